@@ -1,0 +1,161 @@
+"""A step of `descent` for least congestion.
+
+Beside its loads, a posting says what the actor last measured. Costs are shares of the cost of all flow.
+
+    sharpness  the λ that it measured at
+    excess     what its flow cost beyond cheapest paths
+    unclaimed  near the target only: the same without the price of hops, which is its part of the gap
+    rests_at   if it made no move: the fingerprint of the totals and λ that it saw
+
+Agents need no monitor to know when to stop: once all rest at one fingerprint, their `unclaimed` parts add up
+to the certificate.
+"""
+
+from functools import partial
+from typing import NamedTuple
+
+from agents.descent.balance import Choices, balance, choices_in
+from agents.descent.sharpness import HOP_SHARE, Sharpness
+from agents.descent.sweep import Sweep, sweep
+from agents.path_rule import PathRule, rests_at
+from agents.rule import Move, Reading, Update
+from billboard.codec import Record, number
+from flowmodel.arrays import Floats
+from flowmodel.certificate import congestion_bound, congestion_gap, least_cost
+from flowmodel.pricing import Curves, best_fraction, exponential, market_at
+from flowmodel.routing import Routing, link_loads, pruned
+
+PASSES = 3
+NEGLIGIBLE = 0.25
+"""Agents leave an excess alone that is under this part of the target gap and of the error that λ causes."""
+MARGIN = 0.9
+"""Agents stop at this part of the target gap."""
+
+
+class Situation(NamedTuple):
+    """What follows from a reading, for every actor alike."""
+
+    totals: Floats
+    congestion: float
+    sharpness: Sharpness
+    curves: Curves
+    plain_price: Floats
+    """Without the price of hops."""
+    plain_cost: float
+    smoothing: float
+    """1 − the price-weighted mean utilization over the largest: the gap if no flow had any excess."""
+
+    @property
+    def error(self) -> float:
+        """The gap that λ itself may cause."""
+        return self.smoothing + HOP_SHARE / self.sharpness.value
+
+
+class Descent(PathRule):
+    def curves(self, loads: Floats, shared: Record) -> Curves:
+        return exponential(self.network, Sharpness.read(shared).balanced, self.network.congestion(loads))
+
+    def situation(self, reading: Reading) -> Situation:
+        totals = self.totals(reading)
+        congestion = self.network.congestion(totals)
+        sharpness = Sharpness.read(reading.shared).facing(congestion)
+        curves = exponential(self.network, sharpness.value, congestion)
+        price = market_at(curves, totals).price
+        cost = float((price * totals).sum())
+        if cost == 0:
+            return Situation(totals, congestion, sharpness, curves, price, 1.0, 0.0)
+        curves = curves._replace(toll=cost / float(totals.sum()) * HOP_SHARE / sharpness.value)
+        smoothing = max(1 - congestion_bound(self.network, price, cost) / congestion, 0.0)
+        return Situation(totals, congestion, sharpness, curves, price, cost, smoothing)
+
+    def step(self, slot: int, state: Routing, reading: Reading) -> Move[Routing] | None:
+        now, posting, group = self.situation(reading), reading.postings[slot], self.job.group(slot)
+        here = self.fingerprint(now.totals, now.sharpness.value)
+        if self._rests(slot, reading, now, here):
+            in_tune = self._in_tune(reading, now)
+            return None if in_tune else Move(partial(self._note, slot, posting), exclusive=True)
+        measured = {"sharpness": now.sharpness.value}
+        resting = {"loads": posting["loads"], "rests_at": here}
+        if now.error <= self.job.tuning.gap:
+            paid = float((now.plain_price * posting["loads"]).sum())
+            unclaimed = (paid - least_cost(self.job.graph, group, now.plain_price)) / now.plain_cost
+            measured["unclaimed"] = max(unclaimed, 0.0)
+            if self._certified(_with(reading, slot, measured), now):
+                return Move(partial(self._note, slot, resting | measured), exclusive=True)
+        market = market_at(now.curves, now.totals)
+        swept = sweep(self.job.graph, group, state, market)
+        measured["excess"] = swept.excess / now.plain_cost
+        if self._negligible(resting | measured, now):
+            return Move(partial(self._note, slot, resting | measured), exclusive=True)
+        choices = choices_in(swept.routing, len(self.network.nodes), self.link_count)
+        balance(choices, swept.routing.flow, market, PASSES - 1)
+        return Move(partial(self._advance, slot, swept, choices, measured), exclusive=True)
+
+    def settled(self, reading: Reading) -> bool:
+        now = self.situation(reading)
+        here = self.fingerprint(now.totals, now.sharpness.value)
+        resting = all(rests_at(posting, here) for posting in reading.postings.values())
+        return resting and self._certified(reading, now) and self._in_tune(reading, now)
+
+    def _advance(
+        self, slot: int, swept: Sweep, choices: Choices, measured: Record, reading: Reading
+    ) -> Update[Routing]:
+        """The speed limit: go only as far as lowers the potential, against the totals as they are now."""
+        now, flow = self.situation(reading), swept.routing.flow.copy()
+        proposed = now.totals + link_loads(swept.routing, flow - swept.before, self.link_count)
+        balance(choices, flow, market_at(now.curves, proposed), 1)
+        change = flow - swept.before
+        fraction = best_fraction(now.curves, now.totals, link_loads(swept.routing, change, self.link_count))
+        routing = pruned(swept.routing, flow if fraction == 1 else swept.before + fraction * change)
+        posting = {"loads": self.loads(routing), **measured}
+        after = _with(reading, slot, posting)._replace(
+            shared={"value": now.sharpness.value, "strikes": now.sharpness.strikes}
+        )
+        return Update(posting, routing, self._retuned(after, self.situation(after)))
+
+    def _note(self, slot: int, posting: Record, reading: Reading) -> Update[Routing]:
+        """Post a measurement, and move no flow."""
+        after = _with(reading, slot, posting)
+        return Update(posting, shared=self._retuned(after, self.situation(after)))
+
+    def _rests(self, slot: int, reading: Reading, now: Situation, here: bytes) -> bool:
+        """Whether the slot has measured this very state, and still has no cause to move."""
+        posting = reading.postings[slot]
+        if not rests_at(posting, here):
+            return False
+        return self._certified(reading, now) or self._negligible(posting, now)
+
+    def _negligible(self, posting: Record, now: Situation) -> bool:
+        excess = number(posting, "excess")
+        share = (float((now.plain_price * posting["loads"]).sum()) / now.plain_cost + 1 / self.job.slots) / 2
+        return excess is not None and excess <= NEGLIGIBLE * min(self.job.tuning.gap, now.error) * share
+
+    def _certified(self, reading: Reading, now: Situation) -> bool:
+        """Whether the target is met, going by what the live actors last measured."""
+        parts = [number(posting, "unclaimed") for posting in _measured(reading, now)]
+        if not parts or None in parts:
+            return False
+        bound = (1 - now.smoothing) * (1 - sum(filter(None, parts)))
+        return congestion_gap(1.0, bound) <= MARGIN * self.job.tuning.gap
+
+    def _retuned(self, reading: Reading, now: Situation) -> Record:
+        """The shared record that should stand beside these postings."""
+        sharpness = now.sharpness._replace(balanced=now.sharpness.value, congestion=now.congestion)
+        measured = _measured(reading, now)
+        if measured and not self._certified(reading, now):
+            excess = sum(number(posting, "excess") or 0.0 for posting in measured)
+            sharpness = sharpness.after(excess, now.error, len(measured))
+        return sharpness._asdict()
+
+    def _in_tune(self, reading: Reading, now: Situation) -> bool:
+        return all(number(reading.shared, key) == value for key, value in self._retuned(reading, now).items())
+
+
+def _with(reading: Reading, slot: int, posting: Record) -> Reading:
+    return Reading({**reading.postings, slot: posting}, reading.shared, reading.live | {slot})
+
+
+def _measured(reading: Reading, now: Situation) -> list[Record]:
+    """The live actors' postings if all of them were measured at the present λ, and otherwise none."""
+    live = [posting for slot, posting in reading.postings.items() if slot in reading.live]
+    return live if all(number(posting, "sharpness") == now.sharpness.value for posting in live) else []

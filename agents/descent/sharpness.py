@@ -1,0 +1,57 @@
+"""How agents move the sharpness λ, which lives on the board.
+
+Soft prices are easy to balance but certify little; sharp ones are the reverse. So λ starts low, and doubles
+whenever the flows are balanced about as well as the present λ can certify.
+"""
+
+from typing import NamedTuple
+
+from billboard.codec import Record, number
+
+LOWEST, HIGHEST = 16.0, 1e12
+GROWTH = 2.0
+PATIENCE = 2.0
+"""λ may grow once the summed excess is under this many times the error that λ itself causes."""
+HOP_SHARE = 1.0
+"""Over λ: the part of all cost that is the price of hops, which keeps traffic off needless detours."""
+LOST, STRIKES, RETREAT = 0.25, 3, 8.0
+"""After STRIKES readings an actor in a row with an excess above LOST, λ is divided by RETREAT."""
+JUMP = 16.0
+"""Descent alone cannot raise congestion by more than a few parts in λ; JUMP parts means a disturbance."""
+
+
+class Sharpness(NamedTuple):
+    """The shared record."""
+
+    value: float = LOWEST
+    balanced: float = LOWEST
+    """The λ of the latest step, whose prices fit the flows better than those of a λ just raised."""
+    congestion: float = 0.0
+    """As it was after the latest step."""
+    strikes: float = 0.0
+
+    @staticmethod
+    def read(shared: Record) -> "Sharpness":
+        value = number(shared, "value", LOWEST, HIGHEST) or LOWEST
+        return Sharpness(
+            value,
+            number(shared, "balanced", LOWEST, HIGHEST) or value,
+            number(shared, "congestion") or 0.0,
+            number(shared, "strikes", 0, STRIKES) or 0.0,
+        )
+
+    def facing(self, congestion: float) -> "Sharpness":
+        """Softened, if congestion has jumped, to where its old level is within sight of the prices."""
+        rise = congestion - self.congestion
+        if self.congestion > 0 and rise * self.value > JUMP * congestion:
+            return Sharpness(max(LOWEST, JUMP * congestion / rise))
+        return self
+
+    def after(self, excess: float, error: float, actors: int) -> "Sharpness":
+        """The next λ, once every live actor has measured its excess at this one."""
+        if excess > LOST:
+            if self.strikes + 1 / actors < STRIKES:
+                return self._replace(strikes=self.strikes + 1 / actors)
+            return self._replace(value=max(LOWEST, self.value / RETREAT), strikes=0.0)
+        grow = excess < PATIENCE * error
+        return self._replace(value=min(HIGHEST, self.value * GROWTH) if grow else self.value, strikes=0.0)

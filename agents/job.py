@@ -1,0 +1,124 @@
+"""A job: all that an actor needs to know, published on the board as one record."""
+
+from dataclasses import asdict, dataclass, fields, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from billboard.codec import Record, decode, encode
+from flowmodel.arrays import Flags, Ints
+from flowmodel.paths import Paths
+from flowmodel.problem import Demands, Network, Problem
+from flowmodel.search import Graph, Group, graph_of, group_of, routable
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """The choices that agents see."""
+
+    objective: str = "congestion"
+    rule: str = "descent"
+    gap: float = 1e-3
+    epsilon: float = 0.1
+    speed: float = 1.0
+    seed: int = 0
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    problem: Problem
+    tuning: Tuning
+    slots: int
+    owner: Ints
+    """The slot of each agent."""
+    routable: Flags
+    start: Paths | None = None
+    """What an agent with no entry begins from, if it is not to begin from nothing."""
+    revision: int = 0
+    """Counts live changes, so that undoing one does not bring back an earlier epoch."""
+    began: float = 0.0
+    """When agents could first route, by the board's clock."""
+
+    @cached_property
+    def graph(self) -> Graph:
+        return graph_of(self.problem.network)
+
+    @cached_property
+    def everyone(self) -> Group:
+        return group_of(self.problem, np.flatnonzero(self.routable))
+
+    def group(self, slot: int) -> Group:
+        """The commodities that a slot must route."""
+        if slot not in self._groups:
+            self._groups[slot] = group_of(self.problem, np.flatnonzero(self.routable & (self.owner == slot)))
+        return self._groups[slot]
+
+    @cached_property
+    def _groups(self) -> dict[int, Group]:
+        return {}
+
+    def revised(self, problem: Problem) -> "Job":
+        """The job after a live change. No agent changes slot; one that joins goes where its source is."""
+        owner, source = self.owner, problem.demands.source
+        for joining in range(len(owner), len(source)):
+            load = np.bincount(owner, minlength=self.slots).astype(np.float64)
+            load[owner[source[:joining] == source[joining]]] -= len(source) * (load.min() > 0)
+            owner = np.append(owner, np.int32(np.argmin(load)))
+        return replace(
+            self, problem=problem, owner=owner, routable=routable(problem), revision=self.revision + 1
+        )
+
+    def encoded(self) -> bytes:
+        problem, tunnels = self.problem, self.problem.tunnels
+        return encode(
+            _fields(self)
+            | {
+                "tuning": asdict(self.tuning),
+                "start": None if self.start is None else self.start._asdict(),
+                "problem": _fields(problem)
+                | {
+                    "network": _fields(problem.network) | {"position": None},
+                    "demands": _fields(problem.demands),
+                    "tunnels": None if tunnels is None else tunnels._asdict(),
+                    "notes": (),
+                },
+            }
+        )
+
+
+def new_job(problem: Problem, tuning: Tuning, slots: int, start: Paths | None = None) -> Job:
+    """Share the commodities among slots, keeping a source's together so that one search serves them all."""
+    source = problem.demands.source
+    sizes = np.bincount(source)
+    if slots <= np.count_nonzero(sizes):
+        rank = np.argsort(np.argsort(-sizes, kind="stable"))
+        owner = rank[source] % slots
+    else:
+        owner = np.argsort(np.argsort(source, kind="stable")) * slots // max(len(source), 1)
+    return Job(problem, tuning, slots, owner.astype(np.int32), routable(problem), start)
+
+
+def decoded_job(data: bytes) -> Job:
+    """The job in bytes whose digest was checked."""
+    record = decode(data)
+    problem, tunnels = record["problem"], record["problem"]["tunnels"]
+    network = problem["network"] | {key: tuple(problem["network"][key]) for key in ("nodes", "ids")}
+    problem |= {
+        "network": Network(**network),
+        "demands": Demands(**problem["demands"]),
+        "tunnels": None if tunnels is None else Paths(**tunnels),
+        "notes": (),
+    }
+    start = None if record["start"] is None else Paths(**record["start"])
+    parts: Record = {
+        **record,
+        "problem": Problem(**problem),
+        "tuning": Tuning(**record["tuning"]),
+        "start": start,
+    }
+    return Job(**parts)
+
+
+def _fields(value: Any) -> dict[str, Any]:
+    return {field.name: getattr(value, field.name) for field in fields(value)}

@@ -1,0 +1,169 @@
+"""The one loop that drives a rule against a board."""
+
+import random
+import threading
+import time
+from typing import Any, NamedTuple
+
+from agents.job import Job, decoded_job
+from agents.registry import rule_for
+from agents.rule import Move, Reader, Reading, Rule, Update
+from billboard.board import Board, View, Write
+from billboard.codec import decode, digest, encode, number
+
+IDLE_SECONDS = 0.5
+"""How often an idle actor looks for damage that came without a new version."""
+AUDIT_SHARE = 0.01
+"""The most of its time that an actor spends comparing its entry with the board's copy."""
+LONGEST_BACKOFF = 0.05
+LONGEST_HINDRANCE = 60.0
+
+
+class Proposal(NamedTuple):
+    move: Move[Any]
+    reading: Reading
+    epoch: bytes
+
+
+class _Written(NamedTuple):
+    """What the slot held when last seen: a cache, good only while the board agrees."""
+
+    posting: bytes
+    entry: bytes
+    state: Any
+
+
+def fetch_job(board: Board, epoch: bytes) -> Job | None:
+    """The job of that epoch, if the board holds it undamaged."""
+    data = board.get("job") if epoch else b""
+    return decoded_job(data) if data and digest(data) == epoch else None
+
+
+class Stepper:
+    """One incarnation of one slot. A new one can take over after any step, and does just the same."""
+
+    def __init__(
+        self, board: Board, slot: int, incarnation: int, stop: threading.Event | None = None
+    ) -> None:
+        self.steps = 0
+        self.conflicts = 0
+        self.idle_at: bytes | None = None
+        """The version at which the last step found nothing to do."""
+        self._board, self._slot, self._incarnation = board, slot, incarnation
+        self._stop = stop or threading.Event()
+        self._read = Reader()
+        self._random = random.Random(slot)
+        self._epoch = b""
+        self._loaded: tuple[Job, Rule[Any]] | None = None
+        self._written: _Written | None = None
+        self._next_audit = 0.0
+        self._slowdown = 1.0
+
+    def turn(self) -> None:
+        """Step, or else sleep until the board changes."""
+        began = time.monotonic()
+        if self.step():
+            self._hold_back((self._slowdown - 1) * (time.monotonic() - began))
+        else:
+            self._board.wait(self.idle_at or b"", IDLE_SECONDS)
+            self._audit()
+
+    def step(self) -> bool:
+        """Read, decide and commit. Returns whether there was anything to write."""
+        proposal = self.propose()
+        if proposal is None:
+            return False
+        losses, began = 0, time.monotonic()
+        while not self.commit(proposal) and not self._stop.is_set():
+            losses += 1
+            self.conflicts += 1
+            attempt = time.monotonic() - began
+            self._stop.wait(self._random.random() * min(attempt * (2**losses - 2), LONGEST_BACKOFF))
+            began, losses = time.monotonic(), min(losses, 10)
+        return True
+
+    def propose(self) -> Proposal | None:
+        """The costly part of a step, which writes nothing."""
+        view = self._board.read(self._slot)
+        self.idle_at = None
+        self._obey(view)
+        if view.epoch != self._epoch or self._loaded is None:
+            job = fetch_job(self._board, view.epoch)
+            self._epoch, self._written = view.epoch, None
+            self._loaded = None if job is None else (job, rule_for(job))
+            if job is not None:
+                self._random.seed(f"{job.tuning.seed} {self._slot}")
+        move = None
+        if self._loaded is not None:
+            job, rule = self._loaded
+            reading = self._read(view, job.slots)
+            move = self._mend(rule, view, reading)
+            if move is None and self._written is not None:
+                move = rule.step(self._slot, self._written.state, reading)
+        if move is None:
+            self.idle_at = view.version
+            return None
+        return Proposal(move, reading, view.epoch)
+
+    def commit(self, proposal: Proposal) -> bool:
+        """Try once. Returns False if another commit came between and the proposal can be tried again."""
+        assert self._loaded is not None
+        (job, rule), reading, version = self._loaded, proposal.reading, None
+        if proposal.move.exclusive:
+            view = self._board.read(self._slot)
+            if view.epoch != proposal.epoch or not self._holds(view):
+                return True
+            reading, version = self._read(view, job.slots), view.version
+        update = proposal.move.settle(reading)
+        write = Write(
+            encode(update.posting),
+            None if update.state is None else encode(rule.entry(self._slot, update.state)),
+            None if update.shared is None else encode(update.shared),
+        )
+        if not self._board.commit(self._slot, self._incarnation, write, proposal.epoch, version):
+            return not proposal.move.exclusive
+        self.steps += 1
+        if write.entry is not None:
+            self._written = _Written(write.posting, write.entry, update.state)
+        elif self._written is not None:
+            self._written = self._written._replace(posting=write.posting)
+        return True
+
+    def _holds(self, view: View) -> bool:
+        """Whether the board still has what this actor last wrote."""
+        written = self._written
+        return written is not None and (written.posting, len(written.entry)) == (
+            view.postings.get(self._slot),
+            view.entry_size,
+        )
+
+    def _mend(self, rule: Rule[Any], view: View, reading: Reading) -> Move[Any] | None:
+        """Fill the cache from the board if need be, or return the move that mends the slot."""
+        if self._holds(view):
+            return None
+        self._written = None
+        data = self._board.row("entries", str(self._slot))
+        entry = decode(data)
+        update: Update[Any] | None = rule.mend(self._slot, entry, reading)
+        if update is not None:
+            return Move(lambda _: update)
+        self._written = _Written(view.postings[self._slot], data, rule.state(self._slot, entry))
+        return None
+
+    def _audit(self) -> None:
+        """Drop the cache if the entry was damaged in a way that left its length and posting alone."""
+        began = time.monotonic()
+        if self._written is not None and began >= self._next_audit:
+            if self._board.row("entries", str(self._slot)) != self._written.entry:
+                self._written = None
+            self._next_audit = began + max(IDLE_SECONDS, (time.monotonic() - began) / AUDIT_SHARE)
+
+    def _obey(self, view: View) -> None:
+        """Suffer the slow clock or the delayed read that a fault has ordered."""
+        orders = decode(view.hindrances) if view.hindrances else {}
+        self._slowdown = number(orders, f"slow {self._slot}", 1.0) or 1.0
+        self._hold_back(number(orders, f"delay {self._slot}") or 0.0)
+
+    def _hold_back(self, seconds: float) -> None:
+        if seconds > 0:
+            self._stop.wait(min(seconds, LONGEST_HINDRANCE))

@@ -1,0 +1,22 @@
+"""Every rule, by objective and name. An objective's first rule is its default."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from agents.job import Job
+    from agents.rule import Rule
+
+# Rules are named, not imported, so that listing them does not load numba.
+RULES = {
+    "congestion": {
+        "descent": "agents.descent.rule:Descent",
+        "greedy": "agents.greedy:Greedy",
+    },
+}
+
+
+def rule_for(job: "Job") -> "Rule[Any]":
+    module, name = RULES[job.tuning.objective][job.tuning.rule].split(":")
+    rule: Rule[Any] = getattr(importlib.import_module(module), name)(job)
+    return rule

@@ -1,0 +1,52 @@
+"""Redis URLs: connecting to one, and showing one without its password."""
+
+import re
+from urllib.parse import unquote
+
+import redis
+from redis.backoff import NoBackoff
+from redis.retry import Retry
+
+from flowmodel.errors import InputError, quoted
+
+CONNECT_SECONDS = 2.0
+REPLY_SECONDS = 10.0
+
+# A password may itself hold "@", "/" or "#", so it is taken to run to the last "@".
+_SECRETS = (r"^(?:[^:/@]*://)?(?:[^:@]*:)?(.+)@", r"[?&][^=&]*password=([^&]+)")
+
+
+def client_for(url: str) -> redis.Redis:
+    """A client that never repeats a command: a repeated claim or commit would not be the same one."""
+    try:
+        client: redis.Redis = redis.Redis.from_url(
+            url,
+            retry=Retry(NoBackoff(), 0),
+            socket_connect_timeout=CONNECT_SECONDS,
+            socket_timeout=REPLY_SECONDS,
+            protocol=2,
+        )
+        client.connection_pool.connection_class(**client.connection_pool.connection_kwargs)
+    except (ValueError, TypeError, redis.RedisError):
+        raise InputError(
+            f"--redis {quoted(shown(url), 200)} is not a Redis URL; write redis://HOST:PORT, rediss://HOST:PORT"
+            " for TLS or unix:///PATH, and percent-encode any symbols in a password"
+        ) from None
+    return client
+
+
+def shown(url: str) -> str:
+    """The URL with every password replaced by stars."""
+    for pattern in _SECRETS:
+        url = re.sub(
+            pattern, lambda m: m.string[m.start() : m.start(1)] + "***" + m.string[m.end(1) : m.end()], url
+        )
+    return url
+
+
+def without_secrets(text: str, url: str) -> str:
+    """A library's message, with any of the URL's passwords that it quotes replaced by stars."""
+    for pattern in _SECRETS:
+        for secret in re.findall(pattern, url):
+            text = text.replace(secret, "***").replace(unquote(secret), "***")
+    return text

@@ -1,0 +1,101 @@
+"""What a board offers. It stores bytes and knows nothing of routing.
+
+Each actor has a numbered *slot* with two records that it alone writes: an *entry*, which holds its agents'
+whole state, and a small *posting* derived from the entry, which is all that the other actors read.
+"""
+
+from collections.abc import Mapping
+from typing import Literal, NamedTuple, Protocol
+
+MONITOR = -1
+"""The monitor's slot. It has a lease and a fence, but no entry."""
+
+LEASE_SECONDS = 5.0
+
+Document = Literal["job", "shared", "report", "history", "hindrances"]
+Table = Literal["postings", "entries", "pulses", "requests", "replies"]
+
+
+class BoardUnavailable(Exception):
+    """The board cannot be reached just now."""
+
+
+class Fenced(Exception):
+    """A later incarnation has claimed the slot."""
+
+
+class View(NamedTuple):
+    """The board at one instant."""
+
+    version: bytes
+    """Changes at every commit, and never returns to an earlier value."""
+    epoch: bytes
+    """The digest of the job."""
+    shared: bytes
+    postings: Mapping[int, bytes]
+    live: frozenset[int]
+    """The slots whose leases hold."""
+    entry_size: int
+    """The length of the reader's own entry."""
+    hindrances: bytes
+    clock: float
+    """Seconds, by the board's clock: the only one that hosts share."""
+
+
+class Write(NamedTuple):
+    """One commit. A part that is None stays as it is."""
+
+    posting: bytes
+    entry: bytes | None = None
+    shared: bytes | None = None
+
+
+class Board(Protocol):
+    """Every method is atomic, and may raise BoardUnavailable."""
+
+    def publish(self, job: bytes) -> None:
+        """Put up a job, which begins a new epoch."""
+
+    def job_size(self) -> int: ...
+
+    def claim(self, slot: int) -> int:
+        """A new incarnation of the slot, which fences out every earlier one. It holds no lease yet."""
+
+    def pulse(self, slot: int, incarnation: int, news: bytes) -> None:
+        """Renew the lease and say how the actor is doing. Raises Fenced."""
+
+    def read(self, slot: int = MONITOR) -> View: ...
+
+    def snapshot(self) -> tuple[View, Mapping[int, bytes]]:
+        """A view, with every entry of the same instant."""
+
+    def commit(self, slot: int, incarnation: int, write: Write, epoch: bytes, version: bytes | None) -> bool:
+        """Write if the epoch, and the version unless it is None, are still these. Raises Fenced."""
+
+    def wait(self, version: bytes, timeout: float) -> None:
+        """Return once the version is another, or after the timeout."""
+
+    def get(self, document: Document) -> bytes: ...
+
+    def put(self, document: Document, data: bytes) -> None: ...
+
+    def row(self, table: Table, key: str) -> bytes: ...
+
+    def rows(self, table: Table) -> dict[str, bytes]: ...
+
+    def set_row(self, table: Table, key: str, data: bytes | None) -> None:
+        """Write a row, or delete it, with no fence and no new version."""
+
+    def wipe(self) -> None:
+        """Delete everything of this run, and nothing else."""
+
+    def close(self) -> None: ...
+
+
+def by_slot(rows: Mapping[str, bytes]) -> dict[int, bytes]:
+    """A table's rows by slot number, without those whose key is no number."""
+    return {int(key): data for key, data in rows.items() if is_slot(key)}
+
+
+def is_slot(key: str) -> bool:
+    return key == str(MONITOR) or (key.isascii() and key.isdigit() and len(key) < 10)

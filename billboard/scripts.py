@@ -1,0 +1,107 @@
+"""The Redis board's keys, and the Lua scripts that act on them atomically.
+
+A run has these keys and no others, each named `<run>:evenflow:<key>`:
+
+    job          string  the problem, the settings, and which slot owns which agent
+    epoch        string  the job's digest
+    version      string  a fresh random value at every commit, so that a wipe cannot bring an old one back
+    shared       string  the rule's shared parameters
+    hindrances   string  slow clocks and delayed reads that faults have ordered
+    report       string  the monitor's latest certificate
+    history      string  the monitor's record
+    coordinator  string  who holds the run's name; it expires
+    postings     hash    slot -> what other actors read
+    entries      hash    slot -> its agents' state
+    fences       hash    slot -> its latest incarnation: the server's time of the claim, in microseconds
+    leases       hash    slot -> when its lease ends, in the server's microseconds
+    pulses       hash    slot -> process id, steps and the like
+    requests     hash    id -> a command from another shell
+    replies      hash    id -> the coordinator's answer
+
+Any key may be missing, or hold garbage of any type, so every script first deletes those of the wrong type.
+"""
+
+STRINGS = ("job", "epoch", "version", "shared", "hindrances", "report", "history", "coordinator")
+HASHES = ("postings", "entries", "fences", "leases", "pulses", "requests", "replies")
+KEYS = STRINGS + HASHES
+
+_PRELUDE = f"""
+local {", ".join(KEYS)} = unpack(KEYS)
+local function expect(kind, ...)
+  for _, key in ipairs({{...}}) do
+    local found = redis.call('TYPE', key).ok
+    if found ~= kind and found ~= 'none' then redis.call('DEL', key) end
+  end
+end
+local function get(key) return redis.call('GET', key) or '' end
+local time = redis.call('TIME')
+local now = time[1] * 1000000 + time[2]
+local function digits(number) return string.format('%.0f', number) end
+local function renew(slot, incarnation, lease)
+  expect('hash', fences, leases)
+  if (tonumber(redis.call('HGET', fences, slot)) or 0) > tonumber(incarnation) then return false end
+  redis.call('HSET', fences, slot, incarnation)
+  redis.call('HSET', leases, slot, digits(now + lease))
+  return true
+end
+"""
+
+FENCED = -1
+
+TIDY = f"""{_PRELUDE}
+expect('string', {", ".join(STRINGS)})
+expect('hash', {", ".join(HASHES)})
+"""
+
+CLAIM = f"""{_PRELUDE}
+local slot = ARGV[1]
+expect('hash', fences, leases)
+redis.call('HSET', fences, slot, digits(now))
+redis.call('HDEL', leases, slot)
+return digits(now)
+"""
+
+PULSE = f"""{_PRELUDE}
+local slot, incarnation, lease, news = unpack(ARGV)
+if not renew(slot, incarnation, lease) then return {FENCED} end
+expect('hash', pulses)
+redis.call('HSET', pulses, slot, news)
+return 1
+"""
+
+READ = f"""{_PRELUDE}
+local slot, lease = unpack(ARGV)
+expect('string', version, epoch, shared, hindrances)
+expect('hash', postings, entries, leases)
+local live, held = {{}}, redis.call('HGETALL', leases)
+for i = 1, #held, 2 do
+  local left = (tonumber(held[i + 1]) or 0) - now
+  if left > 0 and left <= 2 * lease then live[#live + 1] = held[i] end
+end
+return {{get(version), get(epoch), get(shared), redis.call('HGETALL', postings), live,
+        redis.call('HSTRLEN', entries, slot), get(hindrances), digits(now)}}
+"""
+
+COMMIT = f"""{_PRELUDE}
+local slot, incarnation, lease, their_epoch, exclusive, their_version, next_version, posting, entry, tuning
+  = unpack(ARGV)
+if not renew(slot, incarnation, lease) then return {FENCED} end
+expect('string', version, epoch)
+expect('hash', postings, entries)
+if get(epoch) ~= their_epoch or (exclusive == '1' and get(version) ~= their_version) then return 0 end
+redis.call('HSET', postings, slot, posting)
+if entry ~= '' then redis.call('HSET', entries, slot, entry) end
+if tuning ~= '' then redis.call('SET', shared, tuning) end
+redis.call('SET', version, next_version)
+return 1
+"""
+
+HOLD = f"""{_PRELUDE}
+local holder, seconds, keep = unpack(ARGV)
+expect('string', coordinator)
+local left = redis.call('TTL', coordinator)
+if left >= 0 and left <= tonumber(seconds) and get(coordinator) ~= holder then return 0 end
+for _, key in ipairs(KEYS) do redis.call('EXPIRE', key, keep) end
+redis.call('SET', coordinator, holder, 'EX', seconds)
+return 1
+"""

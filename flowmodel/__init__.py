@@ -1,0 +1,1 @@
+"""Networks, demands, routings, shortest paths, file formats, certificates and exact baselines."""

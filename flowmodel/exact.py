@@ -1,0 +1,109 @@
+"""Exact answers from HiGHS, as baselines for tests and benchmarks."""
+
+import time
+from typing import NamedTuple
+
+import highspy
+import numpy as np
+from scipy import sparse
+
+from flowmodel.arrays import Floats
+from flowmodel.paths import Paths
+from flowmodel.problem import Problem
+from flowmodel.search import routable
+
+
+class Optimum(NamedTuple):
+    value: float
+    seconds: float
+    """Spent inside HiGHS, without building the model."""
+
+
+class _Model(NamedTuple):
+    """Flows x ≥ 0 with `supply @ x = demand`, which put `usage @ x` on the usable links."""
+
+    supply: sparse.sparray
+    demand: Floats
+    usage: sparse.sparray
+    capacity: Floats
+    unit: float
+
+
+def least_congestion(problem: Problem, method: str = "simplex") -> Optimum:
+    """The optimum of the source-aggregated LP, or of the path LP if the problem has tunnels.
+
+    `method` is "simplex" or "ipm". Demand with no path is left out.
+    """
+    model = _model(problem)
+    cost = np.append(np.zeros(model.usage.shape[1]), 1.0)
+    return _solve(model, cost, np.inf, method)
+
+
+def least_bandwidth(problem: Problem, congestion: float, method: str = "simplex") -> Optimum:
+    """The least Σ link flow of any routing whose congestion is at most that given."""
+    model = _model(problem)
+    found = _solve(model, np.append(model.usage.sum(axis=0), 0.0), congestion, method)
+    return found._replace(value=found.value * model.unit)
+
+
+def _model(problem: Problem) -> _Model:
+    network = problem.network
+    amount = problem.demands.amount * routable(problem)
+    unit = float(amount.sum() / max(np.count_nonzero(amount), 1)) or 1.0
+    if problem.tunnels is not None:
+        supply, demand, usage = _by_path(problem, problem.tunnels, amount)
+    elif problem.max_hops is None:
+        supply, demand, usage = _by_source(problem, amount)
+    else:
+        raise ValueError("the LP has no hop limit; list the allowed paths as tunnels")
+    return _Model(supply, demand / unit, usage, network.capacity[network.usable] / unit, unit)
+
+
+def _by_source(problem: Problem, amount: Floats) -> tuple[sparse.sparray, Floats, sparse.sparray]:
+    network, demands = problem.network, problem.demands
+    links = np.flatnonzero(network.usable)
+    sources, row = np.unique(demands.source, return_inverse=True)
+    shape, ones, columns = (len(network.nodes), len(links)), np.ones(len(links)), np.arange(len(links))
+    inflow = sparse.csr_array((ones, (network.head[links], columns)), shape)
+    outflow = sparse.csr_array((ones, (network.tail[links], columns)), shape)
+    demand = np.zeros((len(sources), len(network.nodes)))
+    demand[row, demands.target] = amount
+    elsewhere = np.ones(demand.shape, np.bool_)
+    elsewhere[np.arange(len(sources)), sources] = False
+    supply = sparse.kron(sparse.eye_array(len(sources)), inflow - outflow, format="csr")
+    usage = sparse.kron(np.ones((1, len(sources))), sparse.eye_array(len(links)), format="csr")
+    return supply[elsewhere.ravel()], demand[elsewhere], sparse.csr_array(usage)
+
+
+def _by_path(problem: Problem, paths: Paths, amount: Floats) -> tuple[sparse.sparray, Floats, sparse.sparray]:
+    network = problem.network
+    paths = paths.take(paths.total(~network.usable * 1.0) == 0)
+    count = len(paths.flow)
+    supply = sparse.csr_array((np.ones(count), (paths.commodity, np.arange(count))), (len(amount), count))
+    usage = sparse.csc_array((np.ones(len(paths.links)), paths.links, paths.start), (len(network.ids), count))
+    return supply, amount, usage.tocsr()[network.usable]
+
+
+def _solve(model: _Model, cost: Floats, congestion: float, method: str) -> Optimum:
+    """Minimize `cost` over the flows and a last variable, the congestion."""
+    matrix = sparse.block_array(
+        [[model.supply, None], [model.usage, sparse.csr_array(-model.capacity[:, None])]], format="csc"
+    )
+    lp = highspy.HighsLp()
+    lp.num_row_, lp.num_col_ = matrix.shape
+    lp.col_cost_, lp.col_lower_ = cost, np.zeros(len(cost))
+    lp.col_upper_ = np.append(np.full(len(cost) - 1, np.inf), congestion)
+    lp.row_lower_ = np.append(model.demand, np.full(len(model.capacity), -np.inf))
+    lp.row_upper_ = np.append(model.demand, np.zeros(len(model.capacity)))
+    lp.a_matrix_.start_, lp.a_matrix_.index_, lp.a_matrix_.value_ = matrix.indptr, matrix.indices, matrix.data
+    solver = highspy.Highs()
+    solver.setOptionValue("output_flag", False)
+    solver.setOptionValue("solver", method)
+    solver.setOptionValue("run_crossover", "off")
+    solver.passModel(lp)
+    began = time.perf_counter()
+    solver.run()
+    seconds = time.perf_counter() - began
+    if solver.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+        raise RuntimeError(f"HiGHS found no optimum: {solver.modelStatusToString(solver.getModelStatus())}")
+    return Optimum(float(solver.getObjectiveValue()), seconds)

@@ -1,0 +1,248 @@
+"""The result folder: writing it atomically, and reading it back."""
+
+import csv
+import json
+import os
+import shutil
+import tempfile
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from flowmodel.arrays import Floats, Ints, starts_of
+from flowmodel.errors import InputError, quoted
+from flowmodel.formats.csv_files import NODE_SEPARATOR
+from flowmodel.formats.table import defused, restored
+from flowmodel.paths import Paths
+from flowmodel.problem import Demands, Network, Problem
+from flowmodel.result import FORMAT, Outcome
+
+SUMMARY = "summary.json"
+COLUMNS = {
+    "nodes.csv": ("node", "x", "y"),
+    "links.csv": ("link", "id", "source", "target", "capacity", "flow", "utilization", "price"),
+    "commodities.csv": ("commodity", "source", "target", "demand", "routed"),
+    "paths.csv": ("commodity", "source", "target", "flow", "split", "nodes", "links"),
+    "metrics.csv": ("seconds", "value", "bound", "gap", "potential"),
+}
+
+
+def check_writable(folder: Path) -> None:
+    """Refuse a place where a result would overwrite someone's files, or could not be written."""
+    existing = next(
+        place for place in (folder.absolute(), *folder.absolute().parents) if os.path.lexists(place)
+    )
+    if not existing.is_dir():
+        raise InputError(f"--out {folder}: {existing} is a file, not a folder; choose another place")
+    if not os.access(existing, os.W_OK | os.X_OK):
+        raise InputError(f"--out {folder}: {existing} is not writable; choose another place")
+    clashes = [name for name in (SUMMARY, *COLUMNS) if (folder / name).exists()]
+    if clashes:
+        try:
+            read_summary(folder)
+        except InputError:
+            raise InputError(
+                f"--out {folder}: it holds a {clashes[0]} that is not from a result; choose another folder"
+            ) from None
+
+
+def save(outcome: Outcome, folder: Path) -> None:
+    check_writable(folder)
+    folder = folder.resolve()
+    try:
+        folder.parent.mkdir(parents=True, exist_ok=True)
+        in_place = folder.exists() and not _replaceable(folder)
+        with tempfile.TemporaryDirectory(
+            prefix=".evenflow-", dir=folder if in_place else folder.parent
+        ) as work:
+            staged = Path(work, "new")
+            staged.mkdir()
+            _write(outcome, staged)
+            if in_place:
+                # The summary goes first and comes back last, so no reader takes a mixture for a result.
+                (folder / SUMMARY).unlink(missing_ok=True)
+                for name in (*COLUMNS, SUMMARY):
+                    (staged / name).replace(folder / name)
+            else:
+                if folder.exists():
+                    shutil.copymode(folder, staged)
+                    folder.rename(Path(work, "old"))
+                staged.rename(folder)
+    except OSError as error:
+        raise InputError(
+            f"--out {folder}: {(error.strerror or str(error)).lower()}; choose another place"
+        ) from None
+
+
+def _replaceable(folder: Path) -> bool:
+    """Whether the folder can be swapped for another without anyone losing a file or their place."""
+    ours = {path.name for path in folder.iterdir()} <= {SUMMARY, *COLUMNS}
+    return ours and not folder.is_mount() and folder != Path.cwd() and os.access(folder.parent, os.W_OK)
+
+
+def _write(outcome: Outcome, folder: Path) -> None:
+    network, demands, paths = outcome.problem.network, outcome.problem.demands, outcome.paths
+    names = np.array([defused(name) for name in network.nodes], dtype=object)
+    loads, routed = paths.loads(len(network.ids)), paths.routed(len(demands))
+    position = np.full((len(names), 2), np.nan) if network.position is None else network.position
+    split = np.divide(
+        paths.flow, routed[paths.commodity], out=np.zeros(len(paths.flow)), where=paths.flow > 0
+    )
+    source, target = demands.source[paths.commodity], demands.target[paths.commodity]
+    tables: dict[str, Iterable[Iterable[Any]]] = {
+        "nodes.csv": (names, *np.where(np.isnan(position), "", position.astype(object)).T),
+        "links.csv": (
+            range(len(loads)),
+            map(defused, network.ids),
+            names[network.tail],
+            names[network.head],
+            *(c.tolist() for c in (network.capacity, loads, loads * network.per_capacity, outcome.price)),
+        ),
+        "commodities.csv": (
+            range(len(demands)),
+            names[demands.source],
+            names[demands.target],
+            demands.amount.tolist(),
+            routed.tolist(),
+        ),
+        "paths.csv": (
+            paths.commodity.tolist(),
+            names[source],
+            names[target],
+            paths.flow.tolist(),
+            split.tolist(),
+            node_cells(network, paths),
+            _joined(paths, [str(link) for link in range(len(loads))], " "),
+        ),
+        "metrics.csv": outcome.metrics.values(),
+    }
+    for name, columns in tables.items():
+        with (folder / name).open("w", encoding="utf-8", newline="") as file:
+            writer = csv.writer(file, lineterminator="\n")
+            writer.writerow(outcome.metrics if name == "metrics.csv" else COLUMNS[name])
+            writer.writerows(zip(*columns, strict=True))
+    (folder / SUMMARY).write_text(json.dumps(outcome.summary, indent=2, allow_nan=False) + "\n", "utf-8")
+
+
+def node_cells(network: Network, paths: Paths) -> Iterator[str]:
+    """The `nodes` cell of each path."""
+    onward = _joined(paths, [network.nodes[node] for node in network.head], NODE_SEPARATOR)
+    for node, rest in zip(network.tail[paths.links[paths.start[:-1]]].tolist(), onward, strict=True):
+        yield defused(network.nodes[node] + NODE_SEPARATOR + rest)
+
+
+def _joined(paths: Paths, words: Sequence[str], separator: str, batch: int = 20_000) -> Iterator[str]:
+    by_link = np.array(words, dtype=object)
+    for first in range(0, len(paths.flow), batch):
+        start = paths.start[first : first + batch + 1]
+        spelled, cuts = by_link[paths.links[start[0] : start[-1]]].tolist(), (start - start[0]).tolist()
+        yield from map(separator.join, map(spelled.__getitem__, map(slice, cuts, cuts[1:])))
+
+
+class Damaged(InputError):
+    """A result folder that is there, but is not as it was written."""
+
+
+def read_summary(folder: Path) -> dict[str, Any]:
+    path = folder / SUMMARY
+    try:
+        summary = json.loads(path.read_text("utf-8"))
+    except OSError:
+        raise InputError(
+            f"{folder} is not a result: it has no {SUMMARY}; name a folder that --out wrote"
+        ) from None
+    except (ValueError, RecursionError) as error:
+        raise Damaged(f"{path} is not JSON ({error}); solve again") from None
+    found = summary.get("format") if isinstance(summary, dict) and "objective" in summary else None
+    if isinstance(found, int) and found > FORMAT:
+        raise InputError(
+            f"{path} has format {found}, and this evenflow reads up to {FORMAT}; upgrade evenflow"
+        )
+    if found != FORMAT:
+        raise Damaged(f"{path} has format {quoted(found)}, which no evenflow wrote; solve again")
+    return dict(summary)
+
+
+class Sheet:
+    """One CSV file of a result, by column."""
+
+    def __init__(self, folder: Path, name: str) -> None:
+        self.path = folder / name
+        try:
+            with self.path.open(encoding="utf-8-sig", newline="") as file:
+                header, *body = [row for row in csv.reader(file) if row] or [[]]
+        except (OSError, UnicodeDecodeError, csv.Error) as error:
+            raise Damaged(f"{self.path} cannot be read ({error}); solve again") from None
+        if missing := [column for column in COLUMNS[name] if column not in header]:
+            raise Damaged(f"{self.path} line 1: there is no column {quoted(missing[0])}; solve again")
+        for row, cells in enumerate(body):
+            if len(cells) != len(header):
+                raise self.flaw(row, f"{len(cells)} cells under a header of {len(header)}")
+        self.length = len(body)
+        self.cells = {column: [cells[at] for cells in body] for at, column in enumerate(header)}
+
+    def flaw(self, row: int, what: str) -> Damaged:
+        return Damaged(f"{self.path} line {row + 2}: {what}")
+
+    def texts(self, column: str) -> list[str]:
+        return [restored(cell) for cell in self.cells[column]]
+
+    def floats(self, column: str) -> Floats:
+        found = np.empty(self.length)
+        for row, cell in enumerate(self.cells[column]):
+            try:
+                found[row] = float(cell or "nan")
+            except ValueError:
+                raise self.flaw(row, f"{column} {quoted(cell)} is not a number") from None
+        return found
+
+    def numbers(self, column: str, known: dict[str, int]) -> Ints:
+        """The column's cells, looked up."""
+        cells = self.texts(column)
+        found = np.array([known.get(cell, -1) for cell in cells], np.int32)
+        for row in np.flatnonzero(found < 0)[:1]:
+            raise self.flaw(int(row), f"{column} {quoted(cells[row])} is unknown")
+        return found
+
+    def paths(self, commodities: int, links: int) -> Paths:
+        known, hops, flat = _counting(links), np.zeros(self.length, np.int64), list[int]()
+        for row, cell in enumerate(self.cells["links"]):
+            try:
+                flat.extend(map(known.__getitem__, cell.split() or [""]))
+            except KeyError:
+                raise self.flaw(row, f"links {quoted(cell)} are not links of the network") from None
+            hops[row] = len(flat)
+        commodity = self.numbers("commodity", _counting(commodities))
+        return Paths(
+            commodity, self.floats("flow"), starts_of(np.diff(hops, prepend=0)), np.array(flat, np.int32)
+        )
+
+
+def _counting(count: int) -> dict[str, int]:
+    return {str(number): number for number in range(count)}
+
+
+def load(folder: Path) -> Outcome:
+    summary = read_summary(folder)
+    nodes, links, commodities, paths, metrics = (Sheet(folder, name) for name in COLUMNS)
+    names = tuple(nodes.texts("node"))
+    numbers = {name: number for number, name in enumerate(names)}
+    position = np.column_stack([nodes.floats("x"), nodes.floats("y")])
+    network = Network(
+        names,
+        tuple(links.texts("id")),
+        links.numbers("source", numbers),
+        links.numbers("target", numbers),
+        links.floats("capacity"),
+        position=None if np.isnan(position).all() else position,
+    )
+    ends = commodities.numbers("source", numbers), commodities.numbers("target", numbers)
+    return Outcome(
+        Problem(network, Demands(*ends, commodities.floats("demand"))),
+        paths.paths(commodities.length, links.length).by_commodity(),
+        links.floats("price"),
+        summary,
+        {column: metrics.floats(column).tolist() for column in metrics.cells},
+    )

@@ -1,0 +1,1 @@
+"""Reading networks, demands and tunnels from the files that people have."""

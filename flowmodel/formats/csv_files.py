@@ -1,0 +1,107 @@
+"""Links, demands and tunnels as CSV."""
+
+from itertools import pairwise, product
+
+import numpy as np
+
+from flowmodel.errors import InputError, counted, quoted
+from flowmodel.formats.draft import DemandDraft, NetworkDraft
+from flowmodel.formats.table import rows
+from flowmodel.formats.text import Text, quantity, whole
+from flowmodel.paths import Paths, paths_from
+from flowmodel.problem import Network, Problem
+
+NODE_SEPARATOR = " > "
+MOST_PARALLEL_TUNNELS = 256
+
+
+def read_network(text: Text) -> NetworkDraft:
+    draft = NetworkDraft(text.name)
+    for where, (*ends, capacity, name, weight) in rows(
+        text, ("source", "target"), ("capacity", "id", "weight")
+    ):
+        tail, head = (
+            draft.numbers[end] if end in draft.numbers else draft.add_node(end, where) for end in ends
+        )
+        draft.add_link(tail, head, where, name, capacity or None, weight or None)
+    return draft
+
+
+def read_demands(text: Text, network: Network) -> DemandDraft:
+    draft = DemandDraft(text.name)
+    for where, (source, target, amount) in rows(text, ("source", "target", "demand")):
+        draft.add(network.node(source, where), network.node(target, where), amount, where)
+    return draft
+
+
+def read_tunnels(text: Text, problem: Problem, notes: list[str]) -> Paths:
+    """Each row's path, with its split as the flow. Nodes alone stand for every choice of parallel links."""
+    network, demands = problem.network, problem.demands
+    commodities = {
+        pair: i for i, pair in enumerate(zip(demands.source.tolist(), demands.target.tolist(), strict=True))
+    }
+    between: dict[tuple[int, int], list[int]] = {}
+    for link, ends in enumerate(zip(network.tail.tolist(), network.head.tolist(), strict=True)):
+        between.setdefault(ends, []).append(link)
+    splits: dict[tuple[int, tuple[int, ...]], float] = {}
+    idle = 0
+    for where, (source, target, nodes, links, split) in rows(
+        text, ("source", "target", "nodes"), ("links", "split")
+    ):
+        pair = network.node(source, where), network.node(target, where)
+        routes = (
+            [_numbered(network, links, nodes, where)] if links else _named(network, between, nodes, where)
+        )
+        visited = [int(network.tail[routes[0][0]]), *network.head[list(routes[0])].tolist()]
+        if (visited[0], visited[-1]) != pair:
+            ends = f"{quoted(source)} to {quoted(target)}"
+            raise InputError(
+                f"{where}: {quoted(nodes or links)} does not run from {ends}; list both ends too"
+            )
+        if len(set(visited)) < len(visited):
+            raise InputError(f"{where}: {quoted(nodes or links)} visits a node twice; take the loop out")
+        share = quantity(split or 0, "split", where) / len(routes)
+        idle += pair not in commodities
+        for route in routes if pair in commodities else ():
+            splits[commodities[pair], route] = splits.get((commodities[pair], route), 0.0) + share
+    if idle:
+        notes.append(f"{text.name}: left out {counted(idle, 'tunnel')} between nodes that have no demand")
+    return paths_from(
+        (commodity, share, route) for (commodity, route), share in splits.items()
+    ).by_commodity()
+
+
+def node_list(network: Network, links: list[int]) -> str:
+    nodes = network.nodes
+    return NODE_SEPARATOR.join(
+        [nodes[network.tail[links[0]]], *(nodes[node] for node in network.head[links])]
+    )
+
+
+def _numbered(network: Network, links: str, nodes: str, where: str) -> tuple[int, ...]:
+    route = [whole(link, f"{where}: link", 0, len(network.ids) - 1) for link in links.split()]
+    if not np.array_equal(network.head[route[:-1]], network.tail[route[1:]]):
+        raise InputError(f"{where}: links {quoted(links)} do not join up; correct or empty the links cell")
+    if nodes and "".join(nodes.split()) != "".join(node_list(network, route).split()):
+        raise InputError(
+            f"{where}: links {quoted(links)} run through {quoted(node_list(network, route))},"
+            f" not {quoted(nodes)}; correct or empty the links cell"
+        )
+    return tuple(route)
+
+
+def _named(
+    network: Network, between: dict[tuple[int, int], list[int]], nodes: str, where: str
+) -> list[tuple[int, ...]]:
+    names = [name.strip() for name in nodes.split(NODE_SEPARATOR if NODE_SEPARATOR in nodes else ">")]
+    if len(names) < 2:
+        raise InputError(f'{where}: {quoted(nodes)} is not a path; join its nodes with "{NODE_SEPARATOR}"')
+    hops, count = [], 1
+    for tail, head in pairwise(names):
+        if (ends := (network.node(tail, where), network.node(head, where))) not in between:
+            raise InputError(f"{where}: no link runs from {quoted(tail)} to {quoted(head)}; list every hop")
+        hops.append(between[ends])
+        count *= len(hops[-1])
+    if count > MOST_PARALLEL_TUNNELS:
+        raise InputError(f"{where}: parallel links make {quoted(nodes)} {count:,} paths; add a links column")
+    return list(product(*hops))

@@ -1,0 +1,157 @@
+"""What every reader fills in. Checks, defaults and notes live here, so that all formats agree on them."""
+
+import math
+from collections import Counter
+from typing import NamedTuple
+
+import numpy as np
+
+from flowmodel.arrays import Floats, sum_by
+from flowmodel.errors import InputError, counted, quoted, some_of, suggestion
+from flowmodel.formats.text import quantity
+from flowmodel.problem import Demands, Network
+
+
+class _Link(NamedTuple):
+    where: str
+    id: str
+    tail: int
+    head: int
+    capacity: float | None
+    weight: float | None
+
+
+class DemandDraft:
+    def __init__(self, name: str) -> None:
+        self.name = name
+        self._sources: list[int] = []
+        self._targets: list[int] = []
+        self._amounts: list[float] = []
+
+    def add(self, source: int, target: int, amount: object, where: str) -> None:
+        self._amounts.append(quantity(amount, "demand", where))
+        self._sources.append(source)
+        self._targets.append(target)
+
+    def finish(self, notes: list[str]) -> Demands:
+        """One commodity a pair, in order of first mention."""
+        source, target = np.array(self._sources, np.int32), np.array(self._targets, np.int32)
+        amount = np.array(self._amounts, np.float64)
+        local = (source == target) & (amount > 0)
+        if local.any():
+            dropped = counted(int(local.sum()), "demand")
+            notes.append(
+                f"{self.name}: dropped {dropped} from a node to itself, {amount[local].sum():g} in all"
+            )
+        kept = (source != target) & (amount > 0)
+        source, target, amount = source[kept], target[kept], amount[kept]
+        _, first, pair = np.unique(
+            source.astype(np.int64) << 32 | target, return_index=True, return_inverse=True
+        )
+        if len(first) < len(amount):
+            notes.append(f"{self.name}: added up {counted(len(amount) - len(first), 'repeated demand')}")
+        order = np.argsort(first)
+        return Demands(source[first[order]], target[first[order]], sum_by(pair, amount, len(first))[order])
+
+
+class NetworkDraft:
+    def __init__(self, name: str, undirected: bool = False) -> None:
+        self.name = name
+        self.undirected = undirected
+        self.demands: DemandDraft | None = None
+        """Those that the network's own file holds."""
+        self.numbers: dict[str, int] = {}
+        self._positions: dict[int, tuple[float, float]] = {}
+        self._links: list[_Link] = []
+
+    def add_node(self, name: str, where: str, position: tuple[object, object] | None = None) -> int:
+        if not name:
+            raise InputError(f"{where}: a node has no name; give it one")
+        if name in self.numbers:
+            raise InputError(f"{where}: node {quoted(name)} is listed twice; rename or remove one")
+        self.numbers[name] = len(self.numbers)
+        try:
+            if position is not None and all(math.isfinite(float(str(part))) for part in position):
+                self._positions[self.numbers[name]] = (float(str(position[0])), float(str(position[1])))
+        except ValueError:
+            pass  # Coordinates only serve drawing, so bad ones are no reason to refuse a file.
+        return self.numbers[name]
+
+    def node(self, name: str, where: str) -> int:
+        if name not in self.numbers:
+            mend = suggestion(name, self.numbers, "add it to the nodes or correct the name")
+            raise InputError(f"{where}: node {quoted(name)} is not among the nodes; {mend}")
+        return self.numbers[name]
+
+    def add_link(
+        self, tail: int, head: int, where: str, link_id: str, capacity: object, weight: object = None
+    ) -> None:
+        """`capacity` and `weight` are None where the file gives none, and `link_id` is then empty."""
+        self._links.append(
+            _Link(
+                where,
+                link_id,
+                tail,
+                head,
+                None if capacity is None else quantity(capacity, "capacity", where),
+                None if weight is None else quantity(weight, "weight", where),
+            )
+        )
+
+    def finish(self, default_capacity: float | None, undirected: bool, notes: list[str]) -> Network:
+        if not self._links:
+            raise InputError(f"{self.name}: the network has no links; check that it was saved in full")
+        nodes, links = tuple(self.numbers), self._links
+        tail = np.array([link.tail for link in links], np.int32)
+        head = np.array([link.head for link in links], np.int32)
+        ids, weight = self._ids(nodes), self._weights(notes)
+        capacity = self._capacities(default_capacity, ids, notes)
+        for flags, remark in ((tail == head, "self-loop"), (capacity == 0, "closed link")):
+            if flags.any():
+                names = some_of((ids[link] for link in np.flatnonzero(flags)), int(flags.sum()))
+                notes.append(f"{self.name}: {counted(int(flags.sum()), remark)} will carry nothing: {names}")
+        if undirected or self.undirected:
+            notes.append(f"{self.name}: each link runs both ways, with its full capacity each way")
+            tail, head = np.column_stack([tail, head]).ravel(), np.column_stack([head, tail]).ravel()
+            ids, capacity = [name for name in ids for _ in "ab"], np.repeat(capacity, 2)
+            weight = None if weight is None else np.repeat(weight, 2)
+        position = None
+        if self._positions:
+            position = np.array([self._positions.get(node, (np.nan, np.nan)) for node in range(len(nodes))])
+        return Network(nodes, tuple(ids), tail, head, capacity, weight, position)
+
+    def _ids(self, nodes: tuple[str, ...]) -> list[str]:
+        """A link with no id is called source-target, with #2, #3 and so on if that is taken."""
+        taken, tries, ids = {link.id for link in self._links}, Counter[str](), []
+        for link in self._links:
+            name, stem = link.id, f"{nodes[link.tail]}-{nodes[link.head]}"
+            while not name or (not link.id and name in taken):
+                tries[stem] += 1
+                name = stem if tries[stem] == 1 else f"{stem}#{tries[stem]}"
+            taken.add(name)
+            ids.append(name)
+        return ids
+
+    def _capacities(self, default: float | None, ids: list[str], notes: list[str]) -> Floats:
+        bare = [number for number, link in enumerate(self._links) if link.capacity is None]
+        if default is not None:
+            notes.append(
+                f"{self.name}: gave capacity {default:g} to {counted(len(bare), 'link')} that had none"
+                if bare
+                else f"{self.name}: every link has a capacity, so --capacity changes nothing"
+            )
+        elif len(bare) == len(ids):
+            default = 1.0
+            notes.append(f"{self.name}: no link has a capacity, so all get 1; set another with --capacity")
+        elif bare:
+            raise InputError(
+                f"{self._links[bare[0]].where}: no capacity on {counted(len(bare), 'link')}"
+                f" ({some_of((ids[link] for link in bare), len(bare))}); fill it in, or pass --capacity"
+            )
+        return np.array([default if link.capacity is None else link.capacity for link in self._links])
+
+    def _weights(self, notes: list[str]) -> Floats | None:
+        bare = sum(link.weight is None for link in self._links)
+        if 0 < bare < len(self._links):
+            notes.append(f"{self.name}: no weight on {counted(bare, 'link')}, so shortest paths go by hops")
+        return None if bare else np.array([link.weight for link in self._links])

@@ -1,0 +1,92 @@
+"""From files and options to a problem. Formats are recognized by content, not by name."""
+
+import os
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from flowmodel.arrays import sum_by
+from flowmodel.errors import InputError
+from flowmodel.formats import csv_files, node_link, repetita
+from flowmodel.formats.draft import DemandDraft, NetworkDraft
+from flowmodel.formats.text import Text, positive, read_text
+from flowmodel.problem import Demands, Network, Problem
+
+Location = str | os.PathLike[str]
+
+
+@dataclass(frozen=True)
+class Shaping:
+    """The options that fill in or alter what the files say."""
+
+    scale: float | None = None
+    gravity: float | None = None
+    capacity: float | None = None
+    undirected: bool = False
+
+    def __post_init__(self) -> None:
+        for name in ("scale", "gravity", "capacity"):
+            if getattr(self, name) is not None:
+                object.__setattr__(self, name, positive(getattr(self, name), f"--{name}"))
+
+
+def read_problem(
+    network: Location, demands: Location | None, shaping: Shaping, needs_demand: bool = True
+) -> Problem:
+    if demands is not None and shaping.gravity is not None:
+        raise InputError(f"--gravity makes demands, and {os.fspath(demands)} has some too; drop one of them")
+    draft, notes = _network_draft(os.fspath(network)), list[str]()
+    built = draft.finish(shaping.capacity, shaping.undirected, notes)
+    wanted = draft.demands if demands is None else _demand_draft(read_text(Path(demands)), built)
+    if wanted is None and shaping.gravity is None and needs_demand:
+        raise InputError(
+            f"{draft.name} holds no demands; name a demands file after it, or pass --gravity TOTAL"
+        )
+    return assembled(built, wanted or DemandDraft(draft.name), shaping, notes)
+
+
+def assembled(network: Network, wanted: DemandDraft, shaping: Shaping, notes: list[str]) -> Problem:
+    if shaping.gravity is None:
+        demands = wanted.finish(notes)
+    else:
+        demands = gravity(network, shaping.gravity)
+        notes.append(f"demands follow a gravity model of the capacities, and sum to {shaping.gravity:g}")
+    if shaping.scale is not None:
+        demands = replace(demands, amount=demands.amount * shaping.scale)
+    return Problem(network, demands, notes=tuple(notes), shaping=vars(shaping))
+
+
+def gravity(network: Network, total: float) -> Demands:
+    """Demand in proportion to the capacity out of the source times the capacity into the target."""
+    capacity = network.capacity * network.usable / (network.capacity.max() or 1.0)
+    leaving, entering = (sum_by(end, capacity, len(network.nodes)) for end in (network.tail, network.head))
+    matrix = np.outer(leaving, entering)
+    np.fill_diagonal(matrix, 0.0)
+    source, target = np.nonzero(matrix)
+    amount = matrix[source, target]
+    return Demands(source.astype(np.int32), target.astype(np.int32), amount / amount.sum() * total)
+
+
+def _network_draft(location: str) -> NetworkDraft:
+    if location.startswith(node_link.TOPOHUB):
+        return node_link.read_topohub(location)
+    text = read_text(Path(location))
+    opening = _first_word(text)
+    if opening == "DEMANDS":
+        raise InputError(f"{text.name} holds demands, not a network; name the network first")
+    if opening == "NODES":
+        return repetita.read_network(text)
+    return node_link.read_network(text) if opening[0] in "{[" else csv_files.read_network(text)
+
+
+def _demand_draft(text: Text, network: Network) -> DemandDraft:
+    opening = _first_word(text)
+    if opening == "NODES":
+        raise InputError(f"{text.name} holds a network, not demands; name the demands second")
+    reader = repetita.read_demands if opening == "DEMANDS" else csv_files.read_demands
+    return reader(text, network)
+
+
+def _first_word(text: Text) -> str:
+    return text.content.lstrip()[:100].split()[0]

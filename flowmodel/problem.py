@@ -1,0 +1,109 @@
+"""Networks, demands, and the problem that they make together."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from flowmodel.arrays import Flags, Floats, Ints
+from flowmodel.errors import InputError, quoted, suggestion
+from flowmodel.paths import Paths
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """Directed links between named nodes, both numbered in input order.
+
+    A link's number never changes: one that fails keeps its place, with capacity 0. The two directions of
+    an undirected link share an id.
+    """
+
+    nodes: tuple[str, ...]
+    ids: tuple[str, ...]
+    tail: Ints
+    head: Ints
+    capacity: Floats
+    weight: Floats | None = None
+    """The routing metric that the file gave, if any."""
+    position: Floats | None = None
+    """An (x, y) row for each node, NaN where unknown."""
+
+    @cached_property
+    def usable(self) -> Flags:
+        """Which links can carry traffic: not the closed ones, nor self-loops."""
+        return np.asarray((self.capacity > 0) & (self.tail != self.head))
+
+    @cached_property
+    def per_capacity(self) -> Floats:
+        """1 / capacity, and 0 on a link that is not usable."""
+        return np.divide(1.0, self.capacity, out=np.zeros(len(self.ids)), where=self.usable)
+
+    @cached_property
+    def metric(self) -> Floats:
+        """What shortest-path routing goes by: the file's weights, else hops."""
+        return np.ones(len(self.ids)) if self.weight is None else self.weight
+
+    @cached_property
+    def numbers(self) -> dict[str, int]:
+        return {name: number for number, name in enumerate(self.nodes)}
+
+    def node(self, name: str, where: str = "") -> int:
+        """The number of the node with this name."""
+        if name not in self.numbers:
+            mend = suggestion(name, self.nodes, "add it to the network or correct the name")
+            raise InputError(f"{where}{': ' * bool(where)}node {quoted(name)} is not in the network; {mend}")
+        return self.numbers[name]
+
+    def links_called(self, link_id: str) -> list[int]:
+        """The numbers of the links with this id."""
+        found = [link for link, other in enumerate(self.ids) if other == link_id]
+        if not found:
+            mend = suggestion(link_id, self.ids, "see the id column of a result's links.csv")
+            raise InputError(f"no link has the id {quoted(link_id)}; {mend}")
+        return found
+
+    def congestion(self, loads: Floats) -> float:
+        """The largest utilization."""
+        return float(np.max(loads * self.per_capacity, initial=0.0))
+
+
+@dataclass(frozen=True, eq=False)
+class Demands:
+    """One commodity for each distinct ordered pair of distinct nodes.
+
+    A commodity's number never changes: one that leaves keeps its place, with amount 0.
+    """
+
+    source: Ints
+    target: Ints
+    amount: Floats
+
+    def __len__(self) -> int:
+        return len(self.amount)
+
+    def find(self, source: int, target: int) -> int | None:
+        found = np.flatnonzero((self.source == source) & (self.target == target))
+        return int(found[0]) if len(found) else None
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """What to route, through what, and on which paths."""
+
+    network: Network
+    demands: Demands
+    tunnels: Paths | None = None
+    """The only paths allowed, sorted by commodity. Their `flow` is a starting split."""
+    k_paths: int | None = None
+    """Set if the tunnels are each commodity's k shortest paths."""
+    max_hops: int | None = None
+    notes: tuple[str, ...] = ()
+    """Every assumption made while reading."""
+    shaping: Mapping[str, float | bool | None] = field(default_factory=dict)
+    """The options that it was read with."""
+
+    def pair(self, commodity: int) -> tuple[str, str]:
+        """The names of a commodity's source and target."""
+        nodes = self.network.nodes
+        return nodes[self.demands.source[commodity]], nodes[self.demands.target[commodity]]

@@ -1,0 +1,280 @@
+"""Path flows in flat arrays, with the paths of one source sharing their beginnings.
+
+A *stem* is a path from a source, stored as its last link and the stem before it. Most paths of a source
+differ from some other by one link, so a path takes about one stem, whatever its length. One pass forwards
+over the stems prices every path, and one pass backwards gives every link's load.
+
+    member i  ->  paths first_path[i]:first_path[i + 1]
+    path p    ->  flow[p], and its last stem tip[p]
+    stem s    ->  link[s], and the stem before it, parent[s] < s (NONE at the source)
+
+Each source's stems lie together, in the order of the group's sources, and end with the highest tip among
+that source's paths.
+"""
+
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from flowmodel.arrays import Floats, Ints, Longs
+from flowmodel.compiled import inner, kernel
+from flowmodel.paths import Paths
+from flowmodel.search import NONE, Graph, Group, Tree, new_tree, search
+
+UNKNOWN = -2
+
+Array = TypeVar("Array", Ints, Floats)
+
+
+class Routing(NamedTuple):
+    first_path: Ints
+    tip: Ints
+    flow: Floats
+    parent: Ints
+    link: Ints
+
+
+class Builder(NamedTuple):
+    """A routing with room to grow, filled one source after another."""
+
+    routing: Routing
+    count: Longs
+    """The stems so far, and the first stem of the current source."""
+    latest: Ints
+    """For each link, the last stem that ends with it."""
+    earlier: Ints
+    """For each stem, the stem before it in the array that ends with the same link."""
+    stem_of: Ints
+    """For each label of the current tree, its stem, or UNKNOWN."""
+    pending: Ints
+
+
+@kernel
+def new_builder(graph: Graph, group: Group, paths: int, stems: int, labels: int) -> Builder:
+    routing = Routing(
+        np.zeros(len(group.demand) + 1, np.int32),
+        np.empty(paths, np.int32),
+        np.empty(paths),
+        np.empty(stems, np.int32),
+        np.empty(stems, np.int32),
+    )
+    return Builder(
+        routing,
+        np.zeros(2, np.int64),
+        np.full(len(graph.tail), NONE, np.int32),
+        np.empty(stems, np.int32),
+        np.empty(labels, np.int32),
+        np.empty(labels, np.int32),
+    )
+
+
+@kernel
+def with_room(builder: Builder, paths: int, stems: int) -> Builder:
+    """The builder, or a larger copy if it has no room for that many paths and stems."""
+    old = builder.routing
+    if paths <= len(old.tip) and stems <= len(old.link):
+        return builder
+    routing = Routing(
+        old.first_path,
+        grown(old.tip, paths),
+        grown(old.flow, paths),
+        grown(old.parent, stems),
+        grown(old.link, stems),
+    )
+    earlier = grown(builder.earlier, stems)
+    return Builder(routing, builder.count, builder.latest, earlier, builder.stem_of, builder.pending)
+
+
+@kernel
+def grown(array: Array, size: int) -> Array:
+    """The array, or a copy with ample room if it is shorter than `size`."""
+    if size <= len(array):
+        return array
+    larger = np.empty(2 * size, array.dtype)
+    for at in range(len(array)):
+        larger[at] = array[at]
+    return larger  # type: ignore[return-value]
+
+
+@kernel
+def built(builder: Builder) -> Routing:
+    routing, stems = builder.routing, builder.count[0]
+    paths = routing.first_path[-1]
+    return Routing(
+        routing.first_path,
+        routing.tip[:paths],
+        routing.flow[:paths],
+        routing.parent[:stems],
+        routing.link[:stems],
+    )
+
+
+@inner
+def stems_bound(group: Group, tree: Tree) -> int:
+    """How many stems one cheapest path a member can add."""
+    if group.fixed:
+        return len(group.tunnel_links)
+    return min((len(group.first_member) - 1) * len(tree.link), len(group.demand) * len(tree.best))
+
+
+@inner
+def add_stem(builder: Builder, parent: int, link: int) -> int:
+    stem = int(builder.count[0])
+    builder.count[0] += 1
+    builder.routing.parent[stem], builder.routing.link[stem] = parent, link
+    builder.earlier[stem], builder.latest[link] = builder.latest[link], stem
+    return stem
+
+
+@inner
+def extend(builder: Builder, parent: int, link: int) -> int:
+    """The current source's stem that is `parent` and then `link`, added if it is new."""
+    stem = int(builder.latest[link])
+    while stem >= builder.count[1]:
+        if builder.routing.parent[stem] == parent:
+            return stem
+        stem = builder.earlier[stem]
+    return add_stem(builder, parent, link)
+
+
+@inner
+def forget_tree(builder: Builder, labels: int) -> None:
+    for label in range(labels):
+        builder.stem_of[label] = UNKNOWN
+
+
+@inner
+def graft(builder: Builder, tree: Tree, target: int) -> int:
+    """The stem of the tree's path to a node. Call `forget_tree` after each search."""
+    label, waiting = tree.best[target], 0
+    while tree.link[label] != NONE and builder.stem_of[label] == UNKNOWN:
+        builder.pending[waiting] = label
+        label, waiting = tree.parent[label], waiting + 1
+    stem = NONE if tree.link[label] == NONE else int(builder.stem_of[label])
+    for at in range(waiting - 1, -1, -1):
+        label = builder.pending[at]
+        stem = builder.stem_of[label] = extend(builder, np.int64(stem), np.int64(tree.link[label]))
+    return stem
+
+
+@inner
+def stems_end(routing: Routing, begin: int, end: int) -> int:
+    """One past the last stem of the source whose members are `begin:end`."""
+    last = NONE
+    for path in range(routing.first_path[begin], routing.first_path[end]):
+        last = max(last, routing.tip[path])
+    return last + 1
+
+
+@inner
+def copy_stems(builder: Builder, routing: Routing, first: int, end: int) -> int:
+    """Begin a source with stems `first:end` of another routing. Returns how far their numbers moved."""
+    builder.count[1] = builder.count[0]
+    shift = int(builder.count[0]) - first
+    for stem in range(first, end):
+        parent = routing.parent[stem]
+        add_stem(builder, np.int64(NONE if parent == NONE else parent + shift), np.int64(routing.link[stem]))
+    return shift
+
+
+@kernel
+def cheapest_routing(graph: Graph, group: Group, price: Floats) -> Routing:
+    """Each member, which must be routable, whole on its cheapest path."""
+    tree = new_tree(graph, group)
+    builder = new_builder(graph, group, len(group.demand), stems_bound(group, tree), len(tree.link))
+    routing = builder.routing
+    for block in range(len(group.first_member) - 1):
+        begin, end = group.first_member[block], group.first_member[block + 1]
+        builder.count[1] = builder.count[0]
+        forget_tree(builder, search(graph, group, begin, end, price, tree))
+        for member in range(begin, end):
+            routing.tip[member] = graft(builder, tree, np.int64(group.target[member]))
+            routing.flow[member] = group.demand[member]
+            routing.first_path[member + 1] = member + 1
+    return built(builder)
+
+
+@kernel
+def folded(graph: Graph, group: Group, first_path: Longs, paths: Paths) -> Routing:
+    """The routing in which member `i` has `paths` number `first_path[i]:first_path[i + 1]`."""
+    builder = new_builder(graph, group, len(paths.flow), len(paths.links), np.int64(0))
+    routing = builder.routing
+    for block in range(len(group.first_member) - 1):
+        builder.count[1] = builder.count[0]
+        for member in range(group.first_member[block], group.first_member[block + 1]):
+            for path in range(first_path[member], first_path[member + 1]):
+                stem = NONE
+                for at in range(paths.start[path], paths.start[path + 1]):
+                    stem = extend(builder, np.int64(stem), np.int64(paths.links[at]))
+                routing.tip[path], routing.flow[path] = stem, paths.flow[path]
+            routing.first_path[member + 1] = first_path[member + 1]
+    return built(builder)
+
+
+def unfolded(routing: Routing, commodity: Ints) -> Paths:
+    """The routing's paths link by link, for members that are these commodities."""
+    return Paths(np.repeat(commodity, np.diff(routing.first_path)), routing.flow, *_spelled_out(routing))
+
+
+@kernel
+def _spelled_out(routing: Routing) -> tuple[Longs, Ints]:
+    depth = np.empty(len(routing.parent), np.int32)
+    for stem in range(len(depth)):
+        depth[stem] = 1 if routing.parent[stem] == NONE else depth[routing.parent[stem]] + 1
+    start = np.zeros(len(routing.tip) + 1, np.int64)
+    for path in range(len(routing.tip)):
+        start[path + 1] = start[path] + depth[routing.tip[path]]
+    links = np.empty(start[-1], np.int32)
+    for path in range(len(routing.tip)):
+        stem = routing.tip[path]
+        for at in range(start[path + 1] - 1, start[path] - 1, -1):
+            links[at], stem = routing.link[stem], routing.parent[stem]
+    return start, links
+
+
+@kernel
+def link_loads(routing: Routing, flow: Floats, link_count: int) -> Floats:
+    """The total on each link if the routing's paths carry `flow`."""
+    through = np.zeros(len(routing.parent) + 1)  # The last place takes what reaches NONE.
+    for path in range(len(flow)):
+        through[routing.tip[path]] += flow[path]
+    loads = np.zeros(link_count)
+    for stem in range(len(routing.parent) - 1, -1, -1):
+        loads[routing.link[stem]] += through[stem]
+        through[routing.parent[stem]] += through[stem]
+    return loads
+
+
+@kernel
+def pruned(routing: Routing, flow: Floats) -> Routing:
+    """The routing with `flow` on its paths, less the paths that carry none and the stems of no path."""
+    renumbered = np.zeros(len(routing.parent) + 1, np.int32)
+    paths = 0
+    for path in range(len(flow)):
+        if flow[path] > 0:
+            renumbered[routing.tip[path]] = 1
+            paths += 1
+    stems = 0
+    for stem in range(len(routing.parent) - 1, -1, -1):
+        renumbered[routing.parent[stem]] |= renumbered[stem]
+        stems += renumbered[stem]
+    kept = Routing(
+        np.zeros(len(routing.first_path), np.int32),
+        np.empty(paths, np.int32),
+        np.empty(paths),
+        np.empty(stems, np.int32),
+        np.empty(stems, np.int32),
+    )
+    renumbered[NONE], stems, paths = NONE, 0, 0
+    for stem in range(len(routing.parent)):
+        if renumbered[stem]:
+            kept.parent[stems], kept.link[stems] = renumbered[routing.parent[stem]], routing.link[stem]
+            renumbered[stem] = stems
+            stems += 1
+    for member in range(len(routing.first_path) - 1):
+        for path in range(routing.first_path[member], routing.first_path[member + 1]):
+            if flow[path] > 0:
+                kept.tip[paths], kept.flow[paths] = renumbered[routing.tip[path]], flow[path]
+                paths += 1
+        kept.first_path[member + 1] = paths
+    return kept
