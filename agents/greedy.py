@@ -14,7 +14,7 @@ from agents.path_rule import PathRule, rests_at
 from agents.rule import Move, Reading, Update
 from billboard.codec import Record, number
 from flowmodel.arrays import Floats
-from flowmodel.compiled import inner, kernel
+from flowmodel.compiled import inner, kernel, wide
 from flowmodel.pricing import Curves, exponential, market_at
 from flowmodel.routing import (
     Builder,
@@ -73,7 +73,7 @@ class Greedy(PathRule):
         inertia = tuning.epsilon / (4 * log_m)
         rise = tuning.speed * inertia / 8 * tuning.epsilon / log_m
         hops = min(self.job.problem.max_hops or math.inf, max(len(self.network.nodes) - 1, 1))
-        commodities = max(np.count_nonzero(self.job.routable), 1)
+        commodities = max(int(self.job.routable.sum()), 1)
         offset = scale / log_m * self.network.capacity / commodities * math.log2(1 + inertia / 8)
         return Limits(inertia, rise, min(rise / (4 * hops), 1.0), tuning.speed * offset)
 
@@ -108,17 +108,15 @@ def reroute(graph: Graph, group: Group, old: Routing, price: Floats, limits: Lim
     tree = new_tree(graph, group)
     builder = new_builder(graph, group, len(old.tip), len(old.link), len(tree.link))
     work = Round(np.empty(len(price)), np.empty(len(price)))
-    first, moved = np.int64(0), False
+    first, moved = wide(0), False
     for block in range(len(group.first_member) - 1):
         begin, end = group.first_member[block], group.first_member[block + 1]
         last = stems_end(old, begin, end)
-        builder = with_room(builder, np.int64(0), builder.count[0] + last - first)
+        builder = with_room(builder, wide(0), builder.stems[0] + last - first)
         shift, first = copy_stems(builder, old, first, last), last
         for member in range(begin, end):
-            paths = np.int64(builder.routing.first_path[member])
-            builder = with_room(
-                builder, paths + old.first_path[member + 1] - old.first_path[member], np.int64(0)
-            )
+            paths = wide(builder.routing.first_path[member])
+            builder = with_room(builder, paths + old.first_path[member + 1] - old.first_path[member], wide(0))
             for path in range(old.first_path[member], old.first_path[member + 1]):
                 builder.routing.tip[paths], builder.routing.flow[paths] = (
                     old.tip[path] + shift,
@@ -126,14 +124,14 @@ def reroute(graph: Graph, group: Group, old: Routing, price: Floats, limits: Lim
                 )
                 paths += 1
             builder.routing.first_path[member + 1] = paths
-            demand, target = group.demand[member], np.int64(group.target[member])
+            demand, target = group.demand[member], wide(group.target[member])
             cost, pull = _begin_round(builder.routing, member, price, limits, work), limits.fall * demand
             while pull > 0:
                 forget_tree(builder, search(graph, group, member, member + 1, work.price, tree))
                 if not demand * (1 + limits.inertia) * tree.distance[target] < cost:
                     break
-                paths = np.int64(builder.routing.first_path[member + 1])
-                builder = with_room(builder, paths + 1, builder.count[0] + len(tree.best))
+                paths = wide(builder.routing.first_path[member + 1])
+                builder = with_room(builder, paths + 1, builder.stems[0] + len(tree.best))
                 amount = _push(tree, target, pull, work)
                 _circulate(builder, member, graft(builder, tree, target), amount, demand)
                 cost += amount * (tree.distance[target] - cost / demand)

@@ -2,7 +2,7 @@
 
 from dataclasses import asdict, dataclass, fields, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,6 +25,13 @@ class Tuning:
     seed: int = 0
 
 
+class Start(NamedTuple):
+    """What stands in for a missing entry, and for a missing shared record."""
+
+    paths: Paths
+    shared: Record
+
+
 @dataclass(frozen=True, eq=False)
 class Job:
     problem: Problem
@@ -33,8 +40,7 @@ class Job:
     owner: Ints
     """The slot of each agent."""
     routable: Flags
-    start: Paths | None = None
-    """What an agent with no entry begins from, if it is not to begin from nothing."""
+    start: Start | None = None
     revision: int = 0
     """Counts live changes, so that undoing one does not bring back an earlier epoch."""
     began: float = 0.0
@@ -53,6 +59,10 @@ class Job:
         if slot not in self._groups:
             self._groups[slot] = group_of(self.problem, np.flatnonzero(self.routable & (self.owner == slot)))
         return self._groups[slot]
+
+    def shared(self, data: bytes) -> Record:
+        """The shared record in the board's bytes."""
+        return self.start.shared if self.start is not None and not data else decode(data)
 
     @cached_property
     def _groups(self) -> dict[int, Group]:
@@ -75,7 +85,7 @@ class Job:
             _fields(self)
             | {
                 "tuning": asdict(self.tuning),
-                "start": None if self.start is None else self.start._asdict(),
+                "start": None if self.start is None else (self.start.paths._asdict(), self.start.shared),
                 "problem": _fields(problem)
                 | {
                     "network": _fields(problem.network) | {"position": None},
@@ -87,7 +97,7 @@ class Job:
         )
 
 
-def new_job(problem: Problem, tuning: Tuning, slots: int, start: Paths | None = None) -> Job:
+def new_job(problem: Problem, tuning: Tuning, slots: int, start: Start | None = None) -> Job:
     """Share the commodities among slots, keeping a source's together so that one search serves them all."""
     source = problem.demands.source
     sizes = np.bincount(source)
@@ -110,7 +120,7 @@ def decoded_job(data: bytes) -> Job:
         "tunnels": None if tunnels is None else Paths(**tunnels),
         "notes": (),
     }
-    start = None if record["start"] is None else Paths(**record["start"])
+    start = None if record["start"] is None else Start(Paths(**record["start"][0]), record["start"][1])
     parts: Record = {
         **record,
         "problem": Problem(**problem),

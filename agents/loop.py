@@ -46,15 +46,13 @@ class Stepper:
         self, board: Board, slot: int, incarnation: int, stop: threading.Event | None = None
     ) -> None:
         self.steps = 0
-        self.conflicts = 0
         self.idle_at: bytes | None = None
         """The version at which the last step found nothing to do."""
         self._board, self._slot, self._incarnation = board, slot, incarnation
         self._stop = stop or threading.Event()
-        self._read = Reader()
         self._random = random.Random(slot)
         self._epoch = b""
-        self._loaded: tuple[Job, Rule[Any]] | None = None
+        self._loaded: tuple[Reader, Rule[Any]] | None = None
         self._written: _Written | None = None
         self._next_audit = 0.0
         self._slowdown = 1.0
@@ -76,7 +74,6 @@ class Stepper:
         losses, began = 0, time.monotonic()
         while not self.commit(proposal) and not self._stop.is_set():
             losses += 1
-            self.conflicts += 1
             attempt = time.monotonic() - began
             self._stop.wait(self._random.random() * min(attempt * (2**losses - 2), LONGEST_BACKOFF))
             began, losses = time.monotonic(), min(losses, 10)
@@ -90,13 +87,13 @@ class Stepper:
         if view.epoch != self._epoch or self._loaded is None:
             job = fetch_job(self._board, view.epoch)
             self._epoch, self._written = view.epoch, None
-            self._loaded = None if job is None else (job, rule_for(job))
+            self._loaded = None if job is None else (Reader(job), rule_for(job))
             if job is not None:
                 self._random.seed(f"{job.tuning.seed} {self._slot}")
         move = None
         if self._loaded is not None:
-            job, rule = self._loaded
-            reading = self._read(view, job.slots)
+            read, rule = self._loaded
+            reading = read(view)
             move = self._mend(rule, view, reading)
             if move is None and self._written is not None:
                 move = rule.step(self._slot, self._written.state, reading)
@@ -108,12 +105,12 @@ class Stepper:
     def commit(self, proposal: Proposal) -> bool:
         """Try once. Returns False if another commit came between and the proposal can be tried again."""
         assert self._loaded is not None
-        (job, rule), reading, version = self._loaded, proposal.reading, None
+        (read, rule), reading, version = self._loaded, proposal.reading, None
         if proposal.move.exclusive:
             view = self._board.read(self._slot)
             if view.epoch != proposal.epoch or not self._holds(view):
                 return True
-            reading, version = self._read(view, job.slots), view.version
+            reading, version = read(view), view.version
         update = proposal.move.settle(reading)
         write = Write(
             encode(update.posting),

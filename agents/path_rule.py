@@ -25,11 +25,15 @@ class PathRule(ABC):
         self.job = job
         self.network = job.problem.network
         self.link_count = len(self.network.ids)
-        self._offered = float(job.problem.demands.amount.sum())
+        self._most = 2 * float(job.problem.demands.amount.sum())
+        self._vetted: dict[int, tuple[Record, Floats | None]] = {}
 
     @abstractmethod
     def curves(self, loads: Floats, shared: Record) -> Curves:
         """The prices that the agents have been balancing, and that the monitor tries as a certificate."""
+
+    @abstractmethod
+    def settled(self, reading: Reading) -> bool: ...
 
     def entry(self, slot: int, state: Routing) -> Record:
         return {"commodity": self.job.group(slot).commodity, **state._asdict()}
@@ -53,9 +57,9 @@ class PathRule(ABC):
         return None if posted is not None and np.array_equal(loads, posted) else Update({"loads": loads})
 
     def fitted(self, slot: int, paths: Paths, totals: Floats) -> Routing:
-        """A valid routing for the slot, as near as can be to the paths or, without any, to the job's start."""
-        if not len(paths.flow) and (start := self.job.start or self.job.problem.tunnels) is not None:
-            paths = start
+        """A valid routing for the slot, as near as can be to the paths, or else to the job's start."""
+        if not len(paths.flow):
+            paths = self.job.start.paths if self.job.start else self.job.problem.tunnels or paths
         curves = exponential(self.network, MENDING_SHARPNESS, self.network.congestion(totals))
         price = market_at(curves, totals).price
         return repaired(self.job.problem, self.job.graph, self.job.group(slot), paths, price)
@@ -65,13 +69,26 @@ class PathRule(ABC):
 
     def totals(self, reading: Reading) -> Floats:
         """The sum of the posted loads, without those that cannot be true."""
-        posted = (vector(posting, "loads", np.float64) for posting in reading.postings.values())
-        rows = np.array([row for row in posted if row is not None and len(row) == self.link_count])
-        if not rows.size:
-            return np.zeros(self.link_count)
-        if not (rows.min() >= 0 and rows.max() <= 2 * self._offered):
-            rows = rows[np.all((rows >= 0) & (rows <= 2 * self._offered), axis=1)]
-        return np.asarray(rows.sum(axis=0) * self.network.usable)
+        totals = np.zeros(self.link_count)
+        for slot, posting in reading.postings.items():
+            if (loads := self._posted(slot, posting)) is not None:
+                totals += loads
+        return totals * self.network.usable
+
+    def incomplete(self, reading: Reading) -> bool:
+        """Whether a live actor is about to mend its posting, so that the totals are not worth acting on."""
+        live = reading.live.intersection(reading.postings)
+        return any(self._posted(slot, reading.postings[slot]) is None for slot in live)
+
+    def _posted(self, slot: int, posting: Record) -> Floats | None:
+        if slot not in self._vetted or self._vetted[slot][0] is not posting:
+            loads = vector(posting, "loads", np.float64)
+            if loads is not None and not (
+                len(loads) == self.link_count and 0 <= loads.min() <= loads.max() <= self._most
+            ):
+                loads = None
+            self._vetted[slot] = (posting, loads)
+        return self._vetted[slot][1]
 
     def fingerprint(self, totals: Floats, parameter: float) -> bytes:
         """Names a state of the board, so that an actor can post that it has nothing to gain there."""

@@ -61,14 +61,15 @@ class Rule(Protocol[State]):
 class Reader:
     """Decodes views, each posting only when it has changed."""
 
-    def __init__(self) -> None:
+    def __init__(self, job: Job) -> None:
+        self._job = job
         self._known: dict[int, tuple[bytes, Record]] = {}
 
-    def __call__(self, view: View, slots: int) -> Reading:
+    def __call__(self, view: View) -> Reading:
         postings = {}
-        for slot in range(slots):
+        for slot in range(self._job.slots):
             data = view.postings.get(slot, b"")
             if slot not in self._known or self._known[slot][0] != data:
                 self._known[slot] = (data, decode(data))
             postings[slot] = self._known[slot][1]
-        return Reading(postings, decode(view.shared), view.live)
+        return Reading(postings, self._job.shared(view.shared), view.live)

@@ -56,8 +56,6 @@ class Board(Protocol):
     def publish(self, job: bytes) -> None:
         """Put up a job, which begins a new epoch."""
 
-    def job_size(self) -> int: ...
-
     def claim(self, slot: int) -> int:
         """A new incarnation of the slot, which fences out every earlier one. It holds no lease yet."""
 

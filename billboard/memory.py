@@ -28,9 +28,6 @@ class MemoryBoard:
             self._documents.update(job=job, epoch=epoch)
             self._advance()
 
-    def job_size(self) -> int:
-        return len(self.get("job"))
-
     def claim(self, slot: int) -> int:
         with self._changed:
             self._expiries.pop(slot, None)

@@ -46,9 +46,6 @@ class RedisBoard:
         values = {"job": job, "epoch": digest(job), "version": os.urandom(8)}
         self._call(lambda: self._client.mset({self._key[key]: value for key, value in values.items()}))
 
-    def job_size(self) -> int:
-        return int(self._call(lambda: self._client.strlen(self._key["job"])))
-
     def claim(self, slot: int) -> int:
         return int(self._run(scripts.CLAIM, slot))
 
@@ -63,7 +60,8 @@ class RedisBoard:
             # Entries are large, and a script would copy each of them twice more.
             with self._client.pipeline(transaction=True) as both:
                 both.eval(scripts.READ, len(self._key), *self._key.values(), MONITOR, self._lease)
-                return both.hgetall(self._key["entries"]).execute()
+                both.hgetall(self._key["entries"])
+                return both.execute()
 
         view, entries = self._call(together)
         return _view(view), by_slot(_named(entries))

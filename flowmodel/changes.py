@@ -15,7 +15,10 @@ from flowmodel.paths import joined
 from flowmodel.problem import Demands, Problem
 
 Change = Mapping[str, Any]
-"""{"link", "capacity"}, {"source", "target", "amount"} or {"scale"}."""
+"""{"link", "capacity"}, {"source", "target", "amount"} or {"scale"}.
+
+The capacity is one for all the links of that id, or a list with one for each.
+"""
 
 MOST_K_PATHS = 10_000
 
@@ -42,7 +45,8 @@ def changed(problem: Problem, change: Change) -> Problem:
     network, demands = problem.network, problem.demands
     if "link" in change:
         capacity = network.capacity.copy()
-        capacity[network.links_called(str(change["link"]))] = quantity(change["capacity"], "capacity")
+        given = change["capacity"] if isinstance(change["capacity"], list) else [change["capacity"]]
+        capacity[network.links_called(str(change["link"]))] = [quantity(each, "capacity") for each in given]
         return replace(problem, network=replace(network, capacity=capacity))
     if "scale" in change:
         amount = demands.amount * quantity(change["scale"], "scale")

@@ -5,12 +5,16 @@ import sys
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any, SupportsInt, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+wide = cast("Callable[[SupportsInt], int]", np.int64)
+"""An argument as a 64-bit integer. Without it, numba compiles the callee again for each width and literal."""
 
 
 def kernel(function: Function) -> Function:

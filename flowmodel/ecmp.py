@@ -3,7 +3,7 @@
 import numpy as np
 
 from flowmodel.arrays import Floats
-from flowmodel.compiled import inner, kernel
+from flowmodel.compiled import inner, kernel, wide
 from flowmodel.problem import Demands, Problem
 from flowmodel.search import NONE, Graph, Group, dijkstra, graph_of, group_of, new_tree
 
@@ -30,7 +30,7 @@ def _spread(graph: Graph, backward: Graph, by_target: Group, weight: Floats) -> 
     traffic, ready = np.empty(nodes), np.empty(nodes, np.int32)
     for block in range(len(by_target.first_member) - 1):
         begin, end = by_target.first_member[block], by_target.first_member[block + 1]
-        dijkstra(backward, np.int64(by_target.source[begin]), np.int64(NONE), weight, tree)
+        dijkstra(backward, wide(by_target.source[begin]), wide(NONE), weight, tree)
         ways, waiting = np.zeros(nodes, np.int32), np.zeros(nodes, np.int32)
         for link in graph.out_link:
             if _on_shortest_path(graph, link, weight, tree.distance):

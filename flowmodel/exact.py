@@ -77,7 +77,7 @@ def _by_source(problem: Problem, amount: Floats) -> tuple[sparse.sparray, Floats
 
 def _by_path(problem: Problem, paths: Paths, amount: Floats) -> tuple[sparse.sparray, Floats, sparse.sparray]:
     network = problem.network
-    paths = paths.take(paths.total(~network.usable * 1.0) == 0)
+    paths = paths.take(paths.total(np.where(network.usable, 0.0, 1.0)) == 0)
     count = len(paths.flow)
     supply = sparse.csr_array((np.ones(count), (paths.commodity, np.arange(count))), (len(amount), count))
     usage = sparse.csc_array((np.ones(len(paths.links)), paths.links, paths.start), (len(network.ids), count))

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from flowmodel.arrays import Floats, Indices, Ints, starts_of
-from flowmodel.compiled import inner, kernel
+from flowmodel.compiled import inner, kernel, wide
 from flowmodel.paths import Paths
 from flowmodel.problem import Problem
 from flowmodel.routing import grown
@@ -47,16 +47,16 @@ def _search_all(
     )
     reduced, price = np.empty(len(weight)), np.empty(len(weight))
     owner, hops, links = np.empty(0, np.int32), np.empty(0, np.int32), np.empty(0, np.int32)
-    paths, size, target = np.int64(0), np.int64(0), np.int64(NONE)
+    paths, size, target = wide(0), wide(0), wide(NONE)
     for member in order:
         if group.target[member] != target:
-            target = np.int64(group.target[member])
-            dijkstra(backward, target, np.int64(NONE), weight, tree)
+            target = wide(group.target[member])
+            dijkstra(backward, target, wide(NONE), weight, tree)
             for link in range(len(weight)):
                 slack = weight[link] + tree.distance[graph.head[link]] - tree.distance[graph.tail[link]]
                 reduced[link] = price[link] = max(slack, 0.0) if np.isfinite(slack) else np.inf
         found = _rank(
-            graph, np.int64(group.source[member]), target, group.max_hops, reduced, price, tree, ranking
+            graph, wide(group.source[member]), target, group.max_hops, reduced, price, tree, ranking
         )
         owner, hops = grown(owner, paths + found), grown(hops, paths + found)
         links = grown(links, size + found * nodes)
@@ -79,14 +79,12 @@ def _rank(
     best: Ranking,
 ) -> int:
     """Fill the ranking and return its length. `price` equals `weight` before and after."""
-    count = _try_spur(
-        graph, source, target, max_hops, price, tree, best, np.int64(0), np.int64(0), 0.0, np.int64(0)
-    )
-    row = np.int64(0)
+    count = _try_spur(graph, source, target, max_hops, price, tree, best, wide(0), wide(0), 0.0, wide(0))
+    row = wide(0)
     while row < min(count, len(best.cost) - 2):
         spent = 0.0
         for hop in range(best.hops[row]):
-            node = np.int64(graph.tail[best.links[row, hop]])
+            node = wide(graph.tail[best.links[row, hop]])
             if hop >= best.branch[row]:
                 for earlier in range(row + 1):
                     same = 0
@@ -102,7 +100,7 @@ def _rank(
                 price[graph.out_link[at]] = np.inf
             spent += weight[best.links[row, hop]]
         for hop in range(best.hops[row]):
-            node = np.int64(graph.tail[best.links[row, hop]])
+            node = wide(graph.tail[best.links[row, hop]])
             for at in range(graph.first_out[node], graph.first_out[node + 1]):
                 price[graph.out_link[at]] = weight[graph.out_link[at]]
         row += 1

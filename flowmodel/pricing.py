@@ -52,6 +52,17 @@ def potential(curves: Curves, loads: Floats) -> float:
     return float(terms.sum() + curves.toll * loads.sum())
 
 
+def soft_congestion(curves: Curves, loads: Floats, congestion: float) -> float:
+    """The potential without its toll, as a utilization: U + (U/λ) ln Σ exp(λ(u − U)/U).
+
+    For a given λ/U it falls exactly when the potential does, and it stays comparable as λ grows.
+    """
+    if congestion == 0:
+        return 0.0
+    total = np.exp(exponents(curves, loads))[curves.rate > 0].sum()
+    return congestion * (1 + math.log(total) / curves.offset)
+
+
 @inner
 def reprice(market: Market, link: int, load: float) -> None:
     curves = market.curves

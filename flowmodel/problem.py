@@ -103,6 +103,10 @@ class Problem:
     shaping: Mapping[str, float | bool | None] = field(default_factory=dict)
     """The options that it was read with."""
 
+    @property
+    def restricted(self) -> bool:
+        return self.tunnels is not None or self.max_hops is not None
+
     def pair(self, commodity: int) -> tuple[str, str]:
         """The names of a commodity's source and target."""
         nodes = self.network.nodes

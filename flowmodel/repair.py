@@ -3,7 +3,7 @@
 import numpy as np
 
 from flowmodel.arrays import Flags, Floats, Ints, starts_of
-from flowmodel.compiled import inner, kernel
+from flowmodel.compiled import inner, kernel, wide
 from flowmodel.paths import Paths, joined
 from flowmodel.problem import Problem
 from flowmodel.routing import Routing, cheapest_routing, folded, stems_end, unfolded
@@ -62,7 +62,7 @@ def valid(graph: Graph, group: Group, routing: Routing, depth: Ints) -> bool:
 def _carries(graph: Graph, group: Group, routing: Routing, member: int, first_stem: int) -> bool:
     total = 0.0
     for path in range(routing.first_path[member], routing.first_path[member + 1]):
-        tip = np.int64(routing.tip[path])
+        tip = wide(routing.tip[path])
         if tip < first_stem or graph.head[routing.link[tip]] != group.target[member]:
             return False
         if not routing.flow[path] >= 0 or (group.fixed and not _is_tunnel(group, routing, member, tip)):

@@ -17,7 +17,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from flowmodel.arrays import Floats, Ints, Longs
-from flowmodel.compiled import inner, kernel
+from flowmodel.compiled import inner, kernel, wide
 from flowmodel.paths import Paths
 from flowmodel.search import NONE, Graph, Group, Tree, new_tree, search
 
@@ -38,8 +38,8 @@ class Builder(NamedTuple):
     """A routing with room to grow, filled one source after another."""
 
     routing: Routing
-    count: Longs
-    """The stems so far, and the first stem of the current source."""
+    stems: Longs
+    """How many stems there are so far, and the first stem of the current source."""
     latest: Ints
     """For each link, the last stem that ends with it."""
     earlier: Ints
@@ -82,7 +82,7 @@ def with_room(builder: Builder, paths: int, stems: int) -> Builder:
         grown(old.link, stems),
     )
     earlier = grown(builder.earlier, stems)
-    return Builder(routing, builder.count, builder.latest, earlier, builder.stem_of, builder.pending)
+    return Builder(routing, builder.stems, builder.latest, earlier, builder.stem_of, builder.pending)
 
 
 @kernel
@@ -93,12 +93,12 @@ def grown(array: Array, size: int) -> Array:
     larger = np.empty(2 * size, array.dtype)
     for at in range(len(array)):
         larger[at] = array[at]
-    return larger  # type: ignore[return-value]
+    return larger
 
 
 @kernel
 def built(builder: Builder) -> Routing:
-    routing, stems = builder.routing, builder.count[0]
+    routing, stems = builder.routing, builder.stems[0]
     paths = routing.first_path[-1]
     return Routing(
         routing.first_path,
@@ -119,8 +119,8 @@ def stems_bound(group: Group, tree: Tree) -> int:
 
 @inner
 def add_stem(builder: Builder, parent: int, link: int) -> int:
-    stem = int(builder.count[0])
-    builder.count[0] += 1
+    stem = int(builder.stems[0])
+    builder.stems[0] += 1
     builder.routing.parent[stem], builder.routing.link[stem] = parent, link
     builder.earlier[stem], builder.latest[link] = builder.latest[link], stem
     return stem
@@ -130,7 +130,7 @@ def add_stem(builder: Builder, parent: int, link: int) -> int:
 def extend(builder: Builder, parent: int, link: int) -> int:
     """The current source's stem that is `parent` and then `link`, added if it is new."""
     stem = int(builder.latest[link])
-    while stem >= builder.count[1]:
+    while stem >= builder.stems[1]:
         if builder.routing.parent[stem] == parent:
             return stem
         stem = builder.earlier[stem]
@@ -153,7 +153,7 @@ def graft(builder: Builder, tree: Tree, target: int) -> int:
     stem = NONE if tree.link[label] == NONE else int(builder.stem_of[label])
     for at in range(waiting - 1, -1, -1):
         label = builder.pending[at]
-        stem = builder.stem_of[label] = extend(builder, np.int64(stem), np.int64(tree.link[label]))
+        stem = builder.stem_of[label] = extend(builder, wide(stem), wide(tree.link[label]))
     return stem
 
 
@@ -169,11 +169,11 @@ def stems_end(routing: Routing, begin: int, end: int) -> int:
 @inner
 def copy_stems(builder: Builder, routing: Routing, first: int, end: int) -> int:
     """Begin a source with stems `first:end` of another routing. Returns how far their numbers moved."""
-    builder.count[1] = builder.count[0]
-    shift = int(builder.count[0]) - first
+    builder.stems[1] = builder.stems[0]
+    shift = int(builder.stems[0]) - first
     for stem in range(first, end):
         parent = routing.parent[stem]
-        add_stem(builder, np.int64(NONE if parent == NONE else parent + shift), np.int64(routing.link[stem]))
+        add_stem(builder, wide(NONE if parent == NONE else parent + shift), wide(routing.link[stem]))
     return shift
 
 
@@ -185,10 +185,10 @@ def cheapest_routing(graph: Graph, group: Group, price: Floats) -> Routing:
     routing = builder.routing
     for block in range(len(group.first_member) - 1):
         begin, end = group.first_member[block], group.first_member[block + 1]
-        builder.count[1] = builder.count[0]
+        builder.stems[1] = builder.stems[0]
         forget_tree(builder, search(graph, group, begin, end, price, tree))
         for member in range(begin, end):
-            routing.tip[member] = graft(builder, tree, np.int64(group.target[member]))
+            routing.tip[member] = graft(builder, tree, wide(group.target[member]))
             routing.flow[member] = group.demand[member]
             routing.first_path[member + 1] = member + 1
     return built(builder)
@@ -197,15 +197,15 @@ def cheapest_routing(graph: Graph, group: Group, price: Floats) -> Routing:
 @kernel
 def folded(graph: Graph, group: Group, first_path: Longs, paths: Paths) -> Routing:
     """The routing in which member `i` has `paths` number `first_path[i]:first_path[i + 1]`."""
-    builder = new_builder(graph, group, len(paths.flow), len(paths.links), np.int64(0))
+    builder = new_builder(graph, group, len(paths.flow), len(paths.links), wide(0))
     routing = builder.routing
     for block in range(len(group.first_member) - 1):
-        builder.count[1] = builder.count[0]
+        builder.stems[1] = builder.stems[0]
         for member in range(group.first_member[block], group.first_member[block + 1]):
             for path in range(first_path[member], first_path[member + 1]):
                 stem = NONE
                 for at in range(paths.start[path], paths.start[path + 1]):
-                    stem = extend(builder, np.int64(stem), np.int64(paths.links[at]))
+                    stem = extend(builder, wide(stem), wide(paths.links[at]))
                 routing.tip[path], routing.flow[path] = stem, paths.flow[path]
             routing.first_path[member + 1] = first_path[member + 1]
     return built(builder)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from flowmodel.arrays import Flags, Floats, Indices, Ints, Longs, ranges, starts_of
-from flowmodel.compiled import inner, kernel
+from flowmodel.compiled import inner, kernel, wide
 from flowmodel.paths import paths_from
 from flowmodel.problem import Network, Problem
 
@@ -67,8 +67,8 @@ class Tree(NamedTuple):
 def graph_of(network: Network, reverse: bool = False) -> Graph:
     tail, head = (network.head, network.tail) if reverse else (network.tail, network.head)
     count = len(network.nodes)
-    links = np.flatnonzero(network.usable)
-    links = links[np.argsort(tail[links], kind="stable")].astype(np.int32)
+    links = np.flatnonzero(network.usable).astype(np.int32)
+    links = links[np.argsort(tail[links], kind="stable")]
     first_out = starts_of(np.bincount(tail[links], minlength=count)).astype(np.int32)
     ends = np.concatenate([tail[links], head[links]]).astype(np.int64)
     neighbours = np.unique(ends * count + np.concatenate([head[links], tail[links]]))
@@ -128,9 +128,9 @@ def search(graph: Graph, group: Group, begin: int, end: int, price: Floats, tree
     if group.fixed:
         return _cheapest_tunnels(graph, group, begin, end, price, tree)
     if group.max_hops:
-        return bellman_ford(graph, np.int64(group.source[begin]), group.max_hops, price, tree)
-    only = np.int64(group.target[begin] if end - begin == 1 else NONE)
-    return dijkstra(graph, np.int64(group.source[begin]), only, price, tree)
+        return bellman_ford(graph, wide(group.source[begin]), group.max_hops, price, tree)
+    only = wide(group.target[begin] if end - begin == 1 else NONE)
+    return dijkstra(graph, wide(group.source[begin]), only, price, tree)
 
 
 @inner
@@ -197,7 +197,7 @@ def _pop(costs: Floats, nodes: Ints, size: int) -> int:
 @inner
 def bellman_ford(graph: Graph, source: int, max_hops: int, price: Floats, tree: Tree) -> int:
     """Round `h` labels the nodes that `h` hops reach more cheaply than fewer did."""
-    _plant(tree, source, np.int64(0))
+    _plant(tree, source, wide(0))
     tree.queue_cost[0], tree.queue_node[0] = 0.0, source
     begin, end = 0, 1
     for _ in range(max_hops):

@@ -23,7 +23,8 @@ SOURCES_AT_ONCE = 256
 class Verified(NamedTuple):
     value: float
     bound: float
-    gap: float
+    gap: float | None
+    """None if the bound is 0 and the value is not."""
 
 
 def verify(problem: Problem, folder: Path) -> Verified:
@@ -56,7 +57,7 @@ def verify(problem: Problem, folder: Path) -> Verified:
     gap = 0.0 if value <= bound else value / bound - 1 if bound else math.inf
     figures = {"value": value, "bound": bound, "offered": demands.amount.sum(), "routed": routed.sum()}
     _check_summary(folder, summary, figures | {"unroutable": demands.amount[~reachable].sum()}, gap)
-    return Verified(value, bound, gap)
+    return Verified(value, bound, gap if gap < math.inf else None)
 
 
 def _check_inputs(problem: Problem, links: Sheet, commodities: Sheet) -> None:

@@ -6,7 +6,7 @@ import numpy as np
 
 from agents.descent.shift import shift_flow
 from flowmodel.arrays import Floats, Ints, Longs
-from flowmodel.compiled import inner, kernel
+from flowmodel.compiled import inner, kernel, wide
 from flowmodel.pricing import Market
 from flowmodel.routing import Routing, grown
 
@@ -32,9 +32,9 @@ def choices_in(routing: Routing, nodes: int, link_count: int) -> Choices:
         np.zeros(len(routing.tip) + 1, np.int64),
         np.empty(4096, np.int32),
     )
-    uses, count = np.zeros(link_count, np.int32), np.int64(0)
+    uses, count = np.zeros(link_count, np.int32), wide(0)
     for member in range(len(routing.first_path) - 1):
-        first, end = np.int64(routing.first_path[member]), np.int64(routing.first_path[member + 1])
+        first, end = wide(routing.first_path[member]), wide(routing.first_path[member + 1])
         used = 0
         for path in range(first, end):
             used += routing.flow[path] > 0

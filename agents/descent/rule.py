@@ -69,6 +69,8 @@ class Descent(PathRule):
         return Situation(totals, congestion, sharpness, curves, price, cost, smoothing)
 
     def step(self, slot: int, state: Routing, reading: Reading) -> Move[Routing] | None:
+        if self.incomplete(reading):
+            return None
         now, posting, group = self.situation(reading), reading.postings[slot], self.job.group(slot)
         here = self.fingerprint(now.totals, now.sharpness.value)
         if self._rests(slot, reading, now, here):

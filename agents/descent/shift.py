@@ -1,9 +1,7 @@
 """The one move of `descent`: flow from a dear run of links to a cheap one, for any kind of price."""
 
-import numpy as np
-
 from flowmodel.arrays import Ints
-from flowmodel.compiled import inner
+from flowmodel.compiled import inner, wide
 from flowmodel.pricing import Market, headroom, reprice
 
 TIE = 1e-13
@@ -28,7 +26,7 @@ def shift_flow(dear: Ints, cheap: Ints, available: float, market: Market, marks:
     for link in cheap:
         if marks[link]:
             paid, slope = paid + market.price[link], slope + market.slope[link]
-            amount = min(amount, headroom(market, np.int64(link)))
+            amount = min(amount, headroom(market, wide(link)))
     if saved - paid <= TIE * saved:
         amount = 0.0
     elif saved - paid < slope * amount:
@@ -36,6 +34,6 @@ def shift_flow(dear: Ints, cheap: Ints, available: float, market: Market, marks:
     for links in (dear, cheap):
         for link in links:
             if marks[link] and amount > 0:
-                reprice(market, np.int64(link), market.load[link] - marks[link] * amount)
+                reprice(market, wide(link), market.load[link] - marks[link] * amount)
             marks[link] = 0
     return amount

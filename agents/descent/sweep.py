@@ -12,7 +12,7 @@ import numpy as np
 
 from agents.descent.shift import TIE, shift_flow
 from flowmodel.arrays import Floats, Ints
-from flowmodel.compiled import inner, kernel
+from flowmodel.compiled import inner, kernel, wide
 from flowmodel.pricing import Market
 from flowmodel.routing import (
     Builder,
@@ -67,7 +67,7 @@ def sweep(graph: Graph, group: Group, old: Routing, market: Market) -> Sweep:
         np.zeros(len(market.load), np.int32),
     )
     work.cost[NONE], work.detour[NONE], work.flow[NONE] = 0.0, NONE, 0.0
-    cost, excess, first = 0.0, 0.0, np.int64(0)
+    cost, excess, first = 0.0, 0.0, wide(0)
     for block in range(len(group.first_member) - 1):
         begin, end = group.first_member[block], group.first_member[block + 1]
         last = stems_end(old, begin, end)
@@ -142,7 +142,7 @@ def _share_out(
             new.tip[paths], new.flow[paths], before[paths] = old.tip[path] + shift, flow - taken, flow
             moving, paths = moving + taken, paths + 1
         if moving > 0:
-            tip, path = graft(builder, tree, np.int64(group.target[member])), new.first_path[member]
+            tip, path = graft(builder, tree, wide(group.target[member])), new.first_path[member]
             while path < paths and new.tip[path] != tip:
                 path += 1
             if path == paths:

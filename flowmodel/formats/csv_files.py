@@ -54,9 +54,9 @@ def read_tunnels(text: Text, problem: Problem, notes: list[str]) -> Paths:
         )
         visited = [int(network.tail[routes[0][0]]), *network.head[list(routes[0])].tolist()]
         if (visited[0], visited[-1]) != pair:
-            ends = f"{quoted(source)} to {quoted(target)}"
+            span = f"{quoted(source)} to {quoted(target)}"
             raise InputError(
-                f"{where}: {quoted(nodes or links)} does not run from {ends}; list both ends too"
+                f"{where}: {quoted(nodes or links)} does not run from {span}; list both ends too"
             )
         if len(set(visited)) < len(visited):
             raise InputError(f"{where}: {quoted(nodes or links)} visits a node twice; take the loop out")

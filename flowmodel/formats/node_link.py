@@ -49,7 +49,7 @@ def read_topohub(name: str) -> NetworkDraft:
     return _draft(name, data, "name" if len(names) == len(data["nodes"]) and all(names) else "id")
 
 
-def from_graph(graph: Any, capacity: str, weight: str) -> NetworkDraft:
+def from_graph(graph: Any) -> NetworkDraft:
     """A draft from any kind of networkx graph, whose nodes are named by `str`."""
     draft = NetworkDraft("the graph", undirected=not graph.is_directed())
     numbers = {
@@ -57,7 +57,7 @@ def from_graph(graph: Any, capacity: str, weight: str) -> NetworkDraft:
     }
     for tail, head, data in graph.edges(data=True):
         where, link_id = f"edge ({tail}, {head})", str(data.get("id", ""))
-        draft.add_link(numbers[tail], numbers[head], where, link_id, data.get(capacity), data.get(weight))
+        draft.add_link(numbers[tail], numbers[head], where, link_id, data.get("capacity"), data.get("weight"))
     return draft
 
 

@@ -41,8 +41,7 @@ def read_text(path: Path) -> Text:
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         raise InputError(
-            f"{path} line {line}: byte 0x{data[error.start]:02x} is not {encoding.removesuffix('-sig').upper()}"
-            " text; save the file as UTF-8"
+            f"{path} line {line}: byte 0x{data[error.start]:02x} is not valid text; save the file as UTF-8"
         ) from None
     content = content.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
     if not content.strip():

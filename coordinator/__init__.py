@@ -1,0 +1,1 @@
+"""Runs agents and watches them. Nothing here decides a route."""

@@ -1,0 +1,40 @@
+"""The monitor's record of a run, which stays small however long the run lasts."""
+
+import numpy as np
+
+from billboard.codec import seal, unseal
+from coordinator.judge import Finding
+
+COLUMNS = ("seconds", "value", "bound", "gap", "potential", "bandwidth", "changes")
+MOST_ROWS = 2048
+
+
+class History:
+    def __init__(self) -> None:
+        self._rows: list[tuple[float, ...]] = []
+
+    def add(self, seconds: float, finding: Finding, changes: int) -> None:
+        figures = (finding.value, finding.bound, finding.gap, finding.potential, finding.bandwidth)
+        self._rows.append((seconds, *figures, changes))
+        self._thin()
+
+    def merge(self, data: bytes) -> None:
+        """Take in the rows of a copy from the board. A damaged copy has none."""
+        if record := unseal(data):
+            theirs = map(tuple, record["rows"].reshape(-1, len(COLUMNS)).tolist())
+            self._rows = sorted({*self._rows, *theirs})
+            self._thin()
+
+    def sealed(self) -> bytes:
+        return seal({"rows": np.array(self._rows, np.float64)})
+
+    def columns(self) -> dict[str, list[float]]:
+        return {name: [row[at] for row in self._rows] for at, name in enumerate(COLUMNS)}
+
+    def _thin(self) -> None:
+        """Drop a quarter of the rows, sparing the latest ones and those that stand far from the others."""
+        while len(self._rows) > MOST_ROWS:
+            spacing = np.diff([row[0] for row in self._rows[: MOST_ROWS * 3 // 4]])
+            candidates = np.arange(1, len(spacing), 2)
+            dropped = set(candidates[np.argsort(spacing[candidates - 1])[: MOST_ROWS // 4]].tolist())
+            self._rows = [row for at, row in enumerate(self._rows) if at not in dropped]

@@ -1,0 +1,100 @@
+"""The monitor: it certifies snapshots and keeps the record. No agent reads what it writes.
+
+Its report has the `epoch` and `version` that it looked at, the `clock` then, the snapshot's `complete`,
+`value`, `bound` and `price`, and `done_at`: since when the run could have ended, or None.
+"""
+
+import threading
+import time
+
+from agents.loop import IDLE_SECONDS, fetch_job
+from billboard.board import Board, View
+from billboard.codec import seal, unseal
+from coordinator.history import History
+from coordinator.judge import Finding, Judge
+
+FAR = 10.0
+REST_FAR, REST_NEAR, REST_IDLE = 4.0, 1.5, 50.0
+"""The monitor shares cores with the agents, so it rests this many times as long as its last look took:
+while the gap is over FAR times the target, when it is nearer, and while the board is unchanged."""
+STEADY_BANDWIDTH = 0.005
+"""A certified run goes on while a round of steps still changes the total flow on links by this share."""
+SAVE_SECONDS = 0.5
+
+
+class Monitor:
+    def __init__(self, board: Board, stop: threading.Event) -> None:
+        self.steps = 0
+        self.idle_at: bytes | None = None
+        self.best: tuple[bytes, Finding] | None = None
+        """The epoch, and its complete snapshot of least value."""
+        self._board, self._stop = board, stop
+        self._history, self._saved_at = History(), 0.0
+        self._epoch = b""
+        self._judge: Judge | None = None
+        self._round: tuple[View, float] | None = None
+        self._steady = False
+        self._done_at: float | None = None
+
+    def turn(self) -> None:
+        began = time.monotonic()
+        view, entries = self._board.snapshot()
+        judge = self._judge_for(view)
+        if judge is None:
+            self._board.wait(view.version, IDLE_SECONDS)
+            return
+        finding = judge.assess(view, entries, search=True)
+        self._record(judge, view, finding)
+        took = time.monotonic() - began
+        far = finding.gap > FAR * judge.job.tuning.gap
+        if not self._stop.wait(took * (REST_FAR if far else REST_NEAR)):
+            self._board.wait(
+                view.version, max(IDLE_SECONDS, took * REST_IDLE) if self.steps > 1 else IDLE_SECONDS
+            )
+
+    def _judge_for(self, view: View) -> Judge | None:
+        if view.epoch != self._epoch:
+            job = fetch_job(self._board, view.epoch)
+            if job is None:
+                return None
+            self._epoch, self._judge, self._done_at = view.epoch, Judge(job), None
+            self._history.merge(self._board.get("history"))
+            if (report := unseal(self._board.get("report"))).get("epoch") == view.epoch:
+                self._judge.adopt(report)
+        return self._judge
+
+    def _record(self, judge: Judge, view: View, finding: Finding) -> None:
+        was_done, fresh = self._done_at is not None, view.version != self.idle_at
+        self._follow_bandwidth(view, finding)
+        if not (judge.holds(finding) and (was_done or self._steady or judge.settled(view))):
+            self._done_at = None
+        elif not was_done:
+            self._done_at = self._board.read().clock
+        if finding.complete and fresh:
+            self._history.add(view.clock - judge.job.began, finding, judge.job.revision)
+            if (
+                self.best is None
+                or self.best[0] != view.epoch
+                or finding.value <= self.best[1].value
+                or self._done_at
+            ):
+                self.best = (view.epoch, finding)
+        if was_done != (self._done_at is not None) or view.clock - self._saved_at >= SAVE_SECONDS:
+            self._board.put("history", self._history.sealed())
+            self._saved_at = view.clock
+        report = {"epoch": view.epoch, "version": view.version, "clock": view.clock, "done_at": self._done_at}
+        figures = {key: getattr(finding, key) for key in ("complete", "value", "bound", "price")}
+        self._board.put("report", seal(report | figures))
+        self.steps, self.idle_at = self.steps + 1, view.version
+
+    def _follow_bandwidth(self, view: View, finding: Finding) -> None:
+        """Compare bandwidth with that of a round ago. A round ends when every live actor has posted anew."""
+        if self._round is None or not finding.complete or self._round[0].epoch != view.epoch:
+            self._round, self._steady = (view, finding.bandwidth), False
+            return
+        earlier, bandwidth = self._round
+        if all(
+            earlier.postings.get(slot) != data for slot, data in view.postings.items() if slot in view.live
+        ):
+            self._steady = abs(finding.bandwidth - bandwidth) <= STEADY_BANDWIDTH * bandwidth
+            self._round = (view, finding.bandwidth)

@@ -1,0 +1,57 @@
+"""From a certified snapshot to a result."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import asdict
+from importlib.metadata import version
+from typing import Any
+
+from billboard.codec import number
+from coordinator.history import History
+from coordinator.judge import Finding
+from coordinator.settings import Settings
+from coordinator.stage import Stage
+from flowmodel.ecmp import ecmp_loads
+from flowmodel.overview import warnings_of
+from flowmodel.result import FORMAT, Outcome, listed_paths
+
+
+def finite(value: float) -> float | None:
+    """JSON has no infinity."""
+    return value if math.isfinite(value) else None
+
+
+def outcome_of(
+    stage: Stage, settings: Settings, finding: Finding, history: History, run: Mapping[str, Any]
+) -> Outcome:
+    """`run` has the summary's `engine`, `status`, `seconds`, `faults` and the engine's `warnings`."""
+    job, problem = stage.job, stage.job.problem
+    network, amount = problem.network, problem.demands.amount
+    options = {"time_limit": settings.time_limit, "k_paths": problem.k_paths, "max_hops": problem.max_hops}
+    summary = {
+        "format": FORMAT,
+        "version": version("evenflow"),
+        "objective": job.tuning.objective,
+        "rule": job.tuning.rule,
+        "engine": run["engine"],
+        "actors": job.slots,
+        "status": run["status"],
+        "value": finding.value,
+        "bound": finding.bound,
+        "gap": finite(finding.gap),
+        "offered": float(amount.sum()),
+        "routed": float(amount[job.routable].sum()),
+        "unroutable": float(amount[~job.routable].sum()),
+        "bandwidth": finding.bandwidth,
+        "ecmp": network.congestion(ecmp_loads(problem)),
+        "seconds": run["seconds"],
+        "faults": run["faults"],
+        "warnings": [*warnings_of(problem, job.routable), *run["warnings"]],
+        "settings": asdict(job.tuning) | options | dict(problem.shaping) | settings.recorded,
+        "shared": {
+            key: value for key in finding.shared if (value := number(finding.shared, key)) is not None
+        },
+        "changes": list(stage.changes),
+    }
+    paths = listed_paths(problem, stage.judge.paths(finding))
+    return Outcome(problem, paths, finding.price, summary, history.columns())

@@ -1,0 +1,72 @@
+"""Following the actors through their leases and pulses, and replacing those that hang."""
+
+import time
+from collections import defaultdict
+from typing import Any
+
+from billboard.board import LEASE_SECONDS, MONITOR, View, by_slot
+from billboard.codec import Record, decode, number
+from coordinator.engine import Engine
+from coordinator.worker import PULSE_SECONDS
+
+MOST_FAILURES = 10
+
+
+class Supervisor:
+    def __init__(self, engine: Engine) -> None:
+        self._engine = engine
+        self._live: frozenset[int] = frozenset()
+        self._heard: dict[int, float] = {}
+        self._looked = time.monotonic()
+        self._pulses: dict[int, Record] = {}
+        self._steps: dict[int, tuple[float, int]] = defaultdict(lambda: (0.0, 0))
+        self._earlier_steps: dict[int, int] = defaultdict(int)
+
+    def look(self, view: View) -> None:
+        now, board = time.monotonic(), self._engine.board
+        # Silence proves nothing if the board could not be seen either.
+        blind, self._looked, self._live = now - self._looked > LEASE_SECONDS / 2, now, view.live
+        self._pulses = {slot: decode(data) for slot, data in by_slot(board.rows("pulses")).items()}
+        for slot, actor in self._engine.actors.items():
+            self._count(slot, self._pulses.get(slot, {}))
+            if blind or not actor.running or slot not in self._heard:
+                self._heard[slot] = now + LEASE_SECONDS
+            elif slot in view.live:
+                self._heard[slot] = now
+            elif now - self._heard[slot] > 3 * PULSE_SECONDS:  # A wiped lease is back by then.
+                board.claim(slot)
+                self._engine.replace(slot)
+                del self._heard[slot]
+
+    def alive(self, slot: int) -> bool:
+        return self._engine.actors[slot].running and slot in self._live
+
+    def all_idle(self, view: View) -> bool:
+        """Whether every actor has seen this very board, and found nothing to do."""
+        seen = (self._pulses.get(slot, {}).get("idle_at") for slot in self._engine.actors)
+        return all(isinstance(version, bytes) and version == view.version for version in seen)
+
+    def roster(self) -> list[dict[str, Any]]:
+        return [
+            {
+                "id": "monitor" if slot == MONITOR else slot,
+                "role": "monitor" if slot == MONITOR else "agent",
+                "pid": actor.pid,
+                "host": actor.host,
+                "alive": self.alive(slot),
+                "restarts": actor.restarts,
+                "steps": self._earlier_steps[slot] + self._steps[slot][1],
+            }
+            for slot, actor in sorted(
+                self._engine.actors.items(), key=lambda item: (item[0] == MONITOR, item[0])
+            )
+        ]
+
+    def _count(self, slot: int, pulse: Record) -> None:
+        if (number(pulse, "failures") or 0) >= MOST_FAILURES:
+            raise RuntimeError(f"actor {slot} keeps failing:\n{pulse.get('failure')}")
+        incarnation, steps = number(pulse, "incarnation"), number(pulse, "steps")
+        if incarnation is not None and steps is not None:
+            if incarnation != self._steps[slot][0]:
+                self._earlier_steps[slot] += self._steps[slot][1]
+            self._steps[slot] = (incarnation, int(steps))

@@ -1,0 +1,112 @@
+"""One incarnation of an actor, on either engine: its loop, and the pulse that keeps its lease."""
+
+import contextlib
+import threading
+import time
+import traceback
+from functools import cache
+
+import numpy as np
+
+from agents.job import Start, Tuning, new_job
+from agents.loop import Stepper
+from billboard.board import MONITOR, Board, BoardUnavailable, Fenced
+from billboard.codec import encode
+from billboard.memory import MemoryBoard
+from coordinator.judge import Finding
+from coordinator.monitor import Monitor
+from flowmodel.paths import paths_from
+from flowmodel.problem import Demands, Network, Problem
+
+PULSE_SECONDS = 0.5
+RETRY_SECONDS = 0.1
+HUNG_SECONDS, HUNG_FACTOR = 120.0, 20.0
+"""A loop whose turn outlasts both this time and this many times its longest turn loses its lease."""
+
+
+class Worker:
+    def __init__(self, board: Board, slot: int) -> None:
+        self.slot = slot
+        self.incarnation: int | None = None
+        self.stop = threading.Event()
+        self.awake = threading.Event()
+        """Cleared to pause a thread, which cannot be sent a signal."""
+        self.awake.set()
+        self._board = board
+        self._role: Stepper | Monitor | None = None
+        self._turn_began, self._longest_turn = time.monotonic(), 0.0
+        self._failures, self._failure = 0, ""
+        self._threads = [
+            threading.Thread(target=target, name=f"evenflow-{slot}", daemon=True)
+            for target in (self._work, self._beat)
+        ]
+        self._threads[0].start()
+
+    def best(self) -> tuple[bytes, Finding] | None:
+        return self._role.best if isinstance(self._role, Monitor) else None
+
+    def end(self) -> None:
+        self.stop.set()
+        self.awake.set()
+
+    def join(self) -> None:
+        for thread in self._threads:
+            if thread.ident is not None:
+                thread.join()
+
+    def _work(self) -> None:
+        while self.awake.wait() and not self.stop.is_set():
+            self._turn_began = time.monotonic()
+            try:
+                (self._role or self._begin()).turn()
+                self._failures = 0
+            except BoardUnavailable:
+                self.stop.wait(RETRY_SECONDS)
+            except Fenced:
+                self.stop.set()
+            except Exception:
+                # Nothing is lost by starting afresh. The coordinator ends the run if this keeps happening.
+                self._failures, self._failure, self._role = self._failures + 1, traceback.format_exc(), None
+                self.stop.wait(RETRY_SECONDS)
+            self._longest_turn = max(self._longest_turn, time.monotonic() - self._turn_began)
+
+    def _begin(self) -> Stepper | Monitor:
+        if self.incarnation is None:
+            self.incarnation = self._board.claim(self.slot)
+            self._threads[1].start()
+        if self.slot == MONITOR:
+            self._role = Monitor(self._board, self.stop)
+        else:
+            self._role = Stepper(self._board, self.slot, self.incarnation, self.stop)
+        return self._role
+
+    def _beat(self) -> None:
+        assert self.incarnation is not None
+        while self.awake.wait() and not self.stop.is_set():
+            role = self._role
+            news = {"incarnation": self.incarnation, "failures": self._failures, "failure": self._failure}
+            news |= {"steps": role.steps, "idle_at": role.idle_at} if role else {}
+            if time.monotonic() - self._turn_began < max(HUNG_SECONDS, HUNG_FACTOR * self._longest_turn):
+                try:
+                    with contextlib.suppress(BoardUnavailable):
+                        self._board.pulse(self.slot, self.incarnation, encode(news))
+                except Fenced:
+                    self.stop.set()
+            self.stop.wait(PULSE_SECONDS)
+
+
+@cache
+def warm_up(objective: str, rule: str) -> None:
+    """Load or compile every kernel that a rule and its monitor use, by solving a problem of two links."""
+    ends = np.zeros(2, np.int32), np.ones(2, np.int32)
+    network = Network(("a", "b"), ("0", "1"), *ends, np.ones(2))
+    problem = Problem(network, Demands(ends[0][:1], ends[1][:1], np.ones(1)))
+    board, stop = MemoryBoard(), threading.Event()
+    stop.set()
+    board.publish(
+        new_job(problem, Tuning(objective, rule), 1, Start(paths_from([(0, 1.0, [0])]), {})).encoded()
+    )
+    stepper = Stepper(board, 0, board.claim(0))
+    for _ in range(3):
+        stepper.step()
+    Monitor(board, stop).turn()

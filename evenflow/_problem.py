@@ -1,0 +1,83 @@
+"""Problems, as users make them."""
+
+import time
+from collections.abc import Hashable, Mapping
+from typing import Any
+
+from flowmodel import problem as model
+from flowmodel.errors import InputError, counted, quoted
+from flowmodel.formats.draft import DemandDraft
+from flowmodel.formats.node_link import from_graph
+from flowmodel.formats.read import Location, Shaping, assembled, read_problem
+
+
+class Problem:
+    """A network and its demands. Make one with `evenflow.read` or `Problem.from_networkx`."""
+
+    def __init__(self, _model: model.Problem, _read_seconds: float = 0.0) -> None:
+        self._model = _model
+        self._read_seconds = _read_seconds
+
+    @classmethod
+    def from_networkx(
+        cls,
+        graph: Any,
+        demands: Mapping[tuple[Any, Any], float] | None = None,
+        *,
+        scale: float | None = None,
+        gravity: float | None = None,
+        capacity: float | None = None,
+    ) -> "Problem":
+        """A problem on any kind of networkx graph, with demands by (source, target).
+
+        Edges may have `capacity`, `weight` and `id`. An undirected edge has its full capacity each way. Nodes
+        are named by `str`. The options are those of `read`.
+        """
+        if (demands is None) == (gravity is None):
+            raise InputError("give either demands, as {(source, target): amount}, or gravity=TOTAL")
+        shaping, notes = Shaping(scale, gravity, capacity), list[str]()
+        network, wanted = from_graph(graph).finish(shaping.capacity, False, notes), DemandDraft("the demands")
+        for pair, amount in (demands or {}).items():
+            where = f"demands[{pair!r}]"
+            source, target = (network.node(str(end), where) for end in _ends(pair))
+            wanted.add(source, target, amount, where)
+        return cls(assembled(network, wanted, shaping, notes))
+
+    @property
+    def warnings(self) -> list[str]:
+        """Every assumption made while reading."""
+        return list(self._model.notes)
+
+    def __repr__(self) -> str:
+        network = self._model.network
+        sizes = (
+            (len(network.nodes), "node"),
+            (len(network.ids), "link"),
+            (len(self._model.demands), "commodity"),
+        )
+        return f"<evenflow.Problem: {', '.join(counted(*size) for size in sizes)}>"
+
+
+def _ends(pair: object) -> tuple[Hashable, Hashable]:
+    if not isinstance(pair, tuple) or len(pair) != 2:
+        raise InputError(f"the demand key {quoted(pair)} is not a pair; write (source, target)")
+    return pair
+
+
+def read(
+    network: Location,
+    demands: Location | None = None,
+    *,
+    scale: float | None = None,
+    gravity: float | None = None,
+    capacity: float | None = None,
+    undirected: bool = False,
+) -> Problem:
+    """Read a network file, or a name such as "topohub:sndlib/germany50", and its demands.
+
+    `scale` multiplies the demands. `gravity` makes demands that sum to it. `capacity` is for links that have
+    none. With `undirected`, each listed link runs both ways. Bad input raises InputError.
+    """
+    began = time.perf_counter()
+    problem = read_problem(network, demands, Shaping(scale, gravity, capacity, undirected))
+    return Problem(problem, time.perf_counter() - began)

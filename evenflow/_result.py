@@ -1,0 +1,103 @@
+"""Results, as users hold them."""
+
+import copy
+from collections.abc import Hashable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from flowmodel import folder
+from flowmodel.formats.read import Location
+from flowmodel.result import Outcome
+
+
+class Route(NamedTuple):
+    """One path of a commodity."""
+
+    nodes: tuple[str, ...]
+    links: tuple[int, ...]
+    flow: float
+    split: float
+
+
+class Result:
+    """A routing and its certificate, from `evenflow.solve`, `Run.wait` or `evenflow.load`."""
+
+    def __init__(self, _outcome: Outcome) -> None:
+        self._outcome = _outcome
+
+    @property
+    def value(self) -> float:
+        """The objective's value: for congestion, the largest link utilization."""
+        return float(self._outcome.summary["value"])
+
+    @property
+    def bound(self) -> float | None:
+        """What the certificate proves: for congestion, no routing does better than this."""
+        bound: float | None = self._outcome.summary["bound"]
+        return bound
+
+    @property
+    def gap(self) -> float:
+        gap = self._outcome.summary["gap"]
+        return np.inf if gap is None else float(gap)
+
+    @property
+    def status(self) -> str:
+        """Why the run ended: "converged", "time-limit", "stalled" or "stopped"."""
+        return str(self._outcome.summary["status"])
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        """The contents of summary.json."""
+        return copy.deepcopy(dict(self._outcome.summary))
+
+    def paths(self, source: Hashable, target: Hashable) -> list[Route]:
+        """The paths from one node to another, the busiest first. There are none without demand."""
+        network, paths = self._outcome.problem.network, self._outcome.paths
+        commodity = self._outcome.problem.demands.find(network.node(str(source)), network.node(str(target)))
+        if commodity is None:
+            return []
+        first, end = np.searchsorted(paths.commodity, [commodity, commodity + 1])
+        total, routes = float(paths.flow[first:end].sum()), []
+        for path in range(first, end):
+            links, flow = paths.links_of(path), float(paths.flow[path])
+            nodes = (str(source), *(network.nodes[node] for node in network.head[links]))
+            routes.append(Route(nodes, tuple(links.tolist()), flow, flow / total if flow else 0.0))
+        return sorted(routes, key=lambda route: -route.flow)
+
+    def to_networkx(self) -> Any:
+        """The network as a DiGraph, or a MultiDiGraph if it has parallel links.
+
+        Each edge has `link`, `id`, `capacity`, `flow`, `utilization` and `price`.
+        """
+        import networkx
+
+        network = self._outcome.problem.network
+        ends = [
+            (network.nodes[tail], network.nodes[head])
+            for tail, head in zip(network.tail, network.head, strict=True)
+        ]
+        graph = networkx.MultiDiGraph() if len(set(ends)) < len(ends) else networkx.DiGraph()
+        graph.add_nodes_from(network.nodes)
+        loads = self._outcome.paths.loads(len(ends))
+        columns = {"capacity": network.capacity, "flow": loads, "utilization": loads * network.per_capacity}
+        for link, pair in enumerate(ends):
+            figures = {name: float(column[link]) for name, column in columns.items()}
+            graph.add_edge(
+                *pair, link=link, id=network.ids[link], price=float(self._outcome.price[link]), **figures
+            )
+        return graph
+
+    def save(self, directory: Location) -> None:
+        """Write the result folder. An earlier result there is replaced; other files are left alone."""
+        folder.save(self._outcome, Path(directory))
+
+    def __repr__(self) -> str:
+        return f"<evenflow.Result: {self.status}, value {self.value:.6g}, gap {self.gap:.2g}>"
+
+
+def load(directory: Location) -> Result:
+    """Open a result folder."""
+    return Result(folder.load(Path(directory)))

@@ -1,0 +1,103 @@
+"""Solving a problem in this process, and launching it on Ray and Redis."""
+
+import atexit
+from collections.abc import Hashable
+from typing import Any, Self, Unpack
+
+from coordinator.session import Session
+from evenflow._options import Options, cluster_for, new_session
+from evenflow._problem import Problem
+from evenflow._result import Result
+
+
+def solve(problem: Problem, objective: str = "congestion", **options: Unpack[Options]) -> Result:
+    """Route the problem with agents on threads. Prints nothing, and does not import Ray.
+
+    The options are those of the command line: `rule`, `gap`, `time_limit`, `seed`, `actors`, `k_paths`,
+    `tunnels`, `max_hops`, `epsilon`, `speed`, `warm_start` (a folder or a Result), `faults` and `chaos`.
+    """
+    session = new_session(problem, objective, options, None)
+    session.start(watch=False)
+    try:
+        return Result(session.ending.result())
+    finally:
+        session.stop()
+        session.ending.exception()
+
+
+def launch(
+    problem: Problem,
+    objective: str = "congestion",
+    *,
+    name: str | None = None,
+    redis: str | None = None,
+    ray: str | None = None,
+    **options: Unpack[Options],
+) -> "Run":
+    """Start agents as Ray actors on a Redis board, and return while they start. They run until stopped.
+
+    Without `redis`, a URL, an embedded server is started. Without `ray`, an address, the Ray that this
+    process has started is used, or else a local one is started. Other options are those of `solve`.
+    """
+    cluster = cluster_for(name, redis, ray)
+    return Run(new_session(problem, objective, options, cluster), cluster.name)
+
+
+class Run:
+    """A live run. Use it in a `with` block, which stops it."""
+
+    def __init__(self, _session: Session, _name: str) -> None:
+        self.name = _name
+        self._session = _session
+        _session.start(watch=True)
+        atexit.register(self._end)
+
+    def wait(self, timeout: float | None = None) -> Result:
+        """The result, once the run has recovered from every fault and converged on the problem as it now is.
+
+        If it stalls or reaches its time limit first, the result's status says so. Raises TimeoutError.
+        """
+        return Result(self._session.next_result(timeout))
+
+    def status(self) -> dict[str, Any]:
+        """What `evenflow status --json` prints."""
+        return dict(self._session.answer({"command": "status"}))
+
+    def kill(self, actor: int | str) -> None:
+        """Send SIGKILL to the agent actor of that number, or to "monitor"."""
+        self.inflict("kill", actor=actor)
+
+    def pause(self, actor: int | str, seconds: float = 1.0) -> None:
+        """Send SIGSTOP to an actor, and SIGCONT that much later."""
+        self.inflict("pause", actor=actor, seconds=seconds)
+
+    def set_capacity(self, link: str, capacity: float | None) -> None:
+        """Change the link with that id. 0 takes it down, and None gives it the capacity it began with."""
+        self.inflict("link", link=link, capacity=capacity)
+
+    def set_demand(self, source: Hashable, target: Hashable, amount: float) -> None:
+        """Change a commodity, or add one. With 0 it leaves."""
+        self.inflict("demand", source=source, target=target, amount=amount)
+
+    def inflict(self, kind: str, **fields: object) -> None:
+        """Inflict any fault now. `kind` and the fields are those of a scenario file."""
+        self._session.answer({"command": "fault", "fault": {"kind": kind, **fields}})
+
+    def stop(self) -> Result:
+        """End the run, clear away all that it started, and return its last result."""
+        self._end()
+        return Result(self._session.ending.result())
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: object, error: object, trace: object) -> None:
+        if error is None:
+            self.stop()
+        else:
+            self._end()
+
+    def _end(self) -> None:
+        atexit.unregister(self._end)
+        self._session.stop()
+        self._session.ending.exception()

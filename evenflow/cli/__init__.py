@@ -1,0 +1,51 @@
+"""The command line. Each command imports what it needs when it runs, so that help is quick."""
+
+import os
+import signal
+import sys
+
+import typer
+
+from evenflow._version import __version__
+from evenflow.cli import checking, live, solving
+from evenflow.cli.options import BAD_INPUT, INTERRUPTED, expanded
+from flowmodel.errors import InputError
+
+app = typer.Typer(
+    help="Certified multi-commodity routing by stateless agents.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+)
+for _command in (solving.run, solving.solve, checking.verify, checking.inspect):
+    app.command()(expanded(_command))
+for _control in (live.status, live.stop, live.kill, live.pause, live.link, live.demand):
+    app.command(rich_help_panel="Commands for a live run")(expanded(_control))
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"evenflow {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    _: bool = typer.Option(
+        False, "--version", callback=_show_version, is_eager=True, help="Print the version."
+    ),
+) -> None:
+    pass
+
+
+def main() -> None:
+    # Nothing here uses BLAS, whose threads take a while to start and then spin on the agents' cores.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(INTERRUPTED))
+    for stream in (sys.stdout, sys.stderr):
+        stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    try:
+        app(prog_name="evenflow")
+    except InputError as error:
+        print(f"evenflow: {error}", file=sys.stderr)
+        sys.exit(BAD_INPUT)

@@ -1,0 +1,108 @@
+"""`verify` and `inspect`."""
+
+import json
+import sys
+from collections.abc import Mapping
+from dataclasses import fields, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Exit, Option
+
+from evenflow.cli.options import CHECK_FAILED, AsJson, Inputs, Limits
+from evenflow.cli.wording import figures_text
+from flowmodel.errors import InputError, printable
+
+if TYPE_CHECKING:
+    from flowmodel.problem import Problem
+
+
+def verify(
+    inputs: Inputs,
+    limits: Limits,
+    result: Annotated[Path, Option(metavar="DIR", help="The result folder.", show_default=False)],
+    as_json: AsJson = False,
+) -> None:
+    """Check a result against the inputs, with none of the agents' code.
+
+    An option that is left out is taken from the result's summary, and so are its live changes.
+    """
+    from flowmodel import folder
+    from flowmodel.verify import verify as check
+
+    try:
+        problem, taken = _problem_of(inputs, limits, result, folder.read_summary(result))
+        figures = check(problem, result)._asdict()
+    except folder.Damaged as flaw:
+        if as_json:
+            print(json.dumps({"valid": False, "reason": str(flaw)}))
+        print(f"Not valid: {flaw}", file=sys.stderr)
+        raise Exit(CHECK_FAILED) from None
+    if as_json:
+        print(json.dumps({"valid": True, **figures, "taken_from_summary": taken}))
+    else:
+        print(f"Valid: {figures_text(figures)}.")
+        if taken:
+            print(printable(f"Taken from the summary: {', '.join(taken)}."))
+
+
+def _problem_of(
+    inputs: Inputs, limits: Limits, result: Path, summary: Mapping[str, Any]
+) -> tuple["Problem", list[str]]:
+    """The problem that the result claims to solve, and what had to be taken on the summary's word."""
+    from flowmodel import folder
+    from flowmodel.formats.read import Shaping, read_problem
+
+    settings, changes = summary.get("settings"), summary.get("changes")
+    if not isinstance(settings, dict) or not isinstance(changes, list):
+        raise folder.Damaged(f"{result / folder.SUMMARY}: the settings or the changes are missing")
+    given, taken = vars(inputs) | vars(limits), []
+    listed = bool(settings.get("tunnels")) and limits.tunnels is None and limits.k_paths is None
+    for name in (*(field.name for field in fields(Shaping)), "k_paths", "max_hops"):
+        overruled = {"gravity": inputs.demands, "k_paths": limits.tunnels}.get(name) is not None
+        if given[name] in (None, False) and settings.get(name) and not overruled:
+            given[name] = settings[name]
+            taken.append(f"--{name.replace('_', '-')} {settings[name]}".removesuffix(" True"))
+    shaping = Shaping(**{field.name: given[field.name] for field in fields(Shaping)})
+    problem = read_problem(inputs.network, inputs.demands, shaping)
+    restrictions = given["k_paths"], given["tunnels"], given["max_hops"]
+    if changes or restrictions != (None, None, None):
+        from flowmodel.changes import changed, restricted
+
+        problem = restricted(problem, *restrictions)
+        try:
+            for change in changes:
+                problem = changed(problem, change)
+        except (InputError, KeyError, TypeError, ValueError) as error:
+            raise folder.Damaged(
+                f"{result / folder.SUMMARY}: a change does not fit the inputs: {error}"
+            ) from None
+        taken += [f"live changes ({len(changes)})"] * bool(changes)
+    if listed:
+        paths = folder.Sheet(result, "paths.csv").paths(len(problem.demands), len(problem.network.ids))
+        problem = replace(problem, tunnels=paths)
+        taken.append("the tunnels, as paths.csv lists them (pass --tunnels to check that list too)")
+    return problem, taken
+
+
+def inspect(inputs: Inputs, limits: Limits, as_json: AsJson = False) -> None:
+    """Show what was read, and every assumption made."""
+    from evenflow.cli.display import announce_compilation
+    from flowmodel.changes import restricted
+    from flowmodel.formats.read import Shaping, read_problem
+    from flowmodel.overview import overview
+
+    announce_compilation()
+    shaping = Shaping(inputs.scale, inputs.gravity, inputs.capacity, inputs.undirected)
+    problem = read_problem(inputs.network, inputs.demands, shaping, needs_demand=False)
+    facts = overview(restricted(problem, limits.k_paths, limits.tunnels, limits.max_hops))
+    if as_json:
+        print(json.dumps(facts, indent=2))
+        return
+    warnings = facts.pop("warnings")
+    for name, fact in facts.items():
+        if fact is not None:
+            shown = fact if isinstance(fact, str) else f"{fact:,}" if isinstance(fact, int) else f"{fact:.6g}"
+            print(f"{name.replace('_', ' ').capitalize():<20}{shown}")
+    for warning in warnings:
+        print(f"Warning: {printable(warning)}")

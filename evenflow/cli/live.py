@@ -1,0 +1,95 @@
+"""The commands that look at or disturb a live run."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from evenflow.cli.options import AsJson, RedisUrl
+from evenflow.cli.wording import fault_text, figures_text
+from flowmodel.errors import InputError, printable
+
+ActorId = Annotated[
+    str | None,
+    Argument(help="An agent actor's number, or monitor. By default one is drawn.", show_default=False),
+]
+Share = Annotated[float | None, Option(metavar="X", help="This share of the agent actors, drawn; 1 is all.")]
+Undo = Annotated[float | None, Option(metavar="S", help="Undo the change after this long.")]
+
+
+@dataclass
+class Target:
+    name: Annotated[str, Argument(help="The run's name.")]
+    redis: RedisUrl = None
+
+    def ask(self, command: str, **more: object) -> Mapping[str, Any]:
+        from coordinator.remote import ask
+
+        return ask(self.name, self.redis, {"command": command, **more})
+
+    def inflict(self, kind: str, **fields: object) -> None:
+        print(f"Done: {fault_text(self.ask('fault', fault={'kind': kind, **fields}))}")
+
+
+def status(run: Target, as_json: AsJson = False) -> None:
+    """Show how a run and its actors are doing."""
+    answer = run.ask("status")
+    if as_json:
+        print(json.dumps(answer, indent=2))
+        return
+    age = "" if answer["age"] is None else f"; the monitor last looked {answer['age']:.1f} s ago"
+    print(f"{answer['state']}: {figures_text(answer)}{age}")
+    print(f"{'actor':>8} {'pid':>8} {'alive':>6} {'restarts':>9} {'steps':>9}  host")
+    for actor in answer["actors"]:
+        print(
+            f"{actor['id']:>8} {actor['pid'] or '-':>8} {'yes' if actor['alive'] else 'no':>6}"
+            f" {actor['restarts']:>9} {actor['steps']:>9}  {printable(actor['host'] or '-')}"
+        )
+
+
+def stop(run: Target) -> None:
+    """End a run. It writes its result as usual."""
+    run.ask("stop")
+    print(f"Stopping {run.name}")
+
+
+def kill(run: Target, actor: ActorId = None, share: Share = None) -> None:
+    """Send SIGKILL to an actor."""
+    run.inflict("kill", actor=actor, share=share)
+
+
+def pause(
+    run: Target,
+    actor: ActorId = None,
+    share: Share = None,
+    seconds: Annotated[float, Option(metavar="S", help="Past its lease of 5 s, it is replaced.")] = 1.0,
+) -> None:
+    """Send SIGSTOP to an actor, and SIGCONT later."""
+    run.inflict("pause", actor=actor, share=share, seconds=seconds)
+
+
+def link(
+    run: Target,
+    link_id: Annotated[str, Argument(metavar="ID", help="The link's id, as in links.csv.")],
+    capacity: Annotated[float | None, Option(metavar="X", help="0 takes the link down.")] = None,
+    restore: Annotated[bool, Option("--restore", help="Give it the capacity that it began with.")] = False,
+    seconds: Undo = None,
+) -> None:
+    """Fail a link, restore it or change its capacity."""
+    if restore == (capacity is not None):
+        raise InputError("give either --capacity X (0 takes the link down) or --restore")
+    run.inflict("link", link=link_id, capacity=capacity, seconds=seconds)
+
+
+def demand(
+    run: Target,
+    source: Annotated[str | None, Argument(show_default=False)] = None,
+    target: Annotated[str | None, Argument(show_default=False)] = None,
+    amount: Annotated[float | None, Argument(help="With 0 the commodity leaves.", show_default=False)] = None,
+    scale: Annotated[float | None, Option(metavar="X", help="Multiply all demands instead.")] = None,
+    seconds: Undo = None,
+) -> None:
+    """Change, add or remove a commodity."""
+    run.inflict("demand", source=source, target=target, amount=amount, scale=scale, seconds=seconds)

@@ -1,0 +1,117 @@
+"""Exit codes, and the groups of options that several commands take."""
+
+import dataclasses
+import functools
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from agents.registry import RULES
+
+CHECK_FAILED, BAD_INPUT, STOPPED_SHORT, INTERRUPTED = 1, 2, 3, 130
+
+
+def _option(panel: str, text: str, metavar: str | None = None) -> Any:
+    return Option(help=text, metavar=metavar, rich_help_panel=panel, show_default=False)
+
+
+AsJson = Annotated[bool, Option("--json", help="Print only JSON on standard output.")]
+RedisUrl = Annotated[
+    str | None,
+    Option(
+        metavar="URL",
+        envvar="EVENFLOW_REDIS",
+        help="A Redis 7+ server, in place of an embedded one: redis://, rediss:// or unix://.",
+        show_default=False,
+    ),
+]
+
+
+@dataclass
+class Inputs:
+    network: Annotated[str, Argument(help="A CSV, REPETITA or node-link file, or topohub:sndlib/germany50.")]
+    demands: Annotated[Path | None, Argument(help="A CSV or REPETITA file.", show_default=False)] = None
+    scale: Annotated[float | None, _option("Input", "Multiply all demands.", "X")] = None
+    gravity: Annotated[
+        float | None, _option("Input", "Make gravity-model demands that sum to this.", "TOTAL")
+    ] = None
+    capacity: Annotated[float | None, _option("Input", "The capacity of links that have none.", "X")] = None
+    undirected: Annotated[
+        bool, Option("--undirected", help="Each listed link runs both ways.", rich_help_panel="Input")
+    ] = False
+
+
+@dataclass
+class Limits:
+    k_paths: Annotated[int | None, _option("Paths", "Use only each commodity's K shortest paths.", "K")] = (
+        None
+    )
+    tunnels: Annotated[Path | None, _option("Paths", "Use only the paths in this CSV file.", "FILE")] = None
+    max_hops: Annotated[int | None, _option("Paths", "Use only paths of at most H links.", "H")] = None
+
+
+_RULES = "; ".join(f"{objective}: {', '.join(rules)}" for objective, rules in RULES.items())
+
+
+@dataclass
+class Solving:
+    objective: Annotated[str, _option("Solving", f"What to optimize: {', '.join(RULES)}.", "NAME")] = (
+        "congestion"
+    )
+    rule: Annotated[
+        str | None, _option("Solving", f"The agents' rule, the default first. {_RULES}.", "NAME")
+    ] = None
+    gap: Annotated[
+        float | None, _option("Solving", "Stop at this certified gap: 1e-3, or 2ε for greedy.", "X")
+    ] = None
+    time_limit: Annotated[float | None, _option("Solving", "Stop after solving this long.", "SECONDS")] = None
+    actors: Annotated[
+        str | None, _option("Solving", "How many actors; each is one a commodity.", "N|each")
+    ] = None
+    seed: Annotated[int, _option("Solving", "Seeds the choice of faults, and back-offs.", "N")] = 0
+    epsilon: Annotated[float | None, _option("Solving", "The accuracy ε of greedy: 0.1.", "X")] = None
+    speed: Annotated[float | None, _option("Solving", "Multiply the speed limits of greedy.", "X")] = None
+    warm_start: Annotated[Path | None, _option("Solving", "Begin from an earlier result.", "DIR")] = None
+    faults: Annotated[Path | None, _option("Faults", "Play a timed scenario, from TOML.", "FILE")] = None
+    chaos: Annotated[float | None, _option("Faults", "Inflict this many random faults a second.", "RATE")] = (
+        None
+    )
+
+
+@dataclass
+class Output:
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="Write the result folder.", show_default=False)
+    ] = None
+    as_json: AsJson = False
+
+
+def expanded(command: Callable[..., None]) -> Callable[..., None]:
+    """The command as typer should see it: each dataclass parameter spread out into its fields."""
+    own = inspect.signature(command).parameters.values()
+    groups: dict[str, Any] = {
+        part.name: part.annotation for part in own if dataclasses.is_dataclass(part.annotation)
+    }
+    spread = [
+        field.replace(kind=inspect.Parameter.KEYWORD_ONLY)
+        for part in own
+        for field in (
+            inspect.signature(part.annotation).parameters.values() if part.name in groups else [part]
+        )
+    ]
+
+    @functools.wraps(command)
+    def gathered(**given: Any) -> None:
+        built = {
+            name: group(**{field.name: given.pop(field.name) for field in dataclasses.fields(group)})
+            for name, group in groups.items()
+        }
+        command(**built, **given)
+
+    gathered.__signature__ = inspect.Signature(spread)  # type: ignore[attr-defined]
+    gathered.__annotations__ = {part.name: part.annotation for part in spread}
+    return gathered

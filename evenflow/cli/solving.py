@@ -1,0 +1,90 @@
+"""`run` and `solve`."""
+
+import json
+import os
+import signal
+import sys
+import time
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Exit, Option
+
+from evenflow.cli.options import INTERRUPTED, STOPPED_SHORT, Inputs, Limits, Output, RedisUrl, Solving
+
+if TYPE_CHECKING:
+    from coordinator.session import Session
+    from evenflow._options import Cluster
+
+INSIST_SECONDS = 3.0
+"""A second Ctrl-C this long after the first ends the command without a result."""
+
+
+def run(
+    inputs: Inputs,
+    limits: Limits,
+    solving: Solving,
+    output: Output,
+    redis: RedisUrl = None,
+    ray: Annotated[
+        str | None,
+        Option(metavar="ADDRESS", help="Join this Ray cluster: HOST:PORT or auto.", show_default=False),
+    ] = None,
+    name: Annotated[
+        str | None, Option(help="What other shells call this run. It prefixes its keys.", show_default=False)
+    ] = None,
+    watch: Annotated[bool, Option("--watch", help="Keep running after convergence, until stopped.")] = False,
+) -> None:
+    """Route with agents as Ray actors, on a Redis billboard."""
+    from evenflow._options import cluster_for
+
+    _carry_out(inputs, limits, solving, output, cluster_for(name, redis, ray), watch)
+
+
+def solve(inputs: Inputs, limits: Limits, solving: Solving, output: Output) -> None:
+    """Route with the same agents on threads, with no start-up cost."""
+    _carry_out(inputs, limits, solving, output, None, watch=False)
+
+
+def _carry_out(
+    inputs: Inputs, limits: Limits, solving: Solving, output: Output, cluster: "Cluster | None", watch: bool
+) -> None:
+    from evenflow._options import new_session
+    from evenflow._problem import read
+    from evenflow.cli import display
+    from flowmodel import folder
+
+    display.announce_compilation()
+    if output.out is not None:
+        folder.check_writable(output.out)
+    problem = read(**vars(inputs))
+    options: Any = vars(limits) | vars(solving)
+    session = new_session(problem, options.pop("objective"), options, cluster)
+    interrupts = _stop_on_signals(session)
+    session.start(watch)
+    display.follow(session, None if cluster is None else cluster.name)
+    outcome = session.ending.result()
+    try:
+        if output.out is not None:
+            folder.save(outcome, output.out)
+    finally:
+        print(json.dumps(outcome.summary, indent=2) if output.as_json else display.summary_text(outcome))
+    if output.out is not None:
+        print(f"Result written to {output.out}", file=sys.stderr)
+    status = outcome.summary["status"]
+    reached = status == "converged" or (watch and status == "stopped")
+    raise Exit(INTERRUPTED if interrupts else 0 if reached else STOPPED_SHORT)
+
+
+def _stop_on_signals(session: "Session") -> list[float]:
+    """Returns the list that the times of signals are added to."""
+    times: list[float] = []
+
+    def interrupt(number: int, _: object) -> None:
+        times.append(time.monotonic())
+        if number == signal.SIGINT and times[-1] - times[0] > INSIST_SECONDS:
+            os._exit(INTERRUPTED)  # The janitors clear up.
+        session.stop()
+
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, interrupt)
+    return times
