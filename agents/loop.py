@@ -15,7 +15,12 @@ IDLE_SECONDS = 0.5
 """How often an idle actor looks for damage that came without a new version."""
 AUDIT_SHARE = 0.01
 """The most of its time that an actor spends comparing its entry with the board's copy."""
-LONGEST_BACKOFF = 0.05
+FIRST_BACKOFF, LONGEST_BACKOFF = 0.0005, 0.02
+SHORTEST_TURN, TURN_FACTOR = 0.05, 4.0
+"""An actor reserves the board for this long, or for this many times as long as its last commit took."""
+CROWD, YIELD, LONGEST_YIELD = 4, 2.0, 0.1
+"""In a crowd, an actor stands back after a step for YIELD times as long as it waited during it, for a core
+or for the board. Otherwise the quick ones would step again and again, and hold up the slow ones."""
 LONGEST_HINDRANCE = 60.0
 
 
@@ -55,13 +60,16 @@ class Stepper:
         self._loaded: tuple[Reader, Rule[Any]] | None = None
         self._written: _Written | None = None
         self._next_audit = 0.0
-        self._slowdown = 1.0
+        self._slowdown, self._crowded = 1.0, False
+        self._commit_seconds = 0.0
 
     def turn(self) -> None:
         """Step, or else sleep until the board changes."""
-        began = time.monotonic()
+        began, worked = time.monotonic(), time.thread_time()
         if self.step():
-            self._hold_back((self._slowdown - 1) * (time.monotonic() - began))
+            took, worked = time.monotonic() - began, time.thread_time() - worked
+            crowding = min(YIELD * (took - worked), LONGEST_YIELD) if self._crowded else 0.0
+            self._hold_back(crowding + (self._slowdown - 1) * took)
         else:
             self._board.wait(self.idle_at or b"", IDLE_SECONDS)
             self._audit()
@@ -71,12 +79,9 @@ class Stepper:
         proposal = self.propose()
         if proposal is None:
             return False
-        losses, began = 0, time.monotonic()
-        while not self.commit(proposal) and not self._stop.is_set():
-            losses += 1
-            attempt = time.monotonic() - began
-            self._stop.wait(self._random.random() * min(attempt * (2**losses - 2), LONGEST_BACKOFF))
-            began, losses = time.monotonic(), min(losses, 10)
+        pause = FIRST_BACKOFF
+        while not self.commit(proposal) and not self._stop.wait(pause * (0.5 + self._random.random())):
+            pause = min(pause * 2, LONGEST_BACKOFF)
         return True
 
     def propose(self) -> Proposal | None:
@@ -89,6 +94,7 @@ class Stepper:
             self._epoch, self._written = view.epoch, None
             self._loaded = None if job is None else (Reader(job), rule_for(job))
             if job is not None:
+                self._crowded = job.slots >= CROWD
                 self._random.seed(f"{job.tuning.seed} {self._slot}")
         move = None
         if self._loaded is not None:
@@ -103,21 +109,26 @@ class Stepper:
         return Proposal(move, reading, view.epoch)
 
     def commit(self, proposal: Proposal) -> bool:
-        """Try once. Returns False if another commit came between and the proposal can be tried again."""
+        """Try once. Returns False if another actor was in the way, and the proposal can be tried again."""
         assert self._loaded is not None
         (read, rule), reading, version = self._loaded, proposal.reading, None
         if proposal.move.exclusive:
-            view = self._board.read(self._slot)
+            view = self._board.reserve(self._slot, max(SHORTEST_TURN, TURN_FACTOR * self._commit_seconds))
+            if view is None:
+                return False
             if view.epoch != proposal.epoch or not self._holds(view):
                 return True
             reading, version = read(view), view.version
-        update = proposal.move.settle(reading)
+        began, update = time.monotonic(), proposal.move.settle(reading)
         write = Write(
             encode(update.posting),
             None if update.state is None else encode(rule.entry(self._slot, update.state)),
             None if update.shared is None else encode(update.shared),
         )
-        if not self._board.commit(self._slot, self._incarnation, write, proposal.epoch, version):
+        accepted = self._board.commit(self._slot, self._incarnation, write, proposal.epoch, version)
+        if write.entry is not None:
+            self._commit_seconds = time.monotonic() - began
+        if not accepted:
             return not proposal.move.exclusive
         self.steps += 1
         if write.entry is not None:

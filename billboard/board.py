@@ -11,6 +11,7 @@ MONITOR = -1
 """The monitor's slot. It has a lease and a fence, but no entry."""
 
 LEASE_SECONDS = 5.0
+LONGEST_TURN = 2.0
 
 Document = Literal["job", "shared", "report", "history", "hindrances"]
 Table = Literal["postings", "entries", "pulses", "requests", "replies"]
@@ -63,6 +64,13 @@ class Board(Protocol):
         """Renew the lease and say how the actor is doing. Raises Fenced."""
 
     def read(self, slot: int = MONITOR) -> View: ...
+
+    def reserve(self, slot: int, seconds: float) -> View | None:
+        """A view, and a turn to commit that lasts until the slot commits, or that long. None if it is taken.
+
+        Turns only spare actors from preparing commits that would lose, and slow actors from always losing.
+        Safety rests on the version that `commit` checks.
+        """
 
     def snapshot(self) -> tuple[View, Mapping[int, bytes]]:
         """A view, with every entry of the same instant."""

@@ -6,7 +6,17 @@ import time
 from collections import defaultdict
 from collections.abc import Mapping
 
-from billboard.board import LEASE_SECONDS, MONITOR, Document, Fenced, Table, View, Write, by_slot
+from billboard.board import (
+    LEASE_SECONDS,
+    LONGEST_TURN,
+    MONITOR,
+    Document,
+    Fenced,
+    Table,
+    View,
+    Write,
+    by_slot,
+)
 from billboard.codec import digest
 
 
@@ -21,6 +31,7 @@ class MemoryBoard:
         self._tables: dict[str, dict[str, bytes]] = defaultdict(dict)
         self._fences: dict[int, int] = {}
         self._expiries: dict[int, float] = {}
+        self._turn = (MONITOR, 0.0)
 
     def publish(self, job: bytes) -> None:
         epoch = digest(job)
@@ -53,6 +64,13 @@ class MemoryBoard:
                 now,
             )
 
+    def reserve(self, slot: int, seconds: float) -> View | None:
+        with self._changed:
+            if self._turn[0] != slot and self._turn[1] > time.monotonic():
+                return None
+            self._turn = (slot, time.monotonic() + min(seconds, LONGEST_TURN))
+            return self.read(slot)
+
     def snapshot(self) -> tuple[View, Mapping[int, bytes]]:
         with self._changed:
             return self.read(), by_slot(self._tables["entries"])
@@ -60,6 +78,8 @@ class MemoryBoard:
     def commit(self, slot: int, incarnation: int, write: Write, epoch: bytes, version: bytes | None) -> bool:
         with self._changed:
             self._renew(slot, incarnation)
+            if self._turn[0] == slot:
+                self._turn = (MONITOR, 0.0)
             if epoch != self._documents.get("epoch") or version not in (None, self._documents.get("version")):
                 return False
             self._tables["postings"][str(slot)] = write.posting

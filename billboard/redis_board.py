@@ -1,5 +1,7 @@
 """A board on a Redis server. `scripts` has the keys."""
 
+import contextlib
+import math
 import os
 import time
 from collections.abc import Callable, Mapping
@@ -12,6 +14,7 @@ from billboard import scripts
 from billboard.address import client_for, without_secrets
 from billboard.board import (
     LEASE_SECONDS,
+    LONGEST_TURN,
     MONITOR,
     BoardUnavailable,
     Document,
@@ -28,7 +31,8 @@ HOLD_SECONDS = 10
 """How long a run's name stays taken after its coordinator was last heard from."""
 KEEP_SECONDS = 600
 """How long the keys of a run whose coordinator was killed stay on the server."""
-FIRST_POLL, SLOWEST_POLL = 0.001, 0.1
+POLLS = (0.001, 0.004)
+POLL_WITHOUT_CHANNELS = 0.05
 
 
 class RedisBoard:
@@ -40,11 +44,13 @@ class RedisBoard:
         self._lease = round(lease * 1e6)
         self._key = {key: f"{quote(name, safe='')}:evenflow:{key}" for key in scripts.KEYS}
         self._scripts: dict[str, Any] = {}
-        self._quiet_since = (b"", 0.0)
+        self._bell: Any = self._client.pubsub()
 
     def publish(self, job: bytes) -> None:
         values = {"job": job, "epoch": digest(job), "version": os.urandom(8)}
         self._call(lambda: self._client.mset({self._key[key]: value for key, value in values.items()}))
+        with contextlib.suppress(BoardUnavailable):  # The server's user may have no channels.
+            self._call(lambda: self._client.publish(self._key["version"], b""))
 
     def claim(self, slot: int) -> int:
         return int(self._run(scripts.CLAIM, slot))
@@ -54,6 +60,10 @@ class RedisBoard:
 
     def read(self, slot: int = MONITOR) -> View:
         return _view(self._run(scripts.READ, slot, self._lease))
+
+    def reserve(self, slot: int, seconds: float) -> View | None:
+        reply = self._run(scripts.READ, slot, self._lease, math.ceil(min(seconds, LONGEST_TURN) * 1000))
+        return None if reply is None else _view(reply)
 
     def snapshot(self) -> tuple[View, Mapping[int, bytes]]:
         def together() -> Any:
@@ -72,16 +82,13 @@ class RedisBoard:
         return self._as_holder(scripts.COMMIT, slot, incarnation, *condition, os.urandom(8), *parts)
 
     def wait(self, version: bytes, timeout: float) -> None:
-        """Polls, less often the longer the board stays still, so a commit does not wake all at once."""
-        now = time.monotonic()
-        if self._quiet_since[0] != version:
-            self._quiet_since = (version, now)
-        deadline = now + timeout
-        while now < deadline:
-            time.sleep(min(FIRST_POLL + (now - self._quiet_since[1]) / 2, SLOWEST_POLL, deadline - now))
-            if (self._call(lambda: self._client.get(self._key["version"])) or b"") != version:
+        """Polls at first, so that a commit on a busy board does not wake every actor at once."""
+        deadline = time.monotonic() + timeout
+        for pause in POLLS:
+            time.sleep(max(min(pause, deadline - time.monotonic()), 0.0))
+            if self._moved_on(version) or time.monotonic() >= deadline:
                 return
-            now = time.monotonic()
+        self._call(lambda: self._listen(version, deadline))
 
     def get(self, document: Document) -> bytes:
         return bytes(self._call(lambda: self._client.get(self._key[document])) or b"")
@@ -105,6 +112,7 @@ class RedisBoard:
         self._call(lambda: self._client.delete(*self._key.values()))
 
     def close(self) -> None:
+        self._bell.close()
         self._client.close()
 
     def hold_name(self, holder: bytes) -> bool:
@@ -113,6 +121,19 @@ class RedisBoard:
 
     def name_is_held(self) -> bool:
         return bool(self._call(lambda: self._client.exists(self._key["coordinator"])))
+
+    def _moved_on(self, version: bytes) -> bool:
+        return (self._call(lambda: self._client.get(self._key["version"])) or b"") != version
+
+    def _listen(self, version: bytes, deadline: float) -> None:
+        self._bell.subscribe(self._key["version"])
+        try:
+            while (left := deadline - time.monotonic()) > 0:
+                if self._bell.get_message(timeout=left) and self._moved_on(version):
+                    break
+        except redis.exceptions.NoPermissionError:
+            time.sleep(min(left, POLL_WITHOUT_CHANNELS))
+        self._bell.unsubscribe()
 
     def _as_holder(self, script: str, slot: int, incarnation: int, *arguments: bytes | int) -> bool:
         answer = self._run(script, slot, incarnation, self._lease, *arguments)

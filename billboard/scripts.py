@@ -5,6 +5,7 @@ A run has these keys and no others, each named `<run>:evenflow:<key>`:
     job          string  the problem, the settings, and which slot owns which agent
     epoch        string  the job's digest
     version      string  a fresh random value at every commit, so that a wipe cannot bring an old one back
+    turn         string  the slot that is preparing an exclusive commit; it expires
     shared       string  the rule's shared parameters
     hindrances   string  slow clocks and delayed reads that faults have ordered
     report       string  the monitor's latest certificate
@@ -18,27 +19,25 @@ A run has these keys and no others, each named `<run>:evenflow:<key>`:
     requests     hash    id -> a command from another shell
     replies      hash    id -> the coordinator's answer
 
-Any key may be missing, or hold garbage of any type, so every script first deletes those of the wrong type.
+A channel with the name of the version key announces each new version.
+
+Any key may be missing, or hold garbage of any type, so a command that meets a wrong type is repeated
+after TIDY has deleted such keys.
 """
 
-STRINGS = ("job", "epoch", "version", "shared", "hindrances", "report", "history", "coordinator")
+from billboard.board import LONGEST_TURN
+
+STRINGS = ("job", "epoch", "version", "turn", "shared", "hindrances", "report", "history", "coordinator")
 HASHES = ("postings", "entries", "fences", "leases", "pulses", "requests", "replies")
 KEYS = STRINGS + HASHES
 
 _PRELUDE = f"""
 local {", ".join(KEYS)} = unpack(KEYS)
-local function expect(kind, ...)
-  for _, key in ipairs({{...}}) do
-    local found = redis.call('TYPE', key).ok
-    if found ~= kind and found ~= 'none' then redis.call('DEL', key) end
-  end
-end
 local function get(key) return redis.call('GET', key) or '' end
 local time = redis.call('TIME')
 local now = time[1] * 1000000 + time[2]
 local function digits(number) return string.format('%.0f', number) end
 local function renew(slot, incarnation, lease)
-  expect('hash', fences, leases)
   if (tonumber(redis.call('HGET', fences, slot)) or 0) > tonumber(incarnation) then return false end
   redis.call('HSET', fences, slot, incarnation)
   redis.call('HSET', leases, slot, digits(now + lease))
@@ -49,13 +48,18 @@ end
 FENCED = -1
 
 TIDY = f"""{_PRELUDE}
+local function expect(kind, ...)
+  for _, key in ipairs({{...}}) do
+    local found = redis.call('TYPE', key).ok
+    if found ~= kind and found ~= 'none' then redis.call('DEL', key) end
+  end
+end
 expect('string', {", ".join(STRINGS)})
 expect('hash', {", ".join(HASHES)})
 """
 
 CLAIM = f"""{_PRELUDE}
 local slot = ARGV[1]
-expect('hash', fences, leases)
 redis.call('HSET', fences, slot, digits(now))
 redis.call('HDEL', leases, slot)
 return digits(now)
@@ -64,15 +68,17 @@ return digits(now)
 PULSE = f"""{_PRELUDE}
 local slot, incarnation, lease, news = unpack(ARGV)
 if not renew(slot, incarnation, lease) then return {FENCED} end
-expect('hash', pulses)
 redis.call('HSET', pulses, slot, news)
 return 1
 """
 
 READ = f"""{_PRELUDE}
-local slot, lease = unpack(ARGV)
-expect('string', version, epoch, shared, hindrances)
-expect('hash', postings, entries, leases)
+local slot, lease, milliseconds = unpack(ARGV)
+if milliseconds then
+  local left = redis.call('PTTL', turn)
+  if left > 0 and left <= {LONGEST_TURN * 1000} and get(turn) ~= slot then return nil end
+  redis.call('SET', turn, slot, 'PX', milliseconds)
+end
 local live, held = {{}}, redis.call('HGETALL', leases)
 for i = 1, #held, 2 do
   local left = (tonumber(held[i + 1]) or 0) - now
@@ -86,22 +92,24 @@ COMMIT = f"""{_PRELUDE}
 local slot, incarnation, lease, their_epoch, exclusive, their_version, next_version, posting, entry, tuning
   = unpack(ARGV)
 if not renew(slot, incarnation, lease) then return {FENCED} end
-expect('string', version, epoch)
-expect('hash', postings, entries)
+if get(turn) == slot then redis.call('DEL', turn) end
 if get(epoch) ~= their_epoch or (exclusive == '1' and get(version) ~= their_version) then return 0 end
+redis.call('HLEN', entries)  -- If its type is wrong, fail before the first write.
 redis.call('HSET', postings, slot, posting)
 if entry ~= '' then redis.call('HSET', entries, slot, entry) end
 if tuning ~= '' then redis.call('SET', shared, tuning) end
 redis.call('SET', version, next_version)
+redis.pcall('PUBLISH', version, '')
 return 1
 """
 
 HOLD = f"""{_PRELUDE}
 local holder, seconds, keep = unpack(ARGV)
-expect('string', coordinator)
 local left = redis.call('TTL', coordinator)
 if left >= 0 and left <= tonumber(seconds) and get(coordinator) ~= holder then return 0 end
-for _, key in ipairs(KEYS) do redis.call('EXPIRE', key, keep) end
+for _, key in ipairs(KEYS) do
+  if key ~= turn then redis.call('EXPIRE', key, keep) end
+end
 redis.call('SET', coordinator, holder, 'EX', seconds)
 return 1
 """

@@ -15,7 +15,7 @@ class History:
 
     def add(self, seconds: float, finding: Finding, changes: int) -> None:
         figures = (finding.value, finding.bound, finding.gap, finding.potential, finding.bandwidth)
-        self._rows.append((seconds, *figures, changes))
+        self._rows.append((seconds, *figures, float(changes)))
         self._thin()
 
     def merge(self, data: bytes) -> None:

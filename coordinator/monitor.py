@@ -17,6 +17,7 @@ FAR = 10.0
 REST_FAR, REST_NEAR, REST_IDLE = 4.0, 1.5, 50.0
 """The monitor shares cores with the agents, so it rests this many times as long as its last look took:
 while the gap is over FAR times the target, when it is nearer, and while the board is unchanged."""
+REST_A_SLOT = 0.002
 STEADY_BANDWIDTH = 0.005
 """A certified run goes on while a round of steps still changes the total flow on links by this share."""
 SAVE_SECONDS = 0.5
@@ -47,7 +48,8 @@ class Monitor:
         self._record(judge, view, finding)
         took = time.monotonic() - began
         far = finding.gap > FAR * judge.job.tuning.gap
-        if not self._stop.wait(took * (REST_FAR if far else REST_NEAR)):
+        rest = max(took * (REST_FAR if far else REST_NEAR), REST_A_SLOT * judge.job.slots)
+        if not self._stop.wait(rest):
             self._board.wait(
                 view.version, max(IDLE_SECONDS, took * REST_IDLE) if self.steps > 1 else IDLE_SECONDS
             )

@@ -3,12 +3,10 @@
 import contextlib
 import os
 import time
-from collections import OrderedDict
-from collections.abc import Callable
 
 from billboard import embedded
 from billboard.address import shown
-from billboard.board import Board, BoardUnavailable
+from billboard.board import BoardUnavailable
 from billboard.codec import Record, seal, unseal
 from billboard.redis_board import RedisBoard
 from flowmodel.errors import InputError, quoted
@@ -17,7 +15,6 @@ ABSENT_SECONDS = 3.0
 """A wiped board or a restarted server shows the run again well within this."""
 ANSWER_SECONDS = 120.0
 POLL_SECONDS = 0.01
-REMEMBERED = 256
 
 
 def ask(name: str, redis_url: str | None, request: Record) -> Record:
@@ -47,27 +44,3 @@ def ask(name: str, redis_url: str | None, request: Record) -> Record:
         f"on {shown(redis_url)}{trouble}; check the name and address" if redis_url else "here; check the name"
     )
     raise InputError(f"no run named {quoted(name)} is live {place}, and pass the --redis that it was given")
-
-
-class Inbox:
-    def __init__(self, board: Board) -> None:
-        self._board = board
-        self._answers: OrderedDict[str, bytes] = OrderedDict()
-
-    def serve(self, answer: Callable[[Record], Record]) -> None:
-        """Answer every waiting request. One that comes twice is carried out once."""
-        for key, data in self._board.rows("requests").items():
-            if key not in self._answers and (request := unseal(data)):
-                try:
-                    self._answers[key] = seal(answer(request))
-                except InputError as error:
-                    self._answers[key] = seal({"error": str(error)})
-            self._board.set_row("requests", key, None)
-            if key in self._answers:
-                self._board.set_row("replies", key, self._answers[key])
-        while len(self._answers) > REMEMBERED:
-            self._board.set_row("replies", self._answers.popitem(last=False)[0], None)
-
-    def unread(self) -> bool:
-        """Whether the latest answer is still waiting for its asker."""
-        return bool(self._answers) and bool(self._board.row("replies", next(reversed(self._answers))))

@@ -18,8 +18,8 @@ from billboard.codec import Record, unseal
 from coordinator.engine import Engine
 from coordinator.faults import Fault, fault_from
 from coordinator.history import History
+from coordinator.inbox import Inbox
 from coordinator.judge import Finding
-from coordinator.remote import Inbox
 from coordinator.saboteur import Saboteur
 from coordinator.settings import Settings
 from coordinator.stage import Stage

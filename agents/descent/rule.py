@@ -27,7 +27,7 @@ from flowmodel.routing import Routing, link_loads, pruned
 
 PASSES = 3
 NEGLIGIBLE = 0.25
-"""Agents leave an excess alone that is under this part of the target gap and of the error that λ causes."""
+"""Agents leave an excess alone that is under this part of the target gap, or far under the error of λ."""
 MARGIN = 0.9
 """Agents stop at this part of the target gap."""
 
@@ -53,12 +53,13 @@ class Situation(NamedTuple):
 
 class Descent(PathRule):
     def curves(self, loads: Floats, shared: Record) -> Curves:
-        return exponential(self.network, Sharpness.read(shared).balanced, self.network.congestion(loads))
+        sharpness = Sharpness.read(shared, self.job.tuning.gap)
+        return exponential(self.network, sharpness.balanced, self.network.congestion(loads))
 
     def situation(self, reading: Reading) -> Situation:
         totals = self.totals(reading)
         congestion = self.network.congestion(totals)
-        sharpness = Sharpness.read(reading.shared).facing(congestion)
+        sharpness = Sharpness.read(reading.shared, self.job.tuning.gap).facing(congestion)
         curves = exponential(self.network, sharpness.value, congestion)
         price = market_at(curves, totals).price
         cost = float((price * totals).sum())
@@ -130,7 +131,8 @@ class Descent(PathRule):
     def _negligible(self, posting: Record, now: Situation) -> bool:
         excess = number(posting, "excess")
         share = (float((now.plain_price * posting["loads"]).sum()) / now.plain_cost + 1 / self.job.slots) / 2
-        return excess is not None and excess <= NEGLIGIBLE * min(self.job.tuning.gap, now.error) * share
+        scale = max(min(self.job.tuning.gap, now.error), now.error / 10)
+        return excess is not None and excess <= NEGLIGIBLE * scale * share
 
     def _certified(self, reading: Reading, now: Situation) -> bool:
         """Whether the target is met, going by what the live actors last measured."""
@@ -146,7 +148,7 @@ class Descent(PathRule):
         measured = _measured(reading, now)
         if measured and not self._certified(reading, now):
             excess = sum(number(posting, "excess") or 0.0 for posting in measured)
-            sharpness = sharpness.after(excess, now.error, len(measured))
+            sharpness = sharpness.after(excess, now.error, len(measured), self.job.tuning.gap)
         return sharpness._asdict()
 
     def _in_tune(self, reading: Reading, now: Situation) -> bool:

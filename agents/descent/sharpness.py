@@ -8,14 +8,17 @@ from typing import NamedTuple
 
 from billboard.codec import Record, number
 
-LOWEST, HIGHEST = 16.0, 1e12
+LOWEST = 16.0
+HIGHEST = 200.0
+"""Over the target gap. No sharper price is ever needed."""
 GROWTH = 2.0
 PATIENCE = 2.0
 """λ may grow once the summed excess is under this many times the error that λ itself causes."""
-HOP_SHARE = 1.0
+HOP_SHARE = 4.0
 """Over λ: the part of all cost that is the price of hops, which keeps traffic off needless detours."""
-LOST, STRIKES, RETREAT = 0.25, 3, 8.0
-"""After STRIKES readings an actor in a row with an excess above LOST, λ is divided by RETREAT."""
+LOST, FAR_OFF, STRIKES, RETREAT = 0.25, 300.0, 3, 8.0
+"""After STRIKES readings an actor in a row with an excess above LOST, or above FAR_OFF times the error, λ
+is divided by RETREAT. Lowering it at the first such reading would cycle: one follows many a doubling."""
 JUMP = 16.0
 """Descent alone cannot raise congestion by more than a few parts in λ; JUMP parts means a disturbance."""
 
@@ -31,11 +34,12 @@ class Sharpness(NamedTuple):
     strikes: float = 0.0
 
     @staticmethod
-    def read(shared: Record) -> "Sharpness":
-        value = number(shared, "value", LOWEST, HIGHEST) or LOWEST
+    def read(shared: Record, gap: float) -> "Sharpness":
+        highest = max(HIGHEST / gap, LOWEST)
+        value = min(number(shared, "value", LOWEST) or LOWEST, highest)
         return Sharpness(
             value,
-            number(shared, "balanced", LOWEST, HIGHEST) or value,
+            min(number(shared, "balanced", LOWEST) or value, highest),
             number(shared, "congestion") or 0.0,
             number(shared, "strikes", 0, STRIKES) or 0.0,
         )
@@ -47,11 +51,11 @@ class Sharpness(NamedTuple):
             return Sharpness(max(LOWEST, JUMP * congestion / rise))
         return self
 
-    def after(self, excess: float, error: float, actors: int) -> "Sharpness":
+    def after(self, excess: float, error: float, actors: int, gap: float) -> "Sharpness":
         """The next λ, once every live actor has measured its excess at this one."""
-        if excess > LOST:
+        if excess > min(LOST, FAR_OFF * error):
             if self.strikes + 1 / actors < STRIKES:
                 return self._replace(strikes=self.strikes + 1 / actors)
             return self._replace(value=max(LOWEST, self.value / RETREAT), strikes=0.0)
-        grow = excess < PATIENCE * error
-        return self._replace(value=min(HIGHEST, self.value * GROWTH) if grow else self.value, strikes=0.0)
+        grow = excess < PATIENCE * error and self.value * GROWTH <= HIGHEST / gap
+        return self._replace(value=self.value * GROWTH if grow else self.value, strikes=0.0)

@@ -150,8 +150,10 @@ def _join(address: str) -> None:
 
 def _init(loopback: bool, **options: object) -> None:
     import ray
-    from ray._private import ray_constants
+    from ray._private import ray_constants, worker
 
+    # Ray would report each killed actor on standard output, which is the program's.
+    worker._worker_logs_enabled = False
     # Ray reads this from the environment once, and may have been imported before the guard was in place.
     ray_constants.ENABLE_RAY_CLUSTER = (
         not loopback and os.environ.get(ray_constants.ENABLE_RAY_CLUSTERS_ENV_VAR) != "0"

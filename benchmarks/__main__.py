@@ -1,0 +1,19 @@
+"""`python -m benchmarks [NAME ...]` runs the named benchmarks, or all of them, and prints Markdown tables."""
+
+import importlib
+import os
+import platform
+import sys
+
+from benchmarks.common import DATA
+
+NAMES = ("congestion", "greedy", "recovery", "soak")
+
+if unknown := set(sys.argv[1:]) - set(NAMES):
+    sys.exit(f"there is no benchmark {unknown.pop()}; choose from {', '.join(NAMES)}")
+if not DATA.is_dir():
+    sys.exit(f"the public data sets are not at {DATA}; set EVENFLOW_DATA (see docs/benchmarks.md)")
+print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}")
+for name in sys.argv[1:] or NAMES:
+    print(f"\n## {name}", flush=True)
+    importlib.import_module(f"benchmarks.{name}").main()

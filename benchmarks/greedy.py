@@ -1,0 +1,38 @@
+"""How far `greedy`'s speed limits can be multiplied before it oscillates."""
+
+import numpy as np
+
+from agents.job import Tuning, new_job
+from agents.loop import Stepper
+from benchmarks.common import repetita, row, table
+from billboard.memory import MemoryBoard
+from coordinator.judge import Judge
+from flowmodel.exact import least_congestion
+from flowmodel.formats.read import Shaping, read_problem
+
+EPSILON = 0.1
+ROUNDS, TAIL = 15_000, 500
+
+
+def main() -> None:
+    problem = read_problem(*repetita("Abilene"), Shaping())
+    optimum = least_congestion(problem).value
+    table(
+        "`--speed`",
+        "Rounds to within 1 + 2ε",
+        "Worst of the last rounds, over the optimum",
+        "Potential rises",
+    )
+    for speed in (1, 100, 1e3, 1e4, 1e5, 1e6):
+        job, board = new_job(problem, Tuning(rule="greedy", epsilon=EPSILON, speed=speed), 1), MemoryBoard()
+        board.publish(job.encoded())
+        stepper, judge, findings = Stepper(board, 0, board.claim(0)), Judge(job), []
+        while len(findings) < ROUNDS and stepper.step():
+            finding = judge.assess(*board.snapshot(), search=False)
+            findings.append((finding.value / optimum, finding.potential, finding.shared.get("scale", 0.0)))
+        ratio, potential, scale = np.array(findings).T
+        within = np.flatnonzero(ratio <= 1 + 2 * EPSILON)
+        rises = np.count_nonzero((np.diff(potential) > 1e-12) & (np.diff(scale) == 0))
+        reached = f"{within[0]:,}" if len(within) else f"over {ROUNDS:,}"
+        last = ratio[-TAIL:] if len(ratio) == ROUNDS else ratio[-1:]
+        row(f"{speed:,.0f}", reached, f"{last.max():.3f}", f"{rises:,} of {len(ratio):,} rounds")

@@ -1,0 +1,119 @@
+"""Recovery from each single link failure beside a cold start, and the cost of an idle run."""
+
+import time
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
+from statistics import median
+from typing import Any
+
+import numpy as np
+import psutil
+
+import evenflow
+from agents.job import Job, Tuning, new_job
+from agents.loop import Stepper
+from benchmarks.common import repetita, row, table
+from billboard.memory import MemoryBoard
+from coordinator.judge import Judge
+from coordinator.on_ray.cluster import connected
+from flowmodel.changes import changed
+from flowmodel.paths import Paths
+
+ACTORS = 2
+IDLE_SECONDS = 20.0
+
+
+def main() -> None:
+    problem = evenflow.read(*repetita("Geant2012"))
+    failures(new_job(problem._model, Tuning(), ACTORS))
+    idle(problem)
+
+
+def converge(board: MemoryBoard, job: Job, to_rest: bool = False) -> tuple[int, Paths]:
+    """The commits until the certificate holds, and the flows then. Steps overlap, as on two cores."""
+    board.publish(job.encoded())
+    steppers, judge = [Stepper(board, slot, board.claim(slot)) for slot in range(job.slots)], Judge(job)
+    proposals = [stepper.propose() for stepper in steppers]
+    while True:
+        for slot, stepper in enumerate(steppers):
+            if (proposal := proposals[slot]) is not None:
+                stepper.commit(proposal)
+            proposals[slot] = stepper.propose()
+            view, entries = board.snapshot()
+            finding = judge.assess(view, entries, search=True)
+            if judge.holds(finding) and (not to_rest or judge.settled(view)):
+                return sum(stepper.steps for stepper in steppers), judge.paths(finding)
+
+
+def moved(before: Paths, after: Paths) -> float:
+    """The share of all traffic that is on another path than it was."""
+    change = Counter[tuple[int, bytes]]()
+    for paths, sign in ((before, -1), (after, 1)):
+        for path, commodity in enumerate(paths.commodity.tolist()):
+            change[commodity, paths.links_of(path).tobytes()] += sign * paths.flow[path]
+    return float(sum(max(amount, 0) for amount in change.values()) / before.flow.sum())
+
+
+def failures(job: Job) -> None:
+    rows = []
+    for link, name in enumerate(job.problem.network.ids):
+        board, failed = MemoryBoard(), job.revised(changed(job.problem, {"link": name, "capacity": 0}))
+        _, intact = converge(board, job, to_rest=True)
+        (warm_steps, warm), (cold_steps, cold) = converge(board, failed), converge(MemoryBoard(), failed)
+        forced = intact.loads(len(job.problem.network.ids))[link] / intact.flow.sum()
+        rows.append(
+            (
+                warm_steps,
+                cold_steps,
+                warm_steps / cold_steps,
+                moved(intact, warm),
+                moved(intact, cold),
+                forced,
+            )
+        )
+    table(f"Over {len(rows)} single link failures of Geant2012", "Median", "90th percentile")
+    names = ["Steps to recover", "Steps of a cold start", "Ratio"]
+    names += ["Traffic moved by recovery", "Traffic moved by a cold start", "Traffic on the failed link"]
+    for name, column in zip(names, zip(*rows, strict=True), strict=True):
+        style = ".1%" if name.startswith("Traffic") else ".3g"
+        row(name, f"{median(column):{style}}", f"{np.percentile(column, 90):{style}}")
+
+
+def idle(problem: evenflow.Problem) -> None:
+    """The CPU time of this process and all below it."""
+    table("Actors", "A converged, watched run", "Ray with as many empty actors", "Difference")
+    for actors in (2, 8):
+        with connected(None, actors + 1):
+            with evenflow.launch(problem, actors=actors) as run:
+                run.wait(120)
+                watched = _cores_used()
+            with _empty_actors(actors + 1):
+                bare = _cores_used()
+        row(actors, *(f"{share:.1%} of a core" for share in (watched, bare, watched - bare)))
+
+
+@contextmanager
+def _empty_actors(count: int) -> Iterator[None]:
+    import ray  # Only once the guard has started it.
+
+    class Empty:
+        pass
+
+    kind: Any = ray.remote(num_cpus=0)(Empty)
+    actors = [kind.remote() for _ in range(count)]
+    ray.get([actor.__ray_ready__.remote() for actor in actors])
+    yield
+
+
+def _cores_used() -> float:
+    time.sleep(IDLE_SECONDS / 4)
+    processes = [psutil.Process(), *psutil.Process().children(recursive=True)]
+    before = [sum(process.cpu_times()[:2]) for process in processes]
+    time.sleep(IDLE_SECONDS)
+    spent = (
+        sum(p.cpu_times()[:2]) - earlier
+        for p, earlier in zip(processes, before, strict=True)
+        if p.is_running()
+    )
+    return float(sum(spent)) / IDLE_SECONDS

@@ -1,0 +1,125 @@
+"""Self-stabilization, from any board and across any change."""
+
+import math
+import random
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import evenflow
+from billboard.codec import decode, encode
+from flowmodel.changes import changed, restricted
+from flowmodel.exact import least_congestion
+from tests.support.bench import Bench
+from tests.support.checker import rows
+from tests.support.instances import random_problem
+
+seeds = st.integers(0, 10**6)
+numbers = st.sampled_from([math.nan, math.inf, -1.0, 0.0, 1e-300, 0.5, 3.0, 1e5, 1e11, 1e300])
+anything = numbers | st.none() | st.text(max_size=2) | st.binary(max_size=2) | st.just(np.zeros(3))
+
+
+def damaged(draws, data):
+    record = dict(decode(data))
+    if not record or draws.draw(st.integers(0, 5)) == 0:
+        return draws.draw(st.binary(max_size=20))
+    for key in draws.draw(st.lists(st.sampled_from(sorted(record)), min_size=1, max_size=3)):
+        value = record[key]
+        if isinstance(value, np.ndarray) and len(value) and draws.draw(st.integers(0, 5)):
+            wrong = numbers if value.dtype.kind == "f" else st.integers(-3, 40)
+            record[key] = value.copy()
+            record[key][draws.draw(st.integers(0, len(value) - 1))] = draws.draw(wrong)
+        else:
+            record[key] = draws.draw(anything)
+    return encode(record)
+
+
+@settings(max_examples=150)
+@given(
+    st.data(),
+    seeds,
+    st.integers(1, 4),
+    st.integers(1, 20),
+    st.sampled_from([(None, None), (3, None), (None, 4)]),
+)
+def test_from_any_board_the_agents_reach_the_optimum(draws, seed, slots, rounds, limits):
+    problem = restricted(random_problem(seed)._model, limits[0], None, limits[1])
+    bench = Bench(problem, slots)
+    for _ in range(rounds):
+        bench.round()
+    for table in ("entries", "postings"):
+        for key, data in bench.board.rows(table).items():
+            if draws.draw(st.booleans()):
+                bench.board.set_row(table, key, damaged(draws, data))
+    bench.board.put("shared", damaged(draws, bench.board.get("shared")))
+    bench.steppers = [bench.fresh(slot) for slot in range(slots)]
+    value, bound = bench.settle()
+    assert value <= bound * 1.001
+    if problem.max_hops is None:
+        assert value == pytest.approx(least_congestion(problem).value, rel=1e-3)
+
+
+@pytest.mark.parametrize(("sharpness", "gap"), [(1e4, 1e-3), (1e5, 1e-3), (1e12, 1e-3), (1e12, 1e-7)])
+def test_an_absurd_sharpness_comes_down(sharpness, gap):
+    bench = Bench(evenflow.read("topohub:sndlib/germany50")._model, 2, gap=gap)
+    bench.round()
+    bench.board.put("shared", encode({"value": sharpness}))
+    value, bound = bench.settle(rounds=300)
+    assert value <= bound * 1.001
+
+
+def test_an_idle_actor_finds_damage_that_leaves_the_length_alone():
+    bench = Bench(random_problem(3)._model, 1)
+    bench.settle()
+    entry = decode(bench.board.row("entries", "0"))
+    entry["flow"][0] = math.nan
+    bench.board.set_row("entries", "0", encode(entry))
+    assert not bench.finding().complete
+    bench.steppers[0].turn()
+    value, bound = bench.settle()
+    assert value <= bound * 1.001
+
+
+def random_change(draw, problem):
+    if draw.random() < 0.5:
+        return {"link": draw.choice(problem.network.ids), "capacity": draw.choice([0, 0, 0.3, 5, 100])}
+    if draw.random() < 0.2:
+        return {"scale": draw.choice([0.01, 3])}
+    source, target = draw.sample(problem.network.nodes, 2)
+    if draw.random() < 0.5:
+        source, target = problem.pair(draw.randrange(len(problem.demands)))
+    return {"source": source, "target": target, "amount": draw.choice([0, 0.5, 8])}
+
+
+@settings(max_examples=40)
+@given(seeds, st.integers(1, 4), st.sampled_from([None, 3]))
+def test_across_changes_every_certificate_is_right_for_its_moment(seed, slots, k_paths):
+    draw = random.Random(seed)
+    bench = Bench(restricted(random_problem(seed, nodes=6, chords=3)._model, k_paths, None, None), slots)
+    for _ in range(8):
+        proposals = [stepper.propose() for stepper in bench.steppers]
+        bench.publish(bench.job.revised(changed(bench.job.problem, random_change(draw, bench.job.problem))))
+        for stepper, proposal in zip(bench.steppers, proposals, strict=True):
+            if proposal is not None:
+                stepper.commit(proposal)
+        optimum = least_congestion(bench.job.problem).value
+        for _ in range(draw.randrange(25)):
+            finding = bench.finding()
+            assert finding.bound <= optimum * (1 + 1e-7)
+            if finding.complete:
+                assert (finding.value, finding.bound) == pytest.approx(bench.checked(), rel=1e-9)
+                assert optimum <= finding.value * (1 + 1e-7)
+            draw.choice(bench.steppers).step()
+    assert bench.settle()[0] == pytest.approx(optimum, rel=1e-3)
+
+
+def test_a_change_to_an_idle_link_moves_no_flow():
+    bench = Bench(random_problem(5, chords=20, commodities=5)._model, 2)
+    bench.settle()
+    paths, network = bench.judge.paths(bench.finding()), bench.job.problem.network
+    idle = network.ids[np.flatnonzero(paths.loads(len(network.ids)) == 0)[0]]
+    bench.publish(bench.job.revised(changed(bench.job.problem, {"link": idle, "capacity": 0})))
+    bench.settle()
+    assert list(rows(bench.judge.paths(bench.finding()))) == list(rows(paths))

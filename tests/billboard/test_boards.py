@@ -1,0 +1,168 @@
+"""One contract, for both boards."""
+
+import threading
+import time
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from billboard import embedded, scripts
+from billboard.address import shown
+from billboard.board import BoardUnavailable, Fenced, Write
+from billboard.codec import decode, encode, seal, unseal
+from billboard.memory import MemoryBoard
+from billboard.redis_board import RedisBoard
+from flowmodel.errors import InputError
+from tests.support.waiting import until
+
+WRITE = Write(b"posting", b"entry", b"shared")
+
+
+@pytest.fixture(params=["memory", "redis"])
+def board(request):
+    board = (
+        MemoryBoard(0.5)
+        if request.param == "memory"
+        else RedisBoard(request.getfixturevalue("server").url, "run", 0.5)
+    )
+    board.publish(b"job")
+    yield board
+    board.close()
+
+
+def test_a_commit_needs_its_epoch_and_version(board):
+    incarnation, view = board.claim(0), board.read(0)
+    assert not board.commit(0, incarnation, WRITE, b"another epoch", None)
+    assert board.commit(0, incarnation, WRITE, view.epoch, view.version)
+    assert not board.commit(0, incarnation, Write(b"late"), view.epoch, view.version)
+    assert board.commit(0, incarnation, Write(b"note"), view.epoch, None)
+    after, entries = board.snapshot()
+    assert (after.postings, after.shared, entries) == ({0: b"note"}, b"shared", {0: b"entry"})
+    assert board.read(0).entry_size == 5
+
+
+def test_a_replaced_actor_cannot_write(board):
+    old, new, epoch = board.claim(0), board.claim(0), board.read().epoch
+    with pytest.raises(Fenced):
+        board.commit(0, old, WRITE, epoch, None)
+    board.wipe()
+    board.pulse(0, new, b"")
+    with pytest.raises(Fenced):
+        board.pulse(0, old, b"")
+    assert board.read().postings == {}
+
+
+def test_a_version_does_not_come_back_after_a_wipe(board):
+    view = board.read()
+    board.wipe()
+    board.publish(b"job")
+    assert not board.commit(0, board.claim(0), WRITE, view.epoch, view.version)
+
+
+def test_a_lease_runs_out(board):
+    board.pulse(3, board.claim(3), b"")
+    assert board.read().live == {3}
+    until(lambda: not board.read().live, 5)
+
+
+def test_a_turn_ends_with_its_commit_or_its_time(board):
+    view = board.reserve(0, 2.0)
+    assert board.reserve(1, 0.05) is None
+    assert board.commit(0, board.claim(0), WRITE, view.epoch, view.version)
+    assert board.reserve(1, 0.05)
+    until(lambda: board.reserve(0, 0.05), 5)
+
+
+def test_a_commit_wakes_a_sleeper(board):
+    view, began = board.read(), time.monotonic()
+    threading.Timer(0.1, board.commit, (0, board.claim(0), WRITE, view.epoch, None)).start()
+    board.wait(view.version, 60)
+    assert board.read().version != view.version
+    assert time.monotonic() - began < 30
+
+
+@pytest.mark.parametrize("command", ["SET", "RPUSH", "SADD"])
+def test_garbage_of_any_type_on_every_key_is_survived(server, command):
+    board = RedisBoard(server.url, "run")
+    for key in scripts.KEYS:
+        server.client.execute_command(command, f"run:evenflow:{key}", b"\xff garbage")
+    assert board.hold_name(b"me")
+    assert board.snapshot()[1] == {}
+    board.publish(b"job")
+    view = board.reserve(0, 1.0)
+    assert board.commit(0, board.claim(0), WRITE, view.epoch, view.version)
+
+
+def test_runs_keep_to_their_own_keys(server):
+    server.client.set("a:other", "kept")
+    boards = [RedisBoard(server.url, name) for name in ("a", "a:evenflow", "*", "a%3Aevenflow")]
+    for number, board in enumerate(boards):
+        board.publish(b"%d" % number)
+        assert board.hold_name(b"%d" % number)
+        assert not board.hold_name(b"a rival")
+    for number, board in enumerate(boards):
+        assert board.get("job") == b"%d" % number
+        board.wipe()
+    assert server.client.keys() == [b"a:other"]
+
+
+def test_a_user_without_channels_is_served(server):
+    server.client.execute_command("ACL", "SETUSER", "plain", "on", ">word", "~*", "resetchannels", "+@all")
+    board = RedisBoard(server.url.replace("//", "//plain:word@"), "run")
+    board.publish(b"job")
+    for _ in range(3):
+        board.wait(board.read().version, 0.05)
+    assert board.commit(0, board.claim(0), WRITE, board.read().epoch, None)
+
+
+def test_a_dead_server_is_reported_and_a_new_one_used(server):
+    board = RedisBoard(server.url, "run")
+    board.wait(board.read().version, 0.05)
+    server.kill()
+    with pytest.raises(BoardUnavailable):
+        board.read()
+    server.start()
+    assert board.read().epoch == b""
+
+
+def test_an_embedded_server_is_found_by_name_and_leaves_nothing(tmp_path):
+    name = str(tmp_path)
+    server = embedded.EmbeddedServer(name)
+    try:
+        assert embedded.find(name) == server.url
+        with pytest.raises(InputError, match="already live"):
+            embedded.EmbeddedServer(name)
+        server.kill()
+        assert server.revive()
+        assert RedisBoard(server.url, name).read().epoch == b""
+    finally:
+        server.close()
+    assert embedded.find(name) is None
+    assert not server.folder.exists()
+
+
+@pytest.mark.parametrize(
+    "url",
+    [
+        "redis://:hunter2@host:1",
+        "rediss://me:hunter2@host",
+        "redis://hunter2@host",
+        "redis://me:hunter2/#@hunter2@host",
+        "unix:///socket?db=1&password=hunter2",
+        "me:hunter2@host",
+    ],
+)
+def test_a_shown_url_has_no_password(url):
+    assert "hunter2" not in shown(url)
+
+
+@given(st.binary(max_size=12), st.integers(0, 70))
+def test_damage_never_raises_and_never_passes_a_seal(noise, at):
+    record = {"array": np.arange(3.0), "number": np.float64(0.5)}
+    assert decode(encode(record))["number"] == 0.5
+    data, sealed = encode(record), seal(record)
+    assert isinstance(decode(data[:at] + noise + data[at + len(noise) :]), dict)
+    damaged = sealed[:at] + noise + sealed[at + len(noise) :]
+    assert bool(unseal(damaged)) == (damaged == sealed)

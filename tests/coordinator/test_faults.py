@@ -1,0 +1,89 @@
+"""Scenarios and chaos, on threads, where they are quick."""
+
+import numpy as np
+import pytest
+
+import evenflow
+from coordinator.history import MOST_ROWS, History
+from coordinator.judge import Finding
+from tests.support.checker import check
+from tests.support.instances import EXAMPLES, TOWNS_OPTIMUM, towns
+
+EVERY_KIND = """
+fault = [
+    {kind = "kill", actor = 0},
+    {kind = "kill", share = 1, at = 0.1},
+    {kind = "kill", actor = "monitor", at = 0.1},
+    {kind = "pause", seconds = 0.2, at = 0.2},
+    {kind = "slow", share = 0.5, factor = 100, seconds = 0.3, at = 0.2},
+    {kind = "delay", share = 1, lag = 0.01, seconds = 0.3, at = 0.2},
+    {kind = "corrupt", share = 1, at = 0.3},
+    {kind = "erase", at = 0.4},
+    {kind = "corrupt-shared", at = 0.5},
+    {kind = "erase-shared", at = 0.6},
+    {kind = "link", link = "mill-bridge", capacity = 0, seconds = 0.3, at = 0.6},
+    {kind = "wipe", at = 0.7},
+    {kind = "kill-server", at = 0.8},
+    {kind = "demand", source = "Mill", target = "Summit", amount = 50, seconds = 0.1, at = 0.9},
+    {kind = "demand", scale = 2, at = 1.1},
+]
+"""
+
+
+def solve(tmp_path, scenario, **options):
+    (tmp_path / "faults.toml").write_text(scenario)
+    return evenflow.solve(towns(), faults=tmp_path / "faults.toml", actors=3, **options)
+
+
+def test_a_scenario_runs_to_its_end_and_each_recovery_is_timed(tmp_path):
+    result = solve(tmp_path, EVERY_KIND)
+    check(result, 2 * TOWNS_OPTIMUM)
+    assert len(result.summary["faults"]) == 17
+    assert all(fault["recovery"] > 0 for fault in result.summary["faults"])
+    assert result.summary["seconds"]["solve"] > 1.1
+
+
+def test_a_thread_paused_past_its_lease_is_replaced(tmp_path):
+    scenario = 'fault = [{kind = "pause", actor = 1, seconds = 9}, {kind = "erase", actor = 1, at = 0.5}]'
+    paused, erased = solve(tmp_path, scenario).summary["faults"]
+    assert erased["at"] + erased["recovery"] < paused["at"] + 9 <= paused["at"] + paused["recovery"]
+
+
+def test_the_example_scenario():
+    check(evenflow.solve(towns(), faults=EXAMPLES / "faults.toml"), TOWNS_OPTIMUM)
+
+
+def test_chaos_ends_on_the_problem_that_was_given(tmp_path):
+    result = solve(tmp_path, 'fault = [{kind = "delay", share = 1, lag = 0.1, seconds = 1}]', chaos=5, seed=4)
+    check(result, TOWNS_OPTIMUM)
+    assert len(result.summary["faults"]) > 2
+    assert all(fault["recovery"] is not None for fault in result.summary["faults"])
+
+
+@pytest.mark.parametrize(
+    ("fields", "message"),
+    [
+        ('kind = "kil"', 'line 2: kind "kil" is no fault; did you mean "kill"'),
+        ('kind = "kill"\nactor = 7', "line 2: there is no actor 7; write 0 to 2"),
+        ('kind = "kill"\nat = -1', 'line 2: at "-1" is negative'),
+        ('kind = "wipe"\nshare = 1', 'has no field "share"'),
+        ('kind = "link"\nlink = "nowhere"\ncapacity = 0', 'line 2: no link has the id "nowhere"'),
+        ('kind = "demand"\nsource = "Mill"', "give a source, a target and an amount"),
+        ("kind = kill", r"is not TOML.*line 3"),
+    ],
+)
+def test_a_bad_scenario_is_refused_before_the_run(tmp_path, fields, message):
+    with pytest.raises(evenflow.InputError, match=message):
+        solve(tmp_path, f"\n[[fault]]\n{fields}\n")
+
+
+def test_the_history_stays_bounded_and_spans_the_run():
+    history, copy = History(), History()
+    for second in range(20 * MOST_ROWS):
+        history.add(float(second), Finding({}, True, 2.0, 1.0, np.zeros(0), 0.0, 0.0, {}), 0)
+    copy.merge(history.sealed())
+    copy.merge(b"garbage")
+    seconds = copy.columns()["seconds"]
+    assert MOST_ROWS / 2 < len(seconds) <= MOST_ROWS
+    assert (seconds[0], seconds[-1]) == (0, 20 * MOST_ROWS - 1)
+    assert np.diff(seconds).max() < seconds[-1] / 100

@@ -1,0 +1,1 @@
+"""Instances, servers, an independent checker and other things that the tests share."""

@@ -1,0 +1,45 @@
+"""Agents on a real in-memory board, stepped by the test and not by threads."""
+
+from agents.job import Tuning, new_job
+from agents.loop import Stepper
+from agents.registry import rule_for
+from agents.rule import Reader
+from billboard.memory import MemoryBoard
+from coordinator.judge import Judge
+from tests.support.checker import check_routing
+
+
+class Bench:
+    def __init__(self, problem, slots, **tuning):
+        self.board = MemoryBoard(lease=1e6)
+        self.publish(new_job(problem, Tuning(**tuning), slots))
+        self.steppers = [self.fresh(slot) for slot in range(slots)]
+
+    def publish(self, job):
+        self.job, self.rule, self.judge = job, rule_for(job), Judge(job)
+        self.board.publish(job.encoded())
+
+    def fresh(self, slot):
+        incarnation = self.board.claim(slot)
+        self.board.pulse(slot, incarnation, b"")
+        return Stepper(self.board, slot, incarnation)
+
+    def reading(self):
+        return Reader(self.job)(self.board.read())
+
+    def finding(self):
+        return self.judge.assess(*self.board.snapshot(), search=True)
+
+    def round(self):
+        """One step each, in turn. Returns whether any wrote."""
+        return any([stepper.step() for stepper in self.steppers])  # noqa: C419
+
+    def settle(self, rounds=3000):
+        """Step until all agents rest, and return the independently checked (value, bound)."""
+        assert any(not self.round() for _ in range(rounds)), "the agents never came to rest"
+        return self.checked()
+
+    def checked(self):
+        finding = self.finding()
+        assert finding.complete
+        return check_routing(self.job.problem, self.judge.paths(finding), finding.price)

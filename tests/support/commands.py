@@ -1,0 +1,97 @@
+"""The real command line, in processes of its own."""
+
+import contextlib
+import json
+import os
+import subprocess
+import sys
+import uuid
+
+import psutil
+
+from tests.support.waiting import until
+
+COMMAND = (sys.executable, "-m", "evenflow")
+
+
+def cli(*arguments, code=0, prefix=(), **options):
+    done = subprocess.run(
+        [*prefix, *COMMAND, *map(str, arguments)], capture_output=True, text=True, **options
+    )
+    assert done.returncode == code, done.stdout + done.stderr
+    assert "Traceback" not in done.stderr
+    return done
+
+
+def cli_json(*arguments, **options):
+    return json.loads(cli(*arguments, "--json", **options).stdout)
+
+
+def marked_processes(mark):
+    """The live processes that have the mark in their environment."""
+    found = []
+    for process in psutil.process_iter():
+        with contextlib.suppress(psutil.Error):
+            if process.environ().get("EVENFLOW_TEST_MARK") == mark:
+                found.append(process)
+    return found
+
+
+class Background:
+    """`evenflow run` in the background, and the commands that another shell would send it."""
+
+    def __init__(self, *arguments, redis=None, prefix=(), env=None):
+        self.name = f"test-{uuid.uuid4().hex[:8]}"
+        self._where = ["--redis", redis] if redis else []
+        self._prefix, self._seen = prefix, set()
+        self.process = subprocess.Popen(
+            [*prefix, *COMMAND, "run", *map(str, arguments), "--name", self.name, *self._where],
+            stdout=subprocess.PIPE,
+            stderr=subprocess.PIPE,
+            text=True,
+            env=(env or os.environ) | {"EVENFLOW_TEST_MARK": self.name},
+            start_new_session=True,
+        )
+
+    def send(self, command, *arguments, **options):
+        return cli(command, self.name, *arguments, *self._where, prefix=self._prefix, **options)
+
+    def status(self):
+        """The run's status, or {} while it cannot be found."""
+        assert self.process.poll() is None, self.process.communicate()
+        command = [*self._prefix, *COMMAND, "status", self.name, "--json", *self._where]
+        return json.loads(subprocess.run(command, capture_output=True, text=True).stdout or "{}")
+
+    def converged(self, also=lambda status: True, seconds=120):
+        def ready():
+            status = self.status()
+            whole = status.get("state") == "converged" and all(actor["alive"] for actor in status["actors"])
+            return whole and also(status) and status
+
+        status = until(ready, seconds)
+        self.remember()
+        return status
+
+    def remember(self):
+        self._seen.update(psutil.Process(self.process.pid).children(recursive=True))
+
+    def finish(self, code):
+        self.out, self.err = self.process.communicate(timeout=60)
+        assert self.process.returncode == code, self.out + self.err
+        assert "Traceback" not in self.err
+
+    def leftovers(self):
+        """Some processes overwrite their environment, so those once seen as descendants count too."""
+        left = marked_processes(self.name)
+        for process in self._seen:
+            with contextlib.suppress(psutil.Error):
+                left += [process] * (process.is_running() and process.status() != psutil.STATUS_ZOMBIE)
+        return left
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        if self.process.poll() is None:
+            self.process.kill()
+            self.process.communicate()

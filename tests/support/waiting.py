@@ -1,0 +1,10 @@
+import time
+
+
+def until(condition, seconds=60.0):
+    """The condition's first true value. Fails at the deadline."""
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline, f"still false after {seconds} s"
+        time.sleep(0.02)
+    return value
