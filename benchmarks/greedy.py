@@ -26,7 +26,8 @@ def main() -> None:
     for speed in (1, 100, 1e3, 1e4, 1e5, 1e6):
         job, board = new_job(problem, Tuning(rule="greedy", epsilon=EPSILON, speed=speed), 1), MemoryBoard()
         board.publish(job.encoded())
-        stepper, judge, findings = Stepper(board, 0, board.claim(0)), Judge(job), []
+        stepper, judge = Stepper(board, 0, board.claim(0)), Judge(job)
+        findings: list[tuple[float, float, float]] = []
         while len(findings) < ROUNDS and stepper.step():
             finding = judge.assess(*board.snapshot(), search=False)
             findings.append((finding.value / optimum, finding.potential, finding.shared.get("scale", 0.0)))

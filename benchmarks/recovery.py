@@ -30,10 +30,10 @@ def main() -> None:
     idle(problem)
 
 
-def converge(board: MemoryBoard, job: Job, to_rest: bool = False) -> tuple[int, Paths]:
+def converge(board: MemoryBoard, judge: Judge, to_rest: bool = False) -> tuple[int, Paths]:
     """The commits until the certificate holds, and the flows then. Steps overlap, as on two cores."""
-    board.publish(job.encoded())
-    steppers, judge = [Stepper(board, slot, board.claim(slot)) for slot in range(job.slots)], Judge(job)
+    board.publish(judge.job.encoded())
+    steppers = [Stepper(board, slot, board.claim(slot)) for slot in range(judge.job.slots)]
     proposals = [stepper.propose() for stepper in steppers]
     while True:
         for slot, stepper in enumerate(steppers):
@@ -59,8 +59,9 @@ def failures(job: Job) -> None:
     rows = []
     for link, name in enumerate(job.problem.network.ids):
         board, failed = MemoryBoard(), job.revised(changed(job.problem, {"link": name, "capacity": 0}))
-        _, intact = converge(board, job, to_rest=True)
-        (warm_steps, warm), (cold_steps, cold) = converge(board, failed), converge(MemoryBoard(), failed)
+        _, intact = converge(board, judge := Judge(job), to_rest=True)
+        warm_steps, warm = converge(board, Judge(failed, judge))
+        cold_steps, cold = converge(MemoryBoard(), Judge(failed))
         forced = intact.loads(len(job.problem.network.ids))[link] / intact.flow.sum()
         rows.append(
             (

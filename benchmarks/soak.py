@@ -29,7 +29,7 @@ class Report(NamedTuple):
 
 
 def soak(problem: evenflow.Problem, faults: int, seed: int, kinds: set[str] | None = None) -> Report:
-    memory = []
+    memory: list[tuple[float, float, float]] = []
     with evenflow.launch(problem, actors=2, seed=seed) as run, tempfile.TemporaryDirectory() as folder:
         result = run.wait(120)
         while len(memory) < faults:
@@ -57,9 +57,7 @@ def _memory(run: evenflow.Run) -> tuple[float, float, float]:
 def main() -> None:
     problem = evenflow.read(*repetita("Geant2012"))
     report = soak(problem, FAULTS, seed=1)
-    print(
-        f"\n{len(report.faults)} faults and undoings, {report.recovered} recoveries, {report.checked} verified"
-    )
+    print(f"\n{len(report.faults)} faults, {report.recovered} recoveries, {report.checked} verified")
     times = defaultdict(list)
     for fault in report.faults:
         lasted = fault.get("seconds", 0.0) if "actors" in fault else 0.0

@@ -15,12 +15,14 @@ class Inbox:
         self._board = board
         self._answers: OrderedDict[str, bytes] = OrderedDict()
 
-    def serve(self, answer: Callable[[Record], Record]) -> None:
-        """Answer every waiting request. One that comes twice is carried out once."""
+    def serve(self, answer: Callable[[Record], Record | None]) -> None:
+        """Answer every waiting request. One that comes twice is carried out once; with None it waits."""
         for key, data in self._board.rows("requests").items():
             if key not in self._answers and (request := unseal(data)):
                 try:
-                    self._answers[key] = seal(answer(request))
+                    if (reply := answer(request)) is None:
+                        continue
+                    self._answers[key] = seal(reply)
                 except InputError as error:
                     self._answers[key] = seal({"error": str(error)})
             self._board.set_row("requests", key, None)

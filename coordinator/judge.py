@@ -48,7 +48,8 @@ class _Checked(NamedTuple):
 class Judge:
     """Trusts only entries, each checked against the job. Remembers the best prices that it has seen."""
 
-    def __init__(self, job: Job) -> None:
+    def __init__(self, job: Job, earlier: "Judge | None" = None) -> None:
+        """The best prices of the `earlier` job are tried first: many a change leaves the bottleneck alone."""
         rule = rule_for(job)
         assert isinstance(rule, PathRule)
         self.job = job
@@ -56,6 +57,7 @@ class Judge:
         self._checked: dict[int, _Checked] = {}
         self._bound, self._price = 0.0, np.zeros(rule.link_count)
         self._tried = self._price
+        self._inherited = None if earlier is None else earlier._price * self._network.usable
 
     def assess(self, view: View, entries: Entries, search: bool) -> Finding:
         """With `search`, also try the agents' present prices as a certificate: one search a source."""
@@ -65,6 +67,9 @@ class Judge:
         shared = self.job.shared(view.shared)
         value, curves = self._network.congestion(loads), self._rule.curves(loads, shared)
         if search and complete and value > 0:
+            if self._inherited is not None and self._inherited.any():
+                self._try(self._inherited)
+            self._inherited = None
             self._try(market_at(curves, loads).price)
         potential = soft_congestion(curves, loads, value)
         # Rounding can put an exact bound a hair above the value.

@@ -59,7 +59,7 @@ class Monitor:
             job = fetch_job(self._board, view.epoch)
             if job is None:
                 return None
-            self._epoch, self._judge, self._done_at = view.epoch, Judge(job), None
+            self._epoch, self._judge, self._done_at = view.epoch, Judge(job, self._judge), None
             self._history.merge(self._board.get("history"))
             if (report := unseal(self._board.get("report"))).get("epoch") == view.epoch:
                 self._judge.adopt(report)

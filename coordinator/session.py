@@ -108,10 +108,9 @@ class Session:
 
     def answer(self, request: Record) -> Record:
         """Carry out a command, as if from another shell."""
-        if request["command"] == "fault":
-            while self._opened is None and not self.ending.done():
-                time.sleep(BUSY_TICK)
-        return self._call(lambda: self._answer(request))
+        while (reply := self._call(lambda: self._answer(request))) is None:
+            time.sleep(BUSY_TICK)
+        return reply
 
     def _call(self, work: Callable[[], T]) -> T:
         future = Future[T]()
@@ -298,7 +297,8 @@ class Session:
         }
         return outcome_of(self._stage, self._settings, finding, self._history, run)
 
-    def _answer(self, request: Record) -> Record:
+    def _answer(self, request: Record) -> Record | None:
+        """None if it must wait until the run has started."""
         if request.get("command") == "status":
             return self._status()
         if request.get("command") == "stop":
@@ -307,9 +307,7 @@ class Session:
         fault: Fault = fault_from(request.get("fault", {}))
         self.saboteur.check(fault)
         if self._opened is None:
-            raise InputError(
-                "the run is still starting; try again once its status is converging or converged"
-            )
+            return None
         self.saboteur.inflict(fault, self._seconds())
         self._note_progress(None)
         return self.saboteur.records[-1]

@@ -158,4 +158,6 @@ def _init(loopback: bool, **options: object) -> None:
     ray_constants.ENABLE_RAY_CLUSTER = (
         not loopback and os.environ.get(ray_constants.ENABLE_RAY_CLUSTERS_ENV_VAR) != "0"
     )
-    ray.init(logging_level=logging.ERROR, log_to_driver=False, **options)  # type: ignore[arg-type]
+    # Unless it takes this for a client's job, Ray puts the working folder first on the actors' import path.
+    job = ray.job_config.JobConfig(_client_job=True)
+    ray.init(job_config=job, logging_level=logging.ERROR, log_to_driver=False, **options)  # type: ignore[arg-type]

@@ -39,7 +39,8 @@ class Fleet:
         self._actors, self._arguments, self._janitor = actors, arguments, janitor
         self._here = ray.get_runtime_context().get_node_id()
         self._only_here = only_here
-        self._class: Any = ray.remote(num_cpus=0, max_restarts=-1)(EvenflowActor)
+        # An actor that asks for a CPU may wait for ever; one that asks for nothing is placed at random.
+        self._class: Any = ray.remote(num_cpus=0, memory=2**20, max_restarts=-1)(EvenflowActor)
         self._signaller: Any = ray.remote(num_cpus=0, max_retries=0)(send_signal)
         self._current: dict[int, _Handle] = {}
         self._retired: list[_Handle] = []
@@ -137,7 +138,7 @@ class Fleet:
 
     def _signal(self, handle: _Handle, number: signal.Signals) -> bool:
         identity = handle.identity
-        if identity is not None and not send_signal(identity, number) and identity.node != self._here:
+        if identity is not None and not send_signal(identity, number):
             place = NodeAffinitySchedulingStrategy(identity.node, soft=False)
             self._signaller.options(scheduling_strategy=place).remote(identity, number)
         return identity is not None

@@ -89,7 +89,7 @@ def test_inspect():
     facts = cli_json("inspect", "topohub:topozoo/Geant2012")
     assert (facts["nodes"], facts["commodities"]) == (37, 0)
     assert any("all get 1" in warning for warning in facts["warnings"])
-    assert "no path for 3 commodities" in cli("inspect", *TOWNS[:2]).stdout
+    assert "no path for 4 commodities" in cli("inspect", *TOWNS[:2]).stdout
 
 
 @pytest.mark.parametrize(

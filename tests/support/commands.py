@@ -42,8 +42,9 @@ class Background:
 
     def __init__(self, *arguments, redis=None, prefix=(), env=None):
         self.name = f"test-{uuid.uuid4().hex[:8]}"
+        self.latest = None
         self._where = ["--redis", redis] if redis else []
-        self._prefix, self._seen = prefix, set()
+        self._prefix, self._env, self._seen = prefix, env, set()
         self.process = subprocess.Popen(
             [*prefix, *COMMAND, "run", *map(str, arguments), "--name", self.name, *self._where],
             stdout=subprocess.PIPE,
@@ -54,21 +55,29 @@ class Background:
         )
 
     def send(self, command, *arguments, **options):
-        return cli(command, self.name, *arguments, *self._where, prefix=self._prefix, **options)
+        return cli(
+            command, self.name, *arguments, *self._where, prefix=self._prefix, env=self._env, **options
+        )
 
     def status(self):
         """The run's status, or {} while it cannot be found."""
         assert self.process.poll() is None, self.process.communicate()
         command = [*self._prefix, *COMMAND, "status", self.name, "--json", *self._where]
-        return json.loads(subprocess.run(command, capture_output=True, text=True).stdout or "{}")
+        return json.loads(
+            subprocess.run(command, capture_output=True, text=True, env=self._env).stdout or "{}"
+        )
 
-    def converged(self, also=lambda status: True, seconds=120):
+    def converged(self, also=lambda status: True, seconds=90):
         def ready():
             status = self.status()
+            self.latest = status
             whole = status.get("state") == "converged" and all(actor["alive"] for actor in status["actors"])
             return whole and also(status) and status
 
-        status = until(ready, seconds)
+        try:
+            status = until(ready, seconds)
+        except AssertionError as error:
+            raise AssertionError(f"{error}; the last status was {self.latest}") from None
         self.remember()
         return status
 
