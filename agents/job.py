@@ -11,6 +11,7 @@ from flowmodel.arrays import Flags, Ints
 from flowmodel.paths import Paths
 from flowmodel.problem import Demands, Network, Problem
 from flowmodel.search import Graph, Group, graph_of, group_of, routable
+from flowmodel.weather import STEADY, Weather
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,12 @@ class Tuning:
     epsilon: float = 0.1
     speed: float = 1.0
     seed: int = 0
+    ticks: int = 0
+
+    @property
+    def by_router(self) -> bool:
+        """Whether the agents are routers, and not commodities."""
+        return self.objective == "delivery"
 
 
 class Start(NamedTuple):
@@ -41,6 +48,7 @@ class Job:
     """The slot of each agent."""
     routable: Flags
     start: Start | None = None
+    weather: Weather = STEADY
     revision: int = 0
     """Counts live changes, so that undoing one does not bring back an earlier epoch."""
     began: float = 0.0
@@ -71,12 +79,17 @@ class Job:
     def revised(self, problem: Problem) -> "Job":
         """The job after a live change. No agent changes slot; one that joins goes where its source is."""
         owner, source = self.owner, problem.demands.source
-        for joining in range(len(owner), len(source)):
+        for joining in range(len(owner), 0 if self.tuning.by_router else len(source)):
             load = np.bincount(owner, minlength=self.slots).astype(np.float64)
             load[owner[source[:joining] == source[joining]]] -= len(source) * (load.min() > 0)
             owner = np.append(owner, np.int32(np.argmin(load)))
         return replace(
-            self, problem=problem, owner=owner, routable=routable(problem), revision=self.revision + 1
+            self,
+            problem=problem,
+            owner=owner,
+            routable=routable(problem),
+            weather=self.weather.facing(problem),
+            revision=self.revision + 1,
         )
 
     def encoded(self) -> bytes:
@@ -97,16 +110,28 @@ class Job:
         )
 
 
-def new_job(problem: Problem, tuning: Tuning, slots: int, start: Start | None = None) -> Job:
-    """Share the commodities among slots, keeping a source's together so that one search serves them all."""
+def new_job(
+    problem: Problem, tuning: Tuning, slots: int, start: Start | None = None, weather: Weather = STEADY
+) -> Job:
+    """Share the agents among slots. A source's commodities stay together, so one search serves them all."""
     source = problem.demands.source
     sizes = np.bincount(source)
-    if slots <= np.count_nonzero(sizes):
+    if tuning.by_router:
+        owner = np.argsort(_by_vicinity(problem.network)) * slots // len(problem.network.nodes)
+    elif slots <= np.count_nonzero(sizes):
         rank = np.argsort(np.argsort(-sizes, kind="stable"))
         owner = rank[source] % slots
     else:
         owner = np.argsort(np.argsort(source, kind="stable")) * slots // max(len(source), 1)
-    return Job(problem, tuning, slots, owner.astype(np.int32), routable(problem), start)
+    return Job(problem, tuning, slots, owner.astype(np.int32), routable(problem), start, weather)
+
+
+def _by_vicinity(network: Network) -> Ints:
+    """The nodes in an order that keeps neighbours close, so that few links join different slots."""
+    from scipy.sparse import csgraph, csr_array
+
+    links = csr_array((np.ones(len(network.ids)), (network.tail, network.head)), (len(network.nodes),) * 2)
+    return np.asarray(csgraph.reverse_cuthill_mckee(links))
 
 
 def decoded_job(data: bytes) -> Job:
@@ -126,6 +151,7 @@ def decoded_job(data: bytes) -> Job:
         "problem": Problem(**problem),
         "tuning": Tuning(**record["tuning"]),
         "start": start,
+        "weather": Weather(*record["weather"]),
     }
     return Job(**parts)
 

@@ -19,7 +19,7 @@ FIRST_BACKOFF, LONGEST_BACKOFF = 0.0005, 0.02
 SHORTEST_TURN, TURN_FACTOR = 0.05, 4.0
 """An actor reserves the board for this long, or for this many times as long as its last commit took."""
 CROWD, YIELD, LONGEST_YIELD = 4, 2.0, 0.1
-"""In a crowd, an actor stands back after a step for YIELD times as long as it waited during it, for a core
+"""In a crowd, an actor stands back after an exclusive move for YIELD times as long as it waited for a core
 or for the board. Otherwise the quick ones would step again and again, and hold up the slow ones."""
 LONGEST_HINDRANCE = 60.0
 
@@ -60,16 +60,18 @@ class Stepper:
         self._loaded: tuple[Reader, Rule[Any]] | None = None
         self._written: _Written | None = None
         self._next_audit = 0.0
-        self._slowdown, self._crowded = 1.0, False
-        self._commit_seconds = 0.0
+        self._slowdown, self._crowded, self._contended = 1.0, False, False
+        self._commit_seconds = self._pause = 0.0
 
     def turn(self) -> None:
         """Step, or else sleep until the board changes."""
         began, worked = time.monotonic(), time.thread_time()
         if self.step():
             took, worked = time.monotonic() - began, time.thread_time() - worked
-            crowding = min(YIELD * (took - worked), LONGEST_YIELD) if self._crowded else 0.0
-            self._hold_back(crowding + (self._slowdown - 1) * took)
+            crowding = (
+                min(YIELD * (took - worked), LONGEST_YIELD) if self._crowded and self._contended else 0.0
+            )
+            self._hold_back(self._pause + crowding + (self._slowdown - 1) * took)
         else:
             self._board.wait(self.idle_at or b"", IDLE_SECONDS)
             self._audit()
@@ -82,6 +84,7 @@ class Stepper:
         pause = FIRST_BACKOFF
         while not self.commit(proposal) and not self._stop.wait(pause * (0.5 + self._random.random())):
             pause = min(pause * 2, LONGEST_BACKOFF)
+        self._pause, self._contended = proposal.move.pause, proposal.move.exclusive
         return True
 
     def propose(self) -> Proposal | None:

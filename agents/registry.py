@@ -13,6 +13,12 @@ RULES = {
         "descent": "agents.descent.rule:Descent",
         "greedy": "agents.greedy:Greedy",
     },
+    "delivery": {
+        "momentum": "agents.balancing.momentum:Momentum",
+        "exponential": "agents.balancing.exponential:Exponential",
+        "static": "agents.balancing.exponential:Static",
+        "packets": "agents.balancing.packets:Packets",
+    },
 }
 
 

@@ -37,6 +37,8 @@ class Move(NamedTuple, Generic[State]):
     """The cheap end of a step."""
     exclusive: bool = False
     """If so, `settle` gets a fresh reading, and is repeated until its commit finds the board unchanged."""
+    pause: float = 0.0
+    """Seconds to rest afterwards, for a rule that never runs out of moves."""
 
 
 class Rule(Protocol[State]):

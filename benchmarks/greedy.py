@@ -6,7 +6,7 @@ from agents.job import Tuning, new_job
 from agents.loop import Stepper
 from benchmarks.common import repetita, row, table
 from billboard.memory import MemoryBoard
-from coordinator.judge import Judge
+from coordinator.judges.congestion import CongestionJudge
 from flowmodel.exact import least_congestion
 from flowmodel.formats.read import Shaping, read_problem
 
@@ -26,11 +26,13 @@ def main() -> None:
     for speed in (1, 100, 1e3, 1e4, 1e5, 1e6):
         job, board = new_job(problem, Tuning(rule="greedy", epsilon=EPSILON, speed=speed), 1), MemoryBoard()
         board.publish(job.encoded())
-        stepper, judge = Stepper(board, 0, board.claim(0)), Judge(job)
+        stepper, judge = Stepper(board, 0, board.claim(0)), CongestionJudge(job)
         findings: list[tuple[float, float, float]] = []
         while len(findings) < ROUNDS and stepper.step():
             finding = judge.assess(*board.snapshot(), search=False)
-            findings.append((finding.value / optimum, finding.potential, finding.shared.get("scale", 0.0)))
+            findings.append(
+                (finding.value / optimum, finding.figures["potential"], finding.shared.get("scale", 0.0))
+            )
         ratio, potential, scale = np.array(findings).T
         within = np.flatnonzero(ratio <= 1 + 2 * EPSILON)
         rises = np.count_nonzero((np.diff(potential) > 1e-12) & (np.diff(scale) == 0))

@@ -15,7 +15,7 @@ from agents.job import Job, Tuning, new_job
 from agents.loop import Stepper
 from benchmarks.common import repetita, row, table
 from billboard.memory import MemoryBoard
-from coordinator.judge import Judge
+from coordinator.judges.congestion import CongestionJudge
 from coordinator.on_ray.cluster import connected
 from flowmodel.changes import changed
 from flowmodel.paths import Paths
@@ -30,7 +30,7 @@ def main() -> None:
     idle(problem)
 
 
-def converge(board: MemoryBoard, judge: Judge, to_rest: bool = False) -> tuple[int, Paths]:
+def converge(board: MemoryBoard, judge: CongestionJudge, to_rest: bool = False) -> tuple[int, Paths]:
     """The commits until the certificate holds, and the flows then. Steps overlap, as on two cores."""
     board.publish(judge.job.encoded())
     steppers = [Stepper(board, slot, board.claim(slot)) for slot in range(judge.job.slots)]
@@ -42,7 +42,7 @@ def converge(board: MemoryBoard, judge: Judge, to_rest: bool = False) -> tuple[i
             proposals[slot] = stepper.propose()
             view, entries = board.snapshot()
             finding = judge.assess(view, entries, search=True)
-            if judge.holds(finding) and (not to_rest or judge.settled(view)):
+            if finding.holds and (not to_rest or judge.settled(view)):
                 return sum(stepper.steps for stepper in steppers), judge.paths(finding)
 
 
@@ -59,9 +59,9 @@ def failures(job: Job) -> None:
     rows = []
     for link, name in enumerate(job.problem.network.ids):
         board, failed = MemoryBoard(), job.revised(changed(job.problem, {"link": name, "capacity": 0}))
-        _, intact = converge(board, judge := Judge(job), to_rest=True)
-        warm_steps, warm = converge(board, Judge(failed, judge))
-        cold_steps, cold = converge(MemoryBoard(), Judge(failed))
+        _, intact = converge(board, judge := CongestionJudge(job), to_rest=True)
+        warm_steps, warm = converge(board, CongestionJudge(failed, judge))
+        cold_steps, cold = converge(MemoryBoard(), CongestionJudge(failed))
         forced = intact.loads(len(job.problem.network.ids))[link] / intact.flow.sum()
         rows.append(
             (

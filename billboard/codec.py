@@ -2,6 +2,7 @@
 
 import hashlib
 import math
+import zlib
 from collections.abc import Mapping
 from typing import Any
 
@@ -47,6 +48,29 @@ def unseal(data: bytes | None) -> Record:
     if not data or digest(data[_SEAL_BYTES:]) != data[:_SEAL_BYTES]:
         return {}
     return decode(data[_SEAL_BYTES:])
+
+
+def checksummed(record: Record) -> Record:
+    """The record with a field by which `intact` can tell that nothing else in it has changed."""
+    return {**record, "checksum": _checksum(record)}
+
+
+def intact(record: Record) -> bool:
+    try:
+        return number(record, "checksum") == _checksum(record)
+    except (TypeError, ValueError, OverflowError):
+        return False
+
+
+def _checksum(record: Record) -> int:
+    total = 0
+    for key, value in record.items():
+        if key != "checksum":
+            total = zlib.crc32(key.encode(), total)
+            total = zlib.crc32(
+                value.ravel().data if isinstance(value, np.ndarray) else encode({"": value}), total
+            )
+    return total
 
 
 def number(record: Record, key: str, low: float = 0.0, high: float = math.inf) -> float | None:

@@ -5,7 +5,7 @@ from typing import Protocol
 
 from agents.job import Tuning
 from billboard.board import Board
-from coordinator.judge import Finding
+from coordinator.judges import Finding
 
 
 @dataclass

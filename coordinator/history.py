@@ -3,33 +3,35 @@
 import numpy as np
 
 from billboard.codec import seal, unseal
-from coordinator.judge import Finding
+from coordinator.judges import Finding
 
-COLUMNS = ("seconds", "value", "bound", "gap", "potential", "bandwidth", "changes")
 MOST_ROWS = 2048
 
 
 class History:
     def __init__(self) -> None:
+        self._names: list[str] = []
         self._rows: list[tuple[float, ...]] = []
 
     def add(self, seconds: float, finding: Finding, changes: int) -> None:
-        figures = (finding.value, finding.bound, finding.gap, finding.potential, finding.bandwidth)
+        self._names = ["seconds", "value", "bound", "gap", *finding.figures, "changes"]
+        figures = (finding.value, finding.bound, finding.gap, *finding.figures.values())
         self._rows.append((seconds, *figures, float(changes)))
         self._thin()
 
     def merge(self, data: bytes) -> None:
         """Take in the rows of a copy from the board. A damaged copy has none."""
-        if record := unseal(data):
-            theirs = map(tuple, record["rows"].reshape(-1, len(COLUMNS)).tolist())
+        if (record := unseal(data)).get("names"):
+            self._names = record["names"]
+            theirs = map(tuple, record["rows"].reshape(-1, len(self._names)).tolist())
             self._rows = sorted({*self._rows, *theirs})
             self._thin()
 
     def sealed(self) -> bytes:
-        return seal({"rows": np.array(self._rows, np.float64)})
+        return seal({"names": self._names, "rows": np.array(self._rows, np.float64)})
 
     def columns(self) -> dict[str, list[float]]:
-        return {name: [row[at] for row in self._rows] for at, name in enumerate(COLUMNS)}
+        return {name: [row[at] for row in self._rows] for at, name in enumerate(self._names)}
 
     def _thin(self) -> None:
         """Drop a quarter of the rows, sparing the latest ones and those that stand far from the others."""

@@ -1,7 +1,7 @@
 """The monitor: it certifies snapshots and keeps the record. No agent reads what it writes.
 
 Its report has the `epoch` and `version` that it looked at, the `clock` then, the snapshot's `complete`,
-`value`, `bound` and `price`, and `done_at`: since when the run could have ended, or None.
+`value`, `bound`, `gap`, `price` and `hopeless`, and `done_at`: since when the run could have ended, or None.
 """
 
 import threading
@@ -11,15 +11,13 @@ from agents.loop import IDLE_SECONDS, fetch_job
 from billboard.board import Board, View
 from billboard.codec import seal, unseal
 from coordinator.history import History
-from coordinator.judge import Finding, Judge
+from coordinator.judges import Finding, Judge, judge_for
 
 FAR = 10.0
 REST_FAR, REST_NEAR, REST_IDLE = 4.0, 1.5, 50.0
 """The monitor shares cores with the agents, so it rests this many times as long as its last look took:
 while the gap is over FAR times the target, when it is nearer, and while the board is unchanged."""
 REST_A_SLOT = 0.002
-STEADY_BANDWIDTH = 0.005
-"""A certified run goes on while a round of steps still changes the total flow on links by this share."""
 SAVE_SECONDS = 0.5
 
 
@@ -28,13 +26,11 @@ class Monitor:
         self.steps = 0
         self.idle_at: bytes | None = None
         self.best: tuple[bytes, Finding] | None = None
-        """The epoch, and its complete snapshot of least value."""
+        """The epoch, and its best complete snapshot."""
         self._board, self._stop = board, stop
         self._history, self._saved_at = History(), 0.0
         self._epoch = b""
         self._judge: Judge | None = None
-        self._round: tuple[View, float] | None = None
-        self._steady = False
         self._done_at: float | None = None
 
     def turn(self) -> None:
@@ -59,7 +55,7 @@ class Monitor:
             job = fetch_job(self._board, view.epoch)
             if job is None:
                 return None
-            self._epoch, self._judge, self._done_at = view.epoch, Judge(job, self._judge), None
+            self._epoch, self._judge, self._done_at = view.epoch, judge_for(job, self._judge), None
             self._history.merge(self._board.get("history"))
             if (report := unseal(self._board.get("report"))).get("epoch") == view.epoch:
                 self._judge.adopt(report)
@@ -67,8 +63,8 @@ class Monitor:
 
     def _record(self, judge: Judge, view: View, finding: Finding) -> None:
         was_done, fresh = self._done_at is not None, view.version != self.idle_at
-        self._follow_bandwidth(view, finding)
-        if not (judge.holds(finding) and (was_done or self._steady or judge.settled(view))):
+        polished = judge.polished(view, finding)
+        if not (finding.holds and (was_done or polished)):
             self._done_at = None
         elif not was_done:
             self._done_at = self._board.read().clock
@@ -77,7 +73,7 @@ class Monitor:
             if (
                 self.best is None
                 or self.best[0] != view.epoch
-                or finding.value <= self.best[1].value
+                or judge.rank(finding) <= judge.rank(self.best[1])
                 or self._done_at
             ):
                 self.best = (view.epoch, finding)
@@ -85,18 +81,8 @@ class Monitor:
             self._board.put("history", self._history.sealed())
             self._saved_at = view.clock
         report = {"epoch": view.epoch, "version": view.version, "clock": view.clock, "done_at": self._done_at}
-        figures = {key: getattr(finding, key) for key in ("complete", "value", "bound", "price")}
+        figures = {
+            key: getattr(finding, key) for key in ("complete", "value", "bound", "gap", "price", "hopeless")
+        }
         self._board.put("report", seal(report | figures))
         self.steps, self.idle_at = self.steps + 1, view.version
-
-    def _follow_bandwidth(self, view: View, finding: Finding) -> None:
-        """Compare bandwidth with that of a round ago. A round ends when every live actor has posted anew."""
-        if self._round is None or not finding.complete or self._round[0].epoch != view.epoch:
-            self._round, self._steady = (view, finding.bandwidth), False
-            return
-        earlier, bandwidth = self._round
-        if all(
-            earlier.postings.get(slot) != data for slot, data in view.postings.items() if slot in view.live
-        ):
-            self._steady = abs(finding.bandwidth - bandwidth) <= STEADY_BANDWIDTH * bandwidth
-            self._round = (view, finding.bandwidth)

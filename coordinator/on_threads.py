@@ -8,7 +8,7 @@ from agents.job import Tuning
 from billboard.board import MONITOR, Board
 from billboard.memory import MemoryBoard
 from coordinator.engine import Actor
-from coordinator.judge import Finding
+from coordinator.judges import Finding
 from coordinator.worker import Worker, warm_up
 
 

@@ -19,16 +19,16 @@ from coordinator.engine import Engine
 from coordinator.faults import Fault, fault_from
 from coordinator.history import History
 from coordinator.inbox import Inbox
-from coordinator.judge import Finding
+from coordinator.judges import Finding
 from coordinator.saboteur import Saboteur
 from coordinator.settings import Settings
 from coordinator.stage import Stage
 from coordinator.summary import finite, outcome_of
 from coordinator.supervisor import Supervisor
-from flowmodel.certificate import congestion_gap
 from flowmodel.errors import InputError
 from flowmodel.problem import Problem
 from flowmodel.result import Outcome
+from flowmodel.weather import raised_capacities
 
 T = TypeVar("T")
 
@@ -50,6 +50,7 @@ _BLANK = View(b"", b"", b"", {}, frozenset(), 0, b"", 0.0)
 class Progress(NamedTuple):
     """The monitor's latest word, for a display."""
 
+    objective: str
     seconds: float
     value: float
     bound: float
@@ -67,8 +68,11 @@ class Session:
         self._engine, self._settings, self._read_seconds = engine, settings, read_seconds
         try:
             self._stage = Stage(
-                engine.board, new_job(problem, settings.tuning, settings.slots, settings.start)
+                engine.board,
+                new_job(problem, settings.tuning, settings.slots, settings.start, settings.weather),
             )
+            for change in raised_capacities(settings.weather, problem.network):
+                self._stage.change(change)
             self.saboteur = Saboteur(
                 engine, self._stage, settings.scenario, settings.chaos, settings.tuning.seed
             )
@@ -196,9 +200,14 @@ class Session:
         if self._report:
             self._stage.judge.adopt(report)
         if self._report.get("complete"):
-            gap = congestion_gap(report["value"], report["bound"])
+            gap = report["gap"]
             self.progress = Progress(
-                self._seconds(), report["value"], report["bound"], gap, bool(report["done_at"])
+                self._settings.tuning.objective,
+                self._seconds(),
+                report["value"],
+                report["bound"],
+                gap,
+                bool(report["done_at"]),
             )
             self._note_progress(gap)
         if time.monotonic() - self._backed_up >= BACKUP_SECONDS:
@@ -224,13 +233,13 @@ class Session:
     def _conclude(self) -> None:
         """Hand out a result, if there is one to hand out."""
         current = self._report.get("complete") and self._report["version"] == self._view.version
+        spent = self._report.get("hopeless") or (current and self._supervisor.all_idle(self._view))
+        if self._stop_when_done and (spent or self._report.get("done_at")):
+            self.saboteur.chaos = 0.0
         if self._report.get("done_at"):
-            self.saboteur.chaos *= not self._stop_when_done
-            if not self.saboteur.finished or not self._stage.judge.holds(finding := self._best_finding()):
+            if not self.saboteur.finished or not (finding := self._best_finding()).holds:
                 return
-        elif self._stuck() or (
-            current and self._supervisor.all_idle(self._view) and not self.saboteur.lasting()
-        ):
+        elif self._stuck() or (spent and not self.saboteur.lasting()):
             finding = self._best_finding()
         else:
             return
@@ -259,7 +268,7 @@ class Session:
         if not (overdue or judge.settled(self._engine.board.read())):
             return False
         view, finding = self._look()
-        return judge.holds(finding) and (overdue or judge.settled(view))
+        return finding.holds and (overdue or judge.settled(view))
 
     def _best_finding(self) -> Finding:
         """The present routing if it is certified, and otherwise the best complete one to be had."""
@@ -268,19 +277,19 @@ class Session:
             view, snapshot = self._engine.board.snapshot()
             entries = dict(snapshot)
         finding = judge.assess(view, entries, search=False)
-        if judge.holds(finding):
+        if finding.holds:
             return finding
         candidates = [judge.mended(view, entries)]
         if (best := self._engine.best()) and best[0] == self._stage.epoch:
             judge.adopt(best[1]._asdict())
             candidates.append(best[1].entries)
-        chosen = min(candidates, key=lambda candidate: judge.assess(view, candidate, search=True).value)
+        chosen = min(candidates, key=lambda candidate: judge.rank(judge.assess(view, candidate, search=True)))
         return judge.assess(view, chosen, search=False)
 
     def _outcome(self, otherwise: str, finding: Finding | None = None) -> Outcome:
         """`otherwise` is the status if the certificate falls short."""
         finding, job, solved = finding or self._best_finding(), self._stage.job, self._seconds()
-        holds = self._stage.judge.holds(finding)
+        holds = finding.holds
         with contextlib.suppress(BoardUnavailable):
             self._history.merge(self._engine.board.get("history"))
         self._history.add(solved, finding, job.revision)
@@ -313,13 +322,20 @@ class Session:
         return self.saboteur.records[-1]
 
     def _status(self) -> Record:
-        status: dict[str, Any] = {"state": "starting", "value": None, "bound": None, "gap": None, "age": None}
+        status: dict[str, Any] = {
+            "objective": self._settings.tuning.objective,
+            "state": "starting",
+            "value": None,
+            "bound": None,
+            "gap": None,
+            "age": None,
+        }
         if self._opened is not None:
             status["state"] = "converging"
             with contextlib.suppress(BoardUnavailable):
                 self._read_report()
                 view, finding = self._look()
-                if self._stage.judge.holds(finding):
+                if finding.holds:
                     status["state"] = "converged"
                 status |= {"value": finding.value if finding.complete else None, "bound": finding.bound}
                 status |= {"gap": finite(finding.gap)}

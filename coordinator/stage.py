@@ -6,7 +6,7 @@ from dataclasses import replace
 from agents.job import Job
 from billboard.board import Board, View
 from billboard.codec import digest
-from coordinator.judge import Judge
+from coordinator.judges import judge_for
 from flowmodel.changes import Change, changed
 
 AUDIT_SECONDS, AUDIT_SHARE = 1.0, 0.01
@@ -40,5 +40,5 @@ class Stage:
             self._board.publish(self._data)
 
     def _set(self, job: Job) -> None:
-        self.job, self.judge, self._data = job, Judge(job), job.encoded()
+        self.job, self.judge, self._data = job, judge_for(job), job.encoded()
         self.epoch = digest(self._data)

@@ -8,10 +8,9 @@ from typing import Any
 
 from billboard.codec import number
 from coordinator.history import History
-from coordinator.judge import Finding
+from coordinator.judges import Finding
 from coordinator.settings import Settings
 from coordinator.stage import Stage
-from flowmodel.ecmp import ecmp_loads
 from flowmodel.overview import warnings_of
 from flowmodel.result import FORMAT, Outcome, listed_paths
 
@@ -26,7 +25,7 @@ def outcome_of(
 ) -> Outcome:
     """`run` has the summary's `engine`, `status`, `seconds`, `faults` and the engine's `warnings`."""
     job, problem = stage.job, stage.job.problem
-    network, amount = problem.network, problem.demands.amount
+    amount, account = problem.demands.amount, stage.judge.account(finding)
     options = {"time_limit": settings.time_limit, "k_paths": problem.k_paths, "max_hops": problem.max_hops}
     summary = {
         "format": FORMAT,
@@ -42,16 +41,15 @@ def outcome_of(
         "offered": float(amount.sum()),
         "routed": float(amount[job.routable].sum()),
         "unroutable": float(amount[~job.routable].sum()),
-        "bandwidth": finding.bandwidth,
-        "ecmp": network.congestion(ecmp_loads(problem)),
+        **account.summary,
         "seconds": run["seconds"],
         "faults": run["faults"],
-        "warnings": [*warnings_of(problem, job.routable), *run["warnings"]],
+        "warnings": [*warnings_of(problem, job.routable), *account.warnings, *run["warnings"]],
         "settings": asdict(job.tuning) | options | dict(problem.shaping) | settings.recorded,
         "shared": {
             key: value for key in finding.shared if (value := number(finding.shared, key)) is not None
         },
         "changes": list(stage.changes),
     }
-    paths = listed_paths(problem, stage.judge.paths(finding))
-    return Outcome(problem, paths, finding.price, summary, history.columns())
+    paths = listed_paths(problem, account.paths)
+    return Outcome(problem, paths, finding.price, summary, history.columns(), account.by_commodity)

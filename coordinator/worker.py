@@ -13,7 +13,7 @@ from agents.loop import Stepper
 from billboard.board import MONITOR, Board, BoardUnavailable, Fenced
 from billboard.codec import encode
 from billboard.memory import MemoryBoard
-from coordinator.judge import Finding
+from coordinator.judges import Finding
 from coordinator.monitor import Monitor
 from flowmodel.paths import paths_from
 from flowmodel.problem import Demands, Network, Problem

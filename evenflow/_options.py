@@ -11,7 +11,7 @@ from coordinator.engine import Engine
 from coordinator.faults import read_scenario
 from coordinator.on_threads import ThreadEngine
 from coordinator.session import Session
-from coordinator.settings import Settings, slots_for, tuning_for
+from coordinator.settings import Settings, check_size, slots_for, tuning_for
 from evenflow._problem import Problem
 from evenflow._result import Result, load
 from flowmodel.carry import carried_over
@@ -20,6 +20,7 @@ from flowmodel.errors import InputError, quoted, suggestion
 from flowmodel.formats.read import Location
 from flowmodel.formats.text import positive, quantity
 from flowmodel.result import Outcome
+from flowmodel.weather import STEADY, weather_from
 
 
 class Options(TypedDict, total=False):
@@ -36,6 +37,12 @@ class Options(TypedDict, total=False):
     warm_start: Result | Location | None
     faults: Location | None
     chaos: float | None
+    capacities: Location | None
+    ticks: int | None
+
+
+PATH_OPTIONS = ("k_paths", "tunnels", "max_hops", "warm_start")
+ROUTER_OPTIONS = ("capacities", "ticks")
 
 
 class Cluster(NamedTuple):
@@ -66,6 +73,7 @@ def new_session(problem: Problem, objective: str, options: Options, cluster: Clu
         options.get("epsilon"),
         options.get("speed"),
         options.get("seed", 0),
+        options.get("ticks"),
     )
     tunnels, faults, limit, warm = (
         options.get("tunnels"),
@@ -73,23 +81,34 @@ def new_session(problem: Problem, objective: str, options: Options, cluster: Clu
         options.get("time_limit"),
         options.get("warm_start"),
     )
+    for name in ROUTER_OPTIONS if not tuning.by_router else PATH_OPTIONS:
+        if options.get(name) is not None:
+            raise InputError(
+                f"--{name.replace('_', '-')} is not an option of --objective {objective}; drop it"
+            )
     model = restricted(
         problem._model,
         options.get("k_paths"),
         None if tunnels is None else Path(tunnels),
         options.get("max_hops"),
     )
+    check_size(tuning, model)
+    capacities = options.get("capacities")
     earlier = None if warm is None else (warm if isinstance(warm, Result) else load(warm))._outcome
     settings = Settings(
         tuning,
-        slots_for(options.get("actors"), len(model.demands)),
+        slots_for(options.get("actors"), len(model.network.nodes if tuning.by_router else model.demands)),
         None if limit is None else positive(limit, "--time-limit"),
         () if faults is None else tuple(read_scenario(Path(faults))),
         quantity(options.get("chaos") or 0, "--chaos"),
         None
         if earlier is None
         else Start(carried_over(earlier.paths, earlier.problem, model), _shared(earlier)),
-        {"tunnels": None if tunnels is None else str(tunnels)},
+        {
+            "tunnels": None if tunnels is None else str(tunnels),
+            "capacities": None if capacities is None else str(capacities),
+        },
+        STEADY if capacities is None else weather_from(str(capacities), model, tuning.epsilon, tuning.seed),
     )
     read_seconds = problem._read_seconds + time.perf_counter() - began
     return Session(_engine(cluster), model, settings, read_seconds)

@@ -14,7 +14,8 @@ def solve(problem: Problem, objective: str = "congestion", **options: Unpack[Opt
     """Route the problem with agents on threads. Prints nothing, and does not import Ray.
 
     The options are those of the command line: `rule`, `gap`, `time_limit`, `seed`, `actors`, `k_paths`,
-    `tunnels`, `max_hops`, `epsilon`, `speed`, `warm_start` (a folder or a Result), `faults` and `chaos`.
+    `tunnels`, `max_hops`, `epsilon`, `speed`, `warm_start` (a folder or a Result), `faults`, `chaos`,
+    `capacities` and `ticks`.
     """
     session = new_session(problem, objective, options, None)
     session.start(watch=False)

@@ -1,4 +1,4 @@
-"""Exact answers from HiGHS, as baselines for tests and benchmarks."""
+"""Exact answers from HiGHS, as baselines and for planning the adversary of edge balancing."""
 
 import time
 from typing import NamedTuple
@@ -17,6 +17,8 @@ class Optimum(NamedTuple):
     value: float
     seconds: float
     """Spent inside HiGHS, without building the model."""
+    flows: Floats
+    """The model's variables, in its own unit."""
 
 
 class _Model(NamedTuple):
@@ -44,6 +46,15 @@ def least_bandwidth(problem: Problem, congestion: float, method: str = "simplex"
     model = _model(problem)
     found = _solve(model, np.append(model.usage.sum(axis=0), 0.0), congestion, method)
     return found._replace(value=found.value * model.unit)
+
+
+def cheapest_loads(problem: Problem, price: Floats, congestion: float) -> Floats:
+    """The link loads of the routing that costs least at those prices, within that congestion."""
+    model, usable = _model(problem), problem.network.usable
+    flows = _solve(model, np.append(model.usage.T @ price[usable], 0.0), congestion, "simplex").flows
+    loads = np.zeros(len(price))
+    loads[usable] = np.maximum(model.usage @ flows, 0.0) * model.unit
+    return loads
 
 
 def _model(problem: Problem) -> _Model:
@@ -106,4 +117,4 @@ def _solve(model: _Model, cost: Floats, congestion: float, method: str) -> Optim
     seconds = time.perf_counter() - began
     if solver.getModelStatus() != highspy.HighsModelStatus.kOptimal:
         raise RuntimeError(f"HiGHS found no optimum: {solver.modelStatusToString(solver.getModelStatus())}")
-    return Optimum(float(solver.getObjectiveValue()), seconds)
+    return Optimum(float(solver.getObjectiveValue()), seconds, np.array(solver.getSolution().col_value[:-1]))

@@ -106,6 +106,7 @@ def _write(outcome: Outcome, folder: Path) -> None:
             names[demands.target],
             demands.amount.tolist(),
             routed.tolist(),
+            *(column.tolist() for column in outcome.by_commodity.values()),
         ),
         "paths.csv": (
             paths.commodity.tolist(),
@@ -118,10 +119,12 @@ def _write(outcome: Outcome, folder: Path) -> None:
         ),
         "metrics.csv": outcome.metrics.values(),
     }
+    headers = {**COLUMNS, "metrics.csv": tuple(outcome.metrics)}
+    headers["commodities.csv"] += tuple(outcome.by_commodity)
     for name, columns in tables.items():
         with (folder / name).open("w", encoding="utf-8", newline="") as file:
             writer = csv.writer(file, lineterminator="\n")
-            writer.writerow(outcome.metrics if name == "metrics.csv" else COLUMNS[name])
+            writer.writerow(headers[name])
             writer.writerows(zip(*columns, strict=True))
     (folder / SUMMARY).write_text(json.dumps(outcome.summary, indent=2, allow_nan=False) + "\n", "utf-8")
 
@@ -191,6 +194,8 @@ class Sheet:
 
     def floats(self, column: str) -> Floats:
         found = np.empty(self.length)
+        if column not in self.cells:
+            raise Damaged(f"{self.path} line 1: there is no column {quoted(column)}; solve again")
         for row, cell in enumerate(self.cells[column]):
             try:
                 found[row] = float(cell or "nan")
@@ -245,4 +250,9 @@ def load(folder: Path) -> Outcome:
         links.floats("price"),
         summary,
         {column: metrics.floats(column).tolist() for column in metrics.cells},
+        {
+            column: commodities.floats(column)
+            for column in commodities.cells
+            if column not in COLUMNS["commodities.csv"]
+        },
     )

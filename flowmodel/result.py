@@ -1,7 +1,7 @@
 """A finished routing, with its certificate."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -22,6 +22,8 @@ class Outcome:
     summary: Mapping[str, Any]
     metrics: Mapping[str, Sequence[float]]
     """The monitor's record, by column."""
+    by_commodity: Mapping[str, Floats] = field(default_factory=dict)
+    """The objective's further columns of commodities.csv."""
 
 
 def listed_paths(problem: Problem, used: Paths) -> Paths:

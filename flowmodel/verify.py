@@ -41,8 +41,9 @@ def verify(problem: Problem, folder: Path) -> Verified:
     distance = _distances(problem, price)
     reachable = np.isfinite(distance)
     routed, loads = paths.routed(len(demands)), paths.loads(len(network.ids))
-    owed = demands.amount * reachable
-    for row in np.flatnonzero(~_close(routed, owed))[:1]:
+    owed, delivery = demands.amount * reachable, summary["objective"] == "delivery"
+    carried = _close(routed, owed) | (delivery & (routed <= owed))
+    for row in np.flatnonzero(~carried)[:1]:
         raise commodities.flaw(
             int(row), f"its paths carry {routed[row]:.12g}, and should carry {owed[row]:.12g}"
         )
@@ -52,12 +53,32 @@ def verify(problem: Problem, folder: Path) -> Verified:
     _expect(links, "flow", loads)
     _expect(links, "utilization", utilization)
 
-    value, budget = float(utilization.max()), math.fsum(price * network.capacity)
-    bound = math.fsum(demands.amount[reachable] * distance[reachable]) / budget if budget else 0.0
-    gap = 0.0 if value <= bound else value / bound - 1 if bound else math.inf
-    figures = {"value": value, "bound": bound, "offered": demands.amount.sum(), "routed": routed.sum()}
-    _check_summary(folder, summary, figures | {"unroutable": demands.amount[~reachable].sum()}, gap)
-    return Verified(value, bound, gap if gap < math.inf else None)
+    figures = {
+        "offered": demands.amount.sum(),
+        "routed": routed.sum(),
+        "unroutable": demands.amount[~reachable].sum(),
+    }
+    if delivery:
+        _require(links, utilization <= 1 + TOLERANCE, "flow", "is more than the capacity")
+        figures |= _delivery_figures(commodities, owed)
+        gap = 1 - figures["value"]
+    else:
+        value, budget = float(utilization.max()), math.fsum(price * network.capacity)
+        bound = math.fsum(demands.amount[reachable] * distance[reachable]) / budget if budget else 0.0
+        gap = 0.0 if value <= bound else value / bound - 1 if bound else math.inf
+        figures |= {"value": value, "bound": bound}
+    _check_summary(folder, summary, figures, gap)
+    return Verified(figures["value"], figures["bound"], gap if gap < math.inf else None)
+
+
+def _delivery_figures(commodities: Sheet, owed: Floats) -> dict[str, float]:
+    columns = {name: commodities.floats(name) for name in ("injected", "delivered", "backlog", "rate")}
+    for name, column in columns.items():
+        _require(commodities, np.isfinite(column) & (column >= 0), name, "is not a number of 0 or more")
+    _expect(commodities, "injected", columns["delivered"] + columns["backlog"])
+    rate = columns.pop("rate")
+    value = float(rate.sum() / owed.sum()) if owed.any() else 1.0
+    return {"value": value, "bound": 1.0, **{name: float(column.sum()) for name, column in columns.items()}}
 
 
 def _check_inputs(problem: Problem, links: Sheet, commodities: Sheet) -> None:
@@ -142,8 +163,8 @@ def _check_summary(
         value = record.get(key) if isinstance(record, dict) else None
         return float(value) if isinstance(value, int | float) and abs(value) < 1e300 else math.nan
 
-    if summary["objective"] != "congestion":
-        raise wrong("objective", 'the files are those of "congestion"')
+    if summary["objective"] not in ("congestion", "delivery"):
+        raise wrong("objective", "evenflow has no such objective")
     for key, figure in figures.items():
         if not math.isclose(stated(summary, key), figure, rel_tol=TOLERANCE):
             raise wrong(key, f"the files give {figure:.12g}")

@@ -10,7 +10,7 @@ import ray
 
 from billboard.redis_board import RedisBoard
 from coordinator.janitor import process_named
-from coordinator.judge import Finding
+from coordinator.judges import Finding
 from coordinator.worker import Worker, warm_up
 
 

@@ -13,7 +13,7 @@ from billboard.embedded import EmbeddedServer
 from billboard.redis_board import HOLD_SECONDS, RedisBoard
 from coordinator.engine import Actor
 from coordinator.janitor import Janitor
-from coordinator.judge import Finding
+from coordinator.judges import Finding
 from coordinator.on_ray.cluster import connected
 from coordinator.worker import warm_up
 from flowmodel.errors import InputError, quoted

@@ -12,7 +12,7 @@ from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 from billboard.board import MONITOR
 from coordinator.engine import Actor
 from coordinator.janitor import Janitor
-from coordinator.judge import Finding
+from coordinator.judges import Finding
 from coordinator.on_ray.actor import EvenflowActor, Identity, send_signal
 from flowmodel.errors import InputError
 

@@ -31,7 +31,8 @@ def verify(
     from flowmodel.verify import verify as check
 
     try:
-        problem, taken = _problem_of(inputs, limits, result, folder.read_summary(result))
+        summary = folder.read_summary(result)
+        problem, taken = _problem_of(inputs, limits, result, summary)
         figures = check(problem, result)._asdict()
     except folder.Damaged as flaw:
         if as_json:
@@ -41,7 +42,7 @@ def verify(
     if as_json:
         print(json.dumps({"valid": True, **figures, "taken_from_summary": taken}))
     else:
-        print(f"Valid: {figures_text(figures)}.")
+        print(f"Valid: {figures_text(summary | figures)}.")
         if taken:
             print(printable(f"Taken from the summary: {', '.join(taken)}."))
 

@@ -71,21 +71,17 @@ def _frames(session: Session) -> Iterator[str]:
 
 def summary_text(outcome: Outcome) -> str:
     summary, network = outcome.summary, outcome.problem.network
-    value, ecmp, seconds = summary["value"], summary["ecmp"], summary["seconds"]
-    metric = "hops" if network.weight is None else "the file's weights"
-    target = percent(summary["settings"]["gap"])
-    routing = "allowed routing" if outcome.problem.restricted else "routing"
-    ratio = f": {ecmp / value:.2f} times as high" if value else ""
+    seconds, target = summary["seconds"], percent(summary["settings"]["gap"])
+    congested = summary["objective"] == "congestion"
+    stalled = f"Stalled: the agents make no more progress towards the target of {target}."
     lines = [
-        f"Congestion  {value:<10.6g}  the busiest link's utilization",
-        f"Bound       {summary['bound']:<10.6g}  no {routing} does better: gap {percent(summary['gap'])}",
-        f"ECMP        {ecmp:<10.6g}  shortest paths by {metric}{ratio}",
+        *(_congestion(outcome) if congested else _delivery(outcome)),
         "",
         *_busiest(outcome),
         {
             "converged": f"Converged: the gap is within the target of {target}.",
             "time-limit": f"Stopped at the time limit, short of the target of {target}.",
-            "stalled": f"Stalled: the agents make no more progress towards the target of {target}.",
+            "stalled": "Overloaded: the demand does not fit." if summary.get("overload") else stalled,
             "stopped": f"Stopped on request, short of the target of {target}.",
         }[summary["status"]],
         f"{counted(len(outcome.problem.demands), 'commodity')} on {counted(len(network.ids), 'link')},"
@@ -96,9 +92,32 @@ def summary_text(outcome: Outcome) -> str:
         times = [fault["recovery"] for fault in faults if fault["recovery"] is not None]
         slowest = f", the slowest in {max(times):.2f} s" if times else ""
         lines.append(f"Recovered from {len(times):,} of {counted(len(faults), 'fault')}{slowest}.")
-    if value > 1:
-        lines.append(f"This routing overloads the network: {percent(1 / value)} of the demand would fit.")
+    if congested and summary["value"] > 1:
+        lines.append(
+            f"This routing overloads the network: {percent(1 / summary['value'])} of the demand would fit."
+        )
     return "\n".join([*lines, *(f"Warning: {printable(warning)}" for warning in summary["warnings"])])
+
+
+def _congestion(outcome: Outcome) -> list[str]:
+    value, bound, gap, ecmp = (outcome.summary[key] for key in ("value", "bound", "gap", "ecmp"))
+    metric = "hops" if outcome.problem.network.weight is None else "the file's weights"
+    routing = "allowed routing" if outcome.problem.restricted else "routing"
+    ratio = f": {ecmp / value:.2f} times as high" if value else ""
+    return [
+        f"Congestion  {value:<10.6g}  the busiest link's utilization",
+        f"Bound       {bound:<10.6g}  no {routing} does better: gap {percent(gap)}",
+        f"ECMP        {ecmp:<10.6g}  shortest paths by {metric}{ratio}",
+    ]
+
+
+def _delivery(outcome: Outcome) -> list[str]:
+    summary = outcome.summary
+    return [
+        f"Delivered   {summary['value']:<12.2%}  of the demand, at tick {summary['ticks']:,}",
+        f"Backlog     {summary['backlog']:<12.6g}  of {summary['injected']:.6g} injected",
+        f"Mean delay  {summary['mean_delay']:<12.3g}  ticks",
+    ]
 
 
 def _busiest(outcome: Outcome) -> list[str]:

@@ -66,16 +66,24 @@ class Solving:
         str | None, _option("Solving", f"The agents' rule, the default first. {_RULES}.", "NAME")
     ] = None
     gap: Annotated[
-        float | None, _option("Solving", "Stop at this certified gap: 1e-3, or 2ε for greedy.", "X")
+        float | None,
+        _option("Solving", "Stop at this certified gap: 1e-3; 2ε for greedy; 1e-2 for delivery.", "X"),
     ] = None
     time_limit: Annotated[float | None, _option("Solving", "Stop after solving this long.", "SECONDS")] = None
     actors: Annotated[
-        str | None, _option("Solving", "How many actors; each is one a commodity.", "N|each")
+        str | None, _option("Solving", "How many actors; each is one a commodity or router.", "N|each")
     ] = None
     seed: Annotated[int, _option("Solving", "Seeds the choice of faults, and back-offs.", "N")] = 0
-    epsilon: Annotated[float | None, _option("Solving", "The accuracy ε of greedy: 0.1.", "X")] = None
+    epsilon: Annotated[
+        float | None, _option("Solving", "The accuracy ε of the published rules: 0.1.", "X")
+    ] = None
     speed: Annotated[float | None, _option("Solving", "Multiply the speed limits of greedy.", "X")] = None
     warm_start: Annotated[Path | None, _option("Solving", "Begin from an earlier result.", "DIR")] = None
+    capacities: Annotated[
+        str | None,
+        _option("Delivery", "Changing capacities: a CSV trace, random, random:P or adversary.", "HOW"),
+    ] = None
+    ticks: Annotated[int | None, _option("Delivery", "Run at least this many ticks a router.", "N")] = None
     faults: Annotated[Path | None, _option("Faults", "Play a timed scenario, from TOML.", "FILE")] = None
     chaos: Annotated[float | None, _option("Faults", "Inflict this many random faults a second.", "RATE")] = (
         None

@@ -13,6 +13,8 @@ def percent(share: float | None) -> str:
 def figures_text(figures: Mapping[str, Any]) -> str:
     if figures["value"] is None:
         return "no complete routing yet"
+    if figures["objective"] == "delivery":
+        return f"delivering {figures['value']:.2%} of the demand"
     return f"congestion {figures['value']:.6g}, bound {figures['bound']:.6g}, gap {percent(figures['gap'])}"
 
 

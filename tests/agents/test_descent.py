@@ -70,7 +70,7 @@ def test_no_commit_raises_the_potential_however_stale_its_read(slots, seed):
     draw.shuffle(durations)
     due, proposals = list(durations), [stepper.propose() for stepper in bench.steppers]
     commits, stalest, read_at = 0, 0, [0] * slots
-    while commits % 20 or not bench.judge.holds(bench.finding()):
+    while commits % 20 or not bench.finding().holds:
         assert min(due) < 1e5, "the run did not converge"
         slot = due.index(min(due))
         if proposals[slot] is not None:

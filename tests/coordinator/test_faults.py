@@ -5,29 +5,9 @@ import pytest
 
 import evenflow
 from coordinator.history import MOST_ROWS, History
-from coordinator.judge import Finding
+from coordinator.judges import Finding
 from tests.support.checker import check
-from tests.support.instances import EXAMPLES, TOWNS_OPTIMUM, towns
-
-EVERY_KIND = """
-fault = [
-    {kind = "kill", actor = 0},
-    {kind = "kill", share = 1, at = 0.1},
-    {kind = "kill", actor = "monitor", at = 0.1},
-    {kind = "pause", seconds = 0.2, at = 0.2},
-    {kind = "slow", share = 0.5, factor = 100, seconds = 0.3, at = 0.2},
-    {kind = "delay", share = 1, lag = 0.01, seconds = 0.3, at = 0.2},
-    {kind = "corrupt", share = 1, at = 0.3},
-    {kind = "erase", at = 0.4},
-    {kind = "corrupt-shared", at = 0.5},
-    {kind = "erase-shared", at = 0.6},
-    {kind = "link", link = "mill-bridge", capacity = 0, seconds = 0.3, at = 0.6},
-    {kind = "wipe", at = 0.7},
-    {kind = "kill-server", at = 0.8},
-    {kind = "demand", source = "Mill", target = "Summit", amount = 50, seconds = 0.1, at = 0.9},
-    {kind = "demand", scale = 2, at = 1.1},
-]
-"""
+from tests.support.instances import EVERY_KIND, EXAMPLES, TOWNS_OPTIMUM, towns
 
 
 def solve(tmp_path, scenario, **options):
@@ -80,7 +60,7 @@ def test_a_bad_scenario_is_refused_before_the_run(tmp_path, fields, message):
 def test_the_history_stays_bounded_and_spans_the_run():
     history, copy = History(), History()
     for second in range(20 * MOST_ROWS):
-        history.add(float(second), Finding({}, True, 2.0, 1.0, np.zeros(0), 0.0, 0.0, {}), 0)
+        history.add(float(second), Finding({}, True, False, 2.0, 1.0, 1.0, np.zeros(0), {}, {}), 0)
     copy.merge(history.sealed())
     copy.merge(b"garbage")
     seconds = copy.columns()["seconds"]

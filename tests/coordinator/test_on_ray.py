@@ -13,7 +13,7 @@ import evenflow
 from agents.job import decoded_job
 from benchmarks.soak import soak
 from billboard.redis_board import RedisBoard
-from coordinator.judge import Judge
+from coordinator.judges.congestion import CongestionJudge
 from flowmodel.exact import least_congestion
 from flowmodel.verify import verify
 from tests.support.checker import check
@@ -95,7 +95,7 @@ def test_the_embedded_server_is_restarted_and_the_monitor_keeps_its_history():
 def outside_view(server, name):
     """The board judged from here, with no help from the run's monitor or coordinator."""
     board = RedisBoard(server.url, name)
-    judge = Judge(decoded_job(board.get("job")))
+    judge = CongestionJudge(decoded_job(board.get("job")))
     return judge, judge.assess(*board.snapshot(), search=True), board.get("report")
 
 
@@ -110,7 +110,7 @@ def test_agents_converge_without_the_monitor_and_a_silent_agent_keeps_its_traffi
 
         def converged():
             judge, finding, _ = outside_view(server, run.name)
-            return judge.job.revision and judge.holds(finding)
+            return judge.job.revision and finding.holds
 
         until(converged)
         assert outside_view(server, run.name)[2] == last_report

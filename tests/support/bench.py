@@ -5,18 +5,19 @@ from agents.loop import Stepper
 from agents.registry import rule_for
 from agents.rule import Reader
 from billboard.memory import MemoryBoard
-from coordinator.judge import Judge
+from coordinator.judges import judge_for
+from flowmodel.weather import STEADY
 from tests.support.checker import check_routing
 
 
 class Bench:
-    def __init__(self, problem, slots, **tuning):
+    def __init__(self, problem, slots, weather=STEADY, **tuning):
         self.board = MemoryBoard(lease=1e6)
-        self.publish(new_job(problem, Tuning(**tuning), slots))
+        self.publish(new_job(problem, Tuning(**tuning), slots, None, weather))
         self.steppers = [self.fresh(slot) for slot in range(slots)]
 
     def publish(self, job):
-        self.job, self.rule, self.judge = job, rule_for(job), Judge(job)
+        self.job, self.rule, self.judge = job, rule_for(job), judge_for(job)
         self.board.publish(job.encoded())
 
     def fresh(self, slot):

@@ -7,6 +7,8 @@ import pytest
 import evenflow
 from benchmarks.common import DATA
 from benchmarks.common import repetita as repetita_files
+from flowmodel.changes import changed
+from flowmodel.exact import least_congestion
 
 ROOT = Path(__file__).resolve().parents[2]
 EXAMPLES = ROOT / "examples"
@@ -56,3 +58,31 @@ def random_graph(seed, nodes=8, chords=10, commodities=10):
 
 def random_problem(seed, **sizes):
     return evenflow.Problem.from_networkx(*random_graph(seed, **sizes))
+
+
+def loaded(problem, load):
+    """The problem with its demands scaled so that the least congestion is `load`."""
+    model = problem._model
+    return evenflow.Problem(changed(model, {"scale": load / least_congestion(model).value}))
+
+
+# A scenario for the towns, with three actors. It ends with twice the demand.
+EVERY_KIND = """
+fault = [
+    {kind = "kill", actor = 0},
+    {kind = "kill", share = 1, at = 0.1},
+    {kind = "kill", actor = "monitor", at = 0.1},
+    {kind = "pause", seconds = 0.2, at = 0.2},
+    {kind = "slow", share = 0.5, factor = 100, seconds = 0.3, at = 0.2},
+    {kind = "delay", share = 1, lag = 0.01, seconds = 0.3, at = 0.2},
+    {kind = "corrupt", share = 1, at = 0.3},
+    {kind = "erase", at = 0.4},
+    {kind = "corrupt-shared", at = 0.5},
+    {kind = "erase-shared", at = 0.6},
+    {kind = "link", link = "mill-bridge", capacity = 0, seconds = 0.3, at = 0.6},
+    {kind = "wipe", at = 0.7},
+    {kind = "kill-server", at = 0.8},
+    {kind = "demand", source = "Mill", target = "Summit", amount = 50, seconds = 0.1, at = 0.9},
+    {kind = "demand", scale = 2, at = 1.1},
+]
+"""

@@ -1,42 +1,23 @@
 """Certifying snapshots of the board, for least congestion."""
 
-from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from agents.job import Job
 from agents.path_rule import PathRule
-from agents.registry import rule_for
-from agents.rule import Reader
-from billboard.board import View
+from billboard.board import MONITOR, View
 from billboard.codec import Record, decode, encode
+from coordinator.judges.base import Account, Entries, Finding, Judge
 from flowmodel.arrays import Floats
 from flowmodel.certificate import congestion_bound, congestion_gap, least_cost
+from flowmodel.ecmp import ecmp_loads
 from flowmodel.paths import Paths, joined
 from flowmodel.pricing import market_at, soft_congestion
 from flowmodel.routing import Routing, unfolded
 
-Entries = Mapping[int, bytes]
-
-
-class Finding(NamedTuple):
-    """What is true of one snapshot."""
-
-    entries: Entries
-    complete: bool
-    """Whether every entry is valid. If not, `value` counts only those that are."""
-    value: float
-    bound: float
-    price: Floats
-    """The prices that prove the bound."""
-    potential: float
-    bandwidth: float
-    shared: Record
-
-    @property
-    def gap(self) -> float:
-        return congestion_gap(self.value, self.bound) if self.complete else np.inf
+STEADY_BANDWIDTH = 0.005
+"""A certified run goes on while a round of steps still changes the total flow on links by this share."""
 
 
 class _Checked(NamedTuple):
@@ -45,19 +26,22 @@ class _Checked(NamedTuple):
     loads: Floats
 
 
-class Judge:
-    """Trusts only entries, each checked against the job. Remembers the best prices that it has seen."""
+class CongestionJudge(Judge):
+    """Remembers the best prices that it has seen."""
 
-    def __init__(self, job: Job, earlier: "Judge | None" = None) -> None:
+    def __init__(self, job: Job, earlier: Judge | None = None) -> None:
         """The best prices of the `earlier` job are tried first: many a change leaves the bottleneck alone."""
-        rule = rule_for(job)
-        assert isinstance(rule, PathRule)
-        self.job = job
-        self._rule, self._network, self._read = rule, job.problem.network, Reader(job)
+        super().__init__(job)
+        assert isinstance(self._any_rule, PathRule)
+        self._rule, self._network = self._any_rule, job.problem.network
+        self._round: tuple[View, float] | None = None
+        self._steady = False
         self._checked: dict[int, _Checked] = {}
-        self._bound, self._price = 0.0, np.zeros(rule.link_count)
+        self._bound, self._price = 0.0, np.zeros(self._rule.link_count)
         self._tried = self._price
-        self._inherited = None if earlier is None else earlier._price * self._network.usable
+        self._inherited = (
+            earlier._price * self._network.usable if isinstance(earlier, CongestionJudge) else None
+        )
 
     def assess(self, view: View, entries: Entries, search: bool) -> Finding:
         """With `search`, also try the agents' present prices as a certificate: one search a source."""
@@ -71,24 +55,38 @@ class Judge:
                 self._try(self._inherited)
             self._inherited = None
             self._try(market_at(curves, loads).price)
-        potential = soft_congestion(curves, loads, value)
+        figures = {"potential": soft_congestion(curves, loads, value), "bandwidth": float(loads.sum())}
         # Rounding can put an exact bound a hair above the value.
         bound = min(self._bound, value) if complete else self._bound
-        return Finding(entries, complete, value, bound, self._price, potential, float(loads.sum()), shared)
+        gap = congestion_gap(value, bound) if complete else np.inf
+        return Finding(
+            entries, complete, gap <= self.job.tuning.gap, value, bound, gap, self._price, figures, shared
+        )
 
     def adopt(self, report: Record) -> None:
-        """Take over the certificate in a sealed report on this job, if it is better."""
         if report["bound"] > self._bound:
             self._bound, self._price = report["bound"], report["price"]
 
-    def holds(self, finding: Finding) -> bool:
-        return finding.gap <= self.job.tuning.gap
+    def rank(self, finding: Finding) -> float:
+        return finding.value
 
-    def settled(self, view: View) -> bool:
-        return self._rule.settled(self._read(view))
+    def polished(self, view: View, finding: Finding) -> bool:
+        """Compare bandwidth with that of a round ago. A round ends when every live actor has posted anew."""
+        bandwidth = finding.figures["bandwidth"]
+        if self._round is None or not finding.complete:
+            self._round, self._steady = (view, bandwidth), False
+        elif all(
+            self._round[0].postings.get(slot) != view.postings.get(slot) for slot in view.live - {MONITOR}
+        ):
+            self._steady = abs(bandwidth - self._round[1]) <= STEADY_BANDWIDTH * self._round[1]
+            self._round = (view, bandwidth)
+        return self._steady or (finding.holds and self.settled(view))
+
+    def account(self, finding: Finding) -> Account:
+        ecmp = self._network.congestion(ecmp_loads(self.job.problem))
+        return Account(self.paths(finding), {"bandwidth": finding.figures["bandwidth"], "ecmp": ecmp})
 
     def mended(self, view: View, entries: Entries) -> Entries:
-        """The entries, with those that are not valid rebuilt as their owners would rebuild them."""
         whole, reading = dict(entries), self._read(view)
         for slot in range(self.job.slots):
             if self._check(slot, entries.get(slot, b"")).routing is None:

@@ -1,0 +1,1 @@
+"""Edge balancing: routers as agents, which move queued traffic towards shorter queues."""

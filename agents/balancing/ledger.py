@@ -1,0 +1,169 @@
+"""What routers keep, and what they tell each other.
+
+Traffic is queued by *kind*: a commodity, or all commodities with one target. Every table has a column for
+each kind. A router alone writes its cumulative counters, and traffic that one has counted as sent and the
+next has not yet counted as received is in flight, so no crash can lose or copy any.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from agents.job import Job
+from billboard.codec import Record, checksummed, intact
+from flowmodel.arrays import Floats, Ints, Longs
+
+WINDOW = 100
+"""Delivery is measured over this many ticks."""
+
+
+class Place(NamedTuple):
+    """The part of the network that one slot sees."""
+
+    routers: Longs
+    links: Longs
+    """Those that leave its routers, grouped by router."""
+    first_link: Longs
+    outbound: Longs
+    """The places in `links` of those that lead to another slot."""
+    inbound: Longs
+    """The links from other slots."""
+    commodities: Longs
+    """Those that begin at its routers."""
+
+
+def place_of(job: Job, slot: int) -> Place:
+    network, mine = job.problem.network, job.owner == slot
+    routers, links = np.flatnonzero(mine), np.flatnonzero(mine[network.tail] & (network.tail != network.head))
+    links = links[np.argsort(network.tail[links], kind="stable")]
+    return Place(
+        routers,
+        links,
+        np.append(np.searchsorted(network.tail[links], routers), len(links)),
+        np.flatnonzero(~mine[network.head[links]]),
+        np.flatnonzero(mine[network.head] & ~mine[network.tail]),
+        np.flatnonzero(mine[job.problem.demands.source]),
+    )
+
+
+class Clock(NamedTuple):
+    """A ledger's whole numbers."""
+
+    generation: int
+    """Counters mean something only beside those of the same generation. Losing an entry begins a new one."""
+    tick: int = 0
+    revision: int = 0
+    """That of the job at the last tick."""
+    span: int = 0
+    """Ticks since the marks were set."""
+    measured: int = 0
+    """The tick at which the last whole window ended, or 0 if the job has changed since."""
+    reach: int = 0
+    """The distance limit L of `packets`."""
+
+
+class Ledger(NamedTuple):
+    clock: Clock
+    queue: Floats
+    """A row a router."""
+    waiting: Floats
+    """For each commodity that begins here: its source queue and overflow buffer."""
+    injected: Floats
+    """For each commodity that begins here."""
+    delivered: Floats
+    sent: Floats
+    """A row a link, like the next three."""
+    pushed: Floats
+    """In the last tick."""
+    sent_mark: Floats
+    sent_rate: Floats
+    """The mean a tick over the last whole window."""
+    received: Floats
+    """A row an inbound link."""
+
+
+def shapes(place: Place, kinds: int) -> dict[str, tuple[int, ...]]:
+    by_link = dict.fromkeys(("sent", "pushed", "sent_mark", "sent_rate"), (len(place.links), kinds))
+    return {
+        "queue": (len(place.routers), kinds),
+        "received": (len(place.inbound), kinds),
+        **dict.fromkeys(("waiting", "injected"), (len(place.commodities),)),
+        "delivered": (kinds,),
+        **by_link,
+    }
+
+
+def blank(place: Place, kinds: int, clock: Clock) -> Ledger:
+    return Ledger(clock, **{name: np.zeros(shape) for name, shape in shapes(place, kinds).items()})
+
+
+def as_record(ledger: Ledger) -> Record:
+    return checksummed(ledger._asdict() | {"clock": list(ledger.clock)})
+
+
+def from_record(record: Record, place: Place, kinds: int) -> Ledger | None:
+    """The ledger, with room for commodities that have joined since; None if the record is damaged.
+
+    Counters that were altered cannot be told from true ones, hence the checksum.
+    """
+    if not intact(record) or "injected" not in record:
+        return None
+    tables, earlier = {}, len(record["delivered"])
+    for name, shape in shapes(place, kinds).items():
+        if len(shape) == 2 and len(record[name]) != shape[0] * earlier:
+            return None
+        table = record[name].reshape(*shape[:-1], earlier if len(shape) == 2 else len(record[name]))
+        tables[name] = widened(table, shape[-1])
+    return Ledger(Clock(*record["clock"]), **tables)
+
+
+def widened(table: Floats, columns: int) -> Floats:
+    if table.shape[-1] == columns:
+        return table
+    wider = np.zeros((*table.shape[:-1], columns))
+    wider[..., : table.shape[-1]] = table[..., :columns]
+    return wider
+
+
+class Notice(NamedTuple):
+    """A posting. A router's queue is its `level` plus all that other slots have `sent` it."""
+
+    clock: Clock
+    arriving: Floats
+    """The rate at which these routers sent each kind to its sink, in the last window."""
+    level: Floats
+    trend: Floats
+    """How the level changed in the last tick."""
+    sent: Floats
+    """A row an outbound link, like `pushed`."""
+    pushed: Floats
+
+
+def notice_from(record: Record, place: Place, kinds: int) -> Notice | None:
+    if not intact(record) or "trend" not in record or len(record["level"]) % len(place.routers):
+        return None
+    earlier = len(record["level"]) // len(place.routers)
+    if len(record["sent"]) != len(place.outbound) * earlier:
+        return None
+    level, trend = (
+        widened(record[key].reshape(len(place.routers), earlier), kinds) for key in ("level", "trend")
+    )
+    sent, pushed = (
+        widened(record[key].reshape(len(place.outbound), earlier), kinds) for key in ("sent", "pushed")
+    )
+    return Notice(Clock(*record["clock"]), widened(record["arriving"], kinds), level, trend, sent, pushed)
+
+
+class Outlook(NamedTuple):
+    """What a slot's routers go by in one tick. The link arrays follow the slot's `links`."""
+
+    first_link: Longs
+    tail: Ints
+    head: Ints
+    capacity: Floats
+    degree: Floats
+    """Links in and out, for every router. Only a router's own and its neighbours' are read."""
+    level: Floats
+    """Every router's queues as they would be at this tick. Likewise."""
+    queue: Floats
+    """What the slot's routers really hold, which is all that they can send."""

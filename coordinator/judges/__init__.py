@@ -1,0 +1,18 @@
+"""Judges turn snapshots of the board into figures and results: one for each objective."""
+
+from typing import Any
+
+from agents.job import Job
+from coordinator.judges.base import Finding, Judge
+from coordinator.judges.congestion import CongestionJudge
+from coordinator.judges.delivery import DeliveryJudge
+
+__all__ = ["Finding", "Judge", "judge_for"]
+
+_JUDGES: dict[str, Any] = {"congestion": CongestionJudge, "delivery": DeliveryJudge}
+
+
+def judge_for(job: Job, earlier: Judge | None = None) -> Judge:
+    """`earlier` is the judge of the job before a live change."""
+    judge: Judge = _JUDGES[job.tuning.objective](job, earlier)
+    return judge

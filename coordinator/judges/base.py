@@ -1,0 +1,78 @@
+"""What every objective's judge offers."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+from agents.job import Job
+from agents.registry import rule_for
+from agents.rule import Reader
+from billboard.board import View
+from billboard.codec import Record
+from flowmodel.arrays import Floats
+from flowmodel.paths import Paths
+
+Entries = Mapping[int, bytes]
+
+
+class Finding(NamedTuple):
+    """What is true of one snapshot."""
+
+    entries: Entries
+    complete: bool
+    """Whether every entry is valid. If not, the figures mean little."""
+    holds: bool
+    """Whether the target is met."""
+    value: float
+    bound: float
+    gap: float
+    price: Floats
+    """The link prices of the certificate."""
+    figures: Mapping[str, float]
+    """The objective's further columns of the record, `potential` first."""
+    shared: Record
+    hopeless: bool = False
+    """The target is out of reach, and running on would show nothing new."""
+
+
+class Account(NamedTuple):
+    """An objective's part of a result."""
+
+    paths: Paths
+    summary: Mapping[str, Any]
+    by_commodity: Mapping[str, Floats] = {}
+    warnings: tuple[str, ...] = ()
+
+
+class Judge(ABC):
+    """Trusts only entries, each checked against the job."""
+
+    def __init__(self, job: Job) -> None:
+        self.job = job
+        self._any_rule, self._read = rule_for(job), Reader(job)
+
+    @abstractmethod
+    def assess(self, view: View, entries: Entries, search: bool) -> Finding:
+        """With `search`, also spend time on finding a better certificate."""
+
+    @abstractmethod
+    def mended(self, view: View, entries: Entries) -> Entries:
+        """The entries, with those that are not valid rebuilt as their owners would rebuild them."""
+
+    @abstractmethod
+    def rank(self, finding: Finding) -> float:
+        """Of two complete findings, the one of lower rank makes the better result."""
+
+    @abstractmethod
+    def account(self, finding: Finding) -> Account:
+        """Of a complete finding."""
+
+    def adopt(self, report: Record) -> None:  # noqa: B027
+        """Take over the certificate in a sealed report on this job, if it is better."""
+
+    def polished(self, view: View, finding: Finding) -> bool:
+        """Whether a run whose target is met may end. The monitor asks this at every look."""
+        return True
+
+    def settled(self, view: View) -> bool:
+        return self._any_rule.settled(self._read(view))
