@@ -1,7 +1,7 @@
 """Recovery from each single link failure beside a cold start, and the cost of an idle run."""
 
 import time
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
 from statistics import median
@@ -14,6 +14,7 @@ import evenflow
 from agents.job import Job, Tuning, new_job
 from agents.loop import Stepper
 from benchmarks.common import repetita, row, table
+from benchmarks.soak import soak
 from billboard.memory import MemoryBoard
 from coordinator.judges.congestion import CongestionJudge
 from coordinator.on_ray.cluster import connected
@@ -21,12 +22,14 @@ from flowmodel.changes import changed
 from flowmodel.paths import Paths
 
 ACTORS = 2
+TIMED_FAULTS = 100
 IDLE_SECONDS = 20.0
 
 
 def main() -> None:
     problem = evenflow.read(*repetita("Geant2012"))
     failures(new_job(problem._model, Tuning(), ACTORS))
+    by_kind(problem)
     idle(problem)
 
 
@@ -79,6 +82,20 @@ def failures(job: Job) -> None:
     for name, column in zip(names, zip(*rows, strict=True), strict=True):
         style = ".1%" if name.startswith("Traffic") else ".3g"
         row(name, f"{median(column):{style}}", f"{np.percentile(column, 90):{style}}")
+
+
+def by_kind(problem: evenflow.Problem) -> None:
+    """Recovery times on Ray and Redis, without the time that a pause, a slow clock or a delay lasts."""
+    report = soak(problem, TIMED_FAULTS, seed=3)
+    times = defaultdict(list)
+    for fault in report.faults:
+        lasted = fault.get("seconds", 0.0) if "actors" in fault else 0.0
+        times[fault["kind"] + " monitor" * (fault.get("actor") == "monitor")].append(
+            fault["recovery"] - lasted
+        )
+    table("Fault", "Count", "Median recovery", "Slowest")
+    for kind, seconds in sorted(times.items()):
+        row(kind, len(seconds), f"{median(seconds):.2f} s", f"{max(seconds):.2f} s")
 
 
 def idle(problem: evenflow.Problem) -> None:

@@ -2,7 +2,6 @@
 
 import contextlib
 import tempfile
-from collections import defaultdict
 from pathlib import Path
 from statistics import median
 from typing import Any, NamedTuple
@@ -58,15 +57,6 @@ def main() -> None:
     problem = evenflow.read(*repetita("Geant2012"))
     report = soak(problem, FAULTS, seed=1)
     print(f"\n{len(report.faults)} faults, {report.recovered} recoveries, {report.checked} verified")
-    times = defaultdict(list)
-    for fault in report.faults:
-        lasted = fault.get("seconds", 0.0) if "actors" in fault else 0.0
-        times[fault["kind"] + " monitor" * (fault.get("actor") == "monitor")].append(
-            fault["recovery"] - lasted
-        )
-    table("Fault", "Count", "Median recovery", "Slowest")
-    for kind, seconds in sorted(times.items()):
-        row(kind, len(seconds), f"{median(seconds):.2f} s", f"{max(seconds):.2f} s")
     # A process that is killed starts with fresh memory, which would hide a leak.
     survivors = soak(
         problem, FAULTS // 2, seed=2, kinds={"corrupt", "erase", "erase-shared", "link", "demand"}

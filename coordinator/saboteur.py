@@ -103,8 +103,11 @@ class Saboteur:
         self.records.append(record)
         self._wounds.append(wound)
 
-    def heal(self, alive: Callable[[int], bool], certified: Callable[[], bool]) -> None:
-        """Close each wound whose fault is over and whose victims are back, if the routing is sound again."""
+    def heal(self, alive: Callable[[int], bool], recovered: Callable[[float], bool]) -> None:
+        """Close each wound whose fault is over and whose victims are back, if the routing is sound again.
+
+        `recovered` is told how long ago the latest fault began.
+        """
         now, actors = time.monotonic(), self._engine.actors
         over = [
             wound
@@ -113,7 +116,7 @@ class Saboteur:
             and all(map(alive, wound.victims))
             and all(actors[slot].restarts > before for slot, before in wound.restarts.items())
         ]
-        if over and certified():
+        if over and recovered(now - self._wounds[-1].began):
             for wound in over:
                 wound.record["recovery"] = time.monotonic() - wound.began
                 self._wounds.remove(wound)

@@ -77,6 +77,7 @@ def _delivery_figures(commodities: Sheet, owed: Floats) -> dict[str, float]:
         _require(commodities, np.isfinite(column) & (column >= 0), name, "is not a number of 0 or more")
     _expect(commodities, "injected", columns["delivered"] + columns["backlog"])
     rate = columns.pop("rate")
+    _require(commodities, rate <= owed * (1 + TOLERANCE), "rate", "is more than the demand")
     value = float(rate.sum() / owed.sum()) if owed.any() else 1.0
     return {"value": value, "bound": 1.0, **{name: float(column.sum()) for name, column in columns.items()}}
 

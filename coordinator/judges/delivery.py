@@ -108,7 +108,9 @@ class DeliveryJudge(Judge):
             backlog[members] = _shared_out(queued[kind], injected - delivered[members], injected)
             recent = self._mixture(members, demand * (1 + rule.surplus), sink, sent_rate[:, kind])
             carried = np.minimum(demand * (1 + rule.surplus) * recent.arrives[source[members]], demand)
-            rate[members] = _shared_out(min(totals.delivered_rate[kind], demand.sum()), carried, demand)
+            # The difference is traffic that left queues: it goes to those who have not had their demand.
+            drained = min(totals.delivered_rate[kind], demand.sum()) - carried.sum()
+            rate[members] = carried + _shared_out(drained, demand - carried if drained > 0 else carried, demand)
             peeler = Peeler(network, sink, recent.useful)
             for commodity, amount in zip(members.tolist(), carried.tolist(), strict=True):
                 rows += [(commodity, *path) for path in peeler.paths(int(source[commodity]), amount)]
@@ -125,7 +127,7 @@ class DeliveryJudge(Judge):
         return Account(
             paths,
             summary | {"overload": self._overload[0] or None},
-            columns | {"rate": rate},
+            columns | {"rate": np.maximum(rate, 0.0)},
             self._warnings(finding, rate),
         )
 

@@ -8,7 +8,7 @@ import pytest
 import evenflow
 from flowmodel.folder import Damaged
 from flowmodel.verify import verify
-from tests.support.instances import towns
+from tests.support.instances import EXAMPLES, ROOT, towns
 
 
 @pytest.fixture(scope="module")
@@ -130,3 +130,11 @@ def test_awkward_names_stay_text(tmp_path):
         with file.open(encoding="utf-8", newline="") as table:
             assert not any(cell.startswith(("=", "@")) for row in csv.reader(table) for cell in row)
     assert evenflow.solve(problem, tunnels=tmp_path / "paths.csv").value == pytest.approx(0.5, rel=1e-3)
+
+
+@pytest.mark.parametrize("stored", sorted((ROOT / "tests" / "stored").iterdir()), ids=lambda path: path.name)
+def test_results_of_released_formats_still_open_and_verify(stored):
+    """These folders stand for what users have on disk. Never write them again."""
+    result = evenflow.load(stored)
+    assert sum(route.flow for route in result.paths("north", "east")) == pytest.approx(12, rel=0.01)
+    assert verify(evenflow.read(EXAMPLES / "ring.json")._model, stored).value == pytest.approx(result.value)

@@ -1,0 +1,92 @@
+"""What the coordinator knows of the routing: the monitor's reports, and snapshots of its own."""
+
+import contextlib
+import time
+
+from billboard.board import MONITOR, BoardUnavailable, View
+from billboard.codec import Record, unseal
+from coordinator.engine import Engine
+from coordinator.history import History
+from coordinator.judges import Finding
+from coordinator.judges.base import Entries
+from coordinator.stage import Stage
+from coordinator.summary import finite
+
+BACKUP_SECONDS = 2.0
+"""How often the history is copied from the board, against the loss of board and monitor together."""
+SILENT_SECONDS = 2.0
+"""With no report for this long, the coordinator finds certificates itself when it is asked for one."""
+UNSETTLED_SECONDS = 10.0
+"""A certificate that has held this long counts as a recovery even if some agent is still polishing."""
+
+_BLANK = View(b"", b"", b"", {}, frozenset(), 0, b"", 0.0)
+
+
+class Observer:
+    def __init__(self, engine: Engine, stage: Stage) -> None:
+        self.report: Record = {}
+        """The monitor's latest on the job as it is now, or an empty record."""
+        self.history = History()
+        self._engine, self._board, self._stage = engine, engine.board, stage
+        self._reported: float | None = None
+        self._backed_up = 0.0
+
+    def listen(self) -> None:
+        report = unseal(self._board.get("report"))
+        self.report = report if report.get("epoch") == self._stage.epoch else {}
+        self._reported = report.get("clock", self._reported)
+        if self.report:
+            self._stage.judge.adopt(report)
+        if time.monotonic() - self._backed_up >= BACKUP_SECONDS:
+            self.back_up()
+
+    def back_up(self) -> None:
+        self._backed_up = time.monotonic()
+        with contextlib.suppress(BoardUnavailable):
+            self.history.merge(self._board.get("history"))
+
+    def status(self) -> Record:
+        self.listen()
+        view, finding = self._look()
+        return {
+            "state": "converged" if finding.holds else "converging",
+            "value": finding.value if finding.complete else None,
+            "bound": finding.bound,
+            "gap": finite(finding.gap),
+            "age": None if self._reported is None else max(view.clock - self._reported, 0.0),
+        }
+
+    def recovered(self, since_fault: float) -> bool:
+        """Whether the target is met again, and the last disturbance has run its course."""
+        judge, view = self._stage.judge, self._board.read()
+        overdue = (
+            min(view.clock - (self.report.get("done_at") or view.clock), since_fault) > UNSETTLED_SECONDS
+        )
+        if not (overdue or judge.settled(view)):
+            return False
+        view, finding = self._look()
+        return finding.holds and (overdue or judge.settled(view))
+
+    def best(self) -> Finding:
+        """The present routing if it meets the target, and otherwise the best complete one to be had."""
+        judge, view = self._stage.judge, _BLANK
+        entries: Entries = {}
+        with contextlib.suppress(BoardUnavailable):
+            view, entries = self._board.snapshot()
+        finding = judge.assess(view, entries, search=False)
+        if finding.holds:
+            return finding
+        candidates = [judge.mended(view, entries)]
+        if (kept := self._engine.best()) and kept[0] == self._stage.epoch:
+            judge.adopt(kept[1]._asdict())
+            candidates.append(kept[1].entries)
+        chosen = min(candidates, key=lambda candidate: judge.rank(judge.assess(view, candidate, search=True)))
+        return judge.assess(view, chosen, search=False)
+
+    def _look(self) -> tuple[View, Finding]:
+        """The board as it is now, against the problem as it is now."""
+        view, entries = self._board.snapshot()
+        silent = view.clock - self.report.get("clock", 0.0) > SILENT_SECONDS
+        return view, self._stage.judge.assess(
+            view, entries, silent or not self._engine.actors[MONITOR].running
+        )
