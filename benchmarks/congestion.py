@@ -24,7 +24,7 @@ def speed() -> None:
         "HiGHS interior point",
         *(f"`{command}`{part}" for command in ("solve", "run") for part in ("", " ratio", " whole command")),
     )
-    for name in ("Abilene", "Geant2012", "Deltacom", "Cogentco", "rf1239_real_hard"):
+    for name in ("Geant2012", "Deltacom", "Cogentco", "rf1239_real_hard"):
         problem = read_problem(*repetita(name), Shaping())
         peers = [least_congestion(problem, method) for method in ("simplex", "ipm")]
         cells = [f"{peer.seconds:.3g} s" for peer in peers]

@@ -79,11 +79,11 @@ def _by_source(problem: Problem, amount: Floats) -> tuple[sparse.sparray, Floats
     outflow = sparse.csr_array((ones, (network.tail[links], columns)), shape)
     demand = np.zeros((len(sources), len(network.nodes)))
     demand[row, demands.target] = amount
-    elsewhere = np.ones(demand.shape, np.bool_)
-    elsewhere[np.arange(len(sources)), sources] = False
+    # The sources' own rows follow from the others, but without them simplex can take four times as long.
+    demand[np.arange(len(sources)), sources] = -demand.sum(axis=1)
     supply = sparse.kron(sparse.eye_array(len(sources)), inflow - outflow, format="csr")
     usage = sparse.kron(np.ones((1, len(sources))), sparse.eye_array(len(links)), format="csr")
-    return supply[elsewhere.ravel()], demand[elsewhere], sparse.csr_array(usage)
+    return supply, demand.ravel(), sparse.csr_array(usage)
 
 
 def _by_path(problem: Problem, paths: Paths, amount: Floats) -> tuple[sparse.sparray, Floats, sparse.sparray]:

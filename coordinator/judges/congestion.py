@@ -44,13 +44,13 @@ class CongestionJudge(Judge):
         )
 
     def assess(self, view: View, entries: Entries, search: bool) -> Finding:
-        """With `search`, also try the agents' present prices as a certificate: one search a source."""
+        """With `search`, also try the agents' prices as a certificate if need be: one search a source."""
         checked = [self._check(slot, entries.get(slot, b"")) for slot in range(self.job.slots)]
         loads = np.sum([entry.loads for entry in checked], axis=0)
         complete = all(entry.routing is not None for entry in checked)
         shared = self.job.shared(view.shared)
         value, curves = self._network.congestion(loads), self._rule.curves(loads, shared)
-        if search and complete and value > 0:
+        if search and complete and congestion_gap(value, self._bound) > self.job.tuning.gap:
             if self._inherited is not None and self._inherited.any():
                 self._try(self._inherited)
             self._inherited = None
