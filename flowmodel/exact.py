@@ -31,14 +31,18 @@ class _Model(NamedTuple):
     unit: float
 
 
-def least_congestion(problem: Problem, method: str = "simplex") -> Optimum:
+def least_congestion(
+    problem: Problem, method: str = "simplex", source_rows: bool = False, time_limit: float = np.inf
+) -> Optimum:
     """The optimum of the source-aggregated LP, or of the path LP if the problem has tunnels.
 
-    `method` is "simplex" or "ipm". Demand with no path is left out.
+    `method` is "simplex" or "ipm". Demand with no path is left out. Conservation at the sources follows
+    from the other rows; stating it with `source_rows` can make HiGHS several times faster, or slower.
+    Raises TimeoutError at the time limit.
     """
-    model = _model(problem)
+    model = _model(problem, source_rows)
     cost = np.append(np.zeros(model.usage.shape[1]), 1.0)
-    return _solve(model, cost, np.inf, method)
+    return _solve(model, cost, np.inf, method, time_limit)
 
 
 def least_bandwidth(problem: Problem, congestion: float, method: str = "simplex") -> Optimum:
@@ -57,20 +61,22 @@ def cheapest_loads(problem: Problem, price: Floats, congestion: float) -> Floats
     return loads
 
 
-def _model(problem: Problem) -> _Model:
+def _model(problem: Problem, source_rows: bool = False) -> _Model:
     network = problem.network
     amount = problem.demands.amount * routable(problem)
     unit = float(amount.sum() / max(np.count_nonzero(amount), 1)) or 1.0
     if problem.tunnels is not None:
         supply, demand, usage = _by_path(problem, problem.tunnels, amount)
     elif problem.max_hops is None:
-        supply, demand, usage = _by_source(problem, amount)
+        supply, demand, usage = _by_source(problem, amount, source_rows)
     else:
         raise ValueError("the LP has no hop limit; list the allowed paths as tunnels")
     return _Model(supply, demand / unit, usage, network.capacity[network.usable] / unit, unit)
 
 
-def _by_source(problem: Problem, amount: Floats) -> tuple[sparse.sparray, Floats, sparse.sparray]:
+def _by_source(
+    problem: Problem, amount: Floats, source_rows: bool
+) -> tuple[sparse.sparray, Floats, sparse.sparray]:
     network, demands = problem.network, problem.demands
     links = np.flatnonzero(network.usable)
     sources, row = np.unique(demands.source, return_inverse=True)
@@ -79,11 +85,12 @@ def _by_source(problem: Problem, amount: Floats) -> tuple[sparse.sparray, Floats
     outflow = sparse.csr_array((ones, (network.tail[links], columns)), shape)
     demand = np.zeros((len(sources), len(network.nodes)))
     demand[row, demands.target] = amount
-    # The sources' own rows follow from the others, but without them simplex can take four times as long.
     demand[np.arange(len(sources)), sources] = -demand.sum(axis=1)
+    kept = np.ones(demand.shape, np.bool_)
+    kept[np.arange(len(sources)), sources] = source_rows
     supply = sparse.kron(sparse.eye_array(len(sources)), inflow - outflow, format="csr")
     usage = sparse.kron(np.ones((1, len(sources))), sparse.eye_array(len(links)), format="csr")
-    return supply, demand.ravel(), sparse.csr_array(usage)
+    return supply[kept.ravel()], demand[kept], sparse.csr_array(usage)
 
 
 def _by_path(problem: Problem, paths: Paths, amount: Floats) -> tuple[sparse.sparray, Floats, sparse.sparray]:
@@ -95,7 +102,9 @@ def _by_path(problem: Problem, paths: Paths, amount: Floats) -> tuple[sparse.spa
     return supply, amount, usage.tocsr()[network.usable]
 
 
-def _solve(model: _Model, cost: Floats, congestion: float, method: str) -> Optimum:
+def _solve(
+    model: _Model, cost: Floats, congestion: float, method: str, time_limit: float = np.inf
+) -> Optimum:
     """Minimize `cost` over the flows and a last variable, the congestion."""
     matrix = sparse.block_array(
         [[model.supply, None], [model.usage, sparse.csr_array(-model.capacity[:, None])]], format="csc"
@@ -111,10 +120,13 @@ def _solve(model: _Model, cost: Floats, congestion: float, method: str) -> Optim
     solver.setOptionValue("output_flag", False)
     solver.setOptionValue("solver", method)
     solver.setOptionValue("run_crossover", "off")
+    solver.setOptionValue("time_limit", time_limit)
     solver.passModel(lp)
     began = time.perf_counter()
     solver.run()
     seconds = time.perf_counter() - began
+    if solver.getModelStatus() == highspy.HighsModelStatus.kTimeLimit:
+        raise TimeoutError
     if solver.getModelStatus() != highspy.HighsModelStatus.kOptimal:
         raise RuntimeError(f"HiGHS found no optimum: {solver.modelStatusToString(solver.getModelStatus())}")
     return Optimum(float(solver.getObjectiveValue()), seconds, np.array(solver.getSolution().col_value[:-1]))

@@ -110,7 +110,9 @@ class DeliveryJudge(Judge):
             carried = np.minimum(demand * (1 + rule.surplus) * recent.arrives[source[members]], demand)
             # The difference is traffic that left queues: it goes to those who have not had their demand.
             drained = min(totals.delivered_rate[kind], demand.sum()) - carried.sum()
-            rate[members] = carried + _shared_out(drained, demand - carried if drained > 0 else carried, demand)
+            rate[members] = carried + _shared_out(
+                drained, demand - carried if drained > 0 else carried, demand
+            )
             peeler = Peeler(network, sink, recent.useful)
             for commodity, amount in zip(members.tolist(), carried.tolist(), strict=True):
                 rows += [(commodity, *path) for path in peeler.paths(int(source[commodity]), amount)]
