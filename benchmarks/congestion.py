@@ -9,7 +9,7 @@ from flowmodel.formats.read import Shaping, read_problem
 from flowmodel.problem import Problem
 
 REPEATS = 3
-LONGEST_LP = 30.0
+LONGEST_LP = 120.0
 
 
 def main() -> None:
