@@ -19,6 +19,8 @@ HOP_SHARE = 4.0
 LOST, FAR_OFF, STRIKES, RETREAT = 0.25, 300.0, 3, 8.0
 """After STRIKES readings an actor in a row with an excess above LOST, or above FAR_OFF times the error, λ
 is divided by RETREAT. Lowering it at the first such reading would cycle: one follows many a doubling."""
+MILD = 0.1
+"""What a reading counts for that is only FAR_OFF: at a fine gap, several of those follow each doubling."""
 JUMP = 16.0
 """Descent alone cannot raise congestion by more than a few parts in λ; JUMP parts means a disturbance."""
 
@@ -54,8 +56,9 @@ class Sharpness(NamedTuple):
     def after(self, excess: float, error: float, actors: int, gap: float) -> "Sharpness":
         """The next λ, once every live actor has measured its excess at this one."""
         if excess > min(LOST, FAR_OFF * error):
-            if self.strikes + 1 / actors < STRIKES:
-                return self._replace(strikes=self.strikes + 1 / actors)
+            strikes = self.strikes + (1.0 if excess > LOST else MILD) / actors
+            if strikes < STRIKES:
+                return self._replace(strikes=strikes)
             return self._replace(value=max(LOWEST, self.value / RETREAT), strikes=0.0)
         grow = excess < PATIENCE * error and self.value * GROWTH <= HIGHEST / gap
         return self._replace(value=self.value * GROWTH if grow else self.value, strikes=0.0)
