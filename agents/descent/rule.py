@@ -112,7 +112,7 @@ class Descent(PathRule):
         routing = pruned(swept.routing, flow if fraction == 1 else swept.before + fraction * change)
         posting = {"loads": self.loads(routing), **measured}
         after = _with(reading, slot, posting)._replace(
-            shared={"value": now.sharpness.value, "strikes": now.sharpness.strikes}
+            shared=now.sharpness._replace(congestion=0.0)._asdict()
         )
         return Update(posting, routing, self._retuned(after, self.situation(after)))
 

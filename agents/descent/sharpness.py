@@ -19,6 +19,7 @@ HOP_SHARE = 4.0
 LOST, FAR_OFF, STRIKES, RETREAT = 0.25, 300.0, 3, 8.0
 """After STRIKES readings an actor in a row with an excess above LOST, or above FAR_OFF times the error, λ
 is divided by RETREAT. Lowering it at the first such reading would cycle: one follows many a doubling."""
+HEADWAY = 0.7
 MILD = 0.1
 """What a reading counts for that is only FAR_OFF: at a fine gap, several of those follow each doubling."""
 JUMP = 16.0
@@ -34,6 +35,8 @@ class Sharpness(NamedTuple):
     congestion: float = 0.0
     """As it was after the latest step."""
     strikes: float = 0.0
+    excess: float = 0.0
+    """As it was when the strikes began. Flows that are getting somewhere wipe their strikes out."""
 
     @staticmethod
     def read(shared: Record, gap: float) -> "Sharpness":
@@ -44,6 +47,7 @@ class Sharpness(NamedTuple):
             min(number(shared, "balanced", LOWEST) or value, highest),
             number(shared, "congestion") or 0.0,
             number(shared, "strikes", 0, STRIKES) or 0.0,
+            number(shared, "excess") or 0.0,
         )
 
     def facing(self, congestion: float) -> "Sharpness":
@@ -56,6 +60,8 @@ class Sharpness(NamedTuple):
     def after(self, excess: float, error: float, actors: int, gap: float) -> "Sharpness":
         """The next λ, once every live actor has measured its excess at this one."""
         if excess > min(LOST, FAR_OFF * error):
+            if not self.strikes or excess < HEADWAY * self.excess:
+                return self._replace(strikes=MILD / actors, excess=excess)
             strikes = self.strikes + (1.0 if excess > LOST else MILD) / actors
             if strikes < STRIKES:
                 return self._replace(strikes=strikes)
