@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agents.path_rule import PathRule, rests_at
+from agents.load_rule import rests_at
+from agents.path_rule import CongestionRule
 from agents.rule import Move, Reading, Update
 from billboard.codec import Record, number
 from flowmodel.arrays import Floats
@@ -56,7 +57,7 @@ class Round(NamedTuple):
     """Infinite where `push` is used up."""
 
 
-class Greedy(PathRule):
+class Greedy(CongestionRule):
     def scale(self, congestion: float, shared: Record) -> float:
         """Figure 3, line 1: μ. The band reaches down to ε/4, so that μ holds through a phase."""
         unit = congestion * self.job.tuning.epsilon

@@ -10,6 +10,7 @@ from billboard.codec import Record, decode, encode
 from flowmodel.arrays import Flags, Ints
 from flowmodel.paths import Paths
 from flowmodel.problem import Demands, Network, Problem
+from flowmodel.roads import Roads
 from flowmodel.search import Graph, Group, graph_of, group_of, routable
 from flowmodel.weather import STEADY, Weather
 
@@ -25,6 +26,8 @@ class Tuning:
     speed: float = 1.0
     seed: int = 0
     ticks: int = 0
+    delta: float = 0.1
+    price_of_anarchy: bool = False
 
     @property
     def by_router(self) -> bool:
@@ -139,6 +142,7 @@ def decoded_job(data: bytes) -> Job:
     record = decode(data)
     problem, tunnels = record["problem"], record["problem"]["tunnels"]
     network = problem["network"] | {key: tuple(problem["network"][key]) for key in ("nodes", "ids")}
+    network["roads"] = network["roads"] and Roads(*network["roads"])
     problem |= {
         "network": Network(**network),
         "demands": Demands(**problem["demands"]),

@@ -8,11 +8,18 @@ if TYPE_CHECKING:
     from agents.rule import Rule
 
 # Rules are named, not imported, so that listing them does not load numba.
+_WARDROP = {
+    "descent": "agents.descent.travel:TravelDescent",
+    "replication": "agents.wardrop.replication:Replication",
+    "sampling": "agents.wardrop.sampling:Sampling",
+}
 RULES = {
     "congestion": {
         "descent": "agents.descent.rule:Descent",
         "greedy": "agents.greedy:Greedy",
     },
+    "equilibrium": _WARDROP,
+    "system-optimum": _WARDROP,
     "delivery": {
         "momentum": "agents.balancing.momentum:Momentum",
         "exponential": "agents.balancing.exponential:Exponential",

@@ -18,6 +18,7 @@ REST_FAR, REST_NEAR, REST_IDLE = 4.0, 1.5, 50.0
 """The monitor shares cores with the agents, so it rests this many times as long as its last look took:
 while the gap is over FAR times the target, when it is nearer, and while the board is unchanged."""
 REST_A_SLOT = 0.002
+GLANCES = 4
 SAVE_SECONDS = 0.5
 
 
@@ -45,10 +46,21 @@ class Monitor:
         took = time.monotonic() - began
         far = finding.gap > FAR * judge.job.tuning.gap
         rest = max(took * (REST_FAR if far else REST_NEAR), REST_A_SLOT * judge.job.slots)
-        if not self._stop.wait(rest):
+        if self._rest(judge, view, rest, max(took / GLANCES, REST_A_SLOT * judge.job.slots)):
             self._board.wait(
                 view.version, max(IDLE_SECONDS, took * REST_IDLE) if self.steps > 1 else IDLE_SECONDS
             )
+
+    def _rest(self, judge: Judge, seen: View, seconds: float, between: float) -> bool:
+        """Rest, glancing at the postings for a reason to look sooner. Returns False if told to stop."""
+        until = time.monotonic() + seconds
+        while not self._stop.wait(min(between, max(until - time.monotonic(), 0.0))):
+            if time.monotonic() >= until:
+                return True
+            view = self._board.read()
+            if self._done_at is None and view.version != seen.version and judge.promising(view):
+                return True
+        return False
 
     def _judge_for(self, view: View) -> Judge | None:
         if view.epoch != self._epoch:

@@ -1,6 +1,7 @@
 """A run's choices, checked."""
 
 import os
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,13 +11,25 @@ from coordinator.faults import Fault
 from flowmodel.errors import InputError, quoted, suggestion
 from flowmodel.formats.text import positive, quantity, whole
 from flowmodel.problem import Problem
+from flowmodel.timing import TIME_OPTIONS, TIMED
 from flowmodel.weather import STEADY, Weather
 
 AGENTS_A_CORE = 4
 """By default each agent gets an actor of its own, up to this many a core."""
 MOST_ACTORS = 1024
 SMALLEST_GAP = 1e-12
-DEFAULT_GAPS = {"congestion": 1e-3, "delivery": 1e-2}
+DEFAULT_GAPS = {"congestion": 1e-3, "equilibrium": 1e-4, "system-optimum": 1e-4, "delivery": 1e-2}
+ON_DAGS = ("replication", "sampling")
+_ON_PATHS = ("congestion", "descent")
+TAKERS = {
+    "epsilon": ("greedy", "delivery", *ON_DAGS),
+    "speed": ("greedy", *ON_DAGS),
+    "warm_start": ("congestion", *TIMED),
+    **dict.fromkeys(("k_paths", "tunnels", "max_hops"), _ON_PATHS),
+    **dict.fromkeys(("capacities", "ticks"), ("delivery",)),
+    **dict.fromkeys(("delta", "price_of_anarchy", *TIME_OPTIONS), TIMED),
+}
+"""The objectives and rules that take each option that not all do."""
 MOST_COUNTERS = 20_000_000
 
 
@@ -33,15 +46,37 @@ class Settings:
     weather: Weather = STEADY
 
 
-def tuning_for(
-    objective: str,
-    rule: str | None,
-    gap: float | None,
-    epsilon: float | None,
-    speed: float | None,
-    seed: int,
-    ticks: int | None,
-) -> Tuning:
+def tuning_for(objective: str, options: Mapping[str, Any]) -> Tuning:
+    """`options` are by their Python names. One that is None or False was not given."""
+    given = {name: value for name, value in options.items() if value is not None and value is not False}
+    rule = _rule(objective, given.get("rule"))
+    for name in sorted(given.keys() & TAKERS.keys()):
+        _check_taker(name, objective, rule)
+    epsilon, delta = (
+        _fraction(given.get(name, getattr(Tuning, name)), name) for name in ("epsilon", "delta")
+    )
+    if objective == "delivery" and epsilon >= 0.5:
+        raise InputError(f"--epsilon {quoted(epsilon)} is too coarse for the paper's bounds; write under 0.5")
+    usual = (
+        2 * epsilon if rule == "greedy" else delta * epsilon if rule in ON_DAGS else DEFAULT_GAPS[objective]
+    )
+    gap = given.get("gap", usual)
+    if quantity(gap, "--gap") < SMALLEST_GAP:
+        raise InputError(f"--gap {quoted(gap)} is finer than rounding allows; write {SMALLEST_GAP:g} or more")
+    return Tuning(
+        objective,
+        rule,
+        float(gap),
+        epsilon,
+        positive(given.get("speed", Tuning.speed), "--speed"),
+        whole(given.get("seed", 0), "--seed", 0, 2**63 - 1),
+        whole(given.get("ticks", 0), "--ticks", 0),
+        delta,
+        bool(given.get("price_of_anarchy")),
+    )
+
+
+def _rule(objective: str, rule: str | None) -> str:
     if objective not in RULES:
         mend = suggestion(str(objective), RULES, f"choose from {', '.join(RULES)}")
         raise InputError(f"--objective {quoted(objective)} is unknown; {mend}")
@@ -50,39 +85,37 @@ def tuning_for(
     if rule not in rules:
         mend = suggestion(str(rule), rules, f"choose from {', '.join(rules)}")
         raise InputError(f"--rule {quoted(rule)} is not a rule for {objective}; {mend}")
-    if speed is not None and rule != "greedy":
-        raise InputError(f"--speed is not an option of {rule}; drop it, or add --rule greedy")
-    if epsilon is not None and rule == "descent":
-        raise InputError("--epsilon is not an option of descent; use --gap, or add --rule greedy")
-    epsilon = Tuning.epsilon if epsilon is None else positive(epsilon, "--epsilon")
-    if not 1e-6 <= epsilon <= 1:
-        raise InputError(
-            f"--epsilon {quoted(epsilon)} is out of range; write one from 1e-6 to 1, such as 0.1"
-        )
-    if objective == "delivery" and epsilon >= 0.5:
-        raise InputError(f"--epsilon {quoted(epsilon)} is too coarse for the paper's bounds; write under 0.5")
-    if gap is None:
-        gap = 2 * epsilon if rule == "greedy" else DEFAULT_GAPS[objective]
-    if quantity(gap, "--gap") < SMALLEST_GAP:
-        raise InputError(f"--gap {quoted(gap)} is finer than rounding allows; write {SMALLEST_GAP:g} or more")
-    speed = Tuning.speed if speed is None else positive(speed, "--speed")
-    return Tuning(
-        objective,
-        rule,
-        float(gap),
-        epsilon,
-        speed,
-        whole(seed, "--seed", 0, 2**63 - 1),
-        whole(ticks or 0, "--ticks", 0),
-    )
+    return rule
 
 
-def check_size(tuning: Tuning, problem: Problem) -> None:
-    """Refuse a problem for which routers would keep more counters than they could write at every tick."""
+def _check_taker(option: str, objective: str, rule: str) -> None:
+    def takes(objective: str, rule: str) -> bool:
+        return bool({objective, rule} & set(TAKERS[option]))
+
+    flag = f"--{option.replace('_', '-')}"
+    if takes(objective, rule):
+        return
+    if others := [other for other in RULES[objective] if takes(objective, other)]:
+        raise InputError(f"{flag} is not an option of {rule}; drop it, or add --rule {others[0]}")
+    others = [other for other, rules in RULES.items() if any(takes(other, each) for each in rules)]
+    raise InputError(f"{flag} is not an option of --objective {objective}; drop it, or choose {others[0]}")
+
+
+def _fraction(value: object, name: str) -> float:
+    if not 1e-6 <= (found := positive(value, f"--{name}")) <= 1:
+        raise InputError(f"--{name} {quoted(found)} is out of range; write one from 1e-6 to 1, such as 0.1")
+    return found
+
+
+def check_fit(tuning: Tuning, problem: Problem) -> None:
+    """Refuse a problem that the rule cannot take, or whose state would be too large to write at each step."""
     network = problem.network
+    if tuning.by_router and network.zones is not None:
+        raise InputError("routers cannot keep traffic out of zones; set <FIRST THRU NODE> to 1 for delivery")
     counters = len(network.ids) * len(network.nodes if tuning.rule == "momentum" else problem.demands)
-    if tuning.by_router and counters > MOST_COUNTERS:
-        mend = "use --objective congestion" if tuning.rule == "momentum" else "use --rule momentum"
+    if (tuning.by_router or tuning.rule in ON_DAGS) and counters > MOST_COUNTERS:
+        usual = next(iter(RULES[tuning.objective]))
+        mend = "use --objective congestion" if tuning.rule == usual else f"use --rule {usual}"
         raise InputError(
             f"{tuning.rule} would keep {counters:,} counters, over its {MOST_COUNTERS:,}; {mend}"
         )

@@ -52,4 +52,6 @@ def outcome_of(
         "changes": list(stage.changes),
     }
     paths = listed_paths(problem, account.paths)
-    return Outcome(problem, paths, finding.price, summary, history.columns(), account.by_commodity)
+    return Outcome(
+        problem, paths, finding.price, summary, history.columns(), account.by_commodity, account.by_link
+    )

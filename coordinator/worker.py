@@ -17,6 +17,7 @@ from coordinator.judges import Finding
 from coordinator.monitor import Monitor
 from flowmodel.paths import paths_from
 from flowmodel.problem import Demands, Network, Problem
+from flowmodel.timing import timed
 
 PULSE_SECONDS = 0.5
 RETRY_SECONDS = 0.1
@@ -100,7 +101,7 @@ def warm_up(objective: str, rule: str) -> None:
     """Load or compile every kernel that a rule and its monitor use, by solving a problem of two links."""
     ends = np.zeros(2, np.int32), np.ones(2, np.int32)
     network = Network(("a", "b"), ("0", "1"), *ends, np.ones(2))
-    problem = Problem(network, Demands(ends[0][:1], ends[1][:1], np.ones(1)))
+    problem = timed(Problem(network, Demands(ends[0][:1], ends[1][:1], np.ones(1))))
     board, stop = MemoryBoard(), threading.Event()
     stop.set()
     board.publish(

@@ -11,7 +11,7 @@ from coordinator.engine import Engine
 from coordinator.faults import read_scenario
 from coordinator.on_threads import ThreadEngine
 from coordinator.session import Session
-from coordinator.settings import Settings, check_size, slots_for, tuning_for
+from coordinator.settings import Settings, check_fit, slots_for, tuning_for
 from evenflow._problem import Problem
 from evenflow._result import Result, load
 from flowmodel.carry import carried_over
@@ -20,6 +20,7 @@ from flowmodel.errors import InputError, quoted, suggestion
 from flowmodel.formats.read import Location
 from flowmodel.formats.text import positive, quantity
 from flowmodel.result import Outcome
+from flowmodel.timing import TIMED, timed
 from flowmodel.weather import STEADY, weather_from
 
 
@@ -39,10 +40,8 @@ class Options(TypedDict, total=False):
     chaos: float | None
     capacities: Location | None
     ticks: int | None
-
-
-PATH_OPTIONS = ("k_paths", "tunnels", "max_hops", "warm_start")
-ROUTER_OPTIONS = ("capacities", "ticks")
+    delta: float | None
+    price_of_anarchy: bool
 
 
 class Cluster(NamedTuple):
@@ -66,33 +65,20 @@ def new_session(problem: Problem, objective: str, options: Options, cluster: Clu
             f"there is no option {quoted(name)}; {suggestion(name, Options.__annotations__, 'see the docs')}"
         )
     began = time.perf_counter()
-    tuning = tuning_for(
-        objective,
-        options.get("rule"),
-        options.get("gap"),
-        options.get("epsilon"),
-        options.get("speed"),
-        options.get("seed", 0),
-        options.get("ticks"),
-    )
+    tuning = tuning_for(objective, {**problem._model.shaping, **options})
     tunnels, faults, limit, warm = (
         options.get("tunnels"),
         options.get("faults"),
         options.get("time_limit"),
         options.get("warm_start"),
     )
-    for name in ROUTER_OPTIONS if not tuning.by_router else PATH_OPTIONS:
-        if options.get(name) is not None:
-            raise InputError(
-                f"--{name.replace('_', '-')} is not an option of --objective {objective}; drop it"
-            )
     model = restricted(
-        problem._model,
+        timed(problem._model) if objective in TIMED else problem._model,
         options.get("k_paths"),
         None if tunnels is None else Path(tunnels),
         options.get("max_hops"),
     )
-    check_size(tuning, model)
+    check_fit(tuning, model)
     capacities = options.get("capacities")
     earlier = None if warm is None else (warm if isinstance(warm, Result) else load(warm))._outcome
     settings = Settings(

@@ -27,15 +27,21 @@ class Problem:
         scale: float | None = None,
         gravity: float | None = None,
         capacity: float | None = None,
+        latency: str | None = None,
+        toll_factor: float | None = None,
+        distance_factor: float | None = None,
     ) -> "Problem":
         """A problem on any kind of networkx graph, with demands by (source, target).
 
-        Edges may have `capacity`, `weight` and `id`. An undirected edge has its full capacity each way. Nodes
-        are named by `str`. The options are those of `read`.
+        Edges may have the columns of a links CSV as attributes. An undirected edge has its full capacity each
+        way. Nodes are named by `str`. The options are those of `read`.
         """
         if (demands is None) == (gravity is None):
             raise InputError("give either demands, as {(source, target): amount}, or gravity=TOTAL")
-        shaping, notes = Shaping(scale, gravity, capacity), list[str]()
+        shaping, notes = (
+            Shaping(scale, gravity, capacity, False, latency, toll_factor, distance_factor),
+            list[str](),
+        )
         network, wanted = from_graph(graph).finish(shaping.capacity, False, notes), DemandDraft("the demands")
         for pair, amount in (demands or {}).items():
             where = f"demands[{pair!r}]"
@@ -72,12 +78,19 @@ def read(
     gravity: float | None = None,
     capacity: float | None = None,
     undirected: bool = False,
+    latency: str | None = None,
+    toll_factor: float | None = None,
+    distance_factor: float | None = None,
+    nodes: Location | None = None,
 ) -> Problem:
     """Read a network file, or a name such as "topohub:sndlib/germany50", and its demands.
 
     `scale` multiplies the demands. `gravity` makes demands that sum to it. `capacity` is for links that have
-    none. With `undirected`, each listed link runs both ways. Bad input raises InputError.
+    none. With `undirected`, each listed link runs both ways. `latency` is "bpr" or "mm1", for links
+    that name no function; the factors weigh tolls and lengths against time. `nodes` is a file of
+    coordinates. Bad input raises InputError.
     """
     began = time.perf_counter()
-    problem = read_problem(network, demands, Shaping(scale, gravity, capacity, undirected))
+    shaping = Shaping(scale, gravity, capacity, undirected, latency, toll_factor, distance_factor)
+    problem = read_problem(network, demands, shaping, nodes=nodes)
     return Problem(problem, time.perf_counter() - began)

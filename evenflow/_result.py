@@ -67,10 +67,20 @@ class Result:
             routes.append(Route(nodes, tuple(links.tolist()), flow, flow / total if flow else 0.0))
         return sorted(routes, key=lambda route: -route.flow)
 
+    def commodities(self) -> list[dict[str, Any]]:
+        """The rows of commodities.csv, for `pandas.DataFrame` or a loop."""
+        problem, paths = self._outcome.problem, self._outcome.paths
+        amount = problem.demands.amount
+        columns = {"demand": amount, "routed": paths.routed(len(amount)), **self._outcome.by_commodity}
+        rows = zip(*(column.tolist() for column in columns.values()), strict=True)
+        names = ("commodity", "source", "target", *columns)
+        return [dict(zip(names, (at, *problem.pair(at), *row), strict=True)) for at, row in enumerate(rows)]
+
     def to_networkx(self) -> Any:
         """The network as a DiGraph, or a MultiDiGraph if it has parallel links.
 
-        Each edge has `link`, `id`, `capacity`, `flow`, `utilization` and `price`.
+        Each edge has `link`, `id`, `capacity`, `flow`, `utilization`, `price`, and any further column of
+        links.csv.
         """
         import networkx
 
@@ -82,7 +92,12 @@ class Result:
         graph = networkx.MultiDiGraph() if len(set(ends)) < len(ends) else networkx.DiGraph()
         graph.add_nodes_from(network.nodes)
         loads = self._outcome.paths.loads(len(ends))
-        columns = {"capacity": network.capacity, "flow": loads, "utilization": loads * network.per_capacity}
+        columns = {
+            "capacity": network.capacity,
+            "flow": loads,
+            "utilization": loads * network.per_capacity,
+            **self._outcome.by_link,
+        }
         for link, pair in enumerate(ends):
             figures = {name: float(column[link]) for name, column in columns.items()}
             graph.add_edge(

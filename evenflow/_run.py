@@ -13,9 +13,8 @@ from evenflow._result import Result
 def solve(problem: Problem, objective: str = "congestion", **options: Unpack[Options]) -> Result:
     """Route the problem with agents on threads. Prints nothing, and does not import Ray.
 
-    The options are those of the command line: `rule`, `gap`, `time_limit`, `seed`, `actors`, `k_paths`,
-    `tunnels`, `max_hops`, `epsilon`, `speed`, `warm_start` (a folder or a Result), `faults`, `chaos`,
-    `capacities` and `ticks`.
+    The options are those of the command line, such as `rule`, `gap`, `time_limit`, `actors` and `k_paths`.
+    `warm_start` is a folder or a Result.
     """
     session = new_session(problem, objective, options, None)
     session.start(watch=False)

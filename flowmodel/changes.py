@@ -13,6 +13,7 @@ from flowmodel.formats.text import quantity, read_text, whole
 from flowmodel.k_paths import k_shortest
 from flowmodel.paths import joined
 from flowmodel.problem import Demands, Problem
+from flowmodel.timing import check_range
 
 Change = Mapping[str, Any]
 """{"link", "capacity"}, {"source", "target", "amount"} or {"scale"}.
@@ -42,6 +43,12 @@ def restricted(problem: Problem, k_paths: int | None, tunnels: Path | None, max_
 
 
 def changed(problem: Problem, change: Change) -> Problem:
+    after = _changed(problem, change)
+    check_range(after)
+    return after
+
+
+def _changed(problem: Problem, change: Change) -> Problem:
     network, demands = problem.network, problem.demands
     if "link" in change:
         capacity = network.capacity.copy()

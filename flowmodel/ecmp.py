@@ -5,7 +5,7 @@ import numpy as np
 from flowmodel.arrays import Floats
 from flowmodel.compiled import inner, kernel, wide
 from flowmodel.problem import Demands, Problem
-from flowmodel.search import NONE, Graph, Group, dijkstra, graph_of, group_of, new_tree
+from flowmodel.search import NONE, Graph, Group, Tree, dijkstra, graph_of, group_of, new_tree
 
 TIE = 1e-12
 
@@ -33,7 +33,7 @@ def _spread(graph: Graph, backward: Graph, by_target: Group, weight: Floats) -> 
         dijkstra(backward, wide(by_target.source[begin]), wide(NONE), weight, tree)
         ways, waiting = np.zeros(nodes, np.int32), np.zeros(nodes, np.int32)
         for link in graph.out_link:
-            if _on_shortest_path(graph, link, weight, tree.distance):
+            if _on_shortest_path(graph, link, weight, tree):
                 ways[graph.tail[link]] += 1
                 waiting[graph.head[link]] += 1
         count = 0
@@ -46,7 +46,7 @@ def _spread(graph: Graph, backward: Graph, by_target: Group, weight: Floats) -> 
             count -= 1
             node = ready[count]
             for link in graph.out_link[graph.first_out[node] : graph.first_out[node + 1]]:
-                if _on_shortest_path(graph, link, weight, tree.distance):
+                if _on_shortest_path(graph, link, weight, tree):
                     head = graph.head[link]
                     loads[link] += traffic[node] / ways[node]
                     traffic[head] += traffic[node] / ways[node]
@@ -57,6 +57,9 @@ def _spread(graph: Graph, backward: Graph, by_target: Group, weight: Floats) -> 
 
 
 @inner
-def _on_shortest_path(graph: Graph, link: np.int32, weight: Floats, distance: Floats) -> bool:
-    here, there = distance[graph.tail[link]], distance[graph.head[link]]
-    return bool(there < here and there + weight[link] <= here * (1 + TIE))
+def _on_shortest_path(graph: Graph, link: np.int32, weight: Floats, tree: Tree) -> bool:
+    head = graph.head[link]
+    here, there = tree.distance[graph.tail[link]], tree.distance[head]
+    return bool(
+        (graph.relay[head] or there == 0) and there < here and there + weight[link] <= here * (1 + TIE)
+    )

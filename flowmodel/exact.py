@@ -90,7 +90,8 @@ def _by_source(
     kept[np.arange(len(sources)), sources] = source_rows
     supply = sparse.kron(sparse.eye_array(len(sources)), inflow - outflow, format="csr")
     usage = sparse.kron(np.ones((1, len(sources))), sparse.eye_array(len(links)), format="csr")
-    return supply[kept.ravel()], demand[kept], sparse.csr_array(usage)
+    allowed = (network.through[network.tail[links]] | (network.tail[links] == sources[:, None])).ravel()
+    return supply[kept.ravel()][:, allowed], demand[kept], sparse.csr_array(usage)[:, allowed]
 
 
 def _by_path(problem: Problem, paths: Paths, amount: Floats) -> tuple[sparse.sparray, Floats, sparse.sparray]:

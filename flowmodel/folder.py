@@ -19,7 +19,7 @@ from flowmodel.paths import Paths
 from flowmodel.problem import Demands, Network, Problem
 from flowmodel.result import FORMAT, Outcome
 
-SUMMARY = "summary.json"
+SUMMARY, FLOW_FILE = "summary.json", "flow.tntp"
 COLUMNS = {
     "nodes.csv": ("node", "x", "y"),
     "links.csv": ("link", "id", "source", "target", "capacity", "flow", "utilization", "price"),
@@ -27,6 +27,8 @@ COLUMNS = {
     "paths.csv": ("commodity", "source", "target", "flow", "split", "nodes", "links"),
     "metrics.csv": ("seconds", "value", "bound", "gap", "potential"),
 }
+FILES = (*COLUMNS, FLOW_FILE, SUMMARY)
+"""All that a result may hold, in the order of writing."""
 
 
 def check_writable(folder: Path) -> None:
@@ -38,7 +40,7 @@ def check_writable(folder: Path) -> None:
         raise InputError(f"--out {folder}: {existing} is a file, not a folder; choose another place")
     if not os.access(existing, os.W_OK | os.X_OK):
         raise InputError(f"--out {folder}: {existing} is not writable; choose another place")
-    clashes = [name for name in (SUMMARY, *COLUMNS) if (folder / name).exists()]
+    clashes = [name for name in FILES[::-1] if (folder / name).exists()]
     if clashes:
         try:
             read_summary(folder)
@@ -63,8 +65,11 @@ def save(outcome: Outcome, folder: Path) -> None:
             if in_place:
                 # The summary goes first and comes back last, so no reader takes a mixture for a result.
                 (folder / SUMMARY).unlink(missing_ok=True)
-                for name in (*COLUMNS, SUMMARY):
-                    (staged / name).replace(folder / name)
+                for name in FILES:
+                    if (staged / name).exists():
+                        (staged / name).replace(folder / name)
+                    else:
+                        (folder / name).unlink(missing_ok=True)
             else:
                 if folder.exists():
                     shutil.copymode(folder, staged)
@@ -78,7 +83,7 @@ def save(outcome: Outcome, folder: Path) -> None:
 
 def _replaceable(folder: Path) -> bool:
     """Whether the folder can be swapped for another without anyone losing a file or their place."""
-    ours = {path.name for path in folder.iterdir()} <= {SUMMARY, *COLUMNS}
+    ours = {path.name for path in folder.iterdir()} <= set(FILES)
     return ours and not folder.is_mount() and folder != Path.cwd() and os.access(folder.parent, os.W_OK)
 
 
@@ -92,13 +97,14 @@ def _write(outcome: Outcome, folder: Path) -> None:
     )
     source, target = demands.source[paths.commodity], demands.target[paths.commodity]
     tables: dict[str, Iterable[Iterable[Any]]] = {
-        "nodes.csv": (names, *np.where(np.isnan(position), "", position.astype(object)).T),
+        "nodes.csv": (names, *map(_cells, position.T)),
         "links.csv": (
             range(len(loads)),
             map(defused, network.ids),
             names[network.tail],
             names[network.head],
             *(c.tolist() for c in (network.capacity, loads, loads * network.per_capacity, outcome.price)),
+            *map(_cells, outcome.by_link.values()),
         ),
         "commodities.csv": (
             range(len(demands)),
@@ -106,7 +112,7 @@ def _write(outcome: Outcome, folder: Path) -> None:
             names[demands.target],
             demands.amount.tolist(),
             routed.tolist(),
-            *(column.tolist() for column in outcome.by_commodity.values()),
+            *map(_cells, outcome.by_commodity.values()),
         ),
         "paths.csv": (
             paths.commodity.tolist(),
@@ -121,12 +127,29 @@ def _write(outcome: Outcome, folder: Path) -> None:
     }
     headers = {**COLUMNS, "metrics.csv": tuple(outcome.metrics)}
     headers["commodities.csv"] += tuple(outcome.by_commodity)
+    headers["links.csv"] += tuple(outcome.by_link)
+    if "cost" in outcome.by_link:
+        (folder / FLOW_FILE).write_text(flow_file_text(network, loads, outcome.by_link["cost"]), "utf-8")
     for name, columns in tables.items():
         with (folder / name).open("w", encoding="utf-8", newline="") as file:
             writer = csv.writer(file, lineterminator="\n")
             writer.writerow(headers[name])
             writer.writerows(zip(*columns, strict=True))
     (folder / SUMMARY).write_text(json.dumps(outcome.summary, indent=2, allow_nan=False) + "\n", "utf-8")
+
+
+def _cells(column: Floats) -> list[float | str]:
+    """NaN is an empty cell."""
+    return ["" if value != value else value for value in column.tolist()]
+
+
+def flow_file_text(network: Network, loads: Floats, cost: Floats) -> str:
+    """TNTP's flow file. Its columns are told apart by white space, so a name holds none."""
+    names = [defused("_".join(name.split())) for name in network.nodes]
+    rows = zip(network.tail, network.head, loads.tolist(), cost.tolist(), strict=True)
+    return "From\tTo\tVolume\tCost\n" + "".join(
+        f"{names[a]}\t{names[b]}\t{x!r}\t{c!r}\n" for a, b, x, c in rows
+    )
 
 
 def node_cells(network: Network, paths: Paths) -> Iterator[str]:
@@ -203,6 +226,10 @@ class Sheet:
                 raise self.flaw(row, f"{column} {quoted(cell)} is not a number") from None
         return found
 
+    def further(self) -> dict[str, Floats]:
+        """The columns that only some objectives have."""
+        return {name: self.floats(name) for name in self.cells if name not in COLUMNS[self.path.name]}
+
     def numbers(self, column: str, known: dict[str, int]) -> Ints:
         """The column's cells, looked up."""
         cells = self.texts(column)
@@ -250,9 +277,6 @@ def load(folder: Path) -> Outcome:
         links.floats("price"),
         summary,
         {column: metrics.floats(column).tolist() for column in metrics.cells},
-        {
-            column: commodities.floats(column)
-            for column in commodities.cells
-            if column not in COLUMNS["commodities.csv"]
-        },
+        commodities.further(),
+        links.further(),
     )

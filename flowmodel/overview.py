@@ -37,6 +37,7 @@ def overview(problem: Problem) -> dict[str, Any]:
         warnings.append("there is no demand; name a demands file, or pass --gravity TOTAL")
     return {
         "nodes": len(network.nodes),
+        "zones": None if network.zones is None else int(network.zones.sum()),
         "links": links,
         "parallel_links": links - len(set(zip(network.tail.tolist(), network.head.tolist(), strict=True))),
         "least_capacity": float(capacity.min()) if len(capacity) else None,

@@ -11,6 +11,7 @@ import numpy as np
 
 from flowmodel.arrays import Floats
 from flowmodel.compiled import inner, kernel
+from flowmodel.latency import latency_table, price_and_slope, safe_step
 from flowmodel.problem import Network
 
 LOWEST_EXPONENT = -200.0
@@ -18,12 +19,16 @@ HIGHEST_EXPONENT = 200.0
 
 
 class Curves(NamedTuple):
-    """price = scale × exp(rate × load − offset) + toll, with a scale and a rate for each link."""
+    """price = scale × exp(rate × load − offset) + toll, with a scale and a rate for each link.
+
+    If `latency` has rows, it is a table of `flowmodel.latency`, which gives the prices instead.
+    """
 
     scale: Floats
     rate: Floats
     offset: float
     toll: float
+    latency: Floats = np.empty((0, 0))
 
 
 class Market(NamedTuple):
@@ -39,6 +44,11 @@ def exponential(network: Network, sharpness: float, congestion: float, toll: flo
     """exp(λ(u − U)/U) / capacity + toll, for utilization u, congestion U and sharpness λ."""
     rate = network.per_capacity * (sharpness / congestion if congestion > 0 else 0.0)
     return Curves(network.per_capacity, rate, float(sharpness) if congestion > 0 else 0.0, float(toll))
+
+
+def travel(network: Network, marginal: bool = False, weighted: bool = True) -> Curves:
+    """The cost of travelling a link or, if `marginal`, what one more traveller adds to everyone's."""
+    return Curves(np.empty(0), np.empty(0), 0.0, 0.0, latency_table(network, marginal, weighted))
 
 
 def exponents(curves: Curves, loads: Floats) -> Floats:
@@ -66,9 +76,12 @@ def soft_congestion(curves: Curves, loads: Floats, congestion: float) -> float:
 @inner
 def reprice(market: Market, link: int, load: float) -> None:
     curves = market.curves
+    market.load[link] = load
+    if len(curves.latency):
+        market.price[link], market.slope[link] = price_and_slope(curves.latency, link, load)
+        return
     exponent = min(max(curves.rate[link] * load - curves.offset, LOWEST_EXPONENT), HIGHEST_EXPONENT)
     steep = curves.scale[link] * math.exp(exponent)
-    market.load[link] = load
     market.price[link] = steep + curves.toll
     market.slope[link] = steep * curves.rate[link]
 
@@ -77,6 +90,8 @@ def reprice(market: Market, link: int, load: float) -> None:
 def headroom(market: Market, link: int) -> float:
     """The most that one move may add to a link, where a Newton step cannot be trusted any further."""
     curves = market.curves
+    if len(curves.latency):
+        return safe_step(curves.latency, link, market.load[link])
     below = curves.offset - curves.rate[link] * market.load[link]
     return float(max(1.0, 0.5 * below) / curves.rate[link])
 

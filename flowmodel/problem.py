@@ -9,6 +9,7 @@ import numpy as np
 from flowmodel.arrays import Flags, Floats, Ints
 from flowmodel.errors import InputError, quoted, suggestion
 from flowmodel.paths import Paths
+from flowmodel.roads import Roads
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +29,14 @@ class Network:
     """The routing metric that the file gave, if any."""
     position: Floats | None = None
     """An (x, y) row for each node, NaN where unknown."""
+    roads: Roads | None = None
+    zones: Flags | None = None
+    """The nodes where paths may begin and end, but which they may not pass through."""
+
+    @cached_property
+    def through(self) -> Flags:
+        """The nodes that paths may pass through."""
+        return np.ones(len(self.nodes), np.bool_) if self.zones is None else ~self.zones
 
     @cached_property
     def usable(self) -> Flags:
@@ -100,7 +109,7 @@ class Problem:
     max_hops: int | None = None
     notes: tuple[str, ...] = ()
     """Every assumption made while reading."""
-    shaping: Mapping[str, float | bool | None] = field(default_factory=dict)
+    shaping: Mapping[str, float | str | None] = field(default_factory=dict)
     """The options that it was read with."""
 
     @property

@@ -49,7 +49,7 @@ def valid(graph: Graph, group: Group, routing: Routing, depth: Ints) -> bool:
             at = group.source[begin] if parent == NONE else graph.head[routing.link[parent]]
             if NONE < parent < first or graph.tail[link] != at or not graph.usable[link]:
                 return False
-            if 0 < group.max_hops < depth[stem]:
+            if 0 < group.max_hops < depth[stem] or not (parent == NONE or graph.relay[at]):
                 return False
         for member in range(begin, end):
             if not _carries(graph, group, routing, member, first):
@@ -96,7 +96,8 @@ def sound_paths(graph: Graph, group: Group, member_of: Ints, paths: Paths) -> Fl
         node = group.source[member]
         for link in links:
             visited_by[node] = path
-            if graph.tail[link] != node or not graph.usable[link] or visited_by[graph.head[link]] == path:
+            onward = graph.usable[link] and (node == group.source[member] or graph.relay[node])
+            if graph.tail[link] != node or not onward or visited_by[graph.head[link]] == path:
                 node = NONE
                 break
             node = graph.head[link]

@@ -24,6 +24,8 @@ class Outcome:
     """The monitor's record, by column."""
     by_commodity: Mapping[str, Floats] = field(default_factory=dict)
     """The objective's further columns of commodities.csv."""
+    by_link: Mapping[str, Floats] = field(default_factory=dict)
+    """The objective's further columns of links.csv."""
 
 
 def listed_paths(problem: Problem, used: Paths) -> Paths:

@@ -26,7 +26,7 @@ class Graph(NamedTuple):
     head: Ints
     usable: Flags
     relay: Flags
-    """Whether a path can continue beyond the node. The others never enter the heap."""
+    """Whether a path can continue beyond the node: not a zone or a dead end, which never enter the heap."""
 
 
 class Group(NamedTuple):
@@ -73,6 +73,7 @@ def graph_of(network: Network, reverse: bool = False) -> Graph:
     ends = np.concatenate([tail[links], head[links]]).astype(np.int64)
     neighbours = np.unique(ends * count + np.concatenate([head[links], tail[links]]))
     relay = np.bincount(neighbours // max(count, 1), minlength=count) > 1
+    relay &= network.through
     return Graph(first_out, links, head[links], tail, head, network.usable, relay)
 
 
@@ -204,6 +205,8 @@ def bellman_ford(graph: Graph, source: int, max_hops: int, price: Floats, tree: 
         size = end
         for label in range(begin, end):
             cost, node = tree.queue_cost[label - begin], tree.queue_node[label - begin]
+            if label and not graph.relay[node]:
+                continue
             for at in range(graph.first_out[node], graph.first_out[node + 1]):
                 link, head = graph.out_link[at], graph.out_head[at]
                 if cost + price[link] < tree.distance[head]:

@@ -15,15 +15,17 @@ from functools import partial
 from typing import NamedTuple
 
 from agents.descent.balance import Choices, balance, choices_in
+from agents.descent.limit import within_limit
 from agents.descent.sharpness import HOP_SHARE, Sharpness
 from agents.descent.sweep import Sweep, sweep
-from agents.path_rule import PathRule, rests_at
+from agents.load_rule import rests_at
+from agents.path_rule import CongestionRule
 from agents.rule import Move, Reading, Update
 from billboard.codec import Record, number
 from flowmodel.arrays import Floats
 from flowmodel.certificate import congestion_bound, congestion_gap, least_cost
-from flowmodel.pricing import Curves, best_fraction, exponential, market_at
-from flowmodel.routing import Routing, link_loads, pruned
+from flowmodel.pricing import Curves, exponential, market_at
+from flowmodel.routing import Routing
 
 PASSES = 3
 NEGLIGIBLE = 0.25
@@ -51,7 +53,7 @@ class Situation(NamedTuple):
         return self.smoothing + HOP_SHARE / self.sharpness.value
 
 
-class Descent(PathRule):
+class Descent(CongestionRule):
     def curves(self, loads: Floats, shared: Record) -> Curves:
         sharpness = Sharpness.read(shared, self.job.tuning.gap)
         return exponential(self.network, sharpness.balanced, self.network.congestion(loads))
@@ -103,13 +105,8 @@ class Descent(PathRule):
     def _advance(
         self, slot: int, swept: Sweep, choices: Choices, measured: Record, reading: Reading
     ) -> Update[Routing]:
-        """The speed limit: go only as far as lowers the potential, against the totals as they are now."""
-        now, flow = self.situation(reading), swept.routing.flow.copy()
-        proposed = now.totals + link_loads(swept.routing, flow - swept.before, self.link_count)
-        balance(choices, flow, market_at(now.curves, proposed), 1)
-        change = flow - swept.before
-        fraction = best_fraction(now.curves, now.totals, link_loads(swept.routing, change, self.link_count))
-        routing = pruned(swept.routing, flow if fraction == 1 else swept.before + fraction * change)
+        now = self.situation(reading)
+        routing = within_limit(swept, choices, now.curves, now.totals, 1)
         posting = {"loads": self.loads(routing), **measured}
         after = _with(reading, slot, posting)._replace(
             shared=now.sharpness._replace(congestion=0.0)._asdict()

@@ -6,10 +6,16 @@ from agents.job import Job
 from coordinator.judges.base import Finding, Judge
 from coordinator.judges.congestion import CongestionJudge
 from coordinator.judges.delivery import DeliveryJudge
+from coordinator.judges.travel import TravelJudge
 
 __all__ = ["Finding", "Judge", "judge_for"]
 
-_JUDGES: dict[str, Any] = {"congestion": CongestionJudge, "delivery": DeliveryJudge}
+_JUDGES: dict[str, Any] = {
+    "congestion": CongestionJudge,
+    "equilibrium": TravelJudge,
+    "system-optimum": TravelJudge,
+    "delivery": DeliveryJudge,
+}
 
 
 def judge_for(job: Job, earlier: Judge | None = None) -> Judge:

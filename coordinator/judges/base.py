@@ -42,6 +42,7 @@ class Account(NamedTuple):
     summary: Mapping[str, Any]
     by_commodity: Mapping[str, Floats] = {}
     warnings: tuple[str, ...] = ()
+    by_link: Mapping[str, Floats] = {}
 
 
 class Judge(ABC):
@@ -73,6 +74,10 @@ class Judge(ABC):
     def polished(self, view: View, finding: Finding) -> bool:
         """Whether a run whose target is met may end. The monitor asks this at every look."""
         return True
+
+    def promising(self, view: View) -> bool:
+        """Whether the postings say that the target may now be met, so that the monitor should look."""
+        return False
 
     def settled(self, view: View) -> bool:
         return self._any_rule.settled(self._read(view))

@@ -1,42 +1,32 @@
 """Certifying snapshots of the board, for least congestion."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from agents.job import Job
-from agents.path_rule import PathRule
+from agents.path_rule import CongestionRule
 from billboard.board import MONITOR, View
-from billboard.codec import Record, decode, encode
+from billboard.codec import Record
 from coordinator.judges.base import Account, Entries, Finding, Judge
+from coordinator.judges.flows import FlowJudge
 from flowmodel.arrays import Floats
 from flowmodel.certificate import congestion_bound, congestion_gap, least_cost
 from flowmodel.ecmp import ecmp_loads
-from flowmodel.paths import Paths, joined
 from flowmodel.pricing import market_at, soft_congestion
-from flowmodel.routing import Routing, unfolded
 
 STEADY_BANDWIDTH = 0.005
 """A certified run goes on while a round of steps still changes the total flow on links by this share."""
 
 
-class _Checked(NamedTuple):
-    data: bytes
-    routing: Routing | None
-    loads: Floats
-
-
-class CongestionJudge(Judge):
+class CongestionJudge(FlowJudge):
     """Remembers the best prices that it has seen."""
 
     def __init__(self, job: Job, earlier: Judge | None = None) -> None:
         """The best prices of the `earlier` job are tried first: many a change leaves the bottleneck alone."""
         super().__init__(job)
-        assert isinstance(self._any_rule, PathRule)
-        self._rule, self._network = self._any_rule, job.problem.network
+        assert isinstance(self._any_rule, CongestionRule)
+        self._rule = self._any_rule
         self._round: tuple[View, float] | None = None
         self._steady = False
-        self._checked: dict[int, _Checked] = {}
         self._bound, self._price = 0.0, np.zeros(self._rule.link_count)
         self._tried = self._price
         self._inherited = (
@@ -45,9 +35,7 @@ class CongestionJudge(Judge):
 
     def assess(self, view: View, entries: Entries, search: bool) -> Finding:
         """With `search`, also try the agents' prices as a certificate if need be: one search a source."""
-        checked = [self._check(slot, entries.get(slot, b"")) for slot in range(self.job.slots)]
-        loads = np.sum([entry.loads for entry in checked], axis=0)
-        complete = all(entry.routing is not None for entry in checked)
+        loads, complete = self._totals(entries)
         shared = self.job.shared(view.shared)
         value, curves = self._network.congestion(loads), self._rule.curves(loads, shared)
         if search and complete and congestion_gap(value, self._bound) > self.job.tuning.gap:
@@ -85,32 +73,6 @@ class CongestionJudge(Judge):
     def account(self, finding: Finding) -> Account:
         ecmp = self._network.congestion(ecmp_loads(self.job.problem))
         return Account(self.paths(finding), {"bandwidth": finding.figures["bandwidth"], "ecmp": ecmp})
-
-    def mended(self, view: View, entries: Entries) -> Entries:
-        whole, reading = dict(entries), self._read(view)
-        for slot in range(self.job.slots):
-            if self._check(slot, entries.get(slot, b"")).routing is None:
-                update = self._rule.mend(slot, decode(entries.get(slot)), reading)
-                assert update is not None
-                assert update.state is not None
-                whole[slot] = encode(self._rule.entry(slot, update.state))
-        return whole
-
-    def paths(self, finding: Finding) -> Paths:
-        """The flows of a complete finding."""
-        parts = []
-        for slot in range(self.job.slots):
-            routing = self._check(slot, finding.entries[slot]).routing
-            assert routing is not None
-            parts.append(unfolded(routing, self.job.group(slot).commodity))
-        return joined(parts)
-
-    def _check(self, slot: int, data: bytes) -> _Checked:
-        if slot not in self._checked or self._checked[slot].data != data:
-            routing = self._rule.state(slot, decode(data))
-            loads = np.zeros(self._rule.link_count) if routing is None else self._rule.loads(routing)
-            self._checked[slot] = _Checked(data, routing, loads)
-        return self._checked[slot]
 
     def _try(self, price: Floats) -> None:
         if np.array_equal(price, self._tried):

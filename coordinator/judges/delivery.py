@@ -8,11 +8,10 @@ import numpy as np
 
 from agents.balancing.ledger import WINDOW, Ledger
 from agents.balancing.router import RouterRule
-from agents.job import Job, Tuning, new_job
-from agents.loop import Stepper
+from agents.job import Job, Tuning
 from billboard.board import View
 from billboard.codec import decode, encode
-from billboard.memory import MemoryBoard
+from coordinator.judges.aside import findings
 from coordinator.judges.base import Account, Entries, Finding, Judge
 from coordinator.judges.congestion import CongestionJudge
 from flowmodel.arrays import Floats, Longs, sum_by
@@ -209,12 +208,9 @@ class DeliveryJudge(Judge):
         routers know nothing of it.
         """
         network = replace(self._network, capacity=self.job.weather.in_the_long_run(self._network))
-        job, board = new_job(replace(self.job.problem, network=network), Tuning(), 1), MemoryBoard()
-        board.publish(job.encoded())
-        stepper, judge = Stepper(board, 0, board.claim(0)), CongestionJudge(job)
-        for _ in range(MOST_OVERLOAD_STEPS):
-            moved, finding = stepper.step(), judge.assess(*board.snapshot(), search=True)
-            if not moved or finding.holds or finding.value <= 1:
+        problem = replace(self.job.problem, network=network)
+        for finding in findings(problem, Tuning(), CongestionJudge, MOST_OVERLOAD_STEPS):
+            if finding.value <= 1:
                 break
         return (
             (finding.bound, finding.price) if finding.bound > 1 + 1e-9 else (0.0, np.zeros(len(network.ids)))

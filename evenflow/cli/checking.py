@@ -52,7 +52,7 @@ def _problem_of(
 ) -> tuple["Problem", list[str]]:
     """The problem that the result claims to solve, and what had to be taken on the summary's word."""
     from flowmodel import folder
-    from flowmodel.formats.read import Shaping, read_problem
+    from flowmodel.formats.read import Shaping
 
     settings, changes = summary.get("settings"), summary.get("changes")
     if not isinstance(settings, dict) or not isinstance(changes, list):
@@ -61,11 +61,10 @@ def _problem_of(
     listed = bool(settings.get("tunnels")) and limits.tunnels is None and limits.k_paths is None
     for name in (*(field.name for field in fields(Shaping)), "k_paths", "max_hops"):
         overruled = {"gravity": inputs.demands, "k_paths": limits.tunnels}.get(name) is not None
-        if given[name] in (None, False) and settings.get(name) and not overruled:
+        if _absent(given[name]) and not _absent(settings.get(name)) and not overruled:
             given[name] = settings[name]
             taken.append(f"--{name.replace('_', '-')} {settings[name]}".removesuffix(" True"))
-    shaping = Shaping(**{field.name: given[field.name] for field in fields(Shaping)})
-    problem = read_problem(inputs.network, inputs.demands, shaping)
+    problem = replace(inputs, **{field.name: given[field.name] for field in fields(Shaping)}).problem()
     restrictions = given["k_paths"], given["tunnels"], given["max_hops"]
     if changes or restrictions != (None, None, None):
         from flowmodel.changes import changed, restricted
@@ -86,16 +85,24 @@ def _problem_of(
     return problem, taken
 
 
+def _absent(option: object) -> bool:
+    return option is None or option is False
+
+
 def inspect(inputs: Inputs, limits: Limits, as_json: AsJson = False) -> None:
     """Show what was read, and every assumption made."""
     from evenflow.cli.display import announce_compilation
     from flowmodel.changes import restricted
-    from flowmodel.formats.read import Shaping, read_problem
     from flowmodel.overview import overview
+    from flowmodel.timing import TIME_OPTIONS, timed
 
     announce_compilation()
-    shaping = Shaping(inputs.scale, inputs.gravity, inputs.capacity, inputs.undirected)
-    problem = read_problem(inputs.network, inputs.demands, shaping, needs_demand=False)
+    problem = inputs.problem(needs_demand=False)
+    roads = problem.network.roads
+    if (roads is not None and roads.states_times) or any(
+        vars(inputs)[name] is not None for name in TIME_OPTIONS
+    ):
+        problem = timed(problem)
     facts = overview(restricted(problem, limits.k_paths, limits.tunnels, limits.max_hops))
     if as_json:
         print(json.dumps(facts, indent=2))

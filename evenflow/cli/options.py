@@ -6,11 +6,14 @@ import inspect
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
 from agents.registry import RULES
+
+if TYPE_CHECKING:
+    from flowmodel.problem import Problem
 
 CHECK_FAILED, BAD_INPUT, STOPPED_SHORT, INTERRUPTED = 1, 2, 3, 130
 
@@ -33,8 +36,10 @@ RedisUrl = Annotated[
 
 @dataclass
 class Inputs:
-    network: Annotated[str, Argument(help="A CSV, REPETITA or node-link file, or topohub:sndlib/germany50.")]
-    demands: Annotated[Path | None, Argument(help="A CSV or REPETITA file.", show_default=False)] = None
+    network: Annotated[
+        str, Argument(help="A CSV, TNTP, REPETITA or node-link file, or topohub:sndlib/germany50.")
+    ]
+    demands: Annotated[Path | None, Argument(help="A CSV, TNTP or REPETITA file.", show_default=False)] = None
     scale: Annotated[float | None, _option("Input", "Multiply all demands.", "X")] = None
     gravity: Annotated[
         float | None, _option("Input", "Make gravity-model demands that sum to this.", "TOTAL")
@@ -43,6 +48,20 @@ class Inputs:
     undirected: Annotated[
         bool, Option("--undirected", help="Each listed link runs both ways.", rich_help_panel="Input")
     ] = False
+    nodes: Annotated[Path | None, _option("Input", "Coordinates, as rows of node, x and y.", "FILE")] = None
+    latency: Annotated[
+        str | None, _option("Travel", "The function of links that name none: bpr or mm1.", "NAME")
+    ] = None
+    toll_factor: Annotated[float | None, _option("Travel", "The cost of a unit of toll, as time.", "X")] = (
+        None
+    )
+    distance_factor: Annotated[float | None, _option("Travel", "The cost of a unit of length.", "X")] = None
+
+    def problem(self, needs_demand: bool = True) -> "Problem":
+        from flowmodel.formats.read import Shaping, read_problem
+
+        shaping = Shaping(**{field.name: getattr(self, field.name) for field in dataclasses.fields(Shaping)})
+        return read_problem(self.network, self.demands, shaping, needs_demand, self.nodes)
 
 
 @dataclass
@@ -67,7 +86,11 @@ class Solving:
     ] = None
     gap: Annotated[
         float | None,
-        _option("Solving", "Stop at this certified gap: 1e-3; 2ε for greedy; 1e-2 for delivery.", "X"),
+        _option(
+            "Solving",
+            "Stop at this certified gap: by default 1e-3 for congestion, 1e-4 for equilibrium.",
+            "X",
+        ),
     ] = None
     time_limit: Annotated[float | None, _option("Solving", "Stop after solving this long.", "SECONDS")] = None
     actors: Annotated[
@@ -77,13 +100,21 @@ class Solving:
     epsilon: Annotated[
         float | None, _option("Solving", "The accuracy ε of the published rules: 0.1.", "X")
     ] = None
-    speed: Annotated[float | None, _option("Solving", "Multiply the speed limits of greedy.", "X")] = None
+    speed: Annotated[
+        float | None, _option("Solving", "Multiply the speed limits of a published rule.", "X")
+    ] = None
     warm_start: Annotated[Path | None, _option("Solving", "Begin from an earlier result.", "DIR")] = None
     capacities: Annotated[
         str | None,
         _option("Delivery", "Changing capacities: a CSV trace, random, random:P or adversary.", "HOW"),
     ] = None
     ticks: Annotated[int | None, _option("Delivery", "Run at least this many ticks a router.", "N")] = None
+    delta: Annotated[
+        float | None, _option("Travel", "A path is expensive at δ mean costs over its pair's mean: 0.1.", "X")
+    ] = None
+    price_of_anarchy: Annotated[
+        bool, Option("--price-of-anarchy", help="Also solve the other objective.", rich_help_panel="Travel")
+    ] = False
     faults: Annotated[Path | None, _option("Faults", "Play a timed scenario, from TOML.", "FILE")] = None
     chaos: Annotated[float | None, _option("Faults", "Inflict this many random faults a second.", "RATE")] = (
         None

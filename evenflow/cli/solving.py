@@ -50,7 +50,7 @@ def _carry_out(
 ) -> None:
     from evenflow._options import new_session
     from evenflow._problem import read
-    from evenflow.cli import display
+    from evenflow.cli import closing, display
     from flowmodel import folder
 
     display.announce_compilation()
@@ -67,7 +67,7 @@ def _carry_out(
         if output.out is not None:
             folder.save(outcome, output.out)
     finally:
-        print(json.dumps(outcome.summary, indent=2) if output.as_json else display.summary_text(outcome))
+        print(json.dumps(outcome.summary, indent=2) if output.as_json else closing.summary_text(outcome))
     if output.out is not None:
         print(f"Result written to {output.out}", file=sys.stderr)
     status = outcome.summary["status"]

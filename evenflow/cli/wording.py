@@ -5,6 +5,13 @@ from typing import Any
 
 from flowmodel.errors import printable
 
+VALUES = {
+    "congestion": ("congestion", 6),
+    "equilibrium": ("Beckmann objective", 10),
+    "system-optimum": ("total cost", 10),
+}
+"""What each objective's value is called, and how many of its digits are shown."""
+
 
 def percent(share: float | None) -> str:
     return "unknown" if share is None or share == float("inf") else f"{float(f'{share * 100:.3g}'):g}%"
@@ -15,7 +22,9 @@ def figures_text(figures: Mapping[str, Any]) -> str:
         return "no complete routing yet"
     if figures["objective"] == "delivery":
         return f"delivering {figures['value']:.2%} of the demand"
-    return f"congestion {figures['value']:.6g}, bound {figures['bound']:.6g}, gap {percent(figures['gap'])}"
+    name, digits = VALUES[figures["objective"]]
+    bound = "" if figures["bound"] is None else f", bound {figures['bound']:.{digits}g}"
+    return f"{name} {figures['value']:.{digits}g}{bound}, gap {percent(figures['gap'])}"
 
 
 def fault_text(record: Mapping[str, Any]) -> str:

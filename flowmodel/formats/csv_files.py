@@ -5,6 +5,7 @@ from itertools import pairwise, product
 import numpy as np
 
 from flowmodel.errors import InputError, counted, quoted
+from flowmodel.formats import road_cells
 from flowmodel.formats.draft import DemandDraft, NetworkDraft
 from flowmodel.formats.table import rows
 from flowmodel.formats.text import Text, quantity, whole
@@ -17,13 +18,22 @@ MOST_PARALLEL_TUNNELS = 256
 
 def read_network(text: Text) -> NetworkDraft:
     draft = NetworkDraft(text.name)
-    for where, (*ends, capacity, name, weight) in rows(
-        text, ("source", "target"), ("capacity", "id", "weight")
+    for where, (source, target, capacity, name, weight, *road) in rows(
+        text, ("source", "target"), ("capacity", "id", "weight", *road_cells.COLUMNS)
     ):
         tail, head = (
-            draft.numbers[end] if end in draft.numbers else draft.add_node(end, where) for end in ends
+            draft.numbers[end] if end in draft.numbers else draft.add_node(end, where)
+            for end in (source, target)
         )
-        draft.add_link(tail, head, where, name, capacity or None, weight or None)
+        draft.add_link(
+            tail,
+            head,
+            where,
+            name,
+            capacity or None,
+            weight or None,
+            dict(zip(road_cells.COLUMNS, road, strict=True)),
+        )
     return draft
 
 
@@ -60,6 +70,8 @@ def read_tunnels(text: Text, problem: Problem, notes: list[str]) -> Paths:
             )
         if len(set(visited)) < len(visited):
             raise InputError(f"{where}: {quoted(nodes or links)} visits a node twice; take the loop out")
+        if not network.through[visited[1:-1]].all():
+            raise InputError(f"{where}: {quoted(nodes or links)} passes through a zone; route it round")
         share = quantity(split or 0, "split", where) / len(routes)
         idle += pair not in commodities
         for route in routes if pair in commodities else ():

@@ -2,12 +2,15 @@
 
 import math
 from collections import Counter
-from typing import NamedTuple
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from flowmodel.arrays import Floats, sum_by
 from flowmodel.errors import InputError, counted, quoted, some_of, suggestion
+from flowmodel.formats.road_cells import SILENT, Road, road_from, roads_of
 from flowmodel.formats.text import quantity
 from flowmodel.problem import Demands, Network
 
@@ -19,11 +22,20 @@ class _Link(NamedTuple):
     head: int
     capacity: float | None
     weight: float | None
+    road: Road
+
+
+def weighed(network: Network, factors: Mapping[str, Any]) -> Network:
+    """The network with the weights of toll and distance that a file sets."""
+    return network if network.roads is None else replace(network, roads=network.roads._replace(**factors))
 
 
 class DemandDraft:
     def __init__(self, name: str) -> None:
         self.name = name
+        self.notes: list[str] = []
+        self.factors: dict[str, float] = {}
+        """The weights of toll and distance, if the file sets them."""
         self._sources: list[int] = []
         self._targets: list[int] = []
         self._amounts: list[float] = []
@@ -37,6 +49,7 @@ class DemandDraft:
         """One commodity a pair, in order of first mention."""
         source, target = np.array(self._sources, np.int32), np.array(self._targets, np.int32)
         amount = np.array(self._amounts, np.float64)
+        notes += self.notes
         local = (source == target) & (amount > 0)
         if local.any():
             dropped = counted(int(local.sum()), "demand")
@@ -61,6 +74,9 @@ class NetworkDraft:
         self.demands: DemandDraft | None = None
         """Those that the network's own file holds."""
         self.numbers: dict[str, int] = {}
+        self.notes: list[str] = []
+        self.factors: dict[str, float] = {}
+        self.zones: list[int] = []
         self._positions: dict[int, tuple[float, float]] = {}
         self._links: list[_Link] = []
 
@@ -70,12 +86,22 @@ class NetworkDraft:
         if name in self.numbers:
             raise InputError(f"{where}: node {quoted(name)} is listed twice; rename or remove one")
         self.numbers[name] = len(self.numbers)
-        try:
-            if position is not None and all(math.isfinite(float(str(part))) for part in position):
-                self._positions[self.numbers[name]] = (float(str(position[0])), float(str(position[1])))
-        except ValueError:
-            pass  # Coordinates only serve drawing, so bad ones are no reason to refuse a file.
+        if position is not None:
+            self.place(self.numbers[name], position)  # Only drawing needs it, so a bad one is no error.
         return self.numbers[name]
+
+    def place(self, node: int, position: tuple[object, object]) -> bool:
+        """Returns whether the coordinates are numbers."""
+        try:
+            x, y = (float(str(part)) for part in position)
+        except ValueError:
+            return False
+        if math.isfinite(x) and math.isfinite(y):
+            self._positions[node] = (x, y)
+        return True
+
+    def remark(self, note: str) -> None:
+        self.notes.append(f"{self.name}: {note}")
 
     def node(self, name: str, where: str) -> int:
         if name not in self.numbers:
@@ -84,7 +110,14 @@ class NetworkDraft:
         return self.numbers[name]
 
     def add_link(
-        self, tail: int, head: int, where: str, link_id: str, capacity: object, weight: object = None
+        self,
+        tail: int,
+        head: int,
+        where: str,
+        link_id: str,
+        capacity: object,
+        weight: object = None,
+        road: Mapping[str, object] | None = None,
     ) -> None:
         """`capacity` and `weight` are None where the file gives none, and `link_id` is then empty."""
         self._links.append(
@@ -95,6 +128,7 @@ class NetworkDraft:
                 head,
                 None if capacity is None else quantity(capacity, "capacity", where),
                 None if weight is None else quantity(weight, "weight", where),
+                SILENT if road is None else road_from(road, where),
             )
         )
 
@@ -105,20 +139,33 @@ class NetworkDraft:
         tail = np.array([link.tail for link in links], np.int32)
         head = np.array([link.head for link in links], np.int32)
         ids, weight = self._ids(nodes), self._weights(notes)
-        capacity = self._capacities(default_capacity, ids, notes)
-        for flags, remark in ((tail == head, "self-loop"), (capacity == 0, "closed link")):
+        capacity, roads = (
+            self._capacities(default_capacity, ids, notes),
+            roads_of([link.road for link in links]),
+        )
+        impassable = np.array([link.road.impassable for link in links])
+        notes += self.notes
+        for flags, remark in (
+            (tail == head, "self-loop"),
+            (capacity == 0, "closed link"),
+            (impassable & (capacity > 0), "infinitely slow link"),
+        ):
             if flags.any():
                 names = some_of((ids[link] for link in np.flatnonzero(flags)), int(flags.sum()))
                 notes.append(f"{self.name}: {counted(int(flags.sum()), remark)} will carry nothing: {names}")
+        capacity[impassable] = 0.0
         if undirected or self.undirected:
             notes.append(f"{self.name}: each link runs both ways, with its full capacity each way")
             tail, head = np.column_stack([tail, head]).ravel(), np.column_stack([head, tail]).ravel()
             ids, capacity = [name for name in ids for _ in "ab"], np.repeat(capacity, 2)
             weight = None if weight is None else np.repeat(weight, 2)
+            roads = None if roads is None else roads.take(np.arange(len(ids)) // 2)
         position = None
         if self._positions:
             position = np.array([self._positions.get(node, (np.nan, np.nan)) for node in range(len(nodes))])
-        return Network(nodes, tuple(ids), tail, head, capacity, weight, position)
+        zones = np.isin(np.arange(len(nodes)), self.zones) if self.zones else None
+        network = Network(nodes, tuple(ids), tail, head, capacity, weight, position, roads, zones)
+        return weighed(network, self.factors)
 
     def _ids(self, nodes: tuple[str, ...]) -> list[str]:
         """A link with no id is called source-target, with #2, #3 and so on if that is taken."""

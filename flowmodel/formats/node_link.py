@@ -57,7 +57,9 @@ def from_graph(graph: Any) -> NetworkDraft:
     }
     for tail, head, data in graph.edges(data=True):
         where, link_id = f"edge ({tail}, {head})", str(data.get("id", ""))
-        draft.add_link(numbers[tail], numbers[head], where, link_id, data.get("capacity"), data.get("weight"))
+        draft.add_link(
+            numbers[tail], numbers[head], where, link_id, data.get("capacity"), data.get("weight"), data
+        )
     return draft
 
 
@@ -79,7 +81,7 @@ def _draft(name: str, data: Any, label: str) -> NetworkDraft:
         where = f"{name} {key}[{index}]"
         tail, head = (number(_field(link, end, where), where) for end in ("source", "target"))
         link_id = "" if link.get("id") is None else _field(link, "id", where)
-        draft.add_link(tail, head, where, link_id, link.get("capacity"), link.get("weight"))
+        draft.add_link(tail, head, where, link_id, link.get("capacity"), link.get("weight"), link)
     matrix = data["graph"].get("demands") if isinstance(data.get("graph"), dict) else None
     if matrix:
         if not isinstance(matrix, dict) or not all(isinstance(row, dict) for row in matrix.values()):

@@ -8,10 +8,12 @@ import numpy as np
 
 from flowmodel.arrays import sum_by
 from flowmodel.errors import InputError
-from flowmodel.formats import csv_files, node_link, repetita
-from flowmodel.formats.draft import DemandDraft, NetworkDraft
-from flowmodel.formats.text import Text, positive, read_text
+from flowmodel.formats import csv_files, node_link, repetita, tntp
+from flowmodel.formats.draft import DemandDraft, NetworkDraft, weighed
+from flowmodel.formats.road_cells import form_named
+from flowmodel.formats.text import Text, positive, quantity, read_text
 from flowmodel.problem import Demands, Network, Problem
+from flowmodel.roads import FORMS, POLYNOMIAL
 
 Location = str | os.PathLike[str]
 
@@ -24,19 +26,35 @@ class Shaping:
     gravity: float | None = None
     capacity: float | None = None
     undirected: bool = False
+    latency: str | None = None
+    toll_factor: float | None = None
+    distance_factor: float | None = None
 
     def __post_init__(self) -> None:
         for name in ("scale", "gravity", "capacity"):
             if getattr(self, name) is not None:
                 object.__setattr__(self, name, positive(getattr(self, name), f"--{name}"))
+        for name in ("toll_factor", "distance_factor"):
+            if getattr(self, name) is not None:
+                object.__setattr__(self, name, quantity(getattr(self, name), f"--{name.replace('_', '-')}"))
+        if self.latency is not None:
+            if (form := form_named(self.latency, "--latency")) == POLYNOMIAL:
+                raise InputError("--latency polynomial has no coefficients; give the links a column of them")
+            object.__setattr__(self, "latency", FORMS[form])
 
 
 def read_problem(
-    network: Location, demands: Location | None, shaping: Shaping, needs_demand: bool = True
+    network: Location,
+    demands: Location | None,
+    shaping: Shaping,
+    needs_demand: bool = True,
+    nodes: Location | None = None,
 ) -> Problem:
     if demands is not None and shaping.gravity is not None:
         raise InputError(f"--gravity makes demands, and {os.fspath(demands)} has some too; drop one of them")
     draft, notes = _network_draft(os.fspath(network)), list[str]()
+    if nodes is not None:
+        tntp.read_positions(read_text(Path(nodes)), draft)
     built = draft.finish(shaping.capacity, shaping.undirected, notes)
     wanted = draft.demands if demands is None else _demand_draft(read_text(Path(demands)), built)
     if wanted is None and shaping.gravity is None and needs_demand:
@@ -54,7 +72,7 @@ def assembled(network: Network, wanted: DemandDraft, shaping: Shaping, notes: li
         notes.append(f"demands follow a gravity model of the capacities, and sum to {shaping.gravity:g}")
     if shaping.scale is not None:
         demands = replace(demands, amount=demands.amount * shaping.scale)
-    return Problem(network, demands, notes=tuple(notes), shaping=vars(shaping))
+    return Problem(weighed(network, wanted.factors), demands, notes=tuple(notes), shaping=vars(shaping))
 
 
 def gravity(network: Network, total: float) -> Demands:
@@ -73,16 +91,31 @@ def _network_draft(location: str) -> NetworkDraft:
         return node_link.read_topohub(location)
     text = read_text(Path(location))
     opening = _first_word(text)
-    if opening == "DEMANDS":
+    if opening == "DEMANDS" or (tntp.recognizes(text) and tntp.holds_trips(text)):
         raise InputError(f"{text.name} holds demands, not a network; name the network first")
+    if tntp.recognizes(text):
+        return _road_network(text)
     if opening == "NODES":
         return repetita.read_network(text)
     return node_link.read_network(text) if opening[0] in "{[" else csv_files.read_network(text)
 
 
+def _road_network(text: Text) -> NetworkDraft:
+    draft = tntp.read_network(text)
+    if (beside := tntp.node_file_beside(Path(text.name))) is not None:
+        try:
+            tntp.read_positions(read_text(beside), draft)
+            draft.remark(f"took the coordinates from {beside.name}")
+        except InputError as error:
+            draft.remark(f"some coordinates are missing: {error}")
+    return draft
+
+
 def _demand_draft(text: Text, network: Network) -> DemandDraft:
     opening = _first_word(text)
-    if opening == "NODES":
+    if tntp.recognizes(text) and tntp.holds_trips(text):
+        return tntp.read_demands(text, network)
+    if opening == "NODES" or tntp.recognizes(text):
         raise InputError(f"{text.name} holds a network, not demands; name the demands second")
     reader = repetita.read_demands if opening == "DEMANDS" else csv_files.read_demands
     return reader(text, network)

@@ -1,0 +1,40 @@
+"""A step of `descent` for equilibrium and system optimum."""
+
+from agents.descent.balance import balance, choices_in
+from agents.descent.limit import within_limit
+from agents.descent.sweep import sweep
+from agents.path_rule import PathRule
+from agents.rule import Move, Reading, Update
+from agents.travel_rule import TravelRule, paid
+from flowmodel.arrays import Floats
+from flowmodel.certificate import least_cost
+from flowmodel.pricing import Curves, Market, market_at
+from flowmodel.routing import Routing
+
+PASSES, LAST_PASSES = 10, 10
+"""Of balancing: against the totals first read, and against those of the moment of committing."""
+
+
+class TravelDescent(TravelRule[Routing], PathRule):
+    def mending(self, totals: Floats) -> Curves:
+        return self.curves
+
+    def improved(
+        self, slot: int, state: Routing, market: Market, cost: float, allowed: float
+    ) -> Move[Routing] | float:
+        graph, group = self.job.graph, self.job.group(slot)
+        moving = market_at(self.curves, market.load)
+        swept = sweep(graph, group, state, moving)
+        if swept.excess / cost <= allowed:
+            # Prices move during a sweep, so only a search at fixed prices can show that the target is met.
+            excess = (paid(market, self.loads(state)) - least_cost(graph, group, market.price)) / cost
+            if excess <= allowed:
+                return max(excess, 0.0)
+        choices = choices_in(swept.routing, len(self.network.nodes), self.link_count)
+        balance(choices, swept.routing.flow, moving, PASSES)
+
+        def advance(reading: Reading) -> Update[Routing]:
+            routing = within_limit(swept, choices, self.curves, self.totals(reading), LAST_PASSES)
+            return Update({"loads": self.loads(routing), "excess": swept.excess / cost}, routing)
+
+        return Move(advance, exclusive=True)

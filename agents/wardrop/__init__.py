@@ -1,0 +1,1 @@
+"""The rules of Fischer, Olbrich and Vöcking, in which each commodity spreads its flow over a DAG."""

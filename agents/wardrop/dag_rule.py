@@ -1,0 +1,136 @@
+"""What `replication` and `sampling` share. An entry is a `Dags` with its commodities' numbers.
+
+One step is one round for each of an actor's commodities, all against the same reading. Nothing but the
+small size of a round keeps concurrent ones safe, so commits are not exclusive.
+"""
+
+from abc import abstractmethod
+from typing import NamedTuple
+
+import numpy as np
+
+from agents.rule import Move, Reading, Update
+from agents.travel_rule import TravelRule, paid
+from agents.wardrop.growth import LARGEST_SEED, first_dags, seeded
+from billboard.codec import Record, vector
+from flowmodel.arrays import Floats, Ints, sum_by
+from flowmodel.dags import Dags, by_member, peeled, tidied
+from flowmodel.paths import Paths
+from flowmodel.pricing import Market, market_at
+from flowmodel.repair import members_of
+from flowmodel.search import group_of
+
+REACH = 0.1
+"""No round changes the flow of a path by more than this share."""
+DUST = 1e-13
+"""A link with less than this share of its commodity leaves the DAG: scaling alone never empties one."""
+DRIFT = 1e-11
+
+
+class Round(NamedTuple):
+    """What an agent knows of each link."""
+
+    load: Floats
+    price: Floats
+    steepest: Floats
+    """The greatest slope of the price at any load that this round can bring about."""
+
+
+class DagRule(TravelRule[Dags]):
+    @property
+    def target(self) -> float:
+        """A relative gap of δε makes a δ-ε-equilibrium, by Markov's inequality."""
+        return min(self.job.tuning.gap, self.job.tuning.delta * self.job.tuning.epsilon)
+
+    @abstractmethod
+    def rerouted(self, slot: int, dags: Dags, now: Round) -> Floats:
+        """The flows on the same links after one round."""
+
+    def improved(
+        self, slot: int, state: Dags, market: Market, cost: float, allowed: float
+    ) -> Move[Dags] | float:
+        graph, group, now = self.job.graph, self.job.group(slot), self.round_at(market)
+        moved = state._replace(flow=self.rerouted(slot, state, now))
+        rough, least = seeded(
+            graph, group, moved, now.price, now.steepest, self._total / self.job.tuning.speed
+        )
+        excess = max(paid(market, self.loads(state)) - least, 0.0) / cost
+        if excess <= allowed:
+            return excess
+        dags = self._completed(slot, rough, market.price)
+        return Move(lambda _: Update({"loads": self.loads(dags), "excess": excess}, dags))
+
+    def round_at(self, market: Market) -> Round:
+        low = market_at(self.curves, market.load * (1 - REACH - LARGEST_SEED))
+        high = market_at(self.curves, market.load * (1 + REACH) + LARGEST_SEED * self._total)
+        return Round(market.load, market.price, np.maximum.reduce([low.slope, market.slope, high.slope]))
+
+    def entry(self, slot: int, state: Dags) -> Record:
+        return {"commodity": self.job.group(slot).commodity, **state._asdict()}
+
+    def state(self, slot: int, entry: Record) -> Dags | None:
+        """Valid flows are those that tidying leaves as they are."""
+        group, parsed = self.job.group(slot), self._parsed(entry)
+        if parsed is None or not np.array_equal(parsed[0], group.commodity):
+            return None
+        dags = parsed[1]
+        if not (np.diff(dags.first).all() and np.all(dags.flow > 0)):
+            return None
+        tidy = tidied(self.job.graph, group, dags, 0.0)
+        same = np.array_equal(tidy.first, dags.first) and np.array_equal(tidy.link, dags.link)
+        return dags if same and np.allclose(tidy.flow, dags.flow, rtol=DRIFT, atol=0.0) else None
+
+    def rebuilt(self, slot: int, entry: Record, reading: Reading) -> Dags | None:
+        if self.state(slot, entry) is not None:
+            return None
+        commodity, link, flow = np.empty(0, np.int32), np.empty(0, np.int32), np.empty(0)
+        if (parsed := self._parsed(entry)) is not None:
+            commodity, link, flow = np.repeat(parsed[0], np.diff(parsed[1].first)), *parsed[1][1:]
+        elif self.job.start is not None:
+            paths = self.job.start.paths
+            commodity, link = np.repeat(paths.commodity, paths.hops), paths.links
+            flow = np.repeat(paths.flow, paths.hops)
+        price = market_at(self.curves, self.totals(reading)).price
+        return self._completed(slot, self._rough(slot, commodity, link, flow), price)
+
+    def loads(self, state: Dags) -> Floats:
+        return sum_by(state.link, state.flow, self.link_count)
+
+    def paths(self, slot: int, state: Dags) -> Paths:
+        return peeled(self.job.graph, self.job.group(slot), state)
+
+    @property
+    def _total(self) -> float:
+        return self._most / 2
+
+    def _completed(self, slot: int, rough: Dags, price: Floats) -> Dags:
+        """The flows tidied, with a first DAG for each member that has no path."""
+        graph, group = self.job.graph, self.job.group(slot)
+        dags = tidied(graph, group, rough, DUST)
+        if (sizes := np.diff(dags.first)).all():
+            return dags
+        bare = group_of(self.job.problem, group.commodity[sizes == 0])
+        fresh = first_dags(graph, bare, price)
+        commodity = np.append(
+            np.repeat(group.commodity, sizes), np.repeat(bare.commodity, np.diff(fresh.first))
+        )
+        rough = self._rough(
+            slot, commodity, np.append(dags.link, fresh.link), np.append(dags.flow, fresh.flow)
+        )
+        return tidied(graph, group, rough, 0.0)
+
+    def _rough(self, slot: int, commodity: Ints, link: Ints, flow: Floats) -> Dags:
+        group = self.job.group(slot)
+        return by_member(len(group.demand), members_of(self.job.problem, group, commodity), link, flow)
+
+    def _parsed(self, entry: Record) -> tuple[Ints, Dags] | None:
+        commodity, first = vector(entry, "commodity", np.int32), vector(entry, "first", np.int64)
+        link, flow = vector(entry, "link", np.int32), vector(entry, "flow", np.float64)
+        if commodity is None or first is None or link is None or flow is None:
+            return None
+        cut = len(first) == len(commodity) + 1 and first[0] == 0 and np.all(first[1:] >= first[:-1])
+        if not (
+            cut and first[-1] == len(link) == len(flow) and np.all((link >= 0) & (link < self.link_count))
+        ):
+            return None
+        return commodity, Dags(first, link, flow)

@@ -1,0 +1,75 @@
+"""The `sampling` rule: Algorithm 2. Each commodity is scaled to a unit flow, and m counts its DAG's links."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from agents.wardrop.dag_rule import DagRule, Round
+from agents.wardrop.sums import Onward, look_onward, new_onward
+from billboard.codec import digest
+from flowmodel.arrays import Floats, Longs
+from flowmodel.compiled import inner, kernel, wide
+from flowmodel.dags import Dags
+from flowmodel.search import Graph, Group
+
+
+class _Draw(NamedTuple):
+    path: Longs
+    """The places in the `Dags` of the sampled path's links."""
+    assigned: Floats
+    """For each place, the flow of the paths sampled so far."""
+
+
+class Sampling(DagRule):
+    def rerouted(self, slot: int, dags: Dags, now: Round) -> Floats:
+        """Chance comes from the board's contents and the seed, so a step stays a function of the board."""
+        priced = now.price > 0
+        elasticity = float(np.max((now.load * now.steepest)[priced] / now.price[priced], initial=1.0))
+        seed = digest(dags.flow.tobytes(), now.load.tobytes(), b"%d %d" % (self.job.tuning.seed, slot))
+        caution = max(4 * elasticity / self.job.tuning.speed, 1.0)
+        graph, group = self.job.graph, self.job.group(slot)
+        return rebalance(graph, group, dags, now.price, caution, int.from_bytes(seed[:4]))
+
+
+@kernel
+def rebalance(graph: Graph, group: Group, dags: Dags, price: Floats, caution: float, seed: int) -> Floats:
+    """`caution` is the 4d of line 5."""
+    np.random.seed(seed)
+    onward, flow = new_onward(graph), dags.flow.copy()
+    draw = _Draw(np.empty(len(graph.relay), np.int64), np.zeros(len(flow)))
+    for member in range(len(group.demand)):
+        look_onward(graph, dags, wide(member), price, onward)
+        begin, end, demand = dags.first[member], dags.first[member + 1], group.demand[member]
+        source, removed = group.source[member], 0.0
+        mean, log_m = onward.mean[source], math.log2(max(end - begin, 2))
+        for _ in range(math.ceil((end - begin) * log_m) if onward.most[source] > mean else 0):
+            hops = _sample(graph, dags, wide(source), wide(group.target[member]), end, onward, draw)
+            cost, bottleneck, alive = 0.0, demand / (end - begin), True
+            for at in draw.path[:hops]:
+                cost, bottleneck = cost + price[dags.link[at]], min(bottleneck, dags.flow[at])
+            if cost > mean:
+                volume = bottleneck / (7 * log_m)
+                amount = volume * (cost - mean) / (caution * cost)
+                for at in draw.path[:hops]:
+                    flow[at], draw.assigned[at] = flow[at] - amount, draw.assigned[at] + volume
+                    step = min(demand / (end - begin), dags.flow[at]) / (7 * log_m)
+                    alive &= draw.assigned[at] <= dags.flow[at] - step
+                removed += amount
+            if not alive:
+                break
+        for at in range(begin, end):
+            flow[at] += dags.flow[at] / demand * removed
+    return flow
+
+
+@inner
+def _sample(graph: Graph, dags: Dags, node: int, target: int, end: int, onward: Onward, draw: _Draw) -> int:
+    """Line 2: a path of the implicit decomposition, with the chance of its flow. Returns its length."""
+    hops = 0
+    while node != target:
+        at, left = onward.first_out[node], np.random.random() * onward.flow[node]
+        while left > dags.flow[at] and at + 1 < end and graph.tail[dags.link[at + 1]] == node:
+            left, at = left - dags.flow[at], at + 1
+        draw.path[hops], hops, node = at, hops + 1, graph.head[dags.link[at]]
+    return hops

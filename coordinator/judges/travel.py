@@ -1,0 +1,130 @@
+"""Certifying snapshots of the board, for equilibrium and system optimum.
+
+The certificate is the flows' own prices. With them, the excess is what all flow pays beyond its cheapest
+paths; the objective is convex, so it is within that excess of its optimum.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from agents.job import Job, Tuning
+from agents.travel_rule import TravelRule
+from agents.wardrop.dag_rule import DagRule
+from agents.wardrop.sums import expensive_flow
+from billboard.board import View
+from coordinator.judges.aside import findings
+from coordinator.judges.base import Account, Entries, Finding, Judge
+from coordinator.judges.flows import FlowJudge
+from flowmodel.arrays import Floats, sum_by
+from flowmodel.certificate import least_cost
+from flowmodel.errors import counted, some_of
+from flowmodel.latency import beckmann
+from flowmodel.paths import Paths
+from flowmodel.pricing import market_at, travel
+from flowmodel.roads import KNEE, MM1
+
+NEAR = 3.0
+"""One round of steps often shrinks the gap by this factor, so from here a snapshot may meet the target."""
+MOST_ANARCHY_STEPS, COARSEST_ANARCHY_GAP = 2000, 1e-6
+
+
+class TravelJudge(FlowJudge):
+    def __init__(self, job: Job, earlier: Judge | None = None) -> None:
+        super().__init__(job)
+        assert isinstance(self._any_rule, TravelRule)
+        self._rule: TravelRule[Any] = self._any_rule
+        self._costs, self._selfish = travel(self._network), job.tuning.objective == "equilibrium"
+        self._routed = float(job.everyone.demand.sum()) or 1.0
+        self._latest: Finding | None = None
+
+    def assess(self, view: View, entries: Entries, search: bool) -> Finding:
+        """No certificate carries over from other flows, so each new snapshot takes a search a source."""
+        if self._latest is None or self._latest.entries != entries:
+            self._latest = self._assessed(entries)
+        return self._latest
+
+    def promising(self, view: View) -> bool:
+        return self._rule.estimate(self._read(view)) <= NEAR * self.job.tuning.gap
+
+    def rank(self, finding: Finding) -> float:
+        return finding.gap
+
+    def account(self, finding: Finding) -> Account:
+        paths, loads = self.paths(finding), self._totals(finding.entries)[0]
+        cost = market_at(self._costs, loads).price
+        time = market_at(travel(self._network, weighted=False), loads).price
+        summary: dict[str, Any] = {
+            "total_cost": finding.figures["total_cost"],
+            "total_time": float((time * loads).sum()),
+            "average_excess_cost": finding.figures["average_excess_cost"],
+            "expensive_share": self._expensive_share(paths, finding.price, loads),
+        }
+        if "expensive_in_dags" in finding.figures:
+            summary["expensive_in_dags"] = finding.figures["expensive_in_dags"]
+        warnings = self._saturated(loads)
+        if self.job.tuning.price_of_anarchy:
+            summary |= self._anarchy(finding, warnings)
+        by_link = {"time": time, "cost": cost}
+        if not self._selfish:
+            by_link["marginal_toll"] = loads * market_at(self._costs, loads).slope
+        by_commodity = {"time": self._mean(paths, time), "cost": self._mean(paths, cost)}
+        return Account(paths, summary, by_commodity, tuple(warnings), by_link)
+
+    def _assessed(self, entries: Entries) -> Finding:
+        (loads, complete), tuning = self._totals(entries), self.job.tuning
+        price = market_at(self._rule.curves, loads).price
+        paid, total = float((price * loads).sum()), float((market_at(self._costs, loads).price * loads).sum())
+        value = beckmann(self._costs.latency, loads) if self._selfish else total
+        if not complete:
+            return Finding(entries, False, False, value, 0.0, np.inf, price, {}, {})
+        excess = max(paid - least_cost(self.job.graph, self.job.everyone, price), 0.0)
+        gap = excess / paid if paid else 0.0
+        figures = {"potential": value, "total_cost": total, "average_excess_cost": excess / self._routed}
+        holds = gap <= tuning.gap
+        if isinstance(self._rule, DagRule):
+            margin = tuning.delta * paid / self._routed
+            expensive = sum(
+                expensive_flow(self.job.graph, self.job.group(slot), entry.state, price, margin)
+                for slot, entry in enumerate(self._check(entries))
+            )
+            figures["expensive_in_dags"] = min(expensive / self._routed, gap / tuning.delta)
+            holds &= figures["expensive_in_dags"] <= tuning.epsilon
+        return Finding(entries, True, holds, value, max(value - excess, 0.0), gap, price, figures, {})
+
+    def _mean(self, paths: Paths, per_link: Floats) -> Floats:
+        """For each commodity, over its travellers. NaN where it has none."""
+        count = len(self.job.problem.demands)
+        routed, total = (
+            paths.routed(count),
+            sum_by(paths.commodity, paths.flow * paths.total(per_link), count),
+        )
+        return total / np.where(routed > 0, routed, np.nan)
+
+    def _expensive_share(self, paths: Paths, price: Floats, loads: Floats) -> float:
+        margin = self.job.tuning.delta * float((price * loads).sum()) / self._routed
+        dear = paths.total(price) > self._mean(paths, price)[paths.commodity] + margin
+        return float(paths.flow[dear].sum()) / self._routed
+
+    def _saturated(self, loads: Floats) -> list[str]:
+        network = self._network
+        assert network.roads is not None
+        full = np.flatnonzero((network.roads.form == MM1) & (loads * network.per_capacity > KNEE))
+        names = some_of((network.ids[link] for link in full), len(full))
+        return [
+            f"overload: delay is understated on {counted(len(full), 'link')} over {KNEE:.1%} full: {names}"
+        ] * bool(len(full))
+
+    def _anarchy(self, finding: Finding, warnings: list[str]) -> dict[str, float | None]:
+        """Solve for the other objective too, finely: an equilibrium's total cost settles slowly."""
+        if finding.holds:
+            gap = min(self.job.tuning.gap, COARSEST_ANARCHY_GAP)
+            tuning = Tuning("system-optimum" if self._selfish else "equilibrium", gap=gap)
+            for other in findings(self.job.problem, tuning, TravelJudge, MOST_ANARCHY_STEPS):
+                if other.holds:
+                    selfish, best = (finding, other) if self._selfish else (other, finding)
+                    costs = selfish.figures["total_cost"], best.figures["total_cost"]
+                    ratio = costs[0] / costs[1] if costs[1] else 1.0
+                    return {"price_of_anarchy": ratio, "equilibrium_cost": costs[0], "optimum_cost": costs[1]}
+        warnings.append("there is no price of anarchy, as one of its two solutions fell short of the target")
+        return {"price_of_anarchy": None}

@@ -1,0 +1,56 @@
+"""What a file says about its links' travel times."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from flowmodel.arrays import Floats, Indices, Ints
+
+FORMS = ("bpr", "polynomial", "mm1")
+UNSTATED, BPR, POLYNOMIAL, MM1 = -1, 0, 1, 2
+KNEE = 0.999
+"""Beyond this utilization an M/M/1 delay goes on along its tangent, so that every flow has a finite time."""
+
+
+class Roads(NamedTuple):
+    """A place for each link, NaN or UNSTATED where the file is silent. At flow x, a link takes
+
+    BPR         free_flow_time × (1 + b × (x / capacity) ^ power)
+    POLYNOMIAL  Σ coefficients[k] × x ^ k
+    MM1         free_flow_time + 1 / (capacity − x)
+
+    and costs that time + toll_factor × toll + distance_factor × length.
+    """
+
+    form: Ints
+    free_flow_time: Floats
+    b: Floats
+    power: Floats
+    length: Floats
+    toll: Floats
+    coefficients: Floats
+    """The rows of `polynomials`, joined."""
+    toll_factor: float = 0.0
+    distance_factor: float = 0.0
+    flaw: str = ""
+    """The error in the first cell that made no sense. Objectives that need no times are spared it."""
+
+    @property
+    def polynomials(self) -> Floats:
+        return self.coefficients.reshape(len(self.form), -1)
+
+    @property
+    def states_times(self) -> bool:
+        return bool(np.all((self.form != UNSTATED) | ~np.isnan(self.free_flow_time)))
+
+    def take(self, links: Indices) -> "Roads":
+        columns = {name: getattr(self, name)[links] for name in ("form", *NUMBERS)}
+        return self._replace(**columns, coefficients=self.polynomials[links].ravel())
+
+
+NUMBERS = ("free_flow_time", "b", "power", "length", "toll")
+
+
+def silent_roads(links: int) -> Roads:
+    time, b, power, length, toll = np.full((len(NUMBERS), links), np.nan)
+    return Roads(np.full(links, UNSTATED, np.int32), time, b, power, length, toll, np.zeros(links))

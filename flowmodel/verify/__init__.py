@@ -1,0 +1,83 @@
+"""An independent check of a result folder. It uses scipy's shortest paths, and none of the agents' code."""
+
+import math
+from collections.abc import Callable
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from flowmodel.errors import quoted
+from flowmodel.folder import SUMMARY, Damaged, Sheet, read_summary
+from flowmodel.problem import Problem
+from flowmodel.timing import TIMED, timed
+from flowmodel.verify.capacity import congestion, delivery
+from flowmodel.verify.claims import GAP_TOLERANCE, TOLERANCE, Claim, Truth, amounts, expect
+from flowmodel.verify.distances import distances
+from flowmodel.verify.tables import check_inputs, check_paths
+from flowmodel.verify.travel import travel
+
+_CHECKS: dict[str, Callable[[Claim], Truth]] = {
+    "congestion": congestion,
+    "equilibrium": travel,
+    "system-optimum": travel,
+    "delivery": delivery,
+}
+
+
+class Verified(NamedTuple):
+    value: float
+    bound: float | None
+    gap: float | None
+    """None if it is infinite."""
+
+
+def verify(problem: Problem, folder: Path) -> Verified:
+    """Work every figure of the result out again. Raises Damaged at the first that is wrong."""
+    summary = read_summary(folder)
+    objective = str(summary["objective"])
+    if objective not in _CHECKS:
+        raise Damaged(
+            f"{folder / SUMMARY}: objective is {quoted(objective)}, but evenflow has no such objective"
+        )
+    problem = timed(problem) if objective in TIMED else problem
+    links, commodities, listed = (Sheet(folder, f"{name}.csv") for name in ("links", "commodities", "paths"))
+    network, demands = problem.network, problem.demands
+    check_inputs(problem, links, commodities)
+    paths = listed.paths(len(demands), len(network.ids))
+    check_paths(problem, listed, paths)
+    price, routed, loads = amounts(links, "price"), paths.routed(len(demands)), paths.loads(len(network.ids))
+    distance = distances(problem, price)
+    claim = Claim(problem, folder, summary, links, commodities, listed, paths, loads, routed, price, distance)
+    truth = _CHECKS[objective](claim)
+    expect(commodities, "routed", routed)
+    expect(listed, "split", paths.flow / np.where(routed > 0, routed, 1.0)[paths.commodity])
+    expect(links, "flow", loads)
+    expect(links, "utilization", loads / np.where(network.capacity > 0, network.capacity, np.inf))
+    _compare_summary(claim, truth)
+    return Verified(truth.value, truth.bound, truth.gap if truth.gap < math.inf else None)
+
+
+def _compare_summary(claim: Claim, truth: Truth) -> None:
+    summary, amount, gap = claim.summary, claim.problem.demands.amount, truth.gap
+    figures = {
+        "offered": amount.sum(),
+        "routed": claim.routed.sum(),
+        "unroutable": amount[np.isinf(claim.distance)].sum(),
+        "value": truth.value,
+        "bound": truth.bound,
+        **truth.figures,
+    }
+    for key, figure in figures.items():
+        if figure is None and summary.get(key, 0) is not None:
+            raise claim.wrong(key, "this objective has none")
+        if figure is not None and not math.isclose(claim.stated(key), figure, rel_tol=TOLERANCE):
+            raise claim.wrong(key, f"the files give {figure:.12g}")
+    slack = GAP_TOLERANCE if summary["objective"] in TIMED else TOLERANCE
+    unbounded = gap == math.inf and summary.get("gap", 0) is None
+    if not (unbounded or math.isclose(1 + claim.stated("gap"), 1 + gap, rel_tol=slack)):
+        raise claim.wrong("gap", f"the files give {gap:.6g}")
+    if summary.get("status") not in ("converged", "time-limit", "stalled", "stopped"):
+        raise claim.wrong("status", "no run ends so")
+    if summary["status"] == "converged" and not gap <= claim.setting("gap") + slack:
+        raise claim.wrong("status", f"the gap {gap:.6g} is above the target {claim.setting('gap'):g}")

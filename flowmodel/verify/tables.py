@@ -1,0 +1,58 @@
+"""Checking that a result's tables are of the inputs, and that its paths are allowed."""
+
+import math
+
+import numpy as np
+
+from flowmodel.folder import Damaged, Sheet, node_cells
+from flowmodel.paths import Paths
+from flowmodel.problem import Problem
+from flowmodel.verify.claims import amounts, expect, expect_texts, require
+
+
+def check_inputs(problem: Problem, links: Sheet, commodities: Sheet) -> None:
+    network, demands, names = problem.network, problem.demands, np.array(problem.network.nodes, dtype=object)
+    for sheet, key, ends in (
+        (links, "link", (network.tail, network.head)),
+        (commodities, "commodity", (demands.source, demands.target)),
+    ):
+        if sheet.length != len(ends[0]):
+            raise Damaged(f"{sheet.path} has {sheet.length:,} rows, and the inputs give {len(ends[0]):,}")
+        expect_texts(sheet, key, [str(number) for number in range(sheet.length)])
+        expect_texts(sheet, "source", names[ends[0]].tolist())
+        expect_texts(sheet, "target", names[ends[1]].tolist())
+    expect_texts(links, "id", network.ids)
+    expect(links, "capacity", network.capacity)
+    expect(commodities, "demand", demands.amount)
+
+
+def check_paths(problem: Problem, sheet: Sheet, paths: Paths) -> None:
+    network, demands, names = problem.network, problem.demands, np.array(problem.network.nodes, dtype=object)
+    source, target = demands.source[paths.commodity], demands.target[paths.commodity]
+    expect_texts(sheet, "source", names[source].tolist())
+    expect_texts(sheet, "target", names[target].tolist())
+    amounts(sheet, "flow")
+    came_from = np.roll(network.head[paths.links], 1)
+    came_from[paths.start[:-1]] = source
+    breaks = np.diff(np.append(0, np.cumsum(came_from != network.tail[paths.links]))[paths.start])
+    arrives = network.head[paths.links[paths.start[1:] - 1]] == target
+    require(sheet, (breaks == 0) & arrives, "links", "do not lead from the source to the target")
+    written = np.array(list(node_cells(network, paths)), dtype=object)
+    require(
+        sheet, written == np.array(sheet.cells["nodes"], dtype=object), "nodes", "are not those of the links"
+    )
+    closed = paths.total((network.capacity == 0) * 1.0) > 0
+    require(sheet, ~closed | (paths.flow == 0), "links", "include a closed link")
+    barred = ~network.through[network.tail]
+    crossed = paths.total(barred.astype(np.float64)) - barred[paths.links[paths.start[:-1]]]
+    require(sheet, crossed == 0, "links", "pass through a zone")
+    require(sheet, paths.hops <= (problem.max_hops or math.inf), "links", "are more than the hop limit")
+    if problem.tunnels is not None:
+        allowed = set(_keys(problem.tunnels))
+        require(
+            sheet, np.array([key in allowed for key in _keys(paths)], np.bool_), "links", "are not a tunnel"
+        )
+
+
+def _keys(paths: Paths) -> list[tuple[int, bytes]]:
+    return [(owner, paths.links_of(path).tobytes()) for path, owner in enumerate(paths.commodity.tolist())]
