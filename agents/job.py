@@ -12,6 +12,7 @@ from flowmodel.paths import Paths
 from flowmodel.problem import Demands, Network, Problem
 from flowmodel.roads import Roads
 from flowmodel.search import Graph, Group, graph_of, group_of, routable
+from flowmodel.timing import TIMED
 from flowmodel.weather import STEADY, Weather
 
 
@@ -121,6 +122,11 @@ def new_job(
     sizes = np.bincount(source)
     if tuning.by_router:
         owner = np.argsort(_by_vicinity(problem.network)) * slots // len(problem.network.nodes)
+    elif tuning.objective in TIMED and slots <= np.count_nonzero(sizes):
+        # Travellers from near each other compete for the same roads, and one actor settles that sooner.
+        order = _by_vicinity(problem.network)
+        rank = np.argsort(order[np.isin(order, source)])
+        owner = (rank * slots // len(rank))[np.unique(source, return_inverse=True)[1]]
     elif slots <= np.count_nonzero(sizes):
         rank = np.argsort(np.argsort(-sizes, kind="stable"))
         owner = rank[source] % slots

@@ -17,6 +17,10 @@ def repetita(name: str) -> tuple[Path, Path]:
     return DATA / "repetita" / f"{name}.graph", DATA / "repetita" / f"{name}{suffix}"
 
 
+def tntp(name: str) -> tuple[Path, Path]:
+    return DATA / "tntp" / f"{name}_net.tntp", DATA / "tntp" / f"{name}_trips.tntp"
+
+
 def timed(*arguments: object) -> dict[str, Any]:
     """The summary of an evenflow command that must reach its target, with its wall time as `command`."""
     began = time.perf_counter()

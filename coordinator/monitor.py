@@ -14,10 +14,12 @@ from coordinator.history import History
 from coordinator.judges import Finding, Judge, judge_for
 
 FAR = 10.0
-REST_FAR, REST_NEAR, REST_IDLE = 4.0, 1.5, 50.0
+REST_FAR, REST_NEAR, REST_FORETOLD, REST_IDLE = 4.0, 1.5, 12.0, 50.0
 """The monitor shares cores with the agents, so it rests this many times as long as its last look took:
-while the gap is over FAR times the target, when it is nearer, and while the board is unchanged."""
+while the gap is over FAR times the target, when it is nearer, when the agents will say that it is near, and
+while the board is unchanged."""
 REST_A_SLOT = 0.002
+LONGEST_FORETOLD = 2.0
 GLANCES = 4
 SAVE_SECONDS = 0.5
 
@@ -45,7 +47,8 @@ class Monitor:
         self._record(judge, view, finding)
         took = time.monotonic() - began
         far = finding.gap > FAR * judge.job.tuning.gap
-        rest = max(took * (REST_FAR if far else REST_NEAR), REST_A_SLOT * judge.job.slots)
+        foretold = min(took * REST_FORETOLD, LONGEST_FORETOLD) * judge.foretells
+        rest = max(took * (REST_FAR if far else REST_NEAR), foretold, REST_A_SLOT * judge.job.slots)
         if self._rest(judge, view, rest, max(took / GLANCES, REST_A_SLOT * judge.job.slots)):
             self._board.wait(
                 view.version, max(IDLE_SECONDS, took * REST_IDLE) if self.steps > 1 else IDLE_SECONDS

@@ -98,16 +98,15 @@ class Worker:
 
 @cache
 def warm_up(objective: str, rule: str) -> None:
-    """Load or compile every kernel that a rule and its monitor use, by solving a problem of two links."""
-    ends = np.zeros(2, np.int32), np.ones(2, np.int32)
-    network = Network(("a", "b"), ("0", "1"), *ends, np.ones(2))
-    problem = timed(Problem(network, Demands(ends[0][:1], ends[1][:1], np.ones(1))))
+    """Load or compile every kernel that a rule and its monitor use, by solving a problem of three links."""
+    tail = np.array([0, 1, 0], np.int32)
+    network = Network(("a", "b"), ("0", "1", "2"), tail, 1 - tail, np.ones(3))
+    problem = timed(Problem(network, Demands(tail[:2], 1 - tail[:2], np.ones(2))))
     board, stop = MemoryBoard(), threading.Event()
     stop.set()
-    board.publish(
-        new_job(problem, Tuning(objective, rule), 1, Start(paths_from([(0, 1.0, [0])]), {})).encoded()
-    )
-    stepper = Stepper(board, 0, board.claim(0))
-    for _ in range(3):
+    start = Start(paths_from([(0, 1.0, [0])]), {})
+    board.publish(new_job(problem, Tuning(objective, rule), 2, start).encoded())
+    steppers = [Stepper(board, slot, board.claim(slot)) for slot in range(2)]
+    for stepper in 3 * steppers:
         stepper.step()
     Monitor(board, stop).turn()

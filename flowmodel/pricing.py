@@ -110,12 +110,7 @@ def best_fraction(curves: Curves, loads: Floats, change: Floats) -> float:
     market = market_at(curves, loads)
     low, high, fraction = 0.0, 1.0, 1.0
     for _ in range(40):
-        derivative = 0.0
-        for link in range(len(loads)):
-            if change[link] != 0:
-                reprice(market, link, loads[link] + fraction * change[link])
-                derivative += market.price[link] * change[link]
-        if derivative <= 0:
+        if _derivative(market, loads, change, fraction) <= 0:
             low = fraction
         else:
             high = fraction
@@ -123,3 +118,22 @@ def best_fraction(curves: Curves, loads: Floats, change: Floats) -> float:
             break
         fraction = (low + high) / 2
     return low
+
+
+@kernel
+def descends(curves: Curves, loads: Floats, change: Floats) -> bool:
+    """True only if the change lowers the potential. That is convex, so a right Riemann sum errs upwards."""
+    market, total = market_at(curves, loads), 0.0
+    for quarter in range(1, 5):
+        total += _derivative(market, loads, change, quarter / 4)
+    return total < 0
+
+
+@inner
+def _derivative(market: Market, loads: Floats, change: Floats, fraction: float) -> float:
+    derivative = 0.0
+    for link in range(len(loads)):
+        if change[link] != 0:
+            reprice(market, link, loads[link] + fraction * change[link])
+            derivative += market.price[link] * change[link]
+    return derivative

@@ -12,7 +12,7 @@ from flowmodel.routing import Routing, grown
 
 
 class Choices(NamedTuple):
-    """The members that use several paths, each path cut down to the links that not all of them share.
+    """The members that have several paths, each path cut down to the links that not all of them share.
 
     Choice `c` is between options `first_option[c]:first_option[c + 1]`. Option `o` stands for the routing's
     path `path[o]` and crosses `links[start[o]:start[o + 1]]`.
@@ -35,10 +35,7 @@ def choices_in(routing: Routing, nodes: int, link_count: int) -> Choices:
     uses, count = np.zeros(link_count, np.int32), wide(0)
     for member in range(len(routing.first_path) - 1):
         first, end = wide(routing.first_path[member]), wide(routing.first_path[member + 1])
-        used = 0
-        for path in range(first, end):
-            used += routing.flow[path] > 0
-        if used > 1:
+        if end - first > 1:
             size = choices.start[choices.first_option[count]]
             links = grown(choices.links, size + (end - first) * nodes)
             choices = Choices(choices.first_option, choices.path, choices.start, links)

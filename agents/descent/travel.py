@@ -1,6 +1,6 @@
 """A step of `descent` for equilibrium and system optimum."""
 
-from agents.descent.balance import balance, choices_in
+from agents.descent.balance import choices_in
 from agents.descent.limit import within_limit
 from agents.descent.sweep import sweep
 from agents.path_rule import PathRule
@@ -11,8 +11,9 @@ from flowmodel.certificate import least_cost
 from flowmodel.pricing import Curves, Market, market_at
 from flowmodel.routing import Routing
 
-PASSES, LAST_PASSES = 10, 10
-"""Of balancing: against the totals first read, and against those of the moment of committing."""
+PASSES, PASSES_ALONE = 4, 12
+"""Of balancing. Among several actors, more passes only fit one actor's flows to the others' stale ones."""
+STRETCH = 1.5
 
 
 class TravelDescent(TravelRule[Routing], PathRule):
@@ -23,18 +24,17 @@ class TravelDescent(TravelRule[Routing], PathRule):
         self, slot: int, state: Routing, market: Market, cost: float, allowed: float
     ) -> Move[Routing] | float:
         graph, group = self.job.graph, self.job.group(slot)
-        moving = market_at(self.curves, market.load)
-        swept = sweep(graph, group, state, moving)
+        swept = sweep(graph, group, state, market_at(self.curves, market.load))
         if swept.excess / cost <= allowed:
             # Prices move during a sweep, so only a search at fixed prices can show that the target is met.
             excess = (paid(market, self.loads(state)) - least_cost(graph, group, market.price)) / cost
             if excess <= allowed:
                 return max(excess, 0.0)
         choices = choices_in(swept.routing, len(self.network.nodes), self.link_count)
-        balance(choices, swept.routing.flow, moving, PASSES)
+        passes, stretch = (PASSES, STRETCH) if self.job.slots > 1 else (PASSES_ALONE, 1.0)
 
         def advance(reading: Reading) -> Update[Routing]:
-            routing = within_limit(swept, choices, self.curves, self.totals(reading), LAST_PASSES)
+            routing = within_limit(swept, choices, self.curves, self.totals(reading), passes, stretch)
             return Update({"loads": self.loads(routing), "excess": swept.excess / cost}, routing)
 
         return Move(advance, exclusive=True)

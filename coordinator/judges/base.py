@@ -48,6 +48,9 @@ class Account(NamedTuple):
 class Judge(ABC):
     """Trusts only entries, each checked against the job."""
 
+    foretells = False
+    """Whether `promising` is sure to say when the target is met, so that the monitor can look seldom."""
+
     def __init__(self, job: Job) -> None:
         self.job = job
         self._any_rule, self._read = rule_for(job), Reader(job)

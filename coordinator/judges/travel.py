@@ -24,12 +24,14 @@ from flowmodel.paths import Paths
 from flowmodel.pricing import market_at, travel
 from flowmodel.roads import KNEE, MM1
 
-NEAR = 3.0
+NEAR = 2.0
 """One round of steps often shrinks the gap by this factor, so from here a snapshot may meet the target."""
 MOST_ANARCHY_STEPS, COARSEST_ANARCHY_GAP = 2000, 1e-6
 
 
 class TravelJudge(FlowJudge):
+    foretells = True
+
     def __init__(self, job: Job, earlier: Judge | None = None) -> None:
         super().__init__(job)
         assert isinstance(self._any_rule, TravelRule)

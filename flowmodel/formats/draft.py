@@ -34,6 +34,7 @@ class DemandDraft:
     def __init__(self, name: str) -> None:
         self.name = name
         self.notes: list[str] = []
+        self.declared_zones: int | None = None
         self.factors: dict[str, float] = {}
         """The weights of toll and distance, if the file sets them."""
         self._sources: list[int] = []
@@ -75,6 +76,7 @@ class NetworkDraft:
         """Those that the network's own file holds."""
         self.numbers: dict[str, int] = {}
         self.notes: list[str] = []
+        self.declared_zones: int | None = None
         self.factors: dict[str, float] = {}
         self.zones: list[int] = []
         self._positions: dict[int, tuple[float, float]] = {}

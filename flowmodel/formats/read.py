@@ -61,6 +61,10 @@ def read_problem(
         raise InputError(
             f"{draft.name} holds no demands; name a demands file after it, or pass --gravity TOTAL"
         )
+    if wanted and len({draft.declared_zones, wanted.declared_zones} - {None}) > 1:
+        notes.append(
+            f"{wanted.name} declares {wanted.declared_zones} zones, and the network {draft.declared_zones}"
+        )
     return assembled(built, wanted or DemandDraft(draft.name), shaping, notes)
 
 

@@ -80,7 +80,7 @@ def read_network(text: Text) -> NetworkDraft:
         if flaw := road_from(road, where).flaw:
             raise InputError(flaw)
         draft.add_link(numbers[tail], numbers[head], where, "", capacity, road=road)
-    draft.factors = file.factors()
+    draft.factors, draft.declared_zones = file.factors(), file.integer("NUMBER OF ZONES")
     _remark_on_links(draft, rows, ends)
     return draft
 
@@ -114,7 +114,7 @@ def _remark_on_links(draft: NetworkDraft, rows: list[tuple[str, list[str]]], end
         )
     if blank := [where for where, cells in rows if not cells[4]]:
         draft.notes.append(
-            f"{blank[0]}: the free_flow_time is empty, here and on {len(blank) - 1:,} more links"
+            f"{blank[0]}: the free_flow_time is empty, which closes {counted(len(blank), 'link')}"
         )
     if free := sum(cells[4] != "" and float(cells[4]) == 0 for _, cells in rows):
         draft.remark(f"the free_flow_time is 0 on {counted(free, 'link')}")
@@ -141,7 +141,7 @@ def read_demands(text: Text, network: Network) -> DemandDraft:
         draft.notes.append(f"{text.name}: its {counted(zones, 'zone')} are not numbered 1 to {zones}")
     if multiplier not in (None, 1):
         draft.notes.append(f"{text.name}: multiplied the trips by {multiplier:g}, as the file says")
-    draft.factors = file.factors()
+    draft.factors, draft.declared_zones = file.factors(), file.integer("NUMBER OF ZONES")
     return draft
 
 
