@@ -10,6 +10,7 @@ from billboard.codec import Record, decode, encode
 from flowmodel.arrays import Flags, Ints
 from flowmodel.paths import Paths
 from flowmodel.problem import Demands, Network, Problem
+from flowmodel.requests import Decisions, Requests, decisions_from
 from flowmodel.roads import Roads
 from flowmodel.search import Graph, Group, graph_of, group_of, routable
 from flowmodel.timing import TIMED
@@ -29,6 +30,9 @@ class Tuning:
     ticks: int = 0
     delta: float = 0.1
     price_of_anarchy: bool = False
+    splits: str = "decay"
+    iterations: int = 0
+    unlimited: bool = False
 
     @property
     def by_router(self) -> bool:
@@ -57,6 +61,8 @@ class Job:
     """Counts live changes, so that undoing one does not bring back an earlier epoch."""
     began: float = 0.0
     """When agents could first route, by the board's clock."""
+    decided: Decisions | None = None
+    """Under `admission`, the first requests' decisions, which are final."""
 
     @cached_property
     def graph(self) -> Graph:
@@ -83,7 +89,8 @@ class Job:
     def revised(self, problem: Problem) -> "Job":
         """The job after a live change. No agent changes slot; one that joins goes where its source is."""
         owner, source = self.owner, problem.demands.source
-        for joining in range(len(owner), 0 if self.tuning.by_router else len(source)):
+        owned = not self.tuning.by_router and problem.requests is None
+        for joining in range(len(owner), len(source) * owned):
             load = np.bincount(owner, minlength=self.slots).astype(np.float64)
             load[owner[source[:joining] == source[joining]]] -= len(source) * (load.min() > 0)
             owner = np.append(owner, np.int32(np.argmin(load)))
@@ -109,6 +116,7 @@ class Job:
                     "demands": _fields(problem.demands),
                     "tunnels": None if tunnels is None else tunnels._asdict(),
                     "notes": (),
+                    "listing": None,
                 },
             }
         )
@@ -154,6 +162,7 @@ def decoded_job(data: bytes) -> Job:
         "demands": Demands(**problem["demands"]),
         "tunnels": None if tunnels is None else Paths(**tunnels),
         "notes": (),
+        "requests": problem["requests"] and Requests(*problem["requests"]),
     }
     start = None if record["start"] is None else Start(Paths(**record["start"][0]), record["start"][1])
     parts: Record = {
@@ -161,6 +170,7 @@ def decoded_job(data: bytes) -> Job:
         "problem": Problem(**problem),
         "tuning": Tuning(**record["tuning"]),
         "start": start,
+        "decided": record["decided"] and decisions_from(record["decided"]),
         "weather": Weather(*record["weather"]),
     }
     return Job(**parts)

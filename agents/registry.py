@@ -26,6 +26,12 @@ RULES = {
         "static": "agents.balancing.exponential:Static",
         "packets": "agents.balancing.packets:Packets",
     },
+    "fair": {
+        "waterfill": "agents.fair.waterfill:Waterfill",
+        "upward": "agents.fair.upward:Upward",
+        "exact": "agents.fair.exact:Exact",
+    },
+    "admission": dict.fromkeys(("primal-dual", "strict"), "agents.admission.rule:Admission"),
 }
 
 

@@ -15,7 +15,12 @@ class History:
 
     def add(self, seconds: float, finding: Finding, changes: int) -> None:
         self._names = ["seconds", "value", "bound", "gap", *finding.figures, "changes"]
-        figures = (finding.value, finding.bound, finding.gap, *finding.figures.values())
+        figures = (
+            finding.value,
+            np.nan if finding.bound is None else finding.bound,
+            finding.gap,
+            *finding.figures.values(),
+        )
         self._rows.append((seconds, *figures, float(changes)))
         self._thin()
 
@@ -24,7 +29,7 @@ class History:
         if (record := unseal(data)).get("names"):
             self._names = record["names"]
             theirs = map(tuple, record["rows"].reshape(-1, len(self._names)).tolist())
-            self._rows = sorted({*self._rows, *theirs})
+            self._rows = sorted({row[0]: row for row in (*self._rows, *theirs)}.values())
             self._thin()
 
     def sealed(self) -> bytes:

@@ -1,7 +1,8 @@
 """The monitor: it certifies snapshots and keeps the record. No agent reads what it writes.
 
 Its report has the `epoch` and `version` that it looked at, the `clock` then, the snapshot's `complete`,
-`value`, `bound`, `gap`, `price` and `hopeless`, and `done_at`: since when the run could have ended, or None.
+`value`, `bound`, `gap`, `price`, `hopeless` and `headline`, and `done_at`: since when the run could have
+ended, or None.
 """
 
 import threading
@@ -12,6 +13,7 @@ from billboard.board import Board, View
 from billboard.codec import seal, unseal
 from coordinator.history import History
 from coordinator.judges import Finding, Judge, judge_for
+from coordinator.judges.base import headline
 
 FAR = 10.0
 REST_FAR, REST_NEAR, REST_FORETOLD, REST_IDLE = 4.0, 1.5, 12.0, 50.0
@@ -99,5 +101,5 @@ class Monitor:
         figures = {
             key: getattr(finding, key) for key in ("complete", "value", "bound", "gap", "price", "hopeless")
         }
-        self._board.put("report", seal(report | figures))
+        self._board.put("report", seal(report | figures | {"headline": headline(finding)}))
         self.steps, self.idle_at = self.steps + 1, view.version

@@ -8,8 +8,8 @@ from billboard.codec import Record, unseal
 from coordinator.engine import Engine
 from coordinator.history import History
 from coordinator.judges import Finding
-from coordinator.judges.base import Entries
-from coordinator.stage import Stage
+from coordinator.judges.base import Entries, headline
+from coordinator.stage import BLANK, Stage
 from coordinator.summary import finite
 
 BACKUP_SECONDS = 2.0
@@ -18,8 +18,6 @@ SILENT_SECONDS = 2.0
 """With no report for this long, the coordinator finds certificates itself when it is asked for one."""
 UNSETTLED_SECONDS = 10.0
 """A certificate that has held this long counts as a recovery even if some agent is still polishing."""
-
-_BLANK = View(b"", b"", b"", {}, frozenset(), 0, b"", 0.0)
 
 
 class Observer:
@@ -53,6 +51,7 @@ class Observer:
             "value": finding.value if finding.complete else None,
             "bound": finding.bound,
             "gap": finite(finding.gap),
+            **headline(finding),
             "age": None if self._reported is None else max(view.clock - self._reported, 0.0),
         }
 
@@ -69,7 +68,7 @@ class Observer:
 
     def best(self) -> Finding:
         """The present routing if it meets the target, and otherwise the best complete one to be had."""
-        judge, view = self._stage.judge, _BLANK
+        judge, view = self._stage.judge, BLANK
         entries: Entries = {}
         with contextlib.suppress(BoardUnavailable):
             view, entries = self._board.snapshot()

@@ -133,7 +133,7 @@ class Saboteur:
                 return Fault(
                     kind, link=name, capacity=capacity * draw.choice([0, 0, 0.5, 2]), seconds=seconds
                 )
-        elif kind == "demand" and len(problem.demands):
+        elif kind == "demand" and len(problem.demands) and problem.requests is None:
             commodity = draw.randrange(len(problem.demands))
             (source, target), amount = problem.pair(commodity), float(problem.demands.amount[commodity])
             if all((planned.source, planned.target) != (source, target) for planned in self._planned):

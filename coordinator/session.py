@@ -8,13 +8,14 @@ import contextlib
 import queue
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from typing import Any, NamedTuple, TypeVar
 
 from agents.job import new_job
 from billboard.board import BoardUnavailable, View
 from billboard.codec import Record
+from coordinator.desk import Desk
 from coordinator.engine import Engine
 from coordinator.faults import fault_from
 from coordinator.inbox import Inbox
@@ -33,7 +34,7 @@ from flowmodel.weather import raised_capacities
 
 T = TypeVar("T")
 
-BUSY_TICK, CALM_TICK = 0.02, 0.1
+ASKING_TICK, BUSY_TICK, CALM_TICK = 0.003, 0.02, 0.1
 UNREACHED_SECONDS = 20.0
 FAREWELL_SECONDS = 1.0
 
@@ -44,9 +45,10 @@ class Progress(NamedTuple):
     objective: str
     seconds: float
     value: float
-    bound: float
+    bound: float | None
     gap: float
     done: bool
+    headline: Mapping[str, float]
 
 
 class Session:
@@ -57,19 +59,21 @@ class Session:
         self.ending: Future[Outcome] = Future()
         """The last result, set once the run has been stopped and everything is cleared away."""
         self._engine, self._settings, self._read_seconds = engine, settings, read_seconds
-        try:
-            self._stage = Stage(
-                engine.board,
-                new_job(problem, settings.tuning, settings.slots, settings.start, settings.weather),
+        with contextlib.ExitStack() as undo:
+            undo.callback(engine.close)
+            job = new_job(problem, settings.tuning, settings.slots, settings.start, settings.weather)
+            self._stage = (
+                Stage(engine.board, job)
+                if problem.requests is None
+                else Desk(engine.board, job, settings.log)
             )
+            undo.callback(self._stage.close)
             for change in raised_capacities(settings.weather, problem.network):
                 self._stage.change(change)
             self.saboteur = Saboteur(
                 engine, self._stage, settings.scenario, settings.chaos, settings.tuning.seed
             )
-        except BaseException:
-            engine.close()
-            raise
+            self._closing = undo.pop_all()
         self._supervisor, self._inbox = Supervisor(engine), Inbox(engine.board)
         self._observer, self._patience = Observer(engine, self._stage), Patience()
         self._calls: queue.SimpleQueue[tuple[Callable[[], Any], Future[Any]] | None] = queue.SimpleQueue()
@@ -102,7 +106,7 @@ class Session:
     def answer(self, request: Record) -> Record:
         """Carry out a command, as if from another shell."""
         while (reply := self._call(lambda: self._answer(request))) is None:
-            time.sleep(BUSY_TICK)
+            time.sleep(ASKING_TICK)
         return reply
 
     def _call(self, work: Callable[[], T]) -> T:
@@ -117,7 +121,7 @@ class Session:
 
     def _run(self) -> None:
         try:
-            with contextlib.closing(self._engine):
+            with self._closing:
                 self._engine.start(self._settings.slots, self._settings.tuning)
                 self._launched = time.monotonic()
                 while self._stopping is None:
@@ -172,8 +176,8 @@ class Session:
         limit = self._settings.time_limit
         if limit is not None and self._seconds() >= limit:
             self._stopping = self._stopping or "time-limit"
-        elif self._opened is None or self.saboteur.lasting():
-            self._patience.renew()
+        elif self._opened is None or self.saboteur.lasting() or self._settings.tuning.rule == "exact":
+            self._patience.renew()  # The gap of `exact` says nothing of its progress.
         elif self._stop_when_done and self._patience.exhausted:
             self._stopping = self._stopping or "stalled"
 
@@ -185,7 +189,9 @@ class Session:
         report, tuning = self._observer.report, self._settings.tuning
         if report.get("complete"):
             figures = report["value"], report["bound"], report["gap"]
-            self.progress = Progress(tuning.objective, self._seconds(), *figures, bool(report["done_at"]))
+            self.progress = Progress(
+                tuning.objective, self._seconds(), *figures, bool(report["done_at"]), report["headline"]
+            )
             self._patience.note(report["gap"])
             if report["gap"] <= tuning.gap:
                 self._patience.renew()
@@ -216,7 +222,7 @@ class Session:
     def _outcome(self, otherwise: str, finding: Finding | None = None) -> Outcome:
         """`otherwise` is the status if the certificate falls short."""
         observer, job = self._observer, self._stage.job
-        finding, solved = finding or observer.best(), self._seconds()
+        finding, solved = self._stage.concluded(finding or observer.best()), self._seconds()
         observer.back_up()
         observer.history.add(solved, finding, job.revision)
         if finding.holds and observer.report.get("done_at"):
@@ -239,6 +245,9 @@ class Session:
         if request.get("command") == "stop":
             self.stop()
             return {"stopping": True}
+        if request.get("command") == "request":
+            self._patience.renew()
+            return self._stage.request(request.get("request", {}))
         fault = fault_from(request.get("fault", {}))
         self.saboteur.check(fault)
         if self._opened is None:
@@ -260,7 +269,11 @@ class Session:
             status["state"] = "converging"
             with contextlib.suppress(BoardUnavailable):
                 status |= self._observer.status()
-        return status | {"actors": self._supervisor.roster(), "faults": self.saboteur.records[-20:]}
+        return (
+            status
+            | dict(self._stage.summary())
+            | {"actors": self._supervisor.roster(), "faults": self.saboteur.records[-20:]}
+        )
 
     def _let_asker_read(self) -> None:
         """The answer to `stop` is on a board that is about to go."""

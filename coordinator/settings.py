@@ -3,7 +3,10 @@
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from agents.job import Start, Tuning
 from agents.registry import RULES
@@ -11,6 +14,7 @@ from coordinator.faults import Fault
 from flowmodel.errors import InputError, quoted, suggestion
 from flowmodel.formats.text import positive, quantity, whole
 from flowmodel.problem import Problem
+from flowmodel.sharing import SPLITS
 from flowmodel.timing import TIME_OPTIONS, TIMED
 from flowmodel.weather import STEADY, Weather
 
@@ -18,19 +22,35 @@ AGENTS_A_CORE = 4
 """By default each agent gets an actor of its own, up to this many a core."""
 MOST_ACTORS = 1024
 SMALLEST_GAP = 1e-12
-DEFAULT_GAPS = {"congestion": 1e-3, "equilibrium": 1e-4, "system-optimum": 1e-4, "delivery": 1e-2}
+DEFAULT_GAPS = {
+    "congestion": 1e-3,
+    "equilibrium": 1e-4,
+    "system-optimum": 1e-4,
+    "delivery": 1e-2,
+    "fair": 1e-4,
+    "admission": 0.0,
+}
+CENTRAL = ("waterfill", "exact")
+"""The rules that one agent runs."""
+DEFAULT_TUNNELS = 4
 ON_DAGS = ("replication", "sampling")
-_ON_PATHS = ("congestion", "descent")
+_ON_PATHS = ("congestion", "descent", "fair")
 TAKERS = {
     "epsilon": ("greedy", "delivery", *ON_DAGS),
     "speed": ("greedy", *ON_DAGS),
-    "warm_start": ("congestion", *TIMED),
+    "warm_start": ("congestion", *TIMED, "waterfill", "upward"),
+    "gap": ("congestion", *TIMED, "delivery", "fair"),
+    "splits": ("waterfill", "upward"),
+    "iterations": ("waterfill",),
+    "unlimited": ("fair",),
+    "log": ("admission",),
     **dict.fromkeys(("k_paths", "tunnels", "max_hops"), _ON_PATHS),
     **dict.fromkeys(("capacities", "ticks"), ("delivery",)),
     **dict.fromkeys(("delta", "price_of_anarchy", *TIME_OPTIONS), TIMED),
 }
 """The objectives and rules that take each option that not all do."""
 MOST_COUNTERS = 20_000_000
+MOST_PRICES = 50_000_000
 
 
 @dataclass(frozen=True)
@@ -44,6 +64,7 @@ class Settings:
     recorded: dict[str, Any] = field(default_factory=dict)
     """Options that only the summary needs."""
     weather: Weather = STEADY
+    log: Path | None = None
 
 
 def tuning_for(objective: str, options: Mapping[str, Any]) -> Tuning:
@@ -61,8 +82,12 @@ def tuning_for(objective: str, options: Mapping[str, Any]) -> Tuning:
         2 * epsilon if rule == "greedy" else delta * epsilon if rule in ON_DAGS else DEFAULT_GAPS[objective]
     )
     gap = given.get("gap", usual)
-    if quantity(gap, "--gap") < SMALLEST_GAP:
+    if "gap" in given and quantity(gap, "--gap") < SMALLEST_GAP:
         raise InputError(f"--gap {quoted(gap)} is finer than rounding allows; write {SMALLEST_GAP:g} or more")
+    splits = given.get("splits", "given" if "tunnels" in given else "decay")
+    if splits not in SPLITS:
+        mend = suggestion(str(splits), SPLITS, f"choose from {', '.join(SPLITS)}")
+        raise InputError(f"--splits {quoted(splits)} is unknown; {mend}")
     return Tuning(
         objective,
         rule,
@@ -73,6 +98,9 @@ def tuning_for(objective: str, options: Mapping[str, Any]) -> Tuning:
         whole(given.get("ticks", 0), "--ticks", 0),
         delta,
         bool(given.get("price_of_anarchy")),
+        splits,
+        whole(given["iterations"], "--iterations") if "iterations" in given else 0,
+        bool(given.get("unlimited")),
     )
 
 
@@ -112,6 +140,13 @@ def check_fit(tuning: Tuning, problem: Problem) -> None:
     network = problem.network
     if tuning.by_router and network.zones is not None:
         raise InputError("routers cannot keep traffic out of zones; set <FIRST THRU NODE> to 1 for delivery")
+    if problem.requests is not None:
+        times = len(np.unique(np.append(problem.requests.start, problem.requests.end)))
+        if times * len(network.ids) > MOST_PRICES:
+            raise InputError(
+                f"{times:,} distinct times on {len(network.ids):,} links need over {MOST_PRICES:,} prices;"
+                " round the starts and ends to fewer values"
+            )
     counters = len(network.ids) * len(network.nodes if tuning.rule == "momentum" else problem.demands)
     if (tuning.by_router or tuning.rule in ON_DAGS) and counters > MOST_COUNTERS:
         usual = next(iter(RULES[tuning.objective]))
@@ -121,8 +156,13 @@ def check_fit(tuning: Tuning, problem: Problem) -> None:
         )
 
 
-def slots_for(actors: int | str | None, agents: int) -> int:
-    """How many actors host the agents: never more than there are agents."""
+def slots_for(actors: int | str | None, tuning: Tuning, problem: Problem) -> int:
+    """How many actors host the agents: never more than there are agents, unless more are to come."""
+    agents = len(problem.network.nodes if tuning.by_router else problem.demands)
+    if tuning.rule in CENTRAL:
+        agents = 1
+    elif problem.requests is not None and actors != "each":
+        agents = max(agents, MOST_ACTORS)
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     if actors is None:
         wanted = agents if agents <= AGENTS_A_CORE * cores else cores

@@ -1,15 +1,19 @@
 """The job as it stands, live changes included, and keeping it on the board whatever happens there."""
 
 import time
+from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 from agents.job import Job
 from billboard.board import Board, View
-from billboard.codec import digest
-from coordinator.judges import judge_for
+from billboard.codec import Record, digest
+from coordinator.judges import Finding, judge_for
 from flowmodel.changes import Change, changed
+from flowmodel.errors import InputError
 
 AUDIT_SECONDS, AUDIT_SHARE = 1.0, 0.01
+BLANK = View(b"", b"", b"", {}, frozenset(), 0, b"", 0.0)
 
 
 class Stage:
@@ -38,6 +42,22 @@ class Stage:
             self._next_audit = began + max(AUDIT_SECONDS, (time.monotonic() - began) / AUDIT_SHARE)
         if not intact:
             self._board.publish(self._data)
+
+    def request(self, cells: Record) -> Record | None:
+        raise InputError(
+            f"this run is for {self.job.tuning.objective}; only --objective admission takes requests"
+        )
+
+    def concluded(self, finding: Finding) -> Finding:
+        """What may be handed out as a result, given the best that the board has."""
+        return finding
+
+    def summary(self) -> Mapping[str, Any]:
+        """Further fields of a result's summary."""
+        return {}
+
+    def close(self) -> None:
+        pass
 
     def _set(self, job: Job) -> None:
         self.job, self.judge, self._data = job, judge_for(job), job.encoded()

@@ -42,10 +42,15 @@ def outcome_of(
         "routed": float(amount[job.routable].sum()),
         "unroutable": float(amount[~job.routable].sum()),
         **account.summary,
+        **stage.summary(),
         "seconds": run["seconds"],
         "faults": run["faults"],
         "warnings": [*warnings_of(problem, job.routable), *account.warnings, *run["warnings"]],
-        "settings": asdict(job.tuning) | options | dict(problem.shaping) | settings.recorded,
+        "settings": asdict(job.tuning)
+        | {"gap": job.tuning.gap or None}
+        | options
+        | dict(problem.shaping)
+        | settings.recorded,
         "shared": {
             key: value for key in finding.shared if (value := number(finding.shared, key)) is not None
         },
@@ -53,5 +58,13 @@ def outcome_of(
     }
     paths = listed_paths(problem, account.paths)
     return Outcome(
-        problem, paths, finding.price, summary, history.columns(), account.by_commodity, account.by_link
+        problem,
+        paths,
+        finding.price,
+        summary,
+        history.columns(),
+        account.by_commodity,
+        account.by_link,
+        account.loads,
+        account.tables,
     )

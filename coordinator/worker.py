@@ -15,6 +15,9 @@ from billboard.codec import encode
 from billboard.memory import MemoryBoard
 from coordinator.judges import Finding
 from coordinator.monitor import Monitor
+from coordinator.settings import CENTRAL
+from flowmodel.changes import restricted
+from flowmodel.formats.request_rows import listed_requests, with_requests
 from flowmodel.paths import paths_from
 from flowmodel.problem import Demands, Network, Problem
 from flowmodel.timing import timed
@@ -102,11 +105,15 @@ def warm_up(objective: str, rule: str) -> None:
     tail = np.array([0, 1, 0], np.int32)
     network = Network(("a", "b"), ("0", "1", "2"), tail, 1 - tail, np.ones(3))
     problem = timed(Problem(network, Demands(tail[:2], 1 - tail[:2], np.ones(2))))
+    if objective == "fair":
+        problem = restricted(problem, 2, None, None)
+    if objective == "admission":
+        problem = with_requests(problem, listed_requests(problem)[0])
     board, stop = MemoryBoard(), threading.Event()
     stop.set()
-    start = Start(paths_from([(0, 1.0, [0])]), {})
-    board.publish(new_job(problem, Tuning(objective, rule), 2, start).encoded())
-    steppers = [Stepper(board, slot, board.claim(slot)) for slot in range(2)]
+    start, slots = Start(paths_from([(0, 1.0, [0])]), {}), 1 if rule in CENTRAL else 2
+    board.publish(new_job(problem, Tuning(objective, rule), slots, start).encoded())
+    steppers = [Stepper(board, slot, board.claim(slot)) for slot in range(slots)]
     for stepper in 3 * steppers:
         stepper.step()
     Monitor(board, stop).turn()

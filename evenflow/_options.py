@@ -2,6 +2,7 @@
 
 import secrets
 import time
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple, TypedDict
 
@@ -11,14 +12,17 @@ from coordinator.engine import Engine
 from coordinator.faults import read_scenario
 from coordinator.on_threads import ThreadEngine
 from coordinator.session import Session
-from coordinator.settings import Settings, check_fit, slots_for, tuning_for
+from coordinator.settings import DEFAULT_TUNNELS, Settings, check_fit, slots_for, tuning_for
 from evenflow._problem import Problem
 from evenflow._result import Result, load
 from flowmodel.carry import carried_over
 from flowmodel.changes import restricted
 from flowmodel.errors import InputError, quoted, suggestion
-from flowmodel.formats.read import Location
+from flowmodel.formats.read import Location, check_demand
+from flowmodel.formats.request_rows import listed_requests, with_requests
 from flowmodel.formats.text import positive, quantity
+from flowmodel.formats.weights import with_weights
+from flowmodel.problem import Problem as Model
 from flowmodel.result import Outcome
 from flowmodel.timing import TIMED, timed
 from flowmodel.weather import STEADY, weather_from
@@ -42,6 +46,10 @@ class Options(TypedDict, total=False):
     ticks: int | None
     delta: float | None
     price_of_anarchy: bool
+    splits: str | None
+    iterations: int | None
+    unlimited: bool
+    log: Location | None
 
 
 class Cluster(NamedTuple):
@@ -72,9 +80,10 @@ def new_session(problem: Problem, objective: str, options: Options, cluster: Clu
         options.get("time_limit"),
         options.get("warm_start"),
     )
+    k_paths, log = options.get("k_paths"), options.get("log")
     model = restricted(
-        timed(problem._model) if objective in TIMED else problem._model,
-        options.get("k_paths"),
+        _prepared(problem, objective),
+        DEFAULT_TUNNELS if objective == "fair" and tunnels is None and k_paths is None else k_paths,
         None if tunnels is None else Path(tunnels),
         options.get("max_hops"),
     )
@@ -83,7 +92,7 @@ def new_session(problem: Problem, objective: str, options: Options, cluster: Clu
     earlier = None if warm is None else (warm if isinstance(warm, Result) else load(warm))._outcome
     settings = Settings(
         tuning,
-        slots_for(options.get("actors"), len(model.network.nodes if tuning.by_router else model.demands)),
+        slots_for(options.get("actors"), tuning, model),
         None if limit is None else positive(limit, "--time-limit"),
         () if faults is None else tuple(read_scenario(Path(faults))),
         quantity(options.get("chaos") or 0, "--chaos"),
@@ -95,9 +104,20 @@ def new_session(problem: Problem, objective: str, options: Options, cluster: Clu
             "capacities": None if capacities is None else str(capacities),
         },
         STEADY if capacities is None else weather_from(str(capacities), model, tuning.epsilon, tuning.seed),
+        None if log is None else Path(log).absolute(),
     )
     read_seconds = problem._read_seconds + time.perf_counter() - began
     return Session(_engine(cluster), model, settings, read_seconds)
+
+
+def _prepared(problem: Problem, objective: str) -> Model:
+    """The problem with what the objective reads beyond capacities and demands."""
+    model = problem._model
+    if objective == "admission":
+        requests, notes = listed_requests(model)
+        return with_requests(replace(model, notes=tuple(notes)), requests)
+    check_demand(model)
+    return timed(model) if objective in TIMED else with_weights(model) if objective == "fair" else model
 
 
 def _shared(earlier: Outcome) -> Record:

@@ -1,7 +1,7 @@
 """Problems, as users make them."""
 
 import time
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
 
 from flowmodel import problem as model
@@ -30,14 +30,19 @@ class Problem:
         latency: str | None = None,
         toll_factor: float | None = None,
         distance_factor: float | None = None,
+        weights: Mapping[tuple[Any, Any], float] | None = None,
+        requests: Iterable[Mapping[str, Any]] | None = None,
     ) -> "Problem":
         """A problem on any kind of networkx graph, with demands by (source, target).
 
         Edges may have the columns of a links CSV as attributes. An undirected edge has its full capacity each
-        way. Nodes are named by `str`. The options are those of `read`.
+        way. Nodes are named by `str`. `weights` are for `fair`. `requests`, in place of demands, are for
+        `admission`: each is a dict with the columns of a requests CSV. The other options are those of `read`.
         """
-        if (demands is None) == (gravity is None):
-            raise InputError("give either demands, as {(source, target): amount}, or gravity=TOTAL")
+        if [demands, gravity, requests].count(None) != 2:
+            raise InputError(
+                "give either demands, as {(source, target): amount}, or gravity=TOTAL, or requests"
+            )
         shaping, notes = (
             Shaping(scale, gravity, capacity, False, latency, toll_factor, distance_factor),
             list[str](),
@@ -47,6 +52,21 @@ class Problem:
             where = f"demands[{pair!r}]"
             source, target = (network.node(str(end), where) for end in _ends(pair))
             wanted.add(source, target, amount, where)
+        rows = [(f"requests[{at}]", _request(row)) for at, row in enumerate(requests or ())]
+        for where, row in rows:
+            source, target = (network.node(str(row[end]), where) for end in ("source", "target"))
+            wanted.add(source, target, row["demand"], where)
+        if weights:
+            for pair in weights.keys() - (demands or {}).keys():
+                raise InputError(f"weights[{pair!r}] has no demand; add one, or drop the weight")
+            rows = [
+                (
+                    f"weights[{pair!r}]",
+                    {"source": pair[0], "target": pair[1], "demand": amount, "weight": weights.get(pair)},
+                )
+                for pair, amount in (demands or {}).items()
+            ]
+        wanted.listing = model.Listing(wanted.name, lambda: iter(rows)) if rows else None
         return cls(assembled(network, wanted, shaping, notes))
 
     @property
@@ -62,6 +82,14 @@ class Problem:
             (len(self._model.demands), "commodity"),
         )
         return f"<evenflow.Problem: {', '.join(counted(*size) for size in sizes)}>"
+
+
+def _request(row: object) -> dict[str, Any]:
+    if not isinstance(row, Mapping) or not {"source", "target", "demand"} <= row.keys():
+        raise InputError(
+            f"{quoted(row)} is not a request; write a dict with source, target, demand and benefit"
+        )
+    return dict(row)
 
 
 def _ends(pair: object) -> tuple[Hashable, Hashable]:

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from flowmodel import folder
+from flowmodel.arrays import ranges
 from flowmodel.formats.read import Location
 from flowmodel.result import Outcome
 
@@ -19,6 +20,20 @@ class Route(NamedTuple):
     links: tuple[int, ...]
     flow: float
     split: float
+
+
+class Answer(NamedTuple):
+    """The decision on a request. It is on disk, and final."""
+
+    id: str
+    accepted: bool
+    paths: list[Route]
+    reason: str | None
+    """Why it was refused."""
+    overbooking: float
+    """The largest load over capacity so far."""
+    beta: float
+    """The most that the rule lets that be."""
 
 
 class Result:
@@ -56,12 +71,14 @@ class Result:
     def paths(self, source: Hashable, target: Hashable) -> list[Route]:
         """The paths from one node to another, the busiest first. There are none without demand."""
         network, paths = self._outcome.problem.network, self._outcome.paths
-        commodity = self._outcome.problem.demands.find(network.node(str(source)), network.node(str(target)))
-        if commodity is None:
-            return []
-        first, end = np.searchsorted(paths.commodity, [commodity, commodity + 1])
-        total, routes = float(paths.flow[first:end].sum()), []
-        for path in range(first, end):
+        demands = self._outcome.problem.demands
+        pair = (demands.source == network.node(str(source))) & (demands.target == network.node(str(target)))
+        wanted = np.flatnonzero(pair).astype(np.int32)
+        chosen = ranges(
+            np.searchsorted(paths.commodity, wanted), np.searchsorted(paths.commodity, wanted + 1)
+        )
+        total, routes = float(paths.flow[chosen].sum()), []
+        for path in chosen.tolist():
             links, flow = paths.links_of(path), float(paths.flow[path])
             nodes = (str(source), *(network.nodes[node] for node in network.head[links]))
             routes.append(Route(nodes, tuple(links.tolist()), flow, flow / total if flow else 0.0))
@@ -91,7 +108,7 @@ class Result:
         ]
         graph = networkx.MultiDiGraph() if len(set(ends)) < len(ends) else networkx.DiGraph()
         graph.add_nodes_from(network.nodes)
-        loads = self._outcome.paths.loads(len(ends))
+        loads = self._outcome.loads
         columns = {
             "capacity": network.capacity,
             "flow": loads,

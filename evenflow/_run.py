@@ -1,13 +1,14 @@
 """Solving a problem in this process, and launching it on Ray and Redis."""
 
 import atexit
-from collections.abc import Hashable
+import secrets
+from collections.abc import Hashable, Mapping
 from typing import Any, Self, Unpack
 
 from coordinator.session import Session
 from evenflow._options import Options, cluster_for, new_session
 from evenflow._problem import Problem
-from evenflow._result import Result
+from evenflow._result import Answer, Result, Route
 
 
 def solve(problem: Problem, objective: str = "congestion", **options: Unpack[Options]) -> Result:
@@ -78,6 +79,33 @@ class Run:
     def set_demand(self, source: Hashable, target: Hashable, amount: float) -> None:
         """Change a commodity, or add one. With 0 it leaves."""
         self.inflict("demand", source=source, target=target, amount=amount)
+
+    def request(
+        self,
+        source: Hashable,
+        target: Hashable,
+        demand: float,
+        benefit: float | None = None,
+        *,
+        start: float | None = None,
+        end: float | None = None,
+        machines: Mapping[str, float] | None = None,
+        id: str | None = None,
+    ) -> Answer:
+        """Ask an admission run for capacity. A request sent again under its `id` gets the same answer."""
+        cells: dict[str, Any] = {
+            "source": source,
+            "target": target,
+            "demand": demand,
+            "benefit": benefit,
+            "start": start,
+        }
+        cells |= {"end": end, "machines": machines, "id": secrets.token_hex(8) if id is None else id}
+        reply = self._session.answer({"command": "request", "request": cells})
+        paths = [Route(tuple(p["nodes"]), tuple(p["links"]), p["flow"], p["split"]) for p in reply["paths"]]
+        return Answer(
+            reply["id"], reply["accepted"], paths, reply["reason"], reply["overbooking"], reply["beta"]
+        )
 
     def inflict(self, kind: str, **fields: object) -> None:
         """Inflict any fault now. `kind` and the fields are those of a scenario file."""

@@ -9,6 +9,8 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.int32]
 Longs = NDArray[np.int64]
 Flags = NDArray[np.bool_]
+Column = NDArray[Any]
+"""Of a table: numbers, or strings as objects."""
 Indices = NDArray[np.integer[Any]]
 
 

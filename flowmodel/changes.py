@@ -55,6 +55,10 @@ def _changed(problem: Problem, change: Change) -> Problem:
         given = change["capacity"] if isinstance(change["capacity"], list) else [change["capacity"]]
         capacity[network.links_called(str(change["link"]))] = [quantity(each, "capacity") for each in given]
         return replace(problem, network=replace(network, capacity=capacity))
+    if problem.requests is not None:
+        raise InputError(
+            "under admission, demand comes only as requests, which are final; use evenflow request"
+        )
     if "scale" in change:
         amount = demands.amount * quantity(change["scale"], "scale")
         for extreme in (amount.max(initial=0.0), amount[amount > 0].min(initial=1.0)):
@@ -77,6 +81,7 @@ def _with_commodity(problem: Problem, source: int, target: int, amount: float) -
         np.append(old.source, np.int32(source)),
         np.append(old.target, np.int32(target)),
         np.append(old.amount, amount),
+        None if old.weight is None else np.append(old.weight, 1.0),
     )
     problem = replace(problem, demands=demands)
     if problem.k_paths is None or problem.tunnels is None:

@@ -133,12 +133,13 @@ def by_member(members: int, member: Ints, link: Ints, flow: Floats) -> Dags:
 
 def peeled(graph: Graph, group: Group, dags: Dags) -> Paths:
     """Paths with the same link flows: at most as many as a member has links."""
-    member, flow, hops, links = _peel(graph, group, dags)
+    member, flow, hops, links = peel(graph, group, dags)
     return Paths(group.commodity[member], flow, starts_of(hops), links)
 
 
 @kernel
-def _peel(graph: Graph, group: Group, dags: Dags) -> tuple[Ints, Floats, Ints, Ints]:
+def peel(graph: Graph, group: Group, dags: Dags) -> tuple[Ints, Floats, Ints, Ints]:
+    """Each path's member, flow and length, and all their links."""
     left, nodes, most = dags.flow.copy(), len(graph.relay), len(dags.link)
     owner, flow, hops = np.empty(most, np.int32), np.empty(most), np.empty(most, np.int32)
     first_out, trail, links = np.empty(nodes, np.int64), np.empty(nodes, np.int64), np.empty(0, np.int32)

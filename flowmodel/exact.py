@@ -1,7 +1,7 @@
 """Exact answers from HiGHS, as baselines and for planning the adversary of edge balancing."""
 
 import time
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import highspy
 import numpy as np
@@ -110,24 +110,42 @@ def _solve(
     matrix = sparse.block_array(
         [[model.supply, None], [model.usage, sparse.csr_array(-model.capacity[:, None])]], format="csc"
     )
-    lp = highspy.HighsLp()
-    lp.num_row_, lp.num_col_ = matrix.shape
-    lp.col_cost_, lp.col_lower_ = cost, np.zeros(len(cost))
-    lp.col_upper_ = np.append(np.full(len(cost) - 1, np.inf), congestion)
-    lp.row_lower_ = np.append(model.demand, np.full(len(model.capacity), -np.inf))
-    lp.row_upper_ = np.append(model.demand, np.zeros(len(model.capacity)))
-    lp.a_matrix_.start_, lp.a_matrix_.index_, lp.a_matrix_.value_ = matrix.indptr, matrix.indices, matrix.data
-    solver = highspy.Highs()
-    solver.setOptionValue("output_flag", False)
+    solver = solver_for(
+        matrix,
+        cost,
+        np.append(np.full(len(cost) - 1, np.inf), congestion),
+        np.append(model.demand, np.full(len(model.capacity), -np.inf)),
+        np.append(model.demand, np.zeros(len(model.capacity))),
+    )
     solver.setOptionValue("solver", method)
     solver.setOptionValue("run_crossover", "off")
     solver.setOptionValue("time_limit", time_limit)
-    solver.passModel(lp)
     began = time.perf_counter()
-    solver.run()
+    solution = run(solver)
     seconds = time.perf_counter() - began
+    return Optimum(float(solver.getObjectiveValue()), seconds, np.array(solution.col_value[:-1]))
+
+
+def solver_for(
+    matrix: sparse.sparray, cost: Floats, most: Floats, low: Floats, high: Floats
+) -> highspy.Highs:
+    """A silent HiGHS, set to minimize `cost @ x` for 0 ≤ x ≤ most and low ≤ matrix @ x ≤ high."""
+    lp, matrix = highspy.HighsLp(), sparse.csc_array(matrix)
+    lp.num_row_, lp.num_col_ = matrix.shape
+    lp.col_cost_, lp.col_lower_, lp.col_upper_ = cost, np.zeros(len(cost)), most
+    lp.row_lower_, lp.row_upper_ = low, high
+    lp.a_matrix_.start_, lp.a_matrix_.index_, lp.a_matrix_.value_ = matrix.indptr, matrix.indices, matrix.data
+    solver = highspy.Highs()
+    solver.setOptionValue("output_flag", False)
+    solver.passModel(lp)
+    return solver
+
+
+def run(solver: highspy.Highs) -> Any:
+    """The optimal solution."""
+    solver.run()
     if solver.getModelStatus() == highspy.HighsModelStatus.kTimeLimit:
         raise TimeoutError
     if solver.getModelStatus() != highspy.HighsModelStatus.kOptimal:
         raise RuntimeError(f"HiGHS found no optimum: {solver.modelStatusToString(solver.getModelStatus())}")
-    return Optimum(float(solver.getObjectiveValue()), seconds, np.array(solver.getSolution().col_value[:-1]))
+    return solver.getSolution()

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from flowmodel.arrays import Floats, Ints, starts_of
+from flowmodel.arrays import Column, Floats, Ints, starts_of
 from flowmodel.errors import InputError, quoted
 from flowmodel.formats.csv_files import NODE_SEPARATOR
 from flowmodel.formats.table import defused, restored
@@ -27,7 +27,10 @@ COLUMNS = {
     "paths.csv": ("commodity", "source", "target", "flow", "split", "nodes", "links"),
     "metrics.csv": ("seconds", "value", "bound", "gap", "potential"),
 }
-FILES = (*COLUMNS, FLOW_FILE, SUMMARY)
+OPTIONAL = {"prices.csv": ("link", "start", "end", "price")}
+TEXTS = ("id", "machines", "reason")
+"""The further columns that are not numbers."""
+FILES = (*COLUMNS, *OPTIONAL, FLOW_FILE, SUMMARY)
 """All that a result may hold, in the order of writing."""
 
 
@@ -90,7 +93,7 @@ def _replaceable(folder: Path) -> bool:
 def _write(outcome: Outcome, folder: Path) -> None:
     network, demands, paths = outcome.problem.network, outcome.problem.demands, outcome.paths
     names = np.array([defused(name) for name in network.nodes], dtype=object)
-    loads, routed = paths.loads(len(network.ids)), paths.routed(len(demands))
+    loads, routed = outcome.loads, paths.routed(len(demands))
     position = np.full((len(names), 2), np.nan) if network.position is None else network.position
     split = np.divide(
         paths.flow, routed[paths.commodity], out=np.zeros(len(paths.flow)), where=paths.flow > 0
@@ -123,11 +126,13 @@ def _write(outcome: Outcome, folder: Path) -> None:
             node_cells(network, paths),
             _joined(paths, [str(link) for link in range(len(loads))], " "),
         ),
-        "metrics.csv": outcome.metrics.values(),
+        "metrics.csv": (_cells(np.array(column)) for column in outcome.metrics.values()),
     }
     headers = {**COLUMNS, "metrics.csv": tuple(outcome.metrics)}
     headers["commodities.csv"] += tuple(outcome.by_commodity)
     headers["links.csv"] += tuple(outcome.by_link)
+    for name, table in outcome.tables.items():
+        headers[name], tables[name] = tuple(table), map(_cells, table.values())
     if "cost" in outcome.by_link:
         (folder / FLOW_FILE).write_text(flow_file_text(network, loads, outcome.by_link["cost"]), "utf-8")
     for name, columns in tables.items():
@@ -138,8 +143,10 @@ def _write(outcome: Outcome, folder: Path) -> None:
     (folder / SUMMARY).write_text(json.dumps(outcome.summary, indent=2, allow_nan=False) + "\n", "utf-8")
 
 
-def _cells(column: Floats) -> list[float | str]:
+def _cells(column: Column) -> list[Any]:
     """NaN is an empty cell."""
+    if column.dtype == object:
+        return [defused(text) for text in column]
     return ["" if value != value else value for value in column.tolist()]
 
 
@@ -201,7 +208,7 @@ class Sheet:
                 header, *body = [row for row in csv.reader(file) if row] or [[]]
         except (OSError, UnicodeDecodeError, csv.Error) as error:
             raise Damaged(f"{self.path} cannot be read ({error}); solve again") from None
-        if missing := [column for column in COLUMNS[name] if column not in header]:
+        if missing := [column for column in (COLUMNS | OPTIONAL)[name] if column not in header]:
             raise Damaged(f"{self.path} line 1: there is no column {quoted(missing[0])}; solve again")
         for row, cells in enumerate(body):
             if len(cells) != len(header):
@@ -213,22 +220,29 @@ class Sheet:
         return Damaged(f"{self.path} line {row + 2}: {what}")
 
     def texts(self, column: str) -> list[str]:
-        return [restored(cell) for cell in self.cells[column]]
+        return [restored(cell) for cell in self._column(column)]
+
+    def _column(self, column: str) -> list[str]:
+        if column not in self.cells:
+            raise Damaged(f"{self.path} line 1: there is no column {quoted(column)}; solve again")
+        return self.cells[column]
 
     def floats(self, column: str) -> Floats:
         found = np.empty(self.length)
-        if column not in self.cells:
-            raise Damaged(f"{self.path} line 1: there is no column {quoted(column)}; solve again")
-        for row, cell in enumerate(self.cells[column]):
+        for row, cell in enumerate(self._column(column)):
             try:
                 found[row] = float(cell or "nan")
             except ValueError:
                 raise self.flaw(row, f"{column} {quoted(cell)} is not a number") from None
         return found
 
-    def further(self) -> dict[str, Floats]:
+    def further(self) -> dict[str, Column]:
         """The columns that only some objectives have."""
-        return {name: self.floats(name) for name in self.cells if name not in COLUMNS[self.path.name]}
+        names = [name for name in self.cells if name not in COLUMNS.get(self.path.name, ())]
+        found = {
+            name: np.array(self.texts(name), object) if name in TEXTS else self.floats(name) for name in names
+        }
+        return found | ({"link": found["link"].astype(np.int64)} if "link" in found else {})
 
     def numbers(self, column: str, known: dict[str, int]) -> Ints:
         """The column's cells, looked up."""
@@ -270,6 +284,7 @@ def load(folder: Path) -> Outcome:
         links.floats("capacity"),
         position=None if np.isnan(position).all() else position,
     )
+    admission = summary["objective"] == "admission"
     ends = commodities.numbers("source", numbers), commodities.numbers("target", numbers)
     return Outcome(
         Problem(network, Demands(*ends, commodities.floats("demand"))),
@@ -279,4 +294,6 @@ def load(folder: Path) -> Outcome:
         {column: metrics.floats(column).tolist() for column in metrics.cells},
         commodities.further(),
         links.further(),
+        links.floats("flow") if admission else None,
+        {name: Sheet(folder, name).further() for name in OPTIONAL if admission},
     )

@@ -23,6 +23,10 @@ class Paths(NamedTuple):
     def links_of(self, path: int) -> Ints:
         return self.links[self.start[path] : self.start[path + 1]]
 
+    def identities(self) -> list[tuple[int, bytes]]:
+        """For each path, a key that equal paths of one commodity share."""
+        return [(owner, self.links_of(path).tobytes()) for path, owner in enumerate(self.commodity.tolist())]
+
     def loads(self, link_count: int) -> Floats:
         """The total flow on each link."""
         return sum_by(self.links, np.repeat(self.flow, self.hops), link_count)

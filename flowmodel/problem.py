@@ -1,14 +1,16 @@
 """Networks, demands, and the problem that they make together."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from flowmodel.arrays import Flags, Floats, Ints
 from flowmodel.errors import InputError, quoted, suggestion
 from flowmodel.paths import Paths
+from flowmodel.requests import Requests
 from flowmodel.roads import Roads
 
 
@@ -87,6 +89,8 @@ class Demands:
     source: Ints
     target: Ints
     amount: Floats
+    weight: Floats | None = None
+    """Under `fair`, rates are compared after dividing by this."""
 
     def __len__(self) -> int:
         return len(self.amount)
@@ -94,6 +98,14 @@ class Demands:
     def find(self, source: int, target: int) -> int | None:
         found = np.flatnonzero((self.source == source) & (self.target == target))
         return int(found[0]) if len(found) else None
+
+
+class Listing(NamedTuple):
+    """The demands as they were given, with the columns that only some objectives read."""
+
+    name: str
+    rows: Callable[[], Iterator[tuple[str, Mapping[str, Any]]]]
+    """Each row's place, and its cells by column. An absent cell is missing, empty or None."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,6 +123,11 @@ class Problem:
     """Every assumption made while reading."""
     shaping: Mapping[str, float | str | None] = field(default_factory=dict)
     """The options that it was read with."""
+    bare: str = ""
+    """The network's file, if no demands came with it. Only `admission` can begin so."""
+    listing: Listing | None = None
+    requests: Requests | None = None
+    """Under `admission`, each commodity is a request, and pairs may repeat."""
 
     @property
     def restricted(self) -> bool:

@@ -2,11 +2,12 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from flowmodel.arrays import Floats
+from flowmodel.arrays import Column, Floats
 from flowmodel.paths import Paths, joined
 from flowmodel.problem import Problem
 
@@ -22,10 +23,18 @@ class Outcome:
     summary: Mapping[str, Any]
     metrics: Mapping[str, Sequence[float]]
     """The monitor's record, by column."""
-    by_commodity: Mapping[str, Floats] = field(default_factory=dict)
+    by_commodity: Mapping[str, Column] = field(default_factory=dict)
     """The objective's further columns of commodities.csv."""
     by_link: Mapping[str, Floats] = field(default_factory=dict)
     """The objective's further columns of links.csv."""
+    peak_loads: Floats | None = None
+    """For flows that do not all last for ever, or load their links unequally."""
+    tables: Mapping[str, Mapping[str, Column]] = field(default_factory=dict)
+    """The objective's further files, by column."""
+
+    @cached_property
+    def loads(self) -> Floats:
+        return self.paths.loads(len(self.price)) if self.peak_loads is None else self.peak_loads
 
 
 def listed_paths(problem: Problem, used: Paths) -> Paths:
@@ -35,8 +44,8 @@ def listed_paths(problem: Problem, used: Paths) -> Paths:
     both = joined([problem.tunnels, used])
     places: dict[tuple[int, bytes], int] = {}
     flow = np.zeros(len(problem.tunnels.flow))
-    for path, commodity in enumerate(both.commodity.tolist()):
-        place = places.setdefault((commodity, both.links_of(path).tobytes()), path)
+    for path, identity in enumerate(both.identities()):
+        place = places.setdefault(identity, path)
         if path >= len(flow):
             flow[place] += both.flow[path]
     return problem.tunnels._replace(flow=flow)

@@ -154,7 +154,7 @@ def dijkstra(graph: Graph, source: int, target: int, price: Floats, tree: Tree) 
         cost, node = costs[1], np.uint32(nodes[1])
         if target != NONE and cost >= distance[target]:
             break
-        size = _pop(costs, nodes, size)
+        size = pop(costs, nodes, size)
         if cost > distance[node]:
             continue
         for at in range(np.uint32(graph.first_out[node]), np.uint32(graph.first_out[node + 1])):
@@ -164,12 +164,12 @@ def dijkstra(graph: Graph, source: int, target: int, price: Floats, tree: Tree) 
                 distance[head] = reached
                 tree.best[head], tree.parent[head], tree.link[head] = head, node, link
                 if graph.relay[head]:
-                    size = _push(costs, nodes, size, reached, np.int32(head))
+                    size = push(costs, nodes, size, reached, np.int32(head))
     return len(distance)
 
 
 @inner
-def _push(costs: Floats, nodes: Ints, size: int, cost: float, node: np.int32) -> int:
+def push(costs: Floats, nodes: Ints, size: int, cost: float, node: np.int32) -> int:
     """Add to a binary heap held at places 1 to `size`. Unsigned indices spare numba's test for negatives."""
     one = np.uint64(1)
     place = np.uint64(size + 1)
@@ -181,7 +181,7 @@ def _push(costs: Floats, nodes: Ints, size: int, cost: float, node: np.int32) ->
 
 
 @inner
-def _pop(costs: Floats, nodes: Ints, size: int) -> int:
+def pop(costs: Floats, nodes: Ints, size: int) -> int:
     one, last = np.uint64(1), np.uint64(size)
     cost, node = costs[last], nodes[last]
     place, child = one, one + one

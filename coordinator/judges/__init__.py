@@ -3,9 +3,11 @@
 from typing import Any
 
 from agents.job import Job
+from coordinator.judges.admission import AdmissionJudge
 from coordinator.judges.base import Finding, Judge
 from coordinator.judges.congestion import CongestionJudge
 from coordinator.judges.delivery import DeliveryJudge
+from coordinator.judges.fair import FairJudge
 from coordinator.judges.travel import TravelJudge
 
 __all__ = ["Finding", "Judge", "judge_for"]
@@ -15,6 +17,8 @@ _JUDGES: dict[str, Any] = {
     "equilibrium": TravelJudge,
     "system-optimum": TravelJudge,
     "delivery": DeliveryJudge,
+    "fair": FairJudge,
+    "admission": AdmissionJudge,
 }
 
 

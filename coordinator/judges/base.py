@@ -9,7 +9,7 @@ from agents.registry import rule_for
 from agents.rule import Reader
 from billboard.board import View
 from billboard.codec import Record
-from flowmodel.arrays import Floats
+from flowmodel.arrays import Column, Floats
 from flowmodel.paths import Paths
 
 Entries = Mapping[int, bytes]
@@ -24,7 +24,7 @@ class Finding(NamedTuple):
     holds: bool
     """Whether the target is met."""
     value: float
-    bound: float
+    bound: float | None
     gap: float
     price: Floats
     """The link prices of the certificate."""
@@ -35,14 +35,22 @@ class Finding(NamedTuple):
     """The target is out of reach, and running on would show nothing new."""
 
 
+def headline(finding: Finding) -> dict[str, float]:
+    """The figures that must be shown wherever the value is."""
+    return {name: finding.figures[name] for name in ("overbooking", "beta") if name in finding.figures}
+
+
 class Account(NamedTuple):
     """An objective's part of a result."""
 
     paths: Paths
     summary: Mapping[str, Any]
-    by_commodity: Mapping[str, Floats] = {}
+    by_commodity: Mapping[str, Column] = {}
     warnings: tuple[str, ...] = ()
     by_link: Mapping[str, Floats] = {}
+    loads: Floats | None = None
+    tables: Mapping[str, Mapping[str, Column]] = {}
+    """These are as in `Outcome`."""
 
 
 class Judge(ABC):

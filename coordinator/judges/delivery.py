@@ -212,9 +212,8 @@ class DeliveryJudge(Judge):
         for finding in findings(problem, Tuning(), CongestionJudge, MOST_OVERLOAD_STEPS):
             if finding.value <= 1:
                 break
-        return (
-            (finding.bound, finding.price) if finding.bound > 1 + 1e-9 else (0.0, np.zeros(len(network.ids)))
-        )
+        bound = finding.bound or 0.0
+        return (bound, finding.price) if bound > 1 + 1e-9 else (0.0, np.zeros(len(network.ids)))
 
 
 def _sent_rate(ledger: Ledger) -> Floats:

@@ -19,7 +19,7 @@ app = typer.Typer(
 )
 for _command in (solving.run, solving.solve, checking.verify, checking.inspect):
     app.command()(expanded(_command))
-for _control in (live.status, live.stop, live.kill, live.pause, live.link, live.demand):
+for _control in (live.status, live.stop, live.kill, live.pause, live.link, live.demand, live.request):
     app.command(rich_help_panel="Commands for a live run")(expanded(_control))
 
 

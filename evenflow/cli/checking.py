@@ -40,7 +40,8 @@ def verify(
         print(f"Not valid: {flaw}", file=sys.stderr)
         raise Exit(CHECK_FAILED) from None
     if as_json:
-        print(json.dumps({"valid": True, **figures, "taken_from_summary": taken}))
+        booking = {name: summary[name] for name in ("overbooking", "beta") if name in summary}
+        print(json.dumps({"valid": True, **figures, **booking, "taken_from_summary": taken}))
     else:
         print(f"Valid: {figures_text(summary | figures)}.")
         if taken:
@@ -52,7 +53,7 @@ def _problem_of(
 ) -> tuple["Problem", list[str]]:
     """The problem that the result claims to solve, and what had to be taken on the summary's word."""
     from flowmodel import folder
-    from flowmodel.formats.read import Shaping
+    from flowmodel.formats.read import Shaping, check_demand
 
     settings, changes = summary.get("settings"), summary.get("changes")
     if not isinstance(settings, dict) or not isinstance(changes, list):
@@ -65,6 +66,8 @@ def _problem_of(
             given[name] = settings[name]
             taken.append(f"--{name.replace('_', '-')} {settings[name]}".removesuffix(" True"))
     problem = replace(inputs, **{field.name: given[field.name] for field in fields(Shaping)}).problem()
+    if summary["objective"] != "admission":
+        check_demand(problem)
     restrictions = given["k_paths"], given["tunnels"], given["max_hops"]
     if changes or restrictions != (None, None, None):
         from flowmodel.changes import changed, restricted
@@ -78,6 +81,8 @@ def _problem_of(
                 f"{result / folder.SUMMARY}: a change does not fit the inputs: {error}"
             ) from None
         taken += [f"live changes ({len(changes)})"] * bool(changes)
+    if summary["objective"] == "admission" and summary.get("log"):
+        taken.append("any request that the inputs lack")
     if listed:
         paths = folder.Sheet(result, "paths.csv").paths(len(problem.demands), len(problem.network.ids))
         problem = replace(problem, tunnels=paths)
@@ -97,7 +102,7 @@ def inspect(inputs: Inputs, limits: Limits, as_json: AsJson = False) -> None:
     from flowmodel.timing import TIME_OPTIONS, timed
 
     announce_compilation()
-    problem = inputs.problem(needs_demand=False)
+    problem = inputs.problem()
     roads = problem.network.roads
     if (roads is not None and roads.states_times) or any(
         vars(inputs)[name] is not None for name in TIME_OPTIONS

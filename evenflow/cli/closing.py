@@ -1,5 +1,8 @@
 """The closing summary of `run` and `solve`."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 
 from evenflow.cli.wording import percent
@@ -11,19 +14,12 @@ BUSIEST_LINKS = 5
 
 def summary_text(outcome: Outcome) -> str:
     summary, network = outcome.summary, outcome.problem.network
-    seconds, target = summary["seconds"], percent(summary["settings"]["gap"])
-    congested = summary["objective"] == "congestion"
-    stalled = f"Stalled: the agents make no more progress towards the target of {target}."
+    seconds, congested = summary["seconds"], summary["objective"] == "congestion"
     lines = [
         *_HEADLINES[summary["objective"]](outcome),
         "",
         *_busiest(outcome),
-        {
-            "converged": f"Converged: the gap is within the target of {target}.",
-            "time-limit": f"Stopped at the time limit, short of the target of {target}.",
-            "stalled": "Overloaded: the demand does not fit." if summary.get("overload") else stalled,
-            "stopped": f"Stopped on request, short of the target of {target}.",
-        }[summary["status"]],
+        _ending(summary),
         f"{counted(len(outcome.problem.demands), 'commodity')} on {counted(len(network.ids), 'link')},"
         f" by {counted(summary['actors'], 'actor')} ({summary['rule']}, on {summary['engine']}):"
         f" solved in {seconds['solve']:.2f} s, {seconds['total']:.1f} s in all.",
@@ -37,6 +33,48 @@ def summary_text(outcome: Outcome) -> str:
             f"This routing overloads the network: {percent(1 / summary['value'])} of the demand would fit."
         )
     return "\n".join([*lines, *(f"Warning: {printable(warning)}" for warning in summary["warnings"])])
+
+
+def _ending(summary: Mapping[str, Any]) -> str:
+    target = f"the target of {percent(summary['settings']['gap'])}"
+    done, stalled = (
+        f"Converged: the gap is within {target}.",
+        f"Stalled: the agents make no more progress towards {target}.",
+    )
+    if summary["objective"] == "admission":
+        target, done = "deciding every request", "Every request is decided."
+    if summary.get("overload"):
+        stalled = "Overloaded: the demand does not fit."
+    if summary.get("iterations") == summary["settings"].get("iterations", 0) > 0:
+        stalled = f"Stopped after {counted(summary['iterations'], 'iteration')}, short of {target}."
+    return {
+        "converged": done,
+        "time-limit": f"Stopped at the time limit, short of {target}.",
+        "stalled": stalled,
+        "stopped": f"Stopped on request, short of {target}.",
+    }[summary["status"]]
+
+
+def _fair(outcome: Outcome) -> list[str]:
+    summary, count = outcome.summary, len(outcome.problem.demands)
+    offered = (
+        "with no ceilings" if summary["settings"]["unlimited"] else f"of {summary['offered']:.6g} offered"
+    )
+    sated = f"{summary['sated']:,} of {count:,} get their demand"
+    return [
+        f"Throughput  {summary['value']:<12.6g}  {offered}",
+        f"Least rate  {summary['least_level']:<12.6g}  a unit of weight; {sated}",
+        f"Owed        {percent(summary['gap']):<12}  the most that any could gain from larger ones",
+    ]
+
+
+def _admission(outcome: Outcome) -> list[str]:
+    summary, requests = outcome.summary, counted(outcome.summary["requests"], "request")
+    return [
+        f"Benefit     {summary['value']:<12.6g}  from {summary['accepted']:,} of {requests}",
+        f"Bound       {summary['bound']:<12.6g}  hindsight earns no more within the capacities",
+        f"Booked      {summary['overbooking']:<12.4g}  times capacity; the bound β is {summary['beta']:.4g}",
+    ]
 
 
 def _congestion(outcome: Outcome) -> list[str]:
@@ -85,7 +123,7 @@ def _delivery(outcome: Outcome) -> list[str]:
 
 def _busiest(outcome: Outcome) -> list[str]:
     network = outcome.problem.network
-    loads = outcome.paths.loads(len(network.ids))
+    loads = outcome.loads
     utilization = loads * network.per_capacity
     links = [link for link in np.argsort(-utilization, kind="stable")[:BUSIEST_LINKS] if loads[link] > 0]
     names = [
@@ -107,4 +145,6 @@ _HEADLINES = {
     "equilibrium": _travel,
     "system-optimum": _travel,
     "delivery": _delivery,
+    "fair": _fair,
+    "admission": _admission,
 }

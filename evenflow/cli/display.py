@@ -61,4 +61,5 @@ def _frames(session: Session) -> Iterator[str]:
             yield "starting"
         else:
             state = "converged" if progress.done else "converging"
-            yield f"{progress.seconds:7.2f} s  {state}: {figures_text(progress._asdict())}"
+            figures = figures_text({**progress._asdict(), **progress.headline})
+            yield f"{progress.seconds:7.2f} s  {state}: {figures}"

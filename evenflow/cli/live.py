@@ -1,6 +1,7 @@
 """The commands that look at or disturb a live run."""
 
 import json
+import secrets
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Annotated, Any
@@ -8,7 +9,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from evenflow.cli.options import AsJson, RedisUrl
-from evenflow.cli.wording import fault_text, figures_text
+from evenflow.cli.wording import booking_text, fault_text, figures_text
 from flowmodel.errors import InputError, printable
 
 ActorId = Annotated[
@@ -81,6 +82,42 @@ def link(
     if restore == (capacity is not None):
         raise InputError("give either --capacity X (0 takes the link down) or --restore")
     run.inflict("link", link=link_id, capacity=capacity, seconds=seconds)
+
+
+def request(
+    run: Target,
+    source: str,
+    target: str,
+    demand: float,
+    benefit: Annotated[float | None, Option(metavar="X", help="By default, the demand.")] = None,
+    start: Annotated[float | None, Option(metavar="T", help="When it begins: 0 by default.")] = None,
+    end: Annotated[float | None, Option(metavar="T", help="When it ends: never by default.")] = None,
+    machines: Annotated[str | None, Option(metavar="LIST", help='Only these links: "m1=0.5 | m2=1".')] = None,
+    request_id: Annotated[
+        str | None, Option("--id", metavar="ID", help="Sent again under this id, it gets the same answer.")
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Ask an admission run for capacity. The exit code is 0 whether it is accepted or refused."""
+    cells = {
+        "source": source,
+        "target": target,
+        "demand": demand,
+        "benefit": benefit,
+        "start": start,
+        "end": end,
+    }
+    answer = run.ask(
+        "request", request=cells | {"machines": machines, "id": request_id or secrets.token_hex(8)}
+    )
+    if as_json:
+        print(json.dumps(answer, indent=2))
+        return
+    verdict = "Accepted" if answer["accepted"] else f"Refused, as {answer['reason']}"
+    print(printable(f"{verdict} (id {answer['id']})."))
+    for path in answer["paths"]:
+        print(printable(f"  {path['flow']:>12.6g}  {' > '.join(path['nodes'])}"))
+    print(printable(f"So far: {booking_text(answer)}. The log is {answer['log']}"))
 
 
 def demand(

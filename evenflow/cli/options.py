@@ -57,11 +57,11 @@ class Inputs:
     )
     distance_factor: Annotated[float | None, _option("Travel", "The cost of a unit of length.", "X")] = None
 
-    def problem(self, needs_demand: bool = True) -> "Problem":
+    def problem(self) -> "Problem":
         from flowmodel.formats.read import Shaping, read_problem
 
         shaping = Shaping(**{field.name: getattr(self, field.name) for field in dataclasses.fields(Shaping)})
-        return read_problem(self.network, self.demands, shaping, needs_demand, self.nodes)
+        return read_problem(self.network, self.demands, shaping, self.nodes)
 
 
 @dataclass
@@ -96,7 +96,7 @@ class Solving:
     actors: Annotated[
         str | None, _option("Solving", "How many actors; each is one a commodity or router.", "N|each")
     ] = None
-    seed: Annotated[int, _option("Solving", "Seeds the choice of faults, and back-offs.", "N")] = 0
+    seed: Annotated[int, _option("Solving", "Seeds faults, and every random choice.", "N")] = 0
     epsilon: Annotated[
         float | None, _option("Solving", "The accuracy ε of the published rules: 0.1.", "X")
     ] = None
@@ -115,6 +115,16 @@ class Solving:
     price_of_anarchy: Annotated[
         bool, Option("--price-of-anarchy", help="Also solve the other objective.", rich_help_panel="Travel")
     ] = False
+    splits: Annotated[
+        str | None, _option("Fair", "The first splits: decay, length, uniform, random or given.", "NAME")
+    ] = None
+    iterations: Annotated[int | None, _option("Fair", "Stop waterfill after this many.", "N")] = None
+    unlimited: Annotated[
+        bool, Option("--unlimited", help="Demands are no ceilings.", rich_help_panel="Fair")
+    ] = False
+    log: Annotated[
+        Path | None, _option("Admission", "Keep the decisions here; resume from it if it exists.", "FILE")
+    ] = None
     faults: Annotated[Path | None, _option("Faults", "Play a timed scenario, from TOML.", "FILE")] = None
     chaos: Annotated[float | None, _option("Faults", "Inflict this many random faults a second.", "RATE")] = (
         None

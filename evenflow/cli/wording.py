@@ -9,6 +9,8 @@ VALUES = {
     "congestion": ("congestion", 6),
     "equilibrium": ("Beckmann objective", 10),
     "system-optimum": ("total cost", 10),
+    "fair": ("throughput", 6),
+    "admission": ("benefit", 6),
 }
 """What each objective's value is called, and how many of its digits are shown."""
 
@@ -24,7 +26,12 @@ def figures_text(figures: Mapping[str, Any]) -> str:
         return f"delivering {figures['value']:.2%} of the demand"
     name, digits = VALUES[figures["objective"]]
     bound = "" if figures["bound"] is None else f", bound {figures['bound']:.{digits}g}"
-    return f"{name} {figures['value']:.{digits}g}{bound}, gap {percent(figures['gap'])}"
+    booking = f", {booking_text(figures)}" if "beta" in figures else ""
+    return f"{name} {figures['value']:.{digits}g}{bound}, gap {percent(figures['gap'])}{booking}"
+
+
+def booking_text(figures: Mapping[str, Any]) -> str:
+    return f"links booked to {figures['overbooking']:.3g} times capacity (bound β = {figures['beta']:.3g})"
 
 
 def fault_text(record: Mapping[str, Any]) -> str:

@@ -1,5 +1,6 @@
 """Links, demands and tunnels as CSV."""
 
+from collections.abc import Iterator
 from itertools import pairwise, product
 
 import numpy as np
@@ -10,10 +11,11 @@ from flowmodel.formats.draft import DemandDraft, NetworkDraft
 from flowmodel.formats.table import rows
 from flowmodel.formats.text import Text, quantity, whole
 from flowmodel.paths import Paths, paths_from
-from flowmodel.problem import Network, Problem
+from flowmodel.problem import Listing, Network, Problem
 
 NODE_SEPARATOR = " > "
 MOST_PARALLEL_TUNNELS = 256
+DEMAND_COLUMNS = ("source", "target", "demand", "weight", "benefit", "start", "end", "machines", "id")
 
 
 def read_network(text: Text) -> NetworkDraft:
@@ -38,8 +40,12 @@ def read_network(text: Text) -> NetworkDraft:
 
 
 def read_demands(text: Text, network: Network) -> DemandDraft:
-    draft = DemandDraft(text.name)
-    for where, (source, target, amount) in rows(text, ("source", "target", "demand")):
+    def listed() -> Iterator[tuple[str, dict[str, str]]]:
+        for where, cells in rows(text, DEMAND_COLUMNS[:3], DEMAND_COLUMNS[3:]):
+            yield where, dict(zip(DEMAND_COLUMNS, cells, strict=True))
+
+    draft = DemandDraft(text.name, Listing(text.name, listed))
+    for where, (source, target, amount) in rows(text, DEMAND_COLUMNS[:3]):
         draft.add(network.node(source, where), network.node(target, where), amount, where)
     return draft
 

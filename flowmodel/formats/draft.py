@@ -12,7 +12,7 @@ from flowmodel.arrays import Floats, sum_by
 from flowmodel.errors import InputError, counted, quoted, some_of, suggestion
 from flowmodel.formats.road_cells import SILENT, Road, road_from, roads_of
 from flowmodel.formats.text import quantity
-from flowmodel.problem import Demands, Network
+from flowmodel.problem import Demands, Listing, Network
 
 
 class _Link(NamedTuple):
@@ -31,8 +31,8 @@ def weighed(network: Network, factors: Mapping[str, Any]) -> Network:
 
 
 class DemandDraft:
-    def __init__(self, name: str) -> None:
-        self.name = name
+    def __init__(self, name: str, listing: Listing | None = None) -> None:
+        self.name, self.listing = name, listing
         self.notes: list[str] = []
         self.declared_zones: int | None = None
         self.factors: dict[str, float] = {}

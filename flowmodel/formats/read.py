@@ -47,7 +47,6 @@ def read_problem(
     network: Location,
     demands: Location | None,
     shaping: Shaping,
-    needs_demand: bool = True,
     nodes: Location | None = None,
 ) -> Problem:
     if demands is not None and shaping.gravity is not None:
@@ -57,15 +56,19 @@ def read_problem(
         tntp.read_positions(read_text(Path(nodes)), draft)
     built = draft.finish(shaping.capacity, shaping.undirected, notes)
     wanted = draft.demands if demands is None else _demand_draft(read_text(Path(demands)), built)
-    if wanted is None and shaping.gravity is None and needs_demand:
-        raise InputError(
-            f"{draft.name} holds no demands; name a demands file after it, or pass --gravity TOTAL"
-        )
     if wanted and len({draft.declared_zones, wanted.declared_zones} - {None}) > 1:
         notes.append(
             f"{wanted.name} declares {wanted.declared_zones} zones, and the network {draft.declared_zones}"
         )
-    return assembled(built, wanted or DemandDraft(draft.name), shaping, notes)
+    problem = assembled(built, wanted or DemandDraft(draft.name), shaping, notes)
+    return replace(problem, bare=draft.name) if wanted is None and shaping.gravity is None else problem
+
+
+def check_demand(problem: Problem) -> None:
+    if problem.bare:
+        raise InputError(
+            f"{problem.bare} holds no demands; name a demands file after it, or pass --gravity TOTAL"
+        )
 
 
 def assembled(network: Network, wanted: DemandDraft, shaping: Shaping, notes: list[str]) -> Problem:
@@ -76,7 +79,13 @@ def assembled(network: Network, wanted: DemandDraft, shaping: Shaping, notes: li
         notes.append(f"demands follow a gravity model of the capacities, and sum to {shaping.gravity:g}")
     if shaping.scale is not None:
         demands = replace(demands, amount=demands.amount * shaping.scale)
-    return Problem(weighed(network, wanted.factors), demands, notes=tuple(notes), shaping=vars(shaping))
+    return Problem(
+        weighed(network, wanted.factors),
+        demands,
+        notes=tuple(notes),
+        shaping=vars(shaping),
+        listing=wanted.listing,
+    )
 
 
 def gravity(network: Network, total: float) -> Demands:

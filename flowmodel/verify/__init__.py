@@ -9,11 +9,14 @@ import numpy as np
 
 from flowmodel.errors import quoted
 from flowmodel.folder import SUMMARY, Damaged, Sheet, read_summary
+from flowmodel.formats.weights import with_weights
 from flowmodel.problem import Problem
 from flowmodel.timing import TIMED, timed
+from flowmodel.verify.admission import admission, as_decided
 from flowmodel.verify.capacity import congestion, delivery
 from flowmodel.verify.claims import GAP_TOLERANCE, TOLERANCE, Claim, Truth, amounts, expect
 from flowmodel.verify.distances import distances
+from flowmodel.verify.fair import fair
 from flowmodel.verify.tables import check_inputs, check_paths
 from flowmodel.verify.travel import travel
 
@@ -22,6 +25,8 @@ _CHECKS: dict[str, Callable[[Claim], Truth]] = {
     "equilibrium": travel,
     "system-optimum": travel,
     "delivery": delivery,
+    "fair": fair,
+    "admission": admission,
 }
 
 
@@ -40,7 +45,14 @@ def verify(problem: Problem, folder: Path) -> Verified:
         raise Damaged(
             f"{folder / SUMMARY}: objective is {quoted(objective)}, but evenflow has no such objective"
         )
-    problem = timed(problem) if objective in TIMED else problem
+    if objective == "admission":
+        problem = as_decided(problem, folder)
+    elif objective == "fair":
+        problem = with_weights(problem)
+        if problem.tunnels is None:
+            raise Damaged(f"{folder / SUMMARY}: its settings name no tunnels, and a fair result has them")
+    elif objective in TIMED:
+        problem = timed(problem)
     links, commodities, listed = (Sheet(folder, f"{name}.csv") for name in ("links", "commodities", "paths"))
     network, demands = problem.network, problem.demands
     check_inputs(problem, links, commodities)
@@ -52,6 +64,7 @@ def verify(problem: Problem, folder: Path) -> Verified:
     truth = _CHECKS[objective](claim)
     expect(commodities, "routed", routed)
     expect(listed, "split", paths.flow / np.where(routed > 0, routed, 1.0)[paths.commodity])
+    loads = loads if truth.loads is None else truth.loads
     expect(links, "flow", loads)
     expect(links, "utilization", loads / np.where(network.capacity > 0, network.capacity, np.inf))
     _compare_summary(claim, truth)
@@ -79,5 +92,6 @@ def _compare_summary(claim: Claim, truth: Truth) -> None:
         raise claim.wrong("gap", f"the files give {gap:.6g}")
     if summary.get("status") not in ("converged", "time-limit", "stalled", "stopped"):
         raise claim.wrong("status", "no run ends so")
-    if summary["status"] == "converged" and not gap <= claim.setting("gap") + slack:
+    targeted = summary["objective"] != "admission"
+    if targeted and summary["status"] == "converged" and not gap <= claim.setting("gap") + slack:
         raise claim.wrong("status", f"the gap {gap:.6g} is above the target {claim.setting('gap'):g}")

@@ -66,6 +66,8 @@ class Truth(NamedTuple):
     gap: float
     figures: Mapping[str, float] = {}
     """Further fields of the summary."""
+    loads: Floats | None = None
+    """If they are not the sums of the paths' flows."""
 
 
 def _number(record: Any, key: str) -> float:

@@ -42,17 +42,17 @@ def check_paths(problem: Problem, sheet: Sheet, paths: Paths) -> None:
         sheet, written == np.array(sheet.cells["nodes"], dtype=object), "nodes", "are not those of the links"
     )
     closed = paths.total((network.capacity == 0) * 1.0) > 0
-    require(sheet, ~closed | (paths.flow == 0), "links", "include a closed link")
+    promised = problem.requests is not None  # A promise outlives its link.
+    require(sheet, ~closed | (paths.flow == 0) | promised, "links", "include a closed link")
     barred = ~network.through[network.tail]
     crossed = paths.total(barred.astype(np.float64)) - barred[paths.links[paths.start[:-1]]]
     require(sheet, crossed == 0, "links", "pass through a zone")
     require(sheet, paths.hops <= (problem.max_hops or math.inf), "links", "are more than the hop limit")
     if problem.tunnels is not None:
-        allowed = set(_keys(problem.tunnels))
+        allowed = set(problem.tunnels.identities())
         require(
-            sheet, np.array([key in allowed for key in _keys(paths)], np.bool_), "links", "are not a tunnel"
+            sheet,
+            np.array([key in allowed for key in paths.identities()], np.bool_),
+            "links",
+            "are not a tunnel",
         )
-
-
-def _keys(paths: Paths) -> list[tuple[int, bytes]]:
-    return [(owner, paths.links_of(path).tobytes()) for path, owner in enumerate(paths.commodity.tolist())]

@@ -1,0 +1,1 @@
+"""Online admission by the primal-dual algorithm of Even and Medina."""

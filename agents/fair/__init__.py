@@ -1,0 +1,1 @@
+"""The rules for upward max-min fairness, of Danna et al."""

@@ -1,0 +1,32 @@
+"""The `exact` rule: global max-min fairness, one linear program a step. One agent runs it.
+
+The state's `notes` hold the rates fixed so far.
+"""
+
+import numpy as np
+
+from agents.fair.rate_rule import MARGIN, RateRule, Rates
+from agents.fair.waterfill import iterated
+from agents.rule import Move, Reading
+from flowmodel.exact_fair import RISING, Rounds
+from flowmodel.sharing import splits_of
+
+
+class Exact(RateRule):
+    _rounds: Rounds | None = None
+    """Kept for HiGHS's warm start, and good only while it agrees with the board."""
+
+    def step(self, slot: int, state: Rates, reading: Reading) -> Move[Rates] | None:
+        fixed = state.notes if len(state.notes) else np.full(len(self.sharing.weight), RISING)
+        if RISING in fixed:
+            if self._rounds is None or not np.array_equal(self._rounds.fixed, fixed):
+                self._rounds = Rounds(self.sharing, fixed)
+            flow, fixed = self._rounds.advance(), self._rounds.fixed
+        elif self.owed(state.flow) <= MARGIN * self.job.tuning.gap:
+            return None
+        else:
+            # HiGHS's tolerance can leave a small commodity short. The true answer is a fixed point of this.
+            flow = iterated(self.sharing, splits_of(self.sharing, state.flow, self.first_splits), 1)
+            if np.array_equal(flow, state.flow):
+                return None
+        return Move(lambda _: self.update(slot, Rates(flow, fixed)))

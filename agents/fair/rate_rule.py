@@ -1,0 +1,132 @@
+"""What the fair rules share. An entry is a `Rates` with its commodities' numbers, under a checksum.
+
+A posting is a copy of the entry: to know who is larger, an agent needs the others' rates, and not only their
+loads. A lost entry starts again from nothing, which always fits.
+"""
+
+from collections.abc import Iterable
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from agents.job import Job
+from agents.rule import Reading, Update
+from billboard.codec import Record, checksummed, intact
+from flowmodel.arrays import Floats, Longs, ranges, starts_of
+from flowmodel.paths import Paths
+from flowmodel.repair import members_of
+from flowmodel.search import NONE
+from flowmodel.sharing import Sharing, first_splits, most_owed, sharing_of, splits_of, trimmed, tunnel_loads
+
+MARGIN = 0.9
+"""Agents stop at this part of the target gap."""
+ROUNDING = 1e-12
+
+
+class Rates(NamedTuple):
+    flow: Floats
+    """In force, on each tunnel of the slot's commodities."""
+    notes: Floats
+    """What else the rule keeps. It is empty when the rule has yet to take a step on this problem."""
+
+
+class RateRule:
+    def __init__(self, job: Job) -> None:
+        self.job = job
+
+    @cached_property
+    def sharing(self) -> Sharing:
+        """Of all commodities."""
+        return sharing_of(self.job.problem, self.job.everyone, self.job.tuning.unlimited)
+
+    @cached_property
+    def first_splits(self) -> Floats:
+        job, how = self.job, self.job.tuning.splits
+        splits = first_splits(self.sharing, how, job.tuning.seed)
+        assert job.problem.tunnels is not None
+        if how == "given":
+            splits = splits_of(self.sharing, self._on_tunnels(job.problem.tunnels), splits)
+        return (
+            splits
+            if job.start is None
+            else splits_of(self.sharing, self._on_tunnels(job.start.paths), splits)
+        )
+
+    def tunnels(self, slot: int) -> Longs:
+        """The slot's, by their places in `sharing`."""
+        return self._tunnels[slot]
+
+    def fits(self, flow: Floats) -> bool:
+        return bool(np.all(tunnel_loads(self.sharing, flow) <= self.sharing.capacity * (1 + ROUNDING)))
+
+    def owed(self, flow: Floats) -> float:
+        """The gap of all commodities' flows: infinite if they do not fit."""
+        return most_owed(self.sharing, flow) if self.fits(flow) else np.inf
+
+    def entry(self, slot: int, state: Rates) -> Record:
+        group = self.job.group(slot)
+        layout = {"revision": self.job.revision, "commodity": group.commodity, "first": group.first_tunnel}
+        return checksummed(layout | state._asdict())
+
+    def state(self, slot: int, entry: Record) -> Rates | None:
+        ours = intact(entry) and entry.get("revision") == self.job.revision and "flow" in entry
+        if not ours or not np.array_equal(entry["commodity"], self.job.group(slot).commodity):
+            return None
+        return Rates(entry["flow"], entry["notes"])
+
+    def repaired(self, slot: int, entry: Record) -> Rates:
+        """After a live change, a commodity keeps as much of its flow as its own tunnels and ceiling allow."""
+        if (state := self.state(slot, entry)) is not None:
+            return state
+        flow, first = np.zeros(len(self.sharing.member)), self.sharing.first
+        if intact(entry) and "flow" in entry:
+            member = members_of(self.job.problem, self.job.everyone, entry["commodity"])
+            stays = member != NONE
+            kept = entry["flow"][ranges(entry["first"][:-1][stays], entry["first"][1:][stays])]
+            flow[ranges(first[member[stays]], first[member[stays] + 1])] = kept
+        return Rates(trimmed(self.sharing, flow)[self.tunnels(slot)], np.empty(0))
+
+    def mend(self, slot: int, entry: Record, reading: Reading) -> Update[Rates] | None:
+        update, posting = self.update(slot, self.repaired(slot, entry)), reading.postings[slot]
+        same = [
+            intact(record) and record["checksum"] == update.posting["checksum"] for record in (entry, posting)
+        ]
+        return None if all(same) else update
+
+    def update(self, slot: int, state: Rates) -> Update[Rates]:
+        return Update(self.entry(slot, state), state)
+
+    def states(self, records: Iterable[Record]) -> list[Rates] | None:
+        """Every slot's state, unless one is unknown: then any link may be full."""
+        found = [self.state(slot, record) for slot, record in enumerate(records)]
+        states = [state for state in found if state is not None]
+        return states if len(states) == len(found) else None
+
+    def in_force(self, states: list[Rates]) -> Floats:
+        flow = np.zeros(len(self.sharing.member))
+        for slot, state in enumerate(states):
+            flow[self.tunnels(slot)] = state.flow
+        return flow
+
+    def settled(self, reading: Reading) -> bool:
+        states = self.states(reading.postings.values())
+        return states is not None and self.owed(self.in_force(states)) <= MARGIN * self.job.tuning.gap
+
+    @cached_property
+    def _tunnels(self) -> list[Longs]:
+        owner = self.job.owner[self.job.everyone.commodity][self.sharing.member]
+        order, cuts = (
+            np.argsort(owner, kind="stable"),
+            starts_of(np.bincount(owner, minlength=self.job.slots)),
+        )
+        return np.split(order, cuts[1:-1])
+
+    def _on_tunnels(self, paths: Paths) -> Floats:
+        """The paths' flows on the tunnels that they equal."""
+        group = self.job.everyone
+        ours = Paths(
+            group.commodity[self.sharing.member], np.empty(0), group.tunnel_start, group.tunnel_links
+        )
+        given = dict(zip(paths.identities(), paths.flow.tolist(), strict=True))
+        return np.array([given.get(key, 0.0) for key in ours.identities()])

@@ -1,0 +1,174 @@
+"""The `upward` rule: the distributed dynamic of sections 3.4 and 3.5.
+
+No agent may write another's rates, so a raise has two halves. An agent first *asks* for what larger
+commodities could yield without falling below it. They see the links oversubscribed, and give way. It then
+takes up what has come free, in a commit that holds only if the board is unchanged. The state's `notes` hold
+what is asked on each tunnel, which includes what is in force.
+
+The board stands in for the paper's routers: it tells each commodity the rates of those on its links.
+"""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from agents.fair.rate_rule import MARGIN, ROUNDING, RateRule, Rates
+from agents.rule import Move, Reading, Update
+from flowmodel.arrays import Flags, Floats, Longs
+from flowmodel.compiled import inner, kernel, wide
+from flowmodel.sharing import Sharing, rates_of, splits_of, spread, tunnel_loads
+
+
+class _Water(NamedTuple):
+    """Each link, as commodities are passed from the smallest up.
+
+    If all those not yet passed were cut to a level t, it would carry `below + t × slope`.
+    """
+
+    below: Floats
+    slope: Floats
+    full_at: Floats
+    """The level down to which larger commodities must give way; infinite if none need."""
+
+
+class Upward(RateRule):
+    def step(self, slot: int, state: Rates, reading: Reading) -> Move[Rates] | None:
+        states = self.states(reading.postings.values())
+        if states is None or self.owed(self.in_force(states)) <= MARGIN * self.job.tuning.gap:
+            return None
+        planned = self._next(slot, states)
+        if len(state.notes) == len(planned.notes) and all(
+            np.allclose(new, old, rtol=ROUNDING / 10, atol=0.0)
+            for new, old in zip(planned, state, strict=True)
+        ):
+            return None
+
+        def settle(fresh: Reading) -> Update[Rates]:
+            if all(fresh.postings[other] is posting for other, posting in reading.postings.items()):
+                return self.update(slot, planned)
+            now = self.states(fresh.postings.values())
+            return self.update(slot, state if now is None else self._next(slot, now))
+
+        return Move(settle, exclusive=True)
+
+    def _next(self, slot: int, states: list[Rates]) -> Rates:
+        sharing, flow = self.sharing, self.in_force(states)
+        asked = self.in_force([Rates(s.notes if len(s.notes) else s.flow, s.notes) for s in states])
+        order = np.argsort(rates_of(sharing, asked) / sharing.weight, kind="stable")
+        own, splits = self._owner == slot, splits_of(sharing, asked, self.first_splits)
+        expected = flow.copy()
+        negotiate(sharing, own, order, splits, expected, asked)
+        flow[self.tunnels(slot)] = expected[self.tunnels(slot)]
+        take_up(sharing, order[own[order]], flow, asked, sharing.capacity - tunnel_loads(sharing, flow))
+        return Rates(flow[self.tunnels(slot)], asked[self.tunnels(slot)])
+
+    @cached_property
+    def _owner(self) -> Longs:
+        return self.job.owner[self.job.everyone.commodity].astype(np.int64)
+
+
+@kernel
+def negotiate(
+    sharing: Sharing, own: Flags, order: Longs, splits: Floats, flow: Floats, asked: Floats
+) -> None:
+    """Own members give way and ask, in place. The others are expected to give way, and to ask no more."""
+    links = len(sharing.capacity)
+    water = _Water(np.zeros(links), np.zeros(links), np.full(links, np.inf))
+    for tunnel in range(len(flow)):
+        spread(sharing, wide(tunnel), splits[tunnel] * sharing.weight[sharing.member[tunnel]], water.slope)
+    for member in order:
+        first, end, weight = sharing.first[member], sharing.first[member + 1], sharing.weight[member]
+        level = _sum(asked, first, end) / weight
+        if level == 0:
+            _begin(sharing, water, member, splits, asked)
+        else:
+            _give_way(sharing, water, member, level, flow, asked)
+        for tunnel in range(first, end):
+            spread(sharing, tunnel, -splits[tunnel] * weight, water.slope)
+            spread(sharing, tunnel, asked[tunnel], water.below)
+        if own[member] and level > 0:
+            _ask(sharing, water, member, level, asked)
+
+
+@inner
+def _begin(sharing: Sharing, water: _Water, member: int, splits: Floats, asked: Floats) -> None:
+    """A member with nothing asks for an equal share, by its first splits."""
+    weight = sharing.weight[member]
+    for tunnel in range(sharing.first[member], sharing.first[member + 1]):
+        if splits[tunnel] > 0:
+            fair = _fair_level(sharing, water, tunnel, np.inf)
+            asked[tunnel] = splits[tunnel] * min(weight * fair, sharing.ceiling[member])
+
+
+@inner
+def _give_way(
+    sharing: Sharing, water: _Water, member: int, level: float, flow: Floats, asked: Floats
+) -> None:
+    """Neither what is asked nor what is in force falls below the level of those who need the room."""
+    first, end = sharing.first[member], sharing.first[member + 1]
+    in_force = _sum(flow, first, end) / sharing.weight[member]
+    for tunnel in range(first, end):
+        fair = _fair_level(sharing, water, tunnel, level)
+        if fair < level:
+            kept = flow[tunnel] * fair / in_force if fair < in_force else flow[tunnel]
+            asked[tunnel] = max(asked[tunnel] * fair / level, kept)
+            flow[tunnel] = min(flow[tunnel], asked[tunnel])
+
+
+@inner
+def _fair_level(sharing: Sharing, water: _Water, tunnel: int, level: float) -> float:
+    """The lowest level at which a link of the tunnel is full, if that is under this one."""
+    fair = level
+    for at in range(sharing.start[tunnel], sharing.start[tunnel + 1] if sharing.open[tunnel] else 0):
+        link = np.uint32(sharing.links[at])
+        left = max(sharing.capacity[link] - water.below[link], 0.0)
+        if water.full_at[link] < np.inf:
+            fair = min(fair, water.full_at[link])
+        elif (
+            water.slope[link] > 0 and left + ROUNDING / 4 * sharing.capacity[link] < level * water.slope[link]
+        ):
+            fair = min(fair, left / water.slope[link])
+            water.full_at[link] = left / water.slope[link] if level < np.inf else np.inf
+    return fair
+
+
+@inner
+def _ask(sharing: Sharing, water: _Water, member: int, level: float, asked: Floats) -> None:
+    """On each tunnel in turn, the most that leaves every larger commodity at this one's new level."""
+    first, end, weight = sharing.first[member], sharing.first[member + 1], sharing.weight[member]
+    for tunnel in range(first, end):
+        rate = _sum(asked, first, end)
+        more, behind = sharing.ceiling[member] - rate, level * weight - rate
+        for at in range(sharing.start[tunnel], sharing.start[tunnel + 1]):
+            link = np.uint32(sharing.links[at])
+            slope = max(water.slope[link], 0.0)
+            room = sharing.capacity[link] - water.below[link] - level * slope
+            more = min(more, room, behind + (room - behind) / (1 + slope / weight))
+            if more <= 0 or water.full_at[link] < np.inf:
+                more = 0.0
+                break
+        if more > ROUNDING * rate and sharing.open[tunnel]:
+            asked[tunnel] += more
+            spread(sharing, tunnel, more, water.below)
+
+
+@kernel
+def take_up(sharing: Sharing, members: Longs, flow: Floats, asked: Floats, free: Floats) -> None:
+    """Put in force as much of what these members ask as is free, the smallest first."""
+    for member in members:
+        for tunnel in range(sharing.first[member], sharing.first[member + 1]):
+            more = asked[tunnel] - flow[tunnel]
+            for at in range(sharing.start[tunnel], sharing.start[tunnel + 1] if more > 0 else 0):
+                more = min(more, free[np.uint32(sharing.links[at])])
+            if more > 0:
+                flow[tunnel] += more
+                spread(sharing, tunnel, -more, free)
+
+
+@inner
+def _sum(values: Floats, first: int, end: int) -> float:
+    total = 0.0
+    for at in range(first, end):
+        total += values[at]
+    return total

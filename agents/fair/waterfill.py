@@ -1,0 +1,118 @@
+"""The `waterfill` rule: Iterative Exhaustive Waterfill, section 4.1. One agent runs it.
+
+Time jumps from event to event: a link fills up, or a commodity reaches its ceiling. The state's `notes` hold
+the number of iterations so far.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from agents.fair.rate_rule import MARGIN, RateRule, Rates
+from agents.rule import Move, Reading
+from flowmodel.arrays import Flags, Floats, Ints, Longs
+from flowmodel.compiled import inner, kernel, wide
+from flowmodel.sharing import Sharing, splits_of, trimmed
+
+ITERATIONS_A_STEP = 10
+VANISHED = 1e-100
+"""A split this small is 0, which spares the processor numbers too small for its usual form."""
+
+
+class _Filling(NamedTuple):
+    """What fills at a steady pace holds `flow + pace × time`, so a change of pace is one correction."""
+
+    split: Floats
+    open: Flags
+    flow: Floats
+    pace: Floats
+    load: Floats
+    inflow: Floats
+    feeders: Ints
+    """For each link, how many tunnels are filling it. With none, its inflow is exactly 0."""
+
+
+class Waterfill(RateRule):
+    def step(self, slot: int, state: Rates, reading: Reading) -> Move[Rates] | None:
+        done, tuning = int(state.notes.sum()), self.job.tuning
+        count = min(ITERATIONS_A_STEP, tuning.iterations - done) if tuning.iterations else ITERATIONS_A_STEP
+        if count <= 0 or (done and self.owed(state.flow) <= MARGIN * tuning.gap):
+            return None
+        flow = iterated(self.sharing, splits_of(self.sharing, state.flow, self.first_splits), count)
+        if done and np.array_equal(flow, state.flow):
+            return None
+        return Move(lambda _: self.update(slot, Rates(flow, np.array([done + count], np.float64))))
+
+
+def iterated(sharing: Sharing, splits: Floats, count: int) -> Floats:
+    """The flows after that many iterations, each of which takes its splits from the one before."""
+    order, flow = np.argsort(sharing.ceiling / sharing.weight), splits
+    for _ in range(count):
+        flow = exhaustive_waterfill(sharing, flow, order)
+    return trimmed(sharing, flow)
+
+
+@kernel
+def exhaustive_waterfill(sharing: Sharing, splits: Floats, by_ceiling: Longs) -> Floats:
+    """One iteration. Only the ratios among a member's splits matter."""
+    tunnels, links = len(splits), len(sharing.capacity)
+    filling = _Filling(
+        splits.copy(),
+        sharing.open.copy(),
+        np.zeros(tunnels),
+        np.zeros(tunnels),
+        np.zeros(links),
+        np.zeros(links),
+        np.zeros(links, np.int32),
+    )
+    for member in range(len(by_ceiling)):
+        _resplit(sharing, filling, wide(member), 0.0)
+    now, sated = 0.0, 0
+    while True:
+        full, soonest = -1, np.inf
+        for link in range(links):
+            if filling.inflow[link] > 0:
+                time = (sharing.capacity[link] - filling.load[link]) / filling.inflow[link]
+                if time < soonest:
+                    full, soonest = link, time
+        # A ceiling only slows links down, so all that come before this link can be taken in one go.
+        earlier = sated
+        while sated < len(by_ceiling):
+            member = by_ceiling[sated]
+            if not sharing.ceiling[member] / sharing.weight[member] < soonest:
+                break
+            now, sated = max(now, sharing.ceiling[member] / sharing.weight[member]), sated + 1
+            for tunnel in range(sharing.first[member], sharing.first[member + 1]):
+                filling.open[tunnel] = False
+            _resplit(sharing, filling, member, now)
+        if sated > earlier:
+            continue
+        if full < 0:
+            return filling.flow
+        now = max(now, soonest)
+        for tunnel in sharing.crossing[sharing.first_crossing[full] : sharing.first_crossing[full + 1]]:
+            was_filling, filling.open[tunnel] = filling.pace[tunnel] > 0, False
+            if was_filling:
+                _resplit(sharing, filling, wide(sharing.member[tunnel]), now)
+
+
+@inner
+def _resplit(sharing: Sharing, filling: _Filling, member: int, now: float) -> None:
+    """Cases 1 and 2: the open tunnels share the member's pace by their splits, or equally if those are 0."""
+    first, end, total, count = sharing.first[member], sharing.first[member + 1], 0.0, 0
+    for tunnel in range(first, end):
+        total, count = total + filling.split[tunnel] * filling.open[tunnel], count + filling.open[tunnel]
+    for tunnel in range(first, end):
+        split = (filling.split[tunnel] / total if total > 0 else 1 / count) if filling.open[tunnel] else 0.0
+        filling.split[tunnel] = split if split > VANISHED else 0.0
+        pace, before = filling.split[tunnel] * sharing.weight[member], filling.pace[tunnel]
+        if pace == before:
+            continue
+        filling.pace[tunnel], filling.flow[tunnel] = pace, filling.flow[tunnel] + (before - pace) * now
+        if pace == 0:
+            filling.flow[tunnel] = max(filling.flow[tunnel], 0.0)
+        for at in range(sharing.start[tunnel], sharing.start[tunnel + 1]):
+            link = np.uint32(sharing.links[at])
+            filling.feeders[link] += (before == 0) - (pace == 0)
+            filling.load[link] += (before - pace) * now
+            filling.inflow[link] = filling.inflow[link] + pace - before if filling.feeders[link] else 0.0

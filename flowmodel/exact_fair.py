@@ -1,0 +1,60 @@
+"""Global max-min fairness by iterated linear programs on HiGHS."""
+
+import highspy
+import numpy as np
+from scipy import sparse
+
+from flowmodel.arrays import Floats
+from flowmodel.exact import run, solver_for
+from flowmodel.sharing import Sharing, trimmed
+
+RISING = -1.0
+"""In place of the rate of a member that is not yet fixed."""
+FEASIBILITY, BLOCKING, GIVE = 1e-9, 1e-7, 1e-10
+"""HiGHS's tolerance; the least dual that counts; and the share by which a fixed rate may fall short."""
+
+
+class Rounds:
+    """Each round raises the level of all rising members as far as it goes, and fixes at least one of them."""
+
+    def __init__(self, sharing: Sharing, fixed: Floats) -> None:
+        self.fixed = np.full(len(fixed), RISING)
+        self._sharing, members, tunnels = sharing, len(fixed), len(sharing.member)
+        self._unit = float(np.median(sharing.capacity[sharing.capacity > 0])) / max(members, 1) ** 0.5
+        self._weight = sharing.weight / np.median(sharing.weight)
+        supply = sparse.csr_array(
+            (np.ones(tunnels), (sharing.member, np.arange(tunnels))), (members, tunnels)
+        )
+        usage = sparse.csc_array(
+            (np.ones(len(sharing.links)), sharing.links, sharing.start), (len(sharing.capacity), tunnels)
+        )
+        self._solver: highspy.Highs = solver_for(
+            sparse.block_array([[supply, sparse.csr_array(-self._weight[:, None])], [usage, None]]),
+            np.append(np.zeros(tunnels), -1.0),
+            np.full(tunnels + 1, np.inf),
+            np.append(np.zeros(members), np.full(len(sharing.capacity), -np.inf)),
+            np.append(np.zeros(members), sharing.capacity / self._unit),
+        )
+        self._solver.setOptionValue("primal_feasibility_tolerance", FEASIBILITY)
+        self._fix(fixed)
+
+    def advance(self) -> Floats:
+        """One round. Returns flows that fit, which are the answer once no member is rising.
+
+        Ceilings are left out of the program. If its level passes some, those members are fixed there, which
+        frees capacity. If not, those are fixed whose dual shows that they cannot rise in any solution.
+        """
+        solution, sharing, rising = run(self._solver), self._sharing, self.fixed == RISING
+        values = np.array(solution.col_value) * self._unit
+        rate, sated = values[-1] * self._weight, sharing.ceiling <= values[-1] * self._weight
+        duals = np.abs(np.array(solution.row_dual[: len(rising)])) * self._weight * rising
+        done = sated if (sated & rising).any() else duals >= BLOCKING * duals.max()
+        self._fix(np.where(rising & done, np.minimum(rate, sharing.ceiling), self.fixed))
+        return trimmed(sharing, np.maximum(values[:-1], 0.0))
+
+    def _fix(self, fixed: Floats) -> None:
+        for member in np.flatnonzero(fixed != self.fixed).tolist():
+            rate = fixed[member] / self._unit
+            self._solver.changeCoeff(member, len(self._sharing.member), 0.0)
+            self._solver.changeRowBounds(member, rate * (1 - GIVE) - FEASIBILITY * (rate > 1), rate)
+        self.fixed = fixed
