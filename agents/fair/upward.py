@@ -16,8 +16,17 @@ import numpy as np
 from agents.fair.rate_rule import MARGIN, ROUNDING, RateRule, Rates
 from agents.rule import Move, Reading, Update
 from flowmodel.arrays import Flags, Floats, Longs
-from flowmodel.compiled import inner, kernel, wide
+from flowmodel.compiled import inner, kernel
 from flowmodel.sharing import Sharing, rates_of, splits_of, spread, tunnel_loads
+
+
+class _Ranks(NamedTuple):
+    levels: Floats
+    order: Longs
+    """Of the members, by level."""
+    floors: Floats
+    """For each tunnel, the level that its member would have without it. Above that, it has a slope."""
+    by_floor: Longs
 
 
 class _Water(NamedTuple):
@@ -55,10 +64,13 @@ class Upward(RateRule):
     def _next(self, slot: int, states: list[Rates]) -> Rates:
         sharing, flow = self.sharing, self.in_force(states)
         asked = self.in_force([Rates(s.notes if len(s.notes) else s.flow, s.notes) for s in states])
-        order = np.argsort(rates_of(sharing, asked) / sharing.weight, kind="stable")
+        levels = rates_of(sharing, asked) / sharing.weight
+        floors = np.maximum(levels[sharing.member] - asked / sharing.weight[sharing.member], 0.0)
+        order, used = np.argsort(levels), np.flatnonzero((asked > 0) | (floors == 0))
+        ranks = _Ranks(levels, order, floors, used[np.argsort(floors[used])])
         own, splits = self._owner == slot, splits_of(sharing, asked, self.first_splits)
         expected = flow.copy()
-        negotiate(sharing, own, order, splits, expected, asked)
+        negotiate(sharing, own, ranks, splits, expected, asked)
         flow[self.tunnels(slot)] = expected[self.tunnels(slot)]
         take_up(sharing, order[own[order]], flow, asked, sharing.capacity - tunnel_loads(sharing, flow))
         return Rates(flow[self.tunnels(slot)], asked[self.tunnels(slot)])
@@ -70,23 +82,28 @@ class Upward(RateRule):
 
 @kernel
 def negotiate(
-    sharing: Sharing, own: Flags, order: Longs, splits: Floats, flow: Floats, asked: Floats
+    sharing: Sharing, own: Flags, ranks: _Ranks, splits: Floats, flow: Floats, asked: Floats
 ) -> None:
     """Own members give way and ask, in place. The others are expected to give way, and to ask no more."""
-    links = len(sharing.capacity)
+    links, (levels, order, floors, by_floor) = len(sharing.capacity), ranks
     water = _Water(np.zeros(links), np.zeros(links), np.full(links, np.inf))
+    slope, held = np.empty(len(flow)), 0
     for tunnel in range(len(flow)):
-        spread(sharing, wide(tunnel), splits[tunnel] * sharing.weight[sharing.member[tunnel]], water.slope)
+        member = sharing.member[tunnel]
+        slope[tunnel] = sharing.weight[member] * (asked[tunnel] > 0 if levels[member] > 0 else splits[tunnel])
     for member in order:
-        first, end, weight = sharing.first[member], sharing.first[member + 1], sharing.weight[member]
-        level = _sum(asked, first, end) / weight
+        level = levels[member]
+        while held < len(by_floor) and floors[by_floor[held]] <= level:
+            tunnel, held = by_floor[held], held + 1
+            spread(sharing, tunnel, slope[tunnel], water.slope)
+            spread(sharing, tunnel, -slope[tunnel] * floors[tunnel], water.below)
         if level == 0:
             _begin(sharing, water, member, splits, asked)
         else:
             _give_way(sharing, water, member, level, flow, asked)
-        for tunnel in range(first, end):
-            spread(sharing, tunnel, -splits[tunnel] * weight, water.slope)
-            spread(sharing, tunnel, asked[tunnel], water.below)
+        for tunnel in range(sharing.first[member], sharing.first[member + 1]):
+            spread(sharing, tunnel, -slope[tunnel], water.slope)
+            spread(sharing, tunnel, slope[tunnel] * floors[tunnel] + asked[tunnel], water.below)
         if own[member] and level > 0:
             _ask(sharing, water, member, level, asked)
 
@@ -107,12 +124,16 @@ def _give_way(
 ) -> None:
     """Neither what is asked nor what is in force falls below the level of those who need the room."""
     first, end = sharing.first[member], sharing.first[member + 1]
-    in_force = _sum(flow, first, end) / sharing.weight[member]
+    weight = sharing.weight[member]
     for tunnel in range(first, end):
         fair = _fair_level(sharing, water, tunnel, level)
         if fair < level:
-            kept = flow[tunnel] * fair / in_force if fair < in_force else flow[tunnel]
-            asked[tunnel] = max(asked[tunnel] * fair / level, kept)
+            spare, spare_in_force = (
+                _sum(asked, first, end) - weight * fair,
+                _sum(flow, first, end) - weight * fair,
+            )
+            least = max(flow[tunnel] - max(spare_in_force, 0.0), 0.0)
+            asked[tunnel] = max(asked[tunnel] - max(spare, 0.0), least)
             flow[tunnel] = min(flow[tunnel], asked[tunnel])
 
 

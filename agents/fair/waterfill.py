@@ -15,6 +15,9 @@ from flowmodel.compiled import inner, kernel, wide
 from flowmodel.sharing import Sharing, splits_of, trimmed
 
 ITERATIONS_A_STEP = 10
+HURRIED, HURRIED_A_STEP, MOMENTUM = range(50, 2000), 50, 0.75
+"""A split that must vanish can take thousands of iterations. So in this range, unless the iterations are
+counted, each split also moves on by this power of its last ratio. After it, the paper's proof takes over."""
 VANISHED = 1e-100
 """A split this small is 0, which spares the processor numbers too small for its usual form."""
 
@@ -36,19 +39,26 @@ class Waterfill(RateRule):
     def step(self, slot: int, state: Rates, reading: Reading) -> Move[Rates] | None:
         done, tuning = int(state.notes.sum()), self.job.tuning
         count = min(ITERATIONS_A_STEP, tuning.iterations - done) if tuning.iterations else ITERATIONS_A_STEP
+        hurried = done in HURRIED and not tuning.iterations
+        count = HURRIED_A_STEP if hurried else count
         if count <= 0 or (done and self.owed(state.flow) <= MARGIN * tuning.gap):
             return None
-        flow = iterated(self.sharing, splits_of(self.sharing, state.flow, self.first_splits), count)
+        flow = iterated(
+            self.sharing, splits_of(self.sharing, state.flow, self.first_splits), count, MOMENTUM * hurried
+        )
         if done and np.array_equal(flow, state.flow):
             return None
         return Move(lambda _: self.update(slot, Rates(flow, np.array([done + count], np.float64))))
 
 
-def iterated(sharing: Sharing, splits: Floats, count: int) -> Floats:
+def iterated(sharing: Sharing, splits: Floats, count: int, momentum: float = 0.0) -> Floats:
     """The flows after that many iterations, each of which takes its splits from the one before."""
     order, flow = np.argsort(sharing.ceiling / sharing.weight), splits
-    for _ in range(count):
-        flow = exhaustive_waterfill(sharing, flow, order)
+    for iteration in range(count):
+        before, flow = flow, exhaustive_waterfill(sharing, splits, order)
+        splits = flow
+        if momentum and 0 < iteration < count - 2:
+            splits = flow * np.clip(flow / np.maximum(before, VANISHED), 0.1, 10.0) ** momentum
     return trimmed(sharing, flow)
 
 
