@@ -1,7 +1,7 @@
 """One run, from its start to its last result.
 
 A thread of its own tends the run: it keeps the job on the board, supervises the actors, inflicts faults and
-answers commands. Callers hand it work, so nothing here needs a lock.
+answers commands. Callers hand it work, so nothing here needs a lock. Other threads only read its attributes.
 """
 
 import contextlib
@@ -58,24 +58,24 @@ class Session:
         self.progress: Progress | None = None
         self.ending: Future[Outcome] = Future()
         """The last result, set once the run has been stopped and everything is cleared away."""
-        self._engine, self._settings, self._read_seconds = engine, settings, read_seconds
+        self._engine, self.settings, self._read_seconds = engine, settings, read_seconds
         with contextlib.ExitStack() as undo:
             undo.callback(engine.close)
             job = new_job(problem, settings.tuning, settings.slots, settings.start, settings.weather)
-            self._stage = (
+            self.stage = (
                 Stage(engine.board, job)
                 if problem.requests is None
                 else Desk(engine.board, job, settings.log)
             )
-            undo.callback(self._stage.close)
+            undo.callback(self.stage.close)
             for change in raised_capacities(settings.weather, problem.network):
-                self._stage.change(change)
+                self.stage.change(change)
             self.saboteur = Saboteur(
-                engine, self._stage, settings.scenario, settings.chaos, settings.tuning.seed
+                engine, self.stage, settings.scenario, settings.chaos, settings.tuning.seed
             )
             self._closing = undo.pop_all()
-        self._supervisor, self._inbox = Supervisor(engine), Inbox(engine.board)
-        self._observer, self._patience = Observer(engine, self._stage), Patience()
+        self.supervisor, self._inbox = Supervisor(engine), Inbox(engine.board)
+        self._observer, self._patience = Observer(engine, self.stage), Patience()
         self._calls: queue.SimpleQueue[tuple[Callable[[], Any], Future[Any]] | None] = queue.SimpleQueue()
         self._waiting: list[Future[Outcome]] = []
         self._opened: float | None = None
@@ -83,12 +83,17 @@ class Session:
         self._stopping: str | None = None
         self._last: Outcome | None = None
         self._stop_when_done = False
+        self.board = engine.board
         self._thread = threading.Thread(target=self._run, name="evenflow-coordinator", daemon=True)
 
     def start(self, watch: bool) -> None:
         """Unless it is to `watch`, the run stops by itself at its first result."""
         self._stop_when_done = not watch
         self._thread.start()
+
+    def at_end(self, clear_away: Callable[[], None]) -> None:
+        """Call this when the run ends, before the engine closes. Only before `start`."""
+        self._closing.callback(clear_away)
 
     def stop(self) -> None:
         """Ask the run to end. Safe in a signal handler."""
@@ -122,7 +127,7 @@ class Session:
     def _run(self) -> None:
         try:
             with self._closing:
-                self._engine.start(self._settings.slots, self._settings.tuning)
+                self._engine.start(self.settings.slots, self.settings.tuning)
                 self._launched = time.monotonic()
                 while self._stopping is None:
                     self._engine.tend()
@@ -142,11 +147,11 @@ class Session:
         if self._opened is None:
             self._open_when_ready(view)
         else:
-            self._supervisor.look(view)
-            self.saboteur.act(self._seconds())
-            self._stage.keep(view)
+            self.supervisor.look(view)
+            self.saboteur.act(self.seconds())
+            self.stage.keep(view)
             self._follow_report()
-            self.saboteur.heal(self._supervisor.alive, self._observer.recovered)
+            self.saboteur.heal(self.supervisor.alive, self._observer.recovered)
             if self._stop_when_done or self._waiting:
                 self._conclude(view)
         self._inbox.serve(self._answer)
@@ -158,8 +163,8 @@ class Session:
         elif view.live.issuperset(actors) or time.monotonic() - self._launched > UNREACHED_SECONDS:
             if not view.live:
                 raise InputError("no actor can reach the board; give --redis an address that all nodes reach")
-            self._supervisor.look(view)
-            self._stage.open(self._engine.board.read().clock)
+            self.supervisor.look(view)
+            self.stage.open(self._engine.board.read().clock)
             self._opened = time.monotonic()
 
     def _take_calls(self) -> None:
@@ -173,24 +178,25 @@ class Session:
                     future.set_exception(error)
 
     def _mind_the_time(self) -> None:
-        limit = self._settings.time_limit
-        if limit is not None and self._seconds() >= limit:
+        limit = self.settings.time_limit
+        if limit is not None and self.seconds() >= limit:
             self._stopping = self._stopping or "time-limit"
-        elif self._opened is None or self.saboteur.lasting() or self._settings.tuning.rule == "exact":
+        elif self._opened is None or self.saboteur.lasting() or self.settings.tuning.rule == "exact":
             self._patience.renew()  # The gap of `exact` says nothing of its progress.
         elif self._stop_when_done and self._patience.exhausted:
             self._stopping = self._stopping or "stalled"
 
-    def _seconds(self) -> float:
+    def seconds(self) -> float:
+        """Since the agents could first route."""
         return 0.0 if self._opened is None else time.monotonic() - self._opened
 
     def _follow_report(self) -> None:
         self._observer.listen()
-        report, tuning = self._observer.report, self._settings.tuning
+        report, tuning = self._observer.report, self.settings.tuning
         if report.get("complete"):
             figures = report["value"], report["bound"], report["gap"]
             self.progress = Progress(
-                tuning.objective, self._seconds(), *figures, bool(report["done_at"]), report["headline"]
+                tuning.objective, self.seconds(), *figures, bool(report["done_at"]), report["headline"]
             )
             self._patience.note(report["gap"])
             if report["gap"] <= tuning.gap:
@@ -200,7 +206,7 @@ class Session:
         """Hand out a result, if there is one to hand out."""
         report = self._observer.report
         at_rest = (
-            report.get("complete") and report["version"] == view.version and self._supervisor.all_idle(view)
+            report.get("complete") and report["version"] == view.version and self.supervisor.all_idle(view)
         )
         spent = self._patience.exhausted or report.get("hopeless") or at_rest
         if self._stop_when_done and (spent or report.get("done_at")):
@@ -221,8 +227,8 @@ class Session:
 
     def _outcome(self, otherwise: str, finding: Finding | None = None) -> Outcome:
         """`otherwise` is the status if the certificate falls short."""
-        observer, job = self._observer, self._stage.job
-        finding, solved = self._stage.concluded(finding or observer.best()), self._seconds()
+        observer, job = self._observer, self.stage.job
+        finding, solved = self.stage.concluded(finding or observer.best()), self.seconds()
         observer.back_up()
         observer.history.add(solved, finding, job.revision)
         if finding.holds and observer.report.get("done_at"):
@@ -235,8 +241,9 @@ class Session:
             "seconds": {"read": self._read_seconds, "start": start, "solve": solved, "total": total},
             "faults": [dict(record) for record in self.saboteur.records],
             "warnings": self._engine.warnings,
+            "more": {"changes": list(self.stage.changes), **self.stage.summary()},
         }
-        return outcome_of(self._stage, self._settings, finding, observer.history, run)
+        return outcome_of(self.stage.judge, self.settings, finding, observer.history.columns(), run)
 
     def _answer(self, request: Record) -> Record | None:
         """None if it must wait until the run has started."""
@@ -247,18 +254,19 @@ class Session:
             return {"stopping": True}
         if request.get("command") == "request":
             self._patience.renew()
-            return self._stage.request(request.get("request", {}))
+            return self.stage.request(request.get("request", {}))
         fault = fault_from(request.get("fault", {}))
         self.saboteur.check(fault)
         if self._opened is None:
             return None
-        self.saboteur.inflict(fault, self._seconds())
+        self.saboteur.inflict(fault, self.seconds())
         self._patience.renew()
+        self.progress = self.progress and self.progress._replace(done=False)
         return self.saboteur.records[-1]
 
     def _status(self) -> Record:
         status: dict[str, Any] = {
-            "objective": self._settings.tuning.objective,
+            "objective": self.settings.tuning.objective,
             "state": "starting",
             "value": None,
             "bound": None,
@@ -271,8 +279,8 @@ class Session:
                 status |= self._observer.status()
         return (
             status
-            | dict(self._stage.summary())
-            | {"actors": self._supervisor.roster(), "faults": self.saboteur.records[-20:]}
+            | dict(self.stage.summary())
+            | {"actors": self.supervisor.roster(), "faults": self.saboteur.records[-20:]}
         )
 
     def _let_asker_read(self) -> None:

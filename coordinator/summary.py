@@ -1,16 +1,14 @@
 """From a certified snapshot to a result."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from importlib.metadata import version
 from typing import Any
 
 from billboard.codec import number
-from coordinator.history import History
-from coordinator.judges import Finding
+from coordinator.judges import Finding, Judge
 from coordinator.settings import Settings
-from coordinator.stage import Stage
 from flowmodel.overview import warnings_of
 from flowmodel.result import FORMAT, Outcome, listed_paths
 
@@ -21,11 +19,15 @@ def finite(value: float) -> float | None:
 
 
 def outcome_of(
-    stage: Stage, settings: Settings, finding: Finding, history: History, run: Mapping[str, Any]
+    judge: Judge,
+    settings: Settings,
+    finding: Finding,
+    metrics: Mapping[str, Sequence[float]],
+    run: Mapping[str, Any],
 ) -> Outcome:
-    """`run` has the summary's `engine`, `status`, `seconds`, `faults` and the engine's `warnings`."""
-    job, problem = stage.job, stage.job.problem
-    amount, account = problem.demands.amount, stage.judge.account(finding)
+    """`run` has the summary's `engine`, `status`, `seconds` and `faults`, `warnings`, and `more` fields."""
+    job, problem = judge.job, judge.job.problem
+    amount, account = problem.demands.amount, judge.account(finding)
     options = {"time_limit": settings.time_limit, "k_paths": problem.k_paths, "max_hops": problem.max_hops}
     summary = {
         "format": FORMAT,
@@ -42,7 +44,6 @@ def outcome_of(
         "routed": float(amount[job.routable].sum()),
         "unroutable": float(amount[~job.routable].sum()),
         **account.summary,
-        **stage.summary(),
         "seconds": run["seconds"],
         "faults": run["faults"],
         "warnings": [*warnings_of(problem, job.routable), *account.warnings, *run["warnings"]],
@@ -54,7 +55,7 @@ def outcome_of(
         "shared": {
             key: value for key in finding.shared if (value := number(finding.shared, key)) is not None
         },
-        "changes": list(stage.changes),
+        **run.get("more", {}),
     }
     paths = listed_paths(problem, account.paths)
     return Outcome(
@@ -62,7 +63,7 @@ def outcome_of(
         paths,
         finding.price,
         summary,
-        history.columns(),
+        metrics,
         account.by_commodity,
         account.by_link,
         account.loads,

@@ -10,6 +10,7 @@ from coordinator.engine import Engine
 from coordinator.worker import PULSE_SECONDS
 
 MOST_FAILURES = 10
+PACE_SECONDS, RECENT = 2.0, 16
 
 
 class Supervisor:
@@ -21,6 +22,8 @@ class Supervisor:
         self._pulses: dict[int, Record] = {}
         self._steps: dict[int, tuple[float, int]] = defaultdict(lambda: (0.0, 0))
         self._earlier_steps: dict[int, int] = defaultdict(int)
+        self._recent: dict[int, tuple[tuple[float, int], ...]] = {}
+        """For each slot, when its latest counts of steps were first seen."""
 
     def look(self, view: View) -> None:
         now, board = time.monotonic(), self._engine.board
@@ -56,6 +59,7 @@ class Supervisor:
                 "alive": self.alive(slot),
                 "restarts": actor.restarts,
                 "steps": self._earlier_steps[slot] + self._steps[slot][1],
+                **self._pace(slot),
             }
             for slot, actor in sorted(
                 self._engine.actors.items(), key=lambda item: (item[0] == MONITOR, item[0])
@@ -69,4 +73,15 @@ class Supervisor:
         if incarnation is not None and steps is not None:
             if incarnation != self._steps[slot][0]:
                 self._earlier_steps[slot] += self._steps[slot][1]
+            if steps and self._steps[slot] != (incarnation, steps):
+                counts = self._recent.get(slot, ())[-RECENT:]
+                self._recent[slot] = (*counts, (time.monotonic(), self._earlier_steps[slot] + int(steps)))
             self._steps[slot] = (incarnation, int(steps))
+
+    def _pace(self, slot: int) -> dict[str, float | None]:
+        """As far as the pulses tell, which come twice a second."""
+        now, counts = time.monotonic(), self._recent.get(slot)
+        if not counts:
+            return {"steps_per_second": 0.0, "step_age": None}
+        before = max((steps for seen, steps in counts if seen <= now - PACE_SECONDS), default=0)
+        return {"steps_per_second": (counts[-1][1] - before) / PACE_SECONDS, "step_age": now - counts[-1][0]}

@@ -1,4 +1,5 @@
-# Redis, a Ray head and two workers, on a network that reaches nothing outside. See docs/deployment.md.
+# Redis, a Ray head, two workers and Prometheus, on a network that reaches nothing outside; and Grafana.
+# See docs/deployment.md.
 name: evenflow
 
 x-node: &node
@@ -35,6 +36,31 @@ services:
     restart: unless-stopped
     deploy: { replicas: 2 }
 
+  # The dashboard listens on the head's loopback, so Prometheus shares the head's network.
+  prometheus:
+    image: prom/prometheus:v3.5.0
+    network_mode: service:head
+    volumes: [./prometheus.yml:/etc/prometheus/prometheus.yml:ro]
+
+  grafana:
+    image: grafana/grafana:12.1.0
+    networks: [default, browser]
+    ports: ["127.0.0.1:3000:3000"]
+    environment:
+      GF_SECURITY_ADMIN_PASSWORD: ${EVENFLOW_SECRET}
+      GF_ANALYTICS_REPORTING_ENABLED: "false"
+      GF_ANALYTICS_CHECK_FOR_UPDATES: "false"
+      GF_ANALYTICS_CHECK_FOR_PLUGIN_UPDATES: "false"
+      GF_NEWS_NEWS_FEED_ENABLED: "false"
+      GF_PLUGINS_PREINSTALL_DISABLED: "true"
+      GF_PLUGINS_PUBLIC_KEY_RETRIEVAL_DISABLED: "true"
+      GF_SECURITY_DISABLE_GRAVATAR: "true"
+    volumes:
+      - ./grafana/datasources.yaml:/etc/grafana/provisioning/datasources/evenflow.yaml:ro
+      - ./grafana/dashboards.yaml:/etc/grafana/provisioning/dashboards/evenflow.yaml:ro
+      - ./grafana/evenflow.json:/dashboards/evenflow.json:ro
+
 networks:
   default:
     internal: true
+  browser: # A port cannot be published from an internal network.

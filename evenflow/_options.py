@@ -58,12 +58,13 @@ class Cluster(NamedTuple):
     name: str
     redis: str | None
     ray: str | None
+    dashboard: int | None = None
 
 
-def cluster_for(name: str | None, redis: str | None, ray: str | None) -> Cluster:
+def cluster_for(name: str | None, redis: str | None, ray: str | None, dashboard: int | None) -> Cluster:
     if name is not None and not (name and name.isprintable()):
         raise InputError(f"--name {quoted(name)} cannot be typed again; use letters, digits or signs")
-    return Cluster(name or f"run-{secrets.token_hex(3)}", redis, ray)
+    return Cluster(name or f"run-{secrets.token_hex(3)}", redis, ray, dashboard)
 
 
 def new_session(problem: Problem, objective: str, options: Options, cluster: Cluster | None) -> Session:
@@ -110,6 +111,24 @@ def new_session(problem: Problem, objective: str, options: Options, cluster: Clu
     return Session(_engine(cluster), model, settings, read_seconds)
 
 
+def live_session(
+    problem: Problem, objective: str, options: Options, cluster: Cluster
+) -> tuple[Session, str | None]:
+    """A session on Ray, and the address of its dashboard if it has one."""
+    if cluster.dashboard is None:
+        return new_session(problem, objective, options, cluster), None
+    from coordinator.dashboard.server import Dashboard
+
+    dashboard = Dashboard(cluster.dashboard)
+    try:
+        session = new_session(problem, objective, options, cluster)
+    except BaseException:
+        dashboard.close()
+        raise
+    dashboard.serve(session, cluster.name)
+    return session, dashboard.url
+
+
 def _prepared(problem: Problem, objective: str) -> Model:
     """The problem with what the objective reads beyond capacities and demands."""
     model = problem._model
@@ -134,4 +153,4 @@ def _engine(cluster: Cluster | None) -> Engine:
         return ThreadEngine()
     from coordinator.on_ray.engine import RayEngine
 
-    return RayEngine(*cluster)
+    return RayEngine(cluster.name, cluster.redis, cluster.ray)

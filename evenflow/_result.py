@@ -9,6 +9,7 @@ import numpy as np
 
 from flowmodel import folder
 from flowmodel.arrays import ranges
+from flowmodel.errors import InputError, quoted
 from flowmodel.formats.read import Location
 from flowmodel.result import Outcome
 
@@ -124,7 +125,22 @@ class Result:
 
     def save(self, directory: Location) -> None:
         """Write the result folder. An earlier result there is replaced; other files are left alone."""
-        folder.save(self._outcome, Path(directory))
+        from coordinator.page.document import report
+
+        folder.save(self._outcome, Path(directory), report(self._outcome))
+
+    def plot(self, view: str = "network") -> Any:
+        """A Plotly figure from the report: "network", "value", "gap", "potential", "links" and others."""
+        from plotly.graph_objects import Figure
+
+        from coordinator.page.document import figures
+
+        found = figures(self._outcome)
+        if view not in found:
+            raise InputError(
+                f"there is no view {quoted(view)} of this result; choose from {', '.join(found)}"
+            )
+        return Figure(found[view]["data"], found[view]["layout"])
 
     def __repr__(self) -> str:
         return f"<evenflow.Result: {self.status}, value {self.value:.6g}, gap {self.gap:.2g}>"

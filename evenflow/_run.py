@@ -6,7 +6,7 @@ from collections.abc import Hashable, Mapping
 from typing import Any, Self, Unpack
 
 from coordinator.session import Session
-from evenflow._options import Options, cluster_for, new_session
+from evenflow._options import Options, cluster_for, live_session, new_session
 from evenflow._problem import Problem
 from evenflow._result import Answer, Result, Route
 
@@ -33,22 +33,27 @@ def launch(
     name: str | None = None,
     redis: str | None = None,
     ray: str | None = None,
+    dashboard: int | None = None,
     **options: Unpack[Options],
 ) -> "Run":
     """Start agents as Ray actors on a Redis board, and return while they start. They run until stopped.
 
     Without `redis`, a URL, an embedded server is started. Without `ray`, an address, the Ray that this
-    process has started is used, or else a local one is started. Other options are those of `solve`.
+    process has started is used, or else a local one is started. `dashboard` is a port, or 0 for any. Other
+    options are those of `solve`.
     """
-    cluster = cluster_for(name, redis, ray)
-    return Run(new_session(problem, objective, options, cluster), cluster.name)
+    cluster = cluster_for(name, redis, ray, dashboard)
+    session, address = live_session(problem, objective, options, cluster)
+    return Run(session, cluster.name, address)
 
 
 class Run:
     """A live run. Use it in a `with` block, which stops it."""
 
-    def __init__(self, _session: Session, _name: str) -> None:
+    def __init__(self, _session: Session, _name: str, _dashboard: str | None = None) -> None:
         self.name = _name
+        self.dashboard = _dashboard
+        """The live page's address, with the token that its controls need."""
         self._session = _session
         _session.start(watch=True)
         atexit.register(self._end)

@@ -1,5 +1,8 @@
 """Global max-min fairness by iterated linear programs on HiGHS."""
 
+import contextlib
+from typing import Any
+
 import highspy
 import numpy as np
 from scipy import sparse
@@ -10,8 +13,11 @@ from flowmodel.sharing import Sharing, trimmed
 
 RISING = -1.0
 """In place of the rate of a member that is not yet fixed."""
-FEASIBILITY, BLOCKING, GIVE = 1e-9, 1e-7, 1e-10
-"""HiGHS's tolerance; the least dual that counts; and the share by which a fixed rate may fall short."""
+BLOCKING = 1e-6
+"""The least dual that counts, as a share of the largest."""
+TOLERANCES = (1e-9, 1e-8, 1e-7, 1e-6, 1e-5)
+"""HiGHS's, and the share by which a fixed rate may fall short. Fixed rates leave no room to spare, so
+rounding can make a program fail; it is then solved afresh with the next."""
 
 
 class Rounds:
@@ -35,7 +41,8 @@ class Rounds:
             np.append(np.zeros(members), np.full(len(sharing.capacity), -np.inf)),
             np.append(np.zeros(members), sharing.capacity / self._unit),
         )
-        self._solver.setOptionValue("primal_feasibility_tolerance", FEASIBILITY)
+        self._tolerances = list(TOLERANCES)
+        self._solver.setOptionValue("primal_feasibility_tolerance", TOLERANCES[0])
         self._fix(fixed)
 
     def advance(self) -> Floats:
@@ -44,7 +51,7 @@ class Rounds:
         Ceilings are left out of the program. If its level passes some, those members are fixed there, which
         frees capacity. If not, those are fixed whose dual shows that they cannot rise in any solution.
         """
-        solution, sharing, rising = run(self._solver), self._sharing, self.fixed == RISING
+        solution, sharing, rising = self._solved(), self._sharing, self.fixed == RISING
         values = np.array(solution.col_value) * self._unit
         rate, sated = values[-1] * self._weight, sharing.ceiling <= values[-1] * self._weight
         duals = np.abs(np.array(solution.row_dual[: len(rising)])) * self._weight * rising
@@ -52,9 +59,20 @@ class Rounds:
         self._fix(np.where(rising & done, np.minimum(rate, sharing.ceiling), self.fixed))
         return trimmed(sharing, np.maximum(values[:-1], 0.0))
 
+    def _solved(self) -> Any:
+        while len(self._tolerances) > 1:
+            with contextlib.suppress(RuntimeError):
+                return run(self._solver)
+            self._tolerances.pop(0)
+            fixed, self.fixed = self.fixed, np.full(len(self.fixed), RISING)
+            self._solver.clearSolver()
+            self._solver.setOptionValue("primal_feasibility_tolerance", min(self._tolerances[0], 1e-7))
+            self._fix(fixed)
+        return run(self._solver)
+
     def _fix(self, fixed: Floats) -> None:
         for member in np.flatnonzero(fixed != self.fixed).tolist():
             rate = fixed[member] / self._unit
             self._solver.changeCoeff(member, len(self._sharing.member), 0.0)
-            self._solver.changeRowBounds(member, rate * (1 - GIVE) - FEASIBILITY * (rate > 1), rate)
+            self._solver.changeRowBounds(member, rate * (1 - self._tolerances[0]), rate)
         self.fixed = fixed

@@ -19,7 +19,7 @@ from flowmodel.paths import Paths
 from flowmodel.problem import Demands, Network, Problem
 from flowmodel.result import FORMAT, Outcome
 
-SUMMARY, FLOW_FILE = "summary.json", "flow.tntp"
+SUMMARY, FLOW_FILE, REPORT = "summary.json", "flow.tntp", "report.html"
 COLUMNS = {
     "nodes.csv": ("node", "x", "y"),
     "links.csv": ("link", "id", "source", "target", "capacity", "flow", "utilization", "price"),
@@ -30,7 +30,7 @@ COLUMNS = {
 OPTIONAL = {"prices.csv": ("link", "start", "end", "price")}
 TEXTS = ("id", "machines", "reason")
 """The further columns that are not numbers."""
-FILES = (*COLUMNS, *OPTIONAL, FLOW_FILE, SUMMARY)
+FILES = (*COLUMNS, *OPTIONAL, FLOW_FILE, REPORT, SUMMARY)
 """All that a result may hold, in the order of writing."""
 
 
@@ -53,7 +53,7 @@ def check_writable(folder: Path) -> None:
             ) from None
 
 
-def save(outcome: Outcome, folder: Path) -> None:
+def save(outcome: Outcome, folder: Path, report: str) -> None:
     check_writable(folder)
     folder = folder.resolve()
     try:
@@ -65,6 +65,7 @@ def save(outcome: Outcome, folder: Path) -> None:
             staged = Path(work, "new")
             staged.mkdir()
             _write(outcome, staged)
+            (staged / REPORT).write_text(report, "utf-8")
             if in_place:
                 # The summary goes first and comes back last, so no reader takes a mixture for a result.
                 (folder / SUMMARY).unlink(missing_ok=True)
@@ -81,6 +82,17 @@ def save(outcome: Outcome, folder: Path) -> None:
     except OSError as error:
         raise InputError(
             f"--out {folder}: {(error.strerror or str(error)).lower()}; choose another place"
+        ) from None
+
+
+def save_report(folder: Path, report: str) -> None:
+    try:
+        with tempfile.TemporaryDirectory(prefix=".evenflow-", dir=folder) as work:
+            Path(work, REPORT).write_text(report, "utf-8")
+            Path(work, REPORT).replace(folder / REPORT)
+    except OSError as error:
+        raise InputError(
+            f"{folder / REPORT}: {(error.strerror or str(error)).lower()}; copy the folder first"
         ) from None
 
 

@@ -32,15 +32,20 @@ def test_examples_run(page, tmp_path):
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
     for file, anchor in re.findall(r"]\(([\w./-]*)(?:#([\w-]+))?\)", page.read_text()):
-        headings = re.findall(r"^#+ (.*)", (page.parent / file if file else page).read_text(), re.MULTILINE)
+        text = (page.parent / file if file else page).read_text(errors="replace")
+        headings = re.findall(r"^#+ (.*)", text, re.MULTILINE)
         assert not anchor or anchor in [
             re.sub(r"[^\w -]", "", text).lower().replace(" ", "-") for text in headings
         ]
 
 
-def test_deployment_files_parse_and_publish_no_port():
+def test_deployment_files_parse_and_publish_only_grafana_on_loopback():
     compose = yaml.safe_load((ROOT / "deploy" / "compose.yaml").read_text())
-    assert set(compose["services"]) == {"redis", "head", "worker"}
-    assert not any("ports" in service for service in compose["services"].values())
+    assert set(compose["services"]) == {"redis", "head", "worker", "prometheus", "grafana"}
+    assert [port for part in compose["services"].values() for port in part.get("ports", ())] == [
+        "127.0.0.1:3000:3000"
+    ]
+    mounts = [mount for part in compose["services"].values() for mount in part.get("volumes", ())]
+    assert all((ROOT / "deploy" / mount.partition(":")[0]).is_file() for mount in mounts)
     kinds = [part["kind"] for part in yaml.safe_load_all((ROOT / "deploy" / "kuberay.yaml").read_text())]
     assert kinds == ["Deployment", "Service", "RayCluster"]

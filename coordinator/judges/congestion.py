@@ -72,7 +72,9 @@ class CongestionJudge(FlowJudge):
 
     def account(self, finding: Finding) -> Account:
         ecmp = self._network.congestion(ecmp_loads(self.job.problem))
-        return Account(self.paths(finding), {"bandwidth": finding.figures["bandwidth"], "ecmp": ecmp})
+        metric = "hops" if self._network.weight is None else "the file's weights"
+        summary = {"bandwidth": finding.figures["bandwidth"], "ecmp": ecmp, "ecmp_by": metric}
+        return Account(self.paths(finding), summary)
 
     def _try(self, price: Floats) -> None:
         if np.array_equal(price, self._tried):

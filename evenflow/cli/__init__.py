@@ -17,7 +17,14 @@ app = typer.Typer(
     add_completion=False,
     pretty_exceptions_enable=False,
 )
-for _command in (solving.run, solving.solve, checking.verify, checking.inspect):
+for _command in (
+    solving.demo,
+    solving.run,
+    solving.solve,
+    checking.verify,
+    checking.inspect,
+    checking.report,
+):
     app.command()(expanded(_command))
 for _control in (live.status, live.stop, live.kill, live.pause, live.link, live.demand, live.request):
     app.command(rich_help_panel="Commands for a live run")(expanded(_control))

@@ -1,4 +1,4 @@
-"""`verify` and `inspect`."""
+"""`verify`, `inspect` and `report`."""
 
 import json
 import sys
@@ -7,10 +7,10 @@ from dataclasses import fields, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Exit, Option
+from typer import Argument, Exit, Option
 
+from coordinator.wording import figures_text
 from evenflow.cli.options import CHECK_FAILED, AsJson, Inputs, Limits
-from evenflow.cli.wording import figures_text
 from flowmodel.errors import InputError, printable
 
 if TYPE_CHECKING:
@@ -119,3 +119,17 @@ def inspect(inputs: Inputs, limits: Limits, as_json: AsJson = False) -> None:
             print(f"{name.replace('_', ' ').capitalize():<20}{shown}")
     for warning in warnings:
         print(f"Warning: {printable(warning)}")
+
+
+def report(result: Annotated[Path, Argument(metavar="DIR", help="A result folder.")]) -> None:
+    """Write a result's report.html again."""
+    from coordinator.page import document
+    from flowmodel import folder
+
+    outcome = folder.load(result)
+    try:
+        page = document.report(outcome)
+    except (KeyError, TypeError, ValueError) as error:
+        raise folder.Damaged(f"{result}: the result is not whole ({error!r}); solve again") from None
+    folder.save_report(result, page)
+    print(f"Written: {result / folder.REPORT}")

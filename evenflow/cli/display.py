@@ -1,14 +1,13 @@
 """The progress that `run` and `solve` show, on standard error."""
 
 import contextlib
-import shlex
 import sys
 import time
 from collections.abc import Iterator
 from concurrent.futures import wait
 
 from coordinator.session import Session
-from evenflow.cli.wording import fault_text, figures_text
+from coordinator.wording import fault_text, figures_text
 from flowmodel.compiled import on_first_compilation
 
 FRAME_SECONDS, LINE_SECONDS = 0.1, 2.0
@@ -23,10 +22,8 @@ def announce_compilation() -> None:
     on_first_compilation(lambda: say("Compiling kernels, which takes about half a minute and happens once."))
 
 
-def follow(session: Session, name: str | None) -> None:
+def follow(session: Session) -> None:
     """Show progress until the session ends: one live line on a terminal, plain lines elsewhere."""
-    if name is not None:
-        say(f"Starting on Ray and Redis. From another shell: evenflow status {shlex.quote(name)}")
     if sys.stderr.isatty():
         from rich.console import Console
         from rich.text import Text

@@ -8,8 +8,8 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
+from coordinator.wording import booking_text, fault_text, figures_text
 from evenflow.cli.options import AsJson, RedisUrl
-from evenflow.cli.wording import booking_text, fault_text, figures_text
 from flowmodel.errors import InputError, printable
 
 ActorId = Annotated[

@@ -1,15 +1,17 @@
-"""`run` and `solve`."""
+"""`run`, `solve` and `demo`."""
 
 import json
 import os
+import shlex
 import signal
 import sys
 import time
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Exit, Option
 
-from evenflow.cli.options import INTERRUPTED, STOPPED_SHORT, Inputs, Limits, Output, RedisUrl, Solving
+from evenflow.cli.options import INTERRUPTED, STOPPED_SHORT, AsJson, Inputs, Limits, Output, RedisUrl, Solving
 
 if TYPE_CHECKING:
     from coordinator.session import Session
@@ -17,6 +19,11 @@ if TYPE_CHECKING:
 
 INSIST_SECONDS = 3.0
 """A second Ctrl-C this long after the first ends the command without a result."""
+
+Watch = Annotated[bool, Option("--watch", help="Keep running after convergence, until stopped.")]
+Port = Annotated[
+    int | None, Option(metavar="PORT", help="Serve the live page and /metrics on loopback; 0 for any port.")
+]
 
 
 def run(
@@ -32,12 +39,13 @@ def run(
     name: Annotated[
         str | None, Option(help="What other shells call this run. It prefixes its keys.", show_default=False)
     ] = None,
-    watch: Annotated[bool, Option("--watch", help="Keep running after convergence, until stopped.")] = False,
+    watch: Watch = False,
+    dashboard: Port = None,
 ) -> None:
     """Route with agents as Ray actors, on a Redis billboard."""
     from evenflow._options import cluster_for
 
-    _carry_out(inputs, limits, solving, output, cluster_for(name, redis, ray), watch)
+    _carry_out(inputs, limits, solving, output, cluster_for(name, redis, ray, dashboard), watch)
 
 
 def solve(inputs: Inputs, limits: Limits, solving: Solving, output: Output) -> None:
@@ -45,11 +53,28 @@ def solve(inputs: Inputs, limits: Limits, solving: Solving, output: Output) -> N
     _carry_out(inputs, limits, solving, output, None, watch=False)
 
 
+def demo(
+    out: Annotated[Path, Option(metavar="DIR", help="Where the result and its report go.")] = Path("demo"),
+    watch: Watch = False,
+    dashboard: Port = 0,
+    as_json: AsJson = False,
+) -> None:
+    """Route Germany's research backbone on Ray and Redis, break it, and watch it heal."""
+    from evenflow._options import cluster_for
+
+    inputs = Inputs("topohub:sndlib/germany50", capacity=200.0)
+    solving = Solving(actors="4", faults=Path(__file__).with_name("demo.toml"))
+    _carry_out(
+        inputs, Limits(), solving, Output(out, as_json), cluster_for(None, None, None, dashboard), watch
+    )
+
+
 def _carry_out(
     inputs: Inputs, limits: Limits, solving: Solving, output: Output, cluster: "Cluster | None", watch: bool
 ) -> None:
-    from evenflow._options import new_session
+    from evenflow._options import live_session, new_session
     from evenflow._problem import read
+    from evenflow._result import Result
     from evenflow.cli import closing, display
     from flowmodel import folder
 
@@ -58,18 +83,27 @@ def _carry_out(
         folder.check_writable(output.out)
     problem = read(**vars(inputs))
     options: Any = vars(limits) | vars(solving)
-    session = new_session(problem, options.pop("objective"), options, cluster)
+    objective = options.pop("objective")
+    if cluster is None:
+        session = new_session(problem, objective, options, None)
+    else:
+        session, address = live_session(problem, objective, options, cluster)
+        display.say(
+            f"Starting on Ray and Redis. From another shell: evenflow status {shlex.quote(cluster.name)}"
+        )
+        if address is not None:
+            display.say(f"Dashboard: {address}")
     interrupts = _stop_on_signals(session)
     session.start(watch)
-    display.follow(session, None if cluster is None else cluster.name)
+    display.follow(session)
     outcome = session.ending.result()
     try:
         if output.out is not None:
-            folder.save(outcome, output.out)
+            Result(outcome).save(output.out)
     finally:
         print(json.dumps(outcome.summary, indent=2) if output.as_json else closing.summary_text(outcome))
     if output.out is not None:
-        print(f"Result written to {output.out}", file=sys.stderr)
+        print(f"Result written to {output.out}; open {output.out / folder.REPORT} to see it", file=sys.stderr)
     status = outcome.summary["status"]
     reached = status == "converged" or (watch and status == "stopped")
     raise Exit(INTERRUPTED if interrupts else 0 if reached else STOPPED_SHORT)

@@ -58,7 +58,7 @@ def test_figure_1a_has_many_upward_fair_flows_and_one_global(alpha, tmp_path):
     long, short = alpha / (1 - alpha), (1 - 2 * alpha) / (1 - alpha)
     tunnels = [(short, "s1 A B t1"), (long, "s1 A B C t1"), (short, "s2 B C t2"), (long, "s2 A B C t2")]
     for rule, rate in (("waterfill", 1 - alpha), ("upward", 1 - alpha), ("exact", 1)):
-        result = on_tunnels(tmp_path, {"A B": 1, "B C": 1}, tunnels, rule=rule)
+        result = on_tunnels(tmp_path, {"A B": 1, "B C": 1}, tunnels, rule=rule, actors=1)
         check_fair(result)
         assert rates(result) == pytest.approx([rate, rate])
 

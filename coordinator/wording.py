@@ -1,14 +1,18 @@
-"""Phrases that several commands print."""
+"""Phrases that the commands and the page share. Importing this loads nothing heavy."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from flowmodel.errors import printable
+from flowmodel.errors import counted, printable
+
+if TYPE_CHECKING:
+    from flowmodel.result import Outcome
 
 VALUES = {
     "congestion": ("congestion", 6),
     "equilibrium": ("Beckmann objective", 10),
     "system-optimum": ("total cost", 10),
+    "delivery": ("delivered share", 4),
     "fair": ("throughput", 6),
     "admission": ("benefit", 6),
 }
@@ -28,6 +32,15 @@ def figures_text(figures: Mapping[str, Any]) -> str:
     bound = "" if figures["bound"] is None else f", bound {figures['bound']:.{digits}g}"
     booking = f", {booking_text(figures)}" if "beta" in figures else ""
     return f"{name} {figures['value']:.{digits}g}{bound}, gap {percent(figures['gap'])}{booking}"
+
+
+def effort_text(outcome: "Outcome") -> str:
+    summary, problem, seconds = outcome.summary, outcome.problem, outcome.summary["seconds"]
+    return (
+        f"{counted(len(problem.demands), 'commodity')} on {counted(len(problem.network.ids), 'link')},"
+        f" by {counted(summary['actors'], 'actor')} ({summary['rule']}, on {summary['engine']}):"
+        f" solved in {seconds['solve']:.2f} s, {seconds['total']:.1f} s in all."
+    )
 
 
 def booking_text(figures: Mapping[str, Any]) -> str:

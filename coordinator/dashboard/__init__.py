@@ -1,0 +1,1 @@
+"""The web server of a live run: its page, its controls and its metrics."""

@@ -1,0 +1,107 @@
+"""A live run as the web server sees it. It reads the board itself, and never holds the coordinator up."""
+
+import contextlib
+import threading
+import time
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+from billboard.board import BoardUnavailable
+from billboard.codec import unseal
+from coordinator.history import History
+from coordinator.judges import Judge, judge_for
+from coordinator.page.charts import through_time
+from coordinator.page.detail import detail
+from coordinator.page.document import Contents, fault_rows, routing_contents
+from coordinator.page.layout import positions
+from coordinator.session import Session
+from coordinator.summary import outcome_of
+from flowmodel.arrays import Floats
+from flowmodel.errors import counted
+from flowmodel.result import Outcome
+
+REST = 8.0
+"""Times as long as its last look took: the lookout shares cores with the agents."""
+_UNFINISHED = {"engine": "", "status": "", "seconds": {}, "faults": [], "warnings": []}
+
+
+class Lookout:
+    def __init__(self, session: Session, name: str) -> None:
+        self.session, self.name = session, name
+        self._lock = threading.RLock()
+        self._history = History()
+        self._judged: tuple[object, Judge] | None = None
+        self._outcome: Outcome | None = None
+        self._serial, self._next_look = 0, 0.0
+        self._seen: tuple[bytes, bytes] | None = None
+
+    @property
+    def state(self) -> str:
+        session = self.session
+        if session.progress is None:
+            return "starting"
+        return (
+            "healing" if session.saboteur.unhealed else "converged" if session.progress.done else "converging"
+        )
+
+    def outcome(self) -> Outcome | None:
+        """The latest complete routing that was seen."""
+        with self._lock, contextlib.suppress(BoardUnavailable):
+            if (began := time.monotonic()) >= self._next_look and self.session.progress is not None:
+                self._look()
+                self._next_look = began + (time.monotonic() - began) * REST
+        return self._outcome
+
+    def metrics(self) -> dict[str, list[float]]:
+        with self._lock:
+            with contextlib.suppress(BoardUnavailable):
+                self._history.merge(self.session.board.get("history"))
+            return self._history.columns()
+
+    def contents(self, seen: int, pair: tuple[int, int] | None) -> Contents:
+        """The routing is left out if the page has `seen` its serial number."""
+        session, job, metrics = self.session, self.session.stage.job, self.metrics()
+        for name, column in metrics.items():  # A quiet board adds no rows, but time goes on.
+            column.append(max(session.seconds(), column[-1]) if name == "seconds" else column[-1])
+        faults, tuning = list(session.saboteur.records), job.tuning
+        sizes = counted(len(job.problem.demands), "commodity"), counted(len(job.problem.network.ids), "link")
+        contents: dict[str, Any] = {
+            "title": self.name,
+            "state": self.state,
+            "subtitle": f"{tuning.objective} by {tuning.rule}: {' on '.join(sizes)}.",
+            "timelines": through_time(tuning.objective, metrics, faults, tuning.gap) if metrics else [],
+            "faults": fault_rows(faults),
+            "actors": session.supervisor.roster(),
+            "scalable": job.problem.requests is None,
+        }
+        with self._lock:
+            if (outcome := self.outcome()) is not None and seen != self._serial:
+                began = time.monotonic()
+                contents |= {
+                    "routing": routing_contents(outcome, self._place),
+                    "detail": detail(outcome, self._place, pair),
+                }
+                self._next_look += (time.monotonic() - began) * REST
+            return contents | {"serial": self._serial}
+
+    @cached_property
+    def _place(self) -> Floats:
+        return positions(self.session.stage.original.network)
+
+    def _look(self) -> None:
+        session = self.session
+        (view, entries), job, epoch = session.board.snapshot(), session.stage.job, session.stage.epoch
+        report = unseal(session.board.get("report"))
+        now = (view.version, repr((report.get("epoch"), report.get("bound"))).encode())
+        if view.epoch != epoch or now == self._seen:
+            return
+        if self._judged is None or self._judged[0] is not job:
+            self._judged = (job, judge_for(replace(job, tuning=replace(job.tuning, price_of_anarchy=False))))
+        judge = self._judged[1]
+        if report.get("epoch") == epoch:
+            judge.adopt(report)
+        if (finding := judge.assess(view, entries, search=False)).complete:
+            self._outcome = outcome_of(judge, session.settings, finding, {}, _UNFINISHED)
+            self._serial += 1
+        self._seen = now

@@ -1,0 +1,1 @@
+"""The page that shows a routing: live on the dashboard, or as a report in one file."""

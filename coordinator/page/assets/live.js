@@ -1,0 +1,73 @@
+// The dashboard: asks the run for the page's contents again and again, and sends it the controls' faults.
+
+const POLL_MS = 400;
+const token = () => new URLSearchParams(location.hash.slice(1)).get("token");
+let routingSeen = -1;
+
+async function inflict(fault) {
+  try {
+    const headers = { Authorization: `Bearer ${token()}`, "Content-Type": "application/json" };
+    const reply = await fetch("fault", { method: "POST", headers, body: JSON.stringify(fault) });
+    $("message").textContent = (await reply.json()).message;
+  } catch {
+    $("message").textContent = "The run does not answer.";
+  }
+}
+
+function control(label, fault) {
+  return Object.assign(button(label, () => inflict(fault), "control"), { disabled: !token() });
+}
+
+function showActors(actors) {
+  const header = ["Actor", "Alive", "Restarts", "Steps/s", "Last step", ""];
+  const buttons = (actor) =>
+    element("span", {}, control("Pause", { kind: "pause", actor, seconds: 3 }), control("Kill", { kind: "kill", actor }));
+  refresh($("actors"), [token(), actors.map(({ id }) => id)], () => [
+    table(header, actors.map(({ id }) => [String(id), "", "", "", "", buttons(id)]), []),
+  ]);
+  $("actors").querySelectorAll("tbody tr").forEach((row, at) => {
+    const { alive, restarts, steps_per_second: rate, step_age: age } = actors[at];
+    const cells = [alive ? "yes" : "no", restarts, rate.toFixed(0), age === null ? "none" : `${age.toFixed(0)} s ago`];
+    cells.forEach((text, column) => (row.cells[column + 1].textContent = text));
+    row.cells[1].className = alive ? "" : "down";
+  });
+}
+
+async function poll() {
+  let contents;
+  try {
+    const pair = view.pair ? `&source=${view.pair[0]}&target=${view.pair[1]}` : "";
+    contents = await (await fetch(`state?seen=${routingSeen}${pair}`)).json();
+  } catch {
+    contents = { state: "ended" };
+  }
+  if (contents.state === "ended") {
+    showState("ended");
+    $("subtitle").textContent = "The run has ended. This is the last that was seen of it.";
+    document.querySelectorAll(".control").forEach((each) => (each.disabled = true));
+    return;
+  }
+  routingSeen = contents.serial;
+  showActors(contents.actors);
+  show(contents);
+  $("scale").disabled = !token() || !contents.scalable;
+  $("wipe").disabled = !token();
+  setTimeout(poll, POLL_MS);
+}
+
+if (!embedded) {
+  $("controls").hidden = false;
+  if (!token()) $("message").textContent = "To use the controls, open the address that the run printed: it holds a token.";
+  $("wipe").onclick = () => inflict({ kind: "wipe" });
+  $("scale-demand").onsubmit = (event) => {
+    event.preventDefault();
+    inflict({ kind: "demand", scale: $("factor").valueAsNumber });
+  };
+  view.linkControls = (at) => {
+    const link = view.detail.ids[at];
+    const open = view.detail.capacity[at] > 0;
+    return [open ? control("Fail this link", { kind: "link", link, capacity: 0 }) : control("Restore this link", { kind: "link", link })];
+  };
+  view.onSelect = () => view.pair && view.detail.partial && (routingSeen = -1);
+  poll();
+}

@@ -1,0 +1,100 @@
+// The chosen link or pair of nodes: its panel, and its highlight on the map.
+
+const view = { routing: null, detail: null, link: null, pair: null, linkControls: () => [], onSelect: () => {} };
+
+function select(link, pair) {
+  Object.assign(view, { link, pair });
+  if (pair) [$("source").value, $("target").value] = pair.map((node) => view.routing.nodes[node]);
+  showSelection();
+  view.onSelect();
+}
+
+const pairName = (source, target) => `${view.routing.nodes[source]} → ${view.routing.nodes[target]}`;
+const linkName = (link) => pairName(view.detail.tail[link], view.detail.head[link]);
+const utilization = (link) => (view.detail.capacity[link] ? view.detail.flow[link] / view.detail.capacity[link] : 0);
+const linkButton = (link) => button(linkName(link), () => select(link, null), "plain");
+const routes = () => view.detail.routes[view.pair.join(" ")];
+const back = () => button("Back to the busiest links", () => select(null, null), "plain");
+
+function busiestPanel() {
+  const { ids, capacity } = view.detail;
+  const closed = [...ids.keys()].filter((link) => !capacity[link]).slice(0, 4);
+  const busiest = [...ids.keys()].sort((a, b) => utilization(b) - utilization(a)).slice(0, 8);
+  const rows = [...closed, ...busiest.filter((link) => capacity[link])].map((link) => [
+    linkButton(link),
+    capacity[link] ? percent(utilization(link)) : "closed",
+  ]);
+  return [element("h3", {}, "Busiest links"), table(["Link", "Utilization"], rows)];
+}
+
+function linkPanel(link) {
+  const { ids, capacity, flow, time, users, crowd } = view.detail;
+  const [sources, targets, flows] = users[link];
+  const load = capacity[link] ? `of ${figure(capacity[link])}: ${percent(utilization(link))}` : "and is closed";
+  const rows = flows.map((amount, at) => [
+    button(pairName(sources[at], targets[at]), () => select(null, [sources[at], targets[at]]), "plain"),
+    figure(amount),
+  ]);
+  return [
+    element("h3", {}, linkName(link)),
+    hint(`${ids[link]} carries ${figure(flow[link])} ${load}.${time ? ` It takes ${figure(time[link])}.` : ""}`),
+    ...view.linkControls(link),
+    rows.length ? table([`Largest ${rows.length} of ${figure(crowd[link])} users`, "Flow"], rows) : hint("Nobody uses it."),
+    back(),
+  ];
+}
+
+function pairPanel([source, target]) {
+  const title = element("h3", {}, pairName(source, target));
+  if (!routes()?.length) {
+    const unlisted = view.detail.partial && !routes();
+    return [title, hint(unlisted ? "Only the largest commodities are listed here; paths.csv has all." : "Nothing is routed between these."), back()];
+  }
+  const total = routes().reduce((sum, [flow]) => sum + flow, 0);
+  const rows = [...routes()]
+    .sort((a, b) => b[0] - a[0])
+    .slice(0, 50)
+    .map(([flow, links]) => [
+      [source, ...links.map((link) => view.detail.head[link])].map((node) => view.routing.nodes[node]).join(" → "),
+      figure(flow),
+      percent(flow / total),
+    ]);
+  return [title, table(["Path", "Flow", "Split"], rows), back()];
+}
+
+function highlight() {
+  const { tail, head, place, middle } = view.detail;
+  const links = view.link !== null ? [view.link] : view.pair ? (routes() ?? []).flatMap(([, path]) => path) : [];
+  const along = (axis) =>
+    [...new Set(links)].flatMap((link) => [place[2 * tail[link] + axis], middle[2 * link + axis], place[2 * head[link] + axis], null]);
+  return { type: "scatter", name: "chosen", mode: "lines", hoverinfo: "skip", x: along(0), y: along(1), line: { color: "#56b4e9", width: 13 } };
+}
+
+function showSelection() {
+  if (!view.routing || !view.detail) return;
+  const panel = view.link !== null ? linkPanel(view.link) : view.pair ? pairPanel(view.pair) : busiestPanel();
+  refresh($("selection"), [view.link, panel.map((part) => part.textContent)], () => panel);
+  const map = $("map");
+  const first = !map.data;
+  const { data, layout } = view.routing.map;
+  Plotly.react(map, [highlight(), ...data], layout, {
+    responsive: true,
+    displaylogo: false,
+    modeBarButtons: [["zoomIn2d", "zoomOut2d", "zoom2d", "pan2d", "autoScale2d", "toImage"]],
+  });
+  if (first) {
+    map.on("plotly_click", ({ points }) => points[0].data.name === "links" && select(points[0].customdata, null));
+    new ResizeObserver(() => Plotly.Plots.resize(map)).observe(map);
+  }
+}
+
+$("pick-pair").onsubmit = (event) => {
+  event.preventDefault();
+  const inputs = [$("source"), $("target")];
+  const pair = inputs.map((input) => view.routing.nodes.indexOf(input.value));
+  if (!pair.includes(-1)) return select(null, pair);
+  const wrong = inputs[pair.indexOf(-1)];
+  wrong.setCustomValidity("No node has this name.");
+  wrong.reportValidity();
+  wrong.oninput = () => wrong.setCustomValidity("");
+};
