@@ -24,7 +24,7 @@ Rows = list[dict[str, Any]]
 REQUESTS = 20_000
 
 
-def stream(kind: str, seed: int, count: int = 60) -> tuple[Any, Rows]:
+def stream(kind: str, seed: int, count: int = 30) -> tuple[Any, Rows]:
     """A small mesh of capacities 2 to 4, and requests of which a third ask for more than 4.
 
     `random` has benefits of any size. `rising` offers ever more for the same, which fills a network that is
@@ -91,7 +91,7 @@ def main() -> None:
     table("Stream", "`primal-dual`", "Its worst", "Its overbooking", "β", "`strict`", "First come")
     for kind in ("random", "rising", "hogs", "timed"):
         figures = []
-        for seed in range(10):
+        for seed in range(5):
             graph, rows = stream(kind, seed)
             problem = evenflow.Problem.from_networkx(graph, requests=rows)
             loose, strict = (evenflow.solve(problem, "admission", rule=r) for r in ("primal-dual", "strict"))

@@ -1,7 +1,7 @@
 """Recovery from each single link failure beside a cold start, and the cost of an idle run."""
 
 import time
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
 from statistics import median
@@ -19,6 +19,7 @@ from billboard.memory import MemoryBoard
 from coordinator.judges.congestion import CongestionJudge
 from coordinator.on_ray.cluster import connected
 from flowmodel.changes import changed
+from flowmodel.churn import moved
 from flowmodel.paths import Paths
 
 ACTORS = 2
@@ -47,15 +48,6 @@ def converge(board: MemoryBoard, judge: CongestionJudge, to_rest: bool = False) 
             finding = judge.assess(view, entries, search=True)
             if finding.holds and (not to_rest or judge.settled(view)):
                 return sum(stepper.steps for stepper in steppers), judge.paths(finding)
-
-
-def moved(before: Paths, after: Paths) -> float:
-    """The share of all traffic that is on another path than it was."""
-    change = Counter[tuple[int, bytes]]()
-    for paths, sign in ((before, -1), (after, 1)):
-        for path, commodity in enumerate(paths.commodity.tolist()):
-            change[commodity, paths.links_of(path).tobytes()] += sign * paths.flow[path]
-    return float(sum(max(amount, 0) for amount in change.values()) / before.flow.sum())
 
 
 def failures(job: Job) -> None:

@@ -7,7 +7,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from flowmodel.errors import InputError, quoted, suggestion
-from flowmodel.formats.text import positive, quantity, read_text, whole
+from flowmodel.formats.numbers import positive, quantity, whole
+from flowmodel.formats.text import read_text
 
 _VICTIMS = ("actor", "share")
 KINDS = {

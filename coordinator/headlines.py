@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from coordinator.wording import percent
+from coordinator.wording import amount, percent
 from flowmodel.errors import counted
 
 Summary = Mapping[str, Any]
@@ -25,6 +25,10 @@ def ending(summary: Summary) -> str:
     stalled = f"Stalled: the agents make no more progress towards {target}."
     if summary["objective"] == "admission":
         target, done = "deciding every request", "Every request is decided."
+    if "unrounded" in summary:
+        stalled = f"The rounded splits miss {target}; allow more paths or finer splits, or a wider --gap."
+        if summary["settings"]["gap"] is None:
+            target, done = "the optimum", "Converged, and then rounded."
     if summary.get("overload"):
         stalled = "Overloaded: the demand does not fit."
     if summary.get("iterations") == summary["settings"].get("iterations", 0) > 0:
@@ -39,11 +43,16 @@ def ending(summary: Summary) -> str:
 
 def _congestion(summary: Summary) -> list[tuple[str, str, str]]:
     value, bound, gap, ecmp = (summary[key] for key in ("value", "bound", "gap", "ecmp"))
-    limited = any(summary["settings"].get(name) for name in ("k_paths", "tunnels", "max_hops"))
+    limited = summary.get("restricted") or any(
+        summary["settings"].get(name) for name in ("k_paths", "tunnels", "max_hops")
+    )
     metric = f" by {summary['ecmp_by']}" if "ecmp_by" in summary else ""
     ratio = f": {ecmp / value:.2f} times as high" if value else ""
+    before = summary.get("unrounded")
+    cost = [("Unrounded", f"{before:.6g}", f"rounding costs {percent(value / before - 1)}")] if before else []
     return [
         ("Congestion", f"{value:.6g}", "the busiest link's utilization"),
+        *cost,
         ("Bound", f"{bound:.6g}", f"no {'allowed ' * limited}routing does better: gap {percent(gap)}"),
         ("ECMP", f"{ecmp:.6g}", f"shortest paths{metric}{ratio}"),
     ]
@@ -69,19 +78,19 @@ def _travel(summary: Summary) -> list[tuple[str, str, str]]:
 def _delivery(summary: Summary) -> list[tuple[str, str, str]]:
     return [
         ("Delivered", f"{summary['value']:.2%}", f"of the demand, at tick {summary['ticks']:,}"),
-        ("Backlog", f"{summary['backlog']:.6g}", f"of {summary['injected']:.6g} injected"),
+        ("Backlog", amount(summary["backlog"]), f"of {amount(summary['injected'])} injected"),
         ("Mean delay", f"{summary['mean_delay']:.3g}", "ticks"),
     ]
 
 
 def _fair(summary: Summary) -> list[tuple[str, str, str]]:
     offered = (
-        "with no ceilings" if summary["settings"]["unlimited"] else f"of {summary['offered']:.6g} offered"
+        "with no ceilings" if summary["settings"]["unlimited"] else f"of {amount(summary['offered'])} offered"
     )
     sated = counted(summary["sated"], "demand")
     return [
-        ("Throughput", f"{summary['value']:.6g}", f"{offered}; {sated} met in full"),
-        ("Least rate", f"{summary['least_level']:.6g}", "a unit of weight"),
+        ("Throughput", amount(summary["value"]), f"{offered}; {sated} met in full"),
+        ("Least rate", amount(summary["least_level"]), "a unit of weight"),
         ("Owed", percent(summary["gap"]), "the most that any could gain from larger ones"),
     ]
 
@@ -89,8 +98,8 @@ def _fair(summary: Summary) -> list[tuple[str, str, str]]:
 def _admission(summary: Summary) -> list[tuple[str, str, str]]:
     requests = counted(summary["requests"], "request")
     return [
-        ("Benefit", f"{summary['value']:.6g}", f"from {summary['accepted']:,} of {requests}"),
-        ("Bound", f"{summary['bound']:.6g}", "hindsight earns no more within the capacities"),
+        ("Benefit", amount(summary["value"]), f"from {summary['accepted']:,} of {requests}"),
+        ("Bound", amount(summary["bound"]), "hindsight earns no more within the capacities"),
         ("Booked", f"{summary['overbooking']:.4g}", f"times capacity; the bound β is {summary['beta']:.4g}"),
     ]
 

@@ -10,7 +10,7 @@ from coordinator.history import History
 from coordinator.judges import Finding
 from coordinator.judges.base import Entries, headline
 from coordinator.stage import BLANK, Stage
-from coordinator.summary import finite
+from coordinator.wording import finite
 
 BACKUP_SECONDS = 2.0
 """How often the history is copied from the board, against the loss of board and monitor together."""

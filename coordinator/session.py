@@ -15,6 +15,7 @@ from typing import Any, NamedTuple, TypeVar
 from agents.job import new_job
 from billboard.board import BoardUnavailable, View
 from billboard.codec import Record
+from coordinator.deployable import deployable
 from coordinator.desk import Desk
 from coordinator.engine import Engine
 from coordinator.faults import fault_from
@@ -27,8 +28,9 @@ from coordinator.settings import Settings
 from coordinator.stage import Stage
 from coordinator.summary import outcome_of
 from coordinator.supervisor import Supervisor
+from flowmodel.changes import matrix_change
 from flowmodel.errors import InputError
-from flowmodel.problem import Problem
+from flowmodel.problem import Demands, Problem
 from flowmodel.result import Outcome
 from flowmodel.weather import raised_capacities
 
@@ -113,6 +115,15 @@ class Session:
         while (reply := self._call(lambda: self._answer(request))) is None:
             time.sleep(ASKING_TICK)
         return reply
+
+    def set_demands(self, wanted: Demands) -> None:
+        """Replace the whole traffic matrix. It is a live change, but is not recorded as a fault."""
+
+        def change() -> None:
+            self.stage.change(matrix_change(self.stage.job.problem, wanted))
+            self._patience.renew()
+
+        self._call(change)
 
     def _call(self, work: Callable[[], T]) -> T:
         future = Future[T]()
@@ -243,7 +254,8 @@ class Session:
             "warnings": self._engine.warnings,
             "more": {"changes": list(self.stage.changes), **self.stage.summary()},
         }
-        return outcome_of(self.stage.judge, self.settings, finding, observer.history.columns(), run)
+        outcome = outcome_of(self.stage.judge, self.settings, finding, observer.history.columns(), run)
+        return outcome if self.settings.rounding is None else deployable(outcome, job, self.settings.rounding)
 
     def _answer(self, request: Record) -> Record | None:
         """None if it must wait until the run has started."""

@@ -10,9 +10,10 @@ import numpy as np
 
 from agents.job import Start, Tuning
 from agents.registry import RULES
+from coordinator.deployable import Rounding
 from coordinator.faults import Fault
 from flowmodel.errors import InputError, quoted, suggestion
-from flowmodel.formats.text import positive, quantity, whole
+from flowmodel.formats.numbers import positive, quantity, whole
 from flowmodel.problem import Problem
 from flowmodel.sharing import SPLITS
 from flowmodel.timing import TIME_OPTIONS, TIMED
@@ -44,6 +45,7 @@ TAKERS = {
     "iterations": ("waterfill",),
     "unlimited": ("fair",),
     "log": ("admission",),
+    **dict.fromkeys(("max_paths", "split_units"), ("congestion",)),
     **dict.fromkeys(("k_paths", "tunnels", "max_hops"), _ON_PATHS),
     **dict.fromkeys(("capacities", "ticks"), ("delivery",)),
     **dict.fromkeys(("delta", "price_of_anarchy", *TIME_OPTIONS), TIMED),
@@ -65,6 +67,7 @@ class Settings:
     """Options that only the summary needs."""
     weather: Weather = STEADY
     log: Path | None = None
+    rounding: Rounding | None = None
 
 
 def tuning_for(objective: str, options: Mapping[str, Any]) -> Tuning:
@@ -116,16 +119,17 @@ def _rule(objective: str, rule: str | None) -> str:
     return rule
 
 
-def _check_taker(option: str, objective: str, rule: str) -> None:
-    def takes(objective: str, rule: str) -> bool:
-        return bool({objective, rule} & set(TAKERS[option]))
+def takes(option: str, objective: str, rule: str) -> bool:
+    return option not in TAKERS or bool({objective, rule} & set(TAKERS[option]))
 
+
+def _check_taker(option: str, objective: str, rule: str) -> None:
     flag = f"--{option.replace('_', '-')}"
-    if takes(objective, rule):
+    if takes(option, objective, rule):
         return
-    if others := [other for other in RULES[objective] if takes(objective, other)]:
+    if others := [other for other in RULES[objective] if takes(option, objective, other)]:
         raise InputError(f"{flag} is not an option of {rule}; drop it, or add --rule {others[0]}")
-    others = [other for other, rules in RULES.items() if any(takes(other, each) for each in rules)]
+    others = [other for other, rules in RULES.items() if any(takes(option, other, each) for each in rules)]
     raise InputError(f"{flag} is not an option of --objective {objective}; drop it, or choose {others[0]}")
 
 
@@ -140,6 +144,10 @@ def check_fit(tuning: Tuning, problem: Problem) -> None:
     network = problem.network
     if tuning.by_router and network.zones is not None:
         raise InputError("routers cannot keep traffic out of zones; set <FIRST THRU NODE> to 1 for delivery")
+    if problem.restricted and not takes("max_hops", tuning.objective, tuning.rule):
+        raise InputError(
+            f"{tuning.rule} cannot keep to the file's hop limits or admissible paths; pass --all-paths"
+        )
     if problem.requests is not None:
         times = len(np.unique(np.append(problem.requests.start, problem.requests.end)))
         if times * len(network.ids) > MOST_PRICES:
@@ -156,6 +164,10 @@ def check_fit(tuning: Tuning, problem: Problem) -> None:
         )
 
 
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
 def slots_for(actors: int | str | None, tuning: Tuning, problem: Problem) -> int:
     """How many actors host the agents: never more than there are agents, unless more are to come."""
     agents = len(problem.network.nodes if tuning.by_router else problem.demands)
@@ -163,9 +175,8 @@ def slots_for(actors: int | str | None, tuning: Tuning, problem: Problem) -> int
         agents = 1
     elif problem.requests is not None and actors != "each":
         agents = max(agents, MOST_ACTORS)
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     if actors is None:
-        wanted = agents if agents <= AGENTS_A_CORE * cores else cores
+        wanted = agents if agents <= AGENTS_A_CORE * cores() else cores()
     elif actors == "each":
         wanted = agents
     else:

@@ -32,6 +32,8 @@ class Stage:
     def change(self, change: Change) -> None:
         """Take effect here at once, and on the board at the next `keep`."""
         self._set(self.job.revised(changed(self.job.problem, change)))
+        if "matrix" in change:
+            self.changes = [earlier for earlier in self.changes if "link" in earlier]
         self.changes.append(change)
 
     def keep(self, view: View) -> None:

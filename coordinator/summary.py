@@ -1,6 +1,5 @@
 """From a certified snapshot to a result."""
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from importlib.metadata import version
@@ -9,13 +8,9 @@ from typing import Any
 from billboard.codec import number
 from coordinator.judges import Finding, Judge
 from coordinator.settings import Settings
+from coordinator.wording import finite
 from flowmodel.overview import warnings_of
 from flowmodel.result import FORMAT, Outcome, listed_paths
-
-
-def finite(value: float) -> float | None:
-    """JSON has no infinity."""
-    return value if math.isfinite(value) else None
 
 
 def outcome_of(

@@ -1,5 +1,6 @@
 """Phrases that the commands and the page share. Importing this loads nothing heavy."""
 
+import math
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -19,8 +20,17 @@ VALUES = {
 """What each objective's value is called, and how many of its digits are shown."""
 
 
+def finite(value: float) -> float | None:
+    """JSON has no infinity."""
+    return value if math.isfinite(value) else None
+
+
 def percent(share: float | None) -> str:
     return "unknown" if share is None or share == float("inf") else f"{float(f'{share * 100:.3g}'):g}%"
+
+
+def amount(value: float) -> str:
+    return f"{value:,.0f}" if 1e5 <= value < 1e13 else f"{value:,.6g}"
 
 
 def figures_text(figures: Mapping[str, Any]) -> str:

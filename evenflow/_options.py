@@ -8,19 +8,20 @@ from typing import NamedTuple, TypedDict
 
 from agents.job import Start
 from billboard.codec import Record
+from coordinator.deployable import rounding_from
 from coordinator.engine import Engine
 from coordinator.faults import read_scenario
 from coordinator.on_threads import ThreadEngine
 from coordinator.session import Session
-from coordinator.settings import DEFAULT_TUNNELS, Settings, check_fit, slots_for, tuning_for
+from coordinator.settings import DEFAULT_GAPS, DEFAULT_TUNNELS, Settings, check_fit, slots_for, tuning_for
 from evenflow._problem import Problem
 from evenflow._result import Result, load
 from flowmodel.carry import carried_over
 from flowmodel.changes import restricted
 from flowmodel.errors import InputError, quoted, suggestion
+from flowmodel.formats.numbers import positive, quantity
 from flowmodel.formats.read import Location, check_demand
 from flowmodel.formats.request_rows import listed_requests, with_requests
-from flowmodel.formats.text import positive, quantity
 from flowmodel.formats.weights import with_weights
 from flowmodel.problem import Problem as Model
 from flowmodel.result import Outcome
@@ -50,6 +51,8 @@ class Options(TypedDict, total=False):
     iterations: int | None
     unlimited: bool
     log: Location | None
+    max_paths: int | None
+    split_units: int | None
 
 
 class Cluster(NamedTuple):
@@ -69,12 +72,21 @@ def cluster_for(name: str | None, redis: str | None, ray: str | None, dashboard:
 
 def new_session(problem: Problem, objective: str, options: Options, cluster: Cluster | None) -> Session:
     """A session that is ready to start, on threads if there is no cluster."""
+    began = time.perf_counter()
+    model, settings = checked(problem, objective, options)
+    read_seconds = problem._read_seconds + time.perf_counter() - began
+    return Session(_engine(cluster), model, settings, read_seconds)
+
+
+def checked(problem: Problem, objective: str, options: Options) -> tuple[Model, Settings]:
     for name in options.keys() - Options.__annotations__:
         raise TypeError(
             f"there is no option {quoted(name)}; {suggestion(name, Options.__annotations__, 'see the docs')}"
         )
-    began = time.perf_counter()
     tuning = tuning_for(objective, {**problem._model.shaping, **options})
+    rounding = rounding_from(options.get("max_paths"), options.get("split_units"), options.get("gap"))
+    if rounding is not None and tuning.rule == "descent":
+        tuning = replace(tuning, gap=min(tuning.gap, DEFAULT_GAPS[objective]))
     tunnels, faults, limit, warm = (
         options.get("tunnels"),
         options.get("faults"),
@@ -82,9 +94,10 @@ def new_session(problem: Problem, objective: str, options: Options, cluster: Clu
         options.get("warm_start"),
     )
     k_paths, log = options.get("k_paths"), options.get("log")
+    unchosen = tunnels is None and k_paths is None and problem._model.tunnels is None
     model = restricted(
         _prepared(problem, objective),
-        DEFAULT_TUNNELS if objective == "fair" and tunnels is None and k_paths is None else k_paths,
+        DEFAULT_TUNNELS if objective == "fair" and unchosen else k_paths,
         None if tunnels is None else Path(tunnels),
         options.get("max_hops"),
     )
@@ -106,9 +119,9 @@ def new_session(problem: Problem, objective: str, options: Options, cluster: Clu
         },
         STEADY if capacities is None else weather_from(str(capacities), model, tuning.epsilon, tuning.seed),
         None if log is None else Path(log).absolute(),
+        rounding,
     )
-    read_seconds = problem._read_seconds + time.perf_counter() - began
-    return Session(_engine(cluster), model, settings, read_seconds)
+    return model, settings
 
 
 def live_session(

@@ -47,11 +47,8 @@ class Problem:
             Shaping(scale, gravity, capacity, False, latency, toll_factor, distance_factor),
             list[str](),
         )
-        network, wanted = from_graph(graph).finish(shaping.capacity, False, notes), DemandDraft("the demands")
-        for pair, amount in (demands or {}).items():
-            where = f"demands[{pair!r}]"
-            source, target = (network.node(str(end), where) for end in _ends(pair))
-            wanted.add(source, target, amount, where)
+        network = from_graph(graph).finish(shaping.capacity, False, notes)
+        wanted = demand_draft(network, demands or {})
         rows = [(f"requests[{at}]", _request(row)) for at, row in enumerate(requests or ())]
         for where, row in rows:
             source, target = (network.node(str(row[end]), where) for end in ("source", "target"))
@@ -84,6 +81,15 @@ class Problem:
         return f"<evenflow.Problem: {', '.join(counted(*size) for size in sizes)}>"
 
 
+def demand_draft(network: model.Network, demands: Mapping[tuple[Any, Any], float]) -> DemandDraft:
+    draft = DemandDraft("the demands")
+    for pair, amount in demands.items():
+        where = f"demands[{pair!r}]"
+        source, target = (network.node(str(end), where) for end in _ends(pair))
+        draft.add(source, target, amount, where)
+    return draft
+
+
 def _request(row: object) -> dict[str, Any]:
     if not isinstance(row, Mapping) or not {"source", "target", "demand"} <= row.keys():
         raise InputError(
@@ -110,15 +116,20 @@ def read(
     toll_factor: float | None = None,
     distance_factor: float | None = None,
     nodes: Location | None = None,
+    encoding: str | None = None,
+    all_paths: bool = False,
 ) -> Problem:
     """Read a network file, or a name such as "topohub:sndlib/germany50", and its demands.
 
     `scale` multiplies the demands. `gravity` makes demands that sum to it. `capacity` is for links that have
     none. With `undirected`, each listed link runs both ways. `latency` is "bpr" or "mm1", for links
     that name no function; the factors weigh tolls and lengths against time. `nodes` is a file of
-    coordinates. Bad input raises InputError.
+    coordinates. `encoding` is the code page of files that are not Unicode. `all_paths` lifts a file's hop
+    limits and admissible paths. Bad input raises InputError.
     """
     began = time.perf_counter()
-    shaping = Shaping(scale, gravity, capacity, undirected, latency, toll_factor, distance_factor)
+    shaping = Shaping(
+        scale, gravity, capacity, undirected, latency, toll_factor, distance_factor, encoding, all_paths
+    )
     problem = read_problem(network, demands, shaping, nodes=nodes)
     return Problem(problem, time.perf_counter() - began)

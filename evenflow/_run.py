@@ -7,7 +7,7 @@ from typing import Any, Self, Unpack
 
 from coordinator.session import Session
 from evenflow._options import Options, cluster_for, live_session, new_session
-from evenflow._problem import Problem
+from evenflow._problem import Problem, demand_draft
 from evenflow._result import Answer, Result, Route
 
 
@@ -84,6 +84,10 @@ class Run:
     def set_demand(self, source: Hashable, target: Hashable, amount: float) -> None:
         """Change a commodity, or add one. With 0 it leaves."""
         self.inflict("demand", source=source, target=target, amount=amount)
+
+    def set_demands(self, demands: Mapping[tuple[Any, Any], float]) -> None:
+        """Replace the whole traffic matrix, by (source, target). A commodity that is not named leaves."""
+        self._session.set_demands(demand_draft(self._session.stage.original.network, demands).finish([]))
 
     def request(
         self,

@@ -1,6 +1,6 @@
 """Making one problem from another: restricting its paths, and the changes that a live run takes."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -9,14 +9,15 @@ import numpy as np
 
 from flowmodel.errors import InputError, counted, quoted
 from flowmodel.formats.csv_files import read_tunnels
-from flowmodel.formats.text import quantity, read_text, whole
+from flowmodel.formats.numbers import quantity, whole
+from flowmodel.formats.text import read_text
 from flowmodel.k_paths import k_shortest
 from flowmodel.paths import joined
 from flowmodel.problem import Demands, Problem
 from flowmodel.timing import check_range
 
 Change = Mapping[str, Any]
-"""{"link", "capacity"}, {"source", "target", "amount"} or {"scale"}.
+"""{"link", "capacity"}, {"source", "target", "amount"}, {"scale"}, or {"matrix"}: a list of such triples.
 
 The capacity is one for all the links of that id, or a list with one for each.
 """
@@ -35,11 +36,14 @@ def restricted(problem: Problem, k_paths: int | None, tunnels: Path | None, max_
     if tunnels is not None:
         notes = list(problem.notes)
         paths = read_tunnels(read_text(tunnels), problem, notes)
-        if problem.max_hops is not None and (long := paths.hops > problem.max_hops).any():
-            notes.append(f"{tunnels}: left out {counted(int(long.sum()), 'tunnel')} longer than --max-hops")
-            paths = paths.take(~long)
-        return replace(problem, tunnels=paths, notes=tuple(notes))
-    return problem
+        problem = replace(problem, tunnels=paths, notes=tuple(notes))
+    if problem.tunnels is None:
+        return problem
+    limit = problem.hop_limits[problem.tunnels.commodity]
+    if not (long := (limit > 0) & (problem.tunnels.hops > limit)).any():
+        return problem
+    note = f"left out {counted(int(long.sum()), 'tunnel')} longer than --max-hops or the file's hop limit"
+    return replace(problem, tunnels=problem.tunnels.take(~long), notes=(*problem.notes, note))
 
 
 def changed(problem: Problem, change: Change) -> Problem:
@@ -64,27 +68,42 @@ def _changed(problem: Problem, change: Change) -> Problem:
         for extreme in (amount.max(initial=0.0), amount[amount > 0].min(initial=1.0)):
             quantity(extreme, "the scaled demand")
         return replace(problem, demands=replace(demands, amount=amount))
-    source, target = network.node(str(change["source"])), network.node(str(change["target"]))
-    if source == target:
-        raise InputError(f"a demand from {quoted(change['source'])} to itself uses no link; name two nodes")
-    size, commodity = quantity(change["amount"], "demand"), demands.find(source, target)
-    if commodity is None:
-        return _with_commodity(problem, source, target, size)
-    amount = demands.amount.copy()
-    amount[commodity] = size
-    return replace(problem, demands=replace(demands, amount=amount))
+    return _with_amounts(
+        problem, change.get("matrix", [[change.get(key) for key in ("source", "target", "amount")]])
+    )
 
 
-def _with_commodity(problem: Problem, source: int, target: int, amount: float) -> Problem:
-    old = problem.demands
+def matrix_change(problem: Problem, wanted: Demands) -> Change:
+    """The change to those demands. It names every commodity, so it supersedes all earlier ones of demand."""
+    amount = dict.fromkeys(_pairs(problem.demands), 0.0) | dict(
+        zip(_pairs(wanted), wanted.amount.tolist(), strict=True)
+    )
+    names = problem.network.nodes
+    return {"matrix": [[names[source], names[target], size] for (source, target), size in amount.items()]}
+
+
+def _pairs(demands: Demands) -> list[tuple[int, int]]:
+    return list(zip(demands.source.tolist(), demands.target.tolist(), strict=True))
+
+
+def _with_amounts(problem: Problem, rows: Iterable[Sequence[Any]]) -> Problem:
+    old, network = problem.demands, problem.network
+    amount = dict(zip(_pairs(old), old.amount.tolist(), strict=True))
+    for source, target, size in rows:
+        if (pair := (network.node(str(source)), network.node(str(target))))[0] == pair[1]:
+            raise InputError(f"a demand from {quoted(source)} to itself uses no link; name two nodes")
+        amount[pair] = quantity(size, "demand")
+    source, target = np.array(list(amount), np.int32).reshape(-1, 2).T.copy()
+    joining = len(amount) - len(old)
     demands = Demands(
-        np.append(old.source, np.int32(source)),
-        np.append(old.target, np.int32(target)),
-        np.append(old.amount, amount),
-        None if old.weight is None else np.append(old.weight, 1.0),
+        source,
+        target,
+        np.array(list(amount.values()), np.float64),
+        None if old.weight is None else np.pad(old.weight, (0, joining), constant_values=1),
+        None if old.hop_limit is None else np.pad(old.hop_limit, (0, joining)),
     )
     problem = replace(problem, demands=demands)
-    if problem.k_paths is None or problem.tunnels is None:
+    if problem.k_paths is None or problem.tunnels is None or not joining:
         return problem
-    fresh = k_shortest(problem, np.array([len(old)]), problem.k_paths)
+    fresh = k_shortest(problem, np.arange(len(old), len(demands)), problem.k_paths)
     return replace(problem, tunnels=joined([problem.tunnels, fresh]))

@@ -67,7 +67,7 @@ def _model(problem: Problem, source_rows: bool = False) -> _Model:
     unit = float(amount.sum() / max(np.count_nonzero(amount), 1)) or 1.0
     if problem.tunnels is not None:
         supply, demand, usage = _by_path(problem, problem.tunnels, amount)
-    elif problem.max_hops is None:
+    elif not problem.restricted:
         supply, demand, usage = _by_source(problem, amount, source_rows)
     else:
         raise ValueError("the LP has no hop limit; list the allowed paths as tunnels")

@@ -27,8 +27,13 @@ COLUMNS = {
     "paths.csv": ("commodity", "source", "target", "flow", "split", "nodes", "links"),
     "metrics.csv": ("seconds", "value", "bound", "gap", "potential"),
 }
-OPTIONAL = {"prices.csv": ("link", "start", "end", "price")}
-TEXTS = ("id", "machines", "reason")
+OPTIONAL = {
+    "prices.csv": ("link", "start", "end", "price"),
+    "failures.csv": ("rank", "failure"),
+    "replay.csv": ("step", "matrix"),
+}
+COUNTS = ("link", "rank", "step")
+TEXTS = ("id", "machines", "reason", "failure", "matrix", "status", "busiest")
 """The further columns that are not numbers."""
 FILES = (*COLUMNS, *OPTIONAL, FLOW_FILE, REPORT, SUMMARY)
 """All that a result may hold, in the order of writing."""
@@ -254,7 +259,7 @@ class Sheet:
         found = {
             name: np.array(self.texts(name), object) if name in TEXTS else self.floats(name) for name in names
         }
-        return found | ({"link": found["link"].astype(np.int64)} if "link" in found else {})
+        return found | {name: found[name].astype(np.int64) for name in COUNTS if name in found}
 
     def numbers(self, column: str, known: dict[str, int]) -> Ints:
         """The column's cells, looked up."""
@@ -307,5 +312,5 @@ def load(folder: Path) -> Outcome:
         commodities.further(),
         links.further(),
         links.floats("flow") if admission else None,
-        {name: Sheet(folder, name).further() for name in OPTIONAL if admission},
+        {name: Sheet(folder, name).further() for name in OPTIONAL if (folder / name).exists()},
     )

@@ -56,7 +56,14 @@ def _search_all(
                 slack = weight[link] + tree.distance[graph.head[link]] - tree.distance[graph.tail[link]]
                 reduced[link] = price[link] = max(slack, 0.0) if np.isfinite(slack) else np.inf
         found = _rank(
-            graph, wide(group.source[member]), target, group.max_hops, reduced, price, tree, ranking
+            graph,
+            wide(group.source[member]),
+            target,
+            wide(group.hop_limit[member]),
+            reduced,
+            price,
+            tree,
+            ranking,
         )
         owner, hops = grown(owner, paths + found), grown(hops, paths + found)
         links = grown(links, size + found * nodes)

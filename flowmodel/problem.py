@@ -1,5 +1,6 @@
 """Networks, demands, and the problem that they make together."""
 
+import unicodedata
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -12,6 +13,10 @@ from flowmodel.errors import InputError, quoted, suggestion
 from flowmodel.paths import Paths
 from flowmodel.requests import Requests
 from flowmodel.roads import Roads
+
+
+def folded_name(name: str) -> str:
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,9 +64,18 @@ class Network:
     def numbers(self) -> dict[str, int]:
         return {name: number for number, name in enumerate(self.nodes)}
 
+    @cached_property
+    def _loosely(self) -> dict[str, int | None]:
+        found: dict[str, int | None] = {}
+        for number, name in enumerate(map(folded_name, self.nodes)):
+            found[name] = None if name in found else number
+        return found
+
     def node(self, name: str, where: str = "") -> int:
-        """The number of the node with this name."""
+        """The number of the node with this name, or of the only one that differs just in case or spacing."""
         if name not in self.numbers:
+            if (number := self._loosely.get(folded_name(name))) is not None:
+                return number
             mend = suggestion(name, self.nodes, "add it to the network or correct the name")
             raise InputError(f"{where}{': ' * bool(where)}node {quoted(name)} is not in the network; {mend}")
         return self.numbers[name]
@@ -91,6 +105,8 @@ class Demands:
     amount: Floats
     weight: Floats | None = None
     """Under `fair`, rates are compared after dividing by this."""
+    hop_limit: Ints | None = None
+    """The most links on a path of each, or 0 for any number."""
 
     def __len__(self) -> int:
         return len(self.amount)
@@ -131,7 +147,15 @@ class Problem:
 
     @property
     def restricted(self) -> bool:
-        return self.tunnels is not None or self.max_hops is not None
+        return self.tunnels is not None or bool(self.hop_limits.any())
+
+    @cached_property
+    def hop_limits(self) -> Ints:
+        """Each commodity's, from `max_hops` and from its own. 0 stands for any number."""
+        own, common = self.demands.hop_limit, self.max_hops or 0
+        if own is None:
+            return np.full(len(self.demands), common, np.int32)
+        return np.where((own == 0) | ((common > 0) & (own > common)), common, own).astype(np.int32)
 
     def pair(self, commodity: int) -> tuple[str, str]:
         """The names of a commodity's source and target."""

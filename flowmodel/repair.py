@@ -49,7 +49,7 @@ def valid(graph: Graph, group: Group, routing: Routing, depth: Ints) -> bool:
             at = group.source[begin] if parent == NONE else graph.head[routing.link[parent]]
             if NONE < parent < first or graph.tail[link] != at or not graph.usable[link]:
                 return False
-            if 0 < group.max_hops < depth[stem] or not (parent == NONE or graph.relay[at]):
+            if 0 < group.hop_limit[begin] < depth[stem] or not (parent == NONE or graph.relay[at]):
                 return False
         for member in range(begin, end):
             if not _carries(graph, group, routing, member, first):
@@ -91,7 +91,7 @@ def sound_paths(graph: Graph, group: Group, member_of: Ints, paths: Paths) -> Fl
     visited_by = np.full(len(graph.relay), NONE, np.int64)
     for path in range(len(sound)):
         member, links = member_of[path], paths.links[paths.start[path] : paths.start[path + 1]]
-        if member == NONE or 0 < group.max_hops < len(links):
+        if member == NONE or 0 < group.hop_limit[member] < len(links):
             continue
         node = group.source[member]
         for link in links:

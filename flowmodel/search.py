@@ -32,7 +32,7 @@ class Graph(NamedTuple):
 class Group(NamedTuple):
     """Some commodities, called members, with the paths allowed to them.
 
-    Members are sorted by source; those of the `b`-th source are `first_member[b]:first_member[b + 1]`.
+    Members are sorted into blocks of one source and hop limit: `first_member[b]:first_member[b + 1]`.
     If `fixed`, member `i` may use only tunnels `first_tunnel[i]:first_tunnel[i + 1]`.
     """
 
@@ -42,6 +42,8 @@ class Group(NamedTuple):
     demand: Floats
     first_member: Longs
     max_hops: int
+    """The largest of `hop_limit`."""
+    hop_limit: Ints
     """0 for no limit."""
     fixed: bool
     first_tunnel: Longs
@@ -79,21 +81,25 @@ def graph_of(network: Network, reverse: bool = False) -> Graph:
 
 def group_of(problem: Problem, commodities: Indices) -> Group:
     demands = problem.demands
-    members = commodities[np.argsort(demands.source[commodities], kind="stable")].astype(np.int32)
+    limit = problem.hop_limits[commodities]
+    limit[limit >= len(problem.network.nodes) - 1] = 0
+    block = demands.source[commodities].astype(np.int64) << 32 | limit
+    order = np.argsort(block, kind="stable")
+    members, limit = commodities[order].astype(np.int32), limit[order]
     source = demands.source[members]
-    first_member = np.append(np.flatnonzero(np.diff(source, prepend=NONE)), len(members))
+    first_member = np.append(np.flatnonzero(np.diff(block[order], prepend=NONE)), len(members))
     tunnels, first_tunnel = paths_from([]), np.zeros(1, np.int64)
     if problem.tunnels is not None:
         begin, end = (np.searchsorted(problem.tunnels.commodity, members + i) for i in (0, 1))
         tunnels, first_tunnel = problem.tunnels.take(ranges(begin, end)), starts_of(end - begin)
-    limit = problem.max_hops or 0
     return Group(
         members,
         source,
         demands.target[members],
         demands.amount[members],
         first_member,
-        limit if limit < len(problem.network.nodes) - 1 else 0,
+        int(limit.max(initial=0)),
+        limit,
         problem.tunnels is not None,
         first_tunnel,
         tunnels.start,
@@ -128,8 +134,8 @@ def search(graph: Graph, group: Group, begin: int, end: int, price: Floats, tree
     """
     if group.fixed:
         return _cheapest_tunnels(graph, group, begin, end, price, tree)
-    if group.max_hops:
-        return bellman_ford(graph, wide(group.source[begin]), group.max_hops, price, tree)
+    if group.hop_limit[begin]:
+        return bellman_ford(graph, wide(group.source[begin]), wide(group.hop_limit[begin]), price, tree)
     only = wide(group.target[begin] if end - begin == 1 else NONE)
     return dijkstra(graph, wide(group.source[begin]), only, price, tree)
 

@@ -11,8 +11,9 @@ import numpy as np
 
 from flowmodel.arrays import Floats, Longs
 from flowmodel.errors import InputError, quoted
-from flowmodel.formats.table import rows
-from flowmodel.formats.text import quantity, read_text, whole
+from flowmodel.formats.numbers import quantity, whole
+from flowmodel.formats.table import Table
+from flowmodel.formats.text import read_text
 from flowmodel.problem import Network, Problem
 
 SPELL = 10
@@ -80,7 +81,7 @@ def weather_from(choice: str, problem: Problem, epsilon: float, seed: int) -> We
 def read_trace(path: Path, network: Network) -> Weather:
     changes = {link << 32: float(capacity) for link, capacity in enumerate(network.capacity)}
     called: dict[str, list[int]] = {}
-    for where, (tick, link_id, capacity) in rows(read_text(path), ("tick", "link", "capacity")):
+    for where, (tick, link_id, capacity) in Table(read_text(path), ("tick", "link", "capacity")):
         try:
             called[link_id] = called.get(link_id) or network.links_called(link_id)
         except InputError as error:

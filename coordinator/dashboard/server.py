@@ -10,7 +10,7 @@ from coordinator.dashboard.app import app_for
 from coordinator.dashboard.lookout import Lookout
 from coordinator.session import Session
 from flowmodel.errors import InputError
-from flowmodel.formats.text import whole
+from flowmodel.formats.numbers import whole
 
 
 class Dashboard:

@@ -1,21 +1,18 @@
-"""Solving a side question in this thread, for a judge that needs its answer. The run's agents see nothing."""
+"""Solving in the calling thread, for a study or for a judge's side question. No run's agents see it."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
-from agents.job import Job, Tuning, new_job
+from agents.job import Job
 from agents.loop import Stepper
 from billboard.memory import MemoryBoard
 from coordinator.judges.base import Finding, Judge
-from flowmodel.problem import Problem
 
 
-def findings(
-    problem: Problem, tuning: Tuning, judge_of: Callable[[Job], Judge], most: int
-) -> Iterator[Finding]:
-    """One after each step of one actor, until the target is met, the actor rests, or for `most` steps."""
-    job, board = new_job(problem, tuning, 1), MemoryBoard()
+def findings(job: Job, judge: Judge, most: int) -> Iterator[Finding]:
+    """One after each step of a job's only actor, until the target is met or it rests, or for `most` steps."""
+    board = MemoryBoard()
     board.publish(job.encoded())
-    stepper, judge = Stepper(board, 0, board.claim(0)), judge_of(job)
+    stepper = Stepper(board, 0, board.claim(0))
     for _ in range(most):
         moved, finding = stepper.step(), judge.assess(*board.snapshot(), search=True)
         yield finding

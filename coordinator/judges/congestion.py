@@ -73,7 +73,12 @@ class CongestionJudge(FlowJudge):
     def account(self, finding: Finding) -> Account:
         ecmp = self._network.congestion(ecmp_loads(self.job.problem))
         metric = "hops" if self._network.weight is None else "the file's weights"
-        summary = {"bandwidth": finding.figures["bandwidth"], "ecmp": ecmp, "ecmp_by": metric}
+        summary = {
+            "bandwidth": finding.figures["bandwidth"],
+            "ecmp": ecmp,
+            "ecmp_by": metric,
+            "restricted": self.job.problem.restricted,
+        }
         return Account(self.paths(finding), summary)
 
     def _try(self, price: Floats) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 
 from agents.balancing.ledger import WINDOW, Ledger
 from agents.balancing.router import RouterRule
-from agents.job import Job, Tuning
+from agents.job import Job, Tuning, new_job
 from billboard.board import View
 from billboard.codec import decode, encode
 from coordinator.judges.aside import findings
@@ -208,8 +208,8 @@ class DeliveryJudge(Judge):
         routers know nothing of it.
         """
         network = replace(self._network, capacity=self.job.weather.in_the_long_run(self._network))
-        problem = replace(self.job.problem, network=network)
-        for finding in findings(problem, Tuning(), CongestionJudge, MOST_OVERLOAD_STEPS):
+        job = new_job(replace(self.job.problem, network=network), Tuning(), 1)
+        for finding in findings(job, CongestionJudge(job), MOST_OVERLOAD_STEPS):
             if finding.value <= 1:
                 break
         bound = finding.bound or 0.0

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from agents.job import Job, Tuning
+from agents.job import Job, Tuning, new_job
 from agents.travel_rule import TravelRule
 from agents.wardrop.dag_rule import DagRule
 from agents.wardrop.sums import expensive_flow
@@ -122,7 +122,8 @@ class TravelJudge(FlowJudge):
         if finding.holds:
             gap = min(self.job.tuning.gap, COARSEST_ANARCHY_GAP)
             tuning = Tuning("system-optimum" if self._selfish else "equilibrium", gap=gap)
-            for other in findings(self.job.problem, tuning, TravelJudge, MOST_ANARCHY_STEPS):
+            job = new_job(self.job.problem, tuning, 1)
+            for other in findings(job, TravelJudge(job), MOST_ANARCHY_STEPS):
                 if other.holds:
                     selfish, best = (finding, other) if self._selfish else (other, finding)
                     costs = selfish.figures["total_cost"], best.figures["total_cost"]

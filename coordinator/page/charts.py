@@ -1,5 +1,6 @@
 """The charts of a run: how it converged, and what its objective is about."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -38,6 +39,7 @@ def through_time(objective: str, metrics: Metrics, faults: Faults, target: float
         ends = [metrics["seconds"][0], metrics["seconds"][-1]]
         charts[1]["data"].append(line("Target", ends, [target] * 2, GREY, dash="dash") | {"mode": "lines"})
         charts[1]["layout"]["showlegend"] = True
+    _span_decades(charts[1], target)
     if objective == "delivery":
         charts.append(
             timeline("queues", "Queues", {"backlog": "All traffic", "largest_queue": "Longest queue"})
@@ -45,11 +47,20 @@ def through_time(objective: str, metrics: Metrics, faults: Faults, target: float
     return charts
 
 
+def _span_decades(figure: Figure, target: float | None) -> None:
+    """Label whole decades only, and draw a gap of 0, which has no logarithm, along the bottom."""
+    gaps = [gap for trace in figure["data"] for gap in trace["y"] if gap] or [target or 1.0]
+    low, high = math.floor(math.log10(max(min(gaps), 1e-16)) - 0.1), math.ceil(math.log10(max(gaps)) + 0.1)
+    figure["layout"]["yaxis"] |= {"range": [low - 0.05, high], "dtick": max((high - low) // 5, 1)}
+    for trace in figure["data"]:
+        trace["y"] = [gap if gap is None else max(gap, 10.0**low) for gap in trace["y"]]
+
+
 def _marked(figure: Figure, faults: Faults) -> Figure:
     """A line at each fault, and a band until the routing had healed."""
     tall = {"xref": "x", "yref": "paper", "y0": 0, "y1": 1, "layer": "below"}
     layout = figure["layout"]
-    layout["shapes"], layout["annotations"] = [], []
+    layout["shapes"], layout["annotations"], layout["xaxis"]["rangemode"] = [], [], "tozero"
     for fault in faults:
         at, recovery = fault["at"], fault["recovery"]
         layout["shapes"].append(

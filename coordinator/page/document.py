@@ -15,6 +15,8 @@ from coordinator.page.detail import detail
 from coordinator.page.figures import Figure
 from coordinator.page.layout import positions
 from coordinator.page.network_map import network_map
+from coordinator.page.studies import study_charts, study_table
+from coordinator.settings import takes
 from coordinator.wording import effort_text, fault_text
 from flowmodel.arrays import Floats
 from flowmodel.result import Outcome
@@ -32,11 +34,18 @@ def routing_contents(outcome: Outcome, place: Floats) -> Contents:
         "map": network_map(outcome.problem.network, place, outcome.loads),
         "charts": of_routing(outcome),
         "warnings": summary["warnings"],
-        "settings": settings_rows(summary["settings"]),
+        "settings": settings_rows(summary),
     }
 
 
-def settings_rows(settings: Mapping[str, Any]) -> list[tuple[str, str]]:
+def settings_rows(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
+    """Those that bear on the result."""
+    settings = {
+        name: value
+        for name, value in summary["settings"].items()
+        if takes(name, summary["objective"], summary["rule"])
+        and not (name in ("ticks", "iterations") and not value)
+    }
     given = ((name, value) for name, value in settings.items() if value is not None and value is not False)
     return [(f"--{name.replace('_', '-')}", "" if value is True else str(value)) for name, value in given]
 
@@ -56,7 +65,9 @@ def figures(outcome: Outcome) -> dict[str, Figure]:
 
 def _timelines(outcome: Outcome) -> list[Figure]:
     summary = outcome.summary
-    return through_time(summary["objective"], outcome.metrics, summary["faults"], summary["settings"]["gap"])
+    return study_charts(outcome) or through_time(
+        summary["objective"], outcome.metrics, summary["faults"], summary["settings"]["gap"]
+    )
 
 
 def report(outcome: Outcome) -> str:
@@ -65,11 +76,12 @@ def report(outcome: Outcome) -> str:
         {
             "title": f"{summary['objective']} by {summary['rule']}",
             "state": summary["status"],
-            "subtitle": f"{ending(summary)} {effort_text(outcome)}",
+            "subtitle": summary.get("study_text") or f"{ending(summary)} {effort_text(outcome)}",
             "timelines": _timelines(outcome),
             "faults": fault_rows(summary["faults"]),
             "routing": routing_contents(outcome, place),
             "detail": detail(outcome, place),
+            "table": study_table(outcome),
         }
     )
 

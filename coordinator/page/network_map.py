@@ -24,7 +24,7 @@ SHADES = (
     "#200c45",
 )
 """Ever darker, so that the order needs no sense of hue."""
-MOST_CLICKABLE, MOST_LABELS, MOST_DOTS = 4000, 60, 3000
+MOST_CLICKABLE, MOST_LABELS, MOST_DOTS = 4000, 250, 3000
 
 
 def courses(network: Network, place: Floats) -> Floats:
@@ -47,7 +47,10 @@ def network_map(network: Network, place: Floats, loads: Floats) -> Figure:
     )
     drawn = np.concatenate([course, np.full((count, 1, 2), np.nan)], axis=1)
     drawn[two_way, 2] = np.nan
-    top, scale = _top(float(utilization.max())), float(np.clip((200 / count) ** 0.35, 0.3, 1.0))
+    top, scale = (
+        _top(float(np.quantile(utilization, 1 if count < 500 else 0.99))),
+        float(np.clip((200 / count) ** 0.35, 0.3, 1.0)),
+    )
     shade = np.minimum(utilization / top * len(SHADES), len(SHADES) - 1).astype(int)
     styles = [(network.capacity == 0, {"color": GREY, "width": 2 * scale, "dash": "dot"})]
     styles.append((network.usable & (loads == 0), {"color": "#d3d8e0", "width": 1.5 * scale}))
@@ -73,7 +76,7 @@ def network_map(network: Network, place: Floats, loads: Floats) -> Figure:
 
 
 def _top(largest: float) -> float:
-    """The top of the scale: 100%, unless that would hide the differences."""
+    """The top of the scale: 100%, unless that would hide the differences. Outliers may lie beyond it."""
     if 0.4 < largest <= 1 + 1e-9 or largest == 0:
         return 1.0
     decade = 10 ** np.floor(np.log10(largest))

@@ -7,7 +7,7 @@ import sys
 import typer
 
 from evenflow._version import __version__
-from evenflow.cli import checking, live, solving
+from evenflow.cli import checking, live, solving, studies
 from evenflow.cli.options import BAD_INPUT, INTERRUPTED, expanded
 from flowmodel.errors import InputError
 
@@ -23,6 +23,8 @@ for _command in (
     solving.solve,
     checking.verify,
     checking.inspect,
+    studies.failures,
+    studies.replay,
     checking.report,
 ):
     app.command()(expanded(_command))

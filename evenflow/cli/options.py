@@ -13,6 +13,7 @@ from typer import Argument, Option
 from agents.registry import RULES
 
 if TYPE_CHECKING:
+    from flowmodel.formats.read import Shaping
     from flowmodel.problem import Problem
 
 CHECK_FAILED, BAD_INPUT, STOPPED_SHORT, INTERRUPTED = 1, 2, 3, 130
@@ -37,9 +38,13 @@ RedisUrl = Annotated[
 @dataclass
 class Inputs:
     network: Annotated[
-        str, Argument(help="A CSV, TNTP, REPETITA or node-link file, or topohub:sndlib/germany50.")
+        str,
+        Argument(help="A table, or a file of TNTP, SNDlib, REPETITA, GraphML, GML or JSON; or topohub:NAME."),
     ]
-    demands: Annotated[Path | None, Argument(help="A CSV, TNTP or REPETITA file.", show_default=False)] = None
+    demands: Annotated[
+        Path | None,
+        Argument(help="A table or matrix, or a file of TNTP, SNDlib or REPETITA.", show_default=False),
+    ] = None
     scale: Annotated[float | None, _option("Input", "Multiply all demands.", "X")] = None
     gravity: Annotated[
         float | None, _option("Input", "Make gravity-model demands that sum to this.", "TOTAL")
@@ -47,6 +52,12 @@ class Inputs:
     capacity: Annotated[float | None, _option("Input", "The capacity of links that have none.", "X")] = None
     undirected: Annotated[
         bool, Option("--undirected", help="Each listed link runs both ways.", rich_help_panel="Input")
+    ] = False
+    encoding: Annotated[
+        str | None, _option("Input", "The code page of files that are not Unicode.", "NAME")
+    ] = None
+    all_paths: Annotated[
+        bool, Option("--all-paths", help="Lift the file's own limits on paths.", rich_help_panel="Paths")
     ] = False
     nodes: Annotated[Path | None, _option("Input", "Coordinates, as rows of node, x and y.", "FILE")] = None
     latency: Annotated[
@@ -57,11 +68,15 @@ class Inputs:
     )
     distance_factor: Annotated[float | None, _option("Travel", "The cost of a unit of length.", "X")] = None
 
-    def problem(self) -> "Problem":
-        from flowmodel.formats.read import Shaping, read_problem
+    def shaping(self) -> "Shaping":
+        from flowmodel.formats.read import Shaping
 
-        shaping = Shaping(**{field.name: getattr(self, field.name) for field in dataclasses.fields(Shaping)})
-        return read_problem(self.network, self.demands, shaping, self.nodes)
+        return Shaping(**{field.name: getattr(self, field.name) for field in dataclasses.fields(Shaping)})
+
+    def problem(self) -> "Problem":
+        from flowmodel.formats.read import read_problem
+
+        return read_problem(self.network, self.demands, self.shaping(), self.nodes)
 
 
 @dataclass
@@ -115,6 +130,8 @@ class Solving:
     price_of_anarchy: Annotated[
         bool, Option("--price-of-anarchy", help="Also solve the other objective.", rich_help_panel="Travel")
     ] = False
+    max_paths: Annotated[int | None, _option("Deploying", "Give each commodity at most N paths.", "N")] = None
+    split_units: Annotated[int | None, _option("Deploying", "Round splits to multiples of 1/N.", "N")] = None
     splits: Annotated[
         str | None, _option("Fair", "The first splits: decay, length, uniform, random or given.", "NAME")
     ] = None

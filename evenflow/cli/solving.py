@@ -1,11 +1,13 @@
 """`run`, `solve` and `demo`."""
 
+import contextlib
 import json
 import os
 import shlex
 import signal
 import sys
 import time
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -16,11 +18,17 @@ from evenflow.cli.options import INTERRUPTED, STOPPED_SHORT, AsJson, Inputs, Lim
 if TYPE_CHECKING:
     from coordinator.session import Session
     from evenflow._options import Cluster
+    from evenflow._problem import Problem
+    from flowmodel.result import Outcome
 
 INSIST_SECONDS = 3.0
 """A second Ctrl-C this long after the first ends the command without a result."""
 
 Watch = Annotated[bool, Option("--watch", help="Keep running after convergence, until stopped.")]
+RayAddress = Annotated[
+    str | None, Option(metavar="ADDRESS", help="Join this Ray cluster: HOST:PORT or auto.")
+]
+Name = Annotated[str | None, Option(help="What other shells call this run. It prefixes its keys.")]
 Port = Annotated[
     int | None, Option(metavar="PORT", help="Serve the live page and /metrics on loopback; 0 for any port.")
 ]
@@ -32,13 +40,8 @@ def run(
     solving: Solving,
     output: Output,
     redis: RedisUrl = None,
-    ray: Annotated[
-        str | None,
-        Option(metavar="ADDRESS", help="Join this Ray cluster: HOST:PORT or auto.", show_default=False),
-    ] = None,
-    name: Annotated[
-        str | None, Option(help="What other shells call this run. It prefixes its keys.", show_default=False)
-    ] = None,
+    ray: RayAddress = None,
+    name: Name = None,
     watch: Watch = False,
     dashboard: Port = None,
 ) -> None:
@@ -72,9 +75,8 @@ def demo(
 def _carry_out(
     inputs: Inputs, limits: Limits, solving: Solving, output: Output, cluster: "Cluster | None", watch: bool
 ) -> None:
-    from evenflow._options import live_session, new_session
+    from evenflow._options import new_session
     from evenflow._problem import read
-    from evenflow._result import Result
     from evenflow.cli import closing, display
     from flowmodel import folder
 
@@ -87,26 +89,42 @@ def _carry_out(
     if cluster is None:
         session = new_session(problem, objective, options, None)
     else:
-        session, address = live_session(problem, objective, options, cluster)
-        display.say(
-            f"Starting on Ray and Redis. From another shell: evenflow status {shlex.quote(cluster.name)}"
-        )
-        if address is not None:
-            display.say(f"Dashboard: {address}")
+        session = announced_session(problem, objective, options, cluster)
     interrupts = _stop_on_signals(session)
     session.start(watch)
     display.follow(session)
     outcome = session.ending.result()
-    try:
-        if output.out is not None:
-            Result(outcome).save(output.out)
-    finally:
+    with saving(outcome, output.out):
         print(json.dumps(outcome.summary, indent=2) if output.as_json else closing.summary_text(outcome))
-    if output.out is not None:
-        print(f"Result written to {output.out}; open {output.out / folder.REPORT} to see it", file=sys.stderr)
     status = outcome.summary["status"]
     reached = status == "converged" or (watch and status == "stopped")
     raise Exit(INTERRUPTED if interrupts else 0 if reached else STOPPED_SHORT)
+
+
+def announced_session(problem: "Problem", objective: str, options: Any, cluster: "Cluster") -> "Session":
+    from evenflow._options import live_session
+    from evenflow.cli.display import say
+
+    session, address = live_session(problem, objective, options, cluster)
+    say(f"Starting on Ray and Redis. From another shell: evenflow status {shlex.quote(cluster.name)}")
+    if address is not None:
+        say(f"Dashboard: {address}")
+    return session
+
+
+@contextlib.contextmanager
+def saving(outcome: "Outcome", out: Path | None) -> Iterator[None]:
+    """Write the result, and then let the block print it, even if it could not be written."""
+    from evenflow._result import Result
+    from flowmodel.folder import REPORT
+
+    try:
+        if out is not None:
+            Result(outcome).save(out)
+    finally:
+        yield
+    if out is not None:
+        print(f"Result written to {out}; open {out / REPORT} to see it", file=sys.stderr)
 
 
 def _stop_on_signals(session: "Session") -> list[float]:

@@ -5,11 +5,12 @@ from itertools import pairwise, product
 
 import numpy as np
 
-from flowmodel.errors import InputError, counted, quoted
+from flowmodel.errors import InputError, counted, quoted, some_of
 from flowmodel.formats import road_cells
 from flowmodel.formats.draft import DemandDraft, NetworkDraft
-from flowmodel.formats.table import rows
-from flowmodel.formats.text import Text, quantity, whole
+from flowmodel.formats.numbers import quantity, unit_text, whole
+from flowmodel.formats.table import Table
+from flowmodel.formats.text import Text
 from flowmodel.paths import Paths, paths_from
 from flowmodel.problem import Listing, Network, Problem
 
@@ -20,9 +21,11 @@ DEMAND_COLUMNS = ("source", "target", "demand", "weight", "benefit", "start", "e
 
 def read_network(text: Text) -> NetworkDraft:
     draft = NetworkDraft(text.name)
-    for where, (source, target, capacity, name, weight, *road) in rows(
-        text, ("source", "target"), ("capacity", "id", "weight", *road_cells.COLUMNS)
-    ):
+    table = Table(text, ("source", "target"), ("capacity", "id", "weight", *road_cells.COLUMNS))
+    draft.unit, draft.notes = table.unit, table.notes
+    if table.unused:
+        draft.unused_columns = some_of(map(quoted, table.unused), len(table.unused))
+    for where, (source, target, capacity, name, weight, *road) in table:
         tail, head = (
             draft.numbers[end] if end in draft.numbers else draft.add_node(end, where)
             for end in (source, target)
@@ -39,13 +42,22 @@ def read_network(text: Text) -> NetworkDraft:
     return draft
 
 
-def read_demands(text: Text, network: Network) -> DemandDraft:
+def read_demands(text: Text, network: Network, unit: float | None) -> DemandDraft:
+    """`unit` is that of the capacities, in bits a second, if their file states one."""
+
     def listed() -> Iterator[tuple[str, dict[str, str]]]:
-        for where, cells in rows(text, DEMAND_COLUMNS[:3], DEMAND_COLUMNS[3:]):
+        for where, cells in Table(text, DEMAND_COLUMNS[:3], DEMAND_COLUMNS[3:], unit):
             yield where, dict(zip(DEMAND_COLUMNS, cells, strict=True))
 
     draft = DemandDraft(text.name, Listing(text.name, listed))
-    for where, (source, target, amount) in rows(text, DEMAND_COLUMNS[:3]):
+    table = Table(text, DEMAND_COLUMNS[:3], unit=unit)
+    draft.notes = table.notes
+    if table.states_unit != (unit is not None):
+        bare, named = ("capacities", "demands") if table.states_unit else ("demands", "capacities")
+        draft.notes.append(
+            f"only the {named} state a unit, so the {bare} were taken to be in {unit_text(table.unit or 1)}"
+        )
+    for where, (source, target, amount) in table:
         draft.add(network.node(source, where), network.node(target, where), amount, where)
     return draft
 
@@ -61,7 +73,7 @@ def read_tunnels(text: Text, problem: Problem, notes: list[str]) -> Paths:
         between.setdefault(ends, []).append(link)
     splits: dict[tuple[int, tuple[int, ...]], float] = {}
     idle = 0
-    for where, (source, target, nodes, links, split) in rows(
+    for where, (source, target, nodes, links, split) in Table(
         text, ("source", "target", "nodes"), ("links", "split")
     ):
         pair = network.node(source, where), network.node(target, where)

@@ -8,11 +8,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from flowmodel.arrays import Floats, sum_by
+from flowmodel.arrays import Floats, Ints, sum_by
 from flowmodel.errors import InputError, counted, quoted, some_of, suggestion
+from flowmodel.formats.numbers import quantity, rate_in
 from flowmodel.formats.road_cells import SILENT, Road, road_from, roads_of
-from flowmodel.formats.text import quantity
-from flowmodel.problem import Demands, Listing, Network
+from flowmodel.formats.text import Text
+from flowmodel.problem import Demands, Listing, Network, folded_name
 
 
 class _Link(NamedTuple):
@@ -23,6 +24,8 @@ class _Link(NamedTuple):
     capacity: float | None
     weight: float | None
     road: Road
+    likely: float | None
+    """A stand-in for a capacity that the file does not state."""
 
 
 def weighed(network: Network, factors: Mapping[str, Any]) -> Network:
@@ -40,11 +43,21 @@ class DemandDraft:
         self._sources: list[int] = []
         self._targets: list[int] = []
         self._amounts: list[float] = []
+        self.hop_limits: dict[tuple[int, int], int] = {}
+        self.admissible: list[tuple[int, int, list[str], str]] = []
+        """The only paths allowed: source, target, link ids, and the place."""
 
     def add(self, source: int, target: int, amount: object, where: str) -> None:
         self._amounts.append(quantity(amount, "demand", where))
         self._sources.append(source)
         self._targets.append(target)
+
+    def add_matrix(self, nodes: tuple[Ints, Ints], matrix: Floats) -> None:
+        """Checked amounts, from the nodes of the rows to those of the columns."""
+        rows, columns = np.nonzero(matrix)
+        self._sources += nodes[0][rows].tolist()
+        self._targets += nodes[1][columns].tolist()
+        self._amounts += matrix[rows, columns].tolist()
 
     def finish(self, notes: list[str]) -> Demands:
         """One commodity a pair, in order of first mention."""
@@ -65,7 +78,13 @@ class DemandDraft:
         if len(first) < len(amount):
             notes.append(f"{self.name}: added up {counted(len(amount) - len(first), 'repeated demand')}")
         order = np.argsort(first)
-        return Demands(source[first[order]], target[first[order]], sum_by(pair, amount, len(first))[order])
+        demands = Demands(source[first[order]], target[first[order]], sum_by(pair, amount, len(first))[order])
+        if not self.hop_limits:
+            return demands
+        pairs = zip(demands.source.tolist(), demands.target.tolist(), strict=True)
+        return replace(
+            demands, hop_limit=np.array([self.hop_limits.get(pair, 0) for pair in pairs], np.int32)
+        )
 
 
 class NetworkDraft:
@@ -74,11 +93,17 @@ class NetworkDraft:
         self.undirected = undirected
         self.demands: DemandDraft | None = None
         """Those that the network's own file holds."""
+        self.demand_sheet: Text | None = None
         self.numbers: dict[str, int] = {}
         self.notes: list[str] = []
         self.declared_zones: int | None = None
         self.factors: dict[str, float] = {}
         self.zones: list[int] = []
+        self.unit: float | None = None
+        """Of the capacities, in bits a second, if the file states it."""
+        self.unused_columns = ""
+        self.stand_in = ""
+        """What the `likely` capacities are."""
         self._positions: dict[int, tuple[float, float]] = {}
         self._links: list[_Link] = []
 
@@ -120,6 +145,7 @@ class NetworkDraft:
         capacity: object,
         weight: object = None,
         road: Mapping[str, object] | None = None,
+        likely: float | None = None,
     ) -> None:
         """`capacity` and `weight` are None where the file gives none, and `link_id` is then empty."""
         self._links.append(
@@ -128,11 +154,17 @@ class NetworkDraft:
                 link_id,
                 tail,
                 head,
-                None if capacity is None else quantity(capacity, "capacity", where),
+                None if capacity is None else self._capacity(capacity, where),
                 None if weight is None else quantity(weight, "weight", where),
                 SILENT if road is None else road_from(road, where),
+                likely,
             )
         )
+
+    def _capacity(self, value: object, where: str) -> float:
+        if isinstance(value, str) and (rate := rate_in(value)) is not None:
+            self.unit, value = 1.0, rate
+        return quantity(value, "capacity", where)
 
     def finish(self, default_capacity: float | None, undirected: bool, notes: list[str]) -> Network:
         if not self._links:
@@ -147,6 +179,12 @@ class NetworkDraft:
         )
         impassable = np.array([link.road.impassable for link in links])
         notes += self.notes
+        plain = [folded_name(name).rstrip(".,;:") for name in nodes]
+        spellings = Counter(plain)
+        if alike := [quoted(name) for name, spelt in zip(nodes, plain, strict=True) if spellings[spelt] > 1]:
+            notes.append(
+                f"{self.name}: nodes spelt almost alike are kept apart: {some_of(alike, len(alike))}"
+            )
         for flags, remark in (
             (tail == head, "self-loop"),
             (capacity == 0, "closed link"),
@@ -182,7 +220,15 @@ class NetworkDraft:
         return ids
 
     def _capacities(self, default: float | None, ids: list[str], notes: list[str]) -> Floats:
-        bare = [number for number, link in enumerate(self._links) if link.capacity is None]
+        found = [link.capacity for link in self._links]
+        guessed = [link.likely if link.capacity is None else link.capacity for link in self._links]
+        if default is None and guessed != found and (None not in guessed or found.count(None) < len(found)):
+            count = counted(found.count(None) - guessed.count(None), "link")
+            notes.append(
+                f"{self.name}: took {self.stand_in} as the capacity of {count}; --capacity overrules that"
+            )
+            found = guessed
+        bare = [number for number, capacity in enumerate(found) if capacity is None]
         if default is not None:
             notes.append(
                 f"{self.name}: gave capacity {default:g} to {counted(len(bare), 'link')} that had none"
@@ -192,12 +238,14 @@ class NetworkDraft:
         elif len(bare) == len(ids):
             default = 1.0
             notes.append(f"{self.name}: no link has a capacity, so all get 1; set another with --capacity")
+            if self.unused_columns:
+                notes[-1] += f", or rename to capacity whichever holds them of {self.unused_columns}"
         elif bare:
             raise InputError(
                 f"{self._links[bare[0]].where}: no capacity on {counted(len(bare), 'link')}"
                 f" ({some_of((ids[link] for link in bare), len(bare))}); fill it in, or pass --capacity"
             )
-        return np.array([default if link.capacity is None else link.capacity for link in self._links])
+        return np.array([default if capacity is None else capacity for capacity in found])
 
     def _weights(self, notes: list[str]) -> Floats | None:
         bare = sum(link.weight is None for link in self._links)

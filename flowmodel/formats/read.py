@@ -1,21 +1,27 @@
-"""From files and options to a problem. Formats are recognized by content, not by name."""
+"""From files and options to a problem."""
 
+import codecs
 import os
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from flowmodel.arrays import sum_by
-from flowmodel.errors import InputError
-from flowmodel.formats import csv_files, node_link, repetita, tntp
-from flowmodel.formats.draft import DemandDraft, NetworkDraft, weighed
+from flowmodel.errors import InputError, counted, quoted
+from flowmodel.formats import csv_files, tntp
+from flowmodel.formats.draft import DemandDraft, weighed
+from flowmodel.formats.numbers import positive, quantity
+from flowmodel.formats.recognize import demand_drafts, network_draft
 from flowmodel.formats.road_cells import form_named
-from flowmodel.formats.text import Text, positive, quantity, read_text
+from flowmodel.formats.sndlib import admissible_paths
+from flowmodel.formats.text import read_text
 from flowmodel.problem import Demands, Network, Problem
 from flowmodel.roads import FORMS, POLYNOMIAL
 
 Location = str | os.PathLike[str]
+MOST_PAIRS = 100_000_000
 
 
 @dataclass(frozen=True)
@@ -29,6 +35,8 @@ class Shaping:
     latency: str | None = None
     toll_factor: float | None = None
     distance_factor: float | None = None
+    encoding: str | None = None
+    all_paths: bool = False
 
     def __post_init__(self) -> None:
         for name in ("scale", "gravity", "capacity"):
@@ -37,6 +45,12 @@ class Shaping:
         for name in ("toll_factor", "distance_factor"):
             if getattr(self, name) is not None:
                 object.__setattr__(self, name, quantity(getattr(self, name), f"--{name.replace('_', '-')}"))
+        try:
+            b"a".decode(codecs.lookup(str(self.encoding or "utf-8")).name, "ignore")
+        except (LookupError, ValueError):
+            raise InputError(
+                f"--encoding {quoted(self.encoding)} is unknown; write one such as cp1250"
+            ) from None
         if self.latency is not None:
             if (form := form_named(self.latency, "--latency")) == POLYNOMIAL:
                 raise InputError("--latency polynomial has no coefficients; give the links a column of them")
@@ -44,24 +58,39 @@ class Shaping:
 
 
 def read_problem(
+    network: Location, demands: Location | None, shaping: Shaping, nodes: Location | None = None
+) -> Problem:
+    return next(read_series(network, [] if demands is None else [demands], shaping, nodes, single=True))[1]
+
+
+def read_series(
     network: Location,
-    demands: Location | None,
+    demands: Sequence[Location],
     shaping: Shaping,
     nodes: Location | None = None,
-) -> Problem:
-    if demands is not None and shaping.gravity is not None:
-        raise InputError(f"--gravity makes demands, and {os.fspath(demands)} has some too; drop one of them")
-    draft, notes = _network_draft(os.fspath(network)), list[str]()
-    if nodes is not None:
-        tntp.read_positions(read_text(Path(nodes)), draft)
-    built = draft.finish(shaping.capacity, shaping.undirected, notes)
-    wanted = draft.demands if demands is None else _demand_draft(read_text(Path(demands)), built)
-    if wanted and len({draft.declared_zones, wanted.declared_zones} - {None}) > 1:
-        notes.append(
-            f"{wanted.name} declares {wanted.declared_zones} zones, and the network {draft.declared_zones}"
+    single: bool = False,
+) -> Iterator[tuple[str, Problem]]:
+    """A problem for each traffic matrix of the files, with its name; with no file, the network's own."""
+    if demands and shaping.gravity is not None:
+        raise InputError(
+            f"--gravity makes demands, and {os.fspath(demands[0])} has some too; drop one of them"
         )
-    problem = assembled(built, wanted or DemandDraft(draft.name), shaping, notes)
-    return replace(problem, bare=draft.name) if wanted is None and shaping.gravity is None else problem
+    draft, notes = network_draft(os.fspath(network), shaping.encoding), list[str]()
+    if nodes is not None:
+        tntp.read_positions(read_text(Path(nodes), shaping.encoding), draft)
+    built = draft.finish(shaping.capacity, shaping.undirected, notes)
+    if not demands:
+        own = draft.demands or (
+            draft.demand_sheet and csv_files.read_demands(draft.demand_sheet, built, draft.unit)
+        )
+        problem = assembled(built, own or DemandDraft(draft.name), shaping, notes)
+        yield draft.name, replace(problem, bare=draft.name * (not own and shaping.gravity is None))
+    for path in demands:
+        for wanted in demand_drafts(Path(path), built, draft.unit, shaping.encoding, single, notes):
+            if len({draft.declared_zones, wanted.declared_zones} - {None}) > 1:
+                zones = f"{wanted.declared_zones} zones, and the network {draft.declared_zones}"
+                wanted.notes.append(f"{wanted.name} declares {zones}")
+            yield wanted.name, assembled(built, wanted, shaping, list(notes))
 
 
 def check_demand(problem: Problem) -> None:
@@ -79,17 +108,26 @@ def assembled(network: Network, wanted: DemandDraft, shaping: Shaping, notes: li
         notes.append(f"demands follow a gravity model of the capacities, and sum to {shaping.gravity:g}")
     if shaping.scale is not None:
         demands = replace(demands, amount=demands.amount * shaping.scale)
+    tunnels = None
+    if shaping.all_paths:
+        demands = replace(demands, hop_limit=None)
+    elif shaping.gravity is None:
+        tunnels = admissible_paths(wanted, network, demands, notes)
+        if demands.hop_limit is not None:
+            limited = counted(int(np.count_nonzero(demands.hop_limit)), "commodity")
+            notes.append(f"{wanted.name}: kept to the hop limits of {limited}; --all-paths lifts them")
+    network = weighed(network, wanted.factors)
     return Problem(
-        weighed(network, wanted.factors),
-        demands,
-        notes=tuple(notes),
-        shaping=vars(shaping),
-        listing=wanted.listing,
+        network, demands, tunnels, notes=tuple(notes), shaping=vars(shaping), listing=wanted.listing
     )
 
 
 def gravity(network: Network, total: float) -> Demands:
     """Demand in proportion to the capacity out of the source times the capacity into the target."""
+    if len(network.nodes) ** 2 > MOST_PAIRS:
+        raise InputError(
+            f"--gravity on {len(network.nodes):,} nodes makes over {MOST_PAIRS:,} pairs; give demands"
+        )
     capacity = network.capacity * network.usable / (network.capacity.max() or 1.0)
     leaving, entering = (sum_by(end, capacity, len(network.nodes)) for end in (network.tail, network.head))
     matrix = np.outer(leaving, entering)
@@ -97,42 +135,3 @@ def gravity(network: Network, total: float) -> Demands:
     source, target = np.nonzero(matrix)
     amount = matrix[source, target]
     return Demands(source.astype(np.int32), target.astype(np.int32), amount / amount.sum() * total)
-
-
-def _network_draft(location: str) -> NetworkDraft:
-    if location.startswith(node_link.TOPOHUB):
-        return node_link.read_topohub(location)
-    text = read_text(Path(location))
-    opening = _first_word(text)
-    if opening == "DEMANDS" or (tntp.recognizes(text) and tntp.holds_trips(text)):
-        raise InputError(f"{text.name} holds demands, not a network; name the network first")
-    if tntp.recognizes(text):
-        return _road_network(text)
-    if opening == "NODES":
-        return repetita.read_network(text)
-    return node_link.read_network(text) if opening[0] in "{[" else csv_files.read_network(text)
-
-
-def _road_network(text: Text) -> NetworkDraft:
-    draft = tntp.read_network(text)
-    if (beside := tntp.node_file_beside(Path(text.name))) is not None:
-        try:
-            tntp.read_positions(read_text(beside), draft)
-            draft.remark(f"took the coordinates from {beside.name}")
-        except InputError as error:
-            draft.remark(f"some coordinates are missing: {error}")
-    return draft
-
-
-def _demand_draft(text: Text, network: Network) -> DemandDraft:
-    opening = _first_word(text)
-    if tntp.recognizes(text) and tntp.holds_trips(text):
-        return tntp.read_demands(text, network)
-    if opening == "NODES" or tntp.recognizes(text):
-        raise InputError(f"{text.name} holds a network, not demands; name the demands second")
-    reader = repetita.read_demands if opening == "DEMANDS" else csv_files.read_demands
-    return reader(text, network)
-
-
-def _first_word(text: Text) -> str:
-    return text.content.lstrip()[:100].split()[0]

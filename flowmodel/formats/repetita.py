@@ -4,7 +4,8 @@ from collections.abc import Iterator
 
 from flowmodel.errors import InputError, quoted
 from flowmodel.formats.draft import DemandDraft, NetworkDraft
-from flowmodel.formats.text import Text, whole
+from flowmodel.formats.numbers import whole
+from flowmodel.formats.text import Text
 from flowmodel.problem import Network
 
 Lines = Iterator[tuple[int, list[str]]]

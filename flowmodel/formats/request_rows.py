@@ -9,7 +9,7 @@ import numpy as np
 
 from flowmodel.arrays import starts_of
 from flowmodel.errors import InputError, counted, quoted
-from flowmodel.formats.text import positive, quantity
+from flowmodel.formats.numbers import positive, quantity
 from flowmodel.problem import Demands, Network, Problem
 from flowmodel.requests import Requests
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from flowmodel.errors import InputError, quoted, suggestion
-from flowmodel.formats.text import quantity
+from flowmodel.formats.numbers import quantity
 from flowmodel.roads import FORMS, NUMBERS, POLYNOMIAL, UNSTATED, Roads
 
 COLUMNS = (*NUMBERS, "latency_function", "coefficients")

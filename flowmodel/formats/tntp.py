@@ -9,8 +9,9 @@ from typing import NamedTuple
 
 from flowmodel.errors import InputError, counted, quoted, some_of
 from flowmodel.formats.draft import DemandDraft, NetworkDraft
+from flowmodel.formats.numbers import quantity, whole
 from flowmodel.formats.road_cells import road_from
-from flowmodel.formats.text import Text, quantity, whole
+from flowmodel.formats.text import Text
 from flowmodel.problem import Network
 
 ROW = "init_node term_node capacity length free_flow_time b power"

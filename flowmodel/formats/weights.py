@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from flowmodel.errors import InputError, quoted
-from flowmodel.formats.text import positive
+from flowmodel.formats.numbers import positive
 from flowmodel.problem import Problem
 
 WIDEST_WEIGHT = 1e6

@@ -92,6 +92,7 @@ def _compare_summary(claim: Claim, truth: Truth) -> None:
         raise claim.wrong("gap", f"the files give {gap:.6g}")
     if summary.get("status") not in ("converged", "time-limit", "stalled", "stopped"):
         raise claim.wrong("status", "no run ends so")
-    targeted = summary["objective"] != "admission"
+    rounded = "unrounded" in summary and summary["settings"].get("gap") is None
+    targeted = summary["objective"] != "admission" and not rounded
     if targeted and summary["status"] == "converged" and not gap <= claim.setting("gap") + slack:
         raise claim.wrong("status", f"the gap {gap:.6g} is above the target {claim.setting('gap'):g}")

@@ -26,15 +26,17 @@ def distances(problem: Problem, price: Floats) -> Floats:
     departure = np.where(network.through, np.arange(count), count + np.cumsum(~network.through) - 1)
     tail, count = departure[tail], count + int(np.count_nonzero(~network.through))
     matrix = sparse.csr_array((price, (tail, head)), (count, count))
-    sources, row = np.unique(departure[demands.source], return_inverse=True)
-    for first in range(0, len(sources), SOURCES_AT_ONCE):
-        batch = sources[first : first + SOURCES_AT_ONCE]
-        if problem.max_hops is None:
-            table = csgraph.dijkstra(matrix, indices=batch)
-        else:
-            table = np.where(batch[:, None] == np.arange(count), 0.0, np.inf)
-            for _ in range(min(problem.max_hops, count)):
-                np.minimum.at(table.T, head, (table[:, tail] + price).T)
-        chosen = (first <= row) & (row < first + len(batch))
-        found[chosen] = table[row[chosen] - first, demands.target[chosen]]
+    for limit in np.unique(problem.hop_limits).tolist():
+        alike = np.flatnonzero(problem.hop_limits == limit)
+        sources, row = np.unique(departure[demands.source[alike]], return_inverse=True)
+        for first in range(0, len(sources), SOURCES_AT_ONCE):
+            batch = sources[first : first + SOURCES_AT_ONCE]
+            if limit:
+                table = np.where(batch[:, None] == np.arange(count), 0.0, np.inf)
+                for _ in range(min(limit, count)):
+                    np.minimum.at(table.T, head, (table[:, tail] + price).T)
+            else:
+                table = csgraph.dijkstra(matrix, indices=batch)
+            chosen = (first <= row) & (row < first + len(batch))
+            found[alike[chosen]] = table[row[chosen] - first, demands.target[alike[chosen]]]
     return found

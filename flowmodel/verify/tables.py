@@ -1,7 +1,5 @@
 """Checking that a result's tables are of the inputs, and that its paths are allowed."""
 
-import math
-
 import numpy as np
 
 from flowmodel.folder import Damaged, Sheet, node_cells
@@ -44,10 +42,11 @@ def check_paths(problem: Problem, sheet: Sheet, paths: Paths) -> None:
     closed = paths.total((network.capacity == 0) * 1.0) > 0
     promised = problem.requests is not None  # A promise outlives its link.
     require(sheet, ~closed | (paths.flow == 0) | promised, "links", "include a closed link")
+    limit = problem.hop_limits[paths.commodity]
     barred = ~network.through[network.tail]
     crossed = paths.total(barred.astype(np.float64)) - barred[paths.links[paths.start[:-1]]]
     require(sheet, crossed == 0, "links", "pass through a zone")
-    require(sheet, paths.hops <= (problem.max_hops or math.inf), "links", "are more than the hop limit")
+    require(sheet, (limit == 0) | (paths.hops <= limit), "links", "are more than the hop limit")
     if problem.tunnels is not None:
         allowed = set(problem.tunnels.identities())
         require(

@@ -101,7 +101,7 @@ def test_the_oracle_meets_lemma_1(seed):
 @given(st.integers(0, 10**6), st.sampled_from(RULES), st.sampled_from(["random", "timed"]))
 @settings(max_examples=12)
 def test_units_change_nothing(seed, rule, kind):
-    (graph, requests), draw = stream(kind, seed), random.Random(seed)
+    (graph, requests), draw = stream(kind, seed, 60), random.Random(seed)
     plain = decided(graph, requests, rule)[1]._outcome
     size, money, clock = (10 ** draw.uniform(-9, 9) for _ in range(3))
     for *_, link in graph.edges(data=True):

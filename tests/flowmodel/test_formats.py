@@ -37,7 +37,7 @@ def read(tmp_path):
         (
             LINKS,
             DEMANDS.replace("a,c", "a,C"),
-            'dem line 2: node "C" is not in the network; did you mean "c"',
+            'dem line 2: node "cc" is not in the network; did you mean "c"',
         ),
         (LINKS.replace("5", "-5"), DEMANDS, 'net line 3: capacity "-5" is negative; write'),
         (LINKS.replace("5", "NaN"), DEMANDS, 'net line 3: capacity "NaN" is not a number; write'),

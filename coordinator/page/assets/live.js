@@ -57,6 +57,7 @@ async function poll() {
 
 if (!embedded) {
   $("controls").hidden = false;
+  document.body.className = "live";
   if (!token()) $("message").textContent = "To use the controls, open the address that the run printed: it holds a token.";
   $("wipe").onclick = () => inflict({ kind: "wipe" });
   $("scale-demand").onsubmit = (event) => {

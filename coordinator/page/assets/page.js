@@ -13,7 +13,7 @@ function show(contents) {
   if (contents.table) {
     $("table-card").hidden = false;
     $("table-title").textContent = contents.table.title;
-    $("table").replaceChildren(table(contents.table.header, contents.table.rows));
+    $("table").replaceChildren(table(contents.table.header, contents.table.rows, [1]));
   }
   if (contents.routing || contents.detail) showSelection();
 }

@@ -70,6 +70,17 @@ function highlight() {
   return { type: "scatter", name: "chosen", mode: "lines", hoverinfo: "skip", x: along(0), y: along(1), line: { color: "#56b4e9", width: 13 } };
 }
 
+// Hides each name that would cover an earlier one. Zooming in brings it back.
+function thinLabels() {
+  const shown = [];
+  for (const label of $("map").querySelectorAll(".textpoint")) {
+    const box = label.getBoundingClientRect();
+    const covers = shown.some((b) => box.left < b.right + 3 && b.left < box.right + 3 && box.top < b.bottom && b.top < box.bottom);
+    label.style.visibility = covers ? "hidden" : "";
+    if (!covers) shown.push(box);
+  }
+}
+
 function showSelection() {
   if (!view.routing || !view.detail) return;
   const panel = view.link !== null ? linkPanel(view.link) : view.pair ? pairPanel(view.pair) : busiestPanel();
@@ -83,7 +94,9 @@ function showSelection() {
     modeBarButtons: [["zoomIn2d", "zoomOut2d", "zoom2d", "pan2d", "autoScale2d", "toImage"]],
   });
   if (first) {
+    map.on("plotly_afterplot", thinLabels);
     map.on("plotly_click", ({ points }) => points[0].data.name === "links" && select(points[0].customdata, null));
+    thinLabels();
     new ResizeObserver(() => Plotly.Plots.resize(map)).observe(map);
   }
 }
