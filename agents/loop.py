@@ -4,6 +4,7 @@ import random
 import threading
 import time
 from typing import Any, NamedTuple
+from weakref import WeakValueDictionary
 
 from agents.job import Job, decoded_job
 from agents.registry import rule_for
@@ -38,10 +39,16 @@ class _Written(NamedTuple):
     state: Any
 
 
+_jobs = WeakValueDictionary[bytes, Job]()
+"""The threads of one process share a job, and what is derived from it."""
+
+
 def fetch_job(board: Board, epoch: bytes) -> Job | None:
     """The job of that epoch, if the board holds it undamaged."""
     data = board.get("job") if epoch else b""
-    return decoded_job(data) if data and digest(data) == epoch else None
+    if not data or digest(data) != epoch:
+        return None
+    return _jobs.get(epoch) or _jobs.setdefault(epoch, decoded_job(data))
 
 
 class Stepper:

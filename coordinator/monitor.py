@@ -39,6 +39,7 @@ class Monitor:
         self._done_at: float | None = None
 
     def turn(self) -> None:
+        self._judge_for(self._board.read())  # Loading a job is no part of a look, and earns no rest.
         began = time.monotonic()
         view, entries = self._board.snapshot()
         judge = self._judge_for(view)

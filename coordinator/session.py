@@ -12,11 +12,10 @@ from collections.abc import Callable, Mapping
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from typing import Any, NamedTuple, TypeVar
 
-from agents.job import new_job
-from billboard.board import BoardUnavailable, View
+from agents.job import Job, new_job
+from billboard.board import Board, BoardUnavailable, View
 from billboard.codec import Record
 from coordinator.deployable import deployable
-from coordinator.desk import Desk
 from coordinator.engine import Engine
 from coordinator.faults import fault_from
 from coordinator.inbox import Inbox
@@ -64,11 +63,7 @@ class Session:
         with contextlib.ExitStack() as undo:
             undo.callback(engine.close)
             job = new_job(problem, settings.tuning, settings.slots, settings.start, settings.weather)
-            self.stage = (
-                Stage(engine.board, job)
-                if problem.requests is None
-                else Desk(engine.board, job, settings.log)
-            )
+            self.stage = _stage_for(engine.board, job, settings)
             undo.callback(self.stage.close)
             for change in raised_capacities(settings.weather, problem.network):
                 self.stage.change(change)
@@ -301,3 +296,11 @@ class Session:
         with contextlib.suppress(BoardUnavailable):
             while self._inbox.unread() and time.monotonic() < deadline:
                 time.sleep(BUSY_TICK)
+
+
+def _stage_for(board: Board, job: Job, settings: Settings) -> Stage:
+    if job.problem.requests is None:
+        return Stage(board, job)
+    from coordinator.desk import Desk
+
+    return Desk(board, job, settings.log)

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from flowmodel import folder
+from flowmodel import folder, saving
 from flowmodel.arrays import ranges
 from flowmodel.errors import InputError, quoted
 from flowmodel.formats.read import Location
@@ -127,7 +127,7 @@ class Result:
         """Write the result folder. An earlier result there is replaced; other files are left alone."""
         from coordinator.page.document import report
 
-        folder.save(self._outcome, Path(directory), report(self._outcome))
+        saving.save(self._outcome, Path(directory), report(self._outcome))
 
     def plot(self, view: str = "network") -> Any:
         """A Plotly figure from the report: "network", "value", "gap", "potential", "links" and others."""

@@ -3,13 +3,14 @@
 import hashlib
 import sys
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, SupportsInt, TypeVar, cast
 
 import numba
 import numpy as np
 from numba.core import event
+from numba.core.runtime import rtsys
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -36,7 +37,17 @@ def _compiled(function: Function, **options: bool) -> Function:
     if not numba.config.DISABLE_JIT:
         # numba checks a cached function against its own file alone, though it embeds those that it calls.
         dispatcher._cache._cache_file._source_stamp = _stamp(function.__module__)
+        dispatcher._cache.load_overload = partial(_load, dispatcher._cache)
     return cast("Function", dispatcher)
+
+
+def _load(cache: Any, signature: Any, context: Any) -> Any:
+    """numba would first set up its whole compiler, which takes half a second and is not used here."""
+    rtsys.initialize(context)
+    try:
+        return cache._load_overload(signature, context)
+    except OSError:
+        return None
 
 
 @cache

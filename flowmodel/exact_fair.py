@@ -13,6 +13,8 @@ from flowmodel.sharing import Sharing, trimmed
 
 RISING = -1.0
 """In place of the rate of a member that is not yet fixed."""
+MOST_PIVOTS = 50
+"""For each row. More means that the simplex method is circling."""
 BLOCKING = 1e-6
 """The least dual that counts, as a share of the largest."""
 TOLERANCES = (1e-9, 1e-8, 1e-7, 1e-6, 1e-5)
@@ -40,6 +42,9 @@ class Rounds:
             np.full(tunnels + 1, np.inf),
             np.append(np.zeros(members), np.full(len(sharing.capacity), -np.inf)),
             np.append(np.zeros(members), sharing.capacity / self._unit),
+        )
+        self._solver.setOptionValue(
+            "simplex_iteration_limit", MOST_PIVOTS * (members + len(sharing.capacity))
         )
         self._tolerances = list(TOLERANCES)
         self._solver.setOptionValue("primal_feasibility_tolerance", TOLERANCES[0])

@@ -1,11 +1,7 @@
-"""The result folder: writing it atomically, and reading it back."""
+"""What the result folder holds, and reading it back."""
 
 import csv
 import json
-import os
-import shutil
-import tempfile
-from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +9,6 @@ import numpy as np
 
 from flowmodel.arrays import Column, Floats, Ints, starts_of
 from flowmodel.errors import InputError, quoted
-from flowmodel.formats.csv_files import NODE_SEPARATOR
 from flowmodel.formats.table import defused, restored
 from flowmodel.paths import Paths
 from flowmodel.problem import Demands, Network, Problem
@@ -39,134 +34,6 @@ FILES = (*COLUMNS, *OPTIONAL, FLOW_FILE, REPORT, SUMMARY)
 """All that a result may hold, in the order of writing."""
 
 
-def check_writable(folder: Path) -> None:
-    """Refuse a place where a result would overwrite someone's files, or could not be written."""
-    existing = next(
-        place for place in (folder.absolute(), *folder.absolute().parents) if os.path.lexists(place)
-    )
-    if not existing.is_dir():
-        raise InputError(f"--out {folder}: {existing} is a file, not a folder; choose another place")
-    if not os.access(existing, os.W_OK | os.X_OK):
-        raise InputError(f"--out {folder}: {existing} is not writable; choose another place")
-    clashes = [name for name in FILES[::-1] if (folder / name).exists()]
-    if clashes:
-        try:
-            read_summary(folder)
-        except InputError:
-            raise InputError(
-                f"--out {folder}: it holds a {clashes[0]} that is not from a result; choose another folder"
-            ) from None
-
-
-def save(outcome: Outcome, folder: Path, report: str) -> None:
-    check_writable(folder)
-    folder = folder.resolve()
-    try:
-        folder.parent.mkdir(parents=True, exist_ok=True)
-        in_place = folder.exists() and not _replaceable(folder)
-        with tempfile.TemporaryDirectory(
-            prefix=".evenflow-", dir=folder if in_place else folder.parent
-        ) as work:
-            staged = Path(work, "new")
-            staged.mkdir()
-            _write(outcome, staged)
-            (staged / REPORT).write_text(report, "utf-8")
-            if in_place:
-                # The summary goes first and comes back last, so no reader takes a mixture for a result.
-                (folder / SUMMARY).unlink(missing_ok=True)
-                for name in FILES:
-                    if (staged / name).exists():
-                        (staged / name).replace(folder / name)
-                    else:
-                        (folder / name).unlink(missing_ok=True)
-            else:
-                if folder.exists():
-                    shutil.copymode(folder, staged)
-                    folder.rename(Path(work, "old"))
-                staged.rename(folder)
-    except OSError as error:
-        raise InputError(
-            f"--out {folder}: {(error.strerror or str(error)).lower()}; choose another place"
-        ) from None
-
-
-def save_report(folder: Path, report: str) -> None:
-    try:
-        with tempfile.TemporaryDirectory(prefix=".evenflow-", dir=folder) as work:
-            Path(work, REPORT).write_text(report, "utf-8")
-            Path(work, REPORT).replace(folder / REPORT)
-    except OSError as error:
-        raise InputError(
-            f"{folder / REPORT}: {(error.strerror or str(error)).lower()}; copy the folder first"
-        ) from None
-
-
-def _replaceable(folder: Path) -> bool:
-    """Whether the folder can be swapped for another without anyone losing a file or their place."""
-    ours = {path.name for path in folder.iterdir()} <= set(FILES)
-    return ours and not folder.is_mount() and folder != Path.cwd() and os.access(folder.parent, os.W_OK)
-
-
-def _write(outcome: Outcome, folder: Path) -> None:
-    network, demands, paths = outcome.problem.network, outcome.problem.demands, outcome.paths
-    names = np.array([defused(name) for name in network.nodes], dtype=object)
-    loads, routed = outcome.loads, paths.routed(len(demands))
-    position = np.full((len(names), 2), np.nan) if network.position is None else network.position
-    split = np.divide(
-        paths.flow, routed[paths.commodity], out=np.zeros(len(paths.flow)), where=paths.flow > 0
-    )
-    source, target = demands.source[paths.commodity], demands.target[paths.commodity]
-    tables: dict[str, Iterable[Iterable[Any]]] = {
-        "nodes.csv": (names, *map(_cells, position.T)),
-        "links.csv": (
-            range(len(loads)),
-            map(defused, network.ids),
-            names[network.tail],
-            names[network.head],
-            *(c.tolist() for c in (network.capacity, loads, loads * network.per_capacity, outcome.price)),
-            *map(_cells, outcome.by_link.values()),
-        ),
-        "commodities.csv": (
-            range(len(demands)),
-            names[demands.source],
-            names[demands.target],
-            demands.amount.tolist(),
-            routed.tolist(),
-            *map(_cells, outcome.by_commodity.values()),
-        ),
-        "paths.csv": (
-            paths.commodity.tolist(),
-            names[source],
-            names[target],
-            paths.flow.tolist(),
-            split.tolist(),
-            node_cells(network, paths),
-            _joined(paths, [str(link) for link in range(len(loads))], " "),
-        ),
-        "metrics.csv": (_cells(np.array(column)) for column in outcome.metrics.values()),
-    }
-    headers = {**COLUMNS, "metrics.csv": tuple(outcome.metrics)}
-    headers["commodities.csv"] += tuple(outcome.by_commodity)
-    headers["links.csv"] += tuple(outcome.by_link)
-    for name, table in outcome.tables.items():
-        headers[name], tables[name] = tuple(table), map(_cells, table.values())
-    if "cost" in outcome.by_link:
-        (folder / FLOW_FILE).write_text(flow_file_text(network, loads, outcome.by_link["cost"]), "utf-8")
-    for name, columns in tables.items():
-        with (folder / name).open("w", encoding="utf-8", newline="") as file:
-            writer = csv.writer(file, lineterminator="\n")
-            writer.writerow(headers[name])
-            writer.writerows(zip(*columns, strict=True))
-    (folder / SUMMARY).write_text(json.dumps(outcome.summary, indent=2, allow_nan=False) + "\n", "utf-8")
-
-
-def _cells(column: Column) -> list[Any]:
-    """NaN is an empty cell."""
-    if column.dtype == object:
-        return [defused(text) for text in column]
-    return ["" if value != value else value for value in column.tolist()]
-
-
 def flow_file_text(network: Network, loads: Floats, cost: Floats) -> str:
     """TNTP's flow file. Its columns are told apart by white space, so a name holds none."""
     names = [defused("_".join(name.split())) for name in network.nodes]
@@ -174,21 +41,6 @@ def flow_file_text(network: Network, loads: Floats, cost: Floats) -> str:
     return "From\tTo\tVolume\tCost\n" + "".join(
         f"{names[a]}\t{names[b]}\t{x!r}\t{c!r}\n" for a, b, x, c in rows
     )
-
-
-def node_cells(network: Network, paths: Paths) -> Iterator[str]:
-    """The `nodes` cell of each path."""
-    onward = _joined(paths, [network.nodes[node] for node in network.head], NODE_SEPARATOR)
-    for node, rest in zip(network.tail[paths.links[paths.start[:-1]]].tolist(), onward, strict=True):
-        yield defused(network.nodes[node] + NODE_SEPARATOR + rest)
-
-
-def _joined(paths: Paths, words: Sequence[str], separator: str, batch: int = 20_000) -> Iterator[str]:
-    by_link = np.array(words, dtype=object)
-    for first in range(0, len(paths.flow), batch):
-        start = paths.start[first : first + batch + 1]
-        spelled, cuts = by_link[paths.links[start[0] : start[-1]]].tolist(), (start - start[0]).tolist()
-        yield from map(separator.join, map(spelled.__getitem__, map(slice, cuts, cuts[1:])))
 
 
 class Damaged(InputError):

@@ -2,62 +2,46 @@
 
 import numpy as np
 
-from agents.descent.balance import Choices, balance
-from agents.descent.sweep import Sweep
-from flowmodel.arrays import Floats, Ints
+from agents.descent.shift import Choices, balance, load_change
+from agents.descent.sweep import Sweep, Ties
+from flowmodel.arrays import Floats
 from flowmodel.compiled import kernel
 from flowmodel.pricing import Curves, best_fraction, descends, market_at
-from flowmodel.routing import Routing, link_loads, pruned
+from flowmodel.routing import Routing, pruned
 
 
-def within_limit(
-    swept: Sweep, choices: Choices, curves: Curves, totals: Floats, passes: int, stretch: float = 1.0
-) -> Routing:
-    """The sweep's routing, fitted to fresh totals by some passes of balancing, and then cut short.
+def within_limit(swept: Sweep, curves: Curves, totals: Floats, passes: int, stretch: float = 1.0) -> Routing:
+    """The sweep's move, fitted to fresh totals by some passes of balancing, and then cut short.
 
-    With a `stretch` above 1, each member goes that much further, if that still lowers the potential. Where
+    With a `stretch` above 1, each choice goes that much further, if that still lowers the potential. Where
     two actors' commodities must trade places, each then makes room for the other's next step.
     """
-    routing, flow, links = swept.routing, swept.routing.flow.copy(), len(totals)
-    balance(
-        choices, flow, market_at(curves, totals + link_loads(routing, flow - swept.before, links)), passes
-    )
-    change = _net_change(routing.first_path, swept.before, flow)
-    if stretch > 1:
-        further = _stretched(routing.first_path, swept.before, change, stretch)
-        if descends(curves, totals, link_loads(routing, further, links)):
-            return pruned(routing, np.where(flow > 0, swept.before + further, 0.0))
-    fraction = best_fraction(curves, totals, link_loads(routing, change, links))
-    return pruned(routing, flow if fraction == 1 else swept.before + fraction * change)
+    choices, links = swept.choices._replace(moved=swept.choices.moved.copy()), len(totals)
+    balance(choices, market_at(curves, totals + load_change(choices, choices.moved, links)), passes)
+    moved = np.clip(stretch * choices.moved, choices.least, choices.most)
+    if stretch == 1 or not descends(curves, totals, load_change(choices, moved, links)):
+        moved = choices.moved * best_fraction(curves, totals, load_change(choices, choices.moved, links))
+    return pruned(swept.routing, _shared_out(swept.routing.flow, choices, swept.ties, moved))
 
 
 @kernel
-def _stretched(first_path: Ints, before: Floats, change: Floats, stretch: float) -> Floats:
-    """The change times `stretch`, for each member that has ample flow for that."""
-    further = np.empty(len(change))
-    for member in range(len(first_path) - 1):
-        factor = stretch
-        for path in range(first_path[member], first_path[member + 1]):
-            if change[path] < 0 and before[path] + stretch * change[path] <= 0:
-                factor = 1.0
-        for path in range(first_path[member], first_path[member + 1]):
-            further[path] = factor * change[path]
-    return further
-
-
-@kernel
-def _net_change(first_path: Ints, before: Floats, after: Floats) -> Floats:
-    """The difference, with each member's rounding error taken off its busiest path.
-
-    Near the optimum that error, priced along a whole path, would outweigh what the move gains.
-    """
-    change = np.empty(len(after))
-    for member in range(len(first_path) - 1):
-        busiest, error = first_path[member], 0.0
-        for path in range(first_path[member], first_path[member + 1]):
-            change[path] = after[path] - before[path]
-            error += change[path]
-            if after[path] > after[busiest]:
-                busiest = path
-        change[busiest] -= error
-    return change
+def _shared_out(before: Floats, choices: Choices, ties: Ties, moved: Floats) -> Floats:
+    """Take what each choice moves from its paths, emptying one after another so that few members split."""
+    flow, left = before.copy(), moved.copy()
+    for tie in range(len(ties.path)):
+        path, choice, cheapest = ties.path[tie], ties.choice[tie], ties.cheapest[tie]
+        taken = 0.0
+        if moved[choice] > 0:
+            taken = before[path] if moved[choice] >= choices.most[choice] else min(before[path], left[choice])
+        elif tie == 0 or ties.cheapest[tie - 1] != cheapest:
+            taken = (
+                -before[cheapest]
+                if moved[choice] <= choices.least[choice]
+                else max(-before[cheapest], left[choice])
+            )
+        flow[path], flow[cheapest], left[choice] = (
+            flow[path] - taken,
+            flow[cheapest] + taken,
+            left[choice] - taken,
+        )
+    return flow

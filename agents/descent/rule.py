@@ -14,9 +14,9 @@ to the certificate.
 from functools import partial
 from typing import NamedTuple
 
-from agents.descent.balance import Choices, balance, choices_in
 from agents.descent.limit import within_limit
 from agents.descent.sharpness import HOP_SHARE, Sharpness
+from agents.descent.shift import balance
 from agents.descent.sweep import Sweep, sweep
 from agents.load_rule import rests_at
 from agents.path_rule import CongestionRule
@@ -27,7 +27,8 @@ from flowmodel.certificate import congestion_bound, congestion_gap, least_cost
 from flowmodel.pricing import Curves, exponential, market_at
 from flowmodel.routing import Routing
 
-PASSES = 3
+PASSES = 2
+"""Of balancing: against the totals first read, and as many against those of the moment of committing."""
 NEGLIGIBLE = 0.25
 """Agents leave an excess alone that is under this part of the target gap, or far under the error of λ."""
 MARGIN = 0.9
@@ -92,9 +93,8 @@ class Descent(CongestionRule):
         measured["excess"] = swept.excess / now.plain_cost
         if self._negligible(resting | measured, now):
             return Move(partial(self._note, slot, resting | measured), exclusive=True)
-        choices = choices_in(swept.routing, len(self.network.nodes), self.link_count)
-        balance(choices, swept.routing.flow, market, PASSES - 1)
-        return Move(partial(self._advance, slot, swept, choices, measured), exclusive=True)
+        balance(swept.choices, market, PASSES)
+        return Move(partial(self._advance, slot, swept, measured), exclusive=True)
 
     def settled(self, reading: Reading) -> bool:
         now = self.situation(reading)
@@ -102,11 +102,16 @@ class Descent(CongestionRule):
         resting = all(rests_at(posting, here) for posting in reading.postings.values())
         return resting and self._certified(reading, now) and self._in_tune(reading, now)
 
-    def _advance(
-        self, slot: int, swept: Sweep, choices: Choices, measured: Record, reading: Reading
-    ) -> Update[Routing]:
+    def estimate(self, reading: Reading) -> float:
+        """The last steps have removed most of the excess that their actors measured."""
         now = self.situation(reading)
-        routing = within_limit(swept, choices, now.curves, now.totals, 1)
+        parts = [number(posting, "excess") for posting in reading.postings.values()]
+        balanced = reading._replace(shared={"value": now.sharpness.balanced})
+        return self.situation(balanced).smoothing + sum(1.0 if part is None else part for part in parts) / 4
+
+    def _advance(self, slot: int, swept: Sweep, measured: Record, reading: Reading) -> Update[Routing]:
+        now = self.situation(reading)
+        routing = within_limit(swept, now.curves, now.totals, PASSES)
         posting = {"loads": self.loads(routing), **measured}
         after = _with(reading, slot, posting)._replace(
             shared=now.sharpness._replace(congestion=0.0)._asdict()

@@ -1,6 +1,6 @@
 """How agents move the sharpness λ, which lives on the board.
 
-Soft prices are easy to balance but certify little; sharp ones are the reverse. So λ starts low, and doubles
+Soft prices are easy to balance but certify little; sharp ones are the reverse. So λ starts low, and triples
 whenever the flows are balanced about as well as the present λ can certify.
 """
 
@@ -11,17 +11,17 @@ from billboard.codec import Record, number
 LOWEST = 16.0
 HIGHEST = 200.0
 """Over the target gap. No sharper price is ever needed."""
-GROWTH = 2.0
+GROWTH = 3.0
 PATIENCE = 2.0
 """λ may grow once the summed excess is under this many times the error that λ itself causes."""
 HOP_SHARE = 4.0
 """Over λ: the part of all cost that is the price of hops, which keeps traffic off needless detours."""
 LOST, FAR_OFF, STRIKES, RETREAT = 0.25, 300.0, 3, 8.0
 """After STRIKES readings an actor in a row with an excess above LOST, or above FAR_OFF times the error, λ
-is divided by RETREAT. Lowering it at the first such reading would cycle: one follows many a doubling."""
+is divided by RETREAT. Lowering it at the first such reading would cycle: one follows many a rise."""
 HEADWAY = 0.7
 MILD = 0.1
-"""What a reading counts for that is only FAR_OFF: at a fine gap, several of those follow each doubling."""
+"""What a reading counts for that is only FAR_OFF: at a fine gap, several of those follow each rise."""
 JUMP = 16.0
 """Descent alone cannot raise congestion by more than a few parts in λ; JUMP parts means a disturbance."""
 

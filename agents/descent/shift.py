@@ -1,39 +1,75 @@
-"""The one move of `descent`: flow from a dear run of links to a cheap one, for any kind of price."""
+"""The one move of `descent`: flow between two runs of links, for any kind of price."""
 
-from flowmodel.arrays import Ints
-from flowmodel.compiled import inner, wide
+from typing import NamedTuple
+
+import numpy as np
+
+from flowmodel.arrays import Floats, Ints, Longs
+from flowmodel.compiled import inner, kernel, wide
 from flowmodel.pricing import Market, headroom, reprice
 
 TIE = 1e-13
 """Two costs this close, relatively, are equal."""
 
 
-@inner
-def shift_flow(dear: Ints, cheap: Ints, available: float, market: Market, marks: Ints) -> float:
-    """Move up to `available` by a Newton step, update the market, and return the amount.
+class Choices(NamedTuple):
+    """Pairs of runs of links between the same two nodes, with no link in common.
 
-    The step is the price difference over the summed slopes of the links that the two do not share.
-    `marks` holds a zero for each link, before and after.
+    Choice `c` has its old run in `links` from `start[2c]`, and its new run from `start[2c + 1]`. The flow
+    `moved` from old to new lies between `least`, which is 0 or less, and `most`.
     """
-    for link in dear:
-        marks[link] += 1
-    for link in cheap:
-        marks[link] -= 1
-    paid, saved, slope, amount = 0.0, 0.0, 0.0, available
-    for link in dear:
-        if marks[link]:
-            saved, slope = saved + market.price[link], slope + market.slope[link]
-    for link in cheap:
-        if marks[link]:
-            paid, slope = paid + market.price[link], slope + market.slope[link]
-            amount = min(amount, headroom(market, wide(link)))
-    if saved - paid <= TIE * saved:
-        amount = 0.0
-    elif saved - paid < slope * amount:
-        amount = (saved - paid) / slope
-    for links in (dear, cheap):
-        for link in links:
-            if marks[link] and amount > 0:
-                reprice(market, wide(link), market.load[link] - marks[link] * amount)
-            marks[link] = 0
-    return amount
+
+    start: Longs
+    links: Ints
+    least: Floats
+    most: Floats
+    moved: Floats
+
+
+@inner
+def shift_flow(choices: Choices, choice: int, market: Market) -> None:
+    """A Newton step towards the cheaper run: the price difference over the summed slopes."""
+    begin, middle, end = (
+        choices.start[2 * choice],
+        choices.start[2 * choice + 1],
+        choices.start[2 * choice + 2],
+    )
+    old, new, slope = 0.0, 0.0, 0.0
+    for at in range(begin, middle):
+        link = np.uint32(choices.links[at])
+        old, slope = old + market.price[link], slope + market.slope[link]
+    for at in range(middle, end):
+        link = np.uint32(choices.links[at])
+        new, slope = new + market.price[link], slope + market.slope[link]
+    onward, before = old > new, choices.moved[choice]
+    limit = choices.most[choice] if onward else choices.least[choice]
+    if before == limit or abs(old - new) <= TIE * old:
+        return
+    amount = abs(old - new) / slope
+    for at in range(middle if onward else begin, end if onward else middle):
+        amount = min(amount, headroom(market, wide(choices.links[at])))
+    choices.moved[choice] = (
+        limit if amount >= abs(limit - before) else before + (amount if onward else -amount)
+    )
+    amount = choices.moved[choice] - before
+    for at in range(begin, end):
+        link = np.uint32(choices.links[at])
+        reprice(market, wide(link), market.load[link] + (amount if at >= middle else -amount))
+
+
+@kernel
+def balance(choices: Choices, market: Market, passes: int) -> None:
+    for _ in range(passes):
+        for choice in range(len(choices.moved)):
+            shift_flow(choices, wide(choice), market)
+
+
+@kernel
+def load_change(choices: Choices, moved: Floats, link_count: int) -> Floats:
+    change = np.zeros(link_count)
+    for choice in range(len(moved)):
+        if moved[choice] != 0:
+            middle = choices.start[2 * choice + 1]
+            for at in range(choices.start[2 * choice], choices.start[2 * choice + 2]):
+                change[np.uint32(choices.links[at])] += moved[choice] if at >= middle else -moved[choice]
+    return change

@@ -1,16 +1,16 @@
 """A sweep: one search a source, and a shift of flow towards the paths that it finds.
 
 A path that is not the cheapest rejoins the tree of cheapest paths for the last time at the end of some
-stem, its *detour*. All paths with one detour differ from their cheapest paths by the same links, so their
-flow is shifted together, in one Newton step, and then shared out. Under a hop limit or tunnels the end of
-one allowed path need not fit the start of another, so there each path is its own detour.
+stem, its *detour*. All paths with one detour differ from their cheapest paths by the same links, so they make
+one choice, and their flow is shifted together. Under a hop limit or tunnels the end of one allowed path need
+not fit the start of another, so there each path is its own detour.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from agents.descent.shift import TIE, shift_flow
+from agents.descent.shift import TIE, Choices, shift_flow
 from flowmodel.arrays import Floats, Ints
 from flowmodel.compiled import inner, kernel, wide
 from flowmodel.pricing import Market
@@ -21,6 +21,7 @@ from flowmodel.routing import (
     copy_stems,
     forget_tree,
     graft,
+    grown,
     new_builder,
     stems_bound,
     stems_end,
@@ -28,124 +29,165 @@ from flowmodel.routing import (
 from flowmodel.search import NONE, Graph, Group, Tree, new_tree, search
 
 
+class Ties(NamedTuple):
+    """How the paths take part in the choices. Each array has a place for each such path."""
+
+    path: Ints
+    choice: Ints
+    cheapest: Ints
+    """Its member's cheapest path. Flow comes back from there only to the first of the member's paths."""
+
+
 class Sweep(NamedTuple):
     routing: Routing
-    """The old paths and the new ones, with the flows that the sweep proposes."""
-    before: Floats
-    """The flow that each of those paths had."""
-    cost: float
-    """What the group paid before the sweep."""
+    """The old paths with their flows, and the new ones with none."""
+    choices: Choices
+    ties: Ties
     excess: float
-    """How much less it would have paid on cheapest paths."""
+    """How much less the group would have paid on cheapest paths."""
 
 
-class Detours(NamedTuple):
-    """Working space. The first three have a place for each old stem, and a last one for NONE."""
+class _Work(NamedTuple):
+    """The first three have a place for each old stem of one source, and a last one for NONE."""
 
     cost: Floats
     detour: Ints
-    flow: Floats
-    """The flow of the paths that have this stem as their detour; then how much of it is to move."""
-    dear: Ints
-    cheap: Ints
+    choice: Ints
     marks: Ints
+    counts: Ints
+    """Of choices, and of ties."""
 
 
 @kernel
 def sweep(graph: Graph, group: Group, old: Routing, market: Market) -> Sweep:
     """The market follows each shift at once. A source takes a search and a few passes over its stems."""
     tree = new_tree(graph, group)
-    stems, nodes, most_paths = len(old.link), len(tree.best), len(old.tip) + len(group.demand)
-    builder = new_builder(graph, group, most_paths, stems + stems_bound(group, tree), len(tree.link))
-    before = np.empty(most_paths)
-    work = Detours(
-        np.empty(stems + 1),
-        np.empty(stems + 1, np.int32),
-        np.empty(stems + 1),
-        np.empty(nodes, np.int32),
-        np.empty(nodes, np.int32),
-        np.zeros(len(market.load), np.int32),
+    stems, paths = len(old.link), len(old.tip)
+    builder = new_builder(
+        graph, group, paths + len(group.demand), stems + stems_bound(group, tree), len(tree.link)
     )
-    work.cost[NONE], work.detour[NONE], work.flow[NONE] = 0.0, NONE, 0.0
-    cost, excess, first = 0.0, 0.0, wide(0)
+    choices = Choices(
+        np.empty(2 * paths + 1, np.int64),
+        np.empty(0, np.int32),
+        np.empty(paths),
+        np.empty(paths),
+        np.empty(paths),
+    )
+    ties = Ties(np.empty(paths, np.int32), np.empty(paths, np.int32), np.empty(paths, np.int32))
+    marks, counts = np.zeros(len(market.load), np.int32), np.zeros(2, np.int32)
+    work = _Work(np.empty(0), np.empty(0, np.int32), np.empty(0, np.int32), marks, counts)
+    excess, first, choices.start[0] = 0.0, wide(0), 0
     for block in range(len(group.first_member) - 1):
         begin, end = group.first_member[block], group.first_member[block + 1]
-        last = stems_end(old, begin, end)
+        last, earlier = stems_end(old, begin, end), wide(counts[0])
+        size = last - first + 1
+        work = _Work(
+            grown(work.cost, size), grown(work.detour, size), grown(work.choice, size), marks, counts
+        )
         forget_tree(builder, search(graph, group, begin, end, market.price, tree))
         _find_detours(graph, group, old, first, last, tree, market.price, work)
-        for member in range(begin, end):
-            distance = tree.distance[group.target[member]]
-            for path in range(old.first_path[member], old.first_path[member + 1]):
-                flow, tip = old.flow[path], old.tip[path]
-                cost, excess = cost + flow * work.cost[tip], excess + flow * (work.cost[tip] - distance)
-                work.flow[work.detour[tip]] += flow
-        work.flow[NONE] = 0.0
-        for stem in range(first, last):
-            if work.flow[stem] > 0:
-                work.flow[stem] = _leave_detour(graph, old, stem, tree, market, work)
-        _share_out(group, old, begin, end, copy_stems(builder, old, first, last), tree, work, builder, before)
+        shift = copy_stems(builder, old, first, last)
+        excess += _tie_paths(graph, group, old, begin, end, first, shift, tree, work, builder, choices, ties)
+        for choice in range(earlier, counts[0]):
+            if choices.start[2 * choice] + 2 * len(tree.best) > len(choices.links):
+                links = grown(choices.links, choices.start[2 * choice] + 2 * len(tree.best))
+                choices = Choices(choices.start, links, choices.least, choices.most, choices.moved)
+            _spell_out(graph, old, tree, choices, wide(choice), marks)
+            shift_flow(choices, wide(choice), market)
         first = last
-    new = built(builder)
-    return Sweep(new, before[: len(new.flow)], cost, max(excess, 0.0))
+    count, tied = counts[0], counts[1]
+    return Sweep(
+        built(builder),
+        Choices(
+            choices.start, choices.links, choices.least[:count], choices.most[:count], choices.moved[:count]
+        ),
+        Ties(ties.path[:tied], ties.choice[:tied], ties.cheapest[:tied]),
+        max(excess, 0.0),
+    )
 
 
 @inner
 def _find_detours(
-    graph: Graph, group: Group, old: Routing, first: int, last: int, tree: Tree, price: Floats, work: Detours
+    graph: Graph, group: Group, old: Routing, first: int, last: int, tree: Tree, price: Floats, work: _Work
 ) -> None:
+    """Stems are counted from `first` here."""
     free = not group.fixed and not group.max_hops
-    for stem in range(first, last):
-        parent, link = old.parent[stem], np.uint32(old.link[stem])
-        work.cost[stem], work.flow[stem] = work.cost[parent] + price[link], 0.0
+    work.cost[NONE], work.detour[NONE] = 0.0, NONE
+    for stem in range(last - first):
+        parent, link = max(old.parent[first + stem] - first, NONE), np.uint32(old.link[first + stem])
+        work.cost[stem], work.choice[stem] = work.cost[parent] + price[link], NONE
         on_tree = free and tree.link[np.uint32(graph.head[link])] == link
         work.detour[stem] = work.detour[parent] if on_tree else stem
 
 
 @inner
-def _leave_detour(graph: Graph, old: Routing, stem: int, tree: Tree, market: Market, work: Detours) -> float:
-    """Shift flow from a stem to the cheapest path to the same node. Returns infinity if all of it goes."""
-    node, available = graph.head[old.link[stem]], work.flow[stem]
-    if tree.distance[node] >= work.cost[stem] * (1 - TIE):
-        return 0.0
-    dear, cheap, label = 0, 0, tree.best[node]
-    while stem != NONE:
-        work.dear[dear], stem, dear = old.link[stem], old.parent[stem], dear + 1
-    while tree.link[label] != NONE:
-        work.cheap[cheap], label, cheap = tree.link[label], tree.parent[label], cheap + 1
-    while dear and cheap and work.dear[dear - 1] == work.cheap[cheap - 1]:
-        dear, cheap = dear - 1, cheap - 1
-    moved = shift_flow(work.dear[:dear], work.cheap[:cheap], available, market, work.marks)
-    return np.inf if moved >= available else moved
-
-
-@inner
-def _share_out(
+def _tie_paths(
+    graph: Graph,
     group: Group,
     old: Routing,
     begin: int,
     end: int,
+    first: int,
     shift: int,
     tree: Tree,
-    work: Detours,
+    work: _Work,
     builder: Builder,
-    before: Floats,
-) -> None:
-    """Take what left each detour from its paths, emptying one after another so that few members split."""
-    new = builder.routing
+    choices: Choices,
+    ties: Ties,
+) -> float:
+    """Copy the members' paths, and add the cheapest to each that has a dearer one. Returns their excess.
+
+    A new choice is left with its detour's stem in place of the middle of its links.
+    """
+    new, excess = builder.routing, 0.0
     paths = new.first_path[begin]
     for member in range(begin, end):
-        moving = 0.0
+        distance, tied = tree.distance[group.target[member]], work.counts[1]
         for path in range(old.first_path[member], old.first_path[member + 1]):
-            flow, detour = old.flow[path], work.detour[old.tip[path]]
-            taken = min(flow, work.flow[detour])
-            work.flow[detour] -= taken
-            new.tip[paths], new.flow[paths], before[paths] = old.tip[path] + shift, flow - taken, flow
-            moving, paths = moving + taken, paths + 1
-        if moving > 0:
-            tip, path = graft(builder, tree, wide(group.target[member])), new.first_path[member]
-            while path < paths and new.tip[path] != tip:
-                path += 1
-            if path == paths:
-                new.tip[path], new.flow[path], before[path], paths = tip, 0.0, 0.0, paths + 1
-            new.flow[path] += moving
+            tip, flow = old.tip[path] - first, old.flow[path]
+            new.tip[paths], new.flow[paths], detour = old.tip[path] + shift, flow, work.detour[tip]
+            excess, paths = excess + flow * (work.cost[tip] - distance), paths + 1
+            if detour == NONE:
+                continue
+            if work.choice[detour] == NONE:
+                if tree.distance[graph.head[old.link[first + detour]]] >= work.cost[detour] * (1 - TIE):
+                    continue
+                choice = work.choice[detour] = work.counts[0]
+                choices.least[choice] = choices.most[choice] = choices.moved[choice] = 0.0
+                choices.start[2 * choice + 1], work.counts[0] = first + detour, choice + 1
+            ties.path[work.counts[1]], ties.choice[work.counts[1]] = paths - 1, work.choice[detour]
+            choices.most[work.choice[detour]] += flow
+            work.counts[1] += 1
+        if work.counts[1] > tied:
+            tip, cheapest = graft(builder, tree, wide(group.target[member])), new.first_path[member]
+            while cheapest < paths and new.tip[cheapest] != tip:
+                cheapest += 1
+            if cheapest == paths:
+                new.tip[paths], new.flow[paths], paths = tip, 0.0, paths + 1
+            choices.least[ties.choice[tied]] -= new.flow[cheapest]
+            for tie in range(tied, work.counts[1]):
+                ties.cheapest[tie] = cheapest
         new.first_path[member + 1] = paths
+    return excess
+
+
+@inner
+def _spell_out(graph: Graph, old: Routing, tree: Tree, choices: Choices, choice: int, marks: Ints) -> None:
+    """Write a choice's links: its detour, and the cheapest path to the same node, less what they share."""
+    stem, links = choices.start[2 * choice + 1], choices.links
+    label, begin = tree.best[graph.head[old.link[stem]]], choices.start[2 * choice]
+    size = begin
+    while stem != NONE:
+        links[size], marks[old.link[stem]] = old.link[stem], 1
+        stem, size = old.parent[stem], size + 1
+    middle = size
+    while tree.link[label] != NONE:
+        links[size], marks[tree.link[label]] = tree.link[label], marks[tree.link[label]] - 1
+        label, size = tree.parent[label], size + 1
+    kept = choices.start[2 * choice + 1] = begin
+    for at in range(begin, size):
+        link = links[at]
+        if marks[link]:
+            links[kept], marks[link], kept = link, 0, kept + 1
+            choices.start[2 * choice + 1] += at < middle
+    choices.start[2 * choice + 2] = kept

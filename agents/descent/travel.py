@@ -1,6 +1,5 @@
 """A step of `descent` for equilibrium and system optimum."""
 
-from agents.descent.balance import choices_in
 from agents.descent.limit import within_limit
 from agents.descent.sweep import sweep
 from agents.path_rule import PathRule
@@ -30,11 +29,10 @@ class TravelDescent(TravelRule[Routing], PathRule):
             excess = (paid(market, self.loads(state)) - least_cost(graph, group, market.price)) / cost
             if excess <= allowed:
                 return max(excess, 0.0)
-        choices = choices_in(swept.routing, len(self.network.nodes), self.link_count)
         passes, stretch = (PASSES, STRETCH) if self.job.slots > 1 else (PASSES_ALONE, 1.0)
 
         def advance(reading: Reading) -> Update[Routing]:
-            routing = within_limit(swept, choices, self.curves, self.totals(reading), passes, stretch)
+            routing = within_limit(swept, self.curves, self.totals(reading), passes, stretch)
             return Update({"loads": self.loads(routing), "excess": swept.excess / cost}, routing)
 
         return Move(advance, exclusive=True)

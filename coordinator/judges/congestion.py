@@ -58,17 +58,22 @@ class CongestionJudge(FlowJudge):
     def rank(self, finding: Finding) -> float:
         return finding.value
 
+    def promising(self, view: View) -> bool:
+        return self._follow_bandwidth(view) and self._rule.estimate(self._read(view)) <= self.job.tuning.gap
+
     def polished(self, view: View, finding: Finding) -> bool:
-        """Compare bandwidth with that of a round ago. A round ends when every live actor has posted anew."""
-        bandwidth = finding.figures["bandwidth"]
-        if self._round is None or not finding.complete:
+        return self._follow_bandwidth(view) or (finding.holds and self.settled(view))
+
+    def _follow_bandwidth(self, view: View) -> bool:
+        """Whether it is as it was a round ago. A round ends when every live actor has posted anew."""
+        reading = self._read(view)
+        bandwidth, posters = float(self._rule.totals(reading).sum()), view.live - {MONITOR}
+        if self._round is None or self._rule.incomplete(reading):
             self._round, self._steady = (view, bandwidth), False
-        elif all(
-            self._round[0].postings.get(slot) != view.postings.get(slot) for slot in view.live - {MONITOR}
-        ):
+        elif all(self._round[0].postings.get(slot) != view.postings.get(slot) for slot in posters):
             self._steady = abs(bandwidth - self._round[1]) <= STEADY_BANDWIDTH * self._round[1]
             self._round = (view, bandwidth)
-        return self._steady or (finding.holds and self.settled(view))
+        return self._steady
 
     def account(self, finding: Finding) -> Account:
         ecmp = self._network.congestion(ecmp_loads(self.job.problem))

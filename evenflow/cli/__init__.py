@@ -1,5 +1,6 @@
 """The command line. Each command imports what it needs when it runs, so that help is quick."""
 
+import gc
 import os
 import signal
 import sys
@@ -53,8 +54,12 @@ def main() -> None:
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(INTERRUPTED))
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    # Importing makes many objects that stay. The collector need not look at them so often, nor at exit.
+    gc.set_threshold(50_000)
     try:
         app(prog_name="evenflow")
     except InputError as error:
         print(f"evenflow: {error}", file=sys.stderr)
         sys.exit(BAD_INPUT)
+    finally:
+        gc.freeze()

@@ -124,12 +124,12 @@ def inspect(inputs: Inputs, limits: Limits, as_json: AsJson = False) -> None:
 def report(result: Annotated[Path, Argument(metavar="DIR", help="A result folder.")]) -> None:
     """Write a result's report.html again."""
     from coordinator.page import document
-    from flowmodel import folder
+    from flowmodel import folder, saving
 
     outcome = folder.load(result)
     try:
         page = document.report(outcome)
     except (KeyError, TypeError, ValueError) as error:
         raise folder.Damaged(f"{result}: the result is not whole ({error!r}); solve again") from None
-    folder.save_report(result, page)
+    saving.save_report(result, page)
     print(f"Written: {result / folder.REPORT}")

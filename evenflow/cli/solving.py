@@ -78,11 +78,11 @@ def _carry_out(
     from evenflow._options import new_session
     from evenflow._problem import read
     from evenflow.cli import closing, display
-    from flowmodel import folder
+    from flowmodel.saving import check_writable
 
     display.announce_compilation()
     if output.out is not None:
-        folder.check_writable(output.out)
+        check_writable(output.out)
     problem = read(**vars(inputs))
     options: Any = vars(limits) | vars(solving)
     objective = options.pop("objective")

@@ -126,7 +126,7 @@ def _files_in(path: Path) -> list[Path]:
 def _prepare(output: Output) -> None:
     from coordinator.worker import warm_up
     from evenflow.cli.display import announce_compilation
-    from flowmodel.folder import check_writable
+    from flowmodel.saving import check_writable
 
     announce_compilation()
     if output.out is not None:

@@ -107,7 +107,7 @@ def _demands_in(text: Text, network: Network, unit: float | None) -> DemandDraft
 
 
 def _best(sheets: list[Text], *columns: tuple[str, ...]) -> Text:
-    """The first sheet that has the first of these sets of columns, else the next set, else the first sheet."""
+    """The first sheet with the first of these sets of columns, else with the next; else the first sheet."""
     chosen = next((sheet for needed in columns for sheet in sheets if has_columns(sheet, needed)), sheets[0])
     return (
         chosen._replace(notes=(f"of the workbook's sheets, read {chosen.name}",))

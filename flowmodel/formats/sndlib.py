@@ -200,8 +200,8 @@ def admissible_paths(
         )
         if not route:
             raise InputError(
-                f"{where}: links {quoted(' '.join(ids))} are no loop-free path from {quoted(network.nodes[source])}"
-                f" to {quoted(network.nodes[target])}; correct them, or pass --all-paths"
+                f"{where}: links {quoted(' '.join(ids))} are no loop-free path from"
+                f" {quoted(network.nodes[source])} to {quoted(network.nodes[target])}; correct them"
             )
         if (source, target) in commodities:
             found[commodities[source, target], route] = None

@@ -36,7 +36,7 @@ def read(tmp_path):
     [
         (
             LINKS,
-            DEMANDS.replace("a,c", "a,C"),
+            DEMANDS.replace("a,c", "a,cc"),
             'dem line 2: node "cc" is not in the network; did you mean "c"',
         ),
         (LINKS.replace("5", "-5"), DEMANDS, 'net line 3: capacity "-5" is negative; write'),
@@ -52,7 +52,6 @@ def read(tmp_path):
         ("", DEMANDS, "net: the file is empty"),
         (LINKS, " \n", "dem: the file is empty"),
         (LINKS.encode() + b"\0\0", DEMANDS, "net line 4.*is not text"),
-        (LINKS, None, "holds no demands.*--gravity"),
         (GRAPH.replace("EDGES 1", "EDGES 2"), MATRIX, "net line 8: the file ends after 1 of the 2 rows"),
         (GRAPH.replace("EDGES 1", "EDGES 0"), MATRIX, "net line 8.*beyond the rows"),
         (GRAPH[:-6], MATRIX, "net line 8.*not a whole row"),
@@ -182,3 +181,9 @@ def test_tunnels(read, tmp_path, row, expected):
 def test_no_cell_is_a_formula_and_each_comes_back(text):
     assert restored(defused(text)) == text
     assert not defused(text).startswith(("=", "@", "+a", "-a"))
+
+
+def test_a_network_with_no_demands_is_refused_when_it_is_to_be_routed(tmp_path):
+    (tmp_path / "net").write_text(LINKS)
+    with pytest.raises(InputError, match=r"holds no demands.*--gravity"):
+        evenflow.solve(evenflow.read(tmp_path / "net"))

@@ -1,0 +1,129 @@
+"""Writing the result folder, whole or not at all."""
+
+import json
+import os
+import shutil
+import tempfile
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
+
+from flowmodel.arrays import Column
+from flowmodel.csv_writer import Named, write_table
+from flowmodel.errors import InputError
+from flowmodel.folder import FILES, FLOW_FILE, REPORT, SUMMARY, flow_file_text, read_summary
+from flowmodel.result import Outcome
+
+
+def check_writable(folder: Path) -> None:
+    """Refuse a place where a result would overwrite someone's files, or could not be written."""
+    existing = next(
+        place for place in (folder.absolute(), *folder.absolute().parents) if os.path.lexists(place)
+    )
+    if not existing.is_dir():
+        raise InputError(f"--out {folder}: {existing} is a file, not a folder; choose another place")
+    if not os.access(existing, os.W_OK | os.X_OK):
+        raise InputError(f"--out {folder}: {existing} is not writable; choose another place")
+    clashes = [name for name in FILES[::-1] if (folder / name).exists()]
+    if clashes:
+        try:
+            read_summary(folder)
+        except InputError:
+            raise InputError(
+                f"--out {folder}: it holds a {clashes[0]} that is not from a result; choose another folder"
+            ) from None
+
+
+def save(outcome: Outcome, folder: Path, report: str) -> None:
+    check_writable(folder)
+    folder = folder.resolve()
+    try:
+        folder.parent.mkdir(parents=True, exist_ok=True)
+        in_place = folder.exists() and not _replaceable(folder)
+        with tempfile.TemporaryDirectory(
+            prefix=".evenflow-", dir=folder if in_place else folder.parent
+        ) as work:
+            staged = Path(work, "new")
+            staged.mkdir()
+            _write(outcome, staged)
+            (staged / REPORT).write_text(report, "utf-8")
+            if in_place:
+                # The summary goes first and comes back last, so no reader takes a mixture for a result.
+                (folder / SUMMARY).unlink(missing_ok=True)
+                for name in FILES:
+                    if (staged / name).exists():
+                        (staged / name).replace(folder / name)
+                    else:
+                        (folder / name).unlink(missing_ok=True)
+            else:
+                if folder.exists():
+                    shutil.copymode(folder, staged)
+                    folder.rename(Path(work, "old"))
+                staged.rename(folder)
+    except OSError as error:
+        raise InputError(
+            f"--out {folder}: {(error.strerror or str(error)).lower()}; choose another place"
+        ) from None
+
+
+def save_report(folder: Path, report: str) -> None:
+    try:
+        with tempfile.TemporaryDirectory(prefix=".evenflow-", dir=folder) as work:
+            Path(work, REPORT).write_text(report, "utf-8")
+            Path(work, REPORT).replace(folder / REPORT)
+    except OSError as error:
+        raise InputError(
+            f"{folder / REPORT}: {(error.strerror or str(error)).lower()}; copy the folder first"
+        ) from None
+
+
+def _replaceable(folder: Path) -> bool:
+    """Whether the folder can be swapped for another without anyone losing a file or their place."""
+    ours = {path.name for path in folder.iterdir()} <= set(FILES)
+    return ours and not folder.is_mount() and folder != Path.cwd() and os.access(folder.parent, os.W_OK)
+
+
+def _write(outcome: Outcome, folder: Path) -> None:
+    network, demands, paths = outcome.problem.network, outcome.problem.demands, outcome.paths
+    loads, routed, names = outcome.loads, paths.routed(len(demands)), network.nodes
+    position = np.full((len(names), 2), np.nan) if network.position is None else network.position
+    tables: dict[str, Mapping[str, Column | Named]] = {
+        "nodes.csv": {"node": np.array(names, object), "x": position[:, 0], "y": position[:, 1]},
+        "links.csv": {
+            "link": np.arange(len(loads)),
+            "id": np.array(network.ids, object),
+            "source": Named(names, network.tail),
+            "target": Named(names, network.head),
+            "capacity": network.capacity,
+            "flow": loads,
+            "utilization": loads * network.per_capacity,
+            "price": outcome.price,
+            **outcome.by_link,
+        },
+        "commodities.csv": {
+            "commodity": np.arange(len(demands)),
+            "source": Named(names, demands.source),
+            "target": Named(names, demands.target),
+            "demand": demands.amount,
+            "routed": routed,
+            **outcome.by_commodity,
+        },
+        "metrics.csv": {name: np.array(column, np.float64) for name, column in outcome.metrics.items()},
+        **outcome.tables,
+    }
+    for name, columns in tables.items():
+        write_table(folder / name, columns)
+    columns = {
+        "commodity": paths.commodity,
+        "source": Named(names, demands.source[paths.commodity]),
+        "target": Named(names, demands.target[paths.commodity]),
+        "flow": paths.flow,
+        "split": np.divide(
+            paths.flow, routed[paths.commodity], out=np.zeros(len(paths.flow)), where=paths.flow > 0
+        ),
+    }
+    write_table(folder / "paths.csv", columns, (network, paths))
+    if "cost" in outcome.by_link:
+        (folder / FLOW_FILE).write_text(flow_file_text(network, loads, outcome.by_link["cost"]), "utf-8")
+    (folder / SUMMARY).write_text(json.dumps(outcome.summary, indent=2, allow_nan=False) + "\n", "utf-8")
