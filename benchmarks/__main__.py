@@ -7,7 +7,21 @@ import sys
 
 from benchmarks.common import DATA
 
-NAMES = ("congestion", "greedy", "equilibrium", "delivery", "fair", "waxman", "admission", "recovery", "soak")
+NAMES = (
+    "congestion",
+    "scale",
+    "startup",
+    "cluster",
+    "studies",
+    "greedy",
+    "equilibrium",
+    "delivery",
+    "fair",
+    "waxman",
+    "admission",
+    "recovery",
+    "soak",
+)
 
 if unknown := set(sys.argv[1:]) - set(NAMES):
     sys.exit(f"there is no benchmark {unknown.pop()}; choose from {', '.join(NAMES)}")

@@ -4,6 +4,7 @@ import json
 import os
 import subprocess
 import sys
+import tempfile
 import time
 from pathlib import Path
 from typing import Any
@@ -22,13 +23,23 @@ def tntp(name: str) -> tuple[Path, Path]:
 
 
 def timed(*arguments: object) -> dict[str, Any]:
-    """The summary of an evenflow command that must reach its target, with its wall time as `command`."""
-    began = time.perf_counter()
-    command = [sys.executable, "-m", "evenflow", *map(str, arguments), "--json"]
-    done = subprocess.run(command, capture_output=True, text=True, check=False)
-    if done.returncode:
-        raise RuntimeError(f"{' '.join(command)} ended with {done.returncode}:\n{done.stderr}")
-    return {**json.loads(done.stdout), "command": time.perf_counter() - began}
+    """The summary of an evenflow command that must reach its target, with what `measured` gives."""
+    output, cost = measured("-m", "evenflow", *arguments, "--json")
+    return {**json.loads(output), **cost}
+
+
+def measured(*arguments: object) -> tuple[str, dict[str, float]]:
+    """What Python prints when so called; its wall time as `command`, and its peak `memory` in bytes."""
+    command, began = [sys.executable, *map(str, arguments)], time.perf_counter()
+    with tempfile.TemporaryFile("w+") as output, tempfile.TemporaryFile("w+") as errors:
+        process = subprocess.Popen(command, stdout=output, stderr=errors)
+        _, process.returncode, usage = os.wait4(process.pid, 0)
+        cost = {"command": time.perf_counter() - began, "memory": usage.ru_maxrss * 1024.0}
+        for stream in (output, errors):
+            stream.seek(0)
+        if process.returncode:
+            raise RuntimeError(f"{' '.join(command)} failed:\n{errors.read()}")
+        return output.read(), cost
 
 
 def table(*header: str) -> None:

@@ -4,6 +4,7 @@ import contextlib
 from statistics import median
 
 from benchmarks.common import repetita, row, table, timed
+from flowmodel.changes import restricted
 from flowmodel.exact import Optimum, least_bandwidth, least_congestion
 from flowmodel.formats.read import Shaping, read_problem
 from flowmodel.problem import Problem
@@ -23,31 +24,51 @@ def speed() -> None:
     table(
         "Network",
         "Commodities",
-        "HiGHS at its best",
-        *(f"`{command}`{part}" for command in ("solve", "run") for part in ("", " ratio", " whole command")),
+        "HiGHS",
+        "At its best",
+        "`solve`",
+        "Ratios",
+        "`run`",
+        "Ratios",
+        "4 paths",
+        "Its loss",
     )
-    for name in ("Geant2012", "Deltacom", "Cogentco", "rf1239_real_hard"):
+    for name in ("Abilene", "Geant2012", "Deltacom", "Cogentco", "rf1239_real_hard"):
         problem = read_problem(*repetita(name), Shaping())
-        peer, method = fastest_highs(problem)
-        cells = [f"{peer.seconds:.3g} s, {method}"]
-        for command in ("solve", "run"):
-            runs = [timed(command, *repetita(name)) for _ in range(REPEATS)]
+        peer, best = highs_twice(problem)
+        cells = [f"{peer.seconds:.3g} s", f"{best.seconds:.3g} s"]
+        for command, repeats in (("solve", 5), ("run", REPEATS)):
+            runs = [timed(command, *repetita(name)) for _ in range(repeats)]
             if not all(run["bound"] - 1e-7 <= peer.value <= run["value"] + 1e-7 for run in runs):
                 raise RuntimeError(f"{name}: HiGHS's optimum is outside a certificate")
             seconds = median(run["seconds"]["solve"] for run in runs)
-            ratio = peer.seconds / seconds
-            cells += [f"{seconds:.3f} s", f"{ratio:.3g}", f"{median(run['command'] for run in runs):.1f} s"]
+            cells += [f"{seconds:.3f} s", f"{peer.seconds / seconds:.3g}, {best.seconds / seconds:.3g}"]
+        on_paths = fastest(restricted(problem, 4, None, None), False, LONGEST_LP)
+        cells += (
+            ["Timed out", ""]
+            if on_paths is None
+            else [f"{on_paths.seconds:.3g} s", f"{on_paths.value / peer.value - 1:.1%}"]
+        )
         row(name, f"{len(problem.demands):,}", *cells)
 
 
-def fastest_highs(problem: Problem) -> tuple[Optimum, str]:
-    """Both methods on both forms of the LP, each stopped once it can no longer be the fastest."""
-    found: list[tuple[Optimum, str]] = []
-    for method, source_rows in (("ipm", False), ("simplex", True), ("simplex", False), ("ipm", True)):
-        limit = min((peer.seconds for peer, _ in found), default=LONGEST_LP)
+def highs_twice(problem: Problem) -> tuple[Optimum, Optimum]:
+    """The faster method on the LP as it is usually written; and the fastest on that or with source rows."""
+    usual = fastest(problem, False, LONGEST_LP)
+    if usual is None:
+        raise RuntimeError(f"HiGHS took over {LONGEST_LP} s")
+    return usual, fastest(problem, True, usual.seconds) or usual
+
+
+def fastest(problem: Problem, source_rows: bool, limit: float) -> Optimum | None:
+    """Each method is stopped once it can no longer be the faster."""
+    found = None
+    for method in ("simplex", "ipm") if source_rows else ("ipm", "simplex"):
         with contextlib.suppress(TimeoutError):
-            found.append((least_congestion(problem, method, source_rows, limit), method))
-    return min(found, key=lambda pair: pair[0].seconds)
+            tried = least_congestion(problem, method, source_rows, limit)
+            if tried.seconds <= limit:
+                found, limit = tried, tried.seconds
+    return found
 
 
 def bandwidth() -> None:
@@ -55,13 +76,12 @@ def bandwidth() -> None:
     for name in ("Geant2012", "Deltacom"):
         problem = read_problem(*repetita(name), Shaping())
         for command in ("solve", "run"):
-            runs = [timed(command, *repetita(name)) for _ in range(5)]
+            runs = [timed(command, *repetita(name)) for _ in range(REPEATS)]
             above = [run["bandwidth"] / least_bandwidth(problem, run["value"]).value - 1 for run in runs]
             row(name, f"`{command}`", f"{median(above):.1%}", f"{max(above):.1%}")
 
 
 def many_actors() -> None:
     table("Actors on Geant2012, under `run`", "`seconds.solve`", "`seconds.start`")
-    for actors in (4, 16):
-        runs = [timed("run", *repetita("Geant2012"), "--actors", actors) for _ in range(3)]
-        row(actors, *(f"{median(run['seconds'][part] for run in runs):.2f} s" for part in ("solve", "start")))
+    seconds = timed("run", *repetita("Geant2012"), "--actors", 16)["seconds"]
+    row(16, *(f"{seconds[part]:.2f} s" for part in ("solve", "start")))

@@ -2,10 +2,7 @@
 
 import time
 from collections import defaultdict
-from collections.abc import Iterator
-from contextlib import contextmanager
 from statistics import median
-from typing import Any
 
 import numpy as np
 import psutil
@@ -15,6 +12,7 @@ from agents.job import Job, Tuning, new_job
 from agents.loop import Stepper
 from benchmarks.common import repetita, row, table
 from benchmarks.soak import soak
+from benchmarks.startup import empty_actors
 from billboard.memory import MemoryBoard
 from coordinator.judges.congestion import CongestionJudge
 from coordinator.on_ray.cluster import connected
@@ -98,22 +96,9 @@ def idle(problem: evenflow.Problem) -> None:
             with evenflow.launch(problem, actors=actors) as run:
                 run.wait(120)
                 watched = _cores_used()
-            with _empty_actors(actors + 1):
+            with empty_actors(actors + 1):
                 bare = _cores_used()
         row(actors, *(f"{share:.1%} of a core" for share in (watched, bare, watched - bare)))
-
-
-@contextmanager
-def _empty_actors(count: int) -> Iterator[None]:
-    import ray  # Only once the guard has started it.
-
-    class Empty:
-        pass
-
-    kind: Any = ray.remote(num_cpus=0)(Empty)
-    actors = [kind.remote() for _ in range(count)]
-    ray.get([actor.__ray_ready__.remote() for actor in actors])
-    yield
 
 
 def _cores_used() -> float:
