@@ -3,12 +3,11 @@ BIN := .venv/bin
 
 .PHONY: run test lint bench clean
 
-# Germany's 50-node research backbone with its own traffic matrix, on links that it loads to about 80%.
 run: .venv/installed
-	$(BIN)/evenflow run topohub:sndlib/germany50 --capacity 160 --out out
+	$(BIN)/evenflow demo --out out
 
 test: .venv/installed-dev
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses 2 --dist loadfile
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

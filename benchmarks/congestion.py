@@ -43,12 +43,10 @@ def speed() -> None:
                 raise RuntimeError(f"{name}: HiGHS's optimum is outside a certificate")
             seconds = median(run["seconds"]["solve"] for run in runs)
             cells += [f"{seconds:.3f} s", f"{peer.seconds / seconds:.3g}, {best.seconds / seconds:.3g}"]
-        on_paths = fastest(restricted(problem, 4, None, None), False, LONGEST_LP)
-        cells += (
-            ["Timed out", ""]
-            if on_paths is None
-            else [f"{on_paths.seconds:.3g} s", f"{on_paths.value / peer.value - 1:.1%}"]
-        )
+        limit = max(best.seconds, 1.0)
+        on_paths = fastest(restricted(problem, 4, None, None), False, limit)
+        loss = timed("solve", *repetita(name), "--k-paths", 4)["value"] / peer.value - 1
+        cells += [f"Over {limit:.3g} s" if on_paths is None else f"{on_paths.seconds:.3g} s", f"{loss:.1%}"]
         row(name, f"{len(problem.demands):,}", *cells)
 
 

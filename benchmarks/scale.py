@@ -32,6 +32,8 @@ def main() -> None:
 def large(folder: Path, peers: list[float]) -> None:
     table("Network", "`solve`", "Over HiGHS's", "Memory", "Writing", "`run`", "Recovery from a kill")
     (folder / "kill").write_text('fault = [{kind = "kill", actor = 0, at = 1}]')
+    bare = timed("solve", *repetita("Abilene"))
+    importing = bare["command"] - bare["seconds"]["total"]
     for name, repeats in (("Kdl", 3), ("ASN2k", 1)):
         inputs = (KDL.with_stem(name), "--gravity", TOTAL, "--out", folder / "out")
         here, there = (
@@ -39,6 +41,7 @@ def large(folder: Path, peers: list[float]) -> None:
             timed("run", *inputs, "--faults", folder / "kill"),
         )
         seconds, writing = here["seconds"]["solve"], here["command"] - here["seconds"]["total"]
+        writing -= importing
         ratios = ", ".join(f"{seconds / peer:.2f}" for peer in peers)
         live = f"{there['seconds']['solve']:.1f} s", f"{there['faults'][0]['recovery']:.1f} s"
         row(name, f"{seconds:.1f} s", ratios, f"{here['memory'] / 1e9:.2f} GB", f"{writing:.1f} s", *live)

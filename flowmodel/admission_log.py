@@ -5,6 +5,7 @@ of the `network`. Each later one is a `change`, or a request with its `verdict`,
 are [share of the demand, link numbers]. A last line without its newline was never acknowledged, and is cut.
 """
 
+import contextlib
 import fcntl
 import hashlib
 import json
@@ -41,12 +42,14 @@ class Log:
             raise
 
     def append(self, records: Iterable[Mapping[str, Any]]) -> None:
-        data = memoryview(b"".join(map(_line, records)))
+        data, size = memoryview(b"".join(map(_line, records))), os.fstat(self._file.fileno()).st_size
         try:
             while data:
                 data = data[self._file.write(data) :]
             os.fsync(self._file.fileno())
         except OSError as error:
+            with contextlib.suppress(OSError):  # Half a line would spoil whatever came after it.
+                self._file.truncate(size)
             raise self._trouble(error) from None
 
     def close(self) -> None:

@@ -2,6 +2,7 @@
 
 import csv
 import json
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ from flowmodel.formats.table import defused, restored
 from flowmodel.paths import Paths
 from flowmodel.problem import Demands, Network, Problem
 from flowmodel.result import FORMAT, Outcome
+from flowmodel.timing import TIMED
 
 SUMMARY, FLOW_FILE, REPORT = "summary.json", "flow.tntp", "report.html"
 COLUMNS = {
@@ -30,8 +32,14 @@ OPTIONAL = {
 COUNTS = ("link", "rank", "step")
 TEXTS = ("id", "machines", "reason", "failure", "matrix", "status", "busiest")
 """The further columns that are not numbers."""
-FILES = (*COLUMNS, *OPTIONAL, FLOW_FILE, REPORT, SUMMARY)
-"""All that a result may hold, in the order of writing."""
+ALWAYS = (*COLUMNS, REPORT, SUMMARY)
+
+
+def files_of(summary: Mapping[str, Any]) -> tuple[str, ...]:
+    """The files of that result, with the summary last."""
+    own = {"admission": "prices.csv", **dict.fromkeys(TIMED, FLOW_FILE)}.get(str(summary["objective"]))
+    study = f"{summary.get('study')}.csv"
+    return (*([own] if own else []), *([study] if study in OPTIONAL else []), *ALWAYS)
 
 
 def flow_file_text(network: Network, loads: Floats, cost: Floats) -> str:
@@ -164,5 +172,5 @@ def load(folder: Path) -> Outcome:
         commodities.further(),
         links.further(),
         links.floats("flow") if admission else None,
-        {name: Sheet(folder, name).further() for name in OPTIONAL if (folder / name).exists()},
+        {name: Sheet(folder, name).further() for name in OPTIONAL if name in files_of(summary)},
     )

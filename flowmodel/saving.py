@@ -4,7 +4,7 @@ import json
 import os
 import shutil
 import tempfile
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -12,11 +12,11 @@ import numpy as np
 from flowmodel.arrays import Column
 from flowmodel.csv_writer import Named, write_table
 from flowmodel.errors import InputError
-from flowmodel.folder import FILES, FLOW_FILE, REPORT, SUMMARY, flow_file_text, read_summary
+from flowmodel.folder import ALWAYS, FLOW_FILE, REPORT, SUMMARY, files_of, flow_file_text, read_summary
 from flowmodel.result import Outcome
 
 
-def check_writable(folder: Path) -> None:
+def check_writable(folder: Path, names: Sequence[str] = ALWAYS) -> None:
     """Refuse a place where a result would overwrite someone's files, or could not be written."""
     existing = next(
         place for place in (folder.absolute(), *folder.absolute().parents) if os.path.lexists(place)
@@ -25,18 +25,24 @@ def check_writable(folder: Path) -> None:
         raise InputError(f"--out {folder}: {existing} is a file, not a folder; choose another place")
     if not os.access(existing, os.W_OK | os.X_OK):
         raise InputError(f"--out {folder}: {existing} is not writable; choose another place")
-    clashes = [name for name in FILES[::-1] if (folder / name).exists()]
-    if clashes:
-        try:
-            read_summary(folder)
-        except InputError:
+    earlier = _earlier_files(folder)
+    for name in names[::-1]:
+        if name not in earlier and (folder / name).exists():
             raise InputError(
-                f"--out {folder}: it holds a {clashes[0]} that is not from a result; choose another folder"
-            ) from None
+                f"--out {folder}: it holds a {name} that is not from a result; choose another folder"
+            )
+
+
+def _earlier_files(folder: Path) -> tuple[str, ...]:
+    try:
+        return files_of(read_summary(folder))
+    except InputError:
+        return ()
 
 
 def save(outcome: Outcome, folder: Path, report: str) -> None:
-    check_writable(folder)
+    names, earlier = files_of(outcome.summary), _earlier_files(folder)
+    check_writable(folder, names)
     folder = folder.resolve()
     try:
         folder.parent.mkdir(parents=True, exist_ok=True)
@@ -50,12 +56,10 @@ def save(outcome: Outcome, folder: Path, report: str) -> None:
             (staged / REPORT).write_text(report, "utf-8")
             if in_place:
                 # The summary goes first and comes back last, so no reader takes a mixture for a result.
-                (folder / SUMMARY).unlink(missing_ok=True)
-                for name in FILES:
-                    if (staged / name).exists():
-                        (staged / name).replace(folder / name)
-                    else:
-                        (folder / name).unlink(missing_ok=True)
+                for name in (SUMMARY, *set(earlier).difference(names)):
+                    (folder / name).unlink(missing_ok=True)
+                for name in names:
+                    (staged / name).replace(folder / name)
             else:
                 if folder.exists():
                     shutil.copymode(folder, staged)
@@ -80,7 +84,7 @@ def save_report(folder: Path, report: str) -> None:
 
 def _replaceable(folder: Path) -> bool:
     """Whether the folder can be swapped for another without anyone losing a file or their place."""
-    ours = {path.name for path in folder.iterdir()} <= set(FILES)
+    ours = {path.name for path in folder.iterdir()} <= set(_earlier_files(folder))
     return ours and not folder.is_mount() and folder != Path.cwd() and os.access(folder.parent, os.W_OK)
 
 
@@ -124,6 +128,6 @@ def _write(outcome: Outcome, folder: Path) -> None:
         ),
     }
     write_table(folder / "paths.csv", columns, (network, paths))
-    if "cost" in outcome.by_link:
+    if FLOW_FILE in files_of(outcome.summary):
         (folder / FLOW_FILE).write_text(flow_file_text(network, loads, outcome.by_link["cost"]), "utf-8")
     (folder / SUMMARY).write_text(json.dumps(outcome.summary, indent=2, allow_nan=False) + "\n", "utf-8")

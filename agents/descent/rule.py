@@ -4,6 +4,7 @@ Beside its loads, a posting says what the actor last measured. Costs are shares 
 
     sharpness  the λ that it measured at
     excess     what its flow cost beyond cheapest paths
+    fall       the share by which its move lowered congestion
     unclaimed  near the target only: the same without the price of hops, which is its part of the gap
     rests_at   if it made no move: the fingerprint of the totals and λ that it saw
 
@@ -91,6 +92,11 @@ class Descent(CongestionRule):
         market = market_at(now.curves, now.totals)
         swept = sweep(self.job.graph, group, state, market)
         measured["excess"] = swept.excess / now.plain_cost
+        if "unclaimed" in measured and self._negligible(resting | measured, now):
+            # The first source of a sweep can level the prices, and so hide the excess of all the others.
+            price = now.plain_price + now.curves.toll
+            paid = float((price * posting["loads"]).sum())
+            measured["excess"] = max(paid - least_cost(self.job.graph, group, price), 0.0) / now.plain_cost
         if self._negligible(resting | measured, now):
             return Move(partial(self._note, slot, resting | measured), exclusive=True)
         balance(swept.choices, market, PASSES)
@@ -112,7 +118,9 @@ class Descent(CongestionRule):
     def _advance(self, slot: int, swept: Sweep, measured: Record, reading: Reading) -> Update[Routing]:
         now = self.situation(reading)
         routing = within_limit(swept, now.curves, now.totals, PASSES)
-        posting = {"loads": self.loads(routing), **measured}
+        loads = self.loads(routing)
+        fall = now.congestion - self.network.congestion(now.totals + loads - reading.postings[slot]["loads"])
+        posting = {"loads": loads, "fall": max(fall, 0.0) / (now.congestion or 1.0), **measured}
         after = _with(reading, slot, posting)._replace(
             shared=now.sharpness._replace(congestion=0.0)._asdict()
         )
@@ -149,8 +157,10 @@ class Descent(CongestionRule):
         sharpness = now.sharpness._replace(balanced=now.sharpness.value, congestion=now.congestion)
         measured = _measured(reading, now)
         if measured and not self._certified(reading, now):
-            excess = sum(number(posting, "excess") or 0.0 for posting in measured)
-            sharpness = sharpness.after(excess, now.error, len(measured), self.job.tuning.gap)
+            excess, fall = (
+                sum(number(posting, key) or 0.0 for posting in measured) for key in ("excess", "fall")
+            )
+            sharpness = sharpness.after(excess, fall, now.error, len(measured), self.job.tuning.gap)
         return sharpness._asdict()
 
     def _in_tune(self, reading: Reading, now: Situation) -> bool:

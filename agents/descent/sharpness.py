@@ -1,6 +1,6 @@
 """How agents move the sharpness λ, which lives on the board.
 
-Soft prices are easy to balance but certify little; sharp ones are the reverse. So λ starts low, and triples
+Soft prices are easy to balance but certify little; sharp ones are the reverse. So λ starts low, and grows
 whenever the flows are balanced about as well as the present λ can certify.
 """
 
@@ -11,9 +11,12 @@ from billboard.codec import Record, number
 LOWEST = 16.0
 HIGHEST = 200.0
 """Over the target gap. No sharper price is ever needed."""
-GROWTH = 3.0
+GROWTH = 4.0
 PATIENCE = 2.0
 """λ may grow once the summed excess is under this many times the error that λ itself causes."""
+SINKING = 5.0
+"""Nor may it while a round lowers congestion by this many parts in λ. A sweep that relieves the one busy link
+sees little excess after that, and sharper prices would shorten the steps just when they must be long."""
 HOP_SHARE = 4.0
 """Over λ: the part of all cost that is the price of hops, which keeps traffic off needless detours."""
 LOST, FAR_OFF, STRIKES, RETREAT = 0.25, 300.0, 3, 8.0
@@ -57,7 +60,7 @@ class Sharpness(NamedTuple):
             return Sharpness(max(LOWEST, JUMP * congestion / rise))
         return self
 
-    def after(self, excess: float, error: float, actors: int, gap: float) -> "Sharpness":
+    def after(self, excess: float, fall: float, error: float, actors: int, gap: float) -> "Sharpness":
         """The next λ, once every live actor has measured its excess at this one."""
         if excess > min(LOST, FAR_OFF * error):
             if not self.strikes or excess < HEADWAY * self.excess:
@@ -66,5 +69,7 @@ class Sharpness(NamedTuple):
             if strikes < STRIKES:
                 return self._replace(strikes=strikes)
             return self._replace(value=max(LOWEST, self.value / RETREAT), strikes=0.0)
-        grow = excess < PATIENCE * error and self.value * GROWTH <= HIGHEST / gap
+        grow = (
+            excess < PATIENCE * error and fall * self.value < SINKING and self.value * GROWTH <= HIGHEST / gap
+        )
         return self._replace(value=self.value * GROWTH if grow else self.value, strikes=0.0)

@@ -3,11 +3,12 @@
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from coordinator.page.figures import numbers
 from coordinator.page.network_map import courses
 from flowmodel.arrays import Floats, Longs
+from flowmodel.compiled import kernel
+from flowmodel.paths import Paths
 from flowmodel.result import Outcome
 
 MOST_USERS, USERS_IN_ALL = 8, 40_000
@@ -19,26 +20,17 @@ def detail(outcome: Outcome, place: Floats, wanted: tuple[int, int] | None = Non
     """By column, to be small. The `wanted` pair of nodes is listed whatever its size."""
     network, demands = outcome.problem.network, outcome.problem.demands
     paths = outcome.paths if outcome.paths.flow.all() else outcome.paths.take(outcome.paths.flow > 0)
-    rate, first_path = (
-        paths.routed(len(demands)),
-        np.searchsorted(paths.commodity, np.arange(len(demands) + 1)),
-    )
-    flows = sparse.csr_array(
-        (paths.flow, np.arange(len(paths.flow)), first_path), (len(rate), len(paths.flow))
-    )
-    crossed = sparse.csr_array(
-        (np.ones(len(paths.links)), paths.links, paths.start), (len(paths.flow), len(network.ids))
-    )
-    usage = (flows @ crossed).tocsc()
-    most, users = int(np.clip(USERS_IN_ALL // len(network.ids), 1, MOST_USERS)), []
-    for link in range(len(network.ids)):
-        who, flow = (
-            column[usage.indptr[link] : usage.indptr[link + 1]] for column in (usage.indices, usage.data)
-        )
-        top = _largest(flow, most)
-        users.append(
-            [demands.source[who[top]].tolist(), demands.target[who[top]].tolist(), numbers(flow[top], 4)]
-        )
+    first_path = np.searchsorted(paths.commodity, np.arange(len(demands) + 1))
+    most = int(np.clip(USERS_IN_ALL // len(network.ids), 1, MOST_USERS))
+    who, flow, crowd = _largest_users(paths, first_path, len(network.ids), most)
+    users = [
+        [
+            demands.source[top[:count]].tolist(),
+            demands.target[top[:count]].tolist(),
+            numbers(amounts[:count], 4),
+        ]
+        for top, amounts, count in zip(who, flow, crowd, strict=True)
+    ]
     priority = demands.amount.copy()
     if wanted is not None:
         priority[(demands.source == wanted[0]) & (demands.target == wanted[1])] = np.inf
@@ -60,10 +52,31 @@ def detail(outcome: Outcome, place: Floats, wanted: tuple[int, int] | None = Non
         "middle": numbers(courses(network, place)[:, 1].ravel(), 5),
         "place": numbers(place.ravel(), 5),
         "users": users,
-        "crowd": np.diff(usage.indptr).tolist(),
+        "crowd": crowd.tolist(),
         "routes": routes,
         "partial": len(listed) < len(demands),
     }
+
+
+@kernel
+def _largest_users(paths: Paths, first_path: Longs, links: int, most: int) -> tuple[Longs, Floats, Longs]:
+    """For each link: its largest commodities, their flows there, and how many use it."""
+    who, flow = np.zeros((links, most), np.int64), np.zeros((links, most))
+    crowd, own = np.zeros(links, np.int64), np.zeros(links)
+    for commodity in range(len(first_path) - 1):
+        for path in range(first_path[commodity], first_path[commodity + 1]):
+            for at in range(paths.start[path], paths.start[path + 1]):
+                own[paths.links[at]] += paths.flow[path]
+        for at in range(paths.start[first_path[commodity]], paths.start[first_path[commodity + 1]]):
+            link, place = paths.links[at], most
+            while place and own[link] > flow[link, place - 1]:
+                if place < most:
+                    who[link, place], flow[link, place] = who[link, place - 1], flow[link, place - 1]
+                place -= 1
+            if place < most:
+                who[link, place], flow[link, place] = commodity, own[link]
+            crowd[link], own[link] = crowd[link] + (own[link] > 0), 0.0
+    return who, flow, crowd
 
 
 def _largest(values: Floats, count: int) -> Longs:

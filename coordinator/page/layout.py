@@ -8,7 +8,7 @@ from flowmodel.arrays import Flags, Floats
 from flowmodel.problem import Network
 
 PIVOTS = 50
-MOST_STRESSED, STRESS_WORK = 1000, 2e7
+MOST_STRESSED, STRESS_WORK = 1000, 1e7
 """Up to this many nodes the layout is refined, by about this many pairs of nodes in all."""
 
 

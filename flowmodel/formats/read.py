@@ -118,7 +118,12 @@ def assembled(network: Network, wanted: DemandDraft, shaping: Shaping, notes: li
             notes.append(f"{wanted.name}: kept to the hop limits of {limited}; --all-paths lifts them")
     network = weighed(network, wanted.factors)
     return Problem(
-        network, demands, tunnels, notes=tuple(notes), shaping=vars(shaping), listing=wanted.listing
+        network,
+        demands,
+        tunnels,
+        notes=tuple(notes),
+        shaping=vars(shaping),
+        listing=wanted.listing if shaping.gravity is None else None,
     )
 
 

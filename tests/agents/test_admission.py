@@ -185,3 +185,18 @@ def test_verify_refuses_prices_that_prove_nothing(tmp_path):
     result.save(tmp_path)
     with pytest.raises(Damaged, match="more than its surplus"):
         verify(problem._model, tmp_path)
+
+
+@given(st.integers(0, 10**6), st.sampled_from(["random", "rising", "hogs"]))
+@settings(max_examples=6)
+def test_a_long_stream_meets_refusals_and_keeps_its_guarantee(tmp_path, seed, kind):
+    """Too long for HiGHS, so the optimum is bounded by the certificate, which `verify` checks."""
+    graph, requests = stream(kind, seed, 120)
+    flood = [
+        request | {"source": 0, "target": 1} for request in (requests[::-1] if kind == "rising" else requests)
+    ]
+    problem, result = decided(graph, flood)
+    assert any("twice its benefit" in row["reason"] for row in result.commodities())
+    assert overbooking(result, flood) <= result.summary["beta"]
+    result.save(tmp_path)
+    assert verify(problem._model, tmp_path).bound <= 1.5 * result.value * (1 + 1e-9)

@@ -1,11 +1,13 @@
 import csv
 import json
 import shutil
+from pathlib import Path
 
 import networkx as nx
 import pytest
 
 import evenflow
+from flowmodel.changes import restricted
 from flowmodel.folder import Damaged
 from flowmodel.verify import verify
 from tests.support.instances import EXAMPLES, ROOT, towns
@@ -132,9 +134,51 @@ def test_awkward_names_stay_text(tmp_path):
     assert evenflow.solve(problem, tunnels=tmp_path / "paths.csv").value == pytest.approx(0.5, rel=1e-3)
 
 
-@pytest.mark.parametrize("stored", sorted((ROOT / "tests" / "stored").iterdir()), ids=lambda path: path.name)
+STORED = ROOT / "tests" / "stored"
+
+
+@pytest.mark.parametrize(
+    "stored", [STORED / "format-1-congestion", STORED / "format-1-delivery"], ids=lambda path: path.name
+)
 def test_results_of_released_formats_still_open_and_verify(stored):
     """These folders stand for what users have on disk. Never write them again."""
     result = evenflow.load(stored)
     assert sum(route.flow for route in result.paths("north", "east")) == pytest.approx(12, rel=0.01)
     assert verify(evenflow.read(EXAMPLES / "ring.json")._model, stored).value == pytest.approx(result.value)
+
+
+@pytest.mark.parametrize("objective", ["equilibrium", "fair", "admission"])
+def test_stored_results_of_the_other_objectives_open_whole(objective, tmp_path):
+    stored, ring = STORED / f"format-1-{objective}", evenflow.read(EXAMPLES / "ring.json")._model
+    evenflow.load(stored).save(tmp_path)
+    assert all((tmp_path / file.name).read_bytes() == file.read_bytes() for file in stored.iterdir())
+    problem = restricted(ring, 4 if objective == "fair" else None, None, None)
+    assert verify(problem, stored).value == pytest.approx(evenflow.load(stored).value)
+
+
+def test_a_stored_log_resumes(tmp_path):
+    log = Path(shutil.copy(STORED / "admission-format-1.log", tmp_path))
+    result = evenflow.solve(
+        evenflow.read(EXAMPLES / "links.csv", undirected=True), "admission", rule="strict", log=log
+    )
+    assert [row["routed"] > 0 for row in result.commodities()] == [
+        True,
+        False,
+        True,
+        False,
+        True,
+        False,
+        False,
+    ]
+    assert log.read_bytes() == (STORED / "admission-format-1.log").read_bytes()
+
+
+def test_a_users_file_with_the_name_of_another_objectives_is_left_alone(tmp_path):
+    ring = evenflow.read(EXAMPLES / "ring.json")
+    (tmp_path / "prices.csv").write_text("mine")
+    for objective in ("equilibrium", "congestion"):
+        evenflow.solve(ring, objective).save(tmp_path)
+    with pytest.raises(evenflow.InputError, match="holds a prices"):
+        evenflow.solve(ring, "admission").save(tmp_path)
+    assert (tmp_path / "prices.csv").read_text() == "mine"
+    assert not (tmp_path / "flow.tntp").exists()
