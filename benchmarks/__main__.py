@@ -15,6 +15,7 @@ NAMES = (
     "studies",
     "greedy",
     "equilibrium",
+    "dags",
     "delivery",
     "fair",
     "waxman",

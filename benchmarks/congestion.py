@@ -10,7 +10,7 @@ from flowmodel.formats.read import Shaping, read_problem
 from flowmodel.problem import Problem
 
 REPEATS = 3
-LONGEST_LP = 120.0
+LONGEST_LP, LONGEST_PATH_LP = 120.0, 15.0
 
 
 def main() -> None:
@@ -37,13 +37,13 @@ def speed() -> None:
         problem = read_problem(*repetita(name), Shaping())
         peer, best = highs_twice(problem)
         cells = [f"{peer.seconds:.3g} s", f"{best.seconds:.3g} s"]
-        for command, repeats in (("solve", 5), ("run", REPEATS)):
+        for command, repeats in (("solve", 5), ("run", REPEATS if len(problem.demands) > 20_000 else 1)):
             runs = [timed(command, *repetita(name)) for _ in range(repeats)]
             if not all(run["bound"] - 1e-7 <= peer.value <= run["value"] + 1e-7 for run in runs):
                 raise RuntimeError(f"{name}: HiGHS's optimum is outside a certificate")
             seconds = median(run["seconds"]["solve"] for run in runs)
             cells += [f"{seconds:.3f} s", f"{peer.seconds / seconds:.3g}, {best.seconds / seconds:.3g}"]
-        limit = max(best.seconds, 1.0)
+        limit = min(max(best.seconds, 1.0), LONGEST_PATH_LP)
         on_paths = fastest(restricted(problem, 4, None, None), False, limit)
         loss = timed("solve", *repetita(name), "--k-paths", 4)["value"] / peer.value - 1
         cells += [f"Over {limit:.3g} s" if on_paths is None else f"{on_paths.seconds:.3g} s", f"{loss:.1%}"]

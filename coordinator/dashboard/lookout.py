@@ -21,8 +21,8 @@ from flowmodel.arrays import Floats
 from flowmodel.errors import counted
 from flowmodel.result import Outcome
 
-REST = 8.0
-"""Times as long as its last look took: the lookout shares cores with the agents."""
+REST, LONGEST_REST = 8.0, 2.0
+"""The lookout shares cores with the agents, so it rests REST times as long as it worked, or less."""
 _UNFINISHED = {"engine": "", "status": "", "seconds": {}, "faults": [], "warnings": []}
 
 
@@ -50,7 +50,7 @@ class Lookout:
         with self._lock, contextlib.suppress(BoardUnavailable):
             if (began := time.monotonic()) >= self._next_look and self.session.progress is not None:
                 self._look()
-                self._next_look = began + (time.monotonic() - began) * REST
+                self._rest(began)
         return self._outcome
 
     def metrics(self) -> dict[str, list[float]]:
@@ -82,8 +82,12 @@ class Lookout:
                     "routing": routing_contents(outcome, self._place),
                     "detail": detail(outcome, self._place, pair),
                 }
-                self._next_look += (time.monotonic() - began) * REST
+                self._rest(began)
             return contents | {"serial": self._serial}
+
+    def _rest(self, began: float) -> None:
+        now = time.monotonic()
+        self._next_look = max(self._next_look, now + min((now - began) * REST, LONGEST_REST))
 
     @cached_property
     def _place(self) -> Floats:

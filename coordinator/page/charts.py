@@ -51,7 +51,7 @@ def _span_decades(figure: Figure, target: float | None) -> None:
     """Label whole decades only, and draw a gap of 0, which has no logarithm, along the bottom."""
     gaps = [gap for trace in figure["data"] for gap in trace["y"] if gap] or [target or 1.0]
     low, high = math.floor(math.log10(max(min(gaps), 1e-16)) - 0.1), math.ceil(math.log10(max(gaps)) + 0.1)
-    figure["layout"]["yaxis"] |= {"range": [low - 0.05, high], "dtick": max((high - low) // 5, 1)}
+    figure["layout"]["yaxis"] |= {"range": [low - 0.05, high], "dtick": math.ceil((high - low) / 5)}
     for trace in figure["data"]:
         trace["y"] = [gap if gap is None else max(gap, 10.0**low) for gap in trace["y"]]
 

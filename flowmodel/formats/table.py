@@ -24,7 +24,8 @@ ALIASES = {
     "group": "srlg riskgroup",
 }
 """Other names of columns, in lower case and without signs. One counts only if the usual name is absent."""
-TEXTS = ("source", "target", "id", "nodes", "links", "link", "node", "group", "machines", "latency_function")
+TEXTS: tuple[str, ...] = ("source", "target", "id", "nodes", "links", "link", "node", "group", "machines")
+TEXTS += ("latency_function", "coefficients")
 RATES = ("capacity", "demand")
 
 _FORMULA = re.compile(r"'*(?:[=@\t\r]|[+-](?![0-9.]+$))")

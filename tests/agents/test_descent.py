@@ -10,7 +10,7 @@ from billboard.board import Write
 from flowmodel.changes import restricted
 from flowmodel.exact import least_congestion
 from tests.support.bench import Bench
-from tests.support.instances import random_problem
+from tests.support.instances import random_problem, repetita
 
 seeds = st.integers(0, 10**6)
 
@@ -112,3 +112,9 @@ def test_agents_at_rest_write_nothing():
     version = bench.board.read().version
     assert not any(bench.fresh(slot).step() for slot in range(3))
     assert bench.board.read().version == version
+
+
+@pytest.mark.parametrize("name", ["rf6461_real_hard", "Cogentco"])
+def test_a_lone_actor_neither_rests_short_of_the_gap_nor_crawls(name):
+    value, bound = Bench(evenflow.read(*repetita(name))._model, 1).settle(rounds=25)
+    assert value <= bound * 1.001

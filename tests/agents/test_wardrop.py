@@ -11,6 +11,7 @@ import evenflow
 from agents.wardrop.replication import migration_rates, replicate
 from agents.wardrop.sampling import rebalance
 from agents.wardrop.sums import expensive_flow
+from benchmarks.dags import diamonds
 from billboard.codec import decode
 from flowmodel.changes import changed
 from flowmodel.dags import Dags, tidied
@@ -26,14 +27,6 @@ def lock_step(bench):
     """All read the same board, and then all write. Returns whether any had something to write."""
     proposals = [(stepper, stepper.propose()) for stepper in bench.steppers]
     return any([stepper.commit(proposal) for stepper, proposal in proposals if proposal])  # noqa: C419
-
-
-def diamonds(count):
-    """One commodity with 2 ** count paths, all in its first DAG."""
-    graph = nx.MultiDiGraph()
-    for node, side in itertools.product(range(count), (1, 2)):
-        graph.add_edge(node, node + 1, capacity=side + node % 3, free_flow_time=1, b=1, power=2)
-    return timed(evenflow.Problem.from_networkx(graph, {(0, count): 3.0})._model)
 
 
 def started(problem, rule, **tuning):

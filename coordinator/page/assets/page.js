@@ -42,7 +42,10 @@ function showCharts(charts) {
     $("charts").append(element("div", { className: "card" }, element("h2", {}, title), plot));
     new ResizeObserver(() => plot.data && Plotly.Plots.resize(plot)).observe(plot);
   }
-  for (const { key, data, layout } of charts) Plotly.react($(`chart-${key}`), data, layout, { displayModeBar: false });
+  charts.forEach(({ key, data, layout }, at) => {
+    $(`chart-${key}`).parentElement.style.order = at;
+    Plotly.react($(`chart-${key}`), data, layout, { displayModeBar: false });
+  });
 }
 
 const embedded = JSON.parse($("contents").textContent);
