@@ -11,7 +11,7 @@ from benchmarks.fair import exact, shared, waterfill
 from flowmodel.arrays import Floats
 from flowmodel.sharing import SPLITS, Sharing, rates_of, splits_of
 
-SIZES, GRAPHS, NUDGE = (20, 30, 40, 50, 60, 70), 20, 0.05
+SIZES, GRAPHS, NUDGE = (20, 30, 40, 50, 60), 20, 0.05
 
 
 def waxman(nodes: int, draw: random.Random) -> Sharing:

@@ -34,8 +34,12 @@ def test_the_example_scenario():
 
 
 def test_chaos_ends_on_the_problem_that_was_given(tmp_path):
-    result = solve(tmp_path, 'fault = [{kind = "delay", share = 1, lag = 0.1, seconds = 1}]', chaos=5, seed=4)
-    check(result, TOWNS_OPTIMUM)
+    """Chaos ceases at the first convergence, so this run is made to take a while."""
+    (tmp_path / "slow").write_text('fault = [{kind = "delay", share = 1, lag = 0.3, seconds = 1.5}]')
+    problem = evenflow.read("topohub:sndlib/germany50", capacity=200)
+    result = evenflow.solve(problem, gap=1e-5, actors=4, faults=tmp_path / "slow", chaos=5, seed=4)
+    check(result, 129.5 / 200)  # Duesseldorf sends 259 over two links.
+    assert result._outcome.problem.network.capacity.tolist() == [200] * 176
     assert len(result.summary["faults"]) > 2
     assert all(fault["recovery"] is not None for fault in result.summary["faults"])
 

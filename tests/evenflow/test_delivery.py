@@ -13,7 +13,7 @@ def at_90_percent(name):
     return evenflow.read(*repetita(name), scale=0.9 / OPTIMA[name])
 
 
-def check_delivery(result, folder):
+def check_delivery(result, folder, on_paths=0.97):
     """Converged, accepted by `verify`, and conserved for every commodity by the files alone."""
     assert (result.status, result.bound) == ("converged", 1)
     assert result.value >= 0.99
@@ -23,7 +23,7 @@ def check_delivery(result, folder):
         assert float(row["injected"]) == pytest.approx(
             float(row["delivered"]) + float(row["backlog"]), rel=1e-9
         )
-    assert result.summary["routed"] >= 0.97 * (result.summary["offered"] - result.summary["unroutable"])
+    assert result.summary["routed"] >= on_paths * (result.summary["offered"] - result.summary["unroutable"])
 
 
 @pytest.mark.parametrize("name", ["Abilene", "Geant2012", "Deltacom"])
@@ -58,7 +58,8 @@ def test_a_router_an_actor_on_ray_through_kills_and_a_wipe(tmp_path):
         run.inflict("kill", share=0.3)
         run.inflict("demand", scale=0.9)
         killed = run.wait(120)
-        check_delivery(killed, tmp_path)
+        # Just after demand falls, part of what arrives comes out of queues, and so is on no path.
+        check_delivery(killed, tmp_path, on_paths=0.8)
         assert killed.summary["delivered"] > first.summary["delivered"]
         run.inflict("wipe")
         check_delivery(run.wait(120), tmp_path)
