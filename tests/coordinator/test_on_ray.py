@@ -135,7 +135,8 @@ def test_two_runs_share_a_server(server):
         with pytest.raises(evenflow.InputError, match="another --name"):
             evenflow.launch(ring, redis=server.url, name="one")
         check(one.wait(60), TOWNS_OPTIMUM)
-        until(lambda: RedisBoard(server.url, "one").get("report"))
+        judge, board = outside_view(server, "one")[0], RedisBoard(server.url, "one")
+        until(lambda: judge.settled(board.read()))  # Agents may go on for a little after the certificate.
         version = server.client.get("one:evenflow:version")
         two.inflict("wipe")
         check_against_highs(two.wait(60))
