@@ -4,13 +4,12 @@ import random
 import threading
 import time
 from typing import Any, NamedTuple
-from weakref import WeakValueDictionary
 
-from agents.job import Job, decoded_job
+from agents.posted_job import fetch_job
 from agents.registry import rule_for
 from agents.rule import Move, Reader, Reading, Rule, Update
 from billboard.board import Board, View, Write
-from billboard.codec import decode, digest, encode, number
+from billboard.codec import decode, encode, number
 
 IDLE_SECONDS = 0.5
 """How often an idle actor looks for damage that came without a new version."""
@@ -37,18 +36,6 @@ class _Written(NamedTuple):
     posting: bytes
     entry: bytes
     state: Any
-
-
-_jobs = WeakValueDictionary[bytes, Job]()
-"""The threads of one process share a job, and what is derived from it."""
-
-
-def fetch_job(board: Board, epoch: bytes) -> Job | None:
-    """The job of that epoch, if the board holds it undamaged."""
-    data = board.get("job") if epoch else b""
-    if not data or digest(data) != epoch:
-        return None
-    return _jobs.get(epoch) or _jobs.setdefault(epoch, decoded_job(data))
 
 
 class Stepper:

@@ -70,10 +70,6 @@ class PathRule(LoadRule[Routing]):
 
 
 class CongestionRule(PathRule):
-    def estimate(self, reading: Reading) -> float:
-        """The gap, as far as the postings tell."""
-        return np.inf
-
     @abstractmethod
     def curves(self, loads: Floats, shared: Record) -> Curves:
         """The prices that the agents have been balancing, and that the monitor tries as a certificate."""

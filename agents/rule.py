@@ -15,6 +15,9 @@ from billboard.codec import Record, decode
 
 State = TypeVar("State")
 
+MARGIN = 0.9
+"""Agents stop at this part of the target gap."""
+
 
 class Reading(NamedTuple):
     """A decoded view of the board. A record that could not be decoded is empty; any other may still lie."""

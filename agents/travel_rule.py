@@ -13,13 +13,10 @@ from abc import abstractmethod
 from functools import cached_property
 
 from agents.load_rule import LoadRule, rests_at
-from agents.rule import Move, Reading, State, Update
+from agents.rule import MARGIN, Move, Reading, State, Update
 from billboard.codec import number
-from flowmodel.arrays import Floats
+from flowmodel.certificate import paid
 from flowmodel.pricing import Curves, Market, market_at, travel
-
-MARGIN = 0.9
-"""Agents stop at this part of the target gap."""
 
 
 class TravelRule(LoadRule[State]):
@@ -43,8 +40,8 @@ class TravelRule(LoadRule[State]):
         if self.incomplete(reading) or rests_at(posting, here):
             return None
         market = market_at(self.curves, totals)
-        cost = paid(market, totals) or 1.0
-        share = (paid(market, posting["loads"]) / cost + 1 / self.job.slots) / 2
+        cost = paid(market.price, totals) or 1.0
+        share = (paid(market.price, posting["loads"]) / cost + 1 / self.job.slots) / 2
         move = self.improved(slot, state, market, cost, MARGIN * self.target * share)
         if isinstance(move, Move):
             return move
@@ -58,7 +55,3 @@ class TravelRule(LoadRule[State]):
         """The gap as the actors found it before their last moves."""
         parts = (number(posting, "excess") for posting in reading.postings.values())
         return sum(1.0 if part is None else part for part in parts)
-
-
-def paid(market: Market, loads: Floats) -> float:
-    return float((market.price * loads).sum())

@@ -17,6 +17,7 @@ import redis
 
 from agents.job import Tuning, new_job
 from agents.loop import FIRST_BACKOFF, LONGEST_BACKOFF, LONGEST_YIELD, YIELD, Stepper
+from agents.posted_job import publish_job
 from agents.registry import rule_for
 from agents.rule import Reading
 from benchmarks.common import repetita, row, table
@@ -51,7 +52,7 @@ def costs(problem: Problem, slots: int) -> Costs:
         contextlib.closing(EmbeddedServer(name)) as server,
         contextlib.closing(RedisBoard(server.url, name)) as board,
     ):
-        board.publish(job.encoded())
+        publish_job(board, job)
         rule, epoch, client = rule_for(job), board.read().epoch, redis.Redis.from_url(server.url)
         for slot in range(slots):
             update = rule.mend(slot, {}, Reading({slot: {}}, {}, frozenset()))

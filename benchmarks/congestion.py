@@ -4,10 +4,10 @@ import contextlib
 from statistics import median
 
 from benchmarks.common import repetita, row, table, timed
-from flowmodel.changes import restricted
 from flowmodel.exact import Optimum, least_bandwidth, least_congestion
 from flowmodel.formats.read import Shaping, read_problem
 from flowmodel.problem import Problem
+from flowmodel.restrictions import restricted
 
 REPEATS = 3
 LONGEST_LP, LONGEST_PATH_LP = 120.0, 15.0

@@ -8,10 +8,11 @@ import networkx as nx
 import evenflow
 from agents.job import Tuning, new_job
 from agents.loop import Stepper
+from agents.posted_job import publish_job
 from benchmarks.common import row, table
 from billboard.memory import MemoryBoard
 from flowmodel.problem import Problem
-from flowmodel.timing import timed
+from flowmodel.travel_times import timed
 
 STEPS = 200
 
@@ -26,7 +27,7 @@ def diamonds(count: int) -> Problem:
 
 def step_seconds(problem: Problem, rule: str) -> float:
     board = MemoryBoard()
-    board.publish(new_job(problem, Tuning("equilibrium", rule, 1e-12), 1).encoded())
+    publish_job(board, new_job(problem, Tuning("equilibrium", rule, 1e-12), 1))
     stepper = Stepper(board, 0, board.claim(0))
     for _ in range(3):
         stepper.step()

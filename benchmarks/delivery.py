@@ -9,6 +9,7 @@ from agents.balancing.ledger import Outlook
 from agents.balancing.router import RouterRule
 from agents.job import Tuning, new_job
 from agents.loop import Stepper
+from agents.posted_job import publish_job
 from agents.registry import RULES, rule_for
 from benchmarks.common import repetita, row, table
 from billboard.codec import decode
@@ -71,7 +72,7 @@ def main() -> None:
 def _push_seconds(problem: evenflow.Problem, name: str, ticks: int = 1000, repeats: int = 50) -> float:
     """The time to choose all links' pushes, on the queues that the rule has after that many ticks."""
     job, board = new_job(problem._model, Tuning("delivery", name), 1), MemoryBoard()
-    board.publish(job.encoded())
+    publish_job(board, job)
     stepper, rule, network = Stepper(board, 0, board.claim(0)), rule_for(job), job.problem.network
     for _ in range(ticks):
         stepper.step()

@@ -14,7 +14,7 @@ from flowmodel.formats.read import Shaping, read_problem
 from flowmodel.pricing import market_at, travel
 from flowmodel.problem import Problem
 from flowmodel.search import graph_of, group_of
-from flowmodel.timing import timed as with_times
+from flowmodel.travel_times import timed as with_times
 
 WEIGHTS = {"Winnipeg": (0.0, 0.0), "ChicagoSketch": (0.02, 0.04)}
 GAPS = (1e-4, 1e-6)

@@ -8,10 +8,10 @@ import numpy as np
 from agents.fair.waterfill import iterated
 from benchmarks.common import repetita, row, table, timed
 from flowmodel.arrays import Floats
-from flowmodel.changes import restricted
 from flowmodel.exact_fair import RISING, Rounds
 from flowmodel.formats.read import Shaping, read_problem
 from flowmodel.problem import Problem
+from flowmodel.restrictions import restricted
 from flowmodel.search import group_of
 from flowmodel.sharing import Sharing, first_splits, sharing_of
 

@@ -4,6 +4,7 @@ import numpy as np
 
 from agents.job import Tuning, new_job
 from agents.loop import Stepper
+from agents.posted_job import publish_job
 from benchmarks.common import repetita, row, table
 from billboard.memory import MemoryBoard
 from coordinator.judges.congestion import CongestionJudge
@@ -25,7 +26,7 @@ def main() -> None:
     )
     for speed in (1, 100, 1e3, 1e4, 1e5, 1e6):
         job, board = new_job(problem, Tuning(rule="greedy", epsilon=EPSILON, speed=speed), 1), MemoryBoard()
-        board.publish(job.encoded())
+        publish_job(board, job)
         stepper, judge = Stepper(board, 0, board.claim(0)), CongestionJudge(job)
         findings: list[tuple[float, float, float]] = []
         while len(findings) < ROUNDS and stepper.step():

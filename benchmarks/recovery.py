@@ -10,6 +10,7 @@ import psutil
 import evenflow
 from agents.job import Job, Tuning, new_job
 from agents.loop import Stepper
+from agents.posted_job import publish_job
 from benchmarks.common import repetita, row, table
 from benchmarks.soak import soak
 from benchmarks.startup import empty_actors
@@ -34,7 +35,7 @@ def main() -> None:
 
 def converge(board: MemoryBoard, judge: CongestionJudge, to_rest: bool = False) -> tuple[int, Paths]:
     """The commits until the certificate holds, and the flows then. Steps overlap, as on two cores."""
-    board.publish(judge.job.encoded())
+    publish_job(board, judge.job)
     steppers = [Stepper(board, slot, board.claim(slot)) for slot in range(judge.job.slots)]
     proposals = [stepper.propose() for stepper in steppers]
     while True:

@@ -1,9 +1,15 @@
-"""Records as msgpack, with arrays as raw bytes. Nothing read from a board is trusted or executed."""
+"""Records as msgpack, with arrays as raw bytes. Nothing read from a board is trusted or executed.
+
+A record with no arrays is a msgpack map. Any other is a msgpack pair: the bytes of all its arrays, and then
+the map, with a `dtype`, an `offset` and a `count` in place of each array. So an array is copied only once.
+"""
 
 import hashlib
+import io
 import math
 import zlib
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import msgpack
@@ -14,18 +20,36 @@ Record = Mapping[str, Any]
 
 _DTYPES = frozenset({"<f8", "<i4", "<i8", "|b1"})
 _SEAL_BYTES = 16
+_PAIR = b"\x92\xc6"
+"""In msgpack: two items, of which the first is bytes. Their length follows, in four bytes."""
+_RAW_START = len(_PAIR) + 4
+_LARGE_BYTES = 2**18
 
 
 def encode(record: Record) -> bytes:
-    packed: bytes = msgpack.packb(record, default=_plain)
-    return packed
+    raw: list[NDArray[np.uint8]] = []
+    packed: bytes = msgpack.packb(record, default=partial(_plain, raw))
+    if not raw:
+        return packed
+    size = sum(map(len, raw))
+    parts: list[Any] = [_PAIR + size.to_bytes(4), *raw, packed]
+    if size < _LARGE_BYTES:
+        return b"".join(parts)
+    # numpy copies without the GIL, and BytesIO hands its bytes over without a second copy.
+    joined = io.BytesIO(bytes(_RAW_START + size + len(packed)))
+    np.concatenate([np.frombuffer(part, np.uint8) for part in parts], out=np.asarray(joined.getbuffer()))
+    return joined.getvalue()
 
 
 def decode(data: bytes | None) -> Record:
     """The record, or an empty one if the bytes are anything else."""
+    packed, raw = memoryview(data or b"\x80"), memoryview(b"")
+    if packed[: len(_PAIR)] == _PAIR:
+        end = _RAW_START + int.from_bytes(packed[len(_PAIR) : _RAW_START])
+        packed, raw = packed[end:], packed[_RAW_START:end]
     try:
-        record = msgpack.unpackb(data or b"\x80", object_hook=_with_arrays)
-    except (ValueError, TypeError, msgpack.UnpackException):
+        record = msgpack.unpackb(packed, object_hook=partial(_with_arrays, raw))
+    except (ValueError, TypeError, OverflowError, msgpack.UnpackException):
         return {}
     return record if isinstance(record, dict) else {}
 
@@ -81,22 +105,31 @@ def number(record: Record, key: str, low: float = 0.0, high: float = math.inf) -
     return None
 
 
+def numbers(record: object) -> dict[str, float]:
+    """The fields that `number` accepts, if this is a record at all."""
+    if not isinstance(record, Mapping):
+        return {}
+    return {key: value for key in record if (value := number(record, key)) is not None}
+
+
 def vector(record: Record, key: str, dtype: DTypeLike) -> NDArray[Any] | None:
     """The field, if it is an array of that type."""
     value = record.get(key)
     return value if isinstance(value, np.ndarray) and value.dtype == dtype else None
 
 
-def _plain(value: object) -> object:
+def _plain(raw: list[NDArray[np.uint8]], value: object) -> object:
     if isinstance(value, np.ndarray) and value.dtype.str in _DTYPES:
-        return {"dtype": value.dtype.str, "bytes": np.ascontiguousarray(value).ravel().view(np.uint8).data}
+        place = {"dtype": value.dtype.str, "offset": sum(map(len, raw)), "count": value.size}
+        raw.append(np.ascontiguousarray(value).ravel().view(np.uint8))
+        return place
     if isinstance(value, np.generic):
         return value.item()
     raise TypeError(f"a record cannot hold a {type(value).__name__}")
 
 
-def _with_arrays(fields: dict[str, Any]) -> object:
-    if len(fields) == 2 and fields.get("dtype") in _DTYPES and "bytes" in fields:
+def _with_arrays(raw: memoryview, fields: dict[str, Any]) -> object:
+    if fields.keys() == {"dtype", "offset", "count"} and fields["dtype"] in _DTYPES:
         # A copy is aligned and writable; numba would compile every kernel again for a read-only array.
-        return np.frombuffer(fields["bytes"], fields["dtype"]).copy()
+        return np.frombuffer(raw, **fields).copy()
     return fields

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from agents.job import Job
 from coordinator.wording import finite
-from flowmodel.certificate import congestion_gap
+from flowmodel.certificate import ratio_gap
 from flowmodel.formats.numbers import whole
 from flowmodel.result import Outcome, listed_paths
 from flowmodel.rounding import FINE_UNITS, rounded
@@ -36,7 +36,7 @@ def deployable(outcome: Outcome, job: Job, rounding: Rounding) -> Outcome:
     )
     loads = paths.loads(len(outcome.price))
     value = problem.network.congestion(loads)
-    gap = congestion_gap(value, summary["bound"])
+    gap = ratio_gap(value, summary["bound"])
     missed = summary["status"] == "converged" and rounding.gap is not None and gap > rounding.gap
     changed = {
         "status": "stalled" if missed else summary["status"],

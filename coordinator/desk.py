@@ -21,11 +21,11 @@ from coordinator.judges.admission import AdmissionJudge
 from coordinator.stage import BLANK, Stage
 from flowmodel.admission_log import Log
 from flowmodel.changes import Change, changed
+from flowmodel.distances import routable
 from flowmodel.errors import InputError
 from flowmodel.formats.request_rows import Request, check_same, request_at, request_from, with_requests
 from flowmodel.paths import paths_from
 from flowmodel.requests import ACCEPTED, NO_DECISIONS, REASONS, VERDICTS, Decisions, in_sequence
-from flowmodel.search import routable
 
 
 class Desk(Stage):

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from flowmodel.errors import InputError, quoted, suggestion
+from flowmodel.errors import InputError, located, quoted, suggestion
 from flowmodel.formats.numbers import positive, quantity, whole
 from flowmodel.formats.text import read_text
 
@@ -65,7 +65,7 @@ def fault_from(fields: Mapping[str, Any], where: str = "") -> Fault:
             where=where
         )
     except InputError as error:
-        raise InputError(f"{where}: {error}" if where else str(error)) from None
+        raise located(where, error) from None
 
 
 def _parsed(fields: dict[str, Any]) -> Fault:

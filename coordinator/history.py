@@ -13,7 +13,7 @@ class History:
         self._names: list[str] = []
         self._rows: list[tuple[float, ...]] = []
 
-    def add(self, seconds: float, finding: Finding, changes: int) -> None:
+    def add(self, clock: float, finding: Finding, changes: int) -> None:
         self._names = ["seconds", "value", "bound", "gap", *finding.figures, "changes"]
         figures = (
             finding.value,
@@ -21,7 +21,7 @@ class History:
             finding.gap,
             *finding.figures.values(),
         )
-        self._rows.append((seconds, *figures, float(changes)))
+        self._rows.append((clock, *figures, float(changes)))
         self._thin()
 
     def merge(self, data: bytes) -> None:
@@ -35,8 +35,10 @@ class History:
     def sealed(self) -> bytes:
         return seal({"names": self._names, "rows": np.array(self._rows, np.float64)})
 
-    def columns(self) -> dict[str, list[float]]:
-        return {name: [row[at] for row in self._rows] for at, name in enumerate(self._names)}
+    def columns(self, began: float = 0.0) -> dict[str, list[float]]:
+        """Rows are kept by the board's clock, and given in seconds since it showed `began`."""
+        rows = [(clock - began, *figures) for clock, *figures in self._rows]
+        return {name: [row[at] for row in rows] for at, name in enumerate(self._names)}
 
     def _thin(self) -> None:
         """Drop a quarter of the rows, sparing the latest ones and those that stand far from the others."""

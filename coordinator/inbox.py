@@ -1,13 +1,16 @@
 """The coordinator's end of the commands that `remote` sends."""
 
+import contextlib
+import time
 from collections import OrderedDict
 from collections.abc import Callable
 
-from billboard.board import Board
+from billboard.board import Board, BoardUnavailable
 from billboard.codec import Record, seal, unseal
 from flowmodel.errors import InputError
 
 REMEMBERED = 256
+FAREWELL_SECONDS, POLL_SECONDS = 1.0, 0.02
 
 
 class Inbox:
@@ -31,6 +34,12 @@ class Inbox:
         while len(self._answers) > REMEMBERED:
             self._board.set_row("replies", self._answers.popitem(last=False)[0], None)
 
-    def unread(self) -> bool:
-        """Whether the latest answer is still waiting for its asker."""
+    def linger(self) -> None:
+        """Give the latest asker time to read: the answer to `stop` is on a board that is about to go."""
+        deadline = time.monotonic() + FAREWELL_SECONDS
+        with contextlib.suppress(BoardUnavailable):
+            while self._unread() and time.monotonic() < deadline:
+                time.sleep(POLL_SECONDS)
+
+    def _unread(self) -> bool:
         return bool(self._answers) and bool(self._board.row("replies", next(reversed(self._answers))))

@@ -1,19 +1,20 @@
 """The monitor: it certifies snapshots and keeps the record. No agent reads what it writes.
 
 Its report has the `epoch` and `version` that it looked at, the `clock` then, the snapshot's `complete`,
-`value`, `bound`, `gap`, `price`, `hopeless` and `headline`, and `done_at`: since when the run could have
+`value`, `bound`, `gap`, `price`, `hopeless` and `booking`, and `done_at`: since when the run could have
 ended, or None.
 """
 
 import threading
 import time
 
-from agents.loop import IDLE_SECONDS, fetch_job
+from agents.loop import IDLE_SECONDS
+from agents.posted_job import fetch_job
 from billboard.board import Board, View
 from billboard.codec import seal, unseal
 from coordinator.history import History
 from coordinator.judges import Finding, Judge, judge_for
-from coordinator.judges.base import headline
+from coordinator.wording import booking
 
 FAR = 10.0
 REST_FAR, REST_NEAR, REST_FORETOLD, REST_IDLE = 4.0, 1.5, 12.0, 50.0
@@ -22,7 +23,6 @@ while the gap is over FAR times the target, when it is nearer, when the agents w
 while the board is unchanged."""
 REST_A_SLOT = 0.002
 LONGEST_FORETOLD = 2.0
-GLANCES = 4
 SAVE_SECONDS = 0.5
 
 
@@ -39,45 +39,50 @@ class Monitor:
         self._done_at: float | None = None
 
     def turn(self) -> None:
-        self._judge_for(self._board.read())  # Loading a job is no part of a look, and earns no rest.
         began = time.monotonic()
         view, entries = self._board.snapshot()
-        judge = self._judge_for(view)
-        if judge is None:
-            self._board.wait(view.version, IDLE_SECONDS)
+        judge = self._judge
+        if judge is None or view.epoch != self._epoch:
+            if not self._load(view.epoch):
+                self._board.wait(view.version, IDLE_SECONDS)
             return
         finding = judge.assess(view, entries, search=True)
         self._record(judge, view, finding)
         took = time.monotonic() - began
         far = finding.gap > FAR * judge.job.tuning.gap
-        foretold = min(took * REST_FORETOLD, LONGEST_FORETOLD) * judge.foretells
+        foretold = min(took * REST_FORETOLD, LONGEST_FORETOLD) * (judge.promising(view) is not None)
         rest = max(took * (REST_FAR if far else REST_NEAR), foretold, REST_A_SLOT * judge.job.slots)
-        if self._rest(judge, view, rest, max(took / GLANCES, REST_A_SLOT * judge.job.slots)):
+        if self._rest(judge, view, rest):
             self._board.wait(
                 view.version, max(IDLE_SECONDS, took * REST_IDLE) if self.steps > 1 else IDLE_SECONDS
             )
 
-    def _rest(self, judge: Judge, seen: View, seconds: float, between: float) -> bool:
+    def _rest(self, judge: Judge, seen: View, seconds: float) -> bool:
         """Rest, glancing at the postings for a reason to look sooner. Returns False if told to stop."""
-        until = time.monotonic() + seconds
-        while not self._stop.wait(min(between, max(until - time.monotonic(), 0.0))):
-            if time.monotonic() >= until:
+        until, took = time.monotonic() + seconds, 0.0
+        while not self._stop.wait(
+            min(max(REST_A_SLOT * judge.job.slots, REST_FAR * took), until - time.monotonic())
+        ):
+            if (began := time.monotonic()) >= until:
                 return True
+            if self._done_at is not None:
+                return not self._stop.wait(until - began)
             view = self._board.read()
-            if self._done_at is None and view.version != seen.version and judge.promising(view):
+            if view.version != seen.version and judge.promising(view):
                 return True
+            seen, took = view, time.monotonic() - began
         return False
 
-    def _judge_for(self, view: View) -> Judge | None:
-        if view.epoch != self._epoch:
-            job = fetch_job(self._board, view.epoch)
-            if job is None:
-                return None
-            self._epoch, self._judge, self._done_at = view.epoch, judge_for(job, self._judge), None
-            self._history.merge(self._board.get("history"))
-            if (report := unseal(self._board.get("report"))).get("epoch") == view.epoch:
-                self._judge.adopt(report)
-        return self._judge
+    def _load(self, epoch: bytes) -> bool:
+        """Take up the job, with what an earlier monitor left. Returns False if the board does not hold it."""
+        job = fetch_job(self._board, epoch)
+        if job is None:
+            return False
+        self._epoch, self._judge, self._done_at = epoch, judge_for(job, self._judge), None
+        self._history.merge(self._board.get("history"))
+        if (report := unseal(self._board.get("report"))).get("epoch") == epoch:
+            self._judge.adopt(report)
+        return True
 
     def _record(self, judge: Judge, view: View, finding: Finding) -> None:
         was_done, fresh = self._done_at is not None, view.version != self.idle_at
@@ -87,7 +92,7 @@ class Monitor:
         elif not was_done:
             self._done_at = self._board.read().clock
         if finding.complete and fresh:
-            self._history.add(view.clock - judge.job.began, finding, judge.job.revision)
+            self._history.add(view.clock, finding, judge.job.revision)
             if (
                 self.best is None
                 or self.best[0] != view.epoch
@@ -102,5 +107,5 @@ class Monitor:
         figures = {
             key: getattr(finding, key) for key in ("complete", "value", "bound", "gap", "price", "hopeless")
         }
-        self._board.put("report", seal(report | figures | {"headline": headline(finding)}))
+        self._board.put("report", seal(report | figures | {"booking": booking(finding.figures)}))
         self.steps, self.idle_at = self.steps + 1, view.version

@@ -8,9 +8,9 @@ from billboard.codec import Record, unseal
 from coordinator.engine import Engine
 from coordinator.history import History
 from coordinator.judges import Finding
-from coordinator.judges.base import Entries, headline
+from coordinator.judges.base import Entries
 from coordinator.stage import BLANK, Stage
-from coordinator.wording import finite
+from coordinator.wording import booking, finite
 
 BACKUP_SECONDS = 2.0
 """How often the history is copied from the board, against the loss of board and monitor together."""
@@ -51,7 +51,7 @@ class Observer:
             "value": finding.value if finding.complete else None,
             "bound": finding.bound,
             "gap": finite(finding.gap),
-            **headline(finding),
+            **booking(finding.figures),
             "age": None if self._reported is None else max(view.clock - self._reported, 0.0),
         }
 

@@ -11,15 +11,13 @@ from typing import Any
 import numpy as np
 
 from billboard.board import MONITOR, BoardUnavailable
-from billboard.codec import decode, encode
+from billboard.codec import encode
+from coordinator.chaos import drawn_fault, garbled
 from coordinator.engine import Engine
 from coordinator.faults import KINDS, Fault
 from coordinator.stage import Stage
 from flowmodel.changes import Change, changed
-from flowmodel.errors import InputError
-
-CHAOS_SECONDS = 1.0
-"""The mean length of a random fault that lasts."""
+from flowmodel.errors import InputError, located
 
 
 @dataclass
@@ -72,7 +70,7 @@ class Saboteur:
             if fault.kind in ("link", "demand"):
                 changed(self._stage.job.problem, self._change(fault))
         except InputError as error:
-            raise InputError(f"{fault.where}: {error}" if fault.where else str(error)) from None
+            raise located(fault.where, error) from None
 
     def act(self, seconds: float) -> None:
         """Inflict whatever is due, this long after the start."""
@@ -122,32 +120,7 @@ class Saboteur:
                 self._wounds.remove(wound)
 
     def random_fault(self) -> Fault:
-        """Changes among them are undone after a while, so that the run ends on the problem it was given."""
-        draw, problem = self._random, self._stage.job.problem
-        kind = draw.choice([kind for kind in KINDS if kind != "kill-server" or self._engine.owns_server])
-        seconds = draw.expovariate(1 / CHAOS_SECONDS)
-        if kind == "link":
-            link = draw.randrange(len(problem.network.ids))
-            name, capacity = problem.network.ids[link], float(problem.network.capacity[link])
-            if all(planned.link != name for planned in self._planned):
-                return Fault(
-                    kind, link=name, capacity=capacity * draw.choice([0, 0, 0.5, 2]), seconds=seconds
-                )
-        elif kind == "demand" and len(problem.demands) and problem.requests is None:
-            commodity = draw.randrange(len(problem.demands))
-            (source, target), amount = problem.pair(commodity), float(problem.demands.amount[commodity])
-            if all((planned.source, planned.target) != (source, target) for planned in self._planned):
-                amount *= draw.choice([0, 0.5, 2, 10])
-                return Fault(kind, source=source, target=target, amount=amount, seconds=seconds)
-        elif kind in ("pause", "slow", "delay"):
-            return Fault(kind, seconds=seconds, factor=draw.uniform(2, 100), lag=draw.uniform(0.001, 0.1))
-        elif kind == "kill":
-            return draw.choice(
-                [Fault(kind), Fault(kind), Fault(kind, share=0.5), Fault(kind, actor="monitor")]
-            )
-        elif kind != "demand":
-            return Fault(kind)
-        return Fault("erase")
+        return drawn_fault(self._random, self._stage.job.problem, self._planned, self._engine.owns_server)
 
     def _victims(self, fault: Fault) -> list[int]:
         slots = self._stage.job.slots
@@ -170,28 +143,21 @@ class Saboteur:
                 self._hindrances[f"{fault.kind} {slot}"] = (amount or 0.0, wound.lasts_until)
             elif fault.kind in ("corrupt", "erase"):
                 for table in ("entries", "postings"):
-                    ruined = self._garbled(board.row(table, str(slot))) if fault.kind == "corrupt" else None
+                    ruined = (
+                        garbled(self._random, board.row(table, str(slot)))
+                        if fault.kind == "corrupt"
+                        else None
+                    )
                     board.set_row(table, str(slot), ruined)
         if fault.kind in ("corrupt-shared", "erase-shared"):
-            board.put("shared", self._garbled(board.get("shared")) if fault.kind == "corrupt-shared" else b"")
+            board.put(
+                "shared",
+                garbled(self._random, board.get("shared")) if fault.kind == "corrupt-shared" else b"",
+            )
         elif fault.kind == "wipe":
             board.wipe()
         elif fault.kind == "kill-server":
             engine.kill_server()
-
-    def _garbled(self, data: bytes) -> bytes:
-        """Noise, a torn record, or one that decodes well and holds nonsense."""
-        draw, record = self._random, dict(decode(data))
-        if not record or draw.random() < 0.3:
-            return draw.choice([draw.randbytes(64), data[: len(data) // 2] + b"\xc1"])
-        for key, value in record.items():
-            if isinstance(value, float):
-                record[key] = draw.choice([math.nan, -1.0, 1e5, 1e300])
-            elif isinstance(value, np.ndarray) and len(value) and value.dtype.kind == "f":
-                value[draw.randrange(len(value))] = draw.choice([math.nan, -1.0, math.inf, 3 * value.max()])
-            elif isinstance(value, np.ndarray) and len(value) and draw.random() < 0.2:
-                value[draw.randrange(len(value))] = draw.choice([-5, 0, 2**30])
-        return encode(record)
 
     def _change(self, fault: Fault) -> Change:
         if fault.link is None:

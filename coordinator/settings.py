@@ -12,11 +12,11 @@ from agents.job import Start, Tuning
 from agents.registry import RULES
 from coordinator.deployable import Rounding
 from coordinator.faults import Fault
-from flowmodel.errors import InputError, quoted, suggestion
+from flowmodel.errors import InputError, flag, quoted, suggestion
 from flowmodel.formats.numbers import positive, quantity, whole
 from flowmodel.problem import Problem
 from flowmodel.sharing import SPLITS
-from flowmodel.timing import TIME_OPTIONS, TIMED
+from flowmodel.travel_times import TIME_OPTIONS, TIMED
 from flowmodel.weather import STEADY, Weather
 
 AGENTS_A_CORE = 4
@@ -124,13 +124,14 @@ def takes(option: str, objective: str, rule: str) -> bool:
 
 
 def _check_taker(option: str, objective: str, rule: str) -> None:
-    flag = f"--{option.replace('_', '-')}"
     if takes(option, objective, rule):
         return
     if others := [other for other in RULES[objective] if takes(option, objective, other)]:
-        raise InputError(f"{flag} is not an option of {rule}; drop it, or add --rule {others[0]}")
+        raise InputError(f"{flag(option)} is not an option of {rule}; drop it, or add --rule {others[0]}")
     others = [other for other, rules in RULES.items() if any(takes(option, other, each) for each in rules)]
-    raise InputError(f"{flag} is not an option of --objective {objective}; drop it, or choose {others[0]}")
+    raise InputError(
+        f"{flag(option)} is not an option of --objective {objective}; drop it, or choose {others[0]}"
+    )
 
 
 def _fraction(value: object, name: str) -> float:

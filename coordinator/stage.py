@@ -2,10 +2,10 @@
 
 import time
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 from agents.job import Job
+from agents.posted_job import encoded_job, share_job
 from billboard.board import Board, View
 from billboard.codec import Record, digest
 from coordinator.judges import Finding, judge_for
@@ -20,13 +20,15 @@ class Stage:
     def __init__(self, board: Board, job: Job) -> None:
         self.original = job.problem
         self.changes: list[Change] = []
+        self.began = 0.0
+        """When agents could first route, by the board's clock."""
         self._board = board
         self._next_audit = 0.0
         self._set(job)
 
-    def open(self, clock: float) -> None:
+    def open(self) -> None:
         """Let the agents begin."""
-        self._set(replace(self.job, began=clock))
+        self.began = self._board.read().clock
         self._board.publish(self._data)
 
     def change(self, change: Change) -> None:
@@ -62,5 +64,6 @@ class Stage:
         pass
 
     def _set(self, job: Job) -> None:
-        self.job, self.judge, self._data = job, judge_for(job), job.encoded()
+        self.job, self.judge, self._data = job, judge_for(job), encoded_job(job)
         self.epoch = digest(self._data)
+        share_job(job, self.epoch)

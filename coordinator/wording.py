@@ -1,7 +1,7 @@
 """Phrases that the commands and the page share. Importing this loads nothing heavy."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
 from flowmodel.errors import counted, printable
@@ -40,8 +40,8 @@ def figures_text(figures: Mapping[str, Any]) -> str:
         return f"delivering {figures['value']:.2%} of the demand"
     name, digits = VALUES[figures["objective"]]
     bound = "" if figures["bound"] is None else f", bound {figures['bound']:.{digits}g}"
-    booking = f", {booking_text(figures)}" if "beta" in figures else ""
-    return f"{name} {figures['value']:.{digits}g}{bound}, gap {percent(figures['gap'])}{booking}"
+    booked = f", {booking_text(figures)}" if booking(figures) else ""
+    return f"{name} {figures['value']:.{digits}g}{bound}, gap {percent(figures['gap'])}{booked}"
 
 
 def effort_text(outcome: "Outcome") -> str:
@@ -51,6 +51,15 @@ def effort_text(outcome: "Outcome") -> str:
         f" by {counted(summary['actors'], 'actor')} ({summary['rule']}, on {summary['engine']}):"
         f" solved in {seconds['solve']:.2f} s, {seconds['total']:.1f} s in all."
     )
+
+
+def booking(figures: Mapping[str, Any]) -> dict[str, float]:
+    """Those of admission's figures that must be shown wherever its value is. Other objectives have none."""
+    return {name: figures[name] for name in ("overbooking", "beta") if name in figures}
+
+
+def warning_lines(warnings: Iterable[str]) -> list[str]:
+    return [f"Warning: {printable(warning)}" for warning in warnings]
 
 
 def booking_text(figures: Mapping[str, Any]) -> str:

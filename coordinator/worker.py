@@ -10,17 +10,18 @@ import numpy as np
 
 from agents.job import Start, Tuning, new_job
 from agents.loop import Stepper
+from agents.posted_job import publish_job
 from billboard.board import MONITOR, Board, BoardUnavailable, Fenced
 from billboard.codec import encode
 from billboard.memory import MemoryBoard
 from coordinator.judges import Finding
 from coordinator.monitor import Monitor
 from coordinator.settings import CENTRAL
-from flowmodel.changes import restricted
 from flowmodel.formats.request_rows import listed_requests, with_requests
 from flowmodel.paths import paths_from
 from flowmodel.problem import Demands, Network, Problem
-from flowmodel.timing import timed
+from flowmodel.restrictions import restricted
+from flowmodel.travel_times import timed
 
 PULSE_SECONDS = 0.5
 RETRY_SECONDS = 0.1
@@ -112,8 +113,10 @@ def warm_up(objective: str, rule: str) -> None:
     board, stop = MemoryBoard(), threading.Event()
     stop.set()
     start, slots = Start(paths_from([(0, 1.0, [0])]), {}), 1 if rule in CENTRAL else 2
-    board.publish(new_job(problem, Tuning(objective, rule), slots, start).encoded())
+    publish_job(board, new_job(problem, Tuning(objective, rule), slots, start))
     steppers = [Stepper(board, slot, board.claim(slot)) for slot in range(slots)]
     for stepper in 3 * steppers:
         stepper.step()
-    Monitor(board, stop).turn()
+    monitor = Monitor(board, stop)
+    while not monitor.steps:
+        monitor.turn()

@@ -1,31 +1,25 @@
-"""The options that `solve` and `launch` share, and a session made from them."""
+"""The options that `solve` and `launch` share, and checking them against a problem."""
 
-import secrets
-import time
 from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple, TypedDict
+from typing import TypedDict
 
 from agents.job import Start
-from billboard.codec import Record
+from billboard.codec import numbers
 from coordinator.deployable import rounding_from
-from coordinator.engine import Engine
 from coordinator.faults import read_scenario
-from coordinator.on_threads import ThreadEngine
-from coordinator.session import Session
 from coordinator.settings import DEFAULT_GAPS, DEFAULT_TUNNELS, Settings, check_fit, slots_for, tuning_for
 from evenflow._problem import Problem
 from evenflow._result import Result, load
 from flowmodel.carry import carried_over
-from flowmodel.changes import restricted
-from flowmodel.errors import InputError, quoted, suggestion
+from flowmodel.errors import quoted, suggestion
 from flowmodel.formats.numbers import positive, quantity
 from flowmodel.formats.read import Location, check_demand
 from flowmodel.formats.request_rows import listed_requests, with_requests
 from flowmodel.formats.weights import with_weights
 from flowmodel.problem import Problem as Model
-from flowmodel.result import Outcome
-from flowmodel.timing import TIMED, timed
+from flowmodel.restrictions import restricted
+from flowmodel.travel_times import TIMED, timed
 from flowmodel.weather import STEADY, weather_from
 
 
@@ -53,29 +47,6 @@ class Options(TypedDict, total=False):
     log: Location | None
     max_paths: int | None
     split_units: int | None
-
-
-class Cluster(NamedTuple):
-    """Where a run on Ray lives."""
-
-    name: str
-    redis: str | None
-    ray: str | None
-    dashboard: int | None = None
-
-
-def cluster_for(name: str | None, redis: str | None, ray: str | None, dashboard: int | None) -> Cluster:
-    if name is not None and not (name and name.isprintable()):
-        raise InputError(f"--name {quoted(name)} cannot be typed again; use letters, digits or signs")
-    return Cluster(name or f"run-{secrets.token_hex(3)}", redis, ray, dashboard)
-
-
-def new_session(problem: Problem, objective: str, options: Options, cluster: Cluster | None) -> Session:
-    """A session that is ready to start, on threads if there is no cluster."""
-    began = time.perf_counter()
-    model, settings = checked(problem, objective, options)
-    read_seconds = problem._read_seconds + time.perf_counter() - began
-    return Session(_engine(cluster), model, settings, read_seconds)
 
 
 def checked(problem: Problem, objective: str, options: Options) -> tuple[Model, Settings]:
@@ -112,7 +83,9 @@ def checked(problem: Problem, objective: str, options: Options) -> tuple[Model, 
         quantity(options.get("chaos") or 0, "--chaos"),
         None
         if earlier is None
-        else Start(carried_over(earlier.paths, earlier.problem, model), _shared(earlier)),
+        else Start(
+            carried_over(earlier.paths, earlier.problem, model), numbers(earlier.summary.get("shared"))
+        ),
         {
             "tunnels": None if tunnels is None else str(tunnels),
             "capacities": None if capacities is None else str(capacities),
@@ -124,24 +97,6 @@ def checked(problem: Problem, objective: str, options: Options) -> tuple[Model, 
     return model, settings
 
 
-def live_session(
-    problem: Problem, objective: str, options: Options, cluster: Cluster
-) -> tuple[Session, str | None]:
-    """A session on Ray, and the address of its dashboard if it has one."""
-    if cluster.dashboard is None:
-        return new_session(problem, objective, options, cluster), None
-    from coordinator.dashboard.server import Dashboard
-
-    dashboard = Dashboard(cluster.dashboard)
-    try:
-        session = new_session(problem, objective, options, cluster)
-    except BaseException:
-        dashboard.close()
-        raise
-    dashboard.serve(session, cluster.name)
-    return session, dashboard.url
-
-
 def _prepared(problem: Problem, objective: str) -> Model:
     """The problem with what the objective reads beyond capacities and demands."""
     model = problem._model
@@ -150,20 +105,3 @@ def _prepared(problem: Problem, objective: str) -> Model:
         return with_requests(replace(model, notes=tuple(notes)), requests)
     check_demand(model)
     return timed(model) if objective in TIMED else with_weights(model) if objective == "fair" else model
-
-
-def _shared(earlier: Outcome) -> Record:
-    shared = earlier.summary.get("shared")
-    return (
-        {key: value for key, value in shared.items() if isinstance(value, float)}
-        if isinstance(shared, dict)
-        else {}
-    )
-
-
-def _engine(cluster: Cluster | None) -> Engine:
-    if cluster is None:
-        return ThreadEngine()
-    from coordinator.on_ray.engine import RayEngine
-
-    return RayEngine(cluster.name, cluster.redis, cluster.ray)

@@ -6,7 +6,7 @@ from typing import Any
 
 from flowmodel import problem as model
 from flowmodel.errors import InputError, counted, quoted
-from flowmodel.formats.draft import DemandDraft
+from flowmodel.formats.demand_draft import DemandDraft
 from flowmodel.formats.node_link import from_graph
 from flowmodel.formats.read import Location, Shaping, assembled, read_problem
 

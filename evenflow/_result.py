@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from flowmodel import folder, saving
+from flowmodel import loading, saving
 from flowmodel.arrays import ranges
 from flowmodel.errors import InputError, quoted
 from flowmodel.formats.read import Location
@@ -87,9 +87,7 @@ class Result:
 
     def commodities(self) -> list[dict[str, Any]]:
         """The rows of commodities.csv, for `pandas.DataFrame` or a loop."""
-        problem, paths = self._outcome.problem, self._outcome.paths
-        amount = problem.demands.amount
-        columns = {"demand": amount, "routed": paths.routed(len(amount)), **self._outcome.by_commodity}
+        problem, columns = self._outcome.problem, self._outcome.commodity_figures()
         rows = zip(*(column.tolist() for column in columns.values()), strict=True)
         names = ("commodity", "source", "target", *columns)
         return [dict(zip(names, (at, *problem.pair(at), *row), strict=True)) for at, row in enumerate(rows)]
@@ -103,24 +101,13 @@ class Result:
         import networkx
 
         network = self._outcome.problem.network
-        ends = [
-            (network.nodes[tail], network.nodes[head])
-            for tail, head in zip(network.tail, network.head, strict=True)
-        ]
+        ends = [(network.nodes[tail], network.nodes[head]) for tail, head in network.ends()]
         graph = networkx.MultiDiGraph() if len(set(ends)) < len(ends) else networkx.DiGraph()
         graph.add_nodes_from(network.nodes)
-        loads = self._outcome.loads
-        columns = {
-            "capacity": network.capacity,
-            "flow": loads,
-            "utilization": loads * network.per_capacity,
-            **self._outcome.by_link,
-        }
+        columns = self._outcome.link_figures()
         for link, pair in enumerate(ends):
             figures = {name: float(column[link]) for name, column in columns.items()}
-            graph.add_edge(
-                *pair, link=link, id=network.ids[link], price=float(self._outcome.price[link]), **figures
-            )
+            graph.add_edge(*pair, link=link, id=network.ids[link], **figures)
         return graph
 
     def save(self, directory: Location) -> None:
@@ -148,4 +135,4 @@ class Result:
 
 def load(directory: Location) -> Result:
     """Open a result folder."""
-    return Result(folder.load(Path(directory)))
+    return Result(loading.load(Path(directory)))

@@ -6,9 +6,10 @@ from collections.abc import Hashable, Mapping
 from typing import Any, Self, Unpack
 
 from coordinator.session import Session
-from evenflow._options import Options, cluster_for, live_session, new_session
+from evenflow._options import Options
 from evenflow._problem import Problem, demand_draft
 from evenflow._result import Answer, Result, Route
+from evenflow._sessions import cluster_for, live_session, new_session
 
 
 def solve(problem: Problem, objective: str = "congestion", **options: Unpack[Options]) -> Result:

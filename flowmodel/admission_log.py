@@ -15,7 +15,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from flowmodel.errors import InputError, quoted
+from flowmodel.errors import InputError, cause, quoted
 from flowmodel.problem import Network
 
 FORMAT = 1
@@ -95,9 +95,7 @@ class Log:
             raise InputError(f"{self.path} is of another network; give that one, or name a new --log")
 
     def _trouble(self, error: OSError) -> InputError:
-        return InputError(
-            f"--log {self.path}: {(error.strerror or str(error)).lower()}; choose another place"
-        )
+        return InputError(f"--log {self.path}: {cause(error)}; choose another place")
 
 
 def _line(record: Mapping[str, Any]) -> bytes:

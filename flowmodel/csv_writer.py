@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from flowmodel.arrays import Column, Indices, Longs, starts_of
 from flowmodel.compiled import inner, kernel, wide
 from flowmodel.formats.csv_files import NODE_SEPARATOR
-from flowmodel.formats.table import defused
+from flowmodel.formats.formulas import defused
 from flowmodel.paths import Paths, paths_from
 from flowmodel.problem import Network
 

@@ -36,3 +36,18 @@ def counted(count: int, noun: str) -> str:
     """The count with its noun, as in "1 link" and "1,200 commodities"."""
     plural = noun[:-1] + "ies" if noun.endswith("y") else noun + "s"
     return f"{count:,} {noun if count == 1 else plural}"
+
+
+def flag(option: str) -> str:
+    """An option's Python name as the command line spells it."""
+    return f"--{option.replace('_', '-')}"
+
+
+def cause(error: OSError) -> str:
+    """What the system said, fit for the middle of a sentence."""
+    return (error.strerror or str(error)).lower()
+
+
+def located(where: str, message: object) -> InputError:
+    """The error, behind its place if that is known."""
+    return InputError(f"{where}: {message}" if where else str(message))

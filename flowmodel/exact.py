@@ -8,9 +8,9 @@ import numpy as np
 from scipy import sparse
 
 from flowmodel.arrays import Floats
+from flowmodel.distances import routable
 from flowmodel.paths import Paths
 from flowmodel.problem import Problem
-from flowmodel.search import routable
 
 
 class Optimum(NamedTuple):

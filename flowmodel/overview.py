@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from flowmodel.arrays import Flags
+from flowmodel.distances import routable
 from flowmodel.ecmp import ecmp_loads
 from flowmodel.errors import counted, some_of
 from flowmodel.problem import Problem
-from flowmodel.search import routable
 
 NAMED = 20
 
@@ -39,7 +39,7 @@ def overview(problem: Problem) -> dict[str, Any]:
         "nodes": len(network.nodes),
         "zones": None if network.zones is None else int(network.zones.sum()),
         "links": links,
-        "parallel_links": links - len(set(zip(network.tail.tolist(), network.head.tolist(), strict=True))),
+        "parallel_links": links - len(set(network.ends())),
         "least_capacity": float(capacity.min()) if len(capacity) else None,
         "greatest_capacity": float(network.capacity.max()),
         "shortest_paths_by": "hops" if network.weight is None else "weights",

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from flowmodel.arrays import Flags, Floats, Ints
-from flowmodel.errors import InputError, quoted, suggestion
+from flowmodel.errors import InputError, located, quoted, suggestion
 from flowmodel.paths import Paths
 from flowmodel.requests import Requests
 from flowmodel.roads import Roads
@@ -77,7 +77,7 @@ class Network:
             if (number := self._loosely.get(folded_name(name))) is not None:
                 return number
             mend = suggestion(name, self.nodes, "add it to the network or correct the name")
-            raise InputError(f"{where}{': ' * bool(where)}node {quoted(name)} is not in the network; {mend}")
+            raise located(where, f"node {quoted(name)} is not in the network; {mend}")
         return self.numbers[name]
 
     def links_called(self, link_id: str) -> list[int]:
@@ -88,9 +88,16 @@ class Network:
             raise InputError(f"no link has the id {quoted(link_id)}; {mend}")
         return found
 
+    def ends(self) -> list[tuple[int, int]]:
+        """Each link's tail and head."""
+        return list(zip(self.tail.tolist(), self.head.tolist(), strict=True))
+
+    def utilization(self, loads: Floats) -> Floats:
+        return loads * self.per_capacity
+
     def congestion(self, loads: Floats) -> float:
         """The largest utilization."""
-        return float(np.max(loads * self.per_capacity, initial=0.0))
+        return float(self.utilization(loads).max(initial=0.0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,6 +117,10 @@ class Demands:
 
     def __len__(self) -> int:
         return len(self.amount)
+
+    def pairs(self) -> list[tuple[int, int]]:
+        """Each commodity's source and target."""
+        return list(zip(self.source.tolist(), self.target.tolist(), strict=True))
 
     def find(self, source: int, target: int) -> int | None:
         found = np.flatnonzero((self.source == source) & (self.target == target))

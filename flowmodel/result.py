@@ -36,6 +36,21 @@ class Outcome:
     def loads(self) -> Floats:
         return self.paths.loads(len(self.price)) if self.peak_loads is None else self.peak_loads
 
+    def link_figures(self) -> dict[str, Floats]:
+        """The numeric columns of links.csv."""
+        network = self.problem.network
+        figures = {
+            "capacity": network.capacity,
+            "flow": self.loads,
+            "utilization": network.utilization(self.loads),
+        }
+        return {**figures, "price": self.price, **self.by_link}
+
+    def commodity_figures(self) -> dict[str, Column]:
+        """The columns of commodities.csv that follow the pair."""
+        amount = self.problem.demands.amount
+        return {"demand": amount, "routed": self.paths.routed(len(amount)), **self.by_commodity}
+
 
 def listed_paths(problem: Problem, used: Paths) -> Paths:
     """The paths of a result: those in use or, with a fixed path set, all of them in its order."""

@@ -11,8 +11,9 @@ import numpy as np
 
 from flowmodel.arrays import Column
 from flowmodel.csv_writer import Named, write_table
-from flowmodel.errors import InputError
-from flowmodel.folder import ALWAYS, FLOW_FILE, REPORT, SUMMARY, files_of, flow_file_text, read_summary
+from flowmodel.errors import InputError, cause
+from flowmodel.folder import ALWAYS, FLOW_FILE, REPORT, SUMMARY, files_of, flow_file_text
+from flowmodel.loading import read_summary
 from flowmodel.result import Outcome
 
 
@@ -66,9 +67,7 @@ def save(outcome: Outcome, folder: Path, report: str) -> None:
                     folder.rename(Path(work, "old"))
                 staged.rename(folder)
     except OSError as error:
-        raise InputError(
-            f"--out {folder}: {(error.strerror or str(error)).lower()}; choose another place"
-        ) from None
+        raise InputError(f"--out {folder}: {cause(error)}; choose another place") from None
 
 
 def save_report(folder: Path, report: str) -> None:
@@ -77,9 +76,7 @@ def save_report(folder: Path, report: str) -> None:
             Path(work, REPORT).write_text(report, "utf-8")
             Path(work, REPORT).replace(folder / REPORT)
     except OSError as error:
-        raise InputError(
-            f"{folder / REPORT}: {(error.strerror or str(error)).lower()}; copy the folder first"
-        ) from None
+        raise InputError(f"{folder / REPORT}: {cause(error)}; copy the folder first") from None
 
 
 def _replaceable(folder: Path) -> bool:
@@ -99,19 +96,13 @@ def _write(outcome: Outcome, folder: Path) -> None:
             "id": np.array(network.ids, object),
             "source": Named(names, network.tail),
             "target": Named(names, network.head),
-            "capacity": network.capacity,
-            "flow": loads,
-            "utilization": loads * network.per_capacity,
-            "price": outcome.price,
-            **outcome.by_link,
+            **outcome.link_figures(),
         },
         "commodities.csv": {
             "commodity": np.arange(len(demands)),
             "source": Named(names, demands.source),
             "target": Named(names, demands.target),
-            "demand": demands.amount,
-            "routed": routed,
-            **outcome.by_commodity,
+            **outcome.commodity_figures(),
         },
         "metrics.csv": {name: np.array(column, np.float64) for name, column in outcome.metrics.items()},
         **outcome.tables,

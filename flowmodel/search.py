@@ -84,7 +84,7 @@ def group_of(problem: Problem, commodities: Indices) -> Group:
     limit = problem.hop_limits[commodities]
     limit[limit >= len(problem.network.nodes) - 1] = 0
     block = demands.source[commodities].astype(np.int64) << 32 | limit
-    order = np.argsort(block, kind="stable")
+    order = slice(None) if np.all(block[:-1] <= block[1:]) else np.argsort(block, kind="stable")
     members, limit = commodities[order].astype(np.int32), limit[order]
     source = demands.source[members]
     first_member = np.append(np.flatnonzero(np.diff(block[order], prepend=NONE)), len(members))
@@ -141,7 +141,7 @@ def search(graph: Graph, group: Group, begin: int, end: int, price: Floats, tree
 
 
 @inner
-def _plant(tree: Tree, source: int, label: int) -> None:
+def plant(tree: Tree, source: int, label: int) -> None:
     for node in range(len(tree.best)):
         tree.best[node] = NONE
         tree.distance[node] = np.inf
@@ -153,7 +153,7 @@ def _plant(tree: Tree, source: int, label: int) -> None:
 @inner
 def dijkstra(graph: Graph, source: int, target: int, price: Floats, tree: Tree) -> int:
     """Label each node by its own number, stopping once `target` (unless NONE) is settled."""
-    _plant(tree, source, source)
+    plant(tree, source, source)
     distance, costs, nodes = tree.distance, tree.queue_cost, tree.queue_node
     costs[1], nodes[1], size = 0.0, source, 1
     while size:
@@ -204,7 +204,7 @@ def pop(costs: Floats, nodes: Ints, size: int) -> int:
 @inner
 def bellman_ford(graph: Graph, source: int, max_hops: int, price: Floats, tree: Tree) -> int:
     """Round `h` labels the nodes that `h` hops reach more cheaply than fewer did."""
-    _plant(tree, source, wide(0))
+    plant(tree, source, wide(0))
     tree.queue_cost[0], tree.queue_node[0] = 0.0, source
     begin, end = 0, 1
     for _ in range(max_hops):
@@ -250,25 +250,3 @@ def _cheapest_tunnels(graph: Graph, group: Group, begin: int, end: int, price: F
                 size += 1
         tree.best[group.target[member]], tree.distance[group.target[member]] = label, least
     return size
-
-
-@kernel
-def distances(graph: Graph, group: Group, price: Floats) -> Floats:
-    """The cost of each member's cheapest allowed path: infinite if it has none."""
-    tree = new_tree(graph, group)
-    found = np.empty(len(group.demand))
-    for block in range(len(group.first_member) - 1):
-        begin, end = group.first_member[block], group.first_member[block + 1]
-        search(graph, group, begin, end, price, tree)
-        for member in range(begin, end):
-            found[member] = tree.distance[group.target[member]]
-    return found
-
-
-def routable(problem: Problem) -> Flags:
-    """Which commodities have some demand and an allowed path."""
-    group = group_of(problem, np.flatnonzero(problem.demands.amount > 0))
-    hops = distances(graph_of(problem.network), group, np.ones(len(problem.network.ids)))
-    found = np.zeros(len(problem.demands), np.bool_)
-    found[group.commodity] = np.isfinite(hops)
-    return found

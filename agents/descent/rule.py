@@ -4,7 +4,7 @@ Beside its loads, a posting says what the actor last measured. Costs are shares 
 
     sharpness  the λ that it measured at
     excess     what its flow cost beyond cheapest paths
-    fall       the share by which its move lowered congestion
+    fall       the share by which its move lowered the potential, taken as a congestion
     unclaimed  near the target only: the same without the price of hops, which is its part of the gap
     rests_at   if it made no move: the fingerprint of the totals and λ that it saw
 
@@ -17,23 +17,20 @@ from typing import NamedTuple
 
 from agents.descent.limit import within_limit
 from agents.descent.sharpness import HOP_SHARE, Sharpness
-from agents.descent.shift import balance
 from agents.descent.sweep import Sweep, sweep
 from agents.load_rule import rests_at
 from agents.path_rule import CongestionRule
-from agents.rule import Move, Reading, Update
+from agents.rule import MARGIN, Move, Reading, Update
 from billboard.codec import Record, number
 from flowmodel.arrays import Floats
-from flowmodel.certificate import congestion_bound, congestion_gap, least_cost
-from flowmodel.pricing import Curves, exponential, market_at
+from flowmodel.certificate import excess_cost, paid, ratio_gap, smoothing_error, sparse_price
+from flowmodel.pricing import Curves, exponential, market_at, soft_congestion
 from flowmodel.routing import Routing
 
 PASSES = 2
-"""Of balancing: against the totals first read, and as many against those of the moment of committing."""
+"""Of balancing, against the totals of the moment of committing."""
 NEGLIGIBLE = 0.25
 """Agents leave an excess alone that is under this part of the target gap, or far under the error of λ."""
-MARGIN = 0.9
-"""Agents stop at this part of the target gap."""
 
 
 class Situation(NamedTuple):
@@ -47,7 +44,6 @@ class Situation(NamedTuple):
     """Without the price of hops."""
     plain_cost: float
     smoothing: float
-    """1 − the price-weighted mean utilization over the largest: the gap if no flow had any excess."""
 
     @property
     def error(self) -> float:
@@ -66,11 +62,11 @@ class Descent(CongestionRule):
         sharpness = Sharpness.read(reading.shared, self.job.tuning.gap).facing(congestion)
         curves = exponential(self.network, sharpness.value, congestion)
         price = market_at(curves, totals).price
-        cost = float((price * totals).sum())
+        cost = paid(price, totals)
         if cost == 0:
             return Situation(totals, congestion, sharpness, curves, price, 1.0, 0.0)
         curves = curves._replace(toll=cost / float(totals.sum()) * HOP_SHARE / sharpness.value)
-        smoothing = max(1 - congestion_bound(self.network, price, cost) / congestion, 0.0)
+        smoothing = smoothing_error(self.network, price, totals)
         return Situation(totals, congestion, sharpness, curves, price, cost, smoothing)
 
     def step(self, slot: int, state: Routing, reading: Reading) -> Move[Routing] | None:
@@ -83,23 +79,18 @@ class Descent(CongestionRule):
             return None if in_tune else Move(partial(self._note, slot, posting), exclusive=True)
         measured = {"sharpness": now.sharpness.value}
         resting = {"loads": posting["loads"], "rests_at": here}
-        if now.error <= self.job.tuning.gap:
-            paid = float((now.plain_price * posting["loads"]).sum())
-            unclaimed = (paid - least_cost(self.job.graph, group, now.plain_price)) / now.plain_cost
-            measured["unclaimed"] = max(unclaimed, 0.0)
+        if now.smoothing <= self.job.tuning.gap:
+            price = sparse_price(self.network, now.plain_price, self.job.tuning.gap)
+            measured["unclaimed"] = self._excess(slot, posting, price, now)
             if self._certified(_with(reading, slot, measured), now):
                 return Move(partial(self._note, slot, resting | measured), exclusive=True)
-        market = market_at(now.curves, now.totals)
-        swept = sweep(self.job.graph, group, state, market)
+        swept = sweep(self.job.graph, group, state, market_at(now.curves, now.totals))
         measured["excess"] = swept.excess / now.plain_cost
         if "unclaimed" in measured and self._negligible(resting | measured, now):
             # The first source of a sweep can level the prices, and so hide the excess of all the others.
-            price = now.plain_price + now.curves.toll
-            paid = float((price * posting["loads"]).sum())
-            measured["excess"] = max(paid - least_cost(self.job.graph, group, price), 0.0) / now.plain_cost
+            measured["excess"] = self._excess(slot, posting, now.plain_price + now.curves.toll, now)
         if self._negligible(resting | measured, now):
             return Move(partial(self._note, slot, resting | measured), exclusive=True)
-        balance(swept.choices, market, PASSES)
         return Move(partial(self._advance, slot, swept, measured), exclusive=True)
 
     def settled(self, reading: Reading) -> bool:
@@ -108,23 +99,18 @@ class Descent(CongestionRule):
         resting = all(rests_at(posting, here) for posting in reading.postings.values())
         return resting and self._certified(reading, now) and self._in_tune(reading, now)
 
-    def estimate(self, reading: Reading) -> float:
-        """The last steps have removed most of the excess that their actors measured."""
-        now = self.situation(reading)
-        parts = [number(posting, "excess") for posting in reading.postings.values()]
-        balanced = reading._replace(shared={"value": now.sharpness.balanced})
-        return self.situation(balanced).smoothing + sum(1.0 if part is None else part for part in parts) / 4
+    def _excess(self, slot: int, posting: Record, price: Floats, now: Situation) -> float:
+        return excess_cost(self.job.graph, self.job.group(slot), price, posting["loads"]) / now.plain_cost
 
     def _advance(self, slot: int, swept: Sweep, measured: Record, reading: Reading) -> Update[Routing]:
         now = self.situation(reading)
         routing = within_limit(swept, now.curves, now.totals, PASSES)
         loads = self.loads(routing)
-        fall = now.congestion - self.network.congestion(now.totals + loads - reading.postings[slot]["loads"])
-        posting = {"loads": loads, "fall": max(fall, 0.0) / (now.congestion or 1.0), **measured}
-        after = _with(reading, slot, posting)._replace(
-            shared=now.sharpness._replace(congestion=0.0)._asdict()
-        )
-        return Update(posting, routing, self._retuned(after, self.situation(after)))
+        totals = now.totals + loads - reading.postings[slot]["loads"]
+        before, after = (soft_congestion(now.curves, each, now.congestion) for each in (now.totals, totals))
+        posting = {"loads": loads, "fall": max(before - after, 0.0) / (now.congestion or 1.0), **measured}
+        then = _with(reading, slot, posting)._replace(shared=now.sharpness._replace(congestion=0.0)._asdict())
+        return Update(posting, routing, self._retuned(then, self.situation(then)))
 
     def _note(self, slot: int, posting: Record, reading: Reading) -> Update[Routing]:
         """Post a measurement, and move no flow."""
@@ -140,7 +126,7 @@ class Descent(CongestionRule):
 
     def _negligible(self, posting: Record, now: Situation) -> bool:
         excess = number(posting, "excess")
-        share = (float((now.plain_price * posting["loads"]).sum()) / now.plain_cost + 1 / self.job.slots) / 2
+        share = (paid(now.plain_price, posting["loads"]) / now.plain_cost + 1 / self.job.slots) / 2
         scale = max(min(self.job.tuning.gap, now.error), now.error / 10)
         return excess is not None and excess <= NEGLIGIBLE * scale * share
 
@@ -150,7 +136,7 @@ class Descent(CongestionRule):
         if not parts or None in parts:
             return False
         bound = (1 - now.smoothing) * (1 - sum(filter(None, parts)))
-        return congestion_gap(1.0, bound) <= MARGIN * self.job.tuning.gap
+        return ratio_gap(1.0, bound) <= MARGIN * self.job.tuning.gap
 
     def _retuned(self, reading: Reading, now: Situation) -> Record:
         """The shared record that should stand beside these postings."""

@@ -8,15 +8,16 @@ from typing import NamedTuple
 
 from billboard.codec import Record, number
 
-LOWEST = 16.0
+LOWEST = 6.0
 HIGHEST = 200.0
 """Over the target gap. No sharper price is ever needed."""
-GROWTH = 4.0
-PATIENCE = 2.0
+GROWTH = 6.0
+PATIENCE = 4.0
 """λ may grow once the summed excess is under this many times the error that λ itself causes."""
-SINKING = 5.0
-"""Nor may it while a round lowers congestion by this many parts in λ. A sweep that relieves the one busy link
-sees little excess after that, and sharper prices would shorten the steps just when they must be long."""
+SINKING = 0.45
+"""Nor may it while a round lowers the potential by this many parts in λ. A sweep that relieves a busy link
+sees little excess after that. And two actors that must trade places on a link gain under one part in λ a
+round, so sharper prices would shorten their steps just when they must be long."""
 HOP_SHARE = 4.0
 """Over λ: the part of all cost that is the price of hops, which keeps traffic off needless detours."""
 LOST, FAR_OFF, STRIKES, RETREAT = 0.25, 300.0, 3, 8.0

@@ -34,25 +34,32 @@ def shift_flow(choices: Choices, choice: int, market: Market) -> None:
         choices.start[2 * choice + 1],
         choices.start[2 * choice + 2],
     )
-    old, new, slope = 0.0, 0.0, 0.0
+    old, new, old_slope, new_slope = 0.0, 0.0, 0.0, 0.0
     for at in range(begin, middle):
         link = np.uint32(choices.links[at])
-        old, slope = old + market.price[link], slope + market.slope[link]
+        old, old_slope = old + market.price[link], old_slope + market.slope[link]
     for at in range(middle, end):
         link = np.uint32(choices.links[at])
-        new, slope = new + market.price[link], slope + market.slope[link]
+        new, new_slope = new + market.price[link], new_slope + market.slope[link]
     onward, before = old > new, choices.moved[choice]
     limit = choices.most[choice] if onward else choices.least[choice]
     if before == limit or abs(old - new) <= TIE * old:
         return
-    amount = abs(old - new) / slope
+    if len(market.curves.latency):
+        amount = abs(old - new) / (old_slope + new_slope)
+    else:
+        amount = abs(np.log(old / new)) / (old_slope / old + new_slope / new)
     for at in range(middle if onward else begin, end if onward else middle):
         amount = min(amount, headroom(market, wide(choices.links[at])))
-    choices.moved[choice] = (
-        limit if amount >= abs(limit - before) else before + (amount if onward else -amount)
-    )
-    amount = choices.moved[choice] - before
-    for at in range(begin, end):
+    moved = limit if amount >= abs(limit - before) else before + (amount if onward else -amount)
+    move_flow(choices, choice, market, moved)
+
+
+@inner
+def move_flow(choices: Choices, choice: int, market: Market, moved: float) -> None:
+    amount, middle = moved - choices.moved[choice], choices.start[2 * choice + 1]
+    choices.moved[choice] = moved
+    for at in range(choices.start[2 * choice], choices.start[2 * choice + 2]):
         link = np.uint32(choices.links[at])
         reprice(market, wide(link), market.load[link] + (amount if at >= middle else -amount))
 

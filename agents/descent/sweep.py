@@ -10,8 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from agents.descent.refresh import refreshed
 from agents.descent.shift import TIE, Choices, shift_flow
-from flowmodel.arrays import Floats, Ints
+from flowmodel.arrays import Flags, Floats, Ints
 from flowmodel.compiled import inner, kernel, wide
 from flowmodel.pricing import Market
 from flowmodel.routing import (
@@ -48,11 +49,12 @@ class Sweep(NamedTuple):
 
 
 class _Work(NamedTuple):
-    """The first three have a place for each old stem of one source, and a last one for NONE."""
+    """The first three have a place for each old stem of one source, counted from 0, and a last for NONE."""
 
     cost: Floats
     detour: Ints
     choice: Ints
+    queued: Flags
     marks: Ints
     counts: Ints
     """Of choices, and of ties."""
@@ -75,17 +77,21 @@ def sweep(graph: Graph, group: Group, old: Routing, market: Market) -> Sweep:
     )
     ties = Ties(np.empty(paths, np.int32), np.empty(paths, np.int32), np.empty(paths, np.int32))
     marks, counts = np.zeros(len(market.load), np.int32), np.zeros(2, np.int32)
-    work = _Work(np.empty(0), np.empty(0, np.int32), np.empty(0, np.int32), marks, counts)
+    queued = np.empty(len(graph.relay), np.bool_)
+    work = _Work(np.empty(0), np.empty(0, np.int32), np.empty(0, np.int32), queued, marks, counts)
     excess, first, choices.start[0] = 0.0, wide(0), 0
     for block in range(len(group.first_member) - 1):
         begin, end = group.first_member[block], group.first_member[block + 1]
         last, earlier = stems_end(old, begin, end), wide(counts[0])
         size = last - first + 1
         work = _Work(
-            grown(work.cost, size), grown(work.detour, size), grown(work.choice, size), marks, counts
+            grown(work.cost, size), grown(work.detour, size), grown(work.choice, size), queued, marks, counts
         )
-        forget_tree(builder, search(graph, group, begin, end, market.price, tree))
-        _find_detours(graph, group, old, first, last, tree, market.price, work)
+        _price_stems(old, first, last, market.price, work.cost)
+        forget_tree(
+            builder, _search(graph, group, begin, end, old.link[first:last], market.price, tree, work)
+        )
+        _find_detours(graph, group, old, first, last, tree, work)
         shift = copy_stems(builder, old, first, last)
         excess += _tie_paths(graph, group, old, begin, end, first, shift, tree, work, builder, choices, ties)
         for choice in range(earlier, counts[0]):
@@ -107,15 +113,34 @@ def sweep(graph: Graph, group: Group, old: Routing, market: Market) -> Sweep:
 
 
 @inner
+def _price_stems(old: Routing, first: int, last: int, price: Floats, cost: Floats) -> None:
+    cost[NONE] = 0.0
+    for stem in range(last - first):
+        cost[stem] = (
+            cost[max(old.parent[first + stem] - first, NONE)] + price[np.uint32(old.link[first + stem])]
+        )
+
+
+@inner
+def _search(
+    graph: Graph, group: Group, begin: int, end: int, links: Ints, price: Floats, tree: Tree, work: _Work
+) -> int:
+    """As `search`, but from the old stems, with these last links, if they span much of the network."""
+    warm = not group.fixed and not group.hop_limit[begin] and 4 * len(links) > len(tree.best)
+    if warm and refreshed(graph, wide(group.source[begin]), links, work.cost, price, tree, work.queued):
+        return len(tree.best)
+    return search(graph, group, begin, end, price, tree)
+
+
+@inner
 def _find_detours(
-    graph: Graph, group: Group, old: Routing, first: int, last: int, tree: Tree, price: Floats, work: _Work
+    graph: Graph, group: Group, old: Routing, first: int, last: int, tree: Tree, work: _Work
 ) -> None:
-    """Stems are counted from `first` here."""
     free = not group.fixed and not group.max_hops
-    work.cost[NONE], work.detour[NONE] = 0.0, NONE
+    work.detour[NONE] = NONE
     for stem in range(last - first):
         parent, link = max(old.parent[first + stem] - first, NONE), np.uint32(old.link[first + stem])
-        work.cost[stem], work.choice[stem] = work.cost[parent] + price[link], NONE
+        work.choice[stem] = NONE
         on_tree = free and tree.link[np.uint32(graph.head[link])] == link
         work.detour[stem] = work.detour[parent] if on_tree else stem
 

@@ -4,9 +4,9 @@ from agents.descent.limit import within_limit
 from agents.descent.sweep import sweep
 from agents.path_rule import PathRule
 from agents.rule import Move, Reading, Update
-from agents.travel_rule import TravelRule, paid
+from agents.travel_rule import TravelRule
 from flowmodel.arrays import Floats
-from flowmodel.certificate import least_cost
+from flowmodel.certificate import excess_cost
 from flowmodel.pricing import Curves, Market, market_at
 from flowmodel.routing import Routing
 
@@ -26,9 +26,9 @@ class TravelDescent(TravelRule[Routing], PathRule):
         swept = sweep(graph, group, state, market_at(self.curves, market.load))
         if swept.excess / cost <= allowed:
             # Prices move during a sweep, so only a search at fixed prices can show that the target is met.
-            excess = (paid(market, self.loads(state)) - least_cost(graph, group, market.price)) / cost
+            excess = excess_cost(graph, group, market.price, self.loads(state)) / cost
             if excess <= allowed:
-                return max(excess, 0.0)
+                return excess
         passes, stretch = (PASSES, STRETCH) if self.job.slots > 1 else (PASSES_ALONE, 1.0)
 
         def advance(reading: Reading) -> Update[Routing]:

@@ -5,9 +5,9 @@ The state's `notes` hold the rates fixed so far.
 
 import numpy as np
 
-from agents.fair.rate_rule import MARGIN, RateRule, Rates
+from agents.fair.rate_rule import RateRule, Rates
 from agents.fair.waterfill import iterated
-from agents.rule import Move, Reading
+from agents.rule import MARGIN, Move, Reading
 from flowmodel.exact_fair import RISING, Rounds
 from flowmodel.sharing import splits_of
 

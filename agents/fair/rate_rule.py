@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from agents.job import Job
-from agents.rule import Reading, Update
+from agents.rule import MARGIN, Reading, Update
 from billboard.codec import Record, checksummed, intact
 from flowmodel.arrays import Floats, Longs, ranges, starts_of
 from flowmodel.paths import Paths
@@ -19,8 +19,6 @@ from flowmodel.repair import members_of
 from flowmodel.search import NONE
 from flowmodel.sharing import Sharing, first_splits, most_owed, sharing_of, splits_of, trimmed, tunnel_loads
 
-MARGIN = 0.9
-"""Agents stop at this part of the target gap."""
 ROUNDING = 1e-12
 
 

@@ -13,8 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agents.fair.rate_rule import MARGIN, ROUNDING, RateRule, Rates
-from agents.rule import Move, Reading, Update
+from agents.fair.rate_rule import ROUNDING, RateRule, Rates
+from agents.rule import MARGIN, Move, Reading, Update
 from flowmodel.arrays import Flags, Floats, Longs
 from flowmodel.compiled import inner, kernel
 from flowmodel.sharing import Sharing, rates_of, splits_of, spread, tunnel_loads

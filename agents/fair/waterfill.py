@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agents.fair.rate_rule import MARGIN, RateRule, Rates
-from agents.rule import Move, Reading
+from agents.fair.rate_rule import RateRule, Rates
+from agents.rule import MARGIN, Move, Reading
 from flowmodel.arrays import Flags, Floats, Ints, Longs
 from flowmodel.compiled import inner, kernel, wide
 from flowmodel.sharing import Sharing, splits_of, trimmed

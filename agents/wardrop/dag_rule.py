@@ -10,10 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from agents.rule import Move, Reading, Update
-from agents.travel_rule import TravelRule, paid
+from agents.travel_rule import TravelRule
 from agents.wardrop.growth import LARGEST_SEED, first_dags, seeded
 from billboard.codec import Record, vector
 from flowmodel.arrays import Floats, Ints, sum_by
+from flowmodel.certificate import paid
 from flowmodel.dags import Dags, by_member, peeled, tidied
 from flowmodel.paths import Paths
 from flowmodel.pricing import Market, market_at
@@ -54,7 +55,7 @@ class DagRule(TravelRule[Dags]):
         rough, least = seeded(
             graph, group, moved, now.price, now.steepest, self._total / self.job.tuning.speed
         )
-        excess = max(paid(market, self.loads(state)) - least, 0.0) / cost
+        excess = max(paid(market.price, self.loads(state)) - least, 0.0) / cost
         if excess <= allowed:
             return excess
         dags = self._completed(slot, rough, market.price)

@@ -16,14 +16,13 @@ from coordinator.page.detail import detail
 from coordinator.page.document import Contents, fault_rows, routing_contents
 from coordinator.page.layout import positions
 from coordinator.session import Session
-from coordinator.summary import outcome_of
+from coordinator.summary import Circumstances, outcome_of
 from flowmodel.arrays import Floats
 from flowmodel.errors import counted
 from flowmodel.result import Outcome
 
 REST, LONGEST_REST = 8.0, 2.0
 """The lookout shares cores with the agents, so it rests REST times as long as it worked, or less."""
-_UNFINISHED = {"engine": "", "status": "", "seconds": {}, "faults": [], "warnings": []}
 
 
 class Lookout:
@@ -57,7 +56,7 @@ class Lookout:
         with self._lock:
             with contextlib.suppress(BoardUnavailable):
                 self._history.merge(self.session.board.get("history"))
-            return self._history.columns()
+            return self._history.columns(self.session.stage.began)
 
     def contents(self, seen: int, pair: tuple[int, int] | None) -> Contents:
         """The routing is left out if the page has `seen` its serial number."""
@@ -106,6 +105,6 @@ class Lookout:
         if report.get("epoch") == epoch:
             judge.adopt(report)
         if (finding := judge.assess(view, entries, search=False)).complete:
-            self._outcome = outcome_of(judge, session.settings, finding, {}, _UNFINISHED)
+            self._outcome = outcome_of(judge, session.settings, finding, {}, Circumstances())
             self._serial += 1
         self._seen = now

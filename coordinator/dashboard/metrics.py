@@ -53,7 +53,7 @@ class RunCollector(Collector):
         yield self._family("recovery_seconds", "From the latest fault of a kind.", ("kind",), latest.items())
         if (outcome := lookout.outcome()) is not None:
             network = outcome.problem.network
-            utilization, names = outcome.loads * network.per_capacity, network.nodes
+            utilization, names = network.utilization(outcome.loads), network.nodes
             samples = (
                 (
                     (link, network.ids[link], names[network.tail[link]], names[network.head[link]]),

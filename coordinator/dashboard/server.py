@@ -9,7 +9,7 @@ import uvicorn
 from coordinator.dashboard.app import app_for
 from coordinator.dashboard.lookout import Lookout
 from coordinator.session import Session
-from flowmodel.errors import InputError
+from flowmodel.errors import InputError, cause
 from flowmodel.formats.numbers import whole
 
 
@@ -19,7 +19,7 @@ class Dashboard:
         try:
             self._socket = socket.create_server(("127.0.0.1", whole(port, "--dashboard", 0, 65535)))
         except OSError as error:
-            reason = (error.strerror or str(error)).partition(" (")[0].lower()
+            reason = cause(error).partition(" (")[0]
             raise InputError(f"--dashboard {port}: {reason}; choose another port, or 0 for any") from None
         self._token = secrets.token_urlsafe(18)
         self.url = f"http://127.0.0.1:{self._socket.getsockname()[1]}/#token={self._token}"

@@ -12,7 +12,7 @@ from billboard.board import View
 from billboard.codec import decode
 from coordinator.judges.base import Account, Entries, Finding, Judge
 from flowmodel.arrays import Floats
-from flowmodel.certificate import congestion_gap
+from flowmodel.certificate import ratio_gap
 from flowmodel.errors import counted, some_of
 from flowmodel.formats.request_rows import machines_text, request_at
 from flowmodel.requests import ACCEPTED, REASONS, UNDECIDED, Decisions, in_sequence, measure
@@ -43,7 +43,7 @@ class AdmissionJudge(Judge):
             "overbooking": overbooking,
             "beta": self.beta(count),
         }
-        gap = congestion_gap(bound, value)
+        gap = ratio_gap(bound, value)
         return Finding(entries, True, count == len(benefit), value, bound, gap, price, figures, {})
 
     def beta(self, count: int) -> float:

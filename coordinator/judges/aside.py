@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from agents.job import Job
 from agents.loop import Stepper
+from agents.posted_job import publish_job
 from billboard.memory import MemoryBoard
 from coordinator.judges.base import Finding, Judge
 
@@ -11,7 +12,7 @@ from coordinator.judges.base import Finding, Judge
 def findings(job: Job, judge: Judge, most: int) -> Iterator[Finding]:
     """One after each step of a job's only actor, until the target is met or it rests, or for `most` steps."""
     board = MemoryBoard()
-    board.publish(job.encoded())
+    publish_job(board, job)
     stepper = Stepper(board, 0, board.claim(0))
     for _ in range(most):
         moved, finding = stepper.step(), judge.assess(*board.snapshot(), search=True)

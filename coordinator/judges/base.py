@@ -35,11 +35,6 @@ class Finding(NamedTuple):
     """The target is out of reach, and running on would show nothing new."""
 
 
-def headline(finding: Finding) -> dict[str, float]:
-    """The figures that must be shown wherever the value is."""
-    return {name: finding.figures[name] for name in ("overbooking", "beta") if name in finding.figures}
-
-
 class Account(NamedTuple):
     """An objective's part of a result."""
 
@@ -56,8 +51,8 @@ class Account(NamedTuple):
 class Judge(ABC):
     """Trusts only entries, each checked against the job."""
 
-    foretells = False
-    """Whether `promising` is sure to say when the target is met, so that the monitor can look seldom."""
+    gap_shows_progress = True
+    """Whether a run whose gap stands still has stalled."""
 
     def __init__(self, job: Job) -> None:
         self.job = job
@@ -86,9 +81,9 @@ class Judge(ABC):
         """Whether a run whose target is met may end. The monitor asks this at every look."""
         return True
 
-    def promising(self, view: View) -> bool:
-        """Whether the postings say that the target may now be met, so that the monitor should look."""
-        return False
+    def promising(self, view: View) -> bool | None:
+        """Whether the postings say that the target may now be met. None if they never tell."""
+        return None
 
     def settled(self, view: View) -> bool:
         return self._any_rule.settled(self._read(view))

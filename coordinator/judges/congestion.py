@@ -9,10 +9,12 @@ from billboard.codec import Record
 from coordinator.judges.base import Account, Entries, Finding, Judge
 from coordinator.judges.flows import FlowJudge
 from flowmodel.arrays import Floats
-from flowmodel.certificate import congestion_bound, congestion_gap, least_cost
+from flowmodel.certificate import congestion_bound, least_cost, paid, ratio_gap, smoothing_error, sparse_price
 from flowmodel.ecmp import ecmp_loads
 from flowmodel.pricing import market_at, soft_congestion
 
+WORTH_TRYING = 4.0
+"""Between looks, prices are tried once their smoothing error is under this many times the target gap."""
 STEADY_BANDWIDTH = 0.005
 """A certified run goes on while a round of steps still changes the total flow on links by this share."""
 
@@ -38,7 +40,7 @@ class CongestionJudge(FlowJudge):
         loads, complete = self._totals(entries)
         shared = self.job.shared(view.shared)
         value, curves = self._network.congestion(loads), self._rule.curves(loads, shared)
-        if search and complete and congestion_gap(value, self._bound) > self.job.tuning.gap:
+        if search and complete and ratio_gap(value, self._bound) > self.job.tuning.gap:
             if self._inherited is not None and self._inherited.any():
                 self._try(self._inherited)
             self._inherited = None
@@ -46,7 +48,7 @@ class CongestionJudge(FlowJudge):
         figures = {"potential": soft_congestion(curves, loads, value), "bandwidth": float(loads.sum())}
         # Rounding can put an exact bound a hair above the value.
         bound = min(self._bound, value) if complete else self._bound
-        gap = congestion_gap(value, bound) if complete else np.inf
+        gap = ratio_gap(value, bound) if complete else np.inf
         return Finding(
             entries, complete, gap <= self.job.tuning.gap, value, bound, gap, self._price, figures, shared
         )
@@ -59,7 +61,17 @@ class CongestionJudge(FlowJudge):
         return finding.value
 
     def promising(self, view: View) -> bool:
-        return self._follow_bandwidth(view) and self._rule.estimate(self._read(view)) <= self.job.tuning.gap
+        """Any prices give a true bound, so those of the postings can be tried without checking an entry."""
+        reading, gap = self._read(view), self.job.tuning.gap
+        steady, loads = self._follow_bandwidth(view), self._rule.totals(reading)
+        value = self._network.congestion(loads)
+        if self._rule.incomplete(reading):
+            return False
+        if ratio_gap(value, self._bound) > gap:
+            price = market_at(self._rule.curves(loads, reading.shared), loads).price
+            if smoothing_error(self._network, price, loads) <= WORTH_TRYING * gap:
+                self._try(price)
+        return ratio_gap(value, self._bound) <= gap and (steady or self.settled(view))
 
     def polished(self, view: View, finding: Finding) -> bool:
         return self._follow_bandwidth(view) or (finding.holds and self.settled(view))
@@ -90,7 +102,8 @@ class CongestionJudge(FlowJudge):
         if np.array_equal(price, self._tried):
             return
         self._tried = price
-        price = price / (price * self._network.capacity).sum()
+        price = sparse_price(self._network, price, self.job.tuning.gap)
+        price /= paid(price, self._network.capacity)
         bound = congestion_bound(self._network, price, least_cost(self.job.graph, self.job.everyone, price))
         if bound > self._bound:
             self._bound, self._price = bound, price

@@ -16,6 +16,7 @@ class FairJudge(Judge):
         super().__init__(job)
         assert isinstance(self._any_rule, RateRule)
         self._rule, self._price = self._any_rule, np.zeros(len(job.problem.network.ids))
+        self.gap_shows_progress = job.tuning.rule != "exact"
 
     def assess(self, view: View, entries: Entries, search: bool) -> Finding:
         """A snapshot that overloads a link, as one may just after its capacity was cut, is not complete."""

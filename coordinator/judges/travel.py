@@ -17,7 +17,7 @@ from coordinator.judges.aside import findings
 from coordinator.judges.base import Account, Entries, Finding, Judge
 from coordinator.judges.flows import FlowJudge
 from flowmodel.arrays import Floats, sum_by
-from flowmodel.certificate import least_cost
+from flowmodel.certificate import excess_cost, paid
 from flowmodel.errors import counted, some_of
 from flowmodel.latency import beckmann
 from flowmodel.paths import Paths
@@ -30,8 +30,6 @@ MOST_ANARCHY_STEPS, COARSEST_ANARCHY_GAP = 2000, 1e-6
 
 
 class TravelJudge(FlowJudge):
-    foretells = True
-
     def __init__(self, job: Job, earlier: Judge | None = None) -> None:
         super().__init__(job)
         assert isinstance(self._any_rule, TravelRule)
@@ -58,7 +56,7 @@ class TravelJudge(FlowJudge):
         time = market_at(travel(self._network, weighted=False), loads).price
         summary: dict[str, Any] = {
             "total_cost": finding.figures["total_cost"],
-            "total_time": float((time * loads).sum()),
+            "total_time": paid(time, loads),
             "average_excess_cost": finding.figures["average_excess_cost"],
             "expensive_share": self._expensive_share(paths, finding.price, loads),
         }
@@ -76,16 +74,16 @@ class TravelJudge(FlowJudge):
     def _assessed(self, entries: Entries) -> Finding:
         (loads, complete), tuning = self._totals(entries), self.job.tuning
         price = market_at(self._rule.curves, loads).price
-        paid, total = float((price * loads).sum()), float((market_at(self._costs, loads).price * loads).sum())
+        cost, total = paid(price, loads), paid(market_at(self._costs, loads).price, loads)
         value = beckmann(self._costs.latency, loads) if self._selfish else total
         if not complete:
             return Finding(entries, False, False, value, 0.0, np.inf, price, {}, {})
-        excess = max(paid - least_cost(self.job.graph, self.job.everyone, price), 0.0)
-        gap = excess / paid if paid else 0.0
+        excess = excess_cost(self.job.graph, self.job.everyone, price, loads)
+        gap = excess / cost if cost else 0.0
         figures = {"potential": value, "total_cost": total, "average_excess_cost": excess / self._routed}
         holds = gap <= tuning.gap
         if isinstance(self._rule, DagRule):
-            margin = tuning.delta * paid / self._routed
+            margin = tuning.delta * cost / self._routed
             expensive = sum(
                 expensive_flow(self.job.graph, self.job.group(slot), entry.state, price, margin)
                 for slot, entry in enumerate(self._check(entries))
@@ -104,14 +102,14 @@ class TravelJudge(FlowJudge):
         return total / np.where(routed > 0, routed, np.nan)
 
     def _expensive_share(self, paths: Paths, price: Floats, loads: Floats) -> float:
-        margin = self.job.tuning.delta * float((price * loads).sum()) / self._routed
+        margin = self.job.tuning.delta * paid(price, loads) / self._routed
         dear = paths.total(price) > self._mean(paths, price)[paths.commodity] + margin
         return float(paths.flow[dear].sum()) / self._routed
 
     def _saturated(self, loads: Floats) -> list[str]:
         network = self._network
         assert network.roads is not None
-        full = np.flatnonzero((network.roads.form == MM1) & (loads * network.per_capacity > KNEE))
+        full = np.flatnonzero((network.roads.form == MM1) & (network.utilization(loads) > KNEE))
         names = some_of((network.ids[link] for link in full), len(full))
         return [
             f"overload: delay is understated on {counted(len(full), 'link')} over {KNEE:.1%} full: {names}"

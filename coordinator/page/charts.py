@@ -83,7 +83,7 @@ def _marked(figure: Figure, faults: Faults) -> Figure:
 
 def of_routing(outcome: Outcome) -> list[Figure]:
     usable = outcome.problem.network.usable
-    utilization = np.sort((outcome.loads * outcome.problem.network.per_capacity)[usable])[::-1]
+    utilization = np.sort((outcome.problem.network.utilization(outcome.loads))[usable])[::-1]
     at = sampled(len(utilization))
     trace = line("Utilization", at + 1, utilization[at]) | {
         "fill": "tozeroy",

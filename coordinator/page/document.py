@@ -19,6 +19,7 @@ from coordinator.page.studies import study_charts, study_table
 from coordinator.settings import takes
 from coordinator.wording import effort_text, fault_text
 from flowmodel.arrays import Floats
+from flowmodel.errors import flag
 from flowmodel.result import Outcome
 
 Contents = dict[str, Any]
@@ -47,7 +48,7 @@ def settings_rows(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
         and not (name in ("ticks", "iterations") and not value)
     }
     given = ((name, value) for name, value in settings.items() if value is not None and value is not False)
-    return [(f"--{name.replace('_', '-')}", "" if value is True else str(value)) for name, value in given]
+    return [(flag(name), "" if value is True else str(value)) for name, value in given]
 
 
 def fault_rows(faults: Faults) -> list[Sequence[str]]:

@@ -31,7 +31,7 @@ def courses(network: Network, place: Floats) -> Floats:
     """For each link, the x and y of its tail, its middle and its head. Parallel links bend apart."""
     seen = Counter[tuple[int, int]]()
     rank = np.zeros(len(network.ids))
-    for link, ends in enumerate(zip(network.tail.tolist(), network.head.tolist(), strict=True)):
+    for link, ends in enumerate(network.ends()):
         rank[link], seen[ends] = seen[ends], seen[ends] + 1
     tail, head = place[network.tail], place[network.head]
     side = np.ceil(rank / 2) * (-1) ** rank * np.where(network.tail < network.head, 1, -1)
@@ -40,11 +40,9 @@ def courses(network: Network, place: Floats) -> Floats:
 
 
 def network_map(network: Network, place: Floats, loads: Floats) -> Figure:
-    count, utilization, course = len(network.ids), loads * network.per_capacity, courses(network, place)
-    pairs = set(zip(network.tail.tolist(), network.head.tolist(), strict=True))
-    two_way = np.array(
-        [pair in pairs for pair in zip(network.head.tolist(), network.tail.tolist(), strict=True)]
-    )
+    count, utilization, course = len(network.ids), network.utilization(loads), courses(network, place)
+    pairs = set(network.ends())
+    two_way = np.array([(head, tail) in pairs for tail, head in network.ends()])
     drawn = np.concatenate([course, np.full((count, 1, 2), np.nan)], axis=1)
     drawn[two_way, 2] = np.nan
     top, scale = (
@@ -85,7 +83,7 @@ def _top(largest: float) -> float:
 
 def _arrows(network: Network, course: Floats, loads: Floats, top: float, scale: float) -> Figure:
     """What is hovered and clicked, and what carries the legend."""
-    utilization = loads * network.per_capacity
+    utilization = network.utilization(loads)
     links = np.argsort(np.where(network.capacity == 0, np.inf, utilization), kind="stable")[-MOST_CLICKABLE:]
     tail, middle = course[links, 0], course[links, 1]
     steps = [[(at + edge) / len(SHADES), colour] for at, colour in enumerate(SHADES) for edge in (0, 1)]

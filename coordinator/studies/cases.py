@@ -13,7 +13,7 @@ from coordinator.judges import Finding
 from coordinator.judges.aside import findings
 from coordinator.judges.congestion import CongestionJudge
 from coordinator.settings import Settings
-from coordinator.summary import outcome_of
+from coordinator.summary import Circumstances, outcome_of
 from flowmodel.result import Outcome
 
 MOST_STEPS = 2000
@@ -33,7 +33,7 @@ class Case(NamedTuple):
         history = History()
         history.add(self.seconds, self.finding, 0)
         seconds = {"read": 0.0, "start": 0.0, "solve": self.seconds, "total": self.seconds}
-        run = {"engine": "threads", "status": self.status, "seconds": seconds, "faults": [], "warnings": []}
+        run = Circumstances("threads", self.status, seconds)
         return outcome_of(self.judge, settings, self.finding, history.columns(), run)
 
 

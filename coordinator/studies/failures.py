@@ -99,7 +99,7 @@ def study(
         finding, paths = case.finding, case.judge.paths(case.finding)
         lost = job.routable & ~case.judge.job.routable
         own = np.isin(demands.source, failure.nodes) | np.isin(demands.target, failure.nodes)
-        busiest = np.argmax(paths.loads(len(down)) * broken.network.per_capacity)
+        busiest = np.argmax(broken.network.utilization(paths.loads(len(down))))
         tick()
         return {
             "failure": failure.name,

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Exit, Option
 
-from coordinator.wording import figures_text
+from coordinator.wording import booking, figures_text, warning_lines
 from evenflow.cli.options import CHECK_FAILED, AsJson, Inputs, Limits
-from flowmodel.errors import InputError, printable
+from flowmodel.errors import InputError, flag, printable
 
 if TYPE_CHECKING:
     from flowmodel.problem import Problem
@@ -27,21 +27,20 @@ def verify(
 
     An option that is left out is taken from the result's summary, and so are its live changes.
     """
-    from flowmodel import folder
+    from flowmodel import loading
     from flowmodel.verify import verify as check
 
     try:
-        summary = folder.read_summary(result)
+        summary = loading.read_summary(result)
         problem, taken = _problem_of(inputs, limits, result, summary)
         figures = check(problem, result)._asdict()
-    except folder.Damaged as flaw:
+    except loading.Damaged as flaw:
         if as_json:
             print(json.dumps({"valid": False, "reason": str(flaw)}))
         print(f"Not valid: {flaw}", file=sys.stderr)
         raise Exit(CHECK_FAILED) from None
     if as_json:
-        booking = {name: summary[name] for name in ("overbooking", "beta") if name in summary}
-        print(json.dumps({"valid": True, **figures, **booking, "taken_from_summary": taken}))
+        print(json.dumps({"valid": True, **figures, **booking(summary), "taken_from_summary": taken}))
     else:
         print(f"Valid: {figures_text(summary | figures)}.")
         if taken:
@@ -52,39 +51,40 @@ def _problem_of(
     inputs: Inputs, limits: Limits, result: Path, summary: Mapping[str, Any]
 ) -> tuple["Problem", list[str]]:
     """The problem that the result claims to solve, and what had to be taken on the summary's word."""
-    from flowmodel import folder
+    from flowmodel import folder, loading
     from flowmodel.formats.read import Shaping, check_demand
 
     settings, changes = summary.get("settings"), summary.get("changes")
     if not isinstance(settings, dict) or not isinstance(changes, list):
-        raise folder.Damaged(f"{result / folder.SUMMARY}: the settings or the changes are missing")
+        raise loading.Damaged(f"{result / folder.SUMMARY}: the settings or the changes are missing")
     given, taken = vars(inputs) | vars(limits), []
     listed = bool(settings.get("tunnels")) and limits.tunnels is None and limits.k_paths is None
     for name in (*(field.name for field in fields(Shaping)), "k_paths", "max_hops"):
         overruled = {"gravity": inputs.demands, "k_paths": limits.tunnels}.get(name) is not None
         if _absent(given[name]) and not _absent(settings.get(name)) and not overruled:
             given[name] = settings[name]
-            taken.append(f"--{name.replace('_', '-')} {settings[name]}".removesuffix(" True"))
+            taken.append(f"{flag(name)} {settings[name]}".removesuffix(" True"))
     problem = replace(inputs, **{field.name: given[field.name] for field in fields(Shaping)}).problem()
     if summary["objective"] != "admission":
         check_demand(problem)
     restrictions = given["k_paths"], given["tunnels"], given["max_hops"]
     if changes or restrictions != (None, None, None):
-        from flowmodel.changes import changed, restricted
+        from flowmodel.changes import changed
+        from flowmodel.restrictions import restricted
 
         problem = restricted(problem, *restrictions)
         try:
             for change in changes:
                 problem = changed(problem, change)
         except (InputError, KeyError, TypeError, ValueError) as error:
-            raise folder.Damaged(
+            raise loading.Damaged(
                 f"{result / folder.SUMMARY}: a change does not fit the inputs: {error}"
             ) from None
         taken += [f"live changes ({len(changes)})"] * bool(changes)
     if summary["objective"] == "admission" and summary.get("log"):
         taken.append("any request that the inputs lack")
     if listed:
-        paths = folder.Sheet(result, "paths.csv").paths(len(problem.demands), len(problem.network.ids))
+        paths = loading.Sheet(result, "paths.csv").paths(len(problem.demands), len(problem.network.ids))
         problem = replace(problem, tunnels=paths)
         taken.append("the tunnels, as paths.csv lists them (pass --tunnels to check that list too)")
     return problem, taken
@@ -97,9 +97,9 @@ def _absent(option: object) -> bool:
 def inspect(inputs: Inputs, limits: Limits, as_json: AsJson = False) -> None:
     """Show what was read, and every assumption made."""
     from evenflow.cli.display import announce_compilation
-    from flowmodel.changes import restricted
     from flowmodel.overview import overview
-    from flowmodel.timing import TIME_OPTIONS, timed
+    from flowmodel.restrictions import restricted
+    from flowmodel.travel_times import TIME_OPTIONS, timed
 
     announce_compilation()
     problem = inputs.problem()
@@ -117,19 +117,19 @@ def inspect(inputs: Inputs, limits: Limits, as_json: AsJson = False) -> None:
         if fact is not None:
             shown = fact if isinstance(fact, str) else f"{fact:,}" if isinstance(fact, int) else f"{fact:.6g}"
             print(f"{name.replace('_', ' ').capitalize():<20}{shown}")
-    for warning in warnings:
-        print(f"Warning: {printable(warning)}")
+    for line in warning_lines(warnings):
+        print(line)
 
 
 def report(result: Annotated[Path, Argument(metavar="DIR", help="A result folder.")]) -> None:
     """Write a result's report.html again."""
     from coordinator.page import document
-    from flowmodel import folder, saving
+    from flowmodel import folder, loading, saving
 
-    outcome = folder.load(result)
+    outcome = loading.load(result)
     try:
         page = document.report(outcome)
     except (KeyError, TypeError, ValueError) as error:
-        raise folder.Damaged(f"{result}: the result is not whole ({error!r}); solve again") from None
+        raise loading.Damaged(f"{result}: the result is not whole ({error!r}); solve again") from None
     saving.save_report(result, page)
     print(f"Written: {result / folder.REPORT}")

@@ -1,12 +1,17 @@
-"""The closing summary of `run` and `solve`."""
+"""How a command ends: its result written, and its summary printed."""
 
-from collections.abc import Sequence
+import contextlib
+import sys
+from collections.abc import Iterator, Sequence
+from pathlib import Path
 
 import numpy as np
 
 from coordinator.headlines import Headline, ending, headlines
-from coordinator.wording import effort_text, percent
+from coordinator.wording import effort_text, percent, warning_lines
+from evenflow._result import Result
 from flowmodel.errors import counted, printable
+from flowmodel.folder import REPORT
 from flowmodel.result import Outcome
 
 BUSIEST_LINKS = 5
@@ -23,7 +28,7 @@ def summary_text(outcome: Outcome) -> str:
         lines.append(
             f"This routing overloads the network: {percent(1 / summary['value'])} of the demand would fit."
         )
-    return "\n".join([*lines, *(f"Warning: {printable(warning)}" for warning in summary["warnings"])])
+    return "\n".join([*lines, *warning_lines(summary["warnings"])])
 
 
 def tiles_text(rows: Sequence[Headline]) -> list[str]:
@@ -34,7 +39,7 @@ def tiles_text(rows: Sequence[Headline]) -> list[str]:
 def _busiest(outcome: Outcome) -> list[str]:
     network = outcome.problem.network
     loads = outcome.loads
-    utilization = loads * network.per_capacity
+    utilization = network.utilization(loads)
     links = [link for link in np.argsort(-utilization, kind="stable")[:BUSIEST_LINKS] if loads[link] > 0]
     names = [
         printable(
@@ -48,3 +53,15 @@ def _busiest(outcome: Outcome) -> list[str]:
         for link, name in zip(links, names, strict=True)
     ]
     return ["Busiest links", *rows, ""] if rows else []
+
+
+@contextlib.contextmanager
+def saving(outcome: Outcome, out: Path | None) -> Iterator[None]:
+    """Write the result, and then let the block print it, even if it could not be written."""
+    try:
+        if out is not None:
+            Result(outcome).save(out)
+    finally:
+        yield
+    if out is not None:
+        print(f"Result written to {out}; open {out / REPORT} to see it", file=sys.stderr)

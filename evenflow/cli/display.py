@@ -58,5 +58,5 @@ def _frames(session: Session) -> Iterator[str]:
             yield "starting"
         else:
             state = "converged" if progress.done else "converging"
-            figures = figures_text({**progress._asdict(), **progress.headline})
+            figures = figures_text({**progress._asdict(), **progress.booking})
             yield f"{progress.seconds:7.2f} s  {state}: {figures}"

@@ -33,6 +33,13 @@ RedisUrl = Annotated[
         show_default=False,
     ),
 ]
+RayAddress = Annotated[
+    str | None, Option(metavar="ADDRESS", help="Join this Ray cluster: HOST:PORT or auto.")
+]
+Name = Annotated[str | None, Option(help="What other shells call this run. It prefixes its keys.")]
+Port = Annotated[
+    int | None, Option(metavar="PORT", help="Serve the live page and /metrics on loopback; 0 for any port.")
+]
 
 
 @dataclass

@@ -1,37 +1,38 @@
 """`run`, `solve` and `demo`."""
 
-import contextlib
 import json
 import os
 import shlex
 import signal
-import sys
 import time
-from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Exit, Option
 
-from evenflow.cli.options import INTERRUPTED, STOPPED_SHORT, AsJson, Inputs, Limits, Output, RedisUrl, Solving
+from evenflow.cli.options import (
+    INTERRUPTED,
+    STOPPED_SHORT,
+    AsJson,
+    Inputs,
+    Limits,
+    Name,
+    Output,
+    Port,
+    RayAddress,
+    RedisUrl,
+    Solving,
+)
 
 if TYPE_CHECKING:
     from coordinator.session import Session
-    from evenflow._options import Cluster
     from evenflow._problem import Problem
-    from flowmodel.result import Outcome
+    from evenflow._sessions import Cluster
 
 INSIST_SECONDS = 3.0
 """A second Ctrl-C this long after the first ends the command without a result."""
 
 Watch = Annotated[bool, Option("--watch", help="Keep running after convergence, until stopped.")]
-RayAddress = Annotated[
-    str | None, Option(metavar="ADDRESS", help="Join this Ray cluster: HOST:PORT or auto.")
-]
-Name = Annotated[str | None, Option(help="What other shells call this run. It prefixes its keys.")]
-Port = Annotated[
-    int | None, Option(metavar="PORT", help="Serve the live page and /metrics on loopback; 0 for any port.")
-]
 
 
 def run(
@@ -46,7 +47,7 @@ def run(
     dashboard: Port = None,
 ) -> None:
     """Route with agents as Ray actors, on a Redis billboard."""
-    from evenflow._options import cluster_for
+    from evenflow._sessions import cluster_for
 
     _carry_out(inputs, limits, solving, output, cluster_for(name, redis, ray, dashboard), watch)
 
@@ -63,7 +64,7 @@ def demo(
     as_json: AsJson = False,
 ) -> None:
     """Route Germany's research backbone on Ray and Redis, break it, and watch it heal."""
-    from evenflow._options import cluster_for
+    from evenflow._sessions import cluster_for
 
     inputs = Inputs("topohub:sndlib/germany50", capacity=200.0)
     solving = Solving(actors="4", faults=Path(__file__).with_name("demo.toml"))
@@ -75,8 +76,8 @@ def demo(
 def _carry_out(
     inputs: Inputs, limits: Limits, solving: Solving, output: Output, cluster: "Cluster | None", watch: bool
 ) -> None:
-    from evenflow._options import new_session
     from evenflow._problem import read
+    from evenflow._sessions import new_session
     from evenflow.cli import closing, display
     from flowmodel.saving import check_writable
 
@@ -94,7 +95,7 @@ def _carry_out(
     session.start(watch)
     display.follow(session)
     outcome = session.ending.result()
-    with saving(outcome, output.out):
+    with closing.saving(outcome, output.out):
         print(json.dumps(outcome.summary, indent=2) if output.as_json else closing.summary_text(outcome))
     status = outcome.summary["status"]
     reached = status == "converged" or (watch and status == "stopped")
@@ -102,7 +103,7 @@ def _carry_out(
 
 
 def announced_session(problem: "Problem", objective: str, options: Any, cluster: "Cluster") -> "Session":
-    from evenflow._options import live_session
+    from evenflow._sessions import live_session
     from evenflow.cli.display import say
 
     session, address = live_session(problem, objective, options, cluster)
@@ -110,21 +111,6 @@ def announced_session(problem: "Problem", objective: str, options: Any, cluster:
     if address is not None:
         say(f"Dashboard: {address}")
     return session
-
-
-@contextlib.contextmanager
-def saving(outcome: "Outcome", out: Path | None) -> Iterator[None]:
-    """Write the result, and then let the block print it, even if it could not be written."""
-    from evenflow._result import Result
-    from flowmodel.folder import REPORT
-
-    try:
-        if out is not None:
-            Result(outcome).save(out)
-    finally:
-        yield
-    if out is not None:
-        print(f"Result written to {out}; open {out / REPORT} to see it", file=sys.stderr)
 
 
 def _stop_on_signals(session: "Session") -> list[float]:

@@ -10,8 +10,18 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Exit, Option
 
-from evenflow.cli.options import INTERRUPTED, STOPPED_SHORT, Inputs, Limits, Output, RedisUrl
-from evenflow.cli.solving import Name, Port, RayAddress
+from coordinator.wording import warning_lines
+from evenflow.cli.options import (
+    INTERRUPTED,
+    STOPPED_SHORT,
+    Inputs,
+    Limits,
+    Name,
+    Output,
+    Port,
+    RayAddress,
+    RedisUrl,
+)
 from flowmodel.errors import InputError, printable, quoted
 
 if TYPE_CHECKING:
@@ -72,8 +82,9 @@ def replay(
 ) -> None:
     """Follow a series of traffic matrices, each from the routing of the last."""
     from coordinator.studies import replay as study
-    from evenflow._options import checked, cluster_for
+    from evenflow._options import checked
     from evenflow._problem import Problem
+    from evenflow._sessions import cluster_for
     from evenflow.cli.solving import announced_session
     from flowmodel.formats.read import read_series
 
@@ -146,7 +157,7 @@ def _progress(title: str, total: int) -> Iterator[Callable[[], None]]:
 
 def _finish(outcome: "Outcome", output: Output) -> None:
     from coordinator.page.studies import study_table
-    from evenflow.cli.solving import saving
+    from evenflow.cli.closing import saving
 
     study = outcome.summary["study"]
     totals, columns = outcome.summary[study], outcome.tables[f"{study}.csv"]
@@ -164,9 +175,8 @@ def _finish(outcome: "Outcome", output: Output) -> None:
                 print(
                     "  ".join(f"{cell:{'<' if at == 1 else '>'}{widths[at]}}" for at, cell in enumerate(line))
                 )
-            print(f"\n{outcome.summary['study_text']} Solved in {totals['seconds']:.2f} s.")
-            for warning in outcome.summary["warnings"]:
-                print(f"Warning: {printable(warning)}")
+            ending = f"\n{outcome.summary['study_text']} Solved in {totals['seconds']:.2f} s."
+            print(ending, *warning_lines(outcome.summary["warnings"]), sep="\n")
     short = len(columns["status"]) - totals["converged"]
     if short:
         print(f"{short:,} fell short of the target gap; see the status column.", file=sys.stderr)

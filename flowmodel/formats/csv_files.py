@@ -7,7 +7,8 @@ import numpy as np
 
 from flowmodel.errors import InputError, counted, quoted, some_of
 from flowmodel.formats import road_cells
-from flowmodel.formats.draft import DemandDraft, NetworkDraft
+from flowmodel.formats.demand_draft import DemandDraft
+from flowmodel.formats.network_draft import NetworkDraft
 from flowmodel.formats.numbers import quantity, unit_text, whole
 from flowmodel.formats.table import Table
 from flowmodel.formats.text import Text
@@ -65,11 +66,9 @@ def read_demands(text: Text, network: Network, unit: float | None) -> DemandDraf
 def read_tunnels(text: Text, problem: Problem, notes: list[str]) -> Paths:
     """Each row's path, with its split as the flow. Nodes alone stand for every choice of parallel links."""
     network, demands = problem.network, problem.demands
-    commodities = {
-        pair: i for i, pair in enumerate(zip(demands.source.tolist(), demands.target.tolist(), strict=True))
-    }
+    commodities = {pair: i for i, pair in enumerate(demands.pairs())}
     between: dict[tuple[int, int], list[int]] = {}
-    for link, ends in enumerate(zip(network.tail.tolist(), network.head.tolist(), strict=True)):
+    for link, ends in enumerate(network.ends()):
         between.setdefault(ends, []).append(link)
     splits: dict[tuple[int, tuple[int, ...]], float] = {}
     idle = 0

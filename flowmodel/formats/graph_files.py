@@ -8,7 +8,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 
 from flowmodel.errors import InputError, counted
-from flowmodel.formats.draft import NetworkDraft
+from flowmodel.formats.network_draft import NetworkDraft
 from flowmodel.formats.numbers import rate_in
 from flowmodel.formats.text import Text
 from flowmodel.formats.trees import Element, gml_tree

@@ -9,9 +9,11 @@ import numpy as np
 
 from flowmodel.arrays import Floats, Ints
 from flowmodel.errors import InputError, quoted
-from flowmodel.formats.draft import DemandDraft
+from flowmodel.formats.demand_draft import DemandDraft
+from flowmodel.formats.formulas import restored
+from flowmodel.formats.header import SEPARATORS
 from flowmodel.formats.numbers import LARGEST, SMALLEST, decimal_mark, quantity, respelled
-from flowmodel.formats.table import SEPARATORS, cells_of, restored
+from flowmodel.formats.table import cells_of
 from flowmodel.formats.text import Text
 from flowmodel.problem import Network
 

@@ -7,7 +7,8 @@ from importlib import resources
 from typing import Any
 
 from flowmodel.errors import InputError, quoted, suggestion
-from flowmodel.formats.draft import DemandDraft, NetworkDraft
+from flowmodel.formats.demand_draft import DemandDraft
+from flowmodel.formats.network_draft import NetworkDraft
 from flowmodel.formats.text import Text
 
 TOPOHUB = "topohub:"

@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Iterable
 
-from flowmodel.errors import InputError, quoted
+from flowmodel.errors import InputError, located, quoted
 
 LARGEST, SMALLEST = 1e100, 1e-100
 """Quantities lie between these, or are 0, so that no sum or ratio of them overflows."""
@@ -46,7 +46,7 @@ def quantity(value: object, what: str, where: str = "") -> float:
         flaw = "is not a number; write one such as 2.5 or 10e9"
     else:
         flaw = f"is out of range; write 0, or a number from {SMALLEST:g} to {LARGEST:g}"
-    raise InputError(f"{where}{': ' * bool(where)}{what} {quoted(value)} {flaw}")
+    raise located(where, f"{what} {quoted(value)} {flaw}")
 
 
 def positive(value: object, what: str) -> float:

@@ -9,9 +9,10 @@ from pathlib import Path
 import numpy as np
 
 from flowmodel.arrays import sum_by
-from flowmodel.errors import InputError, counted, quoted
+from flowmodel.errors import InputError, counted, flag, quoted
 from flowmodel.formats import csv_files, tntp
-from flowmodel.formats.draft import DemandDraft, weighed
+from flowmodel.formats.demand_draft import DemandDraft
+from flowmodel.formats.network_draft import weighed
 from flowmodel.formats.numbers import positive, quantity
 from flowmodel.formats.recognize import demand_drafts, network_draft
 from flowmodel.formats.road_cells import form_named
@@ -44,7 +45,7 @@ class Shaping:
                 object.__setattr__(self, name, positive(getattr(self, name), f"--{name}"))
         for name in ("toll_factor", "distance_factor"):
             if getattr(self, name) is not None:
-                object.__setattr__(self, name, quantity(getattr(self, name), f"--{name.replace('_', '-')}"))
+                object.__setattr__(self, name, quantity(getattr(self, name), flag(name)))
         try:
             b"a".decode(codecs.lookup(str(self.encoding or "utf-8")).name, "ignore")
         except (LookupError, ValueError):

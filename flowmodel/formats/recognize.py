@@ -6,8 +6,9 @@ from pathlib import Path
 
 from flowmodel.errors import InputError
 from flowmodel.formats import csv_files, graph_files, matrices, node_link, repetita, sndlib, tntp, workbook
-from flowmodel.formats.draft import DemandDraft, NetworkDraft
-from flowmodel.formats.table import has_columns
+from flowmodel.formats.demand_draft import DemandDraft
+from flowmodel.formats.header import has_columns
+from flowmodel.formats.network_draft import NetworkDraft
 from flowmodel.formats.text import GUESSED, Text, decoded, read_bytes, read_text
 from flowmodel.formats.trees import xml_tree
 from flowmodel.problem import Network

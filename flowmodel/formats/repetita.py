@@ -3,7 +3,8 @@
 from collections.abc import Iterator
 
 from flowmodel.errors import InputError, quoted
-from flowmodel.formats.draft import DemandDraft, NetworkDraft
+from flowmodel.formats.demand_draft import DemandDraft
+from flowmodel.formats.network_draft import NetworkDraft
 from flowmodel.formats.numbers import whole
 from flowmodel.formats.text import Text
 from flowmodel.problem import Network

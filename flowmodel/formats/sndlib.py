@@ -6,7 +6,8 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from flowmodel.errors import InputError, counted, quoted
-from flowmodel.formats.draft import DemandDraft, NetworkDraft
+from flowmodel.formats.demand_draft import DemandDraft
+from flowmodel.formats.network_draft import NetworkDraft
 from flowmodel.formats.numbers import quantity, whole
 from flowmodel.formats.text import Text
 from flowmodel.formats.trees import Element
@@ -190,7 +191,7 @@ def admissible_paths(
 ) -> Paths | None:
     if not draft.admissible:
         return None
-    pairs = zip(demands.source.tolist(), demands.target.tolist(), strict=True)
+    pairs = demands.pairs()
     commodities = {pair: number for number, pair in enumerate(pairs)}
     leaving = {key: link for link, key in enumerate(zip(network.ids, network.tail.tolist(), strict=True))}
     found: dict[tuple[int, tuple[int, ...]], None] = {}

@@ -9,7 +9,7 @@ import zlib
 from pathlib import Path
 from typing import NamedTuple
 
-from flowmodel.errors import InputError, quoted
+from flowmodel.errors import InputError, cause, quoted
 
 MOST_BYTES = 512 * 2**20
 """Of a file, also once it is unpacked."""
@@ -55,7 +55,7 @@ def read_bytes(path: Path) -> bytes:
         with path.open("rb") as file:
             data = _limited(file)
     except OSError as error:
-        raise InputError(f"{path}: {(error.strerror or 'cannot be read').lower()}; check the path") from None
+        raise InputError(f"{path}: {cause(error)}; check the path") from None
     if data.startswith(b"\x1f\x8b"):
         try:
             data = _limited(gzip.GzipFile(fileobj=io.BytesIO(data)))

@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from flowmodel.errors import InputError, counted, quoted, some_of
-from flowmodel.formats.draft import DemandDraft, NetworkDraft
+from flowmodel.formats.demand_draft import DemandDraft
+from flowmodel.formats.network_draft import NetworkDraft
 from flowmodel.formats.numbers import quantity, whole
 from flowmodel.formats.road_cells import road_from
 from flowmodel.formats.text import Text

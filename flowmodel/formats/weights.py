@@ -27,7 +27,7 @@ def with_weights(problem: Problem) -> Problem:
                 raise InputError(f"{where}: weight {quoted(weight)} differs from this pair's first; keep one")
     if not weights:
         return problem
-    pairs = zip(problem.demands.source.tolist(), problem.demands.target.tolist(), strict=True)
+    pairs = problem.demands.pairs()
     return replace(
         problem, demands=replace(problem.demands, weight=np.array([weights.get(p, 1.0) for p in pairs]))
     )

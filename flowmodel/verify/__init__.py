@@ -8,10 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from flowmodel.errors import quoted
-from flowmodel.folder import SUMMARY, Damaged, Sheet, read_summary
+from flowmodel.folder import SUMMARY
 from flowmodel.formats.weights import with_weights
+from flowmodel.loading import Damaged, Sheet, read_summary
 from flowmodel.problem import Problem
-from flowmodel.timing import TIMED, timed
+from flowmodel.travel_times import TIMED, timed
 from flowmodel.verify.admission import admission, as_decided
 from flowmodel.verify.capacity import congestion, delivery
 from flowmodel.verify.claims import GAP_TOLERANCE, TOLERANCE, Claim, Truth, amounts, expect

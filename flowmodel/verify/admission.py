@@ -11,8 +11,8 @@ from scipy.sparse import csgraph
 
 from flowmodel.arrays import Floats, sum_by
 from flowmodel.errors import InputError, quoted
-from flowmodel.folder import Damaged, Sheet
 from flowmodel.formats.request_rows import Request, listed_requests, request_at, request_from, with_requests
+from flowmodel.loading import Damaged, Sheet
 from flowmodel.problem import Network, Problem
 from flowmodel.requests import REASONS, measure
 from flowmodel.verify.claims import TOLERANCE, Claim, Truth, amounts, close, expect, require

@@ -9,7 +9,8 @@ import numpy as np
 
 from flowmodel.arrays import Flags, Floats
 from flowmodel.errors import quoted
-from flowmodel.folder import SUMMARY, Damaged, Sheet
+from flowmodel.folder import SUMMARY
+from flowmodel.loading import Damaged, Sheet
 from flowmodel.paths import Paths
 from flowmodel.problem import Problem
 

@@ -4,9 +4,9 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from flowmodel.folder import Damaged, Sheet
 from flowmodel.formats.csv_files import NODE_SEPARATOR
-from flowmodel.formats.table import defused
+from flowmodel.formats.formulas import defused
+from flowmodel.loading import Damaged, Sheet
 from flowmodel.paths import Paths
 from flowmodel.problem import Network, Problem
 from flowmodel.verify.claims import amounts, expect, expect_texts, require

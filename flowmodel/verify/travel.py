@@ -9,7 +9,8 @@ from numpy.polynomial import polynomial
 
 from flowmodel.arrays import Floats, sum_by
 from flowmodel.errors import quoted
-from flowmodel.folder import FLOW_FILE, Damaged, flow_file_text
+from flowmodel.folder import FLOW_FILE, flow_file_text
+from flowmodel.loading import Damaged
 from flowmodel.problem import Network
 from flowmodel.roads import BPR, KNEE, MM1, POLYNOMIAL
 from flowmodel.verify.claims import GAP_TOLERANCE, TOLERANCE, Claim, Truth, expect

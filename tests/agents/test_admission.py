@@ -11,7 +11,7 @@ from scipy.optimize import linprog
 import evenflow
 from agents.admission.oracle import cheapest_flow, thickened
 from benchmarks.admission import first_come, offline, stream
-from flowmodel.folder import Damaged
+from flowmodel.loading import Damaged
 from flowmodel.search import graph_of, group_of
 from flowmodel.verify import verify
 from tests.support.checker import rows

@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 
 import evenflow
 from billboard.board import Write
-from flowmodel.changes import restricted
 from flowmodel.exact import least_congestion
+from flowmodel.restrictions import restricted
 from tests.support.bench import Bench
 from tests.support.instances import random_problem, repetita
 

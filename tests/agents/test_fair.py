@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 from scipy.optimize import linprog
 
 import evenflow
-from flowmodel.changes import restricted
-from flowmodel.folder import Damaged
 from flowmodel.formats.weights import with_weights
+from flowmodel.loading import Damaged
+from flowmodel.restrictions import restricted
 from flowmodel.verify import verify
 from tests.support.bench import Bench
 from tests.support.commands import cli, cli_json

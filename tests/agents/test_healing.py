@@ -10,8 +10,9 @@ from hypothesis import strategies as st
 
 import evenflow
 from billboard.codec import decode, encode
-from flowmodel.changes import changed, restricted
+from flowmodel.changes import changed
 from flowmodel.exact import least_congestion
+from flowmodel.restrictions import restricted
 from tests.support.bench import Bench
 from tests.support.checker import rows
 from tests.support.instances import random_problem

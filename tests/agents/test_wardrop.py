@@ -16,7 +16,7 @@ from billboard.codec import decode
 from flowmodel.changes import changed
 from flowmodel.dags import Dags, tidied
 from flowmodel.latency import beckmann
-from flowmodel.timing import timed
+from flowmodel.travel_times import timed
 from tests.support.bench import Bench
 from tests.support.roads import PUBLISHED, city, random_roads, relative_gap
 

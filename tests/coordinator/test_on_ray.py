@@ -10,7 +10,7 @@ import psutil
 import pytest
 
 import evenflow
-from agents.job import decoded_job
+from agents.posted_job import fetch_job
 from benchmarks.soak import soak
 from billboard.redis_board import RedisBoard
 from coordinator.judges.congestion import CongestionJudge
@@ -95,7 +95,7 @@ def test_the_embedded_server_is_restarted_and_the_monitor_keeps_its_history():
 def outside_view(server, name):
     """The board judged from here, with no help from the run's monitor or coordinator."""
     board = RedisBoard(server.url, name)
-    judge = CongestionJudge(decoded_job(board.get("job")))
+    judge = CongestionJudge(fetch_job(board, board.read().epoch))
     return judge, judge.assess(*board.snapshot(), search=True), board.get("report")
 
 

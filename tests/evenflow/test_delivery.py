@@ -3,7 +3,7 @@ import csv
 import pytest
 
 import evenflow
-from flowmodel.folder import Damaged
+from flowmodel.loading import Damaged
 from flowmodel.verify import verify
 from tests.support.commands import cli, cli_json
 from tests.support.instances import EVERY_KIND, OPTIMA, TOWNS, repetita, towns

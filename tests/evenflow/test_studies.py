@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 import evenflow
 from flowmodel.churn import moved
 from flowmodel.exact import least_congestion
-from flowmodel.folder import Damaged
+from flowmodel.loading import Damaged
 from flowmodel.paths import paths_from
 from flowmodel.verify import verify
 from tests.support.checker import check_routing

@@ -7,7 +7,7 @@ import pytest
 import evenflow
 from benchmarks.common import tntp
 from flowmodel.exact import least_congestion
-from flowmodel.folder import Damaged
+from flowmodel.loading import Damaged
 from flowmodel.verify import verify
 from tests.support.commands import cli, cli_json
 from tests.support.instances import EVERY_KIND, data, towns

@@ -7,8 +7,8 @@ import networkx as nx
 import pytest
 
 import evenflow
-from flowmodel.changes import restricted
-from flowmodel.folder import Damaged
+from flowmodel.loading import Damaged
+from flowmodel.restrictions import restricted
 from flowmodel.verify import verify
 from tests.support.instances import EXAMPLES, ROOT, towns
 

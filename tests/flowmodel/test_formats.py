@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 
 import evenflow
 from evenflow import InputError
-from flowmodel.changes import restricted
-from flowmodel.formats.table import defused, restored
+from flowmodel.formats.formulas import defused, restored
+from flowmodel.restrictions import restricted
 from tests.support.checker import rows
 from tests.support.instances import EXAMPLES, data, repetita
 

@@ -9,9 +9,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import evenflow
+from flowmodel.distances import distances
 from flowmodel.ecmp import ecmp_loads
 from flowmodel.k_paths import k_shortest
-from flowmodel.search import distances, graph_of, group_of
+from flowmodel.search import graph_of, group_of
 from tests.support.checker import rows
 from tests.support.instances import random_problem
 

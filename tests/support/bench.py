@@ -2,6 +2,7 @@
 
 from agents.job import Tuning, new_job
 from agents.loop import Stepper
+from agents.posted_job import publish_job
 from agents.registry import rule_for
 from agents.rule import Reader
 from billboard.memory import MemoryBoard
@@ -18,7 +19,7 @@ class Bench:
 
     def publish(self, job):
         self.job, self.rule, self.judge = job, rule_for(job), judge_for(job)
-        self.board.publish(job.encoded())
+        publish_job(self.board, job)
 
     def fresh(self, slot):
         incarnation = self.board.claim(slot)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from flowmodel.arrays import Flags
-from flowmodel.errors import InputError, counted, some_of
+from flowmodel.errors import InputError, counted, flag, some_of
 from flowmodel.problem import Network, Problem
 from flowmodel.roads import BPR, FORMS, MM1, POLYNOMIAL, UNSTATED, Roads, silent_roads
 
@@ -27,15 +27,15 @@ def timed(problem: Problem) -> Problem:
     form = np.where(roads.form == UNSTATED, FORMS.index(given["latency"] or "bpr"), roads.form)
     roads = _filled(network, roads._replace(form=form.astype(np.int32)), notes)
     for column, name in (("toll", "toll_factor"), ("length", "distance_factor")):
-        values, flag = np.nan_to_num(getattr(roads, column)), f"--{name.replace('_', '-')}"
+        values = np.nan_to_num(getattr(roads, column))
         factor = getattr(roads, name) if given[name] is None else given[name]
         if factor and not values.any():
-            notes.append(f"no link has a {column}, so {flag} changes nothing")
+            notes.append(f"no link has a {column}, so {flag(name)} changes nothing")
         elif factor and given[name] is None:
-            notes.append(f"a unit of {column} costs {factor:g}, as the file says; {flag} overrules it")
+            notes.append(f"a unit of {column} costs {factor:g}, as the file says; {flag(name)} overrules it")
         elif column == "toll" and given[name] is None and values.any():
             tolled = counted(int(np.count_nonzero(values)), "link")
-            notes.append(f"the tolls on {tolled} cost nothing; give them a weight with {flag}")
+            notes.append(f"the tolls on {tolled} cost nothing; give them a weight with {flag(name)}")
         weighed: dict[str, Any] = {column: values, name: float(factor)}
         roads = roads._replace(**weighed)
     timed_problem = replace(problem, network=replace(network, roads=roads), notes=tuple(notes))

@@ -1,0 +1,56 @@
+"""Finding a source's cheapest paths from the paths that it has, most of which are still cheapest.
+
+The old stems give each node a first distance, and an order in which it comes after the nodes before it. One
+scan in that order corrects most distances with no heap; a node that improves later is scanned again.
+"""
+
+import numpy as np
+
+from flowmodel.arrays import Flags, Floats, Ints
+from flowmodel.compiled import inner
+from flowmodel.search import Graph, Tree, plant
+
+MOST_SCANS = 4
+"""A node. Beyond that, Dijkstra's algorithm is quicker, and has no bad cases."""
+
+
+@inner
+def refreshed(
+    graph: Graph, source: int, links: Ints, cost: Floats, price: Floats, tree: Tree, queued: Flags
+) -> bool:
+    """Fill the tree as `dijkstra` would, or give up and return False.
+
+    `links` holds the last link of each of the source's stems, and `cost` what the stem costs.
+    """
+    plant(tree, source, source)
+    distance, queue, room = tree.distance, tree.queue_node, np.uint64(len(tree.queue_node))
+    for each in range(len(queued)):
+        queued[each] = not graph.relay[each]
+    queue[0], queued[source], back = source, True, np.uint64(1)
+    for stem in range(len(links)):
+        link = np.uint32(links[stem])
+        head = np.uint32(graph.head[link])
+        if cost[stem] < distance[head]:
+            distance[head] = cost[stem]
+            tree.best[head], tree.parent[head], tree.link[head] = head, graph.tail[link], link
+            queue[back], back, queued[head] = head, back + np.uint64(not queued[head]), True
+    front = np.uint64(0)
+    for _ in range(MOST_SCANS * len(queued)):
+        if front == back:
+            return True
+        node, front = np.uint32(queue[front]), _next(front, room)
+        queued[node] = False
+        for at in range(np.uint32(graph.first_out[node]), np.uint32(graph.first_out[node + 1])):
+            link, head = np.uint32(graph.out_link[at]), np.uint32(graph.out_head[at])
+            reached = distance[node] + price[link]
+            if reached < distance[head]:
+                distance[head] = reached
+                tree.best[head], tree.parent[head], tree.link[head] = head, node, link
+                if not queued[head]:
+                    queue[back], back, queued[head] = head, _next(back, room), True
+    return False
+
+
+@inner
+def _next(place: np.uint64, room: np.uint64) -> np.uint64:
+    return place + np.uint64(1) if place + np.uint64(1) < room else np.uint64(0)

@@ -1,0 +1,46 @@
+"""Sharing the agents among slots."""
+
+import numpy as np
+
+from flowmodel.arrays import Ints
+from flowmodel.problem import Network, Problem
+
+
+def router_owners(network: Network, slots: int) -> Ints:
+    return (np.argsort(_by_vicinity(network)) * slots // len(network.nodes)).astype(np.int32)
+
+
+def commodity_owners(problem: Problem, slots: int, by_vicinity: bool) -> Ints:
+    """A source's commodities stay together if they can, so that one search serves them all.
+
+    Travellers from near each other compete for the same roads, which one actor settles sooner than two. So
+    `by_vicinity` keeps near sources together, where otherwise they are dealt out by size.
+    """
+    source = problem.demands.source
+    sizes = np.bincount(source)
+    if slots > np.count_nonzero(sizes):
+        owner = np.argsort(np.argsort(source, kind="stable")) * slots // max(len(source), 1)
+    elif by_vicinity:
+        order = _by_vicinity(problem.network)
+        rank = np.argsort(order[np.isin(order, source)])
+        owner = (rank * slots // len(rank))[np.unique(source, return_inverse=True)[1]]
+    else:
+        owner = (np.argsort(np.argsort(-sizes, kind="stable")) % slots)[source]
+    return owner.astype(np.int32)
+
+
+def with_joiners(owner: Ints, source: Ints, slots: int) -> Ints:
+    """No commodity changes slot. One that joins goes to an empty slot, or else where its source is."""
+    for joining in range(len(owner), len(source)):
+        load = np.bincount(owner, minlength=slots).astype(np.float64)
+        load[owner[source[:joining] == source[joining]]] -= len(source) * (load.min() > 0)
+        owner = np.append(owner, np.int32(np.argmin(load)))
+    return owner
+
+
+def _by_vicinity(network: Network) -> Ints:
+    """The nodes in an order that keeps neighbours close, so that few links join different slots."""
+    from scipy.sparse import csgraph, csr_array
+
+    links = csr_array((np.ones(len(network.ids)), (network.tail, network.head)), (len(network.nodes),) * 2)
+    return np.asarray(csgraph.reverse_cuthill_mckee(links))

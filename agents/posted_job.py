@@ -1,0 +1,84 @@
+"""A job as it stands on the board: one record, whose digest is the epoch."""
+
+from dataclasses import asdict, fields
+from typing import Any
+from weakref import WeakValueDictionary
+
+from agents.job import Job, Start, Tuning
+from billboard.board import Board
+from billboard.codec import Record, decode, digest, encode
+from flowmodel.paths import Paths
+from flowmodel.problem import Demands, Network, Problem
+from flowmodel.requests import Requests, decisions_from
+from flowmodel.roads import Roads
+from flowmodel.weather import Weather
+
+_known = WeakValueDictionary[bytes, Job]()
+"""By epoch. The threads of one process share a job, and what is derived from it."""
+
+
+def share_job(job: Job, epoch: bytes) -> None:
+    """Spare the threads of this process from decoding the job that one of them has encoded."""
+    _known[epoch] = job
+
+
+def publish_job(board: Board, job: Job) -> None:
+    board.publish(encoded_job(job))
+
+
+def fetch_job(board: Board, epoch: bytes) -> Job | None:
+    """The job of that epoch, if this process knows it or the board holds it undamaged."""
+    if (job := _known.get(epoch)) is not None:
+        return job
+    data = board.get("job") if epoch else b""
+    if not data or digest(data) != epoch:
+        return None
+    return _known.setdefault(epoch, _decoded(data))
+
+
+def encoded_job(job: Job) -> bytes:
+    problem, tunnels = job.problem, job.problem.tunnels
+    return encode(
+        _fields(job)
+        | {
+            "tuning": asdict(job.tuning),
+            "start": None if job.start is None else (job.start.paths._asdict(), job.start.shared),
+            "problem": _fields(problem)
+            | {
+                "network": _fields(problem.network) | {"position": None},
+                "demands": _fields(problem.demands),
+                "tunnels": None if tunnels is None else tunnels._asdict(),
+                "notes": (),
+                "listing": None,
+            },
+        }
+    )
+
+
+def _decoded(data: bytes) -> Job:
+    """The job in bytes whose digest was checked."""
+    record = decode(data)
+    problem, tunnels = record["problem"], record["problem"]["tunnels"]
+    network = problem["network"] | {key: tuple(problem["network"][key]) for key in ("nodes", "ids")}
+    network["roads"] = network["roads"] and Roads(*network["roads"])
+    problem |= {
+        "network": Network(**network),
+        "demands": Demands(**problem["demands"]),
+        "tunnels": None if tunnels is None else Paths(**tunnels),
+        "notes": (),
+        "requests": problem["requests"] and Requests(*problem["requests"]),
+    }
+    start = None if record["start"] is None else Start(Paths(**record["start"][0]), record["start"][1])
+    parts: Record = {
+        **record,
+        "problem": Problem(**problem),
+        "tuning": Tuning(**record["tuning"]),
+        "start": start,
+        "decided": record["decided"] and decisions_from(record["decided"]),
+        "weather": Weather(*record["weather"]),
+    }
+    return Job(**parts)
+
+
+def _fields(value: Any) -> dict[str, Any]:
+    return {field.name: getattr(value, field.name) for field in fields(value)}
