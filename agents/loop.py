@@ -76,7 +76,11 @@ class Stepper:
         if proposal is None:
             return False
         pause = FIRST_BACKOFF
-        while not self.commit(proposal) and not self._stop.wait(pause * (0.5 + self._random.random())):
+        while not self.commit(proposal) and not self._stop.is_set():
+            if self._crowded:
+                self._stop.wait(pause * (0.5 + self._random.random()))
+            else:  # With few actors, a commit can wake all who wait for it.
+                self._board.wait(self._board.read(self._slot).version, pause)
             pause = min(pause * 2, LONGEST_BACKOFF)
         self._pause, self._contended = proposal.move.pause, proposal.move.exclusive
         return True

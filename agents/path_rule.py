@@ -34,9 +34,10 @@ class PathRule(LoadRule[Routing]):
 
     def rebuilt(self, slot: int, entry: Record, reading: Reading) -> Routing | None:
         job, group, paths = self.job, self.job.group(slot), self._paths_in(entry)
-        members = members_of(job.problem, group, paths.commodity)
-        if self.state(slot, entry) is not None and sound_paths(job.graph, group, members, paths).all():
-            return None
+        if self.state(slot, entry) is not None:
+            members = members_of(job.problem, group, paths.commodity)
+            if sound_paths(job.graph, group, members, paths).all():
+                return None
         if not len(paths.flow):
             paths = job.start.paths if job.start else job.problem.tunnels or paths
         totals = self.totals(reading)

@@ -59,18 +59,15 @@ class Monitor:
 
     def _rest(self, judge: Judge, seen: View, seconds: float) -> bool:
         """Rest, glancing at the postings for a reason to look sooner. Returns False if told to stop."""
-        until, took = time.monotonic() + seconds, 0.0
-        while not self._stop.wait(
-            min(max(REST_A_SLOT * judge.job.slots, REST_FAR * took), until - time.monotonic())
-        ):
-            if (began := time.monotonic()) >= until:
+        until, least = time.monotonic() + seconds, REST_A_SLOT * judge.job.slots
+        pause = seconds if self._done_at else least
+        while not self._stop.wait(min(pause, until - time.monotonic())):
+            if time.monotonic() >= until:
                 return True
-            if self._done_at is not None:
-                return not self._stop.wait(until - began)
-            view = self._board.read()
+            began, view = time.thread_time(), self._board.read()
             if view.version != seen.version and judge.promising(view):
                 return True
-            seen, took = view, time.monotonic() - began
+            seen, pause = view, max(least, REST_FAR * (time.thread_time() - began))
         return False
 
     def _load(self, epoch: bytes) -> bool:

@@ -114,7 +114,7 @@ class Result:
         """Write the result folder. An earlier result there is replaced; other files are left alone."""
         from coordinator.page.document import report
 
-        saving.save(self._outcome, Path(directory), report(self._outcome))
+        saving.save(self._outcome, Path(directory), report)
 
     def plot(self, view: str = "network") -> Any:
         """A Plotly figure from the report: "network", "value", "gap", "potential", "links" and others."""

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from flowmodel.arrays import Column, Indices, Longs, starts_of
+from flowmodel.arrays import Column, Indices, Ints, Longs, starts_of
 from flowmodel.compiled import inner, kernel, wide
 from flowmodel.formats.csv_files import NODE_SEPARATOR
 from flowmodel.formats.formulas import defused
@@ -16,6 +16,8 @@ from flowmodel.problem import Network
 
 Bytes = NDArray[np.uint8]
 ROWS_AT_ONCE, BUFFER_BYTES, INTEGER_BYTES = 2**18, 2**22, 21
+FIBONACCI = 0x9E3779B97F4A7C15
+"""2^64 over the golden ratio: a multiplier that spreads keys evenly."""
 
 
 class Named(NamedTuple):
@@ -70,10 +72,27 @@ def _spelled(column: Column | Named) -> tuple[list[str] | None, Indices]:
         return None, column
     if column.dtype == object:
         return _spelled(Named(column, np.arange(len(column))))
-    values = np.unique(column)
-    return ["" if x != x else repr(x) for x in values.tolist()], np.searchsorted(values, column).astype(
-        np.int32
-    )
+    first_rows, numbers = _distinct(np.ascontiguousarray(column, np.float64).view(np.uint64))
+    return ["" if x != x else repr(x) for x in column[first_rows].tolist()], numbers
+
+
+@kernel
+def _distinct(keys: NDArray[np.uint64]) -> tuple[Ints, Ints]:
+    """The first row with each key, and each row's number among those. It hashes, where numpy would sort."""
+    bits = 1
+    while 1 << bits < 2 * len(keys):
+        bits += 1
+    table, count = np.zeros(1 << bits, np.int32), 0
+    first_rows, numbers = np.empty(len(keys), np.int32), np.empty(len(keys), np.int32)
+    for row in range(len(keys)):
+        place = wide(keys[row] * np.uint64(FIBONACCI) >> np.uint64(64 - bits))
+        while table[place] and keys[first_rows[table[place] - 1]] != keys[row]:
+            place = (place + 1) & (len(table) - 1)
+        if not table[place]:
+            first_rows[count], count = row, count + 1
+            table[place] = count
+        numbers[row] = table[place] - 1
+    return first_rows[:count], numbers
 
 
 def _route_words(network: Network) -> list[str]:

@@ -7,6 +7,9 @@ import numpy as np
 
 from flowmodel.arrays import Flags, Floats, Indices, Ints, Longs, ranges, starts_of, sum_by
 
+PATHS_AT_ONCE = 4096
+"""Few enough that a flow for each of their links stays in the processor's cache."""
+
 
 class Paths(NamedTuple):
     """Path `p` belongs to `commodity[p]`, carries `flow[p]` and crosses `links[start[p]:start[p + 1]]`."""
@@ -29,7 +32,12 @@ class Paths(NamedTuple):
 
     def loads(self, link_count: int) -> Floats:
         """The total flow on each link."""
-        return sum_by(self.links, np.repeat(self.flow, self.hops), link_count)
+        loads, hops = np.zeros(link_count), self.hops
+        for first in range(0, len(self.flow), PATHS_AT_ONCE):
+            some = slice(first, min(first + PATHS_AT_ONCE, len(self.flow)))
+            links = self.links[self.start[some.start] : self.start[some.stop]]
+            loads += sum_by(links, np.repeat(self.flow[some], hops[some]), link_count)
+        return loads
 
     def routed(self, commodity_count: int) -> Floats:
         """The total flow of each commodity."""

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from flowmodel.arrays import Floats
-from flowmodel.compiled import inner, kernel
+from flowmodel.compiled import inlined, inner, kernel
 from flowmodel.latency import latency_table, price_and_slope, safe_step
 from flowmodel.problem import Network
 
@@ -73,7 +73,7 @@ def soft_congestion(curves: Curves, loads: Floats, congestion: float) -> float:
     return congestion * (1 + math.log(total) / curves.offset)
 
 
-@inner
+@inlined
 def reprice(market: Market, link: int, load: float) -> None:
     curves = market.curves
     market.load[link] = load
@@ -86,7 +86,7 @@ def reprice(market: Market, link: int, load: float) -> None:
     market.slope[link] = steep * curves.rate[link]
 
 
-@inner
+@inlined
 def headroom(market: Market, link: int) -> float:
     """The most that one move may add to a link, where a Newton step cannot be trusted any further."""
     curves = market.curves

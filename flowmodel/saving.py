@@ -4,7 +4,8 @@ import json
 import os
 import shutil
 import tempfile
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -41,7 +42,7 @@ def _earlier_files(folder: Path) -> tuple[str, ...]:
         return ()
 
 
-def save(outcome: Outcome, folder: Path, report: str) -> None:
+def save(outcome: Outcome, folder: Path, report: Callable[[Outcome], str]) -> None:
     names, earlier = files_of(outcome.summary), _earlier_files(folder)
     check_writable(folder, names)
     folder = folder.resolve()
@@ -53,8 +54,10 @@ def save(outcome: Outcome, folder: Path, report: str) -> None:
         ) as work:
             staged = Path(work, "new")
             staged.mkdir()
-            _write(outcome, staged)
-            (staged / REPORT).write_text(report, "utf-8")
+            with ThreadPoolExecutor(1) as beside:
+                page = beside.submit(report, outcome)
+                _write(outcome, staged)
+                (staged / REPORT).write_text(page.result(), "utf-8")
             if in_place:
                 # The summary goes first and comes back last, so no reader takes a mixture for a result.
                 for name in (SUMMARY, *set(earlier).difference(names)):

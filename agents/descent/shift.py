@@ -28,7 +28,10 @@ class Choices(NamedTuple):
 
 @inner
 def shift_flow(choices: Choices, choice: int, market: Market) -> None:
-    """A Newton step towards the cheaper run: the price difference over the summed slopes."""
+    """A Newton step towards the cheaper run: the price difference over the summed slopes.
+
+    Exponential prices take it on their logarithms, or no step could lower an exponent by more than 1.
+    """
     begin, middle, end = (
         choices.start[2 * choice],
         choices.start[2 * choice + 1],
@@ -52,14 +55,8 @@ def shift_flow(choices: Choices, choice: int, market: Market) -> None:
     for at in range(middle if onward else begin, end if onward else middle):
         amount = min(amount, headroom(market, wide(choices.links[at])))
     moved = limit if amount >= abs(limit - before) else before + (amount if onward else -amount)
-    move_flow(choices, choice, market, moved)
-
-
-@inner
-def move_flow(choices: Choices, choice: int, market: Market, moved: float) -> None:
-    amount, middle = moved - choices.moved[choice], choices.start[2 * choice + 1]
-    choices.moved[choice] = moved
-    for at in range(choices.start[2 * choice], choices.start[2 * choice + 2]):
+    choices.moved[choice], amount = moved, moved - before
+    for at in range(begin, end):
         link = np.uint32(choices.links[at])
         reprice(market, wide(link), market.load[link] + (amount if at >= middle else -amount))
 

@@ -9,6 +9,7 @@ import psutil
 import ray
 
 from billboard.redis_board import RedisBoard
+from coordinator.allocator import keep_freed_memory
 from coordinator.janitor import process_named
 from coordinator.judges import Finding
 from coordinator.worker import Worker, warm_up
@@ -25,6 +26,7 @@ class EvenflowActor:
     """Ray runs only the constructor again after a crash, so the constructor starts the loop."""
 
     def __init__(self, url: str, name: str, slot: int, objective: str, rule: str) -> None:
+        keep_freed_memory()
         warm_up(objective, rule)
         self._worker = Worker(RedisBoard(url, name), slot)
 

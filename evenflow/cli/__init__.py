@@ -7,6 +7,7 @@ import sys
 
 import typer
 
+from coordinator.allocator import keep_freed_memory
 from evenflow._version import __version__
 from evenflow.cli import checking, live, solving, studies
 from evenflow.cli.options import BAD_INPUT, INTERRUPTED, expanded
@@ -51,6 +52,7 @@ def _root(
 def main() -> None:
     # Nothing here uses BLAS, whose threads take a while to start and then spin on the agents' cores.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    keep_freed_memory()
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(INTERRUPTED))
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
