@@ -23,7 +23,8 @@ HOP_SHARE = 4.0
 LOST, FAR_OFF, STRIKES, RETREAT = 0.25, 300.0, 3, 8.0
 """After STRIKES readings an actor in a row with an excess above LOST, or above FAR_OFF times the error, λ
 is divided by RETREAT. Lowering it at the first such reading would cycle: one follows many a rise."""
-HEADWAY = 0.7
+HEADWAY, BRISK = 0.7, 0.003
+"""Strikes are wiped out when the excess shrinks to HEADWAY, or a round lowers the potential by BRISK."""
 MILD = 0.1
 """What a reading counts for that is only FAR_OFF: at a fine gap, several of those follow each rise."""
 JUMP = 16.0
@@ -40,7 +41,7 @@ class Sharpness(NamedTuple):
     """As it was after the latest step."""
     strikes: float = 0.0
     excess: float = 0.0
-    """As it was when the strikes began. Flows that are getting somewhere wipe their strikes out."""
+    """As it was when the strikes began."""
 
     @staticmethod
     def read(shared: Record, gap: float) -> "Sharpness":
@@ -64,7 +65,7 @@ class Sharpness(NamedTuple):
     def after(self, excess: float, fall: float, error: float, actors: int, gap: float) -> "Sharpness":
         """The next λ, once every live actor has measured its excess at this one."""
         if excess > min(LOST, FAR_OFF * error):
-            if not self.strikes or excess < HEADWAY * self.excess:
+            if not self.strikes or excess < HEADWAY * self.excess or fall > BRISK:
                 return self._replace(strikes=MILD / actors, excess=excess)
             strikes = self.strikes + (1.0 if excess > LOST else MILD) / actors
             if strikes < STRIKES:

@@ -10,7 +10,7 @@ from billboard.board import Write
 from flowmodel.exact import least_congestion
 from flowmodel.restrictions import restricted
 from tests.support.bench import Bench
-from tests.support.instances import random_problem, repetita
+from tests.support.instances import data, random_problem, repetita
 
 seeds = st.integers(0, 10**6)
 
@@ -118,3 +118,16 @@ def test_agents_at_rest_write_nothing():
 def test_a_lone_actor_neither_rests_short_of_the_gap_nor_crawls(name):
     value, bound = Bench(evenflow.read(*repetita(name))._model, 1).settle(rounds=25)
     assert value <= bound * 1.001
+
+
+def test_two_actors_that_must_trade_places_do_not_crawl():
+    """On Kdl, one must clear a narrow link for the other. Steps overlap, as they do on two cores."""
+    bench = Bench(evenflow.read(data("node-link", "Kdl.json"), gravity=5e5)._model, 2)
+    bench.round()
+    proposals = [stepper.propose() for stepper in bench.steppers]
+    for slot in [1, 0] * 16:
+        if proposals[slot] is not None:
+            bench.steppers[slot].commit(proposals[slot])
+        proposals[slot] = bench.steppers[slot].propose()
+        bench.judge.promising(bench.board.read())
+    assert bench.finding().holds

@@ -3,6 +3,7 @@
 import threading
 import time
 
+import msgpack
 import numpy as np
 import pytest
 from hypothesis import given
@@ -166,3 +167,16 @@ def test_damage_never_raises_and_never_passes_a_seal(noise, at):
     assert isinstance(decode(data[:at] + noise + data[at + len(noise) :]), dict)
     damaged = sealed[:at] + noise + sealed[at + len(noise) :]
     assert bool(unseal(damaged)) == (damaged == sealed)
+
+
+@pytest.mark.parametrize("size", [0, 3, 100_000])
+def test_arrays_of_any_size_come_back_from_valid_msgpack(size):
+    record = {"odd": np.ones(3, np.bool_), "inner": [np.arange(size, dtype=np.float64)[::-1]], "text": "x"}
+    data = encode(record)
+    found = decode(data)
+    assert type(data) is bytes
+    assert msgpack.unpackb(data)[1]["text"] == found["text"] == "x"
+    assert np.array_equal(found["odd"], record["odd"])
+    assert np.array_equal(found["inner"][0], record["inner"][0])
+    assert found["inner"][0].flags.aligned
+    assert decode(data[:-1]) == {}

@@ -9,10 +9,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import evenflow
-from flowmodel.distances import distances
+from agents.descent.sweep import sweep
+from flowmodel.distances import distances, routable
 from flowmodel.ecmp import ecmp_loads
 from flowmodel.k_paths import k_shortest
+from flowmodel.pricing import Curves, market_at
+from flowmodel.routing import cheapest_routing, unfolded
 from flowmodel.search import graph_of, group_of
+from flowmodel.verify.distances import distances as by_scipy
 from tests.support.checker import rows
 from tests.support.instances import random_problem
 
@@ -35,6 +39,39 @@ def test_distances_are_those_of_the_cheapest_allowed_paths(seed, max_hops):
         min((price[p].sum() for p in simple_paths(problem, c)), default=math.inf) for c in group.commodity
     ]
     assert distances(graph_of(problem.network), group, price) == pytest.approx(expected)
+
+
+def sparse_problem(seed):
+    """Any links at all, so with dead ends, one-way streets and zones; and a demand for every pair."""
+    draw, graph = np.random.default_rng(seed), nx.MultiDiGraph()
+    graph.add_edges_from(draw.integers(9, size=(9, 2)).tolist())
+    graph.add_edges_from([(head, tail) for tail, head in graph.edges() if draw.random() < 0.8])
+    demands = dict.fromkeys(itertools.permutations(graph, 2), 1)
+    problem = evenflow.Problem.from_networkx(graph, demands)._model
+    return replace(problem, network=replace(problem.network, zones=draw.random(len(graph)) < 0.2))
+
+
+@given(seeds, st.sampled_from([0.3, 0.8, 1]))
+def test_sources_share_a_search_only_if_they_are_equally_far_from_everywhere(seed, free):
+    problem, draw = sparse_problem(seed), np.random.default_rng(seed)
+    price = draw.random(len(problem.network.ids)) * (draw.random(len(problem.network.ids)) > free)
+    group = group_of(problem, np.arange(len(problem.demands)))
+    expected = by_scipy(problem, price)[group.commodity]
+    assert distances(graph_of(problem.network), group, price) == pytest.approx(expected)
+
+
+@given(seeds)
+def test_a_search_from_stale_paths_finds_the_cheapest(seed):
+    problem, draw = sparse_problem(seed), np.random.default_rng(seed)
+    graph, group = graph_of(problem.network), group_of(problem, np.flatnonzero(routable(problem)))
+    then, now = draw.choice([0, 0.1, 1, 30], (2, len(problem.network.ids)))
+    old = cheapest_routing(graph, group, then)
+    flat = Curves(now, np.full(len(now), 1e-30), 0.0, 1e-9)
+    swept = sweep(graph, group, old, market_at(flat, np.zeros(len(now))))
+    offered = unfolded(swept.routing, group.commodity)
+    least = np.full(len(problem.demands), np.inf)
+    np.minimum.at(least, offered.commodity, offered.total(now + flat.toll))
+    assert least == pytest.approx(by_scipy(problem, now + flat.toll))
 
 
 @given(seeds, st.sampled_from([None, 2, 3]), st.sampled_from([1, 2, 5, 200]))
