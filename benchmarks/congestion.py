@@ -37,7 +37,7 @@ def speed() -> None:
         problem = read_problem(*repetita(name), Shaping())
         peer, best = highs_twice(problem)
         cells = [f"{peer.seconds:.3g} s", f"{best.seconds:.3g} s"]
-        for command, repeats in (("solve", 5), ("run", REPEATS if len(problem.demands) > 20_000 else 1)):
+        for command, repeats in (("solve", 9), ("run", REPEATS if len(problem.demands) > 20_000 else 1)):
             runs = [timed(command, *repetita(name)) for _ in range(repeats)]
             if not all(run["bound"] - 1e-7 <= peer.value <= run["value"] + 1e-7 for run in runs):
                 raise RuntimeError(f"{name}: HiGHS's optimum is outside a certificate")

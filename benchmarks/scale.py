@@ -1,6 +1,7 @@
 """Millions of commodities: time, memory, threads and growth, beside HiGHS on the far smaller Cogentco."""
 
 import tempfile
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -14,14 +15,18 @@ TOTAL = 500_000
 KDL = DATA / "node-link" / "Kdl.json"
 
 
-def typical(*arguments: object, repeats: int = 3) -> dict[str, Any]:
-    """The run of median solving time."""
-    return sorted((timed(*arguments) for _ in range(repeats)), key=lambda run: run["seconds"]["solve"])[
-        repeats // 2
+def typical(*commands: Sequence[object], repeats: int) -> list[dict[str, Any]]:
+    """For each command, the run of median solving time. They take turns, so that noise falls on all alike."""
+    rounds = [[timed(*command) for command in commands] for _ in range(repeats)]
+    return [
+        sorted(runs, key=lambda run: run["seconds"]["solve"])[repeats // 2]
+        for runs in zip(*rounds, strict=True)
     ]
 
 
 def main() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        timed("solve", *repetita("Abilene"), "--out", folder)  # Compiles the kernels if need be.
     peers = [peer.seconds for peer in highs_twice(read_problem(*repetita("Cogentco"), Shaping()))]
     print(f"\nHiGHS on Cogentco: {peers[0]:.1f} s, and {peers[1]:.1f} s at its best.")
     with tempfile.TemporaryDirectory() as folder:
@@ -30,21 +35,33 @@ def main() -> None:
 
 
 def large(folder: Path, peers: list[float]) -> None:
-    table("Network", "`solve`", "Over HiGHS's", "Memory", "Writing", "`run`", "Recovery from a kill")
-    (folder / "kill").write_text('fault = [{kind = "kill", actor = 0, at = 1}]')
-    bare = timed("solve", *repetita("Abilene"))
-    importing = bare["command"] - bare["seconds"]["total"]
-    for name, repeats in (("Kdl", 3), ("ASN2k", 1)):
-        inputs = (KDL.with_stem(name), "--gravity", TOTAL, "--out", folder / "out")
-        here, there = (
-            typical("solve", *inputs, repeats=repeats),
-            timed("run", *inputs, "--faults", folder / "kill"),
-        )
-        seconds, writing = here["seconds"]["solve"], here["command"] - here["seconds"]["total"]
-        writing -= importing
-        ratios = ", ".join(f"{seconds / peer:.2f}" for peer in peers)
-        live = f"{there['seconds']['solve']:.1f} s", f"{there['faults'][0]['recovery']:.1f} s"
-        row(name, f"{seconds:.1f} s", ratios, f"{here['memory'] / 1e9:.2f} GB", f"{writing:.1f} s", *live)
+    table("Network", "Command", "Solving", "Over HiGHS's", "Memory", "Writing", "Over solving", "Recovery")
+    (folder / "kill").write_text('fault = [{kind = "kill", actor = 0, at = 0.5}]')
+    for command, faults, repeats in (
+        ("solve", (), 3),
+        ("run", (), 1),
+        ("run", ("--faults", folder / "kill"), 1),
+    ):
+        bare = _uncounted(timed(command, *repetita("Abilene"), "--actors", 2))
+        for name in ("Kdl", "ASN2k"):
+            inputs = (KDL.with_stem(name), "--gravity", TOTAL, "--out", folder / "out", *faults)
+            (run,) = typical((command, *inputs), repeats=repeats)
+            seconds, writing = run["seconds"]["solve"], _uncounted(run) - bare
+            row(
+                name,
+                f"`{command}`" + ", with a kill" * bool(faults),
+                f"{seconds:.2f} s",
+                ", ".join(f"{seconds / peer:.2f}" for peer in peers),
+                f"{run['memory'] / 1e9:.2f} GB" * (command == "solve"),
+                f"{writing:.1f} s",
+                f"{writing / seconds:.2f}",
+                "".join(f"{fault['recovery']:.1f} s" for fault in run["faults"]),
+            )
+
+
+def _uncounted(run: dict[str, Any]) -> float:
+    """The part of a command that its summary cannot count: importing, ending, and writing the result."""
+    return float(run["command"] - run["seconds"]["total"])
 
 
 def growth(folder: Path) -> None:
@@ -53,12 +70,19 @@ def growth(folder: Path) -> None:
     chosen, matrix = np.random.default_rng(1).random(len(demands)) < 0.1, np.zeros((len(numbers),) * 2)
     matrix[numbers[demands.source[chosen]], numbers[demands.target[chosen]]] = 10 * demands.amount[chosen]
     np.save(folder / "tenth.npy", matrix)
-    whole = (KDL, "--gravity", TOTAL)
-    runs = {
-        "All commodities, two threads": typical("solve", *whole, "--actors", 2),
-        "All commodities, one thread": typical("solve", *whole, "--actors", 1),
-        "A random tenth, two threads": typical("solve", KDL, folder / "tenth.npy", "--actors", 2),
+    whole = ("solve", KDL, "--gravity", TOTAL)
+    commands = {
+        "All commodities, two threads": (*whole, "--actors", 2),
+        "All commodities, one thread": (*whole, "--actors", 1),
+        "A random tenth, two threads": ("solve", KDL, folder / "tenth.npy", "--actors", 2),
     }
-    table("Kdl", "`solve`", "Memory")
-    for name, run in runs.items():
-        row(name, f"{run['seconds']['solve']:.2f} s", f"{run['memory'] / 1e9:.2f} GB")
+    runs = typical(*commands.values(), repeats=7)
+    table("Kdl", "`solve`", "Over the first", "Memory")
+    for name, run in zip(commands, runs, strict=True):
+        seconds = run["seconds"]["solve"]
+        row(
+            name,
+            f"{seconds:.2f} s",
+            f"{seconds / runs[0]['seconds']['solve']:.2f}",
+            f"{run['memory'] / 1e9:.2f} GB",
+        )

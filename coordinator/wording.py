@@ -26,7 +26,10 @@ def finite(value: float) -> float | None:
 
 
 def percent(share: float | None) -> str:
-    return "unknown" if share is None or share == float("inf") else f"{float(f'{share * 100:.3g}'):g}%"
+    """Rounding noise shows as 0."""
+    if share is None or share == math.inf:
+        return "unknown"
+    return f"{float(f'{round(share, 12) * 100 + 0.0:.3g}'):g}%"
 
 
 def amount(value: float) -> str:

@@ -3,6 +3,7 @@
 import contextlib
 import os
 import time
+import warnings
 from concurrent.futures import ThreadPoolExecutor
 from typing import TYPE_CHECKING
 
@@ -51,6 +52,8 @@ class RayEngine:
             self._undo = undo.pop_all()
 
     def start(self, slots: int, tuning: Tuning) -> None:
+        # Importing Ray silences this itself, but numba, compiling meanwhile, puts the earlier filters back.
+        warnings.filterwarnings("ignore", "SOCKS support in urllib3")
         with ThreadPoolExecutor(2) as pool:
             # Kernels are compiled here, while Ray starts, so that the actors only load them.
             warming = pool.submit(warm_up, tuning.objective, tuning.rule)

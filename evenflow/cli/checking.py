@@ -116,7 +116,7 @@ def inspect(inputs: Inputs, limits: Limits, as_json: AsJson = False) -> None:
     for name, fact in facts.items():
         if fact is not None:
             shown = fact if isinstance(fact, str) else f"{fact:,}" if isinstance(fact, int) else f"{fact:.6g}"
-            print(f"{name.replace('_', ' ').capitalize():<20}{shown}")
+            print(f"{name.replace('_', ' ').capitalize().replace('Ecmp', 'ECMP'):<20}{shown}")
     for line in warning_lines(warnings):
         print(line)
 

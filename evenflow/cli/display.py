@@ -19,7 +19,9 @@ def say(line: str) -> None:
 
 
 def announce_compilation() -> None:
-    on_first_compilation(lambda: say("Compiling kernels, which takes about half a minute and happens once."))
+    on_first_compilation(
+        lambda: say("Compiling kernels, for up to half a minute. Later runs will reuse them.")
+    )
 
 
 def follow(session: Session) -> None:
