@@ -77,6 +77,11 @@ class Job:
             self._groups[slot] = group_of(self.problem, np.flatnonzero(self.routable & (self.owner == slot)))
         return self._groups[slot]
 
+    def sort_groups(self) -> None:
+        """Fill the caches of `everyone` and `group`, if the agents are commodities."""
+        if self._owned:
+            _ = self.graph, self.everyone, [self.group(slot) for slot in range(self.slots)]
+
     def shared(self, data: bytes) -> Record:
         """The shared record in the board's bytes."""
         return self.start.shared if self.start is not None and not data else decode(data)
@@ -85,13 +90,17 @@ class Job:
     def _groups(self) -> dict[int, Group]:
         return {}
 
+    @property
+    def _owned(self) -> bool:
+        """Whether `owner` is by commodity."""
+        return not self.tuning.by_router and self.problem.requests is None
+
     def revised(self, problem: Problem) -> "Job":
         """The job after a live change."""
-        owned = not self.tuning.by_router and problem.requests is None
         return replace(
             self,
             problem=problem,
-            owner=with_joiners(self.owner, problem.demands.source, self.slots) if owned else self.owner,
+            owner=with_joiners(self.owner, problem.demands.source, self.slots) if self._owned else self.owner,
             routable=routable(problem),
             weather=self.weather.facing(problem),
             revision=self.revision + 1,

@@ -1,8 +1,10 @@
 """Millions of commodities: time, memory, threads and growth, beside HiGHS on the far smaller Cogentco."""
 
+import shutil
 import tempfile
 from collections.abc import Sequence
 from pathlib import Path
+from statistics import median
 from typing import Any
 
 import numpy as np
@@ -15,13 +17,9 @@ TOTAL = 500_000
 KDL = DATA / "node-link" / "Kdl.json"
 
 
-def typical(*commands: Sequence[object], repeats: int) -> list[dict[str, Any]]:
-    """For each command, the run of median solving time. They take turns, so that noise falls on all alike."""
-    rounds = [[timed(*command) for command in commands] for _ in range(repeats)]
-    return [
-        sorted(runs, key=lambda run: run["seconds"]["solve"])[repeats // 2]
-        for runs in zip(*rounds, strict=True)
-    ]
+def typical(runs: Sequence[dict[str, Any]]) -> dict[str, Any]:
+    """The run of median solving time."""
+    return sorted(runs, key=lambda run: run["seconds"]["solve"])[len(runs) // 2]
 
 
 def main() -> None:
@@ -44,9 +42,14 @@ def large(folder: Path, peers: list[float]) -> None:
     ):
         bare = _uncounted(timed(command, *repetita("Abilene"), "--actors", 2))
         for name in ("Kdl", "ASN2k"):
-            inputs = (KDL.with_stem(name), "--gravity", TOTAL, "--out", folder / "out", *faults)
-            (run,) = typical((command, *inputs), repeats=repeats)
-            seconds, writing = run["seconds"]["solve"], _uncounted(run) - bare
+            runs = []
+            for _ in range(repeats):
+                runs.append(
+                    timed(command, KDL.with_stem(name), "--gravity", TOTAL, "--out", folder / "out", *faults)
+                )
+                shutil.rmtree(folder / "out")
+            run = typical(runs)
+            seconds, writing = run["seconds"]["solve"], median(map(_uncounted, runs)) - bare
             row(
                 name,
                 f"`{command}`" + ", with a kill" * bool(faults),
@@ -76,7 +79,9 @@ def growth(folder: Path) -> None:
         "All commodities, one thread": (*whole, "--actors", 1),
         "A random tenth, two threads": ("solve", KDL, folder / "tenth.npy", "--actors", 2),
     }
-    runs = typical(*commands.values(), repeats=7)
+    # They take turns, so that noise falls on all alike.
+    rounds = [[timed(*command) for command in commands.values()] for _ in range(7)]
+    runs = [typical(each) for each in zip(*rounds, strict=True)]
     table("Kdl", "`solve`", "Over the first", "Memory")
     for name, run in zip(commands, runs, strict=True):
         seconds = run["seconds"]["solve"]

@@ -67,7 +67,7 @@ class Monitor:
             began, view = time.thread_time(), self._board.read()
             if view.version != seen.version and judge.promising(view):
                 return True
-            seen, pause = view, max(least, REST_FAR * (time.thread_time() - began))
+            seen, pause = view, max(least, REST_NEAR * (time.thread_time() - began))
         return False
 
     def _load(self, epoch: bytes) -> bool:

@@ -159,6 +159,7 @@ class Session:
             if not view.live:
                 raise InputError("no actor can reach the board; give --redis an address that all nodes reach")
             self.supervisor.look(view)
+            self.stage.job.sort_groups()  # Once, and not in each thread that needs one.
             opening = time.monotonic()
             self.stage.open()
             self._stopwatch.opened = opening

@@ -5,7 +5,7 @@ Beside its loads, a posting says what the actor last measured. Costs are shares 
     sharpness  the λ that it measured at
     excess     what its flow cost beyond cheapest paths
     fall       the share by which its move lowered the potential, taken as a congestion
-    unclaimed  near the target only: the same without the price of hops, which is its part of the gap
+    unclaimed  near the target only: its excess without the price of hops, which is its part of the gap
     rests_at   if it made no move: the fingerprint of the totals and λ that it saw
 
 Agents need no monitor to know when to stop: once all rest at one fingerprint, their `unclaimed` parts add up

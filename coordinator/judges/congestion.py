@@ -1,5 +1,7 @@
 """Certifying snapshots of the board, for least congestion."""
 
+from collections import deque
+
 import numpy as np
 
 from agents.job import Job
@@ -15,7 +17,9 @@ from flowmodel.pricing import market_at, soft_congestion
 
 WORTH_TRYING = 4.0
 """Between looks, prices are tried once their smoothing error is under this many times the target gap."""
-STEADY_BANDWIDTH = 0.005
+CUT = 0.2
+"""The links whose price is at least this share of the highest are tried as a cut."""
+STEADY_BANDWIDTH = 0.01
 """A certified run goes on while a round of steps still changes the total flow on links by this share."""
 
 
@@ -30,7 +34,7 @@ class CongestionJudge(FlowJudge):
         self._round: tuple[View, float] | None = None
         self._steady = False
         self._bound, self._price = 0.0, np.zeros(self._rule.link_count)
-        self._tried = self._price
+        self._tried = deque([self._price.tobytes()], 4)
         self._inherited = (
             earlier._price * self._network.usable if isinstance(earlier, CongestionJudge) else None
         )
@@ -44,7 +48,8 @@ class CongestionJudge(FlowJudge):
             if self._inherited is not None and self._inherited.any():
                 self._try(self._inherited)
             self._inherited = None
-            self._try(market_at(curves, loads).price)
+            self._try_cut(price := market_at(curves, loads).price)
+            self._try(price)
         figures = {"potential": soft_congestion(curves, loads, value), "bandwidth": float(loads.sum())}
         # Rounding can put an exact bound a hair above the value.
         bound = min(self._bound, value) if complete else self._bound
@@ -69,7 +74,11 @@ class CongestionJudge(FlowJudge):
             return False
         if ratio_gap(value, self._bound) > gap:
             price = market_at(self._rule.curves(loads, reading.shared), loads).price
-            if smoothing_error(self._network, price, loads) <= WORTH_TRYING * gap:
+            self._try_cut(price)
+            if (
+                ratio_gap(value, self._bound) > gap
+                and smoothing_error(self._network, price, loads) <= WORTH_TRYING * gap
+            ):
                 self._try(price)
         return ratio_gap(value, self._bound) <= gap and (steady or self.settled(view))
 
@@ -98,10 +107,15 @@ class CongestionJudge(FlowJudge):
         }
         return Account(self.paths(finding), summary)
 
+    def _try_cut(self, price: Floats) -> None:
+        """The bottleneck is often one cut, and equal prices on it prove the optimum long before λ could."""
+        if not self.job.problem.restricted and price.any():
+            self._try(np.where(price >= CUT * price.max(), 1.0, 0.0))
+
     def _try(self, price: Floats) -> None:
-        if np.array_equal(price, self._tried):
+        if (key := price.tobytes()) in self._tried:
             return
-        self._tried = price
+        self._tried.append(key)
         price = sparse_price(self._network, price, self.job.tuning.gap)
         price /= paid(price, self._network.capacity)
         bound = congestion_bound(self._network, price, least_cost(self.job.graph, self.job.everyone, price))
