@@ -8,7 +8,7 @@ import numpy as np
 from flowmodel.arrays import Flags, Floats, Indices, Ints, Longs, ranges, starts_of, sum_by
 
 PATHS_AT_ONCE = 4096
-"""Few enough that a flow for each of their links stays in the processor's cache."""
+"""Few enough that a number for each of their links stays in the processor's cache."""
 
 
 class Paths(NamedTuple):
@@ -33,8 +33,7 @@ class Paths(NamedTuple):
     def loads(self, link_count: int) -> Floats:
         """The total flow on each link."""
         loads, hops = np.zeros(link_count), self.hops
-        for first in range(0, len(self.flow), PATHS_AT_ONCE):
-            some = slice(first, min(first + PATHS_AT_ONCE, len(self.flow)))
+        for some in _batches(len(self.flow)):
             links = self.links[self.start[some.start] : self.start[some.stop]]
             loads += sum_by(links, np.repeat(self.flow[some], hops[some]), link_count)
         return loads
@@ -51,14 +50,21 @@ class Paths(NamedTuple):
     def take(self, chosen: Indices | Flags) -> "Paths":
         """The chosen paths, in the order given."""
         begin, end = self.start[:-1][chosen], self.start[1:][chosen]
-        links = self.links[ranges(begin, end)]
-        return Paths(self.commodity[chosen], self.flow[chosen], starts_of(end - begin), links)
+        start = starts_of(end - begin)
+        links = np.empty(start[-1], np.int32)
+        for some in _batches(len(begin)):
+            links[start[some.start] : start[some.stop]] = self.links[ranges(begin[some], end[some])]
+        return Paths(self.commodity[chosen], self.flow[chosen], start, links)
 
     def by_commodity(self) -> "Paths":
         """The same paths, sorted by commodity."""
         if np.all(np.diff(self.commodity) >= 0):
             return self
         return self.take(np.argsort(self.commodity, kind="stable"))
+
+
+def _batches(count: int) -> list[slice]:
+    return [slice(first, min(first + PATHS_AT_ONCE, count)) for first in range(0, count, PATHS_AT_ONCE)]
 
 
 def paths_from(rows: Iterable[tuple[int, float, Sequence[int]]]) -> Paths:

@@ -13,7 +13,7 @@ from coordinator.judges.flows import FlowJudge
 from flowmodel.arrays import Floats
 from flowmodel.certificate import congestion_bound, least_cost, paid, ratio_gap, smoothing_error, sparse_price
 from flowmodel.ecmp import ecmp_loads
-from flowmodel.pricing import market_at, soft_congestion
+from flowmodel.pricing import Curves, market_at, soft_congestion
 
 WORTH_TRYING = 4.0
 """Between looks, prices are tried once their smoothing error is under this many times the target gap."""
@@ -48,8 +48,7 @@ class CongestionJudge(FlowJudge):
             if self._inherited is not None and self._inherited.any():
                 self._try(self._inherited)
             self._inherited = None
-            self._try_cut(price := market_at(curves, loads).price)
-            self._try(price)
+            self._try_prices(curves, loads, np.inf)
         figures = {"potential": soft_congestion(curves, loads, value), "bandwidth": float(loads.sum())}
         # Rounding can put an exact bound a hair above the value.
         bound = min(self._bound, value) if complete else self._bound
@@ -73,13 +72,7 @@ class CongestionJudge(FlowJudge):
         if self._rule.incomplete(reading):
             return False
         if ratio_gap(value, self._bound) > gap:
-            price = market_at(self._rule.curves(loads, reading.shared), loads).price
-            self._try_cut(price)
-            if (
-                ratio_gap(value, self._bound) > gap
-                and smoothing_error(self._network, price, loads) <= WORTH_TRYING * gap
-            ):
-                self._try(price)
+            self._try_prices(self._rule.curves(loads, reading.shared), loads, WORTH_TRYING * gap)
         return ratio_gap(value, self._bound) <= gap and (steady or self.settled(view))
 
     def polished(self, view: View, finding: Finding) -> bool:
@@ -107,10 +100,17 @@ class CongestionJudge(FlowJudge):
         }
         return Account(self.paths(finding), summary)
 
-    def _try_cut(self, price: Floats) -> None:
-        """The bottleneck is often one cut, and equal prices on it prove the optimum long before λ could."""
+    def _try_prices(self, curves: Curves, loads: Floats, softest: float) -> None:
+        """First as a cut, then as they are, unless their smoothing error is over `softest`.
+
+        The bottleneck is often one cut, and equal prices on it prove the optimum long before λ could.
+        """
+        price = market_at(curves, loads).price
         if not self.job.problem.restricted and price.any():
             self._try(np.where(price >= CUT * price.max(), 1.0, 0.0))
+        short = ratio_gap(self._network.congestion(loads), self._bound) > self.job.tuning.gap
+        if short and smoothing_error(self._network, price, loads) <= softest:
+            self._try(price)
 
     def _try(self, price: Floats) -> None:
         if (key := price.tobytes()) in self._tried:
