@@ -95,7 +95,7 @@ def test_the_embedded_server_is_restarted_and_the_monitor_keeps_its_history():
 def outside_view(server, name):
     """The board judged from here, with no help from the run's monitor or coordinator."""
     board = RedisBoard(server.url, name)
-    judge = CongestionJudge(fetch_job(board, board.read().epoch))
+    judge = CongestionJudge(until(lambda: fetch_job(board, board.read().epoch)))
     return judge, judge.assess(*board.snapshot(), search=True), board.get("report")
 
 
