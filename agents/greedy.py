@@ -16,7 +16,7 @@ from agents.rule import Move, Reading, Update
 from billboard.codec import Record, number
 from flowmodel.arrays import Floats
 from flowmodel.compiled import inner, kernel, wide
-from flowmodel.pricing import Curves, exponential, market_at
+from flowmodel.pricing import Curves, exponential, market_at, soft_congestion
 from flowmodel.routing import (
     Builder,
     Routing,
@@ -57,7 +57,22 @@ class Round(NamedTuple):
     """Infinite where `push` is used up."""
 
 
-class Greedy(CongestionRule):
+class Greedy(CongestionRule[Routing]):
+    def entry(self, slot: int, state: Routing) -> Record:
+        return self.routing_entry(slot, state)
+
+    def state_of(self, routing: Routing, entry: Record) -> Routing:
+        return routing
+
+    def routing_of(self, state: Routing) -> Routing:
+        return state
+
+    def prices(self, loads: Floats, shared: Record) -> Floats:
+        return market_at(self.curves(loads, shared), loads).price
+
+    def potential(self, loads: Floats, shared: Record) -> float:
+        return soft_congestion(self.curves(loads, shared), loads, self.network.congestion(loads))
+
     def scale(self, congestion: float, shared: Record) -> float:
         """Figure 3, line 1: μ. The band reaches down to ε/4, so that μ holds through a phase."""
         unit = congestion * self.job.tuning.epsilon
@@ -84,7 +99,7 @@ class Greedy(CongestionRule):
         here, kept = self.fingerprint(totals, scale), number(reading.shared, "scale") == scale
         if kept and rests_at(reading.postings[slot], here):
             return None
-        price = market_at(self.curves(totals, reading.shared), totals).price
+        price = self.prices(totals, reading.shared)
         routing, moved = reroute(self.job.graph, self.job.group(slot), state, price, self.limits(scale))
         shared = None if kept else {"scale": scale}
         update: Update[Routing] = Update({"loads": self.loads(state), "rests_at": here}, None, shared)

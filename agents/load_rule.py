@@ -36,12 +36,16 @@ class LoadRule(ABC, Generic[State]):
     @abstractmethod
     def paths(self, slot: int, state: State) -> Paths: ...
 
+    def loads_to_post(self, state: State) -> Floats:
+        """Return the loads as the rule posts them. They may differ from `loads` by rounding error."""
+        return self.loads(state)
+
     def mend(self, slot: int, entry: Record, reading: Reading) -> Update[State] | None:
         if (state := self.rebuilt(slot, entry, reading)) is not None:
-            return Update({"loads": self.loads(state)}, state)
+            return Update({"loads": self.loads_to_post(state)}, state)
         state = self.state(slot, entry)
         assert state is not None
-        loads, posted = self.loads(state), vector(reading.postings[slot], "loads", np.float64)
+        loads, posted = self.loads_to_post(state), vector(reading.postings[slot], "loads", np.float64)
         return None if posted is not None and np.array_equal(loads, posted) else Update({"loads": loads})
 
     def totals(self, reading: Reading) -> Floats:

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 from agents.posted_job import fetch_job
 from agents.registry import rule_for
-from agents.rule import Move, Reader, Reading, Rule, Update
-from billboard.board import Board, View, Write
+from agents.rule import Deferred, Move, Reader, Reading, Rule, Update
+from billboard.board import Board, Entry, View, Write, stored_entry
 from billboard.codec import decode, encode, number
 
 IDLE_SECONDS = 0.5
@@ -21,6 +21,9 @@ SHORTEST_TURN, TURN_FACTOR = 0.05, 4.0
 CROWD, YIELD, LONGEST_YIELD = 4, 2.0, 0.1
 """In a crowd, an actor stands back after an exclusive move for YIELD times as long as it waited for a core
 or for the board. Otherwise the quick ones would step again and again, and hold up the slow ones."""
+SHORTEST_DEFERRAL, DEFERRAL_FACTOR, DEFERRAL_DECAY = 0.02, 2.0, 0.98
+"""A deferred step waits for this long, or for this many times the actor's longest recent step. That time
+shrinks by DEFERRAL_DECAY at each commit, so that one slow step is forgotten."""
 LONGEST_HINDRANCE = 60.0
 
 
@@ -28,13 +31,15 @@ class Proposal(NamedTuple):
     move: Move[Any]
     reading: Reading
     epoch: bytes
+    entry: bytes | None
+    """The move's entry, encoded."""
 
 
 class _Written(NamedTuple):
     """What the slot held when last seen: a cache, good only while the board agrees."""
 
     posting: bytes
-    entry: bytes
+    entry: Entry
     state: Any
 
 
@@ -55,24 +60,33 @@ class Stepper:
         self._written: _Written | None = None
         self._next_audit = 0.0
         self._slowdown, self._crowded, self._contended = 1.0, False, False
-        self._commit_seconds = self._pause = 0.0
+        self._commit_seconds = self._pause = self._longest_step = 0.0
+        self._deferred_at: bytes | None = None
+        """The version at which the last step was deferred."""
+        self._defer_until = 0.0
 
     def turn(self) -> None:
         """Step, or else sleep until the board changes."""
         began, worked = time.monotonic(), time.thread_time()
-        if self.step():
+        if self.step(may_defer=began < self._defer_until):
             took, worked = time.monotonic() - began, time.thread_time() - worked
             crowding = (
                 min(YIELD * (took - worked), LONGEST_YIELD) if self._crowded and self._contended else 0.0
             )
             self._hold_back(self._pause + crowding + (self._slowdown - 1) * took)
+            self._longest_step = max(took, DEFERRAL_DECAY * self._longest_step)
+            self._defer_until = time.monotonic() + max(
+                SHORTEST_DEFERRAL, DEFERRAL_FACTOR * self._longest_step
+            )
+        elif self._deferred_at is not None:
+            self._board.wait(self._deferred_at, min(max(self._defer_until - began, 0.0), IDLE_SECONDS))
         else:
             self._board.wait(self.idle_at or b"", IDLE_SECONDS)
             self._audit()
 
-    def step(self) -> bool:
+    def step(self, may_defer: bool = False) -> bool:
         """Read, decide and commit. Returns whether there was anything to write."""
-        proposal = self.propose()
+        proposal = self.propose(may_defer)
         if proposal is None:
             return False
         pause = FIRST_BACKOFF
@@ -85,10 +99,10 @@ class Stepper:
         self._pause, self._contended = proposal.move.pause, proposal.move.exclusive
         return True
 
-    def propose(self) -> Proposal | None:
+    def propose(self, may_defer: bool = False) -> Proposal | None:
         """The costly part of a step, which writes nothing."""
         view = self._board.read(self._slot)
-        self.idle_at = None
+        self.idle_at = self._deferred_at = None
         self._obey(view)
         if view.epoch != self._epoch or self._loaded is None:
             job = fetch_job(self._board, view.epoch)
@@ -97,17 +111,22 @@ class Stepper:
             if job is not None:
                 self._crowded = job.slots >= CROWD
                 self._random.seed(f"{job.tuning.seed} {self._slot}")
-        move = None
+        move: Move[Any] | Deferred[Any] | None = None
         if self._loaded is not None:
             read, rule = self._loaded
             reading = read(view)
             move = self._mend(rule, view, reading)
             if move is None and self._written is not None:
                 move = rule.step(self._slot, self._written.state, reading)
+        if isinstance(move, Deferred):
+            if may_defer:
+                self._deferred_at = view.version
+                return None
+            move = move.anyway()
         if move is None:
             self.idle_at = view.version
             return None
-        return Proposal(move, reading, view.epoch)
+        return Proposal(move, reading, view.epoch, None if move.entry is None else encode(move.entry))
 
     def commit(self, proposal: Proposal) -> bool:
         """Try once. Returns False if another actor was in the way, and the proposal can be tried again."""
@@ -121,10 +140,12 @@ class Stepper:
                 return True
             reading, version = read(view), view.version
         began, update = time.monotonic(), proposal.move.settle(reading)
+        whole = update.state is not None and update.amendment is None
         write = Write(
             encode(update.posting),
-            None if update.state is None else encode(rule.entry(self._slot, update.state)),
+            encode(rule.entry(self._slot, update.state)) if whole else proposal.entry,
             None if update.shared is None else encode(update.shared),
+            None if update.amendment is None else encode(update.amendment),
         )
         accepted = self._board.commit(self._slot, self._incarnation, write, proposal.epoch, version)
         if write.entry is not None:
@@ -132,16 +153,22 @@ class Stepper:
         if not accepted:
             return not proposal.move.exclusive
         self.steps += 1
+        self._remember(write, update.state)
+        return True
+
+    def _remember(self, write: Write, state: Any) -> None:
+        """Bring the cache up to date with an accepted commit."""
         if write.entry is not None:
-            self._written = _Written(write.posting, write.entry, update.state)
+            self._written = _Written(write.posting, Entry(write.entry, write.amendment or b""), state)
+        elif self._written is not None and write.amendment is not None:
+            self._written = _Written(write.posting, Entry(self._written.entry.base, write.amendment), state)
         elif self._written is not None:
             self._written = self._written._replace(posting=write.posting)
-        return True
 
     def _holds(self, view: View) -> bool:
         """Whether the board still has what this actor last wrote."""
         written = self._written
-        return written is not None and (written.posting, len(written.entry)) == (
+        return written is not None and (written.posting, sum(map(len, written.entry))) == (
             view.postings.get(self._slot),
             view.entry_size,
         )
@@ -151,8 +178,8 @@ class Stepper:
         if self._holds(view):
             return None
         self._written = None
-        data = self._board.row("entries", str(self._slot))
-        entry = decode(data)
+        data = stored_entry(self._board, self._slot)
+        entry = data.decoded()
         update: Update[Any] | None = rule.mend(self._slot, entry, reading)
         if update is not None:
             return Move(lambda _: update)
@@ -163,7 +190,7 @@ class Stepper:
         """Drop the cache if the entry was damaged in a way that left its length and posting alone."""
         began = time.monotonic()
         if self._written is not None and began >= self._next_audit:
-            if self._board.row("entries", str(self._slot)) != self._written.entry:
+            if stored_entry(self._board, self._slot) != self._written.entry:
                 self._written = None
             self._next_audit = began + max(IDLE_SECONDS, (time.monotonic() - began) / AUDIT_SHARE)
 

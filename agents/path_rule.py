@@ -1,6 +1,6 @@
 """What the rules share whose agents are commodities with flows on paths.
 
-An entry is a `Routing` with its commodities' numbers.
+An entry is a `Routing` with its commodities' numbers, and whatever else the rule keeps beside it.
 """
 
 from abc import abstractmethod
@@ -8,31 +8,43 @@ from abc import abstractmethod
 import numpy as np
 
 from agents.load_rule import LoadRule
-from agents.rule import Reading
+from agents.rule import Reading, State
 from billboard.codec import Record, vector
 from flowmodel.arrays import Floats, Ints
 from flowmodel.paths import Paths, paths_from
-from flowmodel.pricing import Curves, exponential, market_at
+from flowmodel.pricing import exponential, market_at
 from flowmodel.repair import members_of, repaired, sound_paths, valid, well_formed
-from flowmodel.routing import Routing, link_loads, unfolded
+from flowmodel.routing import Routing, link_loads, pruned, unfolded
 
 MENDING_SHARPNESS = 4.0
 """Homeless flow goes whole onto one path, so it is priced gently: sharp prices would send it far round."""
+MENDING_LENGTH = 10.0
+"""On average, a link's length counts for this many times its price when homeless flow finds a path."""
 
 
-class PathRule(LoadRule[Routing]):
-    def entry(self, slot: int, state: Routing) -> Record:
-        return {"commodity": self.job.group(slot).commodity, **state._asdict()}
+class PathRule(LoadRule[State]):
+    @abstractmethod
+    def state_of(self, routing: Routing, entry: Record) -> State | None:
+        """Return the state that a well-formed routing makes with the entry's other fields, if they fit it."""
 
-    def state(self, slot: int, entry: Record) -> Routing | None:
+    @abstractmethod
+    def routing_of(self, state: State) -> Routing: ...
+
+    @abstractmethod
+    def mending_prices(self, totals: Floats) -> Floats:
+        """Return the prices by which homeless flow finds a path."""
+
+    def routing_entry(self, slot: int, routing: Routing) -> Record:
+        return {"commodity": self.job.group(slot).commodity, **routing._asdict()}
+
+    def state(self, slot: int, entry: Record) -> State | None:
         group, parsed = self.job.group(slot), self._parsed(entry)
-        if parsed is None:
+        if parsed is None or not np.array_equal(parsed[0], group.commodity):
             return None
-        commodity, routing, depth = parsed
-        fits = np.array_equal(commodity, group.commodity) and valid(self.job.graph, group, routing, depth)
-        return routing if fits else None
+        _, routing, depth = parsed
+        return self.state_of(routing, entry) if valid(self.job.graph, group, routing, depth) else None
 
-    def rebuilt(self, slot: int, entry: Record, reading: Reading) -> Routing | None:
+    def rebuilt(self, slot: int, entry: Record, reading: Reading) -> State | None:
         job, group, paths = self.job, self.job.group(slot), self._paths_in(entry)
         if self.state(slot, entry) is not None:
             members = members_of(job.problem, group, paths.commodity)
@@ -40,22 +52,24 @@ class PathRule(LoadRule[Routing]):
                 return None
         if not len(paths.flow):
             paths = job.start.paths if job.start else job.problem.tunnels or paths
-        totals = self.totals(reading)
-        return repaired(job.problem, job.graph, group, paths, market_at(self.mending(totals), totals).price)
+        price = self.mending_prices(self.totals(reading))
+        return self.state_of(repaired(job.problem, job.graph, group, paths, price), {})
 
-    def mending(self, totals: Floats) -> Curves:
-        """The prices by which homeless flow finds a path."""
-        return exponential(self.network, MENDING_SHARPNESS, self.network.congestion(totals))
+    def loads(self, state: State) -> Floats:
+        routing = self.routing_of(state)
+        return link_loads(routing, routing.flow, self.link_count)
 
-    def loads(self, state: Routing) -> Floats:
-        return link_loads(state, state.flow, self.link_count)
-
-    def paths(self, slot: int, state: Routing) -> Paths:
-        return unfolded(state, self.job.group(slot).commodity)
+    def paths(self, slot: int, state: State) -> Paths:
+        routing = self.routing_of(state)
+        return unfolded(pruned(routing, routing.flow), self.job.group(slot).commodity)
 
     def _paths_in(self, entry: Record) -> Paths:
-        parsed = self._parsed(entry)
-        return paths_from([]) if parsed is None else unfolded(parsed[1], parsed[0])
+        """Return whatever paths the entry holds, with the latest flows that can be made out."""
+        if (parsed := self._parsed(entry)) is None:
+            return paths_from([])
+        commodity, routing, _ = parsed
+        state = self.state_of(routing, entry)
+        return unfolded(routing if state is None else self.routing_of(state), commodity)
 
     def _parsed(self, entry: Record) -> tuple[Ints, Routing, Ints] | None:
         commodity = vector(entry, "commodity", np.int32)
@@ -70,7 +84,28 @@ class PathRule(LoadRule[Routing]):
         return commodity, routing, depth
 
 
-class CongestionRule(PathRule):
+class CongestionRule(PathRule[State]):
+    """What the monitor asks of a rule for least congestion."""
+
     @abstractmethod
-    def curves(self, loads: Floats, shared: Record) -> Curves:
-        """The prices that the agents have been balancing, and that the monitor tries as a certificate."""
+    def prices(self, loads: Floats, shared: Record) -> Floats:
+        """Return the prices that the agents have been balancing, which the monitor tries as a certificate."""
+
+    @abstractmethod
+    def potential(self, loads: Floats, shared: Record) -> float:
+        """Return the function that the agents descend, as a utilization."""
+
+    def estimate(self, reading: Reading) -> float:
+        """Return the excess at those prices as far as the postings tell it, or 0 if they never do."""
+        return 0.0
+
+    def polished(self, reading: Reading) -> bool:
+        """Whether the paths are about as short as the congestion allows."""
+        return False
+
+    def mending_prices(self, totals: Floats) -> Floats:
+        network = self.network
+        price = market_at(exponential(network, MENDING_SHARPNESS, network.congestion(totals)), totals).price
+        return np.asarray(
+            price + network.positive_metric * (MENDING_LENGTH * price.sum() / network.positive_metric.sum())
+        )

@@ -15,7 +15,7 @@ _WARDROP = {
 }
 RULES = {
     "congestion": {
-        "descent": "agents.descent.rule:Descent",
+        "descent": "agents.descent.congestion:CongestionDescent",
         "greedy": "agents.greedy:Greedy",
     },
     "equilibrium": _WARDROP,

@@ -33,6 +33,8 @@ class Update(NamedTuple, Generic[State]):
     posting: Record
     state: State | None = None
     shared: Record | None = None
+    amendment: Record | None = None
+    """If given, it is written in place of the whole state: these fields turn the entry into that state."""
 
 
 class Move(NamedTuple, Generic[State]):
@@ -42,6 +44,17 @@ class Move(NamedTuple, Generic[State]):
     """If so, `settle` gets a fresh reading, and is repeated until its commit finds the board unchanged."""
     pause: float = 0.0
     """Seconds to rest afterwards, for a rule that never runs out of moves."""
+    entry: Record | None = None
+    """A new entry for the update to amend. It is encoded before the turn, which keeps the turn short."""
+
+
+class Deferred(NamedTuple, Generic[State]):
+    """A step that is better taken after other actors' next commits.
+
+    The loop asks the rule again whenever the board changes. If the others take too long, it calls `anyway`.
+    """
+
+    anyway: Callable[[], Move[State] | None]
 
 
 class Rule(Protocol[State]):
@@ -56,7 +69,7 @@ class Rule(Protocol[State]):
     def mend(self, slot: int, entry: Record, reading: Reading) -> Update[State] | None:
         """What makes the slot's entry valid and its posting true, from any contents; None if they are."""
 
-    def step(self, slot: int, state: State, reading: Reading) -> Move[State] | None:
+    def step(self, slot: int, state: State, reading: Reading) -> Move[State] | Deferred[State] | None:
         """The slot's next move, or None if it has nothing to write until the board changes."""
 
     def settled(self, reading: Reading) -> bool:

@@ -220,7 +220,9 @@ def _all_pairs(nodes: Sequence[Hashable], amount: Callable[[], float]) -> Demand
 
 def _gravity(nodes: Sequence[Hashable], draw: random.Random) -> Demands:
     mass = {node: draw.lognormvariate(0, 0.7) for node in nodes}
-    return {(source, target): mass[source] * mass[target] for source, target in itertools.permutations(mass, 2)}
+    return {
+        (source, target): mass[source] * mass[target] for source, target in itertools.permutations(mass, 2)
+    }
 
 
 def _random_pairs(

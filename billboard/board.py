@@ -1,17 +1,22 @@
 """What a board offers. It stores bytes and knows nothing of routing.
 
 Each actor has a numbered *slot* with two records that it alone writes: an *entry*, which holds its agents'
-whole state, and a small *posting* derived from the entry, which is all that the other actors read.
+whole state, and a small *posting* derived from the entry, which is all that the other actors read. A step
+that changes little of a large entry writes only an *amendment*, which replaces the slot's last one.
 """
 
 from collections.abc import Mapping
 from typing import Literal, NamedTuple, Protocol
+
+from billboard.codec import Record, decode
 
 MONITOR = -1
 """The monitor's slot. It has a lease and a fence, but no entry."""
 
 LEASE_SECONDS = 5.0
 LONGEST_TURN = 2.0
+AMENDMENT = "+"
+"""In the table of entries, the key of a slot's amendment is its number followed by this."""
 
 Document = Literal["job", "shared", "report", "history", "hindrances"]
 Table = Literal["postings", "entries", "pulses", "requests", "replies"]
@@ -37,18 +42,30 @@ class View(NamedTuple):
     live: frozenset[int]
     """The slots whose leases hold."""
     entry_size: int
-    """The length of the reader's own entry."""
+    """The length of the reader's own entry, with its amendment."""
     hindrances: bytes
     clock: float
     """Seconds, by the board's clock: the only one that hosts share."""
 
 
+class Entry(NamedTuple):
+    """A slot's whole state, as it is stored."""
+
+    base: bytes = b""
+    amendment: bytes = b""
+
+    def decoded(self) -> Record:
+        """The fields of the base, with those of the amendment in their place."""
+        return {**decode(self.base), **decode(self.amendment)}
+
+
 class Write(NamedTuple):
-    """One commit. A part that is None stays as it is."""
+    """One commit. A part that is None stays as it is, except that a new entry drops the old amendment."""
 
     posting: bytes
     entry: bytes | None = None
     shared: bytes | None = None
+    amendment: bytes | None = None
 
 
 class Board(Protocol):
@@ -72,7 +89,7 @@ class Board(Protocol):
         Safety rests on the version that `commit` checks.
         """
 
-    def snapshot(self) -> tuple[View, Mapping[int, bytes]]:
+    def snapshot(self) -> tuple[View, Mapping[int, Entry]]:
         """A view, with every entry of the same instant."""
 
     def commit(self, slot: int, incarnation: int, write: Write, epoch: bytes, version: bytes | None) -> bool:
@@ -101,6 +118,16 @@ class Board(Protocol):
 def by_slot(rows: Mapping[str, bytes]) -> dict[int, bytes]:
     """A table's rows by slot number, without those whose key is no number."""
     return {int(key): data for key, data in rows.items() if is_slot(key)}
+
+
+def entries_in(rows: Mapping[str, bytes]) -> dict[int, Entry]:
+    """The table of entries by slot number, each with its amendment."""
+    return {slot: Entry(data, rows.get(f"{slot}{AMENDMENT}", b"")) for slot, data in by_slot(rows).items()}
+
+
+def stored_entry(board: Board, slot: int) -> Entry:
+    """One slot's entry. It takes two reads, so only the slot's own writer is sure to get a matching pair."""
+    return Entry(board.row("entries", str(slot)), board.row("entries", f"{slot}{AMENDMENT}"))
 
 
 def is_slot(key: str) -> bool:

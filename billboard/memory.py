@@ -7,15 +7,19 @@ from collections import defaultdict
 from collections.abc import Mapping
 
 from billboard.board import (
+    AMENDMENT,
     LEASE_SECONDS,
     LONGEST_TURN,
     MONITOR,
     Document,
+    Entry,
     Fenced,
     Table,
     View,
     Write,
     by_slot,
+    entries_in,
+    stored_entry,
 )
 from billboard.codec import digest
 
@@ -59,7 +63,7 @@ class MemoryBoard:
                 self.get("shared"),
                 by_slot(self._tables["postings"]),
                 frozenset(slot for slot, expiry in self._expiries.items() if expiry > now),
-                len(self.row("entries", str(slot))),
+                sum(map(len, stored_entry(self, slot))),
                 self.get("hindrances"),
                 now,
             )
@@ -71,9 +75,9 @@ class MemoryBoard:
             self._turn = (slot, time.monotonic() + min(seconds, LONGEST_TURN))
             return self.read(slot)
 
-    def snapshot(self) -> tuple[View, Mapping[int, bytes]]:
+    def snapshot(self) -> tuple[View, Mapping[int, Entry]]:
         with self._changed:
-            return self.read(), by_slot(self._tables["entries"])
+            return self.read(), entries_in(self._tables["entries"])
 
     def commit(self, slot: int, incarnation: int, write: Write, epoch: bytes, version: bytes | None) -> bool:
         with self._changed:
@@ -85,6 +89,9 @@ class MemoryBoard:
             self._tables["postings"][str(slot)] = write.posting
             if write.entry is not None:
                 self._tables["entries"][str(slot)] = write.entry
+                self._tables["entries"].pop(f"{slot}{AMENDMENT}", None)
+            if write.amendment is not None:
+                self._tables["entries"][f"{slot}{AMENDMENT}"] = write.amendment
             if write.shared is not None:
                 self._documents["shared"] = write.shared
             self._advance()

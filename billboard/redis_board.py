@@ -18,11 +18,13 @@ from billboard.board import (
     MONITOR,
     BoardUnavailable,
     Document,
+    Entry,
     Fenced,
     Table,
     View,
     Write,
     by_slot,
+    entries_in,
     is_slot,
 )
 from billboard.codec import digest
@@ -65,7 +67,7 @@ class RedisBoard:
         reply = self._run(scripts.READ, slot, self._lease, math.ceil(min(seconds, LONGEST_TURN) * 1000))
         return None if reply is None else _view(reply)
 
-    def snapshot(self) -> tuple[View, Mapping[int, bytes]]:
+    def snapshot(self) -> tuple[View, Mapping[int, Entry]]:
         def together() -> Any:
             # Entries are large, and a script would copy each of them twice more.
             with self._client.pipeline(transaction=True) as both:
@@ -74,11 +76,11 @@ class RedisBoard:
                 return both.execute()
 
         view, entries = self._call(together)
-        return _view(view), by_slot(_named(entries))
+        return _view(view), entries_in(_named(entries))
 
     def commit(self, slot: int, incarnation: int, write: Write, epoch: bytes, version: bytes | None) -> bool:
         condition = (epoch, int(version is not None), version or b"")
-        parts = (write.posting, write.entry or b"", write.shared or b"")
+        parts = (write.posting, write.entry or b"", write.shared or b"", write.amendment or b"")
         return self._as_holder(scripts.COMMIT, slot, incarnation, *condition, os.urandom(8), *parts)
 
     def wait(self, version: bytes, timeout: float) -> None:

@@ -12,7 +12,7 @@ A run has these keys and no others, each named `<run>:evenflow:<key>`:
     history      string  the monitor's record
     coordinator  string  who holds the run's name; it expires
     postings     hash    slot -> what other actors read
-    entries      hash    slot -> its agents' state
+    entries      hash    slot -> its agents' state; slot+ -> the amendment to that
     fences       hash    slot -> its latest incarnation: the server's time of the claim, in microseconds
     leases       hash    slot -> when its lease ends, in the server's microseconds
     pulses       hash    slot -> process id, steps and the like
@@ -25,7 +25,7 @@ Any key may be missing, or hold garbage of any type, so a command that meets a w
 after TIDY has deleted such keys.
 """
 
-from billboard.board import LONGEST_TURN
+from billboard.board import AMENDMENT, LONGEST_TURN
 
 STRINGS = ("job", "epoch", "version", "turn", "shared", "hindrances", "report", "history", "coordinator")
 HASHES = ("postings", "entries", "fences", "leases", "pulses", "requests", "replies")
@@ -85,18 +85,23 @@ for i = 1, #held, 2 do
   if left > 0 and left <= 2 * lease then live[#live + 1] = held[i] end
 end
 return {{get(version), get(epoch), get(shared), redis.call('HGETALL', postings), live,
-        redis.call('HSTRLEN', entries, slot), get(hindrances), digits(now)}}
+        redis.call('HSTRLEN', entries, slot) + redis.call('HSTRLEN', entries, slot .. '{AMENDMENT}'),
+        get(hindrances), digits(now)}}
 """
 
 COMMIT = f"""{_PRELUDE}
-local slot, incarnation, lease, their_epoch, exclusive, their_version, next_version, posting, entry, tuning
-  = unpack(ARGV)
+local slot, incarnation, lease, their_epoch, exclusive, their_version, next_version,
+  posting, entry, tuning, amendment = unpack(ARGV)
 if not renew(slot, incarnation, lease) then return {FENCED} end
 if get(turn) == slot then redis.call('DEL', turn) end
 if get(epoch) ~= their_epoch or (exclusive == '1' and get(version) ~= their_version) then return 0 end
 redis.call('HLEN', entries)  -- If its type is wrong, fail before the first write.
 redis.call('HSET', postings, slot, posting)
-if entry ~= '' then redis.call('HSET', entries, slot, entry) end
+if entry ~= '' then
+  redis.call('HSET', entries, slot, entry)
+  redis.call('HDEL', entries, slot .. '{AMENDMENT}')
+end
+if amendment ~= '' then redis.call('HSET', entries, slot .. '{AMENDMENT}', amendment) end
 if tuning ~= '' then redis.call('SET', shared, tuning) end
 redis.call('SET', version, next_version)
 redis.pcall('PUBLISH', version, '')

@@ -70,14 +70,14 @@ class Desk(Stage):
 
     def keep(self, view: View) -> None:
         if view.epoch == self.epoch:
-            self._collect(view.postings)
+            self._collect({slot: decode(data) for slot, data in view.postings.items()})
         idle = len(self._decided.verdict) == len(self._numbers)
         if view.epoch != self.epoch or (idle and self._waiting):
             self._renew()
         super().keep(view)
 
     def concluded(self, finding: Finding) -> Finding:
-        self._collect(finding.entries)
+        self._collect({slot: entry.decoded() for slot, entry in finding.entries.items()})
         if len(self._decided.verdict) > finding.figures["decided"] or self._waiting:
             self._renew()
             return self.judge.assess(BLANK, {}, search=False)
@@ -90,11 +90,11 @@ class Desk(Stage):
         if self._log is not None:
             self._log.close()
 
-    def _collect(self, records: Mapping[int, bytes]) -> None:
+    def _collect(self, records: Mapping[int, Record]) -> None:
         count = len(self.judge.rule.final.verdict)
         if len(self._decided.verdict) == len(self._numbers):
             return
-        for block in self.judge.rule.decided({slot: decode(data) for slot, data in records.items()}):
+        for block in self.judge.rule.decided(records):
             if count == len(self._decided.verdict):
                 if self._log is not None:
                     self._log.append(self._records(block, count, count, count + len(block.verdict)))

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from billboard.board import MONITOR, BoardUnavailable
+from billboard.board import AMENDMENT, MONITOR, BoardUnavailable, Table
 from billboard.codec import encode
 from coordinator.chaos import drawn_fault, garbled
 from coordinator.engine import Engine
@@ -142,13 +142,7 @@ class Saboteur:
                 amount = fault.factor if fault.kind == "slow" else fault.lag
                 self._hindrances[f"{fault.kind} {slot}"] = (amount or 0.0, wound.lasts_until)
             elif fault.kind in ("corrupt", "erase"):
-                for table in ("entries", "postings"):
-                    ruined = (
-                        garbled(self._random, board.row(table, str(slot)))
-                        if fault.kind == "corrupt"
-                        else None
-                    )
-                    board.set_row(table, str(slot), ruined)
+                self._damage(slot, erase=fault.kind == "erase")
         if fault.kind in ("corrupt-shared", "erase-shared"):
             board.put(
                 "shared",
@@ -158,6 +152,15 @@ class Saboteur:
             board.wipe()
         elif fault.kind == "kill-server":
             engine.kill_server()
+
+    def _damage(self, slot: int, erase: bool) -> None:
+        """Delete or garble the slot's entry, amendment and posting."""
+        board = self._engine.board
+        rows: list[tuple[Table, str]] = [("entries", str(slot)), ("postings", str(slot))]
+        if board.row("entries", f"{slot}{AMENDMENT}"):
+            rows.append(("entries", f"{slot}{AMENDMENT}"))
+        for table, key in rows:
+            board.set_row(table, key, None if erase else garbled(self._random, board.row(table, key)))
 
     def _change(self, fault: Fault) -> Change:
         if fault.link is None:

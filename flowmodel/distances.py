@@ -11,7 +11,7 @@ import numpy as np
 from flowmodel.arrays import Flags, Floats, Ints
 from flowmodel.compiled import inner, kernel, wide
 from flowmodel.problem import Problem
-from flowmodel.search import NONE, Graph, Group, Tree, graph_of, group_of, new_tree, search
+from flowmodel.search import NONE, Graph, Group, Tree, graph_of, group_of, new_tree, reach_all, search
 
 
 class _Twins(NamedTuple):
@@ -36,10 +36,14 @@ def distances(graph: Graph, group: Group, price: Floats) -> Floats:
         if done[block]:
             continue
         begin, end = group.first_member[block], group.first_member[block + 1]
-        search(graph, group, begin, end, price, tree)
-        _read_off(group, wide(block), tree, found)
         source = wide(group.source[begin])
-        if waiting[source] == block and graph.relay[source] and end - begin > 1:
+        twinned = waiting[source] == block and graph.relay[source] and twins.last_in[source] != NONE
+        if twinned:
+            reach_all(graph, source, price, tree)
+        else:
+            search(graph, group, begin, end, price, tree)
+        _read_off(group, wide(block), tree, found)
+        if twinned:
             for twin in twins.found[: _find_twins(graph, source, tree, twins)]:
                 if waiting[twin] > block:
                     _read_off(group, wide(waiting[twin]), tree, found)

@@ -5,7 +5,7 @@ import numpy as np
 from flowmodel.arrays import Floats
 from flowmodel.compiled import inner, kernel, wide
 from flowmodel.problem import Demands, Problem
-from flowmodel.search import NONE, Graph, Group, Tree, dijkstra, graph_of, group_of, new_tree
+from flowmodel.search import Graph, Group, Tree, graph_of, group_of, new_tree, reach_all
 
 TIE = 1e-12
 
@@ -30,7 +30,7 @@ def _spread(graph: Graph, backward: Graph, by_target: Group, weight: Floats) -> 
     traffic, ready = np.empty(nodes), np.empty(nodes, np.int32)
     for block in range(len(by_target.first_member) - 1):
         begin, end = by_target.first_member[block], by_target.first_member[block + 1]
-        dijkstra(backward, wide(by_target.source[begin]), wide(NONE), weight, tree)
+        reach_all(backward, wide(by_target.source[begin]), weight, tree)
         ways, waiting = np.zeros(nodes, np.int32), np.zeros(nodes, np.int32)
         for link in graph.out_link:
             if _on_shortest_path(graph, link, weight, tree):

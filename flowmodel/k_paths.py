@@ -10,7 +10,18 @@ from flowmodel.compiled import inner, kernel, wide
 from flowmodel.paths import Paths
 from flowmodel.problem import Problem
 from flowmodel.routing import grown
-from flowmodel.search import NONE, Graph, Group, Tree, bellman_ford, dijkstra, graph_of, group_of, new_tree
+from flowmodel.search import (
+    NONE,
+    Graph,
+    Group,
+    Tree,
+    bellman_ford,
+    dijkstra,
+    graph_of,
+    group_of,
+    new_tree,
+    reach_all,
+)
 
 
 class Ranking(NamedTuple):
@@ -51,14 +62,14 @@ def _search_all(
     for member in order:
         if group.target[member] != target:
             target = wide(group.target[member])
-            dijkstra(backward, target, wide(NONE), weight, tree)
+            reach_all(backward, target, weight, tree)
             for link in range(len(weight)):
                 slack = weight[link] + tree.distance[graph.head[link]] - tree.distance[graph.tail[link]]
                 reduced[link] = price[link] = max(slack, 0.0) if np.isfinite(slack) else np.inf
         found = _rank(
             graph,
             wide(group.source[member]),
-            target,
+            group.target[member : member + 1],
             wide(group.hop_limit[member]),
             reduced,
             price,
@@ -78,15 +89,18 @@ def _search_all(
 def _rank(
     graph: Graph,
     source: int,
-    target: int,
+    targets: Ints,
     max_hops: int,
     weight: Floats,
     price: Floats,
     tree: Tree,
     best: Ranking,
 ) -> int:
-    """Fill the ranking and return its length. `price` equals `weight` before and after."""
-    count = _try_spur(graph, source, target, max_hops, price, tree, best, wide(0), wide(0), 0.0, wide(0))
+    """Fill the ranking and return its length. `targets` holds the one target.
+
+    `price` equals `weight` before and after.
+    """
+    count = _try_spur(graph, source, targets, max_hops, price, tree, best, wide(0), wide(0), 0.0, wide(0))
     row = wide(0)
     while row < min(count, len(best.cost) - 2):
         spent = 0.0
@@ -102,7 +116,7 @@ def _rank(
                         same += 1
                     if same == hop:
                         price[best.links[earlier, hop]] = np.inf
-                count = _try_spur(graph, node, target, max_hops, price, tree, best, row, hop, spent, count)
+                count = _try_spur(graph, node, targets, max_hops, price, tree, best, row, hop, spent, count)
             for at in range(graph.first_out[node], graph.first_out[node + 1]):
                 price[graph.out_link[at]] = np.inf
             spent += weight[best.links[row, hop]]
@@ -118,7 +132,7 @@ def _rank(
 def _try_spur(
     graph: Graph,
     node: int,
-    target: int,
+    targets: Ints,
     max_hops: int,
     price: Floats,
     tree: Tree,
@@ -132,7 +146,8 @@ def _try_spur(
     if max_hops:
         bellman_ford(graph, node, max_hops - hop, price, tree)
     else:
-        dijkstra(graph, node, target, price, tree)
+        dijkstra(graph, node, targets, price, tree)
+    target = targets[0]
     if tree.best[target] == NONE:
         return count
     cost, place = spent + tree.distance[target], count

@@ -3,7 +3,7 @@
 import numpy as np
 
 from flowmodel.arrays import Floats
-from flowmodel.compiled import inner
+from flowmodel.compiled import inlined
 from flowmodel.problem import Network
 from flowmodel.roads import BPR, KNEE, MM1, POLYNOMIAL
 
@@ -49,7 +49,7 @@ def beckmann(table: Floats, loads: Floats) -> float:
     return float(total + (beyond + beyond**2 / 2 - np.log1p(-np.minimum(queued, KNEE))).sum())
 
 
-@inner
+@inlined
 def price_and_slope(table: Floats, link: int, load: float) -> tuple[float, float]:
     form, base, rate, power = table[link, FORM], table[link, BASE], table[link, RATE], table[link, POWER]
     load = max(load, 0.0)
@@ -74,12 +74,3 @@ def price_and_slope(table: Floats, link: int, load: float) -> tuple[float, float
     delay, slope = rate * waiting * (1 + max(used - KNEE, 0.0) * waiting), (rate * waiting) ** 2
     bend = 2 * slope * rate * waiting if used < KNEE else 0.0
     return base + delay + power * load * slope, slope + power * (slope + load * bend)
-
-
-@inner
-def safe_step(table: Floats, link: int, load: float) -> float:
-    """A queue's delay rises so fast that one move may take only half of the capacity that is left."""
-    left = 1 - table[link, RATE] * load
-    if table[link, FORM] != MM1 or left <= 1 - KNEE:
-        return np.inf
-    return float(left / 2 / table[link, RATE])

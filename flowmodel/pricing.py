@@ -1,7 +1,6 @@
 """Link prices as functions of load: the derivative of the potential that agents descend.
 
-A new kind of price is a branch in `reprice` and one in `headroom`; the kernels that move flow stay as they
-are.
+A new kind of price is a branch in `reprice`; the kernels that move flow stay as they are.
 """
 
 import math
@@ -11,7 +10,8 @@ import numpy as np
 
 from flowmodel.arrays import Floats
 from flowmodel.compiled import inlined, inner, kernel
-from flowmodel.latency import latency_table, price_and_slope, safe_step
+from flowmodel.latency import latency_table, price_and_slope
+from flowmodel.penalty import INTERCEPT, RATE, ROUNDING, TOLL, rounded_ramp
 from flowmodel.problem import Network
 
 LOWEST_EXPONENT = -200.0
@@ -19,16 +19,16 @@ HIGHEST_EXPONENT = 200.0
 
 
 class Curves(NamedTuple):
-    """price = scale × exp(rate × load − offset) + toll, with a scale and a rate for each link.
+    """price = scale × exp(rate × load − offset), with a scale and a rate for each link.
 
-    If `latency` has rows, it is a table of `flowmodel.latency`, which gives the prices instead.
+    If the table of `flowmodel.latency` or that of `flowmodel.penalty` has rows, it gives the prices instead.
     """
 
-    scale: Floats
-    rate: Floats
-    offset: float
-    toll: float
+    scale: Floats = np.empty(0)
+    rate: Floats = np.empty(0)
+    offset: float = 0.0
     latency: Floats = np.empty((0, 0))
+    penalty: Floats = np.empty((0, 0))
 
 
 class Market(NamedTuple):
@@ -40,30 +40,23 @@ class Market(NamedTuple):
     slope: Floats
 
 
-def exponential(network: Network, sharpness: float, congestion: float, toll: float = 0.0) -> Curves:
-    """exp(λ(u − U)/U) / capacity + toll, for utilization u, congestion U and sharpness λ."""
+def exponential(network: Network, sharpness: float, congestion: float) -> Curves:
+    """exp(λ(u − U)/U) / capacity, for utilization u, congestion U and sharpness λ."""
     rate = network.per_capacity * (sharpness / congestion if congestion > 0 else 0.0)
-    return Curves(network.per_capacity, rate, float(sharpness) if congestion > 0 else 0.0, float(toll))
+    return Curves(network.per_capacity, rate, float(sharpness) if congestion > 0 else 0.0)
 
 
 def travel(network: Network, marginal: bool = False, weighted: bool = True) -> Curves:
     """The cost of travelling a link or, if `marginal`, what one more traveller adds to everyone's."""
-    return Curves(np.empty(0), np.empty(0), 0.0, 0.0, latency_table(network, marginal, weighted))
+    return Curves(latency=latency_table(network, marginal, weighted))
 
 
 def exponents(curves: Curves, loads: Floats) -> Floats:
     return np.clip(curves.rate * loads - curves.offset, LOWEST_EXPONENT, HIGHEST_EXPONENT)
 
 
-def potential(curves: Curves, loads: Floats) -> float:
-    """The function whose derivative in each link's load is that link's price."""
-    live = curves.rate > 0
-    terms = np.exp(exponents(curves, loads))[live] * curves.scale[live] / curves.rate[live]
-    return float(terms.sum() + curves.toll * loads.sum())
-
-
 def soft_congestion(curves: Curves, loads: Floats, congestion: float) -> float:
-    """The potential without its toll, as a utilization: U + (U/λ) ln Σ exp(λ(u − U)/U).
+    """The potential of exponential prices, as a utilization: U + (U/λ) ln Σ exp(λ(u − U)/U).
 
     For a given λ/U it falls exactly when the potential does, and it stays comparable as λ grows.
     """
@@ -77,23 +70,16 @@ def soft_congestion(curves: Curves, loads: Floats, congestion: float) -> float:
 def reprice(market: Market, link: int, load: float) -> None:
     curves = market.curves
     market.load[link] = load
-    if len(curves.latency):
+    if len(curves.penalty):
+        table = curves.penalty
+        price, rise = rounded_ramp(table[link, INTERCEPT] + table[link, RATE] * load, table[link, ROUNDING])
+        market.price[link], market.slope[link] = price + table[link, TOLL], rise * table[link, RATE]
+    elif len(curves.latency):
         market.price[link], market.slope[link] = price_and_slope(curves.latency, link, load)
-        return
-    exponent = min(max(curves.rate[link] * load - curves.offset, LOWEST_EXPONENT), HIGHEST_EXPONENT)
-    steep = curves.scale[link] * math.exp(exponent)
-    market.price[link] = steep + curves.toll
-    market.slope[link] = steep * curves.rate[link]
-
-
-@inlined
-def headroom(market: Market, link: int) -> float:
-    """The most that one move may add to a link, where a Newton step cannot be trusted any further."""
-    curves = market.curves
-    if len(curves.latency):
-        return safe_step(curves.latency, link, market.load[link])
-    below = curves.offset - curves.rate[link] * market.load[link]
-    return float(max(1.0, 0.5 * below) / curves.rate[link])
+    else:
+        exponent = min(max(curves.rate[link] * load - curves.offset, LOWEST_EXPONENT), HIGHEST_EXPONENT)
+        price = curves.scale[link] * math.exp(exponent)
+        market.price[link], market.slope[link] = price, price * curves.rate[link]
 
 
 @kernel
@@ -106,27 +92,24 @@ def market_at(curves: Curves, loads: Floats) -> Market:
 
 @kernel
 def best_fraction(curves: Curves, loads: Floats, change: Floats) -> float:
-    """The θ in [0, 1] that minimizes the potential at loads + θ × change, or just under it."""
-    market = market_at(curves, loads)
-    low, high, fraction = 0.0, 1.0, 1.0
+    """Return 1 if the whole change lowers the potential, and else about the share that lowers it most."""
+    market = Market(curves, np.empty(len(loads)), np.empty(len(loads)), np.empty(len(loads)))
+    rise = _derivative(market, loads, change, 1.0)
+    if rise > 0:  # The potential is convex, so a right Riemann sum of its derivative errs upwards.
+        for quarter in range(1, 4):
+            rise += _derivative(market, loads, change, quarter / 4)
+    if rise <= 0:
+        return 1.0
+    low, high = 0.0, 1.0
     for _ in range(40):
+        fraction = (low + high) / 2
         if _derivative(market, loads, change, fraction) <= 0:
             low = fraction
         else:
             high = fraction
         if high - low <= 0.01 * low:
             break
-        fraction = (low + high) / 2
     return low
-
-
-@kernel
-def descends(curves: Curves, loads: Floats, change: Floats) -> bool:
-    """True only if the change lowers the potential. That is convex, so a right Riemann sum errs upwards."""
-    market, total = market_at(curves, loads), 0.0
-    for quarter in range(1, 5):
-        total += _derivative(market, loads, change, quarter / 4)
-    return total < 0
 
 
 @inner

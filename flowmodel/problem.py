@@ -61,6 +61,12 @@ class Network:
         return np.ones(len(self.ids)) if self.weight is None else self.weight
 
     @cached_property
+    def positive_metric(self) -> Floats:
+        """What makes one path shorter than another: the metric, with a sliver in place of each 0."""
+        positive = self.metric[self.metric > 0]
+        return np.maximum(self.metric, 1e-3 * positive.min() if len(positive) else 1.0)
+
+    @cached_property
     def numbers(self) -> dict[str, int]:
         return {name: number for number, name in enumerate(self.nodes)}
 

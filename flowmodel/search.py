@@ -136,8 +136,7 @@ def search(graph: Graph, group: Group, begin: int, end: int, price: Floats, tree
         return _cheapest_tunnels(graph, group, begin, end, price, tree)
     if group.hop_limit[begin]:
         return bellman_ford(graph, wide(group.source[begin]), wide(group.hop_limit[begin]), price, tree)
-    only = wide(group.target[begin] if end - begin == 1 else NONE)
-    return dijkstra(graph, wide(group.source[begin]), only, price, tree)
+    return dijkstra(graph, wide(group.source[begin]), group.target[begin:end], price, tree)
 
 
 @inner
@@ -151,14 +150,23 @@ def plant(tree: Tree, source: int, label: int) -> None:
 
 
 @inner
-def dijkstra(graph: Graph, source: int, target: int, price: Floats, tree: Tree) -> int:
-    """Label each node by its own number, stopping once `target` (unless NONE) is settled."""
+def reach_all(graph: Graph, source: int, price: Floats, tree: Tree) -> int:
+    """Find the cheapest path to every node."""
+    return dijkstra(graph, source, graph.head[:0], price, tree)
+
+
+@inner
+def dijkstra(graph: Graph, source: int, targets: Ints, price: Floats, tree: Tree) -> int:
+    """Label each node by its own number. If there are any targets, stop once all of them are settled."""
     plant(tree, source, source)
     distance, costs, nodes = tree.distance, tree.queue_cost, tree.queue_node
     costs[1], nodes[1], size = 0.0, source, 1
+    settled = 0
     while size:
         cost, node = costs[1], np.uint32(nodes[1])
-        if target != NONE and cost >= distance[target]:
+        while settled < len(targets) and cost >= distance[targets[settled]]:
+            settled += 1
+        if settled and settled == len(targets):
             break
         size = pop(costs, nodes, size)
         if cost > distance[node]:

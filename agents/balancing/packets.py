@@ -9,7 +9,7 @@ from agents.balancing.exponential import HIGHEST_EXPONENT, Static, Terms, end_qu
 from agents.balancing.ledger import Ledger, Outlook, Place
 from flowmodel.arrays import Floats, Ints
 from flowmodel.compiled import inner, kernel, wide
-from flowmodel.search import NONE, Graph, Tree, dijkstra, graph_of, new_tree
+from flowmodel.search import Graph, Tree, graph_of, new_tree, reach_all
 
 ROUNDING_ALLOWANCE = 2.0
 """The "small constant factor" by which α shrinks, to pay for rounding queues to whole packets."""
@@ -60,7 +60,7 @@ def _hops_to_sinks(backward: Graph, tree: Tree, sink: Ints, capacity: Floats, na
     for kind in range(len(sink)):
         for link in range(len(capacity)):
             length[link] = 1.0 if capacity[link] >= narrowest[kind] else np.inf
-        dijkstra(backward, wide(sink[kind]), wide(NONE), length, tree)
+        reach_all(backward, wide(sink[kind]), length, tree)
         for node in range(len(backward.relay)):
             distance[node, kind] = tree.distance[node]
     return distance

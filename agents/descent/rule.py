@@ -1,163 +1,232 @@
-"""A step of `descent` for least congestion.
+"""The steps of `descent`, which are the same for every objective. Only the prices differ.
 
-Beside its loads, a posting says what the actor last measured. Costs are shares of the cost of all flow.
+Beside its loads, a posting says what the actor last measured.
 
-    sharpness  the λ that it measured at
-    excess     what its flow cost beyond cheapest paths
-    fall       the share by which its move lowered the potential, taken as a congestion
-    unclaimed  near the target only: its excess without the price of hops, which is its part of the gap
-    rests_at   if it made no move: the fingerprint of the totals and λ that it saw
+    tag          that of the plan under which it last committed
+    excess       what its latest step found its flow to cost beyond cheaper paths
+    found        the same, of its latest search
+    search_cost  how many of its balancing steps take as long as a search
+    unclaimed    after certifying only: its part of the gap
+    rests_at     after certifying only: a digest of that figure, and of the totals and prices behind it
 
-Agents need no monitor to know when to stop: once all rest at one fingerprint, their `unclaimed` parts add up
-to the certificate.
+Agents need no monitor to know when to stop: once all have certified the same totals and prices, their
+`unclaimed` parts add up to the certificate.
 """
 
+from abc import abstractmethod
 from functools import partial
 from typing import NamedTuple
 
-from agents.descent.limit import within_limit
-from agents.descent.sharpness import HOP_SHARE, Sharpness
-from agents.descent.sweep import Sweep, sweep
+import numpy as np
+
+from agents.descent.balance import Effort, balance, known_excess
+from agents.descent.bundles import sum_flows
+from agents.descent.flows import Flows, KnownPaths
+from agents.descent.plan import Measures, Plan, Task, live_postings
+from agents.descent.sweep import sweep
 from agents.load_rule import rests_at
-from agents.path_rule import CongestionRule
-from agents.rule import MARGIN, Move, Reading, Update
-from billboard.codec import Record, number
+from agents.path_rule import PathRule
+from agents.rule import MARGIN, Deferred, Move, Reading, Update
+from billboard.codec import Record, digest, number, vector
 from flowmodel.arrays import Floats
-from flowmodel.certificate import excess_cost, paid, ratio_gap, smoothing_error, sparse_price
-from flowmodel.pricing import Curves, exponential, market_at, soft_congestion
-from flowmodel.routing import Routing
+from flowmodel.certificate import excess_cost
+from flowmodel.pricing import Curves, market_at
+from flowmodel.routing import Routing, pruned
 
-PASSES = 2
-"""Of balancing, against the totals of the moment of committing."""
 NEGLIGIBLE = 0.25
-"""Agents leave an excess alone that is under this part of the target gap, or far under the error of λ."""
+"""An actor that goes on alone leaves an excess that is under this share of its part of the target gap."""
+STEP_VISITS, LINK_VISITS, SEARCH_VISITS, STEM_VISITS = 50_000, 5.0, 0.5, 5.0
+"""Work is counted in visits to a link of a branch. These are the costs of any step, of each link in any
+step, of each link for each source in a search, and of each stem in a search."""
 
 
-class Situation(NamedTuple):
-    """What follows from a reading, for every actor alike."""
+class Pace(NamedTuple):
+    """How an objective divides its work between searching and balancing."""
 
-    totals: Floats
-    congestion: float
-    sharpness: Sharpness
-    curves: Curves
-    plain_price: Floats
-    """Without the price of hops."""
-    plain_cost: float
-    smoothing: float
-
-    @property
-    def error(self) -> float:
-        """The gap that λ itself may cause."""
-        return self.smoothing + HOP_SHARE / self.sharpness.value
+    effort: Effort
+    lost: float
+    """Searches follow one another with no balancing rounds between while they find more than this."""
+    balanced: float
+    """The next search is due once the excess within known paths is this share of what the last one found."""
+    rounds: float
+    """It is also due after this many rounds, plus those that cost as much as `searches` searches."""
+    searches: float
 
 
-class Descent(CongestionRule):
-    def curves(self, loads: Floats, shared: Record) -> Curves:
-        sharpness = Sharpness.read(shared, self.job.tuning.gap)
-        return exponential(self.network, sharpness.balanced, self.network.congestion(loads))
+class Certificate(NamedTuple):
+    """Prices at which the actors' excesses, as shares of `cost`, add up to the gap less its `error`."""
 
-    def situation(self, reading: Reading) -> Situation:
-        totals = self.totals(reading)
-        congestion = self.network.congestion(totals)
-        sharpness = Sharpness.read(reading.shared, self.job.tuning.gap).facing(congestion)
-        curves = exponential(self.network, sharpness.value, congestion)
-        price = market_at(curves, totals).price
-        cost = paid(price, totals)
-        if cost == 0:
-            return Situation(totals, congestion, sharpness, curves, price, 1.0, 0.0)
-        curves = curves._replace(toll=cost / float(totals.sum()) * HOP_SHARE / sharpness.value)
-        smoothing = smoothing_error(self.network, price, totals)
-        return Situation(totals, congestion, sharpness, curves, price, cost, smoothing)
+    price: Floats
+    cost: float
+    error: float = 0.0
 
-    def step(self, slot: int, state: Routing, reading: Reading) -> Move[Routing] | None:
+
+class Review(NamedTuple):
+    """What an objective makes of a round that has ended."""
+
+    shared: Record
+    """Its own fields of the next shared record."""
+    promising: bool
+    """Whether the target seems to be met, so that it is time to certify."""
+
+
+class Descent(PathRule[Flows]):
+    pace: Pace
+
+    @abstractmethod
+    def pricing(self, totals: Floats, shared: Record) -> tuple[Curves, float]:
+        """Return the prices that a step balances, and about what all flow costs at them."""
+
+    @abstractmethod
+    def certificate(self, totals: Floats, shared: Record) -> Certificate: ...
+
+    @abstractmethod
+    def review(self, totals: Floats, shared: Record, plan: Plan, measures: Measures) -> Review:
+        """After a round that certified in vain, both excesses of the measures are the unclaimed one."""
+
+    def entry(self, slot: int, state: Flows) -> Record:
+        whole = self.routing_entry(slot, state.known.routing)
+        return whole if state.amended is None else {**whole, "split": state.amended}
+
+    def state_of(self, routing: Routing, entry: Record) -> Flows | None:
+        known, split = KnownPaths(routing, self.link_count), vector(entry, "split", np.float64)
+        if "split" not in entry:
+            return Flows(known)
+        return Flows(known, split) if split is not None and known.accepts(split) else None
+
+    def routing_of(self, state: Flows) -> Routing:
+        return state.routing()
+
+    def loads_to_post(self, state: Flows) -> Floats:
+        return state.loads()
+
+    def step(self, slot: int, state: Flows, reading: Reading) -> Move[Flows] | Deferred[Flows] | None:
         if self.incomplete(reading):
             return None
-        now, posting, group = self.situation(reading), reading.postings[slot], self.job.group(slot)
-        here = self.fingerprint(now.totals, now.sharpness.value)
-        if self._rests(slot, reading, now, here):
-            in_tune = self._in_tune(reading, now)
-            return None if in_tune else Move(partial(self._note, slot, posting), exclusive=True)
-        measured = {"sharpness": now.sharpness.value}
-        resting = {"loads": posting["loads"], "rests_at": here}
-        if now.smoothing <= self.job.tuning.gap:
-            price = sparse_price(self.network, now.plain_price, self.job.tuning.gap)
-            measured["unclaimed"] = self._excess(slot, posting, price, now)
-            if self._certified(_with(reading, slot, measured), now):
-                return Move(partial(self._note, slot, resting | measured), exclusive=True)
-        swept = sweep(self.job.graph, group, state, market_at(now.curves, now.totals))
-        measured["excess"] = swept.excess / now.plain_cost
-        if "unclaimed" in measured and self._negligible(resting | measured, now):
-            # The first source of a sweep can level the prices, and so hide the excess of all the others.
-            measured["excess"] = self._excess(slot, posting, now.plain_price + now.curves.toll, now)
-        if self._negligible(resting | measured, now):
-            return Move(partial(self._note, slot, resting | measured), exclusive=True)
-        return Move(partial(self._advance, slot, swept, measured), exclusive=True)
+        plan, posting = Plan.read(reading.shared), reading.postings[slot]
+        if plan.task == Task.CERTIFY:
+            return self._certify(slot, plan, reading)
+        others = [reading.postings[other] for other in reading.live & reading.postings.keys() - {slot}]
+        done = sum(map(plan.carried_out_in, others))
+        if plan.carried_out_in(posting) and done < len(others):
+            return Deferred(partial(self._step_alone, slot, state, plan, reading))
+        if plan.task == Task.SEARCH or number(posting, "found") is None:
+            return self._search(slot, state, plan, reading)
+        move = self._balance(slot, state, plan, posting)
+        # The plan's author committed last, so the others have more to gain.
+        return Deferred(lambda: move) if plan.author == slot and others and not done else move
 
     def settled(self, reading: Reading) -> bool:
-        now = self.situation(reading)
-        here = self.fingerprint(now.totals, now.sharpness.value)
-        resting = all(rests_at(posting, here) for posting in reading.postings.values())
-        return resting and self._certified(reading, now) and self._in_tune(reading, now)
-
-    def _excess(self, slot: int, posting: Record, price: Floats, now: Situation) -> float:
-        return excess_cost(self.job.graph, self.job.group(slot), price, posting["loads"]) / now.plain_cost
-
-    def _advance(self, slot: int, swept: Sweep, measured: Record, reading: Reading) -> Update[Routing]:
-        now = self.situation(reading)
-        routing = within_limit(swept, now.curves, now.totals, PASSES)
-        loads = self.loads(routing)
-        totals = now.totals + loads - reading.postings[slot]["loads"]
-        before, after = (soft_congestion(now.curves, each, now.congestion) for each in (now.totals, totals))
-        posting = {"loads": loads, "fall": max(before - after, 0.0) / (now.congestion or 1.0), **measured}
-        then = _with(reading, slot, posting)._replace(shared=now.sharpness._replace(congestion=0.0)._asdict())
-        return Update(posting, routing, self._retuned(then, self.situation(then)))
-
-    def _note(self, slot: int, posting: Record, reading: Reading) -> Update[Routing]:
-        """Post a measurement, and move no flow."""
-        after = _with(reading, slot, posting)
-        return Update(posting, shared=self._retuned(after, self.situation(after)))
-
-    def _rests(self, slot: int, reading: Reading, now: Situation, here: bytes) -> bool:
-        """Whether the slot has measured this very state, and still has no cause to move."""
-        posting = reading.postings[slot]
-        if not rests_at(posting, here):
+        if Plan.read(reading.shared).task != Task.CERTIFY:
             return False
-        return self._certified(reading, now) or self._negligible(posting, now)
+        unclaimed, error = self._unclaimed(reading, list(reading.postings.values()))
+        return unclaimed is not None and self._within_target(unclaimed + error)
 
-    def _negligible(self, posting: Record, now: Situation) -> bool:
-        excess = number(posting, "excess")
-        share = (paid(now.plain_price, posting["loads"]) / now.plain_cost + 1 / self.job.slots) / 2
-        scale = max(min(self.job.tuning.gap, now.error), now.error / 10)
-        return excess is not None and excess <= NEGLIGIBLE * scale * share
+    def _search(self, slot: int, state: Flows, plan: Plan, reading: Reading) -> Move[Flows]:
+        totals, group, routing = self.totals(reading), self.job.group(slot), state.routing()
+        curves, cost = self.pricing(totals, reading.shared)
+        routing = pruned(routing, routing.flow)
+        routing, flow, excess = sweep(self.job.graph, group, routing, market_at(curves, totals))
+        found = Flows(KnownPaths(routing, self.link_count))
+        proposed = sum_flows(found.known.bundles.of_path, flow, len(found.split))
+        searching = SEARCH_VISITS * len(group.first_member) * len(found.known.loads)
+        balancing = STEP_VISITS + LINK_VISITS * self.link_count + len(found.known.branches.links)
+        measured = {
+            "tag": plan.tag,
+            "excess": excess / cost,
+            "found": excess / cost,
+            "search_cost": (searching + STEM_VISITS * len(routing.link)) / balancing,
+        }
+        settle = partial(self._settle, slot, found, proposed, measured)
+        return Move(settle, exclusive=True, entry=self.entry(slot, found))
 
-    def _certified(self, reading: Reading, now: Situation) -> bool:
-        """Whether the target is met, going by what the live actors last measured."""
-        parts = [number(posting, "unclaimed") for posting in _measured(reading, now)]
-        if not parts or None in parts:
-            return False
-        bound = (1 - now.smoothing) * (1 - sum(filter(None, parts)))
-        return ratio_gap(1.0, bound) <= MARGIN * self.job.tuning.gap
+    def _balance(self, slot: int, state: Flows, plan: Plan, posting: Record) -> Move[Flows]:
+        measured = {"tag": plan.tag, **{key: number(posting, key) for key in ("found", "search_cost")}}
+        return Move(partial(self._settle, slot, state, state.split, measured), exclusive=True)
 
-    def _retuned(self, reading: Reading, now: Situation) -> Record:
-        """The shared record that should stand beside these postings."""
-        sharpness = now.sharpness._replace(balanced=now.sharpness.value, congestion=now.congestion)
-        measured = _measured(reading, now)
-        if measured and not self._certified(reading, now):
-            excess, fall = (
-                sum(number(posting, key) or 0.0 for posting in measured) for key in ("excess", "fall")
-            )
-            sharpness = sharpness.after(excess, fall, now.error, len(measured), self.job.tuning.gap)
-        return sharpness._asdict()
+    def _step_alone(self, slot: int, state: Flows, plan: Plan, reading: Reading) -> Move[Flows] | None:
+        """Go on descending at the same multipliers while others are late, if there is anything to gain."""
+        totals, posting = self.totals(reading), reading.postings[slot]
+        curves, cost = self.pricing(totals, reading.shared)
+        excess = known_excess(state.known.branches, state.split, market_at(curves, totals).price) / cost
+        found, negligible = Measures.read([posting]).found, NEGLIGIBLE * self.job.tuning.gap / self.job.slots
+        if excess > max(self.pace.balanced * found, negligible):
+            return self._balance(slot, state, plan, posting)
+        return self._search(slot, state, plan, reading) if found > negligible else None
 
-    def _in_tune(self, reading: Reading, now: Situation) -> bool:
-        return all(number(reading.shared, key) == value for key, value in self._retuned(reading, now).items())
+    def _settle(
+        self, slot: int, state: Flows, proposed: Floats, measured: Record, reading: Reading
+    ) -> Update[Flows]:
+        """Balance against the totals as they are now."""
+        totals = self.totals(reading)
+        curves, cost = self.pricing(totals, reading.shared)
+        split, excess = balance(state.known.branches, state.split, proposed, curves, totals, self.pace.effort)
+        state = state._replace(amended=split)
+        posting = {"loads": state.loads(), "excess": excess / cost, **measured}
+        return Update(posting, state, self._next_shared(slot, posting, reading), {"split": split})
+
+    def _certify(self, slot: int, plan: Plan, reading: Reading) -> Move[Flows] | None:
+        """Measure the slot's part of the gap unless that is done, and move no flow."""
+        posting, totals = reading.postings[slot], self.totals(reading)
+        price, cost, error = self.certificate(totals, reading.shared)
+        here = self._state_digest(totals, price)
+        if not _certifies(posting, here):
+            unclaimed = 0.0  # Where the error alone misses the target, there is no need to search.
+            if self._within_target(error):
+                unclaimed = excess_cost(self.job.graph, self.job.group(slot), price, posting["loads"]) / cost
+            kept = {key: number(posting, key) for key in ("found", "search_cost")}
+            measured = {"tag": plan.tag, "unclaimed": unclaimed, "rests_at": _signed(here, unclaimed)}
+            posting = {"loads": posting["loads"], **kept, **measured}
+        elif self._next_shared(slot, posting, reading) is None:
+            return None
+        return Move(lambda now: Update(posting, shared=self._next_shared(slot, posting, now)), exclusive=True)
+
+    def _next_shared(self, slot: int, posting: Record, before: Reading) -> Record | None:
+        """Return the next shared record if this posting ends the round, and the agents have more to do."""
+        reading = Reading({**before.postings, slot: posting}, before.shared, before.live | {slot})
+        plan, postings = Plan.read(reading.shared), live_postings(reading)
+        measures = Measures.read(postings)
+        if plan.task == Task.CERTIFY:
+            unclaimed, error = self._unclaimed(reading, postings)
+            if unclaimed is None or self._within_target(unclaimed + error):
+                return None
+            measures = measures._replace(excess=unclaimed, found=unclaimed)
+        elif not all(map(plan.carried_out_in, postings)):
+            return None
+        review = self.review(self.totals(reading), reading.shared, plan, measures)
+        return {**review.shared, **plan.followed_by(self._next_task(plan, measures, review), slot)._asdict()}
+
+    def _next_task(self, plan: Plan, measures: Measures, review: Review) -> Task:
+        pace = self.pace
+        if plan.task == Task.CERTIFY:
+            return Task.SEARCH
+        if review.promising:
+            return Task.CERTIFY
+        balanced = plan.task == Task.BALANCE and measures.excess <= pace.balanced * measures.found
+        overdue = plan.balanced >= pace.rounds + pace.searches * measures.search_cost
+        return Task.SEARCH if balanced or overdue or measures.found > pace.lost else Task.BALANCE
+
+    def _unclaimed(self, reading: Reading, postings: list[Record]) -> tuple[float | None, float]:
+        """Return the postings' summed parts of the gap if all are of this state, and the prices' error."""
+        totals = self.totals(reading)
+        price, _, error = self.certificate(totals, reading.shared)
+        here = self._state_digest(totals, price)
+        measured = all(_certifies(posting, here) for posting in postings)
+        return sum(posting["unclaimed"] for posting in postings) if measured else None, error
+
+    def _state_digest(self, totals: Floats, price: Floats) -> bytes:
+        return self.fingerprint(np.concatenate([totals, price]))
+
+    def _within_target(self, shortfall: float) -> bool:
+        """Whether a bound that is this share under the value meets the target, with a margin."""
+        return shortfall <= MARGIN * self.job.tuning.gap * (1 - shortfall)
 
 
-def _with(reading: Reading, slot: int, posting: Record) -> Reading:
-    return Reading({**reading.postings, slot: posting}, reading.shared, reading.live | {slot})
+def _signed(state: bytes, unclaimed: float) -> bytes:
+    """Tie a measurement to the state, so that a damaged figure cannot put the agents to rest."""
+    return digest(state, repr(float(unclaimed)).encode())
 
 
-def _measured(reading: Reading, now: Situation) -> list[Record]:
-    """The live actors' postings if all of them were measured at the present λ, and otherwise none."""
-    live = [posting for slot, posting in reading.postings.items() if slot in reading.live]
-    return live if all(number(posting, "sharpness") == now.sharpness.value for posting in live) else []
+def _certifies(posting: Record, state: bytes) -> bool:
+    unclaimed = number(posting, "unclaimed")
+    return unclaimed is not None and rests_at(posting, _signed(state, unclaimed))

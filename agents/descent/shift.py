@@ -4,76 +4,61 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flowmodel.arrays import Floats, Ints, Longs
-from flowmodel.compiled import inner, kernel, wide
-from flowmodel.pricing import Market, headroom, reprice
+from flowmodel.arrays import Ints
+from flowmodel.compiled import inlined, wide
+from flowmodel.pricing import Market, reprice
 
 TIE = 1e-13
 """Two costs this close, relatively, are equal."""
+CLOSE = 0.3
+"""A shift ends once the difference between the two costs is within this share of what it was."""
+MOST_ATTEMPTS = 30
 
 
-class Choices(NamedTuple):
-    """Pairs of runs of links between the same two nodes, with no link in common.
+class Runs(NamedTuple):
+    """In an array of links, the old run is `links[:middle]`, and the new one is `links[middle:end]`."""
 
-    Choice `c` has its old run in `links` from `start[2c]`, and its new run from `start[2c + 1]`. The flow
-    `moved` from old to new lies between `least`, which is 0 or less, and `most`.
+    middle: int
+    end: int
+
+
+@inlined
+def shift_flow(market: Market, links: Ints, runs: Runs, least: float, most: float) -> float:
+    """Move flow to the cheaper run until the two cost about the same, and return the flow from old to new.
+
+    That lies between `least`, which is 0 or less, and `most`. One Newton step usually finds it. A price can
+    have a corner, though, so further steps keep to a bracket, and halve it if they would leave it.
     """
-
-    start: Longs
-    links: Ints
-    least: Floats
-    most: Floats
-    moved: Floats
-
-
-@inner
-def shift_flow(choices: Choices, choice: int, market: Market) -> None:
-    """A Newton step towards the cheaper run: the price difference over the summed slopes.
-
-    Exponential prices take it on their logarithms, or no step could lower an exponent by more than 1.
-    """
-    begin, middle, end = (
-        choices.start[2 * choice],
-        choices.start[2 * choice + 1],
-        choices.start[2 * choice + 2],
-    )
-    old, new, old_slope, new_slope = 0.0, 0.0, 0.0, 0.0
-    for at in range(begin, middle):
-        link = np.uint32(choices.links[at])
-        old, old_slope = old + market.price[link], old_slope + market.slope[link]
+    middle, end = np.uint64(runs.middle), np.uint64(runs.end)
+    cost, slope = 0.0, 0.0
+    for at in range(middle):
+        link = np.uint32(links[at])
+        cost, slope = cost + market.price[link], slope + market.slope[link]
+    saving = cost
     for at in range(middle, end):
-        link = np.uint32(choices.links[at])
-        new, new_slope = new + market.price[link], new_slope + market.slope[link]
-    onward, before = old > new, choices.moved[choice]
-    limit = choices.most[choice] if onward else choices.least[choice]
-    if before == limit or abs(old - new) <= TIE * old:
-        return
-    if len(market.curves.latency):
-        amount = abs(old - new) / (old_slope + new_slope)
-    else:
-        amount = abs(np.log(old / new)) / (old_slope / old + new_slope / new)
-    for at in range(middle if onward else begin, end if onward else middle):
-        amount = min(amount, headroom(market, wide(choices.links[at])))
-    moved = limit if amount >= abs(limit - before) else before + (amount if onward else -amount)
-    choices.moved[choice], amount = moved, moved - before
-    for at in range(begin, end):
-        link = np.uint32(choices.links[at])
-        reprice(market, wide(link), market.load[link] + (amount if at >= middle else -amount))
-
-
-@kernel
-def balance(choices: Choices, market: Market, passes: int) -> None:
-    for _ in range(passes):
-        for choice in range(len(choices.moved)):
-            shift_flow(choices, wide(choice), market)
-
-
-@kernel
-def load_change(choices: Choices, moved: Floats, link_count: int) -> Floats:
-    change = np.zeros(link_count)
-    for choice in range(len(moved)):
-        if moved[choice] != 0:
-            middle = choices.start[2 * choice + 1]
-            for at in range(choices.start[2 * choice], choices.start[2 * choice + 2]):
-                change[np.uint32(choices.links[at])] += moved[choice] if at >= middle else -moved[choice]
-    return change
+        link = np.uint32(links[at])
+        saving, slope = saving - market.price[link], slope + market.slope[link]
+    sign, limit = (1.0, most) if saving > 0 else (-1.0, -least)
+    difference = abs(saving)
+    if limit <= 0 or difference <= TIE * cost:
+        return 0.0
+    moved, short, beyond, amount = 0.0, 0.0, np.inf, min(difference / slope, limit)
+    for attempt in range(MOST_ATTEMPTS + 1):
+        step, moved, saving, slope = sign * (amount - moved), amount, 0.0, 0.0
+        for at in range(middle):
+            link = np.uint32(links[at])
+            reprice(market, wide(link), market.load[link] - step)
+            saving, slope = saving + sign * market.price[link], slope + market.slope[link]
+        for at in range(middle, end):
+            link = np.uint32(links[at])
+            reprice(market, wide(link), market.load[link] + step)
+            saving, slope = saving - sign * market.price[link], slope + market.slope[link]
+        if abs(saving) <= CLOSE * difference + TIE * cost or (saving > 0 and moved == limit):
+            break
+        short, beyond = (moved, beyond) if saving > 0 else (short, moved)
+        amount = min(moved + saving / slope, limit)
+        if attempt >= MOST_ATTEMPTS - 1:
+            amount = short
+        elif not short < amount < beyond:
+            amount = min((short + beyond) / 2, limit)
+    return sign * moved

@@ -11,9 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from agents.descent.refresh import refreshed
-from agents.descent.shift import TIE, Choices, shift_flow
+from agents.descent.shift import TIE, Runs, shift_flow
 from flowmodel.arrays import Flags, Floats, Ints
-from flowmodel.compiled import inner, kernel, wide
+from flowmodel.compiled import inlined, inner, kernel, wide
 from flowmodel.pricing import Market
 from flowmodel.routing import (
     Builder,
@@ -22,7 +22,6 @@ from flowmodel.routing import (
     copy_stems,
     forget_tree,
     graft,
-    grown,
     new_builder,
     stems_bound,
     stems_end,
@@ -30,22 +29,31 @@ from flowmodel.routing import (
 from flowmodel.search import NONE, Graph, Group, Tree, new_tree, search
 
 
-class Ties(NamedTuple):
-    """How the paths take part in the choices. Each array has a place for each such path."""
+class Sweep(NamedTuple):
+    routing: Routing
+    """The old paths with their flows, and the new ones with none."""
+    flow: Floats
+    """The flows that the sweep proposes for those paths."""
+    excess: float
+    """How much less the group would have paid on cheapest paths."""
+
+
+class _Choices(NamedTuple):
+    """The choices of one source. The flow `moved` off a detour lies between `least` and `most`."""
+
+    detour: Ints
+    least: Floats
+    most: Floats
+    moved: Floats
+
+
+class _Ties(NamedTuple):
+    """How one source's paths take part in its choices. Each array has a place for each such path."""
 
     path: Ints
     choice: Ints
     cheapest: Ints
     """Its member's cheapest path. Flow comes back from there only to the first of the member's paths."""
-
-
-class Sweep(NamedTuple):
-    routing: Routing
-    """The old paths with their flows, and the new ones with none."""
-    choices: Choices
-    ties: Ties
-    excess: float
-    """How much less the group would have paid on cheapest paths."""
 
 
 class _Work(NamedTuple):
@@ -56,37 +64,35 @@ class _Work(NamedTuple):
     choice: Ints
     queued: Flags
     marks: Ints
+    links: Ints
     counts: Ints
-    """Of choices, and of ties."""
+    """The numbers of choices and of ties."""
 
 
 @kernel
 def sweep(graph: Graph, group: Group, old: Routing, market: Market) -> Sweep:
     """The market follows each shift at once. A source takes a search and a few passes over its stems."""
-    tree = new_tree(graph, group)
+    tree, nodes = new_tree(graph, group), len(graph.relay)
     stems, paths = len(old.link), len(old.tip)
     builder = new_builder(
         graph, group, paths + len(group.demand), stems + stems_bound(group, tree), len(tree.link)
     )
-    choices = Choices(
-        np.empty(2 * paths + 1, np.int64),
-        np.empty(0, np.int32),
-        np.empty(paths),
-        np.empty(paths),
-        np.empty(paths),
+    # Only the beginnings of these arrays are touched, so the rest takes no memory.
+    choices = _Choices(np.empty(paths, np.int32), np.empty(paths), np.empty(paths), np.empty(paths))
+    ties = _Ties(np.empty(paths, np.int32), np.empty(paths, np.int32), np.empty(paths, np.int32))
+    work = _Work(
+        np.empty(stems + 1),
+        np.empty(stems + 1, np.int32),
+        np.empty(stems + 1, np.int32),
+        np.empty(nodes, np.bool_),
+        np.zeros(len(market.load), np.int32),
+        np.empty(2 * nodes, np.int32),
+        np.empty(2, np.int32),
     )
-    ties = Ties(np.empty(paths, np.int32), np.empty(paths, np.int32), np.empty(paths, np.int32))
-    marks, counts = np.zeros(len(market.load), np.int32), np.zeros(2, np.int32)
-    queued = np.empty(len(graph.relay), np.bool_)
-    work = _Work(np.empty(0), np.empty(0, np.int32), np.empty(0, np.int32), queued, marks, counts)
-    excess, first, choices.start[0] = 0.0, wide(0), 0
+    new, flow, excess, first = builder.routing, np.empty(len(builder.routing.flow)), 0.0, wide(0)
     for block in range(len(group.first_member) - 1):
         begin, end = group.first_member[block], group.first_member[block + 1]
-        last, earlier = stems_end(old, begin, end), wide(counts[0])
-        size = last - first + 1
-        work = _Work(
-            grown(work.cost, size), grown(work.detour, size), grown(work.choice, size), queued, marks, counts
-        )
+        last, work.counts[0], work.counts[1] = stems_end(old, begin, end), 0, 0
         _price_stems(old, first, last, market.price, work.cost)
         forget_tree(
             builder, _search(graph, group, begin, end, old.link[first:last], market.price, tree, work)
@@ -94,22 +100,14 @@ def sweep(graph: Graph, group: Group, old: Routing, market: Market) -> Sweep:
         _find_detours(graph, group, old, first, last, tree, work)
         shift = copy_stems(builder, old, first, last)
         excess += _tie_paths(graph, group, old, begin, end, first, shift, tree, work, builder, choices, ties)
-        for choice in range(earlier, counts[0]):
-            if choices.start[2 * choice] + 2 * len(tree.best) > len(choices.links):
-                links = grown(choices.links, choices.start[2 * choice] + 2 * len(tree.best))
-                choices = Choices(choices.start, links, choices.least, choices.most, choices.moved)
-            _spell_out(graph, old, tree, choices, wide(choice), marks)
-            shift_flow(choices, wide(choice), market)
+        for choice in range(work.counts[0]):
+            runs = _spell_out(graph, old, tree, wide(choices.detour[choice]), work)
+            choices.moved[choice] = shift_flow(market, work.links, runs, choices.least[choice], choices.most[choice])
+        for path in range(new.first_path[begin], new.first_path[end]):
+            flow[path] = new.flow[path]
+        _share_out(new.flow, choices, ties, wide(work.counts[1]), flow)
         first = last
-    count, tied = counts[0], counts[1]
-    return Sweep(
-        built(builder),
-        Choices(
-            choices.start, choices.links, choices.least[:count], choices.most[:count], choices.moved[:count]
-        ),
-        Ties(ties.path[:tied], ties.choice[:tied], ties.cheapest[:tied]),
-        max(excess, 0.0),
-    )
+    return Sweep(built(builder), flow[: new.first_path[-1]], max(excess, 0.0))
 
 
 @inner
@@ -157,13 +155,10 @@ def _tie_paths(
     tree: Tree,
     work: _Work,
     builder: Builder,
-    choices: Choices,
-    ties: Ties,
+    choices: _Choices,
+    ties: _Ties,
 ) -> float:
-    """Copy the members' paths, and add the cheapest to each that has a dearer one. Returns their excess.
-
-    A new choice is left with its detour's stem in place of the middle of its links.
-    """
+    """Copy the members' paths, and add the cheapest to each that has a dearer one. Returns their excess."""
     new, excess = builder.routing, 0.0
     paths = new.first_path[begin]
     for member in range(begin, end):
@@ -178,8 +173,8 @@ def _tie_paths(
                 if tree.distance[graph.head[old.link[first + detour]]] >= work.cost[detour] * (1 - TIE):
                     continue
                 choice = work.choice[detour] = work.counts[0]
-                choices.least[choice] = choices.most[choice] = choices.moved[choice] = 0.0
-                choices.start[2 * choice + 1], work.counts[0] = first + detour, choice + 1
+                choices.least[choice] = choices.most[choice] = 0.0
+                choices.detour[choice], work.counts[0] = first + detour, choice + 1
             ties.path[work.counts[1]], ties.choice[work.counts[1]] = paths - 1, work.choice[detour]
             choices.most[work.choice[detour]] += flow
             work.counts[1] += 1
@@ -196,23 +191,37 @@ def _tie_paths(
     return excess
 
 
-@inner
-def _spell_out(graph: Graph, old: Routing, tree: Tree, choices: Choices, choice: int, marks: Ints) -> None:
-    """Write a choice's links: its detour, and the cheapest path to the same node, less what they share."""
-    stem, links = choices.start[2 * choice + 1], choices.links
-    label, begin = tree.best[graph.head[old.link[stem]]], choices.start[2 * choice]
-    size = begin
+@inlined
+def _spell_out(graph: Graph, old: Routing, tree: Tree, detour: int, work: _Work) -> Runs:
+    """Return the links of a detour and of the cheapest path to the same node, less those that they share."""
+    links, marks, stem, size = work.links, work.marks, detour, 0
     while stem != NONE:
         links[size], marks[old.link[stem]] = old.link[stem], 1
         stem, size = old.parent[stem], size + 1
-    middle = size
+    label, old_size = tree.best[graph.head[old.link[detour]]], size
     while tree.link[label] != NONE:
         links[size], marks[tree.link[label]] = tree.link[label], marks[tree.link[label]] - 1
         label, size = tree.parent[label], size + 1
-    kept = choices.start[2 * choice + 1] = begin
-    for at in range(begin, size):
+    middle, kept = 0, 0
+    for at in range(size):
         link = links[at]
         if marks[link]:
-            links[kept], marks[link], kept = link, 0, kept + 1
-            choices.start[2 * choice + 1] += at < middle
-    choices.start[2 * choice + 2] = kept
+            links[kept], marks[link], kept, middle = link, 0, kept + 1, middle + (at < old_size)
+    return Runs(middle, kept)
+
+
+@inner
+def _share_out(before: Floats, choices: _Choices, ties: _Ties, count: int, flow: Floats) -> None:
+    """Take what each choice moved from its paths, emptying one after another so that few members split."""
+    for tie in range(count):
+        path, choice, cheapest = ties.path[tie], ties.choice[tie], ties.cheapest[tie]
+        left, taken = choices.moved[choice], 0.0
+        if left > 0:
+            taken = min(before[path], left)
+        elif tie == 0 or ties.cheapest[tie - 1] != cheapest:
+            taken = max(-before[cheapest], left)
+        flow[path], flow[cheapest], choices.moved[choice] = (
+            flow[path] - taken,
+            flow[cheapest] + taken,
+            left - taken,
+        )

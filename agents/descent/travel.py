@@ -1,38 +1,32 @@
-"""A step of `descent` for equilibrium and system optimum."""
+"""`descent` for equilibrium and system optimum, where the prices are the travel costs themselves."""
 
-from agents.descent.limit import within_limit
-from agents.descent.sweep import sweep
-from agents.path_rule import PathRule
-from agents.rule import Move, Reading, Update
+from agents.descent.balance import Effort
+from agents.descent.flows import Flows
+from agents.descent.plan import Measures, Plan, live_postings
+from agents.descent.rule import Certificate, Descent, Pace, Review
+from agents.rule import Reading
 from agents.travel_rule import TravelRule
+from billboard.codec import Record
 from flowmodel.arrays import Floats
-from flowmodel.certificate import excess_cost
-from flowmodel.pricing import Curves, Market, market_at
-from flowmodel.routing import Routing
-
-PASSES, PASSES_ALONE = 4, 12
-"""Of balancing. Among several actors, more passes only fit one actor's flows to the others' stale ones."""
-STRETCH = 1.5
+from flowmodel.certificate import paid
+from flowmodel.pricing import Curves, market_at
 
 
-class TravelDescent(TravelRule[Routing], PathRule):
-    def mending(self, totals: Floats) -> Curves:
-        return self.curves
+class TravelDescent(Descent, TravelRule[Flows]):
+    pace = Pace(Effort(50_000, 20, 0.05), lost=0.1, balanced=0.02, rounds=7, searches=0.5)
 
-    def improved(
-        self, slot: int, state: Routing, market: Market, cost: float, allowed: float
-    ) -> Move[Routing] | float:
-        graph, group = self.job.graph, self.job.group(slot)
-        swept = sweep(graph, group, state, market_at(self.curves, market.load))
-        if swept.excess / cost <= allowed:
-            # Prices move during a sweep, so only a search at fixed prices can show that the target is met.
-            excess = excess_cost(graph, group, market.price, self.loads(state)) / cost
-            if excess <= allowed:
-                return excess
-        passes, stretch = (PASSES, STRETCH) if self.job.slots > 1 else (PASSES_ALONE, 1.0)
+    def mending_prices(self, totals: Floats) -> Floats:
+        return market_at(self.curves, totals).price
 
-        def advance(reading: Reading) -> Update[Routing]:
-            routing = within_limit(swept, self.curves, self.totals(reading), passes, stretch)
-            return Update({"loads": self.loads(routing), "excess": swept.excess / cost}, routing)
+    def pricing(self, totals: Floats, shared: Record) -> tuple[Curves, float]:
+        return self.curves, self.certificate(totals, shared).cost
 
-        return Move(advance, exclusive=True)
+    def certificate(self, totals: Floats, shared: Record) -> Certificate:
+        price = market_at(self.curves, totals).price
+        return Certificate(price, paid(price, totals) or 1.0)
+
+    def review(self, totals: Floats, shared: Record, plan: Plan, measures: Measures) -> Review:
+        return Review({}, promising=self._within_target(measures.found))
+
+    def estimate(self, reading: Reading) -> float:
+        return Measures.read(live_postings(reading)).found

@@ -2,6 +2,14 @@
 
 One step is one round for each of an actor's commodities, all against the same reading. Nothing but the
 small size of a round keeps concurrent ones safe, so commits are not exclusive.
+
+Beside its loads, a posting says what the actor last measured.
+
+    excess    what its flow cost beyond cheapest paths, as a share of the cost of all flow
+    rests_at  if it made no move: the fingerprint of the totals that it saw
+
+An actor rests once its excess is within its part of the target. So when all rest at one fingerprint, the
+target is met, and no monitor is needed to say so.
 """
 
 from abc import abstractmethod
@@ -9,10 +17,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agents.rule import Move, Reading, Update
+from agents.load_rule import rests_at
+from agents.rule import MARGIN, Move, Reading, Update
 from agents.travel_rule import TravelRule
 from agents.wardrop.growth import LARGEST_SEED, first_dags, seeded
-from billboard.codec import Record, vector
+from billboard.codec import Record, number, vector
 from flowmodel.arrays import Floats, Ints, sum_by
 from flowmodel.certificate import paid
 from flowmodel.dags import Dags, by_member, peeled, tidied
@@ -47,19 +56,32 @@ class DagRule(TravelRule[Dags]):
     def rerouted(self, slot: int, dags: Dags, now: Round) -> Floats:
         """The flows on the same links after one round."""
 
-    def improved(
-        self, slot: int, state: Dags, market: Market, cost: float, allowed: float
-    ) -> Move[Dags] | float:
+    def step(self, slot: int, state: Dags, reading: Reading) -> Move[Dags] | None:
+        totals, posting = self.totals(reading), reading.postings[slot]
+        here = self.fingerprint(totals)
+        if self.incomplete(reading) or rests_at(posting, here):
+            return None
+        market = market_at(self.curves, totals)
+        cost = paid(market.price, totals) or 1.0
+        share = (paid(market.price, posting["loads"]) / cost + 1 / self.job.slots) / 2
         graph, group, now = self.job.graph, self.job.group(slot), self.round_at(market)
         moved = state._replace(flow=self.rerouted(slot, state, now))
         rough, least = seeded(
             graph, group, moved, now.price, now.steepest, self._total / self.job.tuning.speed
         )
         excess = max(paid(market.price, self.loads(state)) - least, 0.0) / cost
-        if excess <= allowed:
-            return excess
+        if excess <= MARGIN * self.target * share:
+            return Move(lambda _: Update({"loads": posting["loads"], "excess": excess, "rests_at": here}))
         dags = self._completed(slot, rough, market.price)
         return Move(lambda _: Update({"loads": self.loads(dags), "excess": excess}, dags))
+
+    def settled(self, reading: Reading) -> bool:
+        here = self.fingerprint(self.totals(reading))
+        return all(rests_at(posting, here) for posting in reading.postings.values())
+
+    def estimate(self, reading: Reading) -> float:
+        parts = (number(posting, "excess") for posting in reading.postings.values())
+        return sum(1.0 if part is None else part for part in parts)
 
     def round_at(self, market: Market) -> Round:
         low = market_at(self.curves, market.load * (1 - REACH - LARGEST_SEED))

@@ -6,7 +6,7 @@ from flowmodel.arrays import Floats
 from flowmodel.compiled import kernel, wide
 from flowmodel.dags import Dags
 from flowmodel.routing import grown
-from flowmodel.search import NONE, Graph, Group, dijkstra, new_tree, search
+from flowmodel.search import NONE, Graph, Group, new_tree, reach_all, search
 
 SPREAD, FAINTEST = 0.1, 1e-3
 """In a first DAG, a link's weight falls by e for each SPREAD of the distance that it wastes, to FAINTEST."""
@@ -21,7 +21,7 @@ def first_dags(graph: Graph, group: Group, price: Floats) -> Dags:
     tree, first = new_tree(graph, group), np.zeros(len(group.demand) + 1, np.int64)
     links, flow, size = np.empty(0, np.int32), np.empty(0), wide(0)
     for block in range(len(group.first_member) - 1):
-        dijkstra(graph, wide(group.source[group.first_member[block]]), wide(NONE), price, tree)
+        reach_all(graph, wide(group.source[group.first_member[block]]), price, tree)
         for member in range(group.first_member[block], group.first_member[block + 1]):
             links, flow = grown(links, size + len(price)), grown(flow, size + len(price))
             distance = tree.distance[group.target[member]]

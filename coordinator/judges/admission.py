@@ -9,7 +9,6 @@ from agents.admission.book import SLACK, Book
 from agents.admission.rule import Admission
 from agents.job import Job
 from billboard.board import View
-from billboard.codec import decode
 from coordinator.judges.base import Account, Entries, Finding, Judge
 from flowmodel.arrays import Floats
 from flowmodel.certificate import ratio_gap
@@ -121,7 +120,10 @@ class AdmissionJudge(Judge):
         return surplus
 
     def _decided(self, entries: Entries) -> tuple[Decisions, Book]:
-        parts = [self.rule.final, *self.rule.decided({slot: decode(data) for slot, data in entries.items()})]
+        parts = [
+            self.rule.final,
+            *self.rule.decided({slot: entry.decoded() for slot, entry in entries.items()}),
+        ]
         decisions, counts = in_sequence(parts), np.cumsum([0, *(len(part.verdict) for part in parts)])
         if self._kept is None or self._kept.count > len(decisions.verdict):
             self._kept = Book(self.job.problem)

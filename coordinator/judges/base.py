@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 from agents.job import Job
 from agents.registry import rule_for
 from agents.rule import Reader
-from billboard.board import View
+from billboard.board import Entry, View
 from billboard.codec import Record
 from flowmodel.arrays import Column, Floats
 from flowmodel.paths import Paths
 
-Entries = Mapping[int, bytes]
+Entries = Mapping[int, Entry]
 
 
 class Finding(NamedTuple):

@@ -9,8 +9,8 @@ import numpy as np
 from agents.balancing.ledger import WINDOW, Ledger
 from agents.balancing.router import RouterRule
 from agents.job import Job, Tuning, new_job
-from billboard.board import View
-from billboard.codec import decode, encode
+from billboard.board import Entry, View
+from billboard.codec import encode
 from coordinator.judges.aside import findings
 from coordinator.judges.base import Account, Entries, Finding, Judge
 from coordinator.judges.congestion import CongestionJudge
@@ -76,7 +76,9 @@ class DeliveryJudge(Judge):
         if self._ledgers(entries) is not None:
             return entries
         blanks = {slot: self._rule.afresh(slot, 1).state for slot in range(self.job.slots)}
-        return {slot: encode(self._rule.entry(slot, ledger)) for slot, ledger in blanks.items() if ledger}
+        return {
+            slot: Entry(encode(self._rule.entry(slot, ledger))) for slot, ledger in blanks.items() if ledger
+        }
 
     def rank(self, finding: Finding) -> float:
         """The further along, the better."""
@@ -155,7 +157,9 @@ class DeliveryJudge(Judge):
 
     def _ledgers(self, entries: Entries) -> list[Ledger] | None:
         """Every slot's ledger, if all are valid and of one generation."""
-        found = [self._rule.state(slot, decode(entries.get(slot))) for slot in range(self.job.slots)]
+        found = [
+            self._rule.state(slot, entries.get(slot, Entry()).decoded()) for slot in range(self.job.slots)
+        ]
         ledgers = [ledger for ledger in found if ledger is not None]
         return (
             ledgers

@@ -4,8 +4,8 @@ import numpy as np
 
 from agents.fair.rate_rule import RateRule, Rates
 from agents.job import Job
-from billboard.board import View
-from billboard.codec import decode, encode
+from billboard.board import Entry, View
+from billboard.codec import encode
 from coordinator.judges.base import Account, Entries, Finding, Judge
 from flowmodel.paths import Paths
 from flowmodel.sharing import rates_of, trimmed
@@ -31,10 +31,10 @@ class FairJudge(Judge):
 
     def mended(self, view: View, entries: Entries) -> Entries:
         rule = self._rule
-        states = [rule.repaired(slot, decode(entries.get(slot))) for slot in range(self.job.slots)]
+        states = [rule.repaired(slot, entries.get(slot, Entry()).decoded()) for slot in range(self.job.slots)]
         flow = trimmed(rule.sharing, rule.in_force(states))
         return {
-            slot: encode(rule.entry(slot, state._replace(flow=flow[rule.tunnels(slot)])))
+            slot: Entry(encode(rule.entry(slot, state._replace(flow=flow[rule.tunnels(slot)]))))
             for slot, state in enumerate(states)
         }
 
@@ -60,4 +60,4 @@ class FairJudge(Judge):
         return Account(paths, summary, {"weight": weight, "level": paths.routed(len(demands)) / weight})
 
     def _states(self, entries: Entries) -> list[Rates] | None:
-        return self._rule.states([decode(entries.get(slot)) for slot in range(self.job.slots)])
+        return self._rule.states([entries.get(slot, Entry()).decoded() for slot in range(self.job.slots)])

@@ -6,15 +6,15 @@ import numpy as np
 
 from agents.job import Job
 from agents.load_rule import LoadRule
-from billboard.board import View
-from billboard.codec import decode, encode
+from billboard.board import Entry, View
+from billboard.codec import encode
 from coordinator.judges.base import Entries, Finding, Judge
 from flowmodel.arrays import Floats
 from flowmodel.paths import Paths, joined
 
 
 class Checked(NamedTuple):
-    data: bytes
+    data: Entry
     state: Any
     """None if the entry is not valid."""
     loads: Floats
@@ -32,8 +32,8 @@ class FlowJudge(Judge):
         whole, reading = dict(entries), self._read(view)
         for slot, entry in enumerate(self._check(entries)):
             if entry.state is None:
-                state = self._flows.rebuilt(slot, decode(entry.data), reading)
-                whole[slot] = encode(self._flows.entry(slot, state))
+                state = self._flows.rebuilt(slot, entry.data.decoded(), reading)
+                whole[slot] = Entry(encode(self._flows.entry(slot, state)))
         return whole
 
     def paths(self, finding: Finding) -> Paths:
@@ -49,9 +49,9 @@ class FlowJudge(Judge):
 
     def _check(self, entries: Entries) -> list[Checked]:
         for slot in range(self.job.slots):
-            data = entries.get(slot, b"")
+            data = entries.get(slot, Entry())
             if slot not in self._checked or self._checked[slot].data != data:
-                state = self._flows.state(slot, decode(data))
+                state = self._flows.state(slot, data.decoded())
                 loads = np.zeros(self._flows.link_count) if state is None else self._flows.loads(state)
                 self._checked[slot] = Checked(data, state, loads)
         return [self._checked[slot] for slot in range(self.job.slots)]

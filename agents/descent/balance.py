@@ -1,0 +1,129 @@
+"""Balancing: shifts of flow within bundles, which need no search, and the speed limit on their sum."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from agents.descent.bundles import Branches
+from agents.descent.shift import Runs, shift_flow
+from flowmodel.arrays import Flags, Floats, Ints
+from flowmodel.compiled import inlined, inner, kernel, wide
+from flowmodel.pricing import Curves, Market, best_fraction, market_at
+
+
+class Effort(NamedTuple):
+    """How long balancing goes on after its first pass."""
+
+    visits: int
+    """It stops once its passes have visited this many links."""
+    passes: int
+    reduction: float
+    """It stops once a pass finds no more than this share of the excess that the first one found."""
+
+
+class _Work(NamedTuple):
+    cost: Floats
+    """Of each branch."""
+    marks: Flags
+    links: Ints
+
+
+@kernel
+def balance(
+    branches: Branches, before: Floats, proposed: Floats, curves: Curves, totals: Floats, effort: Effort
+) -> tuple[Floats, float]:
+    """Return a better split than `before`, which is part of the totals, and the excess of the first pass.
+
+    Balancing begins from the `proposed` split. The whole move is then cut short if it would raise the
+    potential. Passes after the first leave out bundles that were whole on their cheapest branch. They go
+    forwards and backwards in turn, since passes in one direction can make the multipliers oscillate.
+    """
+    split, links = proposed.copy(), len(totals)
+    market = market_at(curves, totals + load_change(branches, before, split, links))
+    work = _Work(np.empty(len(split)), np.zeros(links, np.bool_), np.empty(2 * links + 1, np.int32))
+    active, count, found, visits = np.empty(len(branches.first), np.int32), 0, 0.0, 0
+    for bundle in range(len(branches.first) - 1):
+        excess, unsettled = _balance_bundle(branches, wide(bundle), split, market, work)
+        found += excess
+        if unsettled:
+            active[count], count = bundle, count + 1
+            visits += branches.start[branches.first[bundle + 1]] - branches.start[branches.first[bundle]]
+    for done in range(min(effort.passes, 1 + effort.visits // max(visits, 1))):
+        excess = 0.0
+        for at in range(count):
+            bundle = active[at if done % 2 else count - 1 - at]
+            excess += _balance_bundle(branches, wide(bundle), split, market, work)[0]
+        if excess <= effort.reduction * found:
+            break
+    fraction = best_fraction(curves, totals, load_change(branches, before, split, links))
+    return split if fraction == 1 else before + fraction * (split - before), found
+
+
+@inner
+def _balance_bundle(
+    branches: Branches, bundle: int, split: Floats, market: Market, work: _Work
+) -> tuple[float, bool]:
+    """Level each branch with the cheapest. Returns the excess before that, and whether others had flow."""
+    first, end = wide(branches.first[bundle]), wide(branches.first[bundle + 1])
+    cheapest = _price_branches(branches, first, end, market.price, work.cost)
+    excess, unsettled = 0.0, False
+    for branch in range(first, end):
+        if branch != cheapest and split[branch] > 0:
+            excess, unsettled = excess + split[branch] * (work.cost[branch] - work.cost[cheapest]), True
+            runs = _difference(branches, branch, cheapest, work)
+            moved = shift_flow(market, work.links, runs, -split[cheapest], split[branch])
+            split[branch], split[cheapest] = split[branch] - moved, split[cheapest] + moved
+    return excess, unsettled
+
+
+@inlined
+def _price_branches(branches: Branches, first: int, end: int, price: Floats, cost: Floats) -> int:
+    """Fill in the costs of branches `first:end`, and return the cheapest of them."""
+    cheapest = first
+    for branch in range(first, end):
+        total = 0.0
+        for at in range(np.uint64(branches.start[branch]), np.uint64(branches.start[branch + 1])):
+            total += price[np.uint32(branches.links[at])]
+        cost[branch] = total
+        if total < cost[cheapest]:
+            cheapest = branch
+    return cheapest
+
+
+@inlined
+def _difference(branches: Branches, old: int, new: int, work: _Work) -> Runs:
+    """Return the links of each of two branches that the other lacks."""
+    begin, end, size = np.uint64(branches.start[new]), np.uint64(branches.start[new + 1]), np.uint64(0)
+    for at in range(begin, end):
+        work.marks[np.uint32(branches.links[at])] = True
+    for at in range(np.uint64(branches.start[old]), np.uint64(branches.start[old + 1])):
+        link = np.uint32(branches.links[at])
+        work.links[size], size, work.marks[link] = link, size + np.uint64(not work.marks[link]), False
+    middle = size
+    for at in range(begin, end):
+        link = np.uint32(branches.links[at])
+        work.links[size], size, work.marks[link] = link, size + np.uint64(work.marks[link]), False
+    return Runs(wide(middle), wide(size))
+
+
+@kernel
+def known_excess(branches: Branches, split: Floats, price: Floats) -> float:
+    """Return what the split costs beyond each bundle's cheapest branch."""
+    cost, excess = np.empty(len(split)), 0.0
+    for bundle in range(len(branches.first) - 1):
+        first, end = wide(branches.first[bundle]), wide(branches.first[bundle + 1])
+        cheapest = _price_branches(branches, first, end, price, cost)
+        for branch in range(first, end):
+            excess += split[branch] * (cost[branch] - cost[cheapest])
+    return excess
+
+
+@kernel
+def load_change(branches: Branches, before: Floats, after: Floats, link_count: int) -> Floats:
+    change = np.zeros(link_count)
+    for branch in range(len(after)):
+        moved = after[branch] - before[branch]
+        if moved != 0:
+            for at in range(np.uint64(branches.start[branch]), np.uint64(branches.start[branch + 1])):
+                change[np.uint32(branches.links[at])] += moved
+    return change

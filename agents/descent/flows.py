@@ -1,0 +1,69 @@
+"""An actor's state under `descent`: the paths of its last search, and the split that balancing has left.
+
+The entry holds the paths with the flows that they had at that search. The split is its amendment, so a
+balancing step writes one number per branch, however many paths there are.
+"""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from agents.descent.balance import load_change
+from agents.descent.bundles import Branches, Bundles, find_bundles, spell_branches, spread_split
+from flowmodel.arrays import Floats
+from flowmodel.repair import SUM_TOLERANCE
+from flowmodel.routing import Routing, link_loads
+
+
+class KnownPaths:
+    """A routing, and what follows from it. Each part is worked out when it is first needed."""
+
+    def __init__(self, routing: Routing, link_count: int) -> None:
+        self.routing, self.link_count = routing, link_count
+
+    @cached_property
+    def bundles(self) -> Bundles:
+        return find_bundles(self.routing)
+
+    @cached_property
+    def branches(self) -> Branches:
+        return spell_branches(self.routing, self.bundles, self.link_count)
+
+    @cached_property
+    def loads(self) -> Floats:
+        return link_loads(self.routing, self.routing.flow, self.link_count)
+
+    def accepts(self, split: Floats) -> bool:
+        """Whether the split shares out exactly the flow of each bundle."""
+        flow, first = self.bundles.flow, self.bundles.first[:-1]
+        if len(split) != len(flow) or not np.all(
+            (split >= 0) & (split < 1e300) & (flow >= 0) & (flow < 1e300)
+        ):
+            return False
+        return np.allclose(np.add.reduceat(split, first), np.add.reduceat(flow, first), SUM_TOLERANCE, 0.0)
+
+
+class Flows(NamedTuple):
+    known: KnownPaths
+    amended: Floats | None = None
+    """The split, unless it is still that of the known paths' own flows."""
+
+    @property
+    def split(self) -> Floats:
+        return self.known.bundles.flow if self.amended is None else self.amended
+
+    def routing(self) -> Routing:
+        """Return the known paths with the flows that they carry now. Some may carry none."""
+        known = self.known
+        if self.amended is None:
+            return known.routing
+        return known.routing._replace(flow=spread_split(known.routing, known.bundles, self.amended))
+
+    def loads(self) -> Floats:
+        """Return the loads of `routing`, to rounding error, at the cost of one pass over the branches."""
+        known = self.known
+        if self.amended is None:
+            return known.loads
+        change = load_change(known.branches, known.bundles.flow, self.amended, known.link_count)
+        return np.maximum(known.loads + change, 0.0)

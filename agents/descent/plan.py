@@ -1,0 +1,72 @@
+"""The plan on the board, which tells actors whether to search, to balance or to certify next.
+
+A *round* ends when every live actor has committed under the plan's tag, and whoever commits last writes the
+next plan. So the actors search side by side, and then trade in quick balancing steps. The tag is only ever
+compared for equality, and an actor that has waited long for the others steps on without them.
+"""
+
+from enum import IntEnum
+from typing import NamedTuple
+
+from agents.rule import Reading
+from billboard.codec import Record, number
+
+TAGS = 2**31
+
+
+class Task(IntEnum):
+    SEARCH = 0
+    BALANCE = 1
+    CERTIFY = 2
+
+
+class Plan(NamedTuple):
+    """The fields of the shared record that every objective has."""
+
+    tag: int = 0
+    task: Task = Task.SEARCH
+    author: int = -1
+    """The slot that wrote the plan."""
+    balanced: int = 0
+    """The number of rounds since the last search."""
+
+    @staticmethod
+    def read(shared: Record) -> "Plan":
+        """Return the plan in the record. A field that cannot be true takes its default."""
+        tag, task, author, balanced = (number(shared, key, 0, TAGS) for key in Plan._fields)
+        return Plan(
+            int(tag or 0),
+            Task(int(task)) if task is not None and task <= max(Task) else Task.SEARCH,
+            -1 if author is None else int(author),
+            int(balanced or 0),
+        )
+
+    def followed_by(self, task: Task, author: int) -> "Plan":
+        return Plan(self.tag % TAGS + 1, task, author, self.balanced + 1 if task == Task.BALANCE else 0)
+
+    def carried_out_in(self, posting: Record) -> bool:
+        return number(posting, "tag") == self.tag
+
+
+class Measures(NamedTuple):
+    """What the live actors have posted. An excess is a share of the cost of all flow."""
+
+    excess: float
+    """What the latest steps found: in a search, against all paths, and otherwise within the known ones."""
+    found: float
+    """What the latest searches found."""
+    search_cost: float
+    """How many balancing steps take as long as a search."""
+
+    @staticmethod
+    def read(postings: list[Record]) -> "Measures":
+        excess, found = (
+            sum(1.0 if (part := number(posting, key, 0, 1e100)) is None else part for posting in postings)
+            for key in ("excess", "found")
+        )
+        costs = (number(posting, "search_cost", 0, 1e3) or 0.0 for posting in postings)
+        return Measures(excess, found, max(costs, default=0.0))
+
+
+def live_postings(reading: Reading) -> list[Record]:
+    return [posting for slot, posting in reading.postings.items() if slot in reading.live]
