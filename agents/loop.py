@@ -20,7 +20,8 @@ SHORTEST_TURN, TURN_FACTOR = 0.05, 4.0
 """An actor reserves the board for this long, or for this many times as long as its last commit took."""
 CROWD, YIELD, LONGEST_YIELD = 4, 2.0, 0.1
 """In a crowd, an actor stands back after an exclusive move for YIELD times as long as it waited for a core
-or for the board. Otherwise the quick ones would step again and again, and hold up the slow ones."""
+or for the board. Otherwise the quick ones would step again and again, and hold up the slow ones. A
+rule that defers its steps sees to that itself."""
 SHORTEST_DEFERRAL, DEFERRAL_FACTOR, DEFERRAL_DECAY = 0.02, 2.0, 0.98
 """A deferred step waits for this long, or for this many times the actor's longest recent step. That time
 shrinks by DEFERRAL_DECAY at each commit, so that one slow step is forgotten."""
@@ -50,6 +51,8 @@ class Stepper:
         self, board: Board, slot: int, incarnation: int, stop: threading.Event | None = None
     ) -> None:
         self.steps = 0
+        self.worked = 0.0
+        """The processor seconds that its steps have taken."""
         self.idle_at: bytes | None = None
         """The version at which the last step found nothing to do."""
         self._board, self._slot, self._incarnation = board, slot, incarnation
@@ -63,15 +66,18 @@ class Stepper:
         self._commit_seconds = self._pause = self._longest_step = 0.0
         self._deferred_at: bytes | None = None
         """The version at which the last step was deferred."""
-        self._defer_until = 0.0
+        self._defer_until, self._defers = 0.0, False
 
     def turn(self) -> None:
         """Step, or else sleep until the board changes."""
         began, worked = time.monotonic(), time.thread_time()
         if self.step(may_defer=began < self._defer_until):
             took, worked = time.monotonic() - began, time.thread_time() - worked
+            self.worked += worked
             crowding = (
-                min(YIELD * (took - worked), LONGEST_YIELD) if self._crowded and self._contended else 0.0
+                min(YIELD * (took - worked), LONGEST_YIELD)
+                if self._crowded and self._contended and not self._defers
+                else 0.0
             )
             self._hold_back(self._pause + crowding + (self._slowdown - 1) * took)
             self._longest_step = max(took, DEFERRAL_DECAY * self._longest_step)
@@ -91,7 +97,7 @@ class Stepper:
             return False
         pause = FIRST_BACKOFF
         while not self.commit(proposal) and not self._stop.is_set():
-            if self._crowded:
+            if self._crowded and not self._defers:
                 self._stop.wait(pause * (0.5 + self._random.random()))
             else:  # With few actors, a commit can wake all who wait for it.
                 self._board.wait(self._board.read(self._slot).version, pause)
@@ -119,6 +125,7 @@ class Stepper:
             if move is None and self._written is not None:
                 move = rule.step(self._slot, self._written.state, reading)
         if isinstance(move, Deferred):
+            self._defers = True
             if may_defer:
                 self._deferred_at = view.version
                 return None

@@ -77,11 +77,12 @@ class Rule(Protocol[State]):
 
 
 class Reader:
-    """Decodes views, each posting only when it has changed."""
+    """Decodes views, each posting and the shared record only when it has changed."""
 
     def __init__(self, job: Job) -> None:
         self._job = job
         self._known: dict[int, tuple[bytes, Record]] = {}
+        self._shared = (b"", job.shared(b""))
 
     def __call__(self, view: View) -> Reading:
         postings = {}
@@ -90,4 +91,6 @@ class Reader:
             if slot not in self._known or self._known[slot][0] != data:
                 self._known[slot] = (data, decode(data))
             postings[slot] = self._known[slot][1]
-        return Reading(postings, self._job.shared(view.shared), view.live)
+        if (shared := self._shared)[0] != view.shared:
+            shared = self._shared = (view.shared, self._job.shared(view.shared))
+        return Reading(postings, shared[1], view.live)

@@ -5,6 +5,7 @@ from functools import cached_property
 
 from agents.load_rule import LoadRule
 from agents.rule import Reading, State
+from flowmodel.arrays import Floats
 from flowmodel.pricing import Curves, travel
 
 
@@ -14,5 +15,9 @@ class TravelRule(LoadRule[State]):
         return travel(self.network, marginal=self.job.tuning.objective == "system-optimum")
 
     @abstractmethod
-    def estimate(self, reading: Reading) -> float:
-        """Return the gap as far as the postings tell it, so that the monitor knows when to check."""
+    def promising(self, reading: Reading) -> bool:
+        """Whether the postings say that the target may be met, so that the monitor should check."""
+
+    def certified_gap(self, reading: Reading, loads: Floats) -> float | None:
+        """Return the gap if every actor has just searched at the prices of these very loads."""
+        return None

@@ -11,6 +11,29 @@ from typing import Any
 
 DATA = Path(os.environ.get("EVENFLOW_DATA") or Path(__file__).resolve().parents[2] / "shared" / "data")
 
+HARD_OPTIMA = {
+    "ring": (0.6, 0.6),
+    "wheel": (2 / 9, 2 / 9),
+    "jelly64p": (0.5488092, 0.5488092),
+    "jelly200p": (0.653307, 0.653314),
+    "jelly200a": (105.715, 105.725),
+    "torus24": (3.18748, 3.18751),
+    "cube8": (0.546873, 0.546876),
+    "fat16": (42.28508, 42.28508),
+    "planned60": (0.8246153, 0.8246153),
+    "planned150": (0.822474, 0.822474),
+    "planned400": (0.82311, 0.82317),
+    "wide200": (2.76125, 2.76127),
+    "grid30": (0.51901, 0.51902),
+    "grid100": (0.3516, 0.3523),
+    "jelly1000p": (0.0, 0.4086),
+}
+"""The instances with many tight links, each with the range in which its least congestion is known to lie."""
+
+
+def hard(name: str) -> tuple[Path, Path]:
+    return DATA / "hard" / f"{name}.links.csv.gz", DATA / "hard" / f"{name}.demands.csv.gz"
+
 
 def repetita(name: str) -> tuple[Path, Path]:
     """The network and demands files of a REPETITA instance."""
@@ -19,7 +42,8 @@ def repetita(name: str) -> tuple[Path, Path]:
 
 
 def tntp(name: str) -> tuple[Path, Path]:
-    return DATA / "tntp" / f"{name}_net.tntp", DATA / "tntp" / f"{name}_trips.tntp"
+    suffix = ".txt" if name == "Austin_sdb" else ".tntp"
+    return DATA / "tntp" / f"{name}_net{suffix}", DATA / "tntp" / f"{name}_trips{suffix}"
 
 
 def timed(*arguments: object) -> dict[str, Any]:

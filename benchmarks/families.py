@@ -74,13 +74,7 @@ def fat_tree(size: int, draw: random.Random) -> Instance:
 
 def planned(size: int, draw: random.Random) -> Instance:
     """A planar backbone with capacities bought to fit a matrix, whose demands then changed by up to 30%."""
-    points = np.array([(draw.random(), draw.random()) for _ in range(size)])
-    planar = nx.Graph()
-    for triangle in Delaunay(points).simplices.tolist():
-        for one, other in itertools.combinations(triangle, 2):
-            planar.add_edge(one, other, length=math.dist(points[one], points[other]))
-    backbone = nx.minimum_spanning_tree(planar, weight="length")
-    backbone.add_edges_from(edge for edge in planar.edges(data=True) if draw.random() < 0.5)
+    backbone = _planar(size, 0.5, draw)
     graph, earlier = backbone.to_directed(), _gravity(backbone, draw)
     nx.set_edge_attributes(graph, min(earlier.values()), "capacity")
     for source, paths in nx.all_pairs_dijkstra_path(graph, weight="length"):
@@ -88,6 +82,20 @@ def planned(size: int, draw: random.Random) -> Instance:
             for tail, head in itertools.pairwise(path):
                 graph[tail][head]["capacity"] += 1.25 * earlier[source, target]
     return graph, {pair: amount * draw.uniform(0.7, 1.3) for pair, amount in earlier.items()}
+
+
+def long_haul(size: int, draw: random.Random) -> Instance:
+    """A planar backbone with long chains and few capacities, whose bottleneck is usually one cut."""
+    graph = _with_capacities(_planar(size, 0.12, draw), lambda: draw.choice([40.0, 100.0, 100.0]))
+    return graph, _gravity(graph, draw)
+
+
+def scale_free(size: int, draw: random.Random) -> Instance:
+    """A few hubs have most of the links, and the widest."""
+    graph = nx.barabasi_albert_graph(size, 2, seed=draw)
+    for tail, head, link in graph.edges(data=True):
+        link["capacity"] = 10.0 * min(graph.degree[tail], graph.degree[head])
+    return graph, _gravity(graph, draw)
 
 
 def small_world(size: int, draw: random.Random) -> Instance:
@@ -156,6 +164,8 @@ FAMILIES = {
         hypercube,
         fat_tree,
         planned,
+        long_haul,
+        scale_free,
         small_world,
         grid,
         dragonfly,
@@ -201,6 +211,18 @@ def _drawn(family: str, size: int, seed: int) -> Instance:
 def _with_capacities(graph: Any, capacity: Callable[[], float]) -> Any:
     for *_, link in graph.edges(data=True):
         link["capacity"] = capacity()
+    return graph
+
+
+def _planar(size: int, share: float, draw: random.Random) -> Any:
+    """The shortest tree through random points, and that share of the other links that cross no link."""
+    points = np.array([(draw.random(), draw.random()) for _ in range(size)])
+    mesh = nx.Graph()
+    for triangle in Delaunay(points).simplices.tolist():
+        for one, other in itertools.combinations(triangle, 2):
+            mesh.add_edge(one, other, length=math.dist(points[one], points[other]))
+    graph = nx.minimum_spanning_tree(mesh, weight="length")
+    graph.add_edges_from(edge for edge in mesh.edges(data=True) if draw.random() < share)
     return graph
 
 

@@ -19,6 +19,7 @@ from numpy.typing import DTypeLike, NDArray
 Record = Mapping[str, Any]
 
 _DTYPES = frozenset({"<f8", "<i4", "<i8", "|b1"})
+_NUMBERS = (int, float)
 _SEAL_BYTES = 16
 _PAIR = b"\x92\xc6"
 """In msgpack: two items, of which the first is bytes. Their length follows, in four bytes."""
@@ -100,7 +101,7 @@ def _checksum(record: Record) -> int:
 def number(record: Record, key: str, low: float = 0.0, high: float = math.inf) -> float | None:
     """The field, if it is a finite number in the range."""
     value = record.get(key)
-    if isinstance(value, int | float) and math.isfinite(value) and low <= value <= high:
+    if isinstance(value, _NUMBERS) and math.isfinite(value) and low <= value <= high:
         return float(value)
     return None
 

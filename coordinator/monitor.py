@@ -22,7 +22,7 @@ REST_FAR, REST_NEAR, REST_FORETOLD, REST_IDLE = 4.0, 1.5, 12.0, 50.0
 while the gap is over FAR times the target, when it is nearer, when the agents will say that it is near, and
 while the board is unchanged."""
 REST_A_SLOT = 0.002
-LONGEST_FORETOLD = 2.0
+LONGEST_FORETOLD = 10.0
 SAVE_SECONDS = 0.5
 
 
@@ -46,7 +46,7 @@ class Monitor:
             if not self._load(view.epoch):
                 self._board.wait(view.version, IDLE_SECONDS)
             return
-        finding = judge.assess(view, entries, search=True)
+        finding = judge.look(view, entries)
         self._record(judge, view, finding)
         took = time.monotonic() - began
         far = finding.gap > FAR * judge.job.tuning.gap

@@ -13,7 +13,9 @@ from coordinator.stage import BLANK, Stage
 from coordinator.wording import booking, finite
 
 BACKUP_SECONDS = 2.0
-"""How often the history is copied from the board, against the loss of board and monitor together."""
+"""How often the history and the best snapshot are copied, against the loss of the monitor and the board."""
+BACKUP_SHARE = 0.05
+"""A large snapshot is copied less often, so that copying takes at most this share of the time."""
 SILENT_SECONDS = 2.0
 """With no report for this long, the coordinator finds certificates itself when it is asked for one."""
 UNSETTLED_SECONDS = 10.0
@@ -27,7 +29,9 @@ class Observer:
         self.history = History()
         self._engine, self._board, self._stage = engine, engine.board, stage
         self._reported: float | None = None
-        self._backed_up = 0.0
+        self._next_backup = time.monotonic() + BACKUP_SECONDS
+        self._kept: tuple[bytes, Finding] | None = None
+        """The epoch and the best snapshot that any incarnation of the monitor has handed over."""
 
     def listen(self) -> None:
         report = unseal(self._board.get("report"))
@@ -35,11 +39,13 @@ class Observer:
         self._reported = report.get("clock", self._reported)
         if self.report:
             self._stage.judge.adopt(report)
-        if time.monotonic() - self._backed_up >= BACKUP_SECONDS:
+        if (began := time.monotonic()) >= self._next_backup:
             self.back_up()
+            if self.report and not self.report["done_at"]:
+                self._keep_best()
+            self._next_backup = began + max(BACKUP_SECONDS, (time.monotonic() - began) / BACKUP_SHARE)
 
     def back_up(self) -> None:
-        self._backed_up = time.monotonic()
         with contextlib.suppress(BoardUnavailable):
             self.history.merge(self._board.get("history"))
 
@@ -72,15 +78,25 @@ class Observer:
         entries: Entries = {}
         with contextlib.suppress(BoardUnavailable):
             view, entries = self._board.snapshot()
+            if (report := unseal(self._board.get("report"))).get("epoch") == self._stage.epoch:
+                judge.adopt(report)
         finding = judge.assess(view, entries, search=False)
         if finding.holds:
             return finding
         candidates = [judge.mended(view, entries)]
-        if (kept := self._engine.best()) and kept[0] == self._stage.epoch:
-            judge.adopt(kept[1]._asdict())
-            candidates.append(kept[1].entries)
+        self._keep_best()
+        if self._kept is not None and self._kept[0] == self._stage.epoch:
+            candidates.append(self._kept[1].entries)
         chosen = min(candidates, key=lambda candidate: judge.rank(judge.assess(view, candidate, search=True)))
         return judge.assess(view, chosen, search=False)
+
+    def _keep_best(self) -> None:
+        """Fetch the monitor's best snapshot, and its certificate, unless the one at hand is better."""
+        offered, judge, kept = self._engine.best(), self._stage.judge, self._kept
+        if offered is not None and offered[0] == self._stage.epoch:
+            judge.adopt(offered[1]._asdict())
+            if kept is None or kept[0] != offered[0] or judge.rank(offered[1]) <= judge.rank(kept[1]):
+                self._kept = offered
 
     def _look(self) -> tuple[View, Finding]:
         """The board as it is now, against the problem as it is now."""

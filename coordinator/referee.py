@@ -8,13 +8,15 @@ from coordinator.deployable import deployable
 from coordinator.engine import Engine
 from coordinator.judges import Finding
 from coordinator.observer import Observer
-from coordinator.patience import Patience
+from coordinator.patience import Outage, Patience, Work
 from coordinator.saboteur import Saboteur
 from coordinator.settings import Settings
 from coordinator.stage import Stage
 from coordinator.stopwatch import Stopwatch
 from coordinator.summary import Circumstances, outcome_of
 from flowmodel.result import Outcome
+
+BOARD_LOST = "the agents could not work, as the board could not be reached; check the Redis server"
 
 
 class Progress(NamedTuple):
@@ -37,10 +39,12 @@ class Referee:
         self.progress: Progress | None = None
         self._engine, self._stage, self._saboteur = engine, stage, saboteur
         self._settings, self._stopwatch, self._patience = settings, stopwatch, Patience()
+        self.outage = Outage()
 
     @property
     def stalled(self) -> bool:
-        return self._patience.exhausted
+        lost = self.outage.too_long and self._stopwatch.opened is not None and not self._saboteur.lasting()
+        return self._patience.exhausted or lost
 
     def renew(self) -> None:
         """The problem or the run has been disturbed, so earlier progress counts for nothing."""
@@ -48,13 +52,14 @@ class Referee:
         self.progress = self.progress and self.progress._replace(done=False)
 
     def make_allowance(self) -> None:
-        """Time does not count against a run that cannot be expected to show progress."""
+        """Work does not count against a run that cannot be expected to show progress."""
         excused = self._stopwatch.opened is None or self._saboteur.lasting()
         if excused or not self._stage.judge.gap_shows_progress:
             self._patience.renew()
 
-    def follow(self) -> None:
-        """Take in the monitor's latest report."""
+    def follow(self, work: Work) -> None:
+        """Take in the monitor's latest report, and the actors' work so far."""
+        self._patience.count(work)
         self.observer.listen()
         report, tuning = self.observer.report, self._settings.tuning
         if report.get("complete"):
@@ -90,8 +95,9 @@ class Referee:
     def outcome(self, otherwise: str, finding: Finding | None = None) -> Outcome:
         """`otherwise` is the status if the certificate falls short."""
         observer, stage, settings = self.observer, self._stage, self._settings
-        finding, solved = stage.concluded(finding or observer.best()), self._stopwatch.solving()
+        # The monitor goes on meanwhile. Its record is copied first, so that no row beats the result.
         observer.back_up()
+        finding, solved = stage.concluded(finding or observer.best()), self._stopwatch.solving()
         observer.history.add(stage.began + solved, finding, stage.job.revision)
         if finding.holds and observer.report.get("done_at"):
             solved = observer.report["done_at"] - stage.began
@@ -100,7 +106,7 @@ class Referee:
             "converged" if finding.holds else otherwise,
             self._stopwatch.parts(solved),
             [dict(record) for record in self._saboteur.records],
-            self._engine.warnings,
+            [*self._engine.warnings, *[BOARD_LOST] * self.outage.too_long],
             {"changes": list(stage.changes), **stage.summary()},
         )
         outcome = outcome_of(stage.judge, settings, finding, observer.history.columns(stage.began), run)

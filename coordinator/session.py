@@ -126,8 +126,7 @@ class Session:
                 self._launched = time.monotonic()
                 while self._stopping is None:
                     self._engine.tend()
-                    with contextlib.suppress(BoardUnavailable):
-                        self._tick()
+                    self._referee.outage.note(reached=self._try_tick())
                     self._take_errand()
                     self._mind_the_time()
                 outcome = self._last or self._referee.outcome(self._stopping)
@@ -137,6 +136,14 @@ class Session:
         else:
             self.ending.set_result(outcome)
 
+    def _try_tick(self) -> bool:
+        """Tend the run once, and return whether the board could be reached."""
+        try:
+            self._tick()
+        except BoardUnavailable:
+            return False
+        return True
+
     def _tick(self) -> None:
         view = self._engine.board.read()
         if self._stopwatch.opened is None:
@@ -145,7 +152,7 @@ class Session:
             self.supervisor.look(view)
             self.saboteur.act(self.seconds())
             self.stage.keep(view)
-            self._referee.follow()
+            self._referee.follow(self.supervisor.work())
             self.saboteur.heal(self.supervisor.alive, self._referee.observer.recovered)
             if self._stop_when_done or self._waiting:
                 self._hand_out_result(view)

@@ -7,6 +7,7 @@ from typing import Any
 from billboard.board import LEASE_SECONDS, MONITOR, View, by_slot
 from billboard.codec import Record, decode, number
 from coordinator.engine import Engine
+from coordinator.patience import Work
 from coordinator.worker import PULSE_SECONDS
 
 MOST_FAILURES = 10
@@ -22,6 +23,8 @@ class Supervisor:
         self._pulses: dict[int, Record] = {}
         self._steps: dict[int, tuple[float, int]] = defaultdict(lambda: (0.0, 0))
         self._earlier_steps: dict[int, int] = defaultdict(int)
+        self._worked: dict[int, float] = defaultdict(float)
+        self._work_seconds = 0.0
         self._recent: dict[int, tuple[tuple[float, int], ...]] = {}
         """For each slot, when its latest counts of steps were first seen."""
 
@@ -49,6 +52,12 @@ class Supervisor:
         seen = (self._pulses.get(slot, {}).get("idle_at") for slot in self._engine.actors)
         return all(isinstance(version, bytes) and version == view.version for version in seen)
 
+    def work(self) -> Work:
+        """Return what all incarnations of the actors have done, as far as their pulses tell."""
+        steps = {slot: self._earlier_steps[slot] + self._steps[slot][1] for slot in self._engine.actors}
+        looks = steps.pop(MONITOR, 0)
+        return Work(self._work_seconds, sum(steps.values()) / max(len(steps), 1), looks)
+
     def roster(self) -> list[dict[str, Any]]:
         return [
             {
@@ -69,6 +78,10 @@ class Supervisor:
     def _count(self, slot: int, pulse: Record) -> None:
         if (number(pulse, "failures") or 0) >= MOST_FAILURES:
             raise RuntimeError(f"actor {slot} keeps failing:\n{pulse.get('failure')}")
+        if (worked := number(pulse, "worked")) is not None:
+            # A new incarnation counts from 0 again.
+            self._work_seconds += worked - self._worked[slot] if worked >= self._worked[slot] else worked
+            self._worked[slot] = worked
         incarnation, steps = number(pulse, "incarnation"), number(pulse, "steps")
         if incarnation is not None and steps is not None:
             if incarnation != self._steps[slot][0]:

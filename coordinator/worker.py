@@ -91,6 +91,7 @@ class Worker:
             role = self._role
             news = {"incarnation": self.incarnation, "failures": self._failures, "failure": self._failure}
             news |= {"steps": role.steps, "idle_at": role.idle_at} if role else {}
+            news |= {"worked": role.worked} if isinstance(role, Stepper) else {}
             if time.monotonic() - self._turn_began < max(HUNG_SECONDS, HUNG_FACTOR * self._longest_turn):
                 try:
                     with contextlib.suppress(BoardUnavailable):
@@ -115,7 +116,8 @@ def warm_up(objective: str, rule: str) -> None:
     start, slots = Start(paths_from([(0, 1.0, [0])]), {}), 1 if rule in CENTRAL else 2
     publish_job(board, new_job(problem, Tuning(objective, rule), slots, start))
     steppers = [Stepper(board, slot, board.claim(slot)) for slot in range(slots)]
-    for stepper in 3 * steppers:
+    # The first actor also takes some steps in a row, as it does when another is late.
+    for stepper in (*steppers, *3 * steppers[:1], *4 * steppers):
         stepper.step()
     monitor = Monitor(board, stop)
     while not monitor.steps:

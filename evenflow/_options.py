@@ -11,7 +11,7 @@ from coordinator.faults import read_scenario
 from coordinator.settings import DEFAULT_GAPS, DEFAULT_TUNNELS, Settings, check_fit, slots_for, tuning_for
 from evenflow._problem import Problem
 from evenflow._result import Result, load
-from flowmodel.carry import carried_over
+from flowmodel.carry import carried_over, carry_prices
 from flowmodel.errors import quoted, suggestion
 from flowmodel.formats.numbers import positive, quantity
 from flowmodel.formats.read import Location, check_demand
@@ -19,6 +19,7 @@ from flowmodel.formats.request_rows import listed_requests, with_requests
 from flowmodel.formats.weights import with_weights
 from flowmodel.problem import Problem as Model
 from flowmodel.restrictions import restricted
+from flowmodel.result import Outcome
 from flowmodel.travel_times import TIMED, timed
 from flowmodel.weather import STEADY, weather_from
 
@@ -81,11 +82,7 @@ def checked(problem: Problem, objective: str, options: Options) -> tuple[Model, 
         None if limit is None else positive(limit, "--time-limit"),
         () if faults is None else tuple(read_scenario(Path(faults))),
         quantity(options.get("chaos") or 0, "--chaos"),
-        None
-        if earlier is None
-        else Start(
-            carried_over(earlier.paths, earlier.problem, model), numbers(earlier.summary.get("shared"))
-        ),
+        None if earlier is None else _start_from(earlier, model),
         {
             "tunnels": None if tunnels is None else str(tunnels),
             "capacities": None if capacities is None else str(capacities),
@@ -95,6 +92,14 @@ def checked(problem: Problem, objective: str, options: Options) -> tuple[Model, 
         rounding,
     )
     return model, settings
+
+
+def _start_from(earlier: Outcome, model: Model) -> Start:
+    """Take up a result's paths and shared parameters. Its certificate serves as the first multipliers."""
+    shared: dict[str, object] = {**numbers(earlier.summary.get("shared"))}
+    if earlier.summary["objective"] == "congestion":
+        shared["multipliers"] = carry_prices(earlier.price, earlier.problem.network, model.network)
+    return Start(carried_over(earlier.paths, earlier.problem, model), shared)
 
 
 def _prepared(problem: Problem, objective: str) -> Model:

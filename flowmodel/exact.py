@@ -46,9 +46,9 @@ def least_congestion(
 
 
 def least_bandwidth(problem: Problem, congestion: float, method: str = "simplex") -> Optimum:
-    """The least Σ link flow of any routing whose congestion is at most that given."""
-    model = _model(problem)
-    found = _solve(model, np.append(model.usage.sum(axis=0), 0.0), congestion, method)
+    """The least Σ metric × link flow of any routing whose congestion is at most that given."""
+    model, network = _model(problem), problem.network
+    found = _solve(model, np.append(model.usage.T @ network.metric[network.usable], 0.0), congestion, method)
     return found._replace(value=found.value * model.unit)
 
 

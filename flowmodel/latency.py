@@ -14,6 +14,8 @@ FORM, BASE, SCALE, RATE, POWER, TERMS = range(6)
     POLYNOMIAL  Σ row[TERMS + k] × load ^ (k + 1)
     MM1         RATE / (1 − u), and with POWER 1 the delay that one more unit adds to the others
 """
+TANGENT_SHARE = 0.02
+"""A price is taken to be linear while the load changes by this share of itself, or of a queue's room."""
 LEAST_UTILIZATION = 1e-12
 """Slopes are taken here and not at 0, where that of a power under 1 is infinite."""
 
@@ -74,3 +76,14 @@ def price_and_slope(table: Floats, link: int, load: float) -> tuple[float, float
     delay, slope = rate * waiting * (1 + max(used - KNEE, 0.0) * waiting), (rate * waiting) ** 2
     bend = 2 * slope * rate * waiting if used < KNEE else 0.0
     return base + delay + power * load * slope, slope + power * (slope + load * bend)
+
+
+@inlined
+def tangent_range(table: Floats, link: int, load: float) -> float:
+    """Return how far the load may change before the price's tangent no longer stands in for the price."""
+    form = table[link, FORM]
+    if form == BPR and table[link, SCALE] == 0:
+        return np.inf
+    if form == MM1:
+        load = min(load, max(1 - table[link, RATE] * load, 1 - KNEE) / table[link, RATE])
+    return TANGENT_SHARE * load

@@ -10,12 +10,13 @@ import numpy as np
 
 from flowmodel.arrays import Floats
 from flowmodel.compiled import inlined, inner, kernel
-from flowmodel.latency import latency_table, price_and_slope
+from flowmodel.latency import latency_table, price_and_slope, tangent_range
 from flowmodel.penalty import INTERCEPT, RATE, ROUNDING, TOLL, rounded_ramp
 from flowmodel.problem import Network
 
 LOWEST_EXPONENT = -200.0
 HIGHEST_EXPONENT = 200.0
+FINEST_SUM = 4
 
 
 class Curves(NamedTuple):
@@ -38,6 +39,8 @@ class Market(NamedTuple):
     load: Floats
     price: Floats
     slope: Floats
+    leeway: Floats
+    """How much more load may come or go before `add_load` works the price out afresh."""
 
 
 def exponential(network: Network, sharpness: float, congestion: float) -> Curves:
@@ -76,29 +79,59 @@ def reprice(market: Market, link: int, load: float) -> None:
         market.price[link], market.slope[link] = price + table[link, TOLL], rise * table[link, RATE]
     elif len(curves.latency):
         market.price[link], market.slope[link] = price_and_slope(curves.latency, link, load)
+        market.leeway[link] = tangent_range(curves.latency, link, load)
     else:
         exponent = min(max(curves.rate[link] * load - curves.offset, LOWEST_EXPONENT), HIGHEST_EXPONENT)
         price = curves.scale[link] * math.exp(exponent)
         market.price[link], market.slope[link] = price, price * curves.rate[link]
 
 
+@inlined
+def add_load(market: Market, link: int, amount: float) -> None:
+    """Change a link's load. For small changes a travel time follows its tangent, which is much quicker."""
+    if len(market.curves.latency):
+        market.leeway[link] -= abs(amount)
+        if market.leeway[link] >= 0:
+            market.load[link] += amount
+            market.price[link] += amount * market.slope[link]
+            return
+    reprice(market, link, market.load[link] + amount)
+
+
+@kernel
+def _blank_market(curves: Curves, links: int) -> Market:
+    return Market(curves, np.empty(links), np.empty(links), np.empty(links), np.empty(links))
+
+
 @kernel
 def market_at(curves: Curves, loads: Floats) -> Market:
-    market = Market(curves, np.empty(len(loads)), np.empty(len(loads)), np.empty(len(loads)))
+    market = _blank_market(curves, len(loads))
     for link in range(len(loads)):
         reprice(market, link, loads[link])
     return market
 
 
 @kernel
+def descends(curves: Curves, loads: Floats, change: Floats) -> bool:
+    """True only if the change does not raise the potential.
+
+    That is convex, so a right Riemann sum of its derivative errs upwards. Finer sums are tried in turn.
+    """
+    market, total, parts = _blank_market(curves, len(loads)), 0.0, 1
+    while parts <= FINEST_SUM:
+        for part in range(1, parts + 1, 2):
+            total += _derivative(market, loads, change, part / parts)
+        if total <= 0:
+            return True
+        parts *= 2
+    return False
+
+
+@kernel
 def best_fraction(curves: Curves, loads: Floats, change: Floats) -> float:
-    """Return 1 if the whole change lowers the potential, and else about the share that lowers it most."""
-    market = Market(curves, np.empty(len(loads)), np.empty(len(loads)), np.empty(len(loads)))
-    rise = _derivative(market, loads, change, 1.0)
-    if rise > 0:  # The potential is convex, so a right Riemann sum of its derivative errs upwards.
-        for quarter in range(1, 4):
-            rise += _derivative(market, loads, change, quarter / 4)
-    if rise <= 0:
+    """Return the θ in [0, 1] that minimizes the potential at loads + θ × change, or just under it."""
+    market = _blank_market(curves, len(loads))
+    if _derivative(market, loads, change, 1.0) <= 0:
         return 1.0
     low, high = 0.0, 1.0
     for _ in range(40):

@@ -8,38 +8,43 @@ from agents.descent.bundles import Branches
 from agents.descent.shift import Runs, shift_flow
 from flowmodel.arrays import Flags, Floats, Ints
 from flowmodel.compiled import inlined, inner, kernel, wide
-from flowmodel.pricing import Curves, Market, best_fraction, market_at
+from flowmodel.pricing import Curves, Market, best_fraction, descends, market_at
 
 
 class Effort(NamedTuple):
     """How long balancing goes on after its first pass."""
 
     visits: int
-    """It stops once its passes have visited this many links."""
+    """It stops before its further passes would visit more links than this."""
     passes: int
     reduction: float
     """It stops once a pass finds no more than this share of the excess that the first one found."""
 
 
+class Shifted(NamedTuple):
+    """A split that is not on the board yet, and how it would change the links' loads."""
+
+    split: Floats
+    change: Floats
+
+
 class _Work(NamedTuple):
     cost: Floats
-    """Of each branch."""
+    """It has one place per branch."""
     marks: Flags
     links: Ints
 
 
 @kernel
 def balance(
-    branches: Branches, before: Floats, proposed: Floats, curves: Curves, totals: Floats, effort: Effort
-) -> tuple[Floats, float]:
-    """Return a better split than `before`, which is part of the totals, and the excess of the first pass.
+    branches: Branches, start: Shifted, curves: Curves, totals: Floats, effort: Effort
+) -> tuple[Shifted, float]:
+    """Return a split that is better than that of `start`, and the excess that the first pass found.
 
-    Balancing begins from the `proposed` split. The whole move is then cut short if it would raise the
-    potential. Passes after the first leave out bundles that were whole on their cheapest branch. They go
-    forwards and backwards in turn, since passes in one direction can make the multipliers oscillate.
+    Further passes leave out the bundles that were whole on their cheapest branch. They go forwards and
+    backwards in turn, since passes in one direction can make the multipliers oscillate.
     """
-    split, links = proposed.copy(), len(totals)
-    market = market_at(curves, totals + load_change(branches, before, split, links))
+    split, market, links = start.split.copy(), market_at(curves, totals + start.change), len(totals)
     work = _Work(np.empty(len(split)), np.zeros(links, np.bool_), np.empty(2 * links + 1, np.int32))
     active, count, found, visits = np.empty(len(branches.first), np.int32), 0, 0.0, 0
     for bundle in range(len(branches.first) - 1):
@@ -48,15 +53,47 @@ def balance(
         if unsettled:
             active[count], count = bundle, count + 1
             visits += branches.start[branches.first[bundle + 1]] - branches.start[branches.first[bundle]]
-    for done in range(min(effort.passes, 1 + effort.visits // max(visits, 1))):
+    for done in range(min(effort.passes, effort.visits // max(visits, 1))):
         excess = 0.0
         for at in range(count):
             bundle = active[at if done % 2 else count - 1 - at]
             excess += _balance_bundle(branches, wide(bundle), split, market, work)[0]
         if excess <= effort.reduction * found:
             break
-    fraction = best_fraction(curves, totals, load_change(branches, before, split, links))
-    return split if fraction == 1 else before + fraction * (split - before), found
+    return Shifted(split, market.load - totals), found
+
+
+@kernel
+def limit_speed(
+    branches: Branches, before: Floats, move: Shifted, curves: Curves, totals: Floats, stretch: float
+) -> Floats:
+    """Return a split in the direction of the move that does not raise the potential.
+
+    It goes `stretch` times as far if that is safe. Where two actors' commodities must trade places, each
+    then makes room for the other's next step. Otherwise it is the move itself, or a part of it.
+    """
+    if stretch > 1:
+        further = _stretch_split(branches.first, before, move.split, stretch)
+        if descends(curves, totals, load_change(branches, before, further, len(totals))):
+            return further
+    if descends(curves, totals, move.change):
+        return move.split
+    fraction = best_fraction(curves, totals, load_change(branches, before, move.split, len(totals)))
+    return before + fraction * (move.split - before)
+
+
+@kernel
+def _stretch_split(first: Ints, before: Floats, after: Floats, stretch: float) -> Floats:
+    """Stretch each bundle's move as far as its branches keep flows of 0 or more."""
+    further = np.empty(len(after))
+    for bundle in range(len(first) - 1):
+        extra = stretch - 1
+        for branch in range(first[bundle], first[bundle + 1]):
+            if after[branch] < before[branch]:
+                extra = min(extra, after[branch] / (before[branch] - after[branch]))
+        for branch in range(first[bundle], first[bundle + 1]):
+            further[branch] = max(after[branch] + extra * (after[branch] - before[branch]), 0.0)
+    return further
 
 
 @inner
@@ -65,13 +102,19 @@ def _balance_bundle(
 ) -> tuple[float, bool]:
     """Level each branch with the cheapest. Returns the excess before that, and whether others had flow."""
     first, end = wide(branches.first[bundle]), wide(branches.first[bundle + 1])
+    if end - first == 2:  # Two branches share no link, and lie side by side.
+        runs = Runs(branches.start[first], branches.start[first + 1], branches.start[end])
+        moved, saving = shift_flow(market, branches.links, runs, -split[first + 1], split[first])
+        dearer = split[first] if saving > 0 else split[first + 1]
+        split[first], split[first + 1] = split[first] - moved, split[first + 1] + moved
+        return dearer * abs(saving), dearer > 0
     cheapest = _price_branches(branches, first, end, market.price, work.cost)
     excess, unsettled = 0.0, False
     for branch in range(first, end):
         if branch != cheapest and split[branch] > 0:
             excess, unsettled = excess + split[branch] * (work.cost[branch] - work.cost[cheapest]), True
             runs = _difference(branches, branch, cheapest, work)
-            moved = shift_flow(market, work.links, runs, -split[cheapest], split[branch])
+            moved, _ = shift_flow(market, work.links, runs, -split[cheapest], split[branch])
             split[branch], split[cheapest] = split[branch] - moved, split[cheapest] + moved
     return excess, unsettled
 
@@ -103,7 +146,7 @@ def _difference(branches: Branches, old: int, new: int, work: _Work) -> Runs:
     for at in range(begin, end):
         link = np.uint32(branches.links[at])
         work.links[size], size, work.marks[link] = link, size + np.uint64(work.marks[link]), False
-    return Runs(wide(middle), wide(size))
+    return Runs(0, wide(middle), wide(size))
 
 
 @kernel

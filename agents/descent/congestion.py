@@ -1,10 +1,20 @@
-"""`descent` for least congestion: the method of multipliers, at a level that follows the congestion."""
+"""`descent` for least congestion: the method of multipliers, at a level that follows the congestion.
+
+Beside the plan and the controls, the shared record holds:
+
+    multipliers  one per link
+    bandwidth    Σ weight × load after the last search
+    steady       whether that search left the bandwidth about as it was
+    expected     before certifying only: the excess that the last search found
+    expected_at  before certifying only: the fingerprint of the totals then
+"""
 
 import numpy as np
 
 from agents.descent.balance import Effort
+from agents.descent.controls import Controls
 from agents.descent.flows import Flows
-from agents.descent.multipliers import Controls, Pricer
+from agents.descent.multipliers import Pricer, Prices
 from agents.descent.plan import Measures, Plan, Task, live_postings
 from agents.descent.rule import Certificate, Descent, Pace, Review
 from agents.job import Job
@@ -15,41 +25,39 @@ from flowmodel.arrays import Floats
 from flowmodel.certificate import paid, smoothing_error, sparse_price
 from flowmodel.penalty import (
     augmented_lagrangian,
-    balanced_level,
     moved_multipliers,
     penalty_prices,
-    penalty_table,
 )
 from flowmodel.pricing import Curves
 
 STEADY = 0.01
 """A certified run goes on while a search still changes the weighted bandwidth by this share."""
-TOLL_CUT = 0.3
-SEARCH_METRIC = 10.0
+TOLL_BLAME, TOLL_CUT = 0.3, 0.3
+"""The tolls are to blame if certifying finds twice the expected excess, and TOLL_BLAME times the target gap
+more. Their ceiling then falls to TOLL_CUT times their rate, or further if the gap is far off."""
 
 
 class CongestionDescent(Descent, CongestionRule[Flows]):
-    pace = Pace(Effort(50_000, 20, 0.05), lost=0.1, balanced=0.2, rounds=7, searches=1.0)
+    pace = Pace(Effort(50_000, 20, 0.05), None, stretch=1.0, lost=0.1, balanced=0.2, rounds=7, searches=1.0)
 
     def __init__(self, job: Job) -> None:
         super().__init__(job)
         self._pricer = Pricer(self.network, job.tuning.gap)
 
-    def pricing(self, totals: Floats, shared: Record) -> tuple[Curves, float]:
-        if not (congestion := self.network.congestion(totals)):
-            return Curves(penalty=np.zeros((self.link_count, 4))), 1.0
-        penalty = self._pricer.penalty(shared, totals, congestion)
-        return Curves(penalty=penalty_table(penalty, balanced_level(penalty, totals))), congestion
+    def pricing(self, totals: Floats, shared: Record) -> Curves:
+        prices = self._pricer.prices(shared, totals)
+        return Curves(penalty=np.zeros((self.link_count, 4)) if prices is None else prices.table)
+
+    def total_cost(self, totals: Floats) -> float:
+        return self.network.congestion(totals) or 1.0
 
     def prices(self, loads: Floats, shared: Record) -> Floats:
         return self._pricer.multipliers(shared, loads)
 
     def potential(self, loads: Floats, shared: Record) -> float:
-        if not (congestion := self.network.congestion(loads)):
+        if (prices := self._pricer.prices(shared, loads)) is None:
             return 0.0
-        penalty = self._pricer.penalty(shared, loads, congestion)
-        level = balanced_level(penalty, loads)
-        return augmented_lagrangian(penalty, level, penalty_prices(penalty_table(penalty, level), loads))
+        return augmented_lagrangian(prices.penalty, prices.level, penalty_prices(prices.table, loads))
 
     def estimate(self, reading: Reading) -> float:
         return Measures.read(live_postings(reading)).found
@@ -64,32 +72,43 @@ class CongestionDescent(Descent, CongestionRule[Flows]):
         return Certificate(price, cost or 1.0, smoothing_error(self.network, price, totals))
 
     def review(self, totals: Floats, shared: Record, plan: Plan, measures: Measures) -> Review:
-        if not (congestion := self.network.congestion(totals)):
+        """Move the multipliers towards the prices, and revise the controls."""
+        if (prices := self._pricer.prices(shared, totals)) is None:
             return Review({"steady": True}, promising=True)
-        controls, penalty = Controls.read(shared), self._pricer.penalty(shared, totals, congestion)
-        price = penalty_prices(penalty_table(penalty, balanced_level(penalty, totals)), totals)
+        controls, price = self._pricer.controls(shared), penalty_prices(prices.table, totals)
         error = smoothing_error(self.network, price, totals)
-        multipliers = moved_multipliers(penalty, price, controls.step(error, measures.excess, measures.found))
+        multipliers = moved_multipliers(prices.penalty, price, controls.multiplier_step(error, measures))
         bandwidth, steady = number(shared, "bandwidth") or 0.0, shared.get("steady") is True
         if plan.task == Task.SEARCH:
-            before, bandwidth = bandwidth, paid(self._pricer.length, totals)
+            before, bandwidth = bandwidth, paid(self.network.positive_metric, totals)
             steady = abs(bandwidth - before) <= STEADY * bandwidth
         elif plan.task == Task.CERTIFY:
-            controls, steady = self._after_failure(controls, totals, shared, measures.found), False
-        controls = controls.revised(error, measures.excess, measures.found)
-        revised = {**controls._asdict(), "multipliers": multipliers, "bandwidth": bandwidth, "steady": steady}
-        shortfall = smoothing_error(self.network, multipliers, totals) + max(measures.excess, measures.found)
-        if not (steady and self._within_target(shortfall)):
+            controls, steady = self._learn_from_failure(prices, totals, shared, measures.found), False
+        revised = controls.revise(error, measures, prices.toll_rate)._asdict()
+        revised |= {"multipliers": multipliers, "bandwidth": bandwidth, "steady": steady}
+        excess = max(measures.excess, measures.found)
+        if not (steady and self._within_target(excess)):
             return Review(revised, promising=False)
-        return Review({**revised, "expected": measures.found, "at": self.fingerprint(totals)}, promising=True)
+        revised |= {"expected": measures.found, "expected_at": self.fingerprint(totals)}
+        return Review(
+            revised, self._within_target(excess + smoothing_error(self.network, multipliers, totals))
+        )
 
-    def _after_failure(
-        self, controls: Controls, totals: Floats, shared: Record, unclaimed: float
+    def _learn_from_failure(
+        self, prices: Prices, totals: Floats, shared: Record, unclaimed: float
     ) -> Controls:
-        gap, ordered_at = self.job.tuning.gap, shared.get("at")
-        if not isinstance(ordered_at, bytes) or ordered_at != self.fingerprint(totals):
-            return controls._replace(toll_ceiling=np.inf)
-        if unclaimed <= 2 * (number(shared, "expected") or 0.0) + 0.3 * gap:
+        """Return the controls after certifying in vain.
+
+        Tolls can bar a link that the optimum needs, such as one with a huge weight. Searches then find little
+        excess, and only the certificate, which has no tolls, shows what is missed.
+        """
+        controls, gap, expected_at = (
+            self._pricer.controls(shared),
+            self.job.tuning.gap,
+            shared.get("expected_at"),
+        )
+        if not isinstance(expected_at, bytes) or expected_at != self.fingerprint(totals):
+            return controls.forget()
+        if unclaimed <= 2 * (number(shared, "expected") or 0.0) + TOLL_BLAME * gap:
             return controls
-        rate = self._pricer.toll_rate(controls, totals, self.network.congestion(totals))
-        return controls._replace(toll_ceiling=rate * min(TOLL_CUT, gap / unclaimed))
+        return controls._replace(toll_ceiling=prices.toll_rate * min(TOLL_CUT, gap / unclaimed))

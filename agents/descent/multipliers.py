@@ -1,7 +1,6 @@
-"""The multipliers on the board for least congestion, and how they are revised after each round.
+"""From the multipliers and controls on the board to the link prices for least congestion.
 
-They are scaled so that Σ multiplier × capacity = 1, which makes them a certificate as they stand. Beside
-them are a few numbers that shape the penalty. All are read with suspicion, since any contents must heal.
+Multipliers are scaled so that Σ multiplier × capacity = 1, which makes them a certificate as they stand.
 """
 
 import math
@@ -9,104 +8,109 @@ from typing import NamedTuple
 
 import numpy as np
 
-from billboard.codec import Record, number, vector
+from agents.descent.controls import Controls
+from billboard.codec import Record, vector
 from flowmodel.arrays import Floats
 from flowmodel.certificate import paid
-from flowmodel.penalty import Penalty
+from flowmodel.compiled import kernel
+from flowmodel.penalty import Penalty, balanced_level, penalty_table
 from flowmodel.problem import Network
 
 OPENING_SHARPNESS = 6.0
-"""Where the board has no multipliers, they are exp(this × (u − U)/U) / capacity."""
-OPENING_STIFFNESS, LEAST_STIFFNESS, MOST_STIFFNESS = 8.0, 4.0, 1000.0
-STIFFNESS_BALANCE, STIFFNESS_RATE, STIFFNESS_STEP, MISSING_PATHS = 1.0, 0.2, 4.0, 0.1
+"""Where the board has no valid multipliers, they go by exp(this × u / U) / capacity."""
 SLACK_STIFFNESS = 0.1
-NARROW = 0.5
-COARSEST, SHRINK, GROW = 0.3, 0.3, 2.0
-JUMP = 30.0
+"""A link with no multiplier is as stiff as one with this share of the typical multiplier. A narrow link is
+stiffer, since a little flow can overload it many times over."""
 BARRIER = 0.1
+"""The barrier accounts for this share of the coarseness."""
 TOLL, MOST_TOLL, LEAST_TOLL = 1.0, 0.3, 0.2
-DAMPING, MISSING_DAMPING, LAG_DAMPING, LEAST_STEP, MOST_STEP = 0.1, 1.0, 100.0, 0.05, 1.0
-PATIENCE, HEADWAY, LEAST_TRUST = 30.0, 0.8, 1 / 32
+"""Tolls go by the links' weights, and keep traffic on short paths. They make up TOLL times the coarseness of
+all cost, but at most MOST_TOLL of it, and at least LEAST_TOLL times the target gap."""
 
 
-class Controls(NamedTuple):
-    stiffness: float
-    coarseness: float
-    toll_ceiling: float
-    trust: float
-    record: float
-    waited: float
+class Prices(NamedTuple):
+    """The penalty of one step, with what follows from it."""
 
-    @staticmethod
-    def read(shared: Record) -> "Controls":
-        return Controls(
-            number(shared, "stiffness", LEAST_STIFFNESS, MOST_STIFFNESS) or OPENING_STIFFNESS,
-            number(shared, "coarseness", 1e-15, COARSEST) or COARSEST,
-            number(shared, "toll_ceiling") or math.inf,
-            number(shared, "trust", LEAST_TRUST, 1) or 1.0,
-            number(shared, "record") or math.inf,
-            number(shared, "waited") or 0.0,
-        )
-
-    def step(self, error: float, excess: float, found: float) -> float:
-        found, excess = max(found, 1e-300), max(excess, 1e-300)
-        step = min(DAMPING / found, MISSING_DAMPING * error / found, LAG_DAMPING * error / excess)
-        return self.trust * min(max(step, LEAST_STEP), MOST_STEP)
-
-    def revised(self, error: float, excess: float, found: float) -> "Controls":
-        estimate = error + found
-        if estimate > JUMP * self.coarseness:
-            return Controls.read({})._replace(
-                coarseness=min(estimate, COARSEST), toll_ceiling=self.toll_ceiling
-            )
-        ratio = error / max(STIFFNESS_BALANCE * (excess + MISSING_PATHS * found), 1e-300)
-        stiffness = self.stiffness * min(max(ratio, 1 / STIFFNESS_STEP), STIFFNESS_STEP) ** STIFFNESS_RATE
-        coarseness = min(max(estimate, SHRINK * self.coarseness, 1e-15), GROW * self.coarseness, COARSEST)
-        trust, record, waited = self.trust, self.record, self.waited + 1
-        if estimate < HEADWAY * record:
-            trust, record, waited = min(trust * 1.1, 1.0), estimate, 0.0
-        elif waited * trust > PATIENCE:
-            trust, record, waited = max(trust / 2, LEAST_TRUST), estimate, 0.0
-        return Controls(
-            min(max(stiffness, LEAST_STIFFNESS), MOST_STIFFNESS),
-            coarseness,
-            self.toll_ceiling,
-            trust,
-            record,
-            waited,
-        )
+    penalty: Penalty
+    level: float
+    table: Floats
+    toll_rate: float
+    """The toll per unit of weight."""
 
 
 class Pricer:
+    """Decodes a shared record only when it has changed."""
+
     def __init__(self, network: Network, gap: float) -> None:
-        self._network, self._gap = network, gap
-        self.capacity = network.capacity * network.usable
-        self.length = network.positive_metric
+        self._network, self._least_toll = network, LEAST_TOLL * gap
+        self._capacity = network.capacity * network.usable
+        # Even if every link were full, tolls at this rate would make up no more than their least share.
+        self._harmless_rate = self._least_toll / (paid(network.positive_metric, self._capacity) or 1.0)
+        self._known: tuple[Record, Controls, Floats | None] | None = None
+
+    def controls(self, shared: Record) -> Controls:
+        return self._decode(shared)[0]
 
     def multipliers(self, shared: Record, totals: Floats) -> Floats:
-        found = vector(shared, "multipliers", np.float64)
-        if found is not None and len(found) == len(totals) and 0 <= found.min() <= found.max() < 1e100:
-            found = found * self._network.usable
-            if (budget := paid(found, self.capacity)) > 1e-100:
-                return found / budget
+        if (posted := self._decode(shared)[1]) is not None:
+            return posted
         used = self._network.utilization(totals)
-        found = np.exp(OPENING_SHARPNESS * used / (used.max() or 1.0)) * self._network.per_capacity
-        return found / (paid(found, self.capacity) or 1.0)
+        opening: Floats = np.exp(OPENING_SHARPNESS * used / (used.max() or 1.0)) * self._network.per_capacity
+        return opening / (paid(opening, self._capacity) or 1.0)
 
-    def toll_rate(self, controls: Controls, totals: Floats, congestion: float) -> float:
-        share = max(min(TOLL * controls.coarseness, MOST_TOLL), LEAST_TOLL * self._gap)
-        harmless = LEAST_TOLL * self._gap / paid(self.length, self.capacity)
-        return max(min(share * congestion / paid(self.length, totals), controls.toll_ceiling), harmless)
-
-    def penalty(self, shared: Record, totals: Floats, congestion: float) -> Penalty:
-        controls, multiplier = Controls.read(shared), self.multipliers(shared, totals)
-        weight, per_capacity = multiplier * self.capacity, self._network.per_capacity
-        typical = paid(weight, multiplier)
-        narrow = np.maximum(per_capacity * (paid(weight, weight) / typical), 1.0) ** NARROW
-        return Penalty(
-            multiplier,
-            controls.stiffness / congestion * (multiplier + SLACK_STIFFNESS * typical * narrow),
-            per_capacity * (BARRIER * controls.coarseness * congestion / len(totals)),
-            self.length * self.toll_rate(controls, totals, congestion),
-            self.capacity,
+    def prices(self, shared: Record, totals: Floats) -> Prices | None:
+        """Return None if there is no flow to price."""
+        if not (congestion := self._network.congestion(totals)):
+            return None
+        controls, weight = self.controls(shared), self._network.positive_metric
+        share = max(min(TOLL * controls.coarseness, MOST_TOLL), self._least_toll)
+        rate = max(min(share * congestion / paid(weight, totals), controls.toll_ceiling), self._harmless_rate)
+        penalty, level, table = _fit_penalty(
+            self.multipliers(shared, totals),
+            self._capacity,
+            totals,
+            controls.stiffness / congestion,
+            SLACK_STIFFNESS,
+            BARRIER * controls.coarseness * congestion / len(totals),
+            rate * weight,
         )
+        return Prices(penalty, level, table, rate)
+
+    def _decode(self, shared: Record) -> tuple[Controls, Floats | None]:
+        if (known := self._known) is None or known[0] is not shared:
+            known = self._known = (shared, Controls.read(shared), self._valid_multipliers(shared))
+        return known[1:]
+
+    def _valid_multipliers(self, shared: Record) -> Floats | None:
+        posted = vector(shared, "multipliers", np.float64)
+        if posted is None or len(posted) != len(self._capacity):
+            return None
+        if not 0 <= posted.min() <= posted.max() < 1e100 or (budget := paid(posted, self._capacity)) < 1e-100:
+            return None
+        return np.asarray(posted * self._network.usable / budget)
+
+
+@kernel
+def _fit_penalty(
+    multiplier: Floats,
+    capacity: Floats,
+    totals: Floats,
+    stiffness: float,
+    slack_stiffness: float,
+    barrier: float,
+    toll: Floats,
+) -> tuple[Penalty, float, Floats]:
+    """Make each link as stiff as its multiplier is high, and return the penalty, its level and its table."""
+    typical, width = 0.0, 0.0  # The multiplier and the capacity of a typical tight link.
+    for link in range(len(totals)):
+        typical += multiplier[link] * capacity[link] * multiplier[link]
+        width += (multiplier[link] * capacity[link]) ** 2
+    width /= typical
+    penalty = Penalty(multiplier, np.ones(len(totals)), np.zeros(len(totals)), toll, capacity)
+    for link in range(len(totals)):
+        if capacity[link] > 0:
+            slack = slack_stiffness * typical * math.sqrt(max(width / capacity[link], 1.0))
+            penalty.stiffness[link] = stiffness * (multiplier[link] + slack)
+            penalty.barrier[link] = barrier / capacity[link]
+    level = balanced_level(penalty, totals)
+    return penalty, level, penalty_table(penalty, level)

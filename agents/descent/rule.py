@@ -19,7 +19,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agents.descent.balance import Effort, balance, known_excess
+from agents.descent.balance import Effort, Shifted, balance, known_excess, limit_speed
 from agents.descent.bundles import sum_flows
 from agents.descent.flows import Flows, KnownPaths
 from agents.descent.plan import Measures, Plan, Task, live_postings
@@ -44,6 +44,10 @@ class Pace(NamedTuple):
     """How an objective divides its work between searching and balancing."""
 
     effort: Effort
+    """The balancing of each step during its turn, against fresh totals."""
+    ahead: Effort | None
+    """The balancing before the turn, if any, which actors do side by side."""
+    stretch: float
     lost: float
     """Searches follow one another with no balancing rounds between while they find more than this."""
     balanced: float
@@ -68,14 +72,20 @@ class Review(NamedTuple):
     """Its own fields of the next shared record."""
     promising: bool
     """Whether the target seems to be met, so that it is time to certify."""
+    near: bool = False
+    """Whether it may be met by the time that the next search is due, so that certifying comes first."""
 
 
 class Descent(PathRule[Flows]):
     pace: Pace
 
     @abstractmethod
-    def pricing(self, totals: Floats, shared: Record) -> tuple[Curves, float]:
-        """Return the prices that a step balances, and about what all flow costs at them."""
+    def pricing(self, totals: Floats, shared: Record) -> Curves:
+        """Return the prices that a step balances."""
+
+    @abstractmethod
+    def total_cost(self, totals: Floats) -> float:
+        """Return about what all flow costs at those prices, or 1 if that is nothing."""
 
     @abstractmethod
     def certificate(self, totals: Floats, shared: Record) -> Certificate: ...
@@ -109,12 +119,15 @@ class Descent(PathRule[Flows]):
         others = [reading.postings[other] for other in reading.live & reading.postings.keys() - {slot}]
         done = sum(map(plan.carried_out_in, others))
         if plan.carried_out_in(posting) and done < len(others):
+            if self.pace.ahead and posting.get("again") is False:
+                return self._balance(slot, state, plan, reading)
             return Deferred(partial(self._step_alone, slot, state, plan, reading))
         if plan.task == Task.SEARCH or number(posting, "found") is None:
             return self._search(slot, state, plan, reading)
-        move = self._balance(slot, state, plan, posting)
-        # The plan's author committed last, so the others have more to gain.
-        return Deferred(lambda: move) if plan.author == slot and others and not done else move
+        if plan.author == slot and others and not done and not self.pace.ahead:
+            # The plan's author committed last, so the others have more to gain.
+            return Deferred(partial(self._balance, slot, state, plan, reading))
+        return self._balance(slot, state, plan, reading)
 
     def settled(self, reading: Reading) -> bool:
         if Plan.read(reading.shared).task != Task.CERTIFY:
@@ -124,45 +137,57 @@ class Descent(PathRule[Flows]):
 
     def _search(self, slot: int, state: Flows, plan: Plan, reading: Reading) -> Move[Flows]:
         totals, group, routing = self.totals(reading), self.job.group(slot), state.routing()
-        curves, cost = self.pricing(totals, reading.shared)
-        routing = pruned(routing, routing.flow)
-        routing, flow, excess = sweep(self.job.graph, group, routing, market_at(curves, totals))
-        found = Flows(KnownPaths(routing, self.link_count))
-        proposed = sum_flows(found.known.bundles.of_path, flow, len(found.split))
-        searching = SEARCH_VISITS * len(group.first_member) * len(found.known.loads)
-        balancing = STEP_VISITS + LINK_VISITS * self.link_count + len(found.known.branches.links)
-        measured = {
-            "tag": plan.tag,
-            "excess": excess / cost,
-            "found": excess / cost,
-            "search_cost": (searching + STEM_VISITS * len(routing.link)) / balancing,
-        }
-        settle = partial(self._settle, slot, found, proposed, measured)
-        return Move(settle, exclusive=True, entry=self.entry(slot, found))
+        market, routing = (
+            market_at(self.pricing(totals, reading.shared), totals),
+            pruned(routing, routing.flow),
+        )
+        routing, flow, excess = sweep(self.job.graph, group, routing, market)
+        known = KnownPaths(routing, self.link_count)
+        start = Shifted(sum_flows(known.bundles.of_path, flow, len(known.bundles.flow)), market.load - totals)
+        searching = SEARCH_VISITS * len(group.first_member) * len(known.loads) + STEM_VISITS * len(
+            routing.link
+        )
+        balancing = STEP_VISITS + LINK_VISITS * self.link_count + len(known.branches.links)
+        found = excess / self.total_cost(totals)
+        measured = {"tag": plan.tag, "excess": found, "found": found, "search_cost": searching / balancing}
+        settle = partial(self._settle, slot, Flows(known), start, measured)
+        return Move(settle, exclusive=True, entry=self.routing_entry(slot, routing))
 
-    def _balance(self, slot: int, state: Flows, plan: Plan, posting: Record) -> Move[Flows]:
-        measured = {"tag": plan.tag, **{key: number(posting, key) for key in ("found", "search_cost")}}
-        return Move(partial(self._settle, slot, state, state.split, measured), exclusive=True)
+    def _balance(self, slot: int, state: Flows, plan: Plan, reading: Reading) -> Move[Flows]:
+        measured = {"tag": plan.tag, **_last_search(reading.postings[slot])}
+        start = Shifted(state.split, np.zeros(self.link_count))
+        if self.pace.ahead:
+            totals = self.totals(reading)
+            curves = self.pricing(totals, reading.shared)
+            start, excess = balance(state.known.branches, start, curves, totals, self.pace.ahead)
+            measured["excess"] = excess / self.total_cost(totals)
+        return Move(partial(self._settle, slot, state, start, measured), exclusive=True)
 
     def _step_alone(self, slot: int, state: Flows, plan: Plan, reading: Reading) -> Move[Flows] | None:
         """Go on descending at the same multipliers while others are late, if there is anything to gain."""
-        totals, posting = self.totals(reading), reading.postings[slot]
-        curves, cost = self.pricing(totals, reading.shared)
-        excess = known_excess(state.known.branches, state.split, market_at(curves, totals).price) / cost
-        found, negligible = Measures.read([posting]).found, NEGLIGIBLE * self.job.tuning.gap / self.job.slots
+        totals, found = self.totals(reading), Measures.read([reading.postings[slot]]).found
+        price = market_at(self.pricing(totals, reading.shared), totals).price
+        excess = known_excess(state.known.branches, state.split, price) / self.total_cost(totals)
+        negligible = NEGLIGIBLE * self.job.tuning.gap / self.job.slots
         if excess > max(self.pace.balanced * found, negligible):
-            return self._balance(slot, state, plan, posting)
+            return self._balance(slot, state, plan, reading)
         return self._search(slot, state, plan, reading) if found > negligible else None
 
     def _settle(
-        self, slot: int, state: Flows, proposed: Floats, measured: Record, reading: Reading
+        self, slot: int, state: Flows, start: Shifted, measured: Record, reading: Reading
     ) -> Update[Flows]:
-        """Balance against the totals as they are now."""
-        totals = self.totals(reading)
-        curves, cost = self.pricing(totals, reading.shared)
-        split, excess = balance(state.known.branches, state.split, proposed, curves, totals, self.pace.effort)
+        """Fit a move to the totals as they are now. It counts for a newer plan too, if that is to balance."""
+        totals, branches, plan = self.totals(reading), state.known.branches, Plan.read(reading.shared)
+        curves = self.pricing(totals, reading.shared)
+        move, excess = balance(branches, start, curves, totals, self.pace.effort)
+        split = limit_speed(branches, state.split, move, curves, totals, self.pace.stretch)
         state = state._replace(amended=split)
-        posting = {"loads": state.loads(), "excess": excess / cost, **measured}
+        posting = {"loads": state.loads(), **measured}
+        if "excess" not in posting:
+            posting["excess"] = excess / self.total_cost(totals)
+        if plan.task == Task.BALANCE:
+            posting["tag"] = plan.tag
+        posting["again"] = number(reading.postings[slot], "tag") == posting["tag"]
         return Update(posting, state, self._next_shared(slot, posting, reading), {"split": split})
 
     def _certify(self, slot: int, plan: Plan, reading: Reading) -> Move[Flows] | None:
@@ -174,9 +199,8 @@ class Descent(PathRule[Flows]):
             unclaimed = 0.0  # Where the error alone misses the target, there is no need to search.
             if self._within_target(error):
                 unclaimed = excess_cost(self.job.graph, self.job.group(slot), price, posting["loads"]) / cost
-            kept = {key: number(posting, key) for key in ("found", "search_cost")}
             measured = {"tag": plan.tag, "unclaimed": unclaimed, "rests_at": _signed(here, unclaimed)}
-            posting = {"loads": posting["loads"], **kept, **measured}
+            posting = {"loads": posting["loads"], **_last_search(posting), **measured}
         elif self._next_shared(slot, posting, reading) is None:
             return None
         return Move(lambda now: Update(posting, shared=self._next_shared(slot, posting, now)), exclusive=True)
@@ -204,7 +228,9 @@ class Descent(PathRule[Flows]):
             return Task.CERTIFY
         balanced = plan.task == Task.BALANCE and measures.excess <= pace.balanced * measures.found
         overdue = plan.balanced >= pace.rounds + pace.searches * measures.search_cost
-        return Task.SEARCH if balanced or overdue or measures.found > pace.lost else Task.BALANCE
+        if balanced or overdue or measures.found > pace.lost:
+            return Task.CERTIFY if review.near else Task.SEARCH
+        return Task.BALANCE
 
     def _unclaimed(self, reading: Reading, postings: list[Record]) -> tuple[float | None, float]:
         """Return the postings' summed parts of the gap if all are of this state, and the prices' error."""
@@ -220,6 +246,10 @@ class Descent(PathRule[Flows]):
     def _within_target(self, shortfall: float) -> bool:
         """Whether a bound that is this share under the value meets the target, with a margin."""
         return shortfall <= MARGIN * self.job.tuning.gap * (1 - shortfall)
+
+
+def _last_search(posting: Record) -> Record:
+    return {key: number(posting, key) for key in ("found", "search_cost")}
 
 
 def _signed(state: bytes, unclaimed: float) -> bytes:

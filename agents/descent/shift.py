@@ -6,7 +6,7 @@ import numpy as np
 
 from flowmodel.arrays import Ints
 from flowmodel.compiled import inlined, wide
-from flowmodel.pricing import Market, reprice
+from flowmodel.pricing import Market, add_load
 
 TIE = 1e-13
 """Two costs this close, relatively, are equal."""
@@ -16,22 +16,24 @@ MOST_ATTEMPTS = 30
 
 
 class Runs(NamedTuple):
-    """In an array of links, the old run is `links[:middle]`, and the new one is `links[middle:end]`."""
+    """In an array of links, the old run is `links[begin:middle]`, and the new one is `links[middle:end]`."""
 
+    begin: int
     middle: int
     end: int
 
 
 @inlined
-def shift_flow(market: Market, links: Ints, runs: Runs, least: float, most: float) -> float:
-    """Move flow to the cheaper run until the two cost about the same, and return the flow from old to new.
+def shift_flow(market: Market, links: Ints, runs: Runs, least: float, most: float) -> tuple[float, float]:
+    """Move flow to the cheaper run until the two cost about the same.
 
-    That lies between `least`, which is 0 or less, and `most`. One Newton step usually finds it. A price can
-    have a corner, though, so further steps keep to a bracket, and halve it if they would leave it.
+    Returns the flow moved from old to new, between `least` ≤ 0 and `most`, and how much more the old run cost
+    at first. One Newton step usually finds the amount. A price can have a corner, though, so further steps
+    keep to a bracket, and halve it if they would leave it.
     """
-    middle, end = np.uint64(runs.middle), np.uint64(runs.end)
+    begin, middle, end = np.uint64(runs.begin), np.uint64(runs.middle), np.uint64(runs.end)
     cost, slope = 0.0, 0.0
-    for at in range(middle):
+    for at in range(begin, middle):
         link = np.uint32(links[at])
         cost, slope = cost + market.price[link], slope + market.slope[link]
     saving = cost
@@ -41,17 +43,17 @@ def shift_flow(market: Market, links: Ints, runs: Runs, least: float, most: floa
     sign, limit = (1.0, most) if saving > 0 else (-1.0, -least)
     difference = abs(saving)
     if limit <= 0 or difference <= TIE * cost:
-        return 0.0
+        return 0.0, saving
     moved, short, beyond, amount = 0.0, 0.0, np.inf, min(difference / slope, limit)
     for attempt in range(MOST_ATTEMPTS + 1):
         step, moved, saving, slope = sign * (amount - moved), amount, 0.0, 0.0
-        for at in range(middle):
+        for at in range(begin, middle):
             link = np.uint32(links[at])
-            reprice(market, wide(link), market.load[link] - step)
+            add_load(market, wide(link), -step)
             saving, slope = saving + sign * market.price[link], slope + market.slope[link]
         for at in range(middle, end):
             link = np.uint32(links[at])
-            reprice(market, wide(link), market.load[link] + step)
+            add_load(market, wide(link), step)
             saving, slope = saving - sign * market.price[link], slope + market.slope[link]
         if abs(saving) <= CLOSE * difference + TIE * cost or (saving > 0 and moved == limit):
             break
@@ -61,4 +63,4 @@ def shift_flow(market: Market, links: Ints, runs: Runs, least: float, most: floa
             amount = short
         elif not short < amount < beyond:
             amount = min((short + beyond) / 2, limit)
-    return sign * moved
+    return sign * moved, sign * difference

@@ -102,7 +102,9 @@ def sweep(graph: Graph, group: Group, old: Routing, market: Market) -> Sweep:
         excess += _tie_paths(graph, group, old, begin, end, first, shift, tree, work, builder, choices, ties)
         for choice in range(work.counts[0]):
             runs = _spell_out(graph, old, tree, wide(choices.detour[choice]), work)
-            choices.moved[choice] = shift_flow(market, work.links, runs, choices.least[choice], choices.most[choice])
+            choices.moved[choice] = shift_flow(
+                market, work.links, runs, choices.least[choice], choices.most[choice]
+            )[0]
         for path in range(new.first_path[begin], new.first_path[end]):
             flow[path] = new.flow[path]
         _share_out(new.flow, choices, ties, wide(work.counts[1]), flow)
@@ -207,7 +209,7 @@ def _spell_out(graph: Graph, old: Routing, tree: Tree, detour: int, work: _Work)
         link = links[at]
         if marks[link]:
             links[kept], marks[link], kept, middle = link, 0, kept + 1, middle + (at < old_size)
-    return Runs(middle, kept)
+    return Runs(0, middle, kept)
 
 
 @inner

@@ -1,32 +1,59 @@
 """`descent` for equilibrium and system optimum, where the prices are the travel costs themselves."""
 
+import numpy as np
+
 from agents.descent.balance import Effort
 from agents.descent.flows import Flows
-from agents.descent.plan import Measures, Plan, live_postings
+from agents.descent.plan import Measures, Plan, Task
 from agents.descent.rule import Certificate, Descent, Pace, Review
 from agents.rule import Reading
 from agents.travel_rule import TravelRule
-from billboard.codec import Record
+from billboard.codec import Record, number
 from flowmodel.arrays import Floats
 from flowmodel.certificate import paid
 from flowmodel.pricing import Curves, market_at
 
+CAUTION = 1.5
+"""The agents certify in place of searching once this many times the expected gap is within the target."""
+SAME_LOADS = 1e-12
+
 
 class TravelDescent(Descent, TravelRule[Flows]):
-    pace = Pace(Effort(50_000, 20, 0.05), lost=0.1, balanced=0.02, rounds=7, searches=0.5)
+    pace = Pace(
+        Effort(0, 0, 1.0),
+        Effort(1_000_000, 20, 0.01),
+        stretch=1.5,
+        lost=0.01,
+        balanced=0.002,
+        rounds=7,
+        searches=0.5,
+    )
 
     def mending_prices(self, totals: Floats) -> Floats:
         return market_at(self.curves, totals).price
 
-    def pricing(self, totals: Floats, shared: Record) -> tuple[Curves, float]:
-        return self.curves, self.certificate(totals, shared).cost
+    def pricing(self, totals: Floats, shared: Record) -> Curves:
+        return self.curves
+
+    def total_cost(self, totals: Floats) -> float:
+        return self.certificate(totals, {}).cost
 
     def certificate(self, totals: Floats, shared: Record) -> Certificate:
         price = market_at(self.curves, totals).price
         return Certificate(price, paid(price, totals) or 1.0)
 
     def review(self, totals: Floats, shared: Record, plan: Plan, measures: Measures) -> Review:
-        return Review({}, promising=self._within_target(measures.found))
+        """Expect the next search to find less than the last by as much as that did than the one before."""
+        found, expected = measures.found, number(shared, "expected") or 0.0
+        if plan.task == Task.SEARCH:
+            expected = found * min(found / (number(shared, "found") or found or 1.0), 1.0)
+        record = {"found": found, "expected": expected}
+        return Review(record, self._within_target(found), self._within_target(CAUTION * expected))
 
-    def estimate(self, reading: Reading) -> float:
-        return Measures.read(live_postings(reading)).found
+    def promising(self, reading: Reading) -> bool:
+        return self.settled(reading)
+
+    def certified_gap(self, reading: Reading, loads: Floats) -> float | None:
+        if not np.allclose(self.totals(reading), loads, SAME_LOADS, SAME_LOADS * loads.mean()):
+            return None
+        return self._unclaimed(reading, list(reading.postings.values()))[0]

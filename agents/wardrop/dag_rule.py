@@ -35,6 +35,8 @@ REACH = 0.1
 DUST = 1e-13
 """A link with less than this share of its commodity leaves the DAG: scaling alone never empties one."""
 DRIFT = 1e-11
+NEAR = 2.0
+"""The actors measure before they move, so at this many times the target a snapshot may already meet it."""
 
 
 class Round(NamedTuple):
@@ -79,9 +81,9 @@ class DagRule(TravelRule[Dags]):
         here = self.fingerprint(self.totals(reading))
         return all(rests_at(posting, here) for posting in reading.postings.values())
 
-    def estimate(self, reading: Reading) -> float:
+    def promising(self, reading: Reading) -> bool:
         parts = (number(posting, "excess") for posting in reading.postings.values())
-        return sum(1.0 if part is None else part for part in parts)
+        return sum(1.0 if part is None else part for part in parts) <= NEAR * self.job.tuning.gap
 
     def round_at(self, market: Market) -> Round:
         low = market_at(self.curves, market.load * (1 - REACH - LARGEST_SEED))

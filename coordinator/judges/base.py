@@ -74,6 +74,10 @@ class Judge(ABC):
     def account(self, finding: Finding) -> Account:
         """Of a complete finding."""
 
+    def look(self, view: View, entries: Entries) -> Finding:
+        """Assess a snapshot for the monitor. A result is always assessed again, by `assess`."""
+        return self.assess(view, entries, search=True)
+
     def adopt(self, report: Record) -> None:  # noqa: B027
         """Take over the certificate in a sealed report on this job, if it is better."""
 

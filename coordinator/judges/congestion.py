@@ -17,6 +17,8 @@ from flowmodel.ecmp import ecmp_loads
 
 WORTH_TRYING = 3.0
 """Between looks, prices are tried once they seem to certify this many times the target gap."""
+ROUGH = 0.1
+"""Once there is any bound, prices with a greater smoothing error than this are not worth a search."""
 CUT = 0.2
 """The links whose price is at least this share of the highest are tried as a cut."""
 
@@ -44,7 +46,10 @@ class CongestionJudge(FlowJudge):
             if self._inherited is not None and self._inherited.any():
                 self._try(self._inherited)
             self._inherited = None
-            self._try_prices(self._rule.prices(loads, shared), loads, np.inf, np.inf)
+            price = self._rule.prices(loads, shared)
+            self._try_prices(price, loads, np.inf, ROUGH)
+            if not self._bound:
+                self._try(price)
         figures = {"potential": self._rule.potential(loads, shared), "bandwidth": float(loads.sum())}
         # Rounding can put an exact bound a hair above the value.
         bound = min(self._bound, value) if complete else self._bound

@@ -24,8 +24,8 @@ from flowmodel.paths import Paths
 from flowmodel.pricing import market_at, travel
 from flowmodel.roads import KNEE, MM1
 
-NEAR = 2.0
-"""One round of steps often shrinks the gap by this factor, so from here a snapshot may meet the target."""
+FINEST_REUSE = 1e-9
+"""For a finer target, the monitor repeats the agents' searches, as rounding in the loads may matter."""
 MOST_ANARCHY_STEPS, COARSEST_ANARCHY_GAP = 2000, 1e-6
 
 
@@ -44,8 +44,17 @@ class TravelJudge(FlowJudge):
             self._latest = self._assessed(entries)
         return self._latest
 
+    def look(self, view: View, entries: Entries) -> Finding:
+        """Take the gap from the agents' searches if those were at the loads of these very entries."""
+        loads, complete = self._totals(entries)
+        if complete and self.job.tuning.gap >= FINEST_REUSE:
+            gap = self._rule.certified_gap(self._read(view), loads)
+            if gap is not None:
+                return self._assessed(entries, gap)
+        return self.assess(view, entries, search=True)
+
     def promising(self, view: View) -> bool:
-        return self._rule.estimate(self._read(view)) <= NEAR * self.job.tuning.gap
+        return self._rule.promising(self._read(view))
 
     def rank(self, finding: Finding) -> float:
         return finding.gap
@@ -71,14 +80,14 @@ class TravelJudge(FlowJudge):
         by_commodity = {"time": self._mean(paths, time), "cost": self._mean(paths, cost)}
         return Account(paths, summary, by_commodity, tuple(warnings), by_link)
 
-    def _assessed(self, entries: Entries) -> Finding:
+    def _assessed(self, entries: Entries, gap: float | None = None) -> Finding:
         (loads, complete), tuning = self._totals(entries), self.job.tuning
         price = market_at(self._rule.curves, loads).price
         cost, total = paid(price, loads), paid(market_at(self._costs, loads).price, loads)
         value = beckmann(self._costs.latency, loads) if self._selfish else total
         if not complete:
             return Finding(entries, False, False, value, 0.0, np.inf, price, {}, {})
-        excess = excess_cost(self.job.graph, self.job.everyone, price, loads)
+        excess = excess_cost(self.job.graph, self.job.everyone, price, loads) if gap is None else gap * cost
         gap = excess / cost if cost else 0.0
         figures = {"potential": value, "total_cost": total, "average_excess_cost": excess / self._routed}
         holds = gap <= tuning.gap

@@ -16,7 +16,7 @@ from coordinator.judges import Finding
 from coordinator.on_ray.actor import EvenflowActor, Identity, send_signal
 from flowmodel.errors import InputError
 
-ANSWER_SECONDS = 2.0
+ANSWER_SECONDS = 10.0
 RETIRED_SECONDS = 120.0
 """A replaced actor that has not woken up by itself is killed after this long."""
 
@@ -91,12 +91,11 @@ class Fleet:
             handle.wake_at = max(handle.wake_at or 0.0, time.monotonic() + seconds)
 
     def best(self) -> tuple[bytes, Finding] | None:
-        if MONITOR not in self._current or not self._actors[MONITOR].running:
+        handle = self._current.get(MONITOR)
+        if handle is None or handle.wake_at is not None or not self._actors[MONITOR].running:
             return None
         try:
-            found: tuple[bytes, Finding] | None = ray.get(
-                self._current[MONITOR].actor.best.remote(), timeout=ANSWER_SECONDS
-            )
+            found: tuple[bytes, Finding] | None = ray.get(handle.actor.best.remote(), timeout=ANSWER_SECONDS)
         except RayError:
             return None
         return found

@@ -1,16 +1,24 @@
+import itertools
 import random
+import subprocess
+import sys
 
+import networkx as nx
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import evenflow
-from billboard.board import Write
+from benchmarks.families import FAMILIES, FIRST_REPORTED_SEED, instance
+from billboard.board import Write, stored_entry
+from flowmodel.changes import changed
 from flowmodel.exact import least_congestion
 from flowmodel.restrictions import restricted
+from flowmodel.travel_times import timed
 from tests.support.bench import Bench
-from tests.support.instances import data, random_problem, repetita
+from tests.support.checker import check
+from tests.support.instances import ROOT, data, random_problem, repetita
 
 seeds = st.integers(0, 10**6)
 
@@ -50,13 +58,12 @@ def test_a_fresh_actor_for_every_step_gives_the_same_flows(tuning, seed):
     assert sum(stepper.steps for stepper in lasting.steppers) > 10
 
 
-def potential(network, loads, now):
-    """Σ (U/λ) exp(λ(u − U)/U) + h Σ load, at the λ, U and h of a situation."""
-    scale = now.congestion / now.sharpness.value
-    return (
-        scale * np.exp((loads / network.capacity - now.congestion) / scale).sum()
-        + now.curves.toll * loads.sum()
-    )
+def potential(table, loads):
+    """The sum over links of the integral of the price, in closed form."""
+    intercept, rate, rounding, toll = table.T
+    pressure = intercept + rate * loads
+    price = (pressure + np.sqrt(pressure**2 + rounding)) / 2
+    return ((price**2 / 2 + rounding / 4 * np.log(price)) / rate + toll * loads).sum()
 
 
 @pytest.mark.parametrize("slots", [2, 8, 32])
@@ -74,11 +81,13 @@ def test_no_commit_raises_the_potential_however_stale_its_read(slots, seed):
         assert min(due) < 1e5, "the run did not converge"
         slot = due.index(min(due))
         if proposals[slot] is not None:
-            before = bench.rule.situation(bench.reading())
+            before = bench.rule.totals(bench.reading())
+            table = bench.rule.pricing(before, bench.reading().shared).penalty
             assert bench.steppers[slot].commit(proposals[slot])
             after = bench.judge.paths(bench.finding()).loads(len(problem.network.ids))
-            was = potential(problem.network, before.totals, before)
-            assert potential(problem.network, after, before) <= was * (1 + 1e-9)
+            assert potential(table, after) <= potential(table, before) + 1e-9 * problem.network.congestion(
+                before
+            )
             commits, stalest = commits + 1, max(stalest, commits - read_at[slot])
         elif not any(proposals) and bench.rule.settled(bench.reading()):
             break
@@ -116,18 +125,96 @@ def test_agents_at_rest_write_nothing():
 
 @pytest.mark.parametrize("name", ["rf6461_real_hard", "Cogentco"])
 def test_a_lone_actor_neither_rests_short_of_the_gap_nor_crawls(name):
-    value, bound = Bench(evenflow.read(*repetita(name))._model, 1).settle(rounds=25)
+    value, bound = Bench(evenflow.read(*repetita(name))._model, 1).settle(rounds=60)
     assert value <= bound * 1.001
 
 
 def test_two_actors_that_must_trade_places_do_not_crawl():
     """On Kdl, one must clear a narrow link for the other. Steps overlap, as they do on two cores."""
     bench = Bench(evenflow.read(data("node-link", "Kdl.json"), gravity=5e5)._model, 2)
-    bench.round()
-    proposals = [stepper.propose() for stepper in bench.steppers]
-    for slot in [1, 0] * 16:
-        if proposals[slot] is not None:
-            bench.steppers[slot].commit(proposals[slot])
-        proposals[slot] = bench.steppers[slot].propose()
-        bench.judge.promising(bench.board.read())
+    assert any(bench.overlapping_round() and bench.judge.promising(bench.board.read()) for _ in range(30))
     assert bench.finding().holds
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+def test_every_family_converges_with_any_number_of_actors(family):
+    for slots, size in ((1, 12), (2, 30), (5, 20)):
+        problem = instance(family, size, FIRST_REPORTED_SEED + slots)._model
+        value, bound = Bench(problem, slots).settle()
+        assert bound * (1 - 1e-6) <= least_congestion(problem).value <= value * (1 + 1e-6)
+        assert value <= bound * 1.001
+
+
+@pytest.mark.parametrize("slots", [1, 2, 6])
+def test_a_ring_with_equal_demands_takes_few_rounds(slots):
+    graph = nx.cycle_graph(6)
+    problem = evenflow.Problem.from_networkx(graph, dict.fromkeys(itertools.permutations(graph, 2), 1.0))
+    assert Bench(problem._model, slots).settle(rounds=100) == pytest.approx((4.5, 4.5), rel=1e-3)
+
+
+@pytest.mark.parametrize("objective", ["congestion", "equilibrium"])
+def test_most_steps_only_balance_and_leave_the_paths_on_the_board_alone(objective):
+    problem = instance("jellyfish", 40, FIRST_REPORTED_SEED)._model
+    problem = problem if objective == "congestion" else timed(changed(problem, {"scale": 5}))
+    bench, entries = Bench(problem, 2, objective=objective, gap=1e-4), []
+    while bench.round():
+        entries.append(stored_entry(bench.board, 0))
+    assert bench.finding().holds
+    assert len({entry.amendment for entry in entries}) > 2 * len({entry.base for entry in entries})
+
+
+def test_multipliers_wait_for_every_live_actor_but_the_flows_do_not():
+    bench = Bench(instance("torus", 36, FIRST_REPORTED_SEED)._model, 3)
+    for _ in range(2):
+        bench.round()
+    shared, postings = bench.board.get("shared"), bench.board.rows("postings")
+    for stepper in 3 * bench.steppers[:2]:
+        stepper.step()
+    assert bench.steppers[0].steps > 3
+    assert bench.board.rows("postings")["0"] != postings["0"]
+    assert bench.board.get("shared") == shared
+    bench.steppers[2].step()
+    assert bench.board.get("shared") != shared
+
+
+def drained(demand):
+    """A link whose metric says to keep off it, beside a way round, and a bottleneck elsewhere at 0.9."""
+    graph = nx.DiGraph()
+    for tail, head, capacity, weight in [
+        ("A", "B", 100, 2**24 - 1),
+        ("A", "C", 100, 10),
+        ("C", "B", 100, 10),
+        ("X", "Y", 10, 10),
+    ]:
+        graph.add_edge(tail, head, capacity=capacity, weight=weight)
+    return evenflow.Problem.from_networkx(graph, {("A", "B"): demand, ("X", "Y"): 9})
+
+
+@pytest.mark.parametrize(("demand", "congestion", "on_drained"), [(5, 0.9, 0), (120, 0.9, 30), (400, 2, 200)])
+def test_a_drained_link_carries_only_what_the_least_congestion_needs(demand, congestion, on_drained):
+    result = evenflow.solve(drained(demand))
+    check(result, congestion)
+    assert result.to_networkx()["A"]["B"]["flow"] == pytest.approx(on_drained, rel=0.05)
+
+
+@pytest.mark.parametrize("objective", ["congestion", "equilibrium"])
+def test_warming_up_leaves_no_kernel_to_compile_during_a_run(objective):
+    code = """if True:
+        import gc, sys, numba
+        from benchmarks.families import instance
+        from coordinator.worker import warm_up
+        from flowmodel.travel_times import timed
+        from tests.support.bench import Bench
+
+        def loaded():
+            kernels = (each for each in gc.get_objects() if type(each) is numba.core.registry.CPUDispatcher)
+            return {(kernel.__name__, len(kernel.signatures)) for kernel in kernels if kernel.signatures}
+
+        warm_up(sys.argv[1], "descent")
+        bench = Bench(timed(instance("torus", 25, 0)._model), 2, objective=sys.argv[1])
+        before = loaded()
+        while any([bench.steppers[slot].step() for slot in (0, 0, 0, 1)]):
+            bench.finding()
+        print(loaded() - before)
+    """
+    assert subprocess.check_output([sys.executable, "-c", code, objective], cwd=ROOT, text=True) == "set()\n"

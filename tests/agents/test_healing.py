@@ -9,6 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import evenflow
+from benchmarks.families import FIRST_REPORTED_SEED, instance
 from billboard.codec import decode, encode
 from flowmodel.changes import changed
 from flowmodel.exact import least_congestion
@@ -62,12 +63,64 @@ def test_from_any_board_the_agents_reach_the_optimum(draws, seed, slots, rounds,
         assert value == pytest.approx(least_congestion(problem).value, rel=1e-3)
 
 
-@pytest.mark.parametrize(("sharpness", "gap"), [(1e4, 1e-3), (1e5, 1e-3), (1e12, 1e-3), (1e12, 1e-7)])
-def test_an_absurd_sharpness_comes_down(sharpness, gap):
-    bench = Bench(evenflow.read("topohub:sndlib/germany50")._model, 2, gap=gap)
-    bench.round()
-    bench.board.put("shared", encode({"value": sharpness}))
-    value, bound = bench.settle(rounds=300)
+ABSURD = {
+    "NaN": lambda links: {"multipliers": np.full(links, math.nan)},
+    "negative": lambda links: {"multipliers": -np.ones(links)},
+    "huge": lambda links: {"multipliers": np.full(links, 1e300)},
+    "one huge": lambda links: {"multipliers": np.append(1e90, np.ones(links - 1))},
+    "all zero": lambda links: {"multipliers": np.zeros(links)},
+    "all on one link": lambda links: {"multipliers": np.eye(links)[7]},
+    "too short": lambda links: {"multipliers": np.ones(links - 1)},
+    "empty": lambda links: {"multipliers": np.ones(0)},
+    "whole numbers": lambda links: {"multipliers": np.ones(links, np.int32)},
+    "stiff and fine": lambda links: {"multipliers": np.ones(links), "stiffness": 1000.0, "coarseness": 1e-15},
+    "no trust": lambda links: {
+        "multipliers": np.ones(links),
+        "trust": 1 / 32,
+        "record": 1e-300,
+        "waited": 1e9,
+    },
+    "no tolls": lambda links: {"toll_ceiling": 1e-300, "task": 1, "balanced": 2**31, "tag": 2**31},
+}
+
+
+@pytest.mark.parametrize("rounds", [3, 3000])
+@pytest.mark.parametrize("damage", ABSURD)
+def test_absurd_multipliers_heal_in_mid_run_and_at_rest(damage, rounds):
+    bench = Bench(evenflow.read("topohub:sndlib/germany50")._model, 2)
+    all(bench.round() for _ in range(rounds))
+    bench.board.put("shared", encode({**bench.reading().shared, **ABSURD[damage](bench.rule.link_count)}))
+    value, bound = bench.settle(rounds=1000)
+    assert value <= bound * 1.001
+
+
+@pytest.mark.parametrize("family", ["jellyfish", "planned", "grid"])
+def test_the_living_do_their_best_beside_a_dead_actor_and_all_converge_on_its_return(family):
+    problem = instance(family, 30, FIRST_REPORTED_SEED)._model
+    bench = Bench(problem, 3)
+    for _ in range(2):
+        bench.round()
+    bench.board.claim(2)
+    bench.steppers.pop()
+    frozen, before = bench.board.rows("postings")["2"], bench.finding().value
+    value, _ = bench.settle()
+    assert value < before
+    assert bench.board.rows("postings")["2"] == frozen
+    assert not bench.rule.settled(bench.reading())
+    bench.steppers.append(bench.fresh(2))
+    value, bound = bench.settle()
+    assert value <= bound * 1.001
+    assert value == pytest.approx(least_congestion(problem).value, rel=1e-3)
+
+
+@pytest.mark.parametrize("family", ["jellyfish", "planned", "ring"])
+@pytest.mark.parametrize("speeds", [(100, 1), (1, 10, 100)])
+def test_actors_converge_though_one_is_a_hundred_times_as_fast_as_another(family, speeds):
+    bench = Bench(instance(family, 14, FIRST_REPORTED_SEED)._model, len(speeds))
+    turns = [stepper for stepper, speed in zip(bench.steppers, speeds, strict=True) for _ in range(speed)]
+    random.Random(0).shuffle(turns)
+    bench.steppers = turns
+    value, bound = bench.settle()
     assert value <= bound * 1.001
 
 

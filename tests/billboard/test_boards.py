@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from billboard import embedded, scripts
 from billboard.address import shown
-from billboard.board import BoardUnavailable, Fenced, Write
+from billboard.board import BoardUnavailable, Entry, Fenced, Write
 from billboard.codec import decode, encode, seal, unseal
 from billboard.memory import MemoryBoard
 from billboard.redis_board import RedisBoard
@@ -40,8 +40,21 @@ def test_a_commit_needs_its_epoch_and_version(board):
     assert not board.commit(0, incarnation, Write(b"late"), view.epoch, view.version)
     assert board.commit(0, incarnation, Write(b"note"), view.epoch, None)
     after, entries = board.snapshot()
-    assert (after.postings, after.shared, entries) == ({0: b"note"}, b"shared", {0: b"entry"})
+    assert (after.postings, after.shared, entries) == ({0: b"note"}, b"shared", {0: Entry(b"entry")})
     assert board.read(0).entry_size == 5
+
+
+def test_an_amendment_replaces_the_last_and_goes_with_its_entry(board):
+    incarnation, epoch = board.claim(0), board.read().epoch
+    for write, expected in [
+        (Write(b"posting", b"entry", amendment=b"first"), Entry(b"entry", b"first")),
+        (Write(b"posting", amendment=b"second"), Entry(b"entry", b"second")),
+        (Write(b"note"), Entry(b"entry", b"second")),
+        (Write(b"posting", b"another"), Entry(b"another")),
+    ]:
+        assert board.commit(0, incarnation, write, epoch, None)
+        assert board.snapshot()[1] == {0: expected}
+        assert board.read(0).entry_size == len(expected.base + expected.amendment)
 
 
 def test_a_replaced_actor_cannot_write(board):

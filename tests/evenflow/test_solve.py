@@ -6,6 +6,7 @@ import networkx as nx
 import pytest
 
 import evenflow
+from benchmarks.common import HARD_OPTIMA, hard
 from flowmodel.exact import least_bandwidth, least_congestion
 from flowmodel.verify import verify
 from tests.support.checker import check
@@ -13,6 +14,7 @@ from tests.support.instances import (
     EXAMPLES,
     OPTIMA,
     TOWNS_OPTIMUM,
+    data,
     random_graph,
     random_problem,
     repetita,
@@ -32,17 +34,27 @@ def test_every_known_optimum_is_enclosed(name, tmp_path):
     assert verify(problem._model, tmp_path).gap <= 1e-4
 
 
+@pytest.mark.parametrize("name", [name for name in HARD_OPTIMA if name not in ("grid100", "jelly1000p")])
+def test_networks_with_many_tight_links_converge(name):
+    data()
+    result, (least, most) = evenflow.solve(evenflow.read(*hard(name)), actors=2), HARD_OPTIMA[name]
+    assert result.status == "converged"
+    assert result.gap <= 1e-3
+    assert result.bound <= most * (1 + 1e-6)
+    assert result.value >= least * (1 - 1e-6)
+
+
 @pytest.mark.parametrize("name", ["sndlib/germany50", "sndlib/polska", "sndlib/janos-us"])
 def test_real_backbones_agree_with_highs(name):
     problem = evenflow.read(f"topohub:{name}")
     check(evenflow.solve(problem), least_congestion(problem._model).value)
 
 
-@pytest.mark.parametrize("name", ["Geant2012", "Deltacom"])
-def test_bandwidth_is_near_the_least_possible(name):
+@pytest.mark.parametrize("name", ["Geant2012", "Deltacom", "synth50_opt_hard"])
+def test_weighted_bandwidth_is_near_the_least_possible(name):
     problem = evenflow.read(*repetita(name))
     result = evenflow.solve(problem)
-    used = sum(flow for *_, flow in result.to_networkx().edges(data="flow"))
+    used = result._outcome.paths.loads(len(result._outcome.price)) @ problem._model.network.metric
     assert 1 - 1e-6 <= used / least_bandwidth(problem._model, result.value * (1 + 1e-9)).value <= 1.05
 
 

@@ -66,12 +66,12 @@ def test_a_search_from_stale_paths_finds_the_cheapest(seed):
     graph, group = graph_of(problem.network), group_of(problem, np.flatnonzero(routable(problem)))
     then, now = draw.choice([0, 0.1, 1, 30], (2, len(problem.network.ids)))
     old = cheapest_routing(graph, group, then)
-    flat = Curves(now, np.full(len(now), 1e-30), 0.0, 1e-9)
+    flat = Curves(now + 1e-9, np.full(len(now), 1e-30))
     swept = sweep(graph, group, old, market_at(flat, np.zeros(len(now))))
     offered = unfolded(swept.routing, group.commodity)
     least = np.full(len(problem.demands), np.inf)
-    np.minimum.at(least, offered.commodity, offered.total(now + flat.toll))
-    assert least == pytest.approx(by_scipy(problem, now + flat.toll))
+    np.minimum.at(least, offered.commodity, offered.total(flat.scale))
+    assert least == pytest.approx(by_scipy(problem, flat.scale))
 
 
 @given(seeds, st.sampled_from([None, 2, 3]), st.sampled_from([1, 2, 5, 200]))

@@ -36,6 +36,11 @@ class Bench:
         """One step each, in turn. Returns whether any wrote."""
         return any([stepper.step() for stepper in self.steppers])  # noqa: C419
 
+    def overlapping_round(self):
+        """All read the same board, and then commit in turn. Returns whether any wrote."""
+        proposals = [(stepper, stepper.propose()) for stepper in self.steppers]
+        return any([stepper.commit(proposal) for stepper, proposal in proposals if proposal])  # noqa: C419
+
     def settle(self, rounds=3000):
         """Step until all agents rest, and return the independently checked (value, bound)."""
         assert any(not self.round() for _ in range(rounds)), "the agents never came to rest"
