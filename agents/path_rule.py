@@ -18,7 +18,7 @@ from flowmodel.routing import Routing, link_loads, pruned, unfolded
 
 MENDING_SHARPNESS = 4.0
 """Homeless flow goes whole onto one path, so it is priced gently: sharp prices would send it far round."""
-MENDING_LENGTH = 10.0
+MENDING_LENGTH = 2.5
 """On average, a link's length counts for this many times its price when homeless flow finds a path."""
 
 

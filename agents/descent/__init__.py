@@ -1,1 +1,1 @@
-"""The `descent` rule: Newton shifts of flow between paths, under a speed limit that the potential sets."""
+"""The `descent` rule: searches for cheaper paths, and Newton shifts of flow among the paths found."""

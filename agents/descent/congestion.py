@@ -15,8 +15,8 @@ from agents.descent.balance import Effort
 from agents.descent.controls import Controls
 from agents.descent.flows import Flows
 from agents.descent.multipliers import Pricer, Prices
-from agents.descent.plan import Measures, Plan, Task, live_postings
-from agents.descent.rule import Certificate, Descent, Pace, Review
+from agents.descent.plan import Measures, Pace, Plan, Task, live_postings
+from agents.descent.rule import Certificate, Descent, Review
 from agents.job import Job
 from agents.path_rule import CongestionRule
 from agents.rule import Reading
@@ -38,7 +38,16 @@ more. Their ceiling then falls to TOLL_CUT times their rate, or further if the g
 
 
 class CongestionDescent(Descent, CongestionRule[Flows]):
-    pace = Pace(Effort(50_000, 20, 0.05), None, stretch=1.0, lost=0.1, balanced=0.2, rounds=7, searches=1.0)
+    pace = Pace(
+        effort=Effort(visits=15_000, passes=20, reduction=0.05),
+        ahead=None,
+        stretch=1.15,
+        lost=0.05,
+        balanced=0.15,
+        rounds=5,
+        searches=2.0,
+        slight=0.2,
+    )
 
     def __init__(self, job: Job) -> None:
         super().__init__(job)

@@ -11,17 +11,17 @@ from typing import NamedTuple
 from agents.descent.plan import Measures
 from billboard.codec import Record, number
 
-OPENING_STIFFNESS, LEAST_STIFFNESS, MOST_STIFFNESS = 8.0, 4.0, 1000.0
-STIFFNESS_BALANCE, MISSING_PATHS = 1.0, 0.1
+OPENING_STIFFNESS, LEAST_STIFFNESS, MOST_STIFFNESS = 30.0, 3.0, 1000.0
+STIFFNESS_BALANCE, MISSING_PATHS = 1.2, 0.2
 """The stiffness aims at an error of STIFFNESS_BALANCE times the excess. That of the last search counts
 MISSING_PATHS times as much as that within known paths."""
-STIFFNESS_STEP, STIFFNESS_RATE = 4.0, 0.2
+STIFFNESS_STEP, STIFFNESS_RATE = 10.0, 0.4
 """A round multiplies the stiffness by the ratio of the two, kept within STIFFNESS_STEP, to this power."""
-COARSEST, FINEST, SHRINK, GROW = 0.3, 1e-15, 0.3, 2.0
+COARSEST, FINEST, SHRINK, GROW = 0.5, 1e-15, 0.15, 2.0
 """The limits of the coarseness, and of the factor by which one round changes it."""
 JUMP = 30.0
 """Residuals of this many times the coarseness mean a disturbance, after which the stiffness begins afresh."""
-DAMPING, MISSING_DAMPING, LEAST_STEP = 0.1, 1.0, 0.05
+DAMPING, MISSING_DAMPING, LEAST_STEP = 0.1, 1.7, 0.05
 """While paths are missing, the multipliers move only part of the way to the prices: DAMPING, or
 MISSING_DAMPING times the error, divided by the excess of the last search."""
 PATIENCE, HEADWAY, LEAST_TRUST, TRUST_GROWTH = 30.0, 0.8, 1 / 32, 1.1

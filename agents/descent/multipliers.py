@@ -16,14 +16,14 @@ from flowmodel.compiled import kernel
 from flowmodel.penalty import Penalty, balanced_level, penalty_table
 from flowmodel.problem import Network
 
-OPENING_SHARPNESS = 6.0
+OPENING_SHARPNESS = 5.0
 """Where the board has no valid multipliers, they go by exp(this × u / U) / capacity."""
-SLACK_STIFFNESS = 0.1
+SLACK_STIFFNESS = 0.2
 """A link with no multiplier is as stiff as one with this share of the typical multiplier. A narrow link is
 stiffer, since a little flow can overload it many times over."""
-BARRIER = 0.1
+BARRIER = 0.25
 """The barrier accounts for this share of the coarseness."""
-TOLL, MOST_TOLL, LEAST_TOLL = 1.0, 0.3, 0.2
+TOLL, MOST_TOLL, LEAST_TOLL = 0.7, 0.2, 0.2
 """Tolls go by the links' weights, and keep traffic on short paths. They make up TOLL times the coarseness of
 all cost, but at most MOST_TOLL of it, and at least LEAST_TOLL times the target gap."""
 

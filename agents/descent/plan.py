@@ -8,6 +8,7 @@ compared for equality, and an actor that has waited long for the others steps on
 from enum import IntEnum
 from typing import NamedTuple
 
+from agents.descent.balance import Effort
 from agents.rule import Reading
 from billboard.codec import Record, number
 
@@ -66,6 +67,34 @@ class Measures(NamedTuple):
         )
         costs = (number(posting, "search_cost", 0, 1e3) or 0.0 for posting in postings)
         return Measures(excess, found, max(costs, default=0.0))
+
+
+class Pace(NamedTuple):
+    """How an objective divides its work between searching and balancing."""
+
+    effort: Effort
+    """The balancing of each step during its turn, against fresh totals."""
+    ahead: Effort | None
+    """The balancing before the turn, if any, which actors do side by side."""
+    stretch: float
+    """A move goes this many times as far as balancing took it, if that still lowers the potential."""
+    lost: float
+    """Searches follow one another with no balancing rounds between while they find more than this. The limit
+    is higher where a search costs more."""
+    balanced: float
+    """The next search is due once the excess within known paths is this share of what the last one found."""
+    rounds: float
+    """It is also due after this many rounds, plus those that cost as much as `searches` searches."""
+    searches: float
+    slight: float
+    """A search adds no path that saves less than this share of the mean saving that the last one found."""
+
+    def search_is_due(self, plan: Plan, measures: Measures) -> bool:
+        return (
+            measures.found > self.lost * (1 + measures.search_cost) ** 2
+            or (plan.task == Task.BALANCE and measures.excess <= self.balanced * measures.found)
+            or plan.balanced >= self.rounds + self.searches * measures.search_cost
+        )
 
 
 def live_postings(reading: Reading) -> list[Record]:

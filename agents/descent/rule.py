@@ -3,6 +3,7 @@
 Beside its loads, a posting says what the actor last measured.
 
     tag          that of the plan under which it last committed
+    again        whether that was a further commit under the same tag
     excess       what its latest step found its flow to cost beyond cheaper paths
     found        the same, of its latest search
     search_cost  how many of its balancing steps take as long as a search
@@ -19,10 +20,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agents.descent.balance import Effort, Shifted, balance, known_excess, limit_speed
+from agents.descent.balance import Shifted, balance, known_excess, limit_speed
 from agents.descent.bundles import sum_flows
 from agents.descent.flows import Flows, KnownPaths
-from agents.descent.plan import Measures, Plan, Task, live_postings
+from agents.descent.plan import Measures, Pace, Plan, Task, live_postings
 from agents.descent.sweep import sweep
 from agents.load_rule import rests_at
 from agents.path_rule import PathRule
@@ -38,23 +39,6 @@ NEGLIGIBLE = 0.25
 STEP_VISITS, LINK_VISITS, SEARCH_VISITS, STEM_VISITS = 50_000, 5.0, 0.5, 5.0
 """Work is counted in visits to a link of a branch. These are the costs of any step, of each link in any
 step, of each link for each source in a search, and of each stem in a search."""
-
-
-class Pace(NamedTuple):
-    """How an objective divides its work between searching and balancing."""
-
-    effort: Effort
-    """The balancing of each step during its turn, against fresh totals."""
-    ahead: Effort | None
-    """The balancing before the turn, if any, which actors do side by side."""
-    stretch: float
-    lost: float
-    """Searches follow one another with no balancing rounds between while they find more than this."""
-    balanced: float
-    """The next search is due once the excess within known paths is this share of what the last one found."""
-    rounds: float
-    """It is also due after this many rounds, plus those that cost as much as `searches` searches."""
-    searches: float
 
 
 class Certificate(NamedTuple):
@@ -119,7 +103,7 @@ class Descent(PathRule[Flows]):
         others = [reading.postings[other] for other in reading.live & reading.postings.keys() - {slot}]
         done = sum(map(plan.carried_out_in, others))
         if plan.carried_out_in(posting) and done < len(others):
-            if self.pace.ahead and posting.get("again") is False:
+            if self.pace.ahead and posting.get("again") is False:  # One more step keeps its core busy.
                 return self._balance(slot, state, plan, reading)
             return Deferred(partial(self._step_alone, slot, state, plan, reading))
         if plan.task == Task.SEARCH or number(posting, "found") is None:
@@ -141,14 +125,16 @@ class Descent(PathRule[Flows]):
             market_at(self.pricing(totals, reading.shared), totals),
             pruned(routing, routing.flow),
         )
-        routing, flow, excess = sweep(self.job.graph, group, routing, market)
+        cost, before = self.total_cost(totals), number(reading.postings[slot], "found", 0, 1)
+        slight = self.pace.slight * (before or 0.0) * cost / (group.demand.sum() or 1.0)
+        routing, flow, excess = sweep(self.job.graph, group, routing, market, slight)
         known = KnownPaths(routing, self.link_count)
         start = Shifted(sum_flows(known.bundles.of_path, flow, len(known.bundles.flow)), market.load - totals)
         searching = SEARCH_VISITS * len(group.first_member) * len(known.loads) + STEM_VISITS * len(
             routing.link
         )
         balancing = STEP_VISITS + LINK_VISITS * self.link_count + len(known.branches.links)
-        found = excess / self.total_cost(totals)
+        found = excess / cost
         measured = {"tag": plan.tag, "excess": found, "found": found, "search_cost": searching / balancing}
         settle = partial(self._settle, slot, Flows(known), start, measured)
         return Move(settle, exclusive=True, entry=self.routing_entry(slot, routing))
@@ -221,14 +207,11 @@ class Descent(PathRule[Flows]):
         return {**review.shared, **plan.followed_by(self._next_task(plan, measures, review), slot)._asdict()}
 
     def _next_task(self, plan: Plan, measures: Measures, review: Review) -> Task:
-        pace = self.pace
         if plan.task == Task.CERTIFY:
             return Task.SEARCH
         if review.promising:
             return Task.CERTIFY
-        balanced = plan.task == Task.BALANCE and measures.excess <= pace.balanced * measures.found
-        overdue = plan.balanced >= pace.rounds + pace.searches * measures.search_cost
-        if balanced or overdue or measures.found > pace.lost:
+        if self.pace.search_is_due(plan, measures):
             return Task.CERTIFY if review.near else Task.SEARCH
         return Task.BALANCE
 

@@ -67,11 +67,15 @@ class _Work(NamedTuple):
     links: Ints
     counts: Ints
     """The numbers of choices and of ties."""
+    least_saving: float
 
 
 @kernel
-def sweep(graph: Graph, group: Group, old: Routing, market: Market) -> Sweep:
-    """The market follows each shift at once. A source takes a search and a few passes over its stems."""
+def sweep(graph: Graph, group: Group, old: Routing, market: Market, least_saving: float) -> Sweep:
+    """The market follows each shift at once. A source takes a search and a few passes over its stems.
+
+    A detour stays as it is if the cheapest path saves no more than `least_saving` per unit of flow.
+    """
     tree, nodes = new_tree(graph, group), len(graph.relay)
     stems, paths = len(old.link), len(old.tip)
     builder = new_builder(
@@ -88,6 +92,7 @@ def sweep(graph: Graph, group: Group, old: Routing, market: Market) -> Sweep:
         np.zeros(len(market.load), np.int32),
         np.empty(2 * nodes, np.int32),
         np.empty(2, np.int32),
+        least_saving,
     )
     new, flow, excess, first = builder.routing, np.empty(len(builder.routing.flow)), 0.0, wide(0)
     for block in range(len(group.first_member) - 1):
@@ -172,7 +177,8 @@ def _tie_paths(
             if detour == NONE:
                 continue
             if work.choice[detour] == NONE:
-                if tree.distance[graph.head[old.link[first + detour]]] >= work.cost[detour] * (1 - TIE):
+                saving = work.cost[detour] - tree.distance[graph.head[old.link[first + detour]]]
+                if saving <= work.least_saving + TIE * work.cost[detour]:
                     continue
                 choice = work.choice[detour] = work.counts[0]
                 choices.least[choice] = choices.most[choice] = 0.0

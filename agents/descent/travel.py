@@ -4,8 +4,8 @@ import numpy as np
 
 from agents.descent.balance import Effort
 from agents.descent.flows import Flows
-from agents.descent.plan import Measures, Plan, Task
-from agents.descent.rule import Certificate, Descent, Pace, Review
+from agents.descent.plan import Measures, Pace, Plan, Task
+from agents.descent.rule import Certificate, Descent, Review
 from agents.rule import Reading
 from agents.travel_rule import TravelRule
 from billboard.codec import Record, number
@@ -20,13 +20,14 @@ SAME_LOADS = 1e-12
 
 class TravelDescent(Descent, TravelRule[Flows]):
     pace = Pace(
-        Effort(0, 0, 1.0),
-        Effort(1_000_000, 20, 0.01),
-        stretch=1.5,
+        effort=Effort(visits=0, passes=0, reduction=1.0),
+        ahead=Effort(visits=300_000, passes=20, reduction=0.01),
+        stretch=1.7,
         lost=0.01,
-        balanced=0.002,
-        rounds=7,
-        searches=0.5,
+        balanced=1e-4,
+        rounds=12,
+        searches=0.4,
+        slight=0.2,
     )
 
     def mending_prices(self, totals: Floats) -> Floats:

@@ -67,7 +67,7 @@ def test_a_search_from_stale_paths_finds_the_cheapest(seed):
     then, now = draw.choice([0, 0.1, 1, 30], (2, len(problem.network.ids)))
     old = cheapest_routing(graph, group, then)
     flat = Curves(now + 1e-9, np.full(len(now), 1e-30))
-    swept = sweep(graph, group, old, market_at(flat, np.zeros(len(now))))
+    swept = sweep(graph, group, old, market_at(flat, np.zeros(len(now))), 0.0)
     offered = unfolded(swept.routing, group.commodity)
     least = np.full(len(problem.demands), np.inf)
     np.minimum.at(least, offered.commodity, offered.total(flat.scale))
