@@ -9,6 +9,9 @@ from benchmarks.common import DATA
 
 NAMES = (
     "congestion",
+    "accuracy",
+    "convergence",
+    "baseline",
     "scale",
     "startup",
     "cluster",

@@ -6,10 +6,13 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-DATA = Path(os.environ.get("EVENFLOW_DATA") or Path(__file__).resolve().parents[2] / "shared" / "data")
+DATA = Path(
+    os.environ.get("EVENFLOW_DATA") or Path(__file__).resolve().parents[2] / "shared" / "data"
+).resolve()
 
 HARD_OPTIMA = {
     "ring": (0.6, 0.6),
@@ -46,17 +49,20 @@ def tntp(name: str) -> tuple[Path, Path]:
     return DATA / "tntp" / f"{name}_net{suffix}", DATA / "tntp" / f"{name}_trips{suffix}"
 
 
-def timed(*arguments: object) -> dict[str, Any]:
-    """The summary of an evenflow command that must reach its target, with what `measured` gives."""
-    output, cost = measured("-m", "evenflow", *arguments, "--json")
+def timed(*arguments: object, tree: Path | None = None) -> dict[str, Any]:
+    """The summary of an evenflow command that must reach its target, with what `measured` gives.
+
+    `tree` is a folder with another commit's sources, which then run in place of these.
+    """
+    output, cost = measured("-m", "evenflow", *arguments, "--json", tree=tree)
     return {**json.loads(output), **cost}
 
 
-def measured(*arguments: object) -> tuple[str, dict[str, float]]:
+def measured(*arguments: object, tree: Path | None = None) -> tuple[str, dict[str, float]]:
     """What Python prints when so called; its wall time as `command`, and its peak `memory` in bytes."""
     command, began = [sys.executable, *map(str, arguments)], time.perf_counter()
     with tempfile.TemporaryFile("w+") as output, tempfile.TemporaryFile("w+") as errors:
-        process = subprocess.Popen(command, stdout=output, stderr=errors)
+        process = subprocess.Popen(command, stdout=output, stderr=errors, cwd=tree)
         _, process.returncode, usage = os.wait4(process.pid, 0)
         cost = {"command": time.perf_counter() - began, "memory": usage.ru_maxrss * 1024.0}
         for stream in (output, errors):
@@ -64,6 +70,11 @@ def measured(*arguments: object) -> tuple[str, dict[str, float]]:
         if process.returncode:
             raise RuntimeError(f"{' '.join(command)} failed:\n{errors.read()}")
         return output.read(), cost
+
+
+def typical(runs: Sequence[dict[str, Any]]) -> dict[str, Any]:
+    """The run of median solving time."""
+    return sorted(runs, key=lambda run: run["seconds"]["solve"])[len(runs) // 2]
 
 
 def table(*header: str) -> None:

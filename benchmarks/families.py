@@ -182,10 +182,9 @@ def instance(family: str, size: int, seed: int) -> evenflow.Problem:
     return evenflow.Problem.from_networkx(*_drawn(family, size, seed))
 
 
-def small_instance(seed: int) -> tuple[str, evenflow.Problem]:
-    """A problem of 5 to 40 nodes, with its name. Consecutive seeds go through all families in turn."""
-    family, size = list(FAMILIES)[seed % len(FAMILIES)], random.Random(seed).randint(5, 40)
-    return f"{family} {size} {seed}", instance(family, size, seed)
+def small_instance(seed: int) -> tuple[str, int]:
+    """Return a family and a size of 5 to 40 nodes. Consecutive seeds go through all families in turn."""
+    return list(FAMILIES)[seed % len(FAMILIES)], random.Random(seed).randint(5, 40)
 
 
 def write_instance(family: str, size: int, seed: int, folder: Path) -> None:

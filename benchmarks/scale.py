@@ -2,24 +2,18 @@
 
 import shutil
 import tempfile
-from collections.abc import Sequence
 from pathlib import Path
 from statistics import median
 from typing import Any
 
 import numpy as np
 
-from benchmarks.common import DATA, repetita, row, table, timed
-from benchmarks.congestion import highs_twice
+from benchmarks.common import DATA, repetita, row, table, timed, typical
+from benchmarks.plain_lp import highs_twice
 from flowmodel.formats.read import Shaping, read_problem
 
 TOTAL = 500_000
 KDL = DATA / "node-link" / "Kdl.json"
-
-
-def typical(runs: Sequence[dict[str, Any]]) -> dict[str, Any]:
-    """The run of median solving time."""
-    return sorted(runs, key=lambda run: run["seconds"]["solve"])[len(runs) // 2]
 
 
 def main() -> None:

@@ -7,7 +7,7 @@ from statistics import mean
 import numpy as np
 
 from benchmarks.common import DATA, repetita, row, table, timed
-from benchmarks.congestion import highs_twice
+from benchmarks.plain_lp import highs_twice
 from coordinator.studies.failures import link_failures
 from flowmodel.formats.read import Shaping, read_problem
 

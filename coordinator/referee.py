@@ -1,9 +1,10 @@
 """Deciding when a run has a result to give, and making that result."""
 
+import contextlib
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from billboard.board import View
+from billboard.board import BoardUnavailable, View
 from coordinator.deployable import deployable
 from coordinator.engine import Engine
 from coordinator.judges import Finding
@@ -87,10 +88,18 @@ class Referee:
             saboteur.chaos = 0.0
         if report.get("done_at"):
             if saboteur.finished and (finding := self.observer.best()).holds:
+                if final:
+                    self._dismiss_agents()
                 return self.outcome("stalled", finding)
         elif spent and not saboteur.lasting():
             return self.outcome("stalled")
         return None
+
+    def _dismiss_agents(self) -> None:
+        """Fence the agents out, which frees their cores and their memory for making the result."""
+        with contextlib.suppress(BoardUnavailable):
+            for slot in range(self._settings.slots):
+                self._engine.board.claim(slot)
 
     def outcome(self, otherwise: str, finding: Finding | None = None) -> Outcome:
         """`otherwise` is the status if the certificate falls short."""

@@ -74,6 +74,8 @@ class Worker:
                 self._failures, self._failure, self._role = self._failures + 1, traceback.format_exc(), None
                 self.stop.wait(RETRY_SECONDS)
             self._longest_turn = max(self._longest_turn, time.monotonic() - self._turn_began)
+        if self.slot != MONITOR:
+            self._role = None  # An agent's cache can be large.
 
     def _begin(self) -> Stepper | Monitor:
         if self.incarnation is None:

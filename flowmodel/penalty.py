@@ -75,7 +75,9 @@ def balanced_level(penalty: Penalty, loads: Floats) -> float:
     first is where the multipliers would sum to 1 if their links' prices could be negative.
     """
     capacity, stiffness, multiplier = penalty.capacity, penalty.stiffness, penalty.multiplier
-    total, slope, least = -1.0, 0.0, 1e-3 * multiplier.max()
+    total, slope, least = -1.0, 0.0, 0.0
+    for link in range(len(loads)):  # In a kernel, an array's `max` would make numba import scipy.
+        least = max(least, 1e-3 * multiplier[link])
     for link in range(len(loads)):
         if capacity[link] > 0 and multiplier[link] >= least:
             total += multiplier[link] * capacity[link] + stiffness[link] * loads[link]

@@ -51,7 +51,7 @@ class CongestionDescent(Descent, CongestionRule[Flows]):
 
     def __init__(self, job: Job) -> None:
         super().__init__(job)
-        self._pricer = Pricer(self.network, job.tuning.gap)
+        self._pricer = Pricer(self.network, job.tuning.gap, warm=job.start is not None or job.revision > 0)
 
     def pricing(self, totals: Floats, shared: Record) -> Curves:
         prices = self._pricer.prices(shared, totals)

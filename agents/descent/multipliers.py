@@ -21,9 +21,10 @@ OPENING_SHARPNESS = 5.0
 SLACK_STIFFNESS = 0.2
 """A link with no multiplier is as stiff as one with this share of the typical multiplier. A narrow link is
 stiffer, since a little flow can overload it many times over."""
-BARRIER = 0.25
-"""The barrier accounts for this share of the coarseness."""
-TOLL, MOST_TOLL, LEAST_TOLL = 0.7, 0.2, 0.2
+BARRIER, WARM_BARRIER = 0.25, 0.02
+"""The barrier accounts for this share of the coarseness. It spreads traffic out, which speeds up a cold
+start. After a warm start or a live change it is lower, so that little traffic moves without need."""
+TOLL, MOST_TOLL, LEAST_TOLL = 1.0, 0.07, 0.2
 """Tolls go by the links' weights, and keep traffic on short paths. They make up TOLL times the coarseness of
 all cost, but at most MOST_TOLL of it, and at least LEAST_TOLL times the target gap."""
 
@@ -41,7 +42,8 @@ class Prices(NamedTuple):
 class Pricer:
     """Decodes a shared record only when it has changed."""
 
-    def __init__(self, network: Network, gap: float) -> None:
+    def __init__(self, network: Network, gap: float, warm: bool) -> None:
+        self._barrier = WARM_BARRIER if warm else BARRIER
         self._network, self._least_toll = network, LEAST_TOLL * gap
         self._capacity = network.capacity * network.usable
         # Even if every link were full, tolls at this rate would make up no more than their least share.
@@ -71,7 +73,7 @@ class Pricer:
             totals,
             controls.stiffness / congestion,
             SLACK_STIFFNESS,
-            BARRIER * controls.coarseness * congestion / len(totals),
+            self._barrier * controls.coarseness * congestion / len(totals),
             rate * weight,
         )
         return Prices(penalty, level, table, rate)

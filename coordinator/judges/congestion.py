@@ -73,7 +73,9 @@ class CongestionJudge(FlowJudge):
         loads = self._rule.totals(reading)
         if not self._certifies(loads):
             most_error = WORTH_TRYING * gap - self._rule.estimate(reading)
-            self._try_prices(self._rule.prices(loads, reading.shared), loads, gap, min(most_error, gap))
+            self._try_prices(
+                self._rule.prices(loads, reading.shared), loads, WORTH_TRYING * gap, min(most_error, gap)
+            )
         return self._certifies(loads) and (self._rule.polished(reading) or self.settled(view))
 
     def polished(self, view: View, finding: Finding) -> bool:

@@ -1,0 +1,97 @@
+"""Whether `descent` converges on every network at hand, with 1, 2 and 5 actors, and which take longest."""
+
+import multiprocessing
+from collections.abc import Callable, Iterator
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from pathlib import Path
+from typing import NamedTuple
+
+import topohub
+
+import evenflow
+from benchmarks.common import DATA, HARD_OPTIMA, hard, row, table
+from benchmarks.families import FIRST_REPORTED_SEED, instance, small_instance
+from coordinator.settings import cores
+
+ACTORS = (1, 2, 5)
+SMALL_INSTANCES = 2000
+TIME_LIMIT = 300.0
+GRAVITY = 1000.0
+
+
+class Case(NamedTuple):
+    name: str
+    load: Callable[[], evenflow.Problem]
+    objective: str = "congestion"
+
+
+class Run(NamedTuple):
+    seconds: float
+    status: str
+    actors: int
+    case: Case
+
+
+def main() -> None:
+    sets = {"Generated": generated(), "TopoHub": from_topohub(), "Public data": from_data()}
+    table("Set", "Problems", "Runs that converged", "Slowest", "Its actors", "Its time")
+    for name, cases in sets.items():
+        with ProcessPoolExecutor(cores(), multiprocessing.get_context("spawn")) as pool:
+            runs = [run for some in pool.map(solve_case, cases) for run in some]
+        # The runs above share the cores, so the slowest is timed again on its own.
+        slowest = max(runs, key=lambda run: run.seconds)
+        alone = solve_case(slowest.case, (slowest.actors,))[0]
+        failed = [run for run in runs if run.status != "converged"]
+        counts = f"{len(runs) // len(ACTORS):,}", f"{len(runs) - len(failed):,} of {len(runs):,}"
+        row(name, *counts, slowest.case.name, slowest.actors, f"{alone.seconds:.2g} s")
+        for run in failed:
+            print(f"{run.case.name} ended as {run.status} with {run.actors} actors")
+
+
+def solve_case(case: Case, counts: tuple[int, ...] = ACTORS) -> list[Run]:
+    problem, runs = case.load(), []
+    for actors in counts:
+        summary = evenflow.solve(problem, case.objective, actors=actors, time_limit=TIME_LIMIT).summary
+        runs.append(Run(summary["seconds"]["solve"], summary["status"], actors, case))
+    return runs
+
+
+def generated() -> Iterator[Case]:
+    for seed in range(FIRST_REPORTED_SEED, FIRST_REPORTED_SEED + SMALL_INSTANCES):
+        family, size = small_instance(seed)
+        yield Case(f"{family}, {size} nodes, seed {seed}", partial(instance, family, size, seed))
+
+
+def from_topohub() -> Iterator[Case]:
+    folder = Path(topohub.__file__).parent / "data"
+    for path in sorted(folder.rglob("*.json")):
+        name = path.relative_to(folder).with_suffix("").as_posix()
+        yield Case(name, partial(_with_demands, f"topohub:{name}"))
+
+
+def from_data() -> Iterator[Case]:
+    """Yield every network in a format that evenflow reads. Cities are solved for both objectives."""
+    for name in HARD_OPTIMA:
+        yield Case(name, partial(evenflow.read, *hard(name)))
+    for path in sorted((DATA / "repetita").glob("*.demands")):
+        yield Case(
+            path.stem, partial(evenflow.read, path.with_name(f"{path.name.split('.')[0]}.graph"), path)
+        )
+    for pattern in ("sndlib/native/*", "sndlib/xml/*", "zoo/*.g*ml", "node-link/*"):
+        for path in sorted(DATA.glob(pattern)):
+            yield Case(path.name, partial(_with_demands, path))
+    for path in sorted((DATA / "tntp").glob("*_trips*")):
+        city = path.name.split("_trips")[0]
+        load = partial(evenflow.read, path.with_name(f"{city}_net{path.suffix}"), path)
+        for objective in ("congestion", "equilibrium"):
+            yield Case(f"{path.stem}, {objective}", load, objective)
+
+
+def _with_demands(network: str | Path) -> evenflow.Problem:
+    """Read a network with its own demands or, if it has none, with a gravity matrix."""
+    try:
+        problem = evenflow.read(network)
+    except evenflow.InputError:  # Some of the Zoo's links have no capacity.
+        return evenflow.read(network, gravity=GRAVITY, capacity=1e9)
+    return problem if len(problem._model.demands) else evenflow.read(network, gravity=GRAVITY)
