@@ -20,11 +20,14 @@ SHORTEST_TURN, TURN_FACTOR = 0.05, 4.0
 """An actor reserves the board for this long, or for this many times as long as its last commit took."""
 CROWD, YIELD, LONGEST_YIELD = 4, 2.0, 0.1
 """In a crowd, an actor stands back after an exclusive move for YIELD times as long as it waited for a core
-or for the board. Otherwise the quick ones would step again and again, and hold up the slow ones. A
-rule that defers its steps sees to that itself."""
-SHORTEST_DEFERRAL, DEFERRAL_FACTOR, DEFERRAL_DECAY = 0.02, 2.0, 0.98
-"""A deferred step waits for this long, or for this many times the actor's longest recent step. That time
-shrinks by DEFERRAL_DECAY at each commit, so that one slow step is forgotten."""
+or for the board. Otherwise the quick ones would step again and again, and hold up the slow ones. A rule
+that defers its steps sees to that itself."""
+MOST_WOKEN, POLL_A_SLOT = 16, 0.0005
+"""Among more actors than this, one that waits is not woken by every commit. It asks for the turn less and
+less often, and looks again at a deferred step after POLL_A_SLOT seconds per actor."""
+DEFERRAL_A_SLOT, DEFERRAL_FACTOR, DEFERRAL_DECAY = 0.01, 2.0, 0.98
+"""A deferred step waits this many seconds per actor, or this many times the actor's longest recent step.
+That time shrinks by DEFERRAL_DECAY at each commit, so that one slow step is forgotten."""
 LONGEST_HINDRANCE = 60.0
 
 
@@ -62,7 +65,7 @@ class Stepper:
         self._loaded: tuple[Reader, Rule[Any]] | None = None
         self._written: _Written | None = None
         self._next_audit = 0.0
-        self._slowdown, self._crowded, self._contended = 1.0, False, False
+        self._slowdown, self._slots, self._contended = 1.0, 1, False
         self._commit_seconds = self._pause = self._longest_step = 0.0
         self._deferred_at: bytes | None = None
         """The version at which the last step was deferred."""
@@ -74,18 +77,18 @@ class Stepper:
         if self.step(may_defer=began < self._defer_until):
             took, worked = time.monotonic() - began, time.thread_time() - worked
             self.worked += worked
-            crowding = (
-                min(YIELD * (took - worked), LONGEST_YIELD)
-                if self._crowded and self._contended and not self._defers
-                else 0.0
-            )
+            yields = self._slots >= CROWD and self._contended and not self._defers
+            crowding = min(YIELD * (took - worked), LONGEST_YIELD) if yields else 0.0
             self._hold_back(self._pause + crowding + (self._slowdown - 1) * took)
             self._longest_step = max(took, DEFERRAL_DECAY * self._longest_step)
-            self._defer_until = time.monotonic() + max(
-                SHORTEST_DEFERRAL, DEFERRAL_FACTOR * self._longest_step
-            )
+            patience = max(DEFERRAL_FACTOR * self._longest_step, DEFERRAL_A_SLOT * self._slots)
+            self._defer_until = time.monotonic() + patience
         elif self._deferred_at is not None:
-            self._board.wait(self._deferred_at, min(max(self._defer_until - began, 0.0), IDLE_SECONDS))
+            left = min(max(self._defer_until - began, 0.0), IDLE_SECONDS)
+            if self._slots > MOST_WOKEN:
+                self._stop.wait(POLL_A_SLOT * self._slots)
+            else:
+                self._board.wait(self._deferred_at, left)
         else:
             self._board.wait(self.idle_at or b"", IDLE_SECONDS)
             self._audit()
@@ -97,7 +100,7 @@ class Stepper:
             return False
         pause = FIRST_BACKOFF
         while not self.commit(proposal) and not self._stop.is_set():
-            if self._crowded and not self._defers:
+            if self._slots > MOST_WOKEN:
                 self._stop.wait(pause * (0.5 + self._random.random()))
             else:  # With few actors, a commit can wake all who wait for it.
                 self._board.wait(self._board.read(self._slot).version, pause)
@@ -115,7 +118,7 @@ class Stepper:
             self._epoch, self._written = view.epoch, None
             self._loaded = None if job is None else (Reader(job), rule_for(job))
             if job is not None:
-                self._crowded = job.slots >= CROWD
+                self._slots = job.slots
                 self._random.seed(f"{job.tuning.seed} {self._slot}")
         move: Move[Any] | Deferred[Any] | None = None
         if self._loaded is not None:

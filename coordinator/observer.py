@@ -29,23 +29,26 @@ class Observer:
         self.history = History()
         self._engine, self._board, self._stage = engine, engine.board, stage
         self._reported: float | None = None
-        self._next_backup = time.monotonic() + BACKUP_SECONDS
+        self._backed_up, self._next_fetch = 0.0, time.monotonic() + BACKUP_SECONDS
         self._kept: tuple[bytes, Finding] | None = None
         """The epoch and the best snapshot that any incarnation of the monitor has handed over."""
 
     def listen(self) -> None:
         report = unseal(self._board.get("report"))
         self.report = report if report.get("epoch") == self._stage.epoch else {}
-        self._reported = report.get("clock", self._reported)
+        self._reported, before = report.get("clock", self._reported), self._reported
         if self.report:
             self._stage.judge.adopt(report)
-        if (began := time.monotonic()) >= self._next_backup:
+        if time.monotonic() - self._backed_up >= BACKUP_SECONDS:
             self.back_up()
-            if self.report and not self.report["done_at"]:
-                self._keep_best()
-            self._next_backup = began + max(BACKUP_SECONDS, (time.monotonic() - began) / BACKUP_SHARE)
+        # Only a monitor that has just reported is asked, since one that hangs would hold up the coordinator.
+        unfinished = self.report and not self.report["done_at"]
+        if unfinished and self._reported != before and (began := time.monotonic()) >= self._next_fetch:
+            self._keep_best()
+            self._next_fetch = began + max(BACKUP_SECONDS, (time.monotonic() - began) / BACKUP_SHARE)
 
     def back_up(self) -> None:
+        self._backed_up = time.monotonic()
         with contextlib.suppress(BoardUnavailable):
             self.history.merge(self._board.get("history"))
 

@@ -121,18 +121,16 @@ class Descent(PathRule[Flows]):
 
     def _search(self, slot: int, state: Flows, plan: Plan, reading: Reading) -> Move[Flows]:
         totals, group, routing = self.totals(reading), self.job.group(slot), state.routing()
-        market, routing = (
-            market_at(self.pricing(totals, reading.shared), totals),
-            pruned(routing, routing.flow),
-        )
+        routing = pruned(routing, routing.flow)
+        market = market_at(self.pricing(totals, reading.shared), totals)
         cost, before = self.total_cost(totals), number(reading.postings[slot], "found", 0, 1)
         slight = self.pace.slight * (before or 0.0) * cost / (group.demand.sum() or 1.0)
         routing, flow, excess = sweep(self.job.graph, group, routing, market, slight)
         known = KnownPaths(routing, self.link_count)
+        _ = known.loads  # This is worked out now, and not during the turn.
         start = Shifted(sum_flows(known.bundles.of_path, flow, len(known.bundles.flow)), market.load - totals)
-        searching = SEARCH_VISITS * len(group.first_member) * len(known.loads) + STEM_VISITS * len(
-            routing.link
-        )
+        sources, stems = len(group.first_member) - 1, len(routing.link)
+        searching = SEARCH_VISITS * sources * self.link_count + STEM_VISITS * stems
         balancing = STEP_VISITS + LINK_VISITS * self.link_count + len(known.branches.links)
         found = excess / cost
         measured = {"tag": plan.tag, "excess": found, "found": found, "search_cost": searching / balancing}
