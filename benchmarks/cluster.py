@@ -1,11 +1,13 @@
 """More actors than this machine can hold: what a step costs is measured, and their meeting is simulated.
 
 Each simulated actor has a core of its own and follows `agents.loop`: read, propose, reserve the turn with
-back-off, settle, commit. One Redis serves the requests in order of arrival.
+back-off, settle, commit, and poll until the round ends. Every step is a search, the dearest kind. One Redis
+serves the requests in order of arrival.
 """
 
 import contextlib
 import heapq
+import math
 import os
 import random
 import time
@@ -16,7 +18,7 @@ from typing import NamedTuple
 import redis
 
 from agents.job import Tuning, new_job
-from agents.loop import FIRST_BACKOFF, LONGEST_BACKOFF, LONGEST_YIELD, YIELD, Stepper
+from agents.loop import FIRST_BACKOFF, LONGEST_BACKOFF, POLL_A_SLOT, Stepper
 from agents.posted_job import publish_job
 from agents.registry import rule_for
 from agents.rule import Reading
@@ -102,7 +104,7 @@ def simulated(slots: int, cost: Costs) -> tuple[float, float, float, float]:
     def actor(slowness: float) -> Generator[float, None, None]:
         transfer = cost.view_bytes / BYTES_A_SECOND
         while True:
-            began, pause = now, FIRST_BACKOFF
+            pause = FIRST_BACKOFF
             yield from request(cost.read)
             yield transfer + cost.propose * slowness
             yield from request(cost.refusal)
@@ -116,9 +118,10 @@ def simulated(slots: int, cost: Costs) -> tuple[float, float, float, float]:
             yield cost.read + ROUND_TRIP / 2 + transfer + cost.settle * slowness
             yield from request(cost.commit)
             tally.update(held=0, commits=tally["commits"] + 1, turn=tally["turn"] + now - taken)
-            yield min(YIELD * (now - began - (cost.propose + cost.settle) * slowness), LONGEST_YIELD) * (
-                slots >= 4
-            )
+            round_ends = math.ceil(tally["commits"] / slots) * slots
+            while tally["commits"] < round_ends:
+                yield POLL_A_SLOT * slots
+                yield from request(cost.read)
 
     actors = [actor(draw.uniform(1, SLOWEST)) for _ in range(slots)]
     due = [(0.0, slot) for slot in range(slots)]
