@@ -6,16 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agents.ownership import commodity_owners, router_owners, with_joiners
+from agents.ownership import assign_new_commodities, commodity_owners, router_owners
 from billboard.codec import Record, decode
 from flowmodel.arrays import Flags, Ints
-from flowmodel.distances import routable
-from flowmodel.paths import Paths
-from flowmodel.problem import Problem
-from flowmodel.requests import Decisions
-from flowmodel.search import Graph, Group, graph_of, group_of
-from flowmodel.travel_times import TIMED
-from flowmodel.weather import STEADY, Weather
+from flowmodel.graph.distances import routable
+from flowmodel.graph.search import Graph, Group, graph_of, group_of
+from flowmodel.model.capacity_schedule import STEADY, CapacitySchedule
+from flowmodel.model.paths import Paths
+from flowmodel.model.problem import Problem
+from flowmodel.model.requests import Decisions
+from flowmodel.model.travel_times import TIMED
 
 
 @dataclass(frozen=True)
@@ -57,7 +57,7 @@ class Job:
     """The slot of each agent."""
     routable: Flags
     start: Start | None = None
-    weather: Weather = STEADY
+    schedule: CapacitySchedule = STEADY
     revision: int = 0
     """Counts live changes, so that undoing one does not bring back an earlier epoch."""
     decided: Decisions | None = None
@@ -95,23 +95,29 @@ class Job:
         """Whether `owner` is by commodity."""
         return not self.tuning.by_router and self.problem.requests is None
 
-    def revised(self, problem: Problem) -> "Job":
+    def revise(self, problem: Problem) -> "Job":
         """The job after a live change."""
         return replace(
             self,
             problem=problem,
-            owner=with_joiners(self.owner, problem.demands.source, self.slots) if self._owned else self.owner,
+            owner=assign_new_commodities(self.owner, problem.demands.source, self.slots)
+            if self._owned
+            else self.owner,
             routable=routable(problem),
-            weather=self.weather.facing(problem),
+            schedule=self.schedule.replan(problem),
             revision=self.revision + 1,
         )
 
 
 def new_job(
-    problem: Problem, tuning: Tuning, slots: int, start: Start | None = None, weather: Weather = STEADY
+    problem: Problem,
+    tuning: Tuning,
+    slots: int,
+    start: Start | None = None,
+    schedule: CapacitySchedule = STEADY,
 ) -> Job:
     if tuning.by_router:
         owner = router_owners(problem.network, slots)
     else:
         owner = commodity_owners(problem, slots, by_vicinity=tuning.objective in TIMED)
-    return Job(problem, tuning, slots, owner, routable(problem), start, weather)
+    return Job(problem, tuning, slots, owner, routable(problem), start, schedule)

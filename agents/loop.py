@@ -22,13 +22,13 @@ CROWD, YIELD, LONGEST_YIELD = 4, 2.0, 0.1
 """In a crowd, an actor stands back after an exclusive move for YIELD times as long as it waited for a core
 or for the board. Otherwise the quick ones would step again and again, and hold up the slow ones. A rule
 that defers its steps sees to that itself."""
-MOST_WOKEN, POLL_A_SLOT = 16, 0.0005
+MOST_WOKEN, POLL_PER_SLOT = 16, 0.0005
 """Among more actors than this, one that waits is not woken by every commit. It asks for the turn less and
 less often, and looks again at a deferred step after POLL_A_SLOT seconds per actor."""
-DEFERRAL_A_SLOT, DEFERRAL_FACTOR, DEFERRAL_DECAY = 0.01, 2.0, 0.98
+DEFERRAL_PER_SLOT, DEFERRAL_FACTOR, DEFERRAL_DECAY = 0.01, 2.0, 0.98
 """A deferred step waits this many seconds per actor, or this many times the actor's longest recent step.
 That time shrinks by DEFERRAL_DECAY at each commit, so that one slow step is forgotten."""
-LONGEST_HINDRANCE = 60.0
+LONGEST_SLOWDOWN = 60.0
 
 
 class Proposal(NamedTuple):
@@ -81,12 +81,12 @@ class Stepper:
             crowding = min(YIELD * (took - worked), LONGEST_YIELD) if yields else 0.0
             self._hold_back(self._pause + crowding + (self._slowdown - 1) * took)
             self._longest_step = max(took, DEFERRAL_DECAY * self._longest_step)
-            patience = max(DEFERRAL_FACTOR * self._longest_step, DEFERRAL_A_SLOT * self._slots)
+            patience = max(DEFERRAL_FACTOR * self._longest_step, DEFERRAL_PER_SLOT * self._slots)
             self._defer_until = time.monotonic() + patience
         elif self._deferred_at is not None:
             left = min(max(self._defer_until - began, 0.0), IDLE_SECONDS)
             if self._slots > MOST_WOKEN:
-                self._stop.wait(POLL_A_SLOT * self._slots)
+                self._stop.wait(POLL_PER_SLOT * self._slots)
             else:
                 self._board.wait(self._deferred_at, left)
         else:
@@ -124,7 +124,7 @@ class Stepper:
         if self._loaded is not None:
             read, rule = self._loaded
             reading = read(view)
-            move = self._mend(rule, view, reading)
+            move = self._repair(rule, view, reading)
             if move is None and self._written is not None:
                 move = rule.step(self._slot, self._written.state, reading)
         if isinstance(move, Deferred):
@@ -183,14 +183,14 @@ class Stepper:
             view.entry_size,
         )
 
-    def _mend(self, rule: Rule[Any], view: View, reading: Reading) -> Move[Any] | None:
+    def _repair(self, rule: Rule[Any], view: View, reading: Reading) -> Move[Any] | None:
         """Fill the cache from the board if need be, or return the move that mends the slot."""
         if self._holds(view):
             return None
         self._written = None
         data = stored_entry(self._board, self._slot)
-        entry = data.decoded()
-        update: Update[Any] | None = rule.mend(self._slot, entry, reading)
+        entry = data.decode()
+        update: Update[Any] | None = rule.repair(self._slot, entry, reading)
         if update is not None:
             return Move(lambda _: update)
         self._written = _Written(view.postings[self._slot], data, rule.state(self._slot, entry))
@@ -206,10 +206,10 @@ class Stepper:
 
     def _obey(self, view: View) -> None:
         """Suffer the slow clock or the delayed read that a fault has ordered."""
-        orders = decode(view.hindrances) if view.hindrances else {}
+        orders = decode(view.slowdowns) if view.slowdowns else {}
         self._slowdown = number(orders, f"slow {self._slot}", 1.0) or 1.0
         self._hold_back(number(orders, f"delay {self._slot}") or 0.0)
 
     def _hold_back(self, seconds: float) -> None:
         if seconds > 0:
-            self._stop.wait(min(seconds, LONGEST_HINDRANCE))
+            self._stop.wait(min(seconds, LONGEST_SLOWDOWN))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from flowmodel.arrays import Ints
-from flowmodel.problem import Network, Problem
+from flowmodel.model.problem import Network, Problem
 
 
 def router_owners(network: Network, slots: int) -> Ints:
@@ -29,7 +29,7 @@ def commodity_owners(problem: Problem, slots: int, by_vicinity: bool) -> Ints:
     return owner.astype(np.int32)
 
 
-def with_joiners(owner: Ints, source: Ints, slots: int) -> Ints:
+def assign_new_commodities(owner: Ints, source: Ints, slots: int) -> Ints:
     """No commodity changes slot. One that joins goes to an empty slot, or else where its source is."""
     for joining in range(len(owner), len(source)):
         load = np.bincount(owner, minlength=slots).astype(np.float64)

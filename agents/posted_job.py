@@ -7,11 +7,11 @@ from weakref import WeakValueDictionary
 from agents.job import Job, Start, Tuning
 from billboard.board import Board
 from billboard.codec import Record, decode, digest, encode
-from flowmodel.paths import Paths
-from flowmodel.problem import Demands, Network, Problem
-from flowmodel.requests import Requests, decisions_from
-from flowmodel.roads import Roads
-from flowmodel.weather import Weather
+from flowmodel.model.capacity_schedule import CapacitySchedule
+from flowmodel.model.paths import Paths
+from flowmodel.model.problem import Demands, Network, Problem
+from flowmodel.model.requests import Requests, decisions_from
+from flowmodel.model.roads import Roads
 
 _known = WeakValueDictionary[bytes, Job]()
 """By epoch. The threads of one process share a job, and what is derived from it."""
@@ -23,7 +23,7 @@ def share_job(job: Job, epoch: bytes) -> None:
 
 
 def publish_job(board: Board, job: Job) -> None:
-    board.publish(encoded_job(job))
+    board.publish(encode_job(job))
 
 
 def fetch_job(board: Board, epoch: bytes) -> Job | None:
@@ -36,7 +36,7 @@ def fetch_job(board: Board, epoch: bytes) -> Job | None:
     return _known.setdefault(epoch, _decoded(data))
 
 
-def encoded_job(job: Job) -> bytes:
+def encode_job(job: Job) -> bytes:
     problem, tunnels = job.problem, job.problem.tunnels
     return encode(
         _fields(job)
@@ -75,7 +75,7 @@ def _decoded(data: bytes) -> Job:
         "tuning": Tuning(**record["tuning"]),
         "start": start,
         "decided": record["decided"] and decisions_from(record["decided"]),
-        "weather": Weather(*record["weather"]),
+        "schedule": CapacitySchedule(*record["schedule"]),
     }
     return Job(**parts)
 

@@ -16,7 +16,7 @@ _WARDROP = {
 RULES = {
     "congestion": {
         "descent": "agents.descent.congestion:CongestionDescent",
-        "greedy": "agents.greedy:Greedy",
+        "greedy": "agents.greedy.rule:Greedy",
     },
     "equilibrium": _WARDROP,
     "system-optimum": _WARDROP,

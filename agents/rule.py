@@ -66,7 +66,7 @@ class Rule(Protocol[State]):
     def state(self, slot: int, entry: Record) -> State | None:
         """The state in an entry, if it is valid for this job."""
 
-    def mend(self, slot: int, entry: Record, reading: Reading) -> Update[State] | None:
+    def repair(self, slot: int, entry: Record, reading: Reading) -> Update[State] | None:
         """What makes the slot's entry valid and its posting true, from any contents; None if they are."""
 
     def step(self, slot: int, state: State, reading: Reading) -> Move[State] | Deferred[State] | None:

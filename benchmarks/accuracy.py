@@ -4,9 +4,9 @@ from statistics import median
 
 import evenflow
 from benchmarks.common import DATA, repetita, row, table
-from coordinator.allocator import keep_freed_memory
-from flowmodel.certificate import paid
-from flowmodel.exact import least_bandwidth
+from coordinator.engines.allocator import keep_freed_memory
+from flowmodel.flows.certificate import paid
+from flowmodel.flows.lp import least_bandwidth
 
 REPEATS = 9
 WEIGHED = ("Geant2012", "Deltacom", "synth50_opt_hard")

@@ -15,10 +15,10 @@ from scipy.optimize import LinearConstraint, milp
 import evenflow
 from agents.admission.book import FIRST_COME, Book
 from benchmarks.common import repetita, row, table, timed
-from flowmodel.formats.read import Shaping, read_problem
+from flowmodel.formats.read import ReadOptions, read_problem
 from flowmodel.formats.request_rows import request_at
-from flowmodel.problem import Problem
-from flowmodel.requests import ACCEPTED
+from flowmodel.model.problem import Problem
+from flowmodel.model.requests import ACCEPTED
 
 Rows = list[dict[str, Any]]
 REQUESTS = 20_000
@@ -108,7 +108,7 @@ def main() -> None:
             *(f"{x:.2f}" for x in mean[1:3]),
         )
     table("Geant2012", "Rule", "Accepted", "Decisions a second", "With a log")
-    network, draw = read_problem(*repetita("Geant2012"), Shaping()).network, random.Random(1)
+    network, draw = read_problem(*repetita("Geant2012"), ReadOptions()).network, random.Random(1)
     for timing in ("for ever", "durations"):
         with tempfile.TemporaryDirectory() as folder, Path(folder, "requests.csv").open("w") as file:
             writer = csv.writer(file)

@@ -18,7 +18,7 @@ from typing import NamedTuple
 import redis
 
 from agents.job import Tuning, new_job
-from agents.loop import FIRST_BACKOFF, LONGEST_BACKOFF, POLL_A_SLOT, Stepper
+from agents.loop import FIRST_BACKOFF, LONGEST_BACKOFF, POLL_PER_SLOT, Stepper
 from agents.posted_job import publish_job
 from agents.registry import rule_for
 from agents.rule import Reading
@@ -27,11 +27,11 @@ from billboard.board import Write
 from billboard.codec import encode
 from billboard.embedded import EmbeddedServer
 from billboard.redis_board import RedisBoard
-from flowmodel.formats.read import Shaping, read_problem
-from flowmodel.problem import Problem
+from flowmodel.formats.read import ReadOptions, read_problem
+from flowmodel.model.problem import Problem
 
 SIZES = (2, 16, 64, 256, 1024)
-ROUND_TRIP, BYTES_A_SECOND, SLOWEST = 0.0005, 1.25e9, 3.0
+ROUND_TRIP, BYTES_PER_SECOND, SLOWEST = 0.0005, 1.25e9, 3.0
 """A data centre's network of 10 Gbit/s, and actors whose speeds differ by up to this factor."""
 ROUNDS, TRIALS = 3, 40
 
@@ -57,7 +57,7 @@ def costs(problem: Problem, slots: int) -> Costs:
         publish_job(board, job)
         rule, epoch, client = rule_for(job), board.read().epoch, redis.Redis.from_url(server.url)
         for slot in range(slots):
-            update = rule.mend(slot, {}, Reading({slot: {}}, {}, frozenset()))
+            update = rule.repair(slot, {}, Reading({slot: {}}, {}, frozenset()))
             assert update is not None
             write = Write(encode(update.posting), encode(rule.entry(slot, update.state)))
             board.commit(slot, incarnation := board.claim(slot), write, epoch, None)
@@ -102,7 +102,7 @@ def simulated(slots: int, cost: Costs) -> tuple[float, float, float, float]:
         yield free_at - now
 
     def actor(slowness: float) -> Generator[float, None, None]:
-        transfer = cost.view_bytes / BYTES_A_SECOND
+        transfer = cost.view_bytes / BYTES_PER_SECOND
         while True:
             pause = FIRST_BACKOFF
             yield from request(cost.read)
@@ -120,7 +120,7 @@ def simulated(slots: int, cost: Costs) -> tuple[float, float, float, float]:
             tally.update(held=0, commits=tally["commits"] + 1, turn=tally["turn"] + now - taken)
             round_ends = math.ceil(tally["commits"] / slots) * slots
             while tally["commits"] < round_ends:
-                yield POLL_A_SLOT * slots
+                yield POLL_PER_SLOT * slots
                 yield from request(cost.read)
 
     actors = [actor(draw.uniform(1, SLOWEST)) for _ in range(slots)]
@@ -138,7 +138,7 @@ def simulated(slots: int, cost: Costs) -> tuple[float, float, float, float]:
 
 
 def main() -> None:
-    problem = read_problem(*repetita("Cogentco"), Shaping())
+    problem = read_problem(*repetita("Cogentco"), ReadOptions())
     measured = {slots: costs(problem, slots) for slots in (SIZES[0], *SIZES)}
     table("Actors", "Postings read", "Redis: a read", "A refusal", "A commit", "Actor: propose", "Settle")
     for slots, cost in measured.items():

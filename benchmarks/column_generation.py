@@ -13,12 +13,12 @@ import highspy
 import numpy as np
 
 from flowmodel.arrays import Floats, Ints, sum_by
-from flowmodel.certificate import paid, ratio_gap
 from flowmodel.compiled import kernel
-from flowmodel.distances import routable
-from flowmodel.problem import Problem
-from flowmodel.routing import grown
-from flowmodel.search import NONE, Graph, Group, graph_of, group_of, new_tree, search
+from flowmodel.flows.certificate import paid, ratio_gap
+from flowmodel.flows.routing import grow
+from flowmodel.graph.distances import routable
+from flowmodel.graph.search import NONE, Graph, Group, graph_of, group_of, new_tree, search
+from flowmodel.model.problem import Problem
 
 STABILITY = 0.7
 """The share of the best duals in the prices of a search."""
@@ -55,7 +55,7 @@ def cheapest_trees(graph: Graph, group: Group, price: Floats) -> Trees:
     for source in range(sources):
         begin, end = group.first_member[source], group.first_member[source + 1]
         search(graph, group, begin, end, price, tree)
-        links, loads = grown(links, size + nodes), grown(loads, size + nodes)
+        links, loads = grow(links, size + nodes), grow(loads, size + nodes)
         for member in range(begin, end):
             node = group.target[member]
             traffic[node] += group.demand[member]

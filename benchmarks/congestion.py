@@ -5,7 +5,7 @@ from statistics import geometric_mean, median
 
 from benchmarks import column_generation
 from benchmarks.common import HARD_OPTIMA, hard, repetita, row, table, timed
-from flowmodel.formats.read import Shaping, read_problem
+from flowmodel.formats.read import ReadOptions, read_problem
 
 GAP = 1e-3
 RIVAL_SECONDS = 30.0
@@ -15,7 +15,7 @@ TOLERANCE = 1e-6
 
 def main() -> None:
     timed("solve", *repetita("Abilene"))  # These compile the kernels if need be.
-    column_generation.least_congestion(read_problem(*repetita("Abilene"), Shaping()), GAP, RIVAL_SECONDS)
+    column_generation.least_congestion(read_problem(*repetita("Abilene"), ReadOptions()), GAP, RIVAL_SECONDS)
     table("Network", "Commodities", "Column generation", "`solve`", "Ratio", "1 actor", "8 actors", "`run`")
     instances = {name: repetita(name) for name in ("Deltacom", "Cogentco", "rf1239_real_hard")}
     instances |= {name: hard(name) for name in HARD_OPTIMA}
@@ -25,7 +25,7 @@ def main() -> None:
 
 def compare(name: str, files: tuple[Path, Path]) -> float:
     """Print the instance's row, and return the rival's time over that of two actors."""
-    problem = read_problem(*files, Shaping())
+    problem = read_problem(*files, ReadOptions())
     answers = [column_generation.least_congestion(problem, GAP, RIVAL_SECONDS)]
     if answers[0].seconds < SLOW_SECONDS:
         answers += [

@@ -11,8 +11,8 @@ from agents.loop import Stepper
 from agents.posted_job import publish_job
 from benchmarks.common import row, table
 from billboard.memory import MemoryBoard
-from flowmodel.problem import Problem
-from flowmodel.travel_times import timed
+from flowmodel.model.problem import Problem
+from flowmodel.model.travel_times import complete_travel_times
 
 STEPS = 200
 
@@ -22,7 +22,7 @@ def diamonds(count: int) -> Problem:
     graph = nx.MultiDiGraph()
     for node, side in itertools.product(range(count), (1, 2)):
         graph.add_edge(node, node + 1, capacity=side + node % 3, free_flow_time=1, b=1, power=2)
-    return timed(evenflow.Problem.from_networkx(graph, {(0, count): 3.0})._model)
+    return complete_travel_times(evenflow.Problem.from_networkx(graph, {(0, count): 3.0})._model)
 
 
 def step_seconds(problem: Problem, rule: str) -> float:

@@ -14,8 +14,8 @@ from agents.registry import RULES, rule_for
 from benchmarks.common import repetita, row, table
 from billboard.codec import decode
 from billboard.memory import MemoryBoard
-from coordinator.on_ray.cluster import connected
-from flowmodel.exact import least_congestion
+from coordinator.engines.ray.cluster import connect_to_ray
+from flowmodel.flows.lp import least_congestion
 
 TIME_LIMIT = 40.0
 PREMISE = 1 / 1.3
@@ -43,7 +43,7 @@ def main() -> None:
         "Backlog, in ticks of demand",
         "Ticks a second",
     )
-    with connected(None, 3):
+    with connect_to_ray(None, 3):
         for name, load, rule, actors in cases:
             with evenflow.launch(
                 at_load(name, load), "delivery", rule=rule, actors=actors, time_limit=TIME_LIMIT

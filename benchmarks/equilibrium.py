@@ -9,12 +9,12 @@ import warnings
 import numpy as np
 
 from benchmarks.common import row, table, timed, tntp
-from flowmodel.certificate import least_cost
-from flowmodel.formats.read import Shaping, read_problem
-from flowmodel.pricing import market_at, travel
-from flowmodel.problem import Problem
-from flowmodel.search import graph_of, group_of
-from flowmodel.travel_times import timed as with_times
+from flowmodel.flows.certificate import least_cost
+from flowmodel.flows.pricing import market_at, travel
+from flowmodel.formats.read import ReadOptions, read_problem
+from flowmodel.graph.search import graph_of, group_of
+from flowmodel.model.problem import Problem
+from flowmodel.model.travel_times import complete_travel_times as with_times
 
 WEIGHTS = {"Winnipeg": (0.0, 0.0), "ChicagoSketch": (0.02, 0.04)}
 GAPS = (1e-4, 1e-6)
@@ -79,7 +79,9 @@ def main() -> None:
     warnings.simplefilter("ignore")
     table("Network", "Gap", "AequilibraE", "Its iterations", "Its gap", "`solve`", "Ratio", "`run`", "Ratio")
     for name, (toll, distance) in WEIGHTS.items():
-        problem = with_times(read_problem(*tntp(name), Shaping(toll_factor=toll, distance_factor=distance)))
+        problem = with_times(
+            read_problem(*tntp(name), ReadOptions(toll_factor=toll, distance_factor=distance))
+        )
         for gap in GAPS:
             peer, iterations, reached = aequilibrae(problem, gap)
             cells: list[object] = [name, f"{gap:.0e}", f"{peer:.1f} s", iterations, f"{reached:.1e}"]

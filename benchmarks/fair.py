@@ -5,19 +5,19 @@ import time
 
 import numpy as np
 
-from agents.fair.waterfill import iterated
+from agents.fair.waterfill import iterate
 from benchmarks.common import repetita, row, table, timed
 from flowmodel.arrays import Floats
-from flowmodel.exact_fair import RISING, Rounds
-from flowmodel.formats.read import Shaping, read_problem
-from flowmodel.problem import Problem
-from flowmodel.restrictions import restricted
-from flowmodel.search import group_of
-from flowmodel.sharing import Sharing, first_splits, sharing_of
+from flowmodel.flows.fair_lp import RISING, Rounds
+from flowmodel.flows.sharing import Sharing, first_splits, sharing_of
+from flowmodel.formats.read import ReadOptions, read_problem
+from flowmodel.graph.search import group_of
+from flowmodel.model.problem import Problem
+from flowmodel.model.restrictions import restrict_paths
 
 
 def shared(problem: Problem, unlimited: bool = False) -> Sharing:
-    problem = restricted(problem, 4, None, None)
+    problem = restrict_paths(problem, 4, None, None)
     return sharing_of(problem, group_of(problem, np.arange(len(problem.demands))), unlimited)
 
 
@@ -30,13 +30,13 @@ def exact(sharing: Sharing) -> Floats:
 
 
 def waterfill(sharing: Sharing, iterations: int = 10, splits: str = "decay") -> Floats:
-    return iterated(sharing, first_splits(sharing, splits, 0), iterations)
+    return iterate(sharing, first_splits(sharing, splits, 0), iterations)
 
 
 def main() -> None:
     table("Network", "Commodities", "10 iterations", "`exact`", "Ratio")
     for name in ("Geant2012", "Cogentco"):
-        sharing, times = shared(read_problem(*repetita(name), Shaping(scale=3))), []
+        sharing, times = shared(read_problem(*repetita(name), ReadOptions(scale=3))), []
         for _ in range(5):
             began = time.perf_counter()
             waterfill(sharing)

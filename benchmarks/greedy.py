@@ -7,16 +7,16 @@ from agents.loop import Stepper
 from agents.posted_job import publish_job
 from benchmarks.common import repetita, row, table
 from billboard.memory import MemoryBoard
-from coordinator.judges.congestion import CongestionJudge
-from flowmodel.exact import least_congestion
-from flowmodel.formats.read import Shaping, read_problem
+from coordinator.objectives.congestion.certifier import CongestionCertifier
+from flowmodel.flows.lp import least_congestion
+from flowmodel.formats.read import ReadOptions, read_problem
 
 EPSILON = 0.1
 ROUNDS, TAIL = 15_000, 500
 
 
 def main() -> None:
-    problem = read_problem(*repetita("Abilene"), Shaping())
+    problem = read_problem(*repetita("Abilene"), ReadOptions())
     optimum = least_congestion(problem).value
     table(
         "`--speed`",
@@ -27,14 +27,18 @@ def main() -> None:
     for speed in (1, 100, 1e3, 1e4, 1e5, 1e6):
         job, board = new_job(problem, Tuning(rule="greedy", epsilon=EPSILON, speed=speed), 1), MemoryBoard()
         publish_job(board, job)
-        stepper, judge = Stepper(board, 0, board.claim(0)), CongestionJudge(job)
-        findings: list[tuple[float, float, float]] = []
-        while len(findings) < ROUNDS and stepper.step():
-            finding = judge.assess(*board.snapshot(), search=False)
-            findings.append(
-                (finding.value / optimum, finding.figures["potential"], finding.shared.get("scale", 0.0))
+        stepper, certifier = Stepper(board, 0, board.claim(0)), CongestionCertifier(job)
+        solve_inline: list[tuple[float, float, float]] = []
+        while len(solve_inline) < ROUNDS and stepper.step():
+            assessment = certifier.assess(*board.snapshot(), search=False)
+            solve_inline.append(
+                (
+                    assessment.value / optimum,
+                    assessment.figures["potential"],
+                    assessment.shared.get("scale", 0.0),
+                )
             )
-        ratio, potential, scale = np.array(findings).T
+        ratio, potential, scale = np.array(solve_inline).T
         within = np.flatnonzero(ratio <= 1 + 2 * EPSILON)
         rises = np.count_nonzero((np.diff(potential) > 1e-12) & (np.diff(scale) == 0))
         reached = f"{within[0]:,}" if len(within) else f"over {ROUNDS:,}"

@@ -2,8 +2,8 @@
 
 import contextlib
 
-from flowmodel.exact import Optimum, least_congestion
-from flowmodel.problem import Problem
+from flowmodel.flows.lp import Optimum, least_congestion
+from flowmodel.model.problem import Problem
 
 LONGEST_LP = 120.0
 

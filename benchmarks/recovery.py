@@ -15,11 +15,11 @@ from benchmarks.common import repetita, row, table
 from benchmarks.soak import soak
 from benchmarks.startup import empty_actors
 from billboard.memory import MemoryBoard
-from coordinator.judges.congestion import CongestionJudge
-from coordinator.on_ray.cluster import connected
-from flowmodel.changes import changed
-from flowmodel.churn import moved
-from flowmodel.paths import Paths
+from coordinator.engines.ray.cluster import connect_to_ray
+from coordinator.objectives.congestion.certifier import CongestionCertifier
+from flowmodel.flows.churn import moved_share
+from flowmodel.model.changes import apply_change
+from flowmodel.model.paths import Paths
 
 ACTORS = 2
 TIMED_FAULTS = 100
@@ -33,10 +33,10 @@ def main() -> None:
     idle(problem)
 
 
-def converge(board: MemoryBoard, judge: CongestionJudge, to_rest: bool = False) -> tuple[int, Paths]:
+def converge(board: MemoryBoard, certifier: CongestionCertifier, to_rest: bool = False) -> tuple[int, Paths]:
     """The commits until the certificate holds, and the flows then. Steps overlap, as on two cores."""
-    publish_job(board, judge.job)
-    steppers = [Stepper(board, slot, board.claim(slot)) for slot in range(judge.job.slots)]
+    publish_job(board, certifier.job)
+    steppers = [Stepper(board, slot, board.claim(slot)) for slot in range(certifier.job.slots)]
     proposals = [stepper.propose() for stepper in steppers]
     while True:
         for slot, stepper in enumerate(steppers):
@@ -44,26 +44,26 @@ def converge(board: MemoryBoard, judge: CongestionJudge, to_rest: bool = False) 
                 stepper.commit(proposal)
             proposals[slot] = stepper.propose()
             view, entries = board.snapshot()
-            finding = judge.assess(view, entries, search=True)
-            if finding.holds and (not to_rest or judge.settled(view)):
-                return sum(stepper.steps for stepper in steppers), judge.paths(finding)
+            assessment = certifier.assess(view, entries, search=True)
+            if assessment.holds and (not to_rest or certifier.settled(view)):
+                return sum(stepper.steps for stepper in steppers), certifier.paths(assessment)
 
 
 def failures(job: Job) -> None:
     rows = []
     for link, name in enumerate(job.problem.network.ids):
-        board, failed = MemoryBoard(), job.revised(changed(job.problem, {"link": name, "capacity": 0}))
-        _, intact = converge(board, judge := CongestionJudge(job), to_rest=True)
-        warm_steps, warm = converge(board, CongestionJudge(failed, judge))
-        cold_steps, cold = converge(MemoryBoard(), CongestionJudge(failed))
+        board, failed = MemoryBoard(), job.revise(apply_change(job.problem, {"link": name, "capacity": 0}))
+        _, intact = converge(board, certifier := CongestionCertifier(job), to_rest=True)
+        warm_steps, warm = converge(board, CongestionCertifier(failed, certifier))
+        cold_steps, cold = converge(MemoryBoard(), CongestionCertifier(failed))
         forced = intact.loads(len(job.problem.network.ids))[link] / intact.flow.sum()
         rows.append(
             (
                 warm_steps,
                 cold_steps,
                 warm_steps / cold_steps,
-                moved(intact, warm),
-                moved(intact, cold),
+                moved_share(intact, warm),
+                moved_share(intact, cold),
                 forced,
             )
         )
@@ -93,7 +93,7 @@ def idle(problem: evenflow.Problem) -> None:
     """The CPU time of this process and all below it."""
     table("Actors", "A converged, watched run", "Ray with as many empty actors", "Difference")
     for actors in (2, 8):
-        with connected(None, actors + 1):
+        with connect_to_ray(None, actors + 1):
             with evenflow.launch(problem, actors=actors) as run:
                 run.wait(120)
                 watched = _cores_used()

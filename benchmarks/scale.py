@@ -10,7 +10,7 @@ import numpy as np
 
 from benchmarks.common import DATA, repetita, row, table, timed, typical
 from benchmarks.plain_lp import highs_twice
-from flowmodel.formats.read import Shaping, read_problem
+from flowmodel.formats.read import ReadOptions, read_problem
 
 TOTAL = 500_000
 KDL = DATA / "node-link" / "Kdl.json"
@@ -19,7 +19,7 @@ KDL = DATA / "node-link" / "Kdl.json"
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         timed("solve", *repetita("Abilene"), "--out", folder)  # Compiles the kernels if need be.
-    peers = [peer.seconds for peer in highs_twice(read_problem(*repetita("Cogentco"), Shaping()))]
+    peers = [peer.seconds for peer in highs_twice(read_problem(*repetita("Cogentco"), ReadOptions()))]
     print(f"\nHiGHS on Cogentco: {peers[0]:.1f} s, and {peers[1]:.1f} s at its best.")
     with tempfile.TemporaryDirectory() as folder:
         large(Path(folder), peers)
@@ -62,7 +62,7 @@ def _uncounted(run: dict[str, Any]) -> float:
 
 
 def growth(folder: Path) -> None:
-    problem = read_problem(KDL, None, Shaping(gravity=TOTAL))
+    problem = read_problem(KDL, None, ReadOptions(gravity=TOTAL))
     demands, numbers = problem.demands, np.array([int(name) for name in problem.network.nodes])
     chosen, matrix = np.random.default_rng(1).random(len(demands)) < 0.1, np.zeros((len(numbers),) * 2)
     matrix[numbers[demands.source[chosen]], numbers[demands.target[chosen]]] = 10 * demands.amount[chosen]

@@ -12,7 +12,7 @@ import evenflow
 from benchmarks.common import repetita, row, table
 from billboard import embedded
 from billboard.address import client_for
-from flowmodel.verify import verify
+from coordinator.objectives.checks.result import verify
 
 FAULTS = 500
 LONGEST_FAULT = 1.0
@@ -32,7 +32,7 @@ def soak(problem: evenflow.Problem, faults: int, seed: int, kinds: set[str] | No
     with evenflow.launch(problem, actors=2, seed=seed) as run, tempfile.TemporaryDirectory() as folder:
         result = run.wait(120)
         while len(memory) < faults:
-            fault = run._session.saboteur.random_fault()
+            fault = run._session.injector.random_fault()
             if kinds is not None and fault.kind not in kinds:
                 continue
             seconds = fault.seconds and min(fault.seconds, LONGEST_FAULT)

@@ -6,7 +6,7 @@ from statistics import median
 from typing import Any
 
 from benchmarks.common import measured, repetita, row, table
-from coordinator.on_ray.cluster import connected
+from coordinator.engines.ray.cluster import connect_to_ray
 
 ACTORS = 3
 """Two for the agents, and the monitor."""
@@ -25,7 +25,7 @@ def main() -> None:
 
 
 def bare_ray() -> None:
-    with connected(None, ACTORS), empty_actors(ACTORS):
+    with connect_to_ray(None, ACTORS), empty_actors(ACTORS):
         pass
 
 

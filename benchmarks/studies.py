@@ -8,14 +8,14 @@ import numpy as np
 
 from benchmarks.common import DATA, repetita, row, table, timed
 from benchmarks.plain_lp import highs_twice
-from coordinator.studies.failures import link_failures
-from flowmodel.formats.read import Shaping, read_problem
+from evenflow.studies.failures import link_failures
+from flowmodel.formats.read import ReadOptions, read_problem
 
 SAMPLE = 4
 
 
 def main() -> None:
-    problem, peers = read_problem(*repetita("Deltacom"), Shaping()), []
+    problem, peers = read_problem(*repetita("Deltacom"), ReadOptions()), []
     for failure in random.Random(1).sample(link_failures(problem.network), SAMPLE):
         capacity = np.where(
             np.isin(range(len(problem.network.ids)), failure.links), 0.0, problem.network.capacity

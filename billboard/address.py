@@ -7,7 +7,7 @@ import redis
 from redis.backoff import NoBackoff
 from redis.retry import Retry
 
-from flowmodel.errors import InputError, quoted
+from flowmodel.errors import InputError, quote
 
 CONNECT_SECONDS = 2.0
 REPLY_SECONDS = 10.0
@@ -29,13 +29,13 @@ def client_for(url: str) -> redis.Redis:
         client.connection_pool.connection_class(**client.connection_pool.connection_kwargs)
     except (ValueError, TypeError, redis.RedisError):
         raise InputError(
-            f"--redis {quoted(shown(url), 200)} is not a Redis URL; write redis://HOST:PORT, rediss://HOST:PORT"
+            f"--redis {quote(redact_url(url), 200)} is not a Redis URL; write redis://HOST:PORT, rediss://HOST:PORT"
             " for TLS or unix:///PATH, and percent-encode any symbols in a password"
         ) from None
     return client
 
 
-def shown(url: str) -> str:
+def redact_url(url: str) -> str:
     """The URL with every password replaced by stars."""
     for pattern in _SECRETS:
         url = re.sub(

@@ -18,8 +18,8 @@ LONGEST_TURN = 2.0
 AMENDMENT = "+"
 """In the table of entries, the key of a slot's amendment is its number followed by this."""
 
-Document = Literal["job", "shared", "report", "history", "hindrances"]
-Table = Literal["postings", "entries", "pulses", "requests", "replies"]
+Document = Literal["job", "shared", "report", "history", "slowdowns"]
+Table = Literal["postings", "entries", "heartbeats", "requests", "replies"]
 
 
 class BoardUnavailable(Exception):
@@ -43,7 +43,7 @@ class View(NamedTuple):
     """The slots whose leases hold."""
     entry_size: int
     """The length of the reader's own entry, with its amendment."""
-    hindrances: bytes
+    slowdowns: bytes
     clock: float
     """Seconds, by the board's clock: the only one that hosts share."""
 
@@ -54,7 +54,7 @@ class Entry(NamedTuple):
     base: bytes = b""
     amendment: bytes = b""
 
-    def decoded(self) -> Record:
+    def decode(self) -> Record:
         """The fields of the base, with those of the amendment in their place."""
         return {**decode(self.base), **decode(self.amendment)}
 
@@ -77,7 +77,7 @@ class Board(Protocol):
     def claim(self, slot: int) -> int:
         """A new incarnation of the slot, which fences out every earlier one. It holds no lease yet."""
 
-    def pulse(self, slot: int, incarnation: int, news: bytes) -> None:
+    def heartbeat(self, slot: int, incarnation: int, news: bytes) -> None:
         """Renew the lease and say how the actor is doing. Raises Fenced."""
 
     def read(self, slot: int = MONITOR) -> View: ...

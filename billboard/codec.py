@@ -75,7 +75,7 @@ def unseal(data: bytes | None) -> Record:
     return decode(data[_SEAL_BYTES:])
 
 
-def checksummed(record: Record) -> Record:
+def add_checksum(record: Record) -> Record:
     """The record with a field by which `intact` can tell that nothing else in it has changed."""
     return {**record, "checksum": _checksum(record)}
 

@@ -14,9 +14,9 @@ import subprocess
 import tempfile
 import time
 from pathlib import Path
-from urllib.parse import quote
+from urllib import parse
 
-from flowmodel.errors import InputError, quoted
+from flowmodel.errors import InputError, quote
 
 START_SECONDS = 20.0
 LONGEST_TEMPORARY_FOLDER = 24
@@ -45,7 +45,7 @@ class EmbeddedServer:
         if not _is_private(self.folder):
             raise InputError(f"{self.folder} is open to other users; remove it, or choose another --name")
         if _answers(self.folder):
-            raise InputError(f"a run named {quoted(name)} is already live; stop it, or choose another --name")
+            raise InputError(f"a run named {quote(name)} is already live; stop it, or choose another --name")
         self._process = self._start()
 
     @property
@@ -94,7 +94,7 @@ def _folder(parent: Path, name: str) -> Path:
 
 
 def _url(folder: Path) -> str:
-    return f"unix://{quote(str(folder / 'board'))}"
+    return f"unix://{parse.quote(str(folder / 'board'))}"
 
 
 def _is_private(folder: Path) -> bool:

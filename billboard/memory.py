@@ -49,10 +49,10 @@ class MemoryBoard:
             self._fences[slot] = next(self._serial)
             return self._fences[slot]
 
-    def pulse(self, slot: int, incarnation: int, news: bytes) -> None:
+    def heartbeat(self, slot: int, incarnation: int, news: bytes) -> None:
         with self._changed:
             self._renew(slot, incarnation)
-            self._tables["pulses"][str(slot)] = news
+            self._tables["heartbeats"][str(slot)] = news
 
     def read(self, slot: int = MONITOR) -> View:
         with self._changed:
@@ -64,7 +64,7 @@ class MemoryBoard:
                 by_slot(self._tables["postings"]),
                 frozenset(slot for slot, expiry in self._expiries.items() if expiry > now),
                 sum(map(len, stored_entry(self, slot))),
-                self.get("hindrances"),
+                self.get("slowdowns"),
                 now,
             )
 

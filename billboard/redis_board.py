@@ -57,8 +57,8 @@ class RedisBoard:
     def claim(self, slot: int) -> int:
         return int(self._run(scripts.CLAIM, slot))
 
-    def pulse(self, slot: int, incarnation: int, news: bytes) -> None:
-        self._as_holder(scripts.PULSE, slot, incarnation, news)
+    def heartbeat(self, slot: int, incarnation: int, news: bytes) -> None:
+        self._as_holder(scripts.HEARTBEAT, slot, incarnation, news)
 
     def read(self, slot: int = MONITOR) -> View:
         return _view(self._run(scripts.READ, slot, self._lease))
@@ -166,7 +166,7 @@ def _named(rows: Mapping[bytes, bytes]) -> dict[str, bytes]:
 
 
 def _view(reply: list[Any]) -> View:
-    version, epoch, shared, postings, live, entry_size, hindrances, clock = reply
+    version, epoch, shared, postings, live, entry_size, slowdowns, clock = reply
     return View(
         version,
         epoch,
@@ -174,6 +174,6 @@ def _view(reply: list[Any]) -> View:
         by_slot(_named(dict(zip(postings[::2], postings[1::2], strict=True)))),
         frozenset(int(slot) for slot in live if is_slot(slot.decode("latin-1"))),
         entry_size,
-        hindrances,
+        slowdowns,
         int(clock) / 1e6,
     )

@@ -7,7 +7,7 @@ A run has these keys and no others, each named `<run>:evenflow:<key>`:
     version      string  a fresh random value at every commit, so that a wipe cannot bring an old one back
     turn         string  the slot that is preparing an exclusive commit; it expires
     shared       string  the rule's shared parameters
-    hindrances   string  slow clocks and delayed reads that faults have ordered
+    slowdowns   string  slow clocks and delayed reads that faults have ordered
     report       string  the monitor's latest certificate
     history      string  the monitor's record
     coordinator  string  who holds the run's name; it expires
@@ -15,7 +15,7 @@ A run has these keys and no others, each named `<run>:evenflow:<key>`:
     entries      hash    slot -> its agents' state; slot+ -> the amendment to that
     fences       hash    slot -> its latest incarnation: the server's time of the claim, in microseconds
     leases       hash    slot -> when its lease ends, in the server's microseconds
-    pulses       hash    slot -> process id, steps and the like
+    heartbeats       hash    slot -> process id, steps and the like
     requests     hash    id -> a command from another shell
     replies      hash    id -> the coordinator's answer
 
@@ -27,8 +27,8 @@ after TIDY has deleted such keys.
 
 from billboard.board import AMENDMENT, LONGEST_TURN
 
-STRINGS = ("job", "epoch", "version", "turn", "shared", "hindrances", "report", "history", "coordinator")
-HASHES = ("postings", "entries", "fences", "leases", "pulses", "requests", "replies")
+STRINGS = ("job", "epoch", "version", "turn", "shared", "slowdowns", "report", "history", "coordinator")
+HASHES = ("postings", "entries", "fences", "leases", "heartbeats", "requests", "replies")
 KEYS = STRINGS + HASHES
 
 _PRELUDE = f"""
@@ -65,10 +65,10 @@ redis.call('HDEL', leases, slot)
 return digits(now)
 """
 
-PULSE = f"""{_PRELUDE}
+HEARTBEAT = f"""{_PRELUDE}
 local slot, incarnation, lease, news = unpack(ARGV)
 if not renew(slot, incarnation, lease) then return {FENCED} end
-redis.call('HSET', pulses, slot, news)
+redis.call('HSET', heartbeats, slot, news)
 return 1
 """
 
@@ -86,7 +86,7 @@ for i = 1, #held, 2 do
 end
 return {{get(version), get(epoch), get(shared), redis.call('HGETALL', postings), live,
         redis.call('HSTRLEN', entries, slot) + redis.call('HSTRLEN', entries, slot .. '{AMENDMENT}'),
-        get(hindrances), digits(now)}}
+        get(slowdowns), digits(now)}}
 """
 
 COMMIT = f"""{_PRELUDE}

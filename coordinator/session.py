@@ -14,21 +14,21 @@ from typing import Any, TypeVar
 from agents.job import Job, new_job
 from billboard.board import Board, BoardUnavailable, View
 from billboard.codec import Record
-from coordinator.engine import Engine
-from coordinator.errands import Errands
-from coordinator.faults import fault_from
-from coordinator.inbox import Inbox
-from coordinator.referee import Progress, Referee
-from coordinator.saboteur import Saboteur
+from coordinator.commands.inbox import Inbox
+from coordinator.commands.task_queue import TaskQueue
+from coordinator.engines.engine import Engine
+from coordinator.faults.injector import FaultInjector
+from coordinator.faults.scenario import fault_from
+from coordinator.monitoring.convergence import ConvergenceCheck, Progress
+from coordinator.publisher import Publisher
 from coordinator.settings import Settings
-from coordinator.stage import Stage
 from coordinator.stopwatch import Stopwatch
 from coordinator.supervisor import Supervisor
-from flowmodel.changes import matrix_change
 from flowmodel.errors import InputError
-from flowmodel.problem import Demands, Problem
-from flowmodel.result import Outcome
-from flowmodel.weather import raised_capacities
+from flowmodel.model.capacity_schedule import raised_capacities
+from flowmodel.model.changes import matrix_change
+from flowmodel.model.problem import Demands, Problem
+from flowmodel.results.result import Outcome
 
 T = TypeVar("T")
 
@@ -45,18 +45,18 @@ class Session:
         self._engine, self.settings = engine, settings
         with contextlib.ExitStack() as undo:
             undo.callback(engine.close)
-            job = new_job(problem, settings.tuning, settings.slots, settings.start, settings.weather)
-            self.stage = _stage_for(engine.board, job, settings)
-            undo.callback(self.stage.close)
-            for change in raised_capacities(settings.weather, problem.network):
-                self.stage.change(change)
-            self.saboteur = Saboteur(
-                engine, self.stage, settings.scenario, settings.chaos, settings.tuning.seed
+            job = new_job(problem, settings.tuning, settings.slots, settings.start, settings.schedule)
+            self.publisher = _stage_for(engine.board, job, settings)
+            undo.callback(self.publisher.close)
+            for change in raised_capacities(settings.schedule, problem.network):
+                self.publisher.change(change)
+            self.injector = FaultInjector(
+                engine, self.publisher, settings.scenario, settings.chaos, settings.tuning.seed
             )
             self._closing = undo.pop_all()
         self.supervisor, self._inbox = Supervisor(engine), Inbox(engine.board)
-        self._referee = Referee(engine, self.stage, self.saboteur, settings, self._stopwatch)
-        self._errands = Errands()
+        self._convergence = ConvergenceCheck(engine, self.publisher, self.injector, settings, self._stopwatch)
+        self._tasks = TaskQueue()
         self._waiting: list[Future[Outcome]] = []
         self._launched = 0.0
         self._stopping: str | None = None
@@ -67,7 +67,7 @@ class Session:
 
     @property
     def progress(self) -> Progress | None:
-        return self._referee.progress
+        return self._convergence.progress
 
     def seconds(self) -> float:
         """Since the agents could first route."""
@@ -85,12 +85,12 @@ class Session:
     def stop(self) -> None:
         """Ask the run to end. Safe in a signal handler."""
         self._stopping = self._stopping or "stopped"
-        self._errands.wake()
+        self._tasks.wake()
 
     def next_result(self, timeout: float | None) -> Outcome:
         """The result once the run has converged on the problem as it is, or can do no more."""
         future = Future[Outcome]()
-        self._errands.hand(lambda: self._waiting.append(future))
+        self._tasks.submit(lambda: self._waiting.append(future))
         if not wait([future, self.ending], timeout, FIRST_COMPLETED).done:
             raise TimeoutError(f"the run has not converged within {timeout} s")
         return (future if future.done() else self.ending).result()
@@ -105,13 +105,13 @@ class Session:
         """Replace the whole traffic matrix. It is a live change, but is not recorded as a fault."""
 
         def change() -> None:
-            self.stage.change(matrix_change(self.stage.job.problem, wanted))
-            self._referee.renew()
+            self.publisher.change(matrix_change(self.publisher.job.problem, wanted))
+            self._convergence.renew()
 
         self._call(change)
 
     def _call(self, work: Callable[[], T]) -> T:
-        future = self._errands.hand(work)
+        future = self._tasks.submit(work)
         either: list[Future[Any]] = [future, self.ending]
         wait(either, return_when=FIRST_COMPLETED)
         if not future.done():
@@ -126,10 +126,10 @@ class Session:
                 self._launched = time.monotonic()
                 while self._stopping is None:
                     self._engine.tend()
-                    self._referee.outage.note(reached=self._try_tick())
-                    self._take_errand()
-                    self._mind_the_time()
-                outcome = self._last or self._referee.outcome(self._stopping)
+                    self._convergence.outage.note(reached=self._try_tick())
+                    self._run_next_task()
+                    self._check_limits()
+                outcome = self._last or self._convergence.outcome(self._stopping)
                 self._inbox.linger()
         except BaseException as error:
             self.ending.set_exception(error)
@@ -150,10 +150,10 @@ class Session:
             self._open_when_ready(view)
         else:
             self.supervisor.look(view)
-            self.saboteur.act(self.seconds())
-            self.stage.keep(view)
-            self._referee.follow(self.supervisor.work())
-            self.saboteur.heal(self.supervisor.alive, self._referee.observer.recovered)
+            self.injector.act(self.seconds())
+            self.publisher.keep(view)
+            self._convergence.follow(self.supervisor.work())
+            self.injector.heal(self.supervisor.alive, self._convergence.observer.recovered)
             if self._stop_when_done or self._waiting:
                 self._hand_out_result(view)
         self._inbox.serve(self._answer)
@@ -166,26 +166,28 @@ class Session:
             if not view.live:
                 raise InputError("no actor can reach the board; give --redis an address that all nodes reach")
             self.supervisor.look(view)
-            self.stage.job.sort_groups()  # Once, and not in each thread that needs one.
+            self.publisher.job.sort_groups()  # Once, and not in each thread that needs one.
             opening = time.monotonic()
-            self.stage.open()
+            self.publisher.open()
             self._stopwatch.opened = opening
 
-    def _take_errand(self) -> None:
-        calm = self.progress is not None and self.progress.done and not self.saboteur.unhealed
+    def _run_next_task(self) -> None:
+        calm = self.progress is not None and self.progress.done and not self.injector.unhealed
         if self._stopping is None:
-            self._errands.run_next(CALM_TICK if calm else BUSY_TICK)
+            self._tasks.run_next(CALM_TICK if calm else BUSY_TICK)
 
-    def _mind_the_time(self) -> None:
+    def _check_limits(self) -> None:
         limit = self.settings.time_limit
-        self._referee.make_allowance()
+        self._convergence.excuse_lack_of_progress()
         if limit is not None and self.seconds() >= limit:
             self._stopping = self._stopping or "time-limit"
-        elif self._stop_when_done and self._referee.stalled:
+        elif self._stop_when_done and self._convergence.stalled:
             self._stopping = self._stopping or "stalled"
 
     def _hand_out_result(self, view: View) -> None:
-        if outcome := self._referee.conclusion(view, self.supervisor.all_idle(view), self._stop_when_done):
+        if outcome := self._convergence.conclusion(
+            view, self.supervisor.all_idle(view), self._stop_when_done
+        ):
             for future in self._waiting:
                 future.set_result(outcome)
             self._waiting.clear()
@@ -200,15 +202,15 @@ class Session:
             self.stop()
             return {"stopping": True}
         if request.get("command") == "request":
-            self._referee.renew()
-            return self.stage.request(request.get("request", {}))
+            self._convergence.renew()
+            return self.publisher.request(request.get("request", {}))
         fault = fault_from(request.get("fault", {}))
-        self.saboteur.check(fault)
+        self.injector.check(fault)
         if self._stopwatch.opened is None:
             return None
-        self.saboteur.inflict(fault, self.seconds())
-        self._referee.renew()
-        return self.saboteur.records[-1]
+        self.injector.inflict(fault, self.seconds())
+        self._convergence.renew()
+        return self.injector.records[-1]
 
     def _status(self) -> Record:
         status: dict[str, Any] = {
@@ -222,17 +224,17 @@ class Session:
         if self._stopwatch.opened is not None:
             status["state"] = "converging"
             with contextlib.suppress(BoardUnavailable):
-                status |= self._referee.observer.status()
+                status |= self._convergence.observer.status()
         return (
             status
-            | dict(self.stage.summary())
-            | {"actors": self.supervisor.roster(), "faults": self.saboteur.records[-20:]}
+            | dict(self.publisher.summary())
+            | {"actors": self.supervisor.roster(), "faults": self.injector.records[-20:]}
         )
 
 
-def _stage_for(board: Board, job: Job, settings: Settings) -> Stage:
+def _stage_for(board: Board, job: Job, settings: Settings) -> Publisher:
     if job.problem.requests is None:
-        return Stage(board, job)
-    from coordinator.desk import Desk
+        return Publisher(board, job)
+    from coordinator.objectives.admission.service import AdmissionService
 
-    return Desk(board, job, settings.log)
+    return AdmissionService(board, job, settings.log)

@@ -10,16 +10,16 @@ import numpy as np
 
 from agents.job import Start, Tuning
 from agents.registry import RULES
-from coordinator.deployable import Rounding
-from coordinator.faults import Fault
-from flowmodel.errors import InputError, flag, quoted, suggestion
-from flowmodel.formats.numbers import positive, quantity, whole
-from flowmodel.problem import Problem
-from flowmodel.sharing import SPLITS
-from flowmodel.travel_times import TIME_OPTIONS, TIMED
-from flowmodel.weather import STEADY, Weather
+from coordinator.faults.scenario import Fault
+from coordinator.objectives.congestion.rounding import Rounding
+from flowmodel.errors import InputError, flag, quote, suggestion
+from flowmodel.flows.sharing import SPLITS
+from flowmodel.formats.parsing.numbers import positive, quantity, whole
+from flowmodel.model.capacity_schedule import STEADY, CapacitySchedule
+from flowmodel.model.problem import Problem
+from flowmodel.model.travel_times import TIME_OPTIONS, TIMED
 
-AGENTS_A_CORE = 4
+AGENTS_PER_CORE = 4
 """By default each agent gets an actor of its own, up to this many a core."""
 MOST_ACTORS = 1024
 SMALLEST_GAP = 1e-12
@@ -65,7 +65,7 @@ class Settings:
     start: Start | None = None
     recorded: dict[str, Any] = field(default_factory=dict)
     """Options that only the summary needs."""
-    weather: Weather = STEADY
+    schedule: CapacitySchedule = STEADY
     log: Path | None = None
     rounding: Rounding | None = None
 
@@ -80,17 +80,17 @@ def tuning_for(objective: str, options: Mapping[str, Any]) -> Tuning:
         _fraction(given.get(name, getattr(Tuning, name)), name) for name in ("epsilon", "delta")
     )
     if objective == "delivery" and epsilon >= 0.5:
-        raise InputError(f"--epsilon {quoted(epsilon)} is too coarse for the paper's bounds; write under 0.5")
+        raise InputError(f"--epsilon {quote(epsilon)} is too coarse for the paper's bounds; write under 0.5")
     usual = (
         2 * epsilon if rule == "greedy" else delta * epsilon if rule in ON_DAGS else DEFAULT_GAPS[objective]
     )
     gap = given.get("gap", usual)
     if "gap" in given and quantity(gap, "--gap") < SMALLEST_GAP:
-        raise InputError(f"--gap {quoted(gap)} is finer than rounding allows; write {SMALLEST_GAP:g} or more")
+        raise InputError(f"--gap {quote(gap)} is finer than rounding allows; write {SMALLEST_GAP:g} or more")
     splits = given.get("splits", "given" if "tunnels" in given else "decay")
     if splits not in SPLITS:
-        mend = suggestion(str(splits), SPLITS, f"choose from {', '.join(SPLITS)}")
-        raise InputError(f"--splits {quoted(splits)} is unknown; {mend}")
+        remedy = suggestion(str(splits), SPLITS, f"choose from {', '.join(SPLITS)}")
+        raise InputError(f"--splits {quote(splits)} is unknown; {remedy}")
     return Tuning(
         objective,
         rule,
@@ -109,13 +109,13 @@ def tuning_for(objective: str, options: Mapping[str, Any]) -> Tuning:
 
 def _rule(objective: str, rule: str | None) -> str:
     if objective not in RULES:
-        mend = suggestion(str(objective), RULES, f"choose from {', '.join(RULES)}")
-        raise InputError(f"--objective {quoted(objective)} is unknown; {mend}")
+        remedy = suggestion(str(objective), RULES, f"choose from {', '.join(RULES)}")
+        raise InputError(f"--objective {quote(objective)} is unknown; {remedy}")
     rules = RULES[objective]
     rule = rule or next(iter(rules))
     if rule not in rules:
-        mend = suggestion(str(rule), rules, f"choose from {', '.join(rules)}")
-        raise InputError(f"--rule {quoted(rule)} is not a rule for {objective}; {mend}")
+        remedy = suggestion(str(rule), rules, f"choose from {', '.join(rules)}")
+        raise InputError(f"--rule {quote(rule)} is not a rule for {objective}; {remedy}")
     return rule
 
 
@@ -136,7 +136,7 @@ def _check_taker(option: str, objective: str, rule: str) -> None:
 
 def _fraction(value: object, name: str) -> float:
     if not 1e-6 <= (found := positive(value, f"--{name}")) <= 1:
-        raise InputError(f"--{name} {quoted(found)} is out of range; write one from 1e-6 to 1, such as 0.1")
+        raise InputError(f"--{name} {quote(found)} is out of range; write one from 1e-6 to 1, such as 0.1")
     return found
 
 
@@ -159,9 +159,9 @@ def check_fit(tuning: Tuning, problem: Problem) -> None:
     counters = len(network.ids) * len(network.nodes if tuning.rule == "momentum" else problem.demands)
     if (tuning.by_router or tuning.rule in ON_DAGS) and counters > MOST_COUNTERS:
         usual = next(iter(RULES[tuning.objective]))
-        mend = "use --objective congestion" if tuning.rule == usual else f"use --rule {usual}"
+        remedy = "use --objective congestion" if tuning.rule == usual else f"use --rule {usual}"
         raise InputError(
-            f"{tuning.rule} would keep {counters:,} counters, over its {MOST_COUNTERS:,}; {mend}"
+            f"{tuning.rule} would keep {counters:,} counters, over its {MOST_COUNTERS:,}; {remedy}"
         )
 
 
@@ -177,7 +177,7 @@ def slots_for(actors: int | str | None, tuning: Tuning, problem: Problem) -> int
     elif problem.requests is not None and actors != "each":
         agents = max(agents, MOST_ACTORS)
     if actors is None:
-        wanted = agents if agents <= AGENTS_A_CORE * cores() else cores()
+        wanted = agents if agents <= AGENTS_PER_CORE * cores() else cores()
     elif actors == "each":
         wanted = agents
     else:

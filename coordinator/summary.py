@@ -6,14 +6,14 @@ from importlib.metadata import version
 from typing import Any, NamedTuple
 
 from billboard.codec import numbers
-from coordinator.judges import Finding, Judge
+from coordinator.objectives import Assessment, Certifier
 from coordinator.settings import Settings
-from coordinator.wording import finite
-from flowmodel.overview import warnings_of
-from flowmodel.result import FORMAT, Outcome, listed_paths
+from evenflow.report.wording import finite
+from flowmodel.model.overview import warnings_of
+from flowmodel.results.result import FORMAT, Outcome, listed_paths
 
 
-class Circumstances(NamedTuple):
+class RunFacts(NamedTuple):
     """What a summary says of the run, and no snapshot shows."""
 
     engine: str = ""
@@ -24,15 +24,15 @@ class Circumstances(NamedTuple):
     further: Mapping[str, Any] = {}
 
 
-def outcome_of(
-    judge: Judge,
+def build_outcome(
+    certifier: Certifier,
     settings: Settings,
-    finding: Finding,
+    assessment: Assessment,
     metrics: Mapping[str, Sequence[float]],
-    run: Circumstances,
+    run: RunFacts,
 ) -> Outcome:
-    job, problem = judge.job, judge.job.problem
-    amount, account = problem.demands.amount, judge.account(finding)
+    job, problem = certifier.job, certifier.job.problem
+    amount, result_parts = problem.demands.amount, certifier.result_parts(assessment)
     options = {"time_limit": settings.time_limit, "k_paths": problem.k_paths, "max_hops": problem.max_hops}
     summary = {
         "format": FORMAT,
@@ -42,33 +42,33 @@ def outcome_of(
         "engine": run.engine,
         "actors": job.slots,
         "status": run.status,
-        "value": finding.value,
-        "bound": finding.bound,
-        "gap": finite(finding.gap),
+        "value": assessment.value,
+        "bound": assessment.bound,
+        "gap": finite(assessment.gap),
         "offered": float(amount.sum()),
         "routed": float(amount[job.routable].sum()),
         "unroutable": float(amount[~job.routable].sum()),
-        **account.summary,
+        **result_parts.summary,
         "seconds": dict(run.seconds),
         "faults": list(run.faults),
-        "warnings": [*warnings_of(problem, job.routable), *account.warnings, *run.warnings],
+        "warnings": [*warnings_of(problem, job.routable), *result_parts.warnings, *run.warnings],
         "settings": asdict(job.tuning)
         | {"gap": job.tuning.gap or None}
         | options
-        | dict(problem.shaping)
+        | dict(problem.read_options)
         | settings.recorded,
-        "shared": numbers(finding.shared),
+        "shared": numbers(assessment.shared),
         **run.further,
     }
-    paths = listed_paths(problem, account.paths)
+    paths = listed_paths(problem, result_parts.paths)
     return Outcome(
         problem,
         paths,
-        finding.price,
+        assessment.price,
         summary,
         metrics,
-        account.by_commodity,
-        account.by_link,
-        account.loads,
-        account.tables,
+        result_parts.by_commodity,
+        result_parts.by_link,
+        result_parts.loads,
+        result_parts.tables,
     )

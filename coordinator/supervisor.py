@@ -6,9 +6,9 @@ from typing import Any
 
 from billboard.board import LEASE_SECONDS, MONITOR, View, by_slot
 from billboard.codec import Record, decode, number
-from coordinator.engine import Engine
-from coordinator.patience import Work
-from coordinator.worker import PULSE_SECONDS
+from coordinator.engines.engine import Engine
+from coordinator.engines.worker import HEARTBEAT_SECONDS
+from coordinator.monitoring.stalls import Work
 
 MOST_FAILURES = 10
 PACE_SECONDS, RECENT = 2.0, 16
@@ -20,7 +20,7 @@ class Supervisor:
         self._live: frozenset[int] = frozenset()
         self._heard: dict[int, float] = {}
         self._looked = time.monotonic()
-        self._pulses: dict[int, Record] = {}
+        self._heartbeats: dict[int, Record] = {}
         self._steps: dict[int, tuple[float, int]] = defaultdict(lambda: (0.0, 0))
         self._earlier_steps: dict[int, int] = defaultdict(int)
         self._worked: dict[int, float] = defaultdict(float)
@@ -32,14 +32,14 @@ class Supervisor:
         now, board = time.monotonic(), self._engine.board
         # Silence proves nothing if the board could not be seen either.
         blind, self._looked, self._live = now - self._looked > LEASE_SECONDS / 2, now, view.live
-        self._pulses = {slot: decode(data) for slot, data in by_slot(board.rows("pulses")).items()}
+        self._heartbeats = {slot: decode(data) for slot, data in by_slot(board.rows("heartbeats")).items()}
         for slot, actor in self._engine.actors.items():
-            self._count(slot, self._pulses.get(slot, {}))
+            self._count(slot, self._heartbeats.get(slot, {}))
             if blind or not actor.running or slot not in self._heard:
                 self._heard[slot] = now + LEASE_SECONDS
             elif slot in view.live:
                 self._heard[slot] = now
-            elif now - self._heard[slot] > 3 * PULSE_SECONDS:  # A wiped lease is back by then.
+            elif now - self._heard[slot] > 3 * HEARTBEAT_SECONDS:  # A wiped lease is back by then.
                 board.claim(slot)
                 self._engine.replace(slot)
                 del self._heard[slot]
@@ -49,7 +49,7 @@ class Supervisor:
 
     def all_idle(self, view: View) -> bool:
         """Whether every actor has seen this very board, and found nothing to do."""
-        seen = (self._pulses.get(slot, {}).get("idle_at") for slot in self._engine.actors)
+        seen = (self._heartbeats.get(slot, {}).get("idle_at") for slot in self._engine.actors)
         return all(isinstance(version, bytes) and version == view.version for version in seen)
 
     def work(self) -> Work:
@@ -75,14 +75,14 @@ class Supervisor:
             )
         ]
 
-    def _count(self, slot: int, pulse: Record) -> None:
-        if (number(pulse, "failures") or 0) >= MOST_FAILURES:
-            raise RuntimeError(f"actor {slot} keeps failing:\n{pulse.get('failure')}")
-        if (worked := number(pulse, "worked")) is not None:
+    def _count(self, slot: int, heartbeat: Record) -> None:
+        if (number(heartbeat, "failures") or 0) >= MOST_FAILURES:
+            raise RuntimeError(f"actor {slot} keeps failing:\n{heartbeat.get('failure')}")
+        if (worked := number(heartbeat, "worked")) is not None:
             # A new incarnation counts from 0 again.
             self._work_seconds += worked - self._worked[slot] if worked >= self._worked[slot] else worked
             self._worked[slot] = worked
-        incarnation, steps = number(pulse, "incarnation"), number(pulse, "steps")
+        incarnation, steps = number(heartbeat, "incarnation"), number(heartbeat, "steps")
         if incarnation is not None and steps is not None:
             if incarnation != self._steps[slot][0]:
                 self._earlier_steps[slot] += self._steps[slot][1]

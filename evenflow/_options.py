@@ -6,22 +6,22 @@ from typing import TypedDict
 
 from agents.job import Start
 from billboard.codec import numbers
-from coordinator.deployable import rounding_from
-from coordinator.faults import read_scenario
+from coordinator.faults.scenario import read_scenario
+from coordinator.objectives.congestion.rounding import rounding_from
 from coordinator.settings import DEFAULT_GAPS, DEFAULT_TUNNELS, Settings, check_fit, slots_for, tuning_for
 from evenflow._problem import Problem
 from evenflow._result import Result, load
-from flowmodel.carry import carried_over, carry_prices
-from flowmodel.errors import quoted, suggestion
-from flowmodel.formats.numbers import positive, quantity
+from flowmodel.errors import quote, suggestion
+from flowmodel.flows.remap import remap_paths, remap_prices
+from flowmodel.formats.parsing.numbers import positive, quantity
 from flowmodel.formats.read import Location, check_demand
-from flowmodel.formats.request_rows import listed_requests, with_requests
-from flowmodel.formats.weights import with_weights
-from flowmodel.problem import Problem as Model
-from flowmodel.restrictions import restricted
-from flowmodel.result import Outcome
-from flowmodel.travel_times import TIMED, timed
-from flowmodel.weather import STEADY, weather_from
+from flowmodel.formats.request_rows import add_requests, listed_requests
+from flowmodel.formats.weights import read_weights
+from flowmodel.model.capacity_schedule import STEADY, read_schedule
+from flowmodel.model.problem import Problem as Model
+from flowmodel.model.restrictions import restrict_paths
+from flowmodel.model.travel_times import TIMED, complete_travel_times
+from flowmodel.results.result import Outcome
 
 
 class Options(TypedDict, total=False):
@@ -53,9 +53,9 @@ class Options(TypedDict, total=False):
 def checked(problem: Problem, objective: str, options: Options) -> tuple[Model, Settings]:
     for name in options.keys() - Options.__annotations__:
         raise TypeError(
-            f"there is no option {quoted(name)}; {suggestion(name, Options.__annotations__, 'see the docs')}"
+            f"there is no option {quote(name)}; {suggestion(name, Options.__annotations__, 'see the docs')}"
         )
-    tuning = tuning_for(objective, {**problem._model.shaping, **options})
+    tuning = tuning_for(objective, {**problem._model.read_options, **options})
     rounding = rounding_from(options.get("max_paths"), options.get("split_units"), options.get("gap"))
     if rounding is not None and tuning.rule == "descent":
         tuning = replace(tuning, gap=min(tuning.gap, DEFAULT_GAPS[objective]))
@@ -67,7 +67,7 @@ def checked(problem: Problem, objective: str, options: Options) -> tuple[Model, 
     )
     k_paths, log = options.get("k_paths"), options.get("log")
     unchosen = tunnels is None and k_paths is None and problem._model.tunnels is None
-    model = restricted(
+    model = restrict_paths(
         _prepared(problem, objective),
         DEFAULT_TUNNELS if objective == "fair" and unchosen else k_paths,
         None if tunnels is None else Path(tunnels),
@@ -87,7 +87,7 @@ def checked(problem: Problem, objective: str, options: Options) -> tuple[Model, 
             "tunnels": None if tunnels is None else str(tunnels),
             "capacities": None if capacities is None else str(capacities),
         },
-        STEADY if capacities is None else weather_from(str(capacities), model, tuning.epsilon, tuning.seed),
+        STEADY if capacities is None else read_schedule(str(capacities), model, tuning.epsilon, tuning.seed),
         None if log is None else Path(log).absolute(),
         rounding,
     )
@@ -98,8 +98,8 @@ def _start_from(earlier: Outcome, model: Model) -> Start:
     """Take up a result's paths and shared parameters. Its certificate serves as the first multipliers."""
     shared: dict[str, object] = {**numbers(earlier.summary.get("shared"))}
     if earlier.summary["objective"] == "congestion":
-        shared["multipliers"] = carry_prices(earlier.price, earlier.problem.network, model.network)
-    return Start(carried_over(earlier.paths, earlier.problem, model), shared)
+        shared["multipliers"] = remap_prices(earlier.price, earlier.problem.network, model.network)
+    return Start(remap_paths(earlier.paths, earlier.problem, model), shared)
 
 
 def _prepared(problem: Problem, objective: str) -> Model:
@@ -107,6 +107,12 @@ def _prepared(problem: Problem, objective: str) -> Model:
     model = problem._model
     if objective == "admission":
         requests, notes = listed_requests(model)
-        return with_requests(replace(model, notes=tuple(notes)), requests)
+        return add_requests(replace(model, notes=tuple(notes)), requests)
     check_demand(model)
-    return timed(model) if objective in TIMED else with_weights(model) if objective == "fair" else model
+    return (
+        complete_travel_times(model)
+        if objective in TIMED
+        else read_weights(model)
+        if objective == "fair"
+        else model
+    )

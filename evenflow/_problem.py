@@ -4,11 +4,11 @@ import time
 from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
 
-from flowmodel import problem as model
-from flowmodel.errors import InputError, counted, quoted
+from flowmodel.errors import InputError, pluralize, quote
 from flowmodel.formats.demand_draft import DemandDraft
 from flowmodel.formats.node_link import from_graph
-from flowmodel.formats.read import Location, Shaping, assembled, read_problem
+from flowmodel.formats.read import Location, ReadOptions, assemble_problem, read_problem
+from flowmodel.model import problem as model
 
 
 class Problem:
@@ -43,11 +43,11 @@ class Problem:
             raise InputError(
                 "give either demands, as {(source, target): amount}, or gravity=TOTAL, or requests"
             )
-        shaping, notes = (
-            Shaping(scale, gravity, capacity, False, latency, toll_factor, distance_factor),
+        read_options, notes = (
+            ReadOptions(scale, gravity, capacity, False, latency, toll_factor, distance_factor),
             list[str](),
         )
-        network = from_graph(graph).finish(shaping.capacity, False, notes)
+        network = from_graph(graph).finish(read_options.capacity, False, notes)
         wanted = demand_draft(network, demands or {})
         rows = [(f"requests[{at}]", _request(row)) for at, row in enumerate(requests or ())]
         for where, row in rows:
@@ -64,7 +64,7 @@ class Problem:
                 for pair, amount in (demands or {}).items()
             ]
         wanted.listing = model.Listing(wanted.name, lambda: iter(rows)) if rows else None
-        return cls(assembled(network, wanted, shaping, notes))
+        return cls(assemble_problem(network, wanted, read_options, notes))
 
     @property
     def warnings(self) -> list[str]:
@@ -78,7 +78,7 @@ class Problem:
             (len(network.ids), "link"),
             (len(self._model.demands), "commodity"),
         )
-        return f"<evenflow.Problem: {', '.join(counted(*size) for size in sizes)}>"
+        return f"<evenflow.Problem: {', '.join(pluralize(*size) for size in sizes)}>"
 
 
 def demand_draft(network: model.Network, demands: Mapping[tuple[Any, Any], float]) -> DemandDraft:
@@ -93,14 +93,14 @@ def demand_draft(network: model.Network, demands: Mapping[tuple[Any, Any], float
 def _request(row: object) -> dict[str, Any]:
     if not isinstance(row, Mapping) or not {"source", "target", "demand"} <= row.keys():
         raise InputError(
-            f"{quoted(row)} is not a request; write a dict with source, target, demand and benefit"
+            f"{quote(row)} is not a request; write a dict with source, target, demand and benefit"
         )
     return dict(row)
 
 
 def _ends(pair: object) -> tuple[Hashable, Hashable]:
     if not isinstance(pair, tuple) or len(pair) != 2:
-        raise InputError(f"the demand key {quoted(pair)} is not a pair; write (source, target)")
+        raise InputError(f"the demand key {quote(pair)} is not a pair; write (source, target)")
     return pair
 
 
@@ -128,8 +128,8 @@ def read(
     limits and admissible paths. Bad input raises InputError.
     """
     began = time.perf_counter()
-    shaping = Shaping(
+    read_options = ReadOptions(
         scale, gravity, capacity, undirected, latency, toll_factor, distance_factor, encoding, all_paths
     )
-    problem = read_problem(network, demands, shaping, nodes=nodes)
+    problem = read_problem(network, demands, read_options, nodes=nodes)
     return Problem(problem, time.perf_counter() - began)

@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from flowmodel import loading, saving
 from flowmodel.arrays import ranges
-from flowmodel.errors import InputError, quoted
+from flowmodel.errors import InputError, quote
 from flowmodel.formats.read import Location
-from flowmodel.result import Outcome
+from flowmodel.results import loading, saving
+from flowmodel.results.result import Outcome
 
 
 class Route(NamedTuple):
@@ -112,7 +112,7 @@ class Result:
 
     def save(self, directory: Location) -> None:
         """Write the result folder. An earlier result there is replaced; other files are left alone."""
-        from coordinator.page.document import report
+        from evenflow.report.document import report
 
         saving.save(self._outcome, Path(directory), report)
 
@@ -120,13 +120,11 @@ class Result:
         """A Plotly figure from the report: "network", "value", "gap", "potential", "links" and others."""
         from plotly.graph_objects import Figure
 
-        from coordinator.page.document import figures
+        from evenflow.report.document import figures
 
         found = figures(self._outcome)
         if view not in found:
-            raise InputError(
-                f"there is no view {quoted(view)} of this result; choose from {', '.join(found)}"
-            )
+            raise InputError(f"there is no view {quote(view)} of this result; choose from {', '.join(found)}")
         return Figure(found[view]["data"], found[view]["layout"])
 
     def __repr__(self) -> str:

@@ -88,7 +88,7 @@ class Run:
 
     def set_demands(self, demands: Mapping[tuple[Any, Any], float]) -> None:
         """Replace the whole traffic matrix, by (source, target). A commodity that is not named leaves."""
-        self._session.set_demands(demand_draft(self._session.stage.original.network, demands).finish([]))
+        self._session.set_demands(demand_draft(self._session.publisher.original.network, demands).finish([]))
 
     def request(
         self,

@@ -4,12 +4,12 @@ import secrets
 import time
 from typing import NamedTuple
 
-from coordinator.engine import Engine
-from coordinator.on_threads import ThreadEngine
+from coordinator.engines.engine import Engine
+from coordinator.engines.threads import ThreadEngine
 from coordinator.session import Session
 from evenflow._options import Options, checked
 from evenflow._problem import Problem
-from flowmodel.errors import InputError, quoted
+from flowmodel.errors import InputError, quote
 
 
 class Cluster(NamedTuple):
@@ -23,7 +23,7 @@ class Cluster(NamedTuple):
 
 def cluster_for(name: str | None, redis: str | None, ray: str | None, dashboard: int | None) -> Cluster:
     if name is not None and not (name and name.isprintable()):
-        raise InputError(f"--name {quoted(name)} cannot be typed again; use letters, digits or signs")
+        raise InputError(f"--name {quote(name)} cannot be typed again; use letters, digits or signs")
     return Cluster(name or f"run-{secrets.token_hex(3)}", redis, ray, dashboard)
 
 
@@ -41,7 +41,7 @@ def live_session(
     """A session on Ray, and the address of its dashboard if it has one."""
     if cluster.dashboard is None:
         return new_session(problem, objective, options, cluster), None
-    from coordinator.dashboard.server import Dashboard
+    from evenflow.dashboard.server import Dashboard
 
     dashboard = Dashboard(cluster.dashboard)
     try:
@@ -56,6 +56,6 @@ def live_session(
 def _engine(cluster: Cluster | None) -> Engine:
     if cluster is None:
         return ThreadEngine()
-    from coordinator.on_ray.engine import RayEngine
+    from coordinator.engines.ray.engine import RayEngine
 
     return RayEngine(cluster.name, cluster.redis, cluster.ray)

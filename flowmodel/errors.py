@@ -8,7 +8,7 @@ class InputError(ValueError):
     """Bad input or usage. The message names the place, the value and the mend."""
 
 
-def quoted(value: object, limit: int = 60) -> str:
+def quote(value: object, limit: int = 60) -> str:
     """A user's value as it should appear in a message: quoted, short and free of control characters."""
     text = str(value)
     return f'"{printable(text if len(text) <= limit else text[:limit] + "…")}"'
@@ -23,7 +23,7 @@ def suggestion(name: str, known: Iterable[str], otherwise: str) -> str:
     """A "did you mean" for a name that is not among the known ones, or else the general mend."""
     folded = {other.casefold(): other for other in known}
     close = difflib.get_close_matches(name.casefold()[:200], folded, n=1)
-    return f"did you mean {quoted(folded[close[0]])}?" if close else otherwise
+    return f"did you mean {quote(folded[close[0]])}?" if close else otherwise
 
 
 def some_of(names: Iterable[str], total: int, shown: int = 5) -> str:
@@ -32,7 +32,7 @@ def some_of(names: Iterable[str], total: int, shown: int = 5) -> str:
     return listed if total <= shown else f"{listed} and {total - shown:,} more"
 
 
-def counted(count: int, noun: str) -> str:
+def pluralize(count: int, noun: str) -> str:
     """The count with its noun, as in "1 link" and "1,200 commodities"."""
     plural = noun[:-1] + "ies" if noun.endswith("y") else noun + "s"
     return f"{count:,} {noun if count == 1 else plural}"
@@ -48,6 +48,6 @@ def cause(error: OSError) -> str:
     return (error.strerror or str(error)).lower()
 
 
-def located(where: str, message: object) -> InputError:
+def error_at(where: str, message: object) -> InputError:
     """The error, behind its place if that is known."""
     return InputError(f"{where}: {message}" if where else str(message))

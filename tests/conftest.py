@@ -1,8 +1,8 @@
 import pytest
 from hypothesis import HealthCheck, settings
 
-from coordinator.on_ray.cluster import connected
-from coordinator.worker import warm_up
+from coordinator.engines.ray.cluster import connect_to_ray
+from coordinator.engines.worker import warm_up
 from tests.support.servers import RedisServer
 
 settings.register_profile(
@@ -26,7 +26,7 @@ def _kernels():
 @pytest.fixture(scope="session")
 def ray():
     """One guarded local Ray, which every `evenflow.launch` of this process then uses."""
-    with connected(None, 3):
+    with connect_to_ray(None, 3):
         yield
 
 

@@ -10,14 +10,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agents.admission.oracle import DUST, Route, cheapest_flow, thickened
+from agents.admission.oracle import DUST, Route, cheapest_flow, thicken
 from flowmodel.arrays import Floats, Ints, Longs, starts_of
 from flowmodel.compiled import inner, kernel, wide
-from flowmodel.paths import Paths
-from flowmodel.problem import Demands, Problem
-from flowmodel.requests import ACCEPTED, DEAR, FULL, UNFIT, Decisions, measure
-from flowmodel.routing import grown
-from flowmodel.search import Graph, Group, graph_of, group_of
+from flowmodel.flows.routing import grow
+from flowmodel.graph.search import Graph, Group, graph_of, group_of
+from flowmodel.model.paths import Paths
+from flowmodel.model.problem import Demands, Problem
+from flowmodel.model.requests import ACCEPTED, DEAR, FULL, UNFIT, Decisions, measure
 
 PRIMAL_DUAL, STRICT, FIRST_COME = range(3)
 SLACK = 2.0
@@ -120,8 +120,8 @@ def _decide_all(
         surplus[request - begin] = stream.benefit[request] * max(1 - route.least, 0.0)
         if verdict[request - begin] == ACCEPTED:
             _accept(pages, stream, capacity, request, route)
-            owner, share = grown(owner, paths + len(route.hops)), grown(share, paths + len(route.hops))
-            hops, links = grown(hops, paths + len(route.hops)), grown(links, size + len(route.links))
+            owner, share = grow(owner, paths + len(route.hops)), grow(share, paths + len(route.hops))
+            hops, links = grow(hops, paths + len(route.hops)), grow(links, size + len(route.links))
             for path in range(len(route.hops)):
                 owner[paths], share[paths], hops[paths] = request, route.share[path], route.hops[path]
                 paths += 1
@@ -157,7 +157,7 @@ def _decide(
     if route.least == np.inf:
         return UNFIT, route
     if manner == PRIMAL_DUAL:
-        route = thickened(route, 1 / (2 * links**2))
+        route = thicken(route, 1 / (2 * links**2))
     else:
         for link in range(links):
             left = (

@@ -6,8 +6,8 @@ import numpy as np
 
 from flowmodel.arrays import Floats, Ints
 from flowmodel.compiled import inner, kernel, wide
-from flowmodel.dags import Dags, peel, tidied
-from flowmodel.search import NONE, Graph, Group, pop, push
+from flowmodel.graph.dags import Dags, peel, tidy
+from flowmodel.graph.search import NONE, Graph, Group, pop, push
 
 DUST = 1e-10
 """Less than this of a unit flow is rounding."""
@@ -69,12 +69,12 @@ def cheapest_flow(graph: Graph, backward: Graph, pair: Group, room: Floats, cost
                 least + net.flow[link] * cost[link],
             )
             first[1] += 1
-    _, share, hops, path_links = peel(graph, pair, tidied(graph, pair, Dags(first, used, amounts), 0.0))
-    return thickened(Route(share, hops, path_links, least), DUST / 100)
+    _, share, hops, path_links = peel(graph, pair, tidy(graph, pair, Dags(first, used, amounts), 0.0))
+    return thicken(Route(share, hops, path_links, least), DUST / 100)
 
 
 @kernel
-def thickened(route: Route, thinnest: float) -> Route:
+def thicken(route: Route, thinnest: float) -> Route:
     """Steps 3 to 5: drop the paths under `thinnest`, and scale the others up."""
     kept = Route(route.share.copy(), route.hops.copy(), route.links.copy(), route.least)
     paths, size, begin, total = 0, 0, 0, 0.0

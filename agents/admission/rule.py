@@ -13,7 +13,7 @@ from agents.admission.book import PRIMAL_DUAL, STRICT, Book
 from agents.job import Job
 from agents.rule import Move, Reading, Update
 from billboard.codec import Record, seal, unseal
-from flowmodel.requests import NO_DECISIONS, Decisions, decisions_from
+from flowmodel.model.requests import NO_DECISIONS, Decisions, decisions_from
 
 LEAST_BLOCK, MOST_BLOCKS = 256, 64
 Blocks = tuple[bytes, ...]
@@ -43,7 +43,7 @@ class Admission:
         )
         return tuple(blocks) if sound else None
 
-    def mend(self, slot: int, entry: Record, reading: Reading) -> Update[Blocks] | None:
+    def repair(self, slot: int, entry: Record, reading: Reading) -> Update[Blocks] | None:
         state = self.state(slot, entry)
         if state is not None and state == self.state(slot, reading.postings[slot]):
             return None
@@ -54,7 +54,7 @@ class Admission:
         if number >= self._count or len(known) < number:
             return None
         for block in known[len(self._entered) : number]:
-            self._book.enter(opened(block))
+            self._book.enter(open_block(block))
             self._entered.append(block)
         if len(self._entered) == number:
             count = min(self._size, len(self.job.problem.demands) - self._book.count)
@@ -68,7 +68,7 @@ class Admission:
 
     def decided(self, records: Mapping[int, Record]) -> list[Decisions]:
         """The blocks in these entries or postings, as far as they follow on from the job's without a hole."""
-        return [opened(block) for block in self._in_order(records)]
+        return [open_block(block) for block in self._in_order(records)]
 
     def _in_order(self, records: Mapping[int, Record]) -> list[bytes]:
         states = [self.state(slot, records.get(slot, {})) or () for slot in range(self.job.slots)]
@@ -84,5 +84,5 @@ class Admission:
         return book
 
 
-def opened(block: bytes) -> Decisions:
+def open_block(block: bytes) -> Decisions:
     return decisions_from(unseal(block)["decisions"])

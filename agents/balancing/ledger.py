@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from agents.job import Job
-from billboard.codec import Record, checksummed, intact
+from billboard.codec import Record, add_checksum, intact
 from flowmodel.arrays import Floats, Ints, Longs
 
 WINDOW = 100
@@ -98,7 +98,7 @@ def blank(place: Place, kinds: int, clock: Clock) -> Ledger:
 
 
 def as_record(ledger: Ledger) -> Record:
-    return checksummed(ledger._asdict() | {"clock": list(ledger.clock)})
+    return add_checksum(ledger._asdict() | {"clock": list(ledger.clock)})
 
 
 def from_record(record: Record, place: Place, kinds: int) -> Ledger | None:
@@ -113,11 +113,11 @@ def from_record(record: Record, place: Place, kinds: int) -> Ledger | None:
         if len(shape) == 2 and len(record[name]) != shape[0] * earlier:
             return None
         table = record[name].reshape(*shape[:-1], earlier if len(shape) == 2 else len(record[name]))
-        tables[name] = widened(table, shape[-1])
+        tables[name] = widen(table, shape[-1])
     return Ledger(Clock(*record["clock"]), **tables)
 
 
-def widened(table: Floats, columns: int) -> Floats:
+def widen(table: Floats, columns: int) -> Floats:
     if table.shape[-1] == columns:
         return table
     wider = np.zeros((*table.shape[:-1], columns))
@@ -146,12 +146,12 @@ def notice_from(record: Record, place: Place, kinds: int) -> Notice | None:
     if len(record["sent"]) != len(place.outbound) * earlier:
         return None
     level, trend = (
-        widened(record[key].reshape(len(place.routers), earlier), kinds) for key in ("level", "trend")
+        widen(record[key].reshape(len(place.routers), earlier), kinds) for key in ("level", "trend")
     )
     sent, pushed = (
-        widened(record[key].reshape(len(place.outbound), earlier), kinds) for key in ("sent", "pushed")
+        widen(record[key].reshape(len(place.outbound), earlier), kinds) for key in ("sent", "pushed")
     )
-    return Notice(Clock(*record["clock"]), widened(record["arriving"], kinds), level, trend, sent, pushed)
+    return Notice(Clock(*record["clock"]), widen(record["arriving"], kinds), level, trend, sent, pushed)
 
 
 class Outlook(NamedTuple):

@@ -9,7 +9,7 @@ from agents.balancing.exponential import HIGHEST_EXPONENT, Static, Terms, end_qu
 from agents.balancing.ledger import Ledger, Outlook, Place
 from flowmodel.arrays import Floats, Ints
 from flowmodel.compiled import inner, kernel, wide
-from flowmodel.search import Graph, Tree, graph_of, new_tree, reach_all
+from flowmodel.graph.search import Graph, Tree, graph_of, new_tree, reach_all
 
 ROUNDING_ALLOWANCE = 2.0
 """The "small constant factor" by which α shrinks, to pay for rounding queues to whole packets."""

@@ -12,7 +12,7 @@ from agents.balancing import ledger as ledgers
 from agents.balancing.ledger import WINDOW, Clock, Ledger, Notice, Outlook, Place
 from agents.job import Job
 from agents.rule import Move, Reading, Update
-from billboard.codec import Record, checksummed
+from billboard.codec import Record, add_checksum
 from flowmodel.arrays import Floats, Indices, Ints, sum_by
 from flowmodel.compiled import kernel
 
@@ -67,7 +67,7 @@ class RouterRule(ABC):
     @property
     def least_ticks(self) -> int:
         """A run lasts at least this long."""
-        last = self.job.weather.last_change
+        last = self.job.schedule.last_change
         return max(self.job.tuning.ticks, last + WINDOW * bool(last))
 
     def arriving(self, links: Indices, flow: Floats) -> Floats:
@@ -83,7 +83,7 @@ class RouterRule(ABC):
     def state(self, slot: int, entry: Record) -> Ledger | None:
         return ledgers.from_record(entry, self.place(slot), self.kinds)
 
-    def mend(self, slot: int, entry: Record, reading: Reading) -> Update[Ledger] | None:
+    def repair(self, slot: int, entry: Record, reading: Reading) -> Update[Ledger] | None:
         ledger, notices = self.state(slot, entry), self._notices(reading)
         own = notices.pop(slot, None)
         if ledger is not None:
@@ -94,9 +94,9 @@ class RouterRule(ABC):
             )
         # The others' counters speak of traffic that this slot has forgotten, unless none has ticked yet.
         latest = max((notice.clock for notice in (*notices.values(), *filter(None, [own]))), default=Clock(1))
-        return self.afresh(slot, latest.generation + bool(latest.tick))
+        return self.restart(slot, latest.generation + bool(latest.tick))
 
-    def afresh(self, slot: int, generation: int) -> Update[Ledger]:
+    def restart(self, slot: int, generation: int) -> Update[Ledger]:
         return self._update(slot, ledgers.blank(self.place(slot), self.kinds, Clock(generation)))
 
     def step(self, slot: int, state: Ledger, reading: Reading) -> Move[Ledger] | None:
@@ -106,7 +106,7 @@ class RouterRule(ABC):
             other: notice for other, notice in notices.items() if notice.clock.generation == generation
         }
         if slot not in notices:
-            update = self.afresh(slot, generation)
+            update = self.restart(slot, generation)
             return Move(lambda _: update)
         place = self.place(slot)
         beside = {*self.job.owner[self.network.tail[place.inbound]].tolist()}
@@ -148,7 +148,7 @@ class RouterRule(ABC):
         entering = self.admit(place, ledger, level)
         source, kind = self.job.problem.demands.source[place.commodities], self.kind_of[place.commodities]
         tail, head = network.tail[place.links], network.head[place.links]
-        capacity = self.job.weather.capacity_at(network, tick)[place.links]
+        capacity = self.job.schedule.capacity_at(network, tick)[place.links]
         pushed = self.push(
             place, ledger, Outlook(place.first_link, tail, head, capacity, self.degree, level, queue)
         )
@@ -214,7 +214,7 @@ class RouterRule(ABC):
             ledger.sent[place.outbound],
             ledger.pushed[place.outbound],
         )
-        return Update(checksummed(notice._asdict() | {"clock": list(ledger.clock)}), ledger)
+        return Update(add_checksum(notice._asdict() | {"clock": list(ledger.clock)}), ledger)
 
     def _notices(self, reading: Reading) -> dict[int, Notice]:
         for slot, posting in reading.postings.items():
@@ -233,7 +233,7 @@ class RouterRule(ABC):
         return (
             current
             and content >= (1 - self.job.tuning.gap / 10) * self.demand.sum()
-            and self.job.weather.kind == "steady"
+            and self.job.schedule.kind == "steady"
         )
 
 

@@ -8,7 +8,7 @@ from agents.descent.bundles import Branches
 from agents.descent.shift import Runs, shift_flow
 from flowmodel.arrays import Flags, Floats, Ints
 from flowmodel.compiled import inlined, inner, kernel, wide
-from flowmodel.pricing import Curves, Market, best_fraction, descends, market_at
+from flowmodel.flows.pricing import Curves, Market, best_fraction, descends, market_at
 
 
 class Effort(NamedTuple):

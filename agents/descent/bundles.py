@@ -18,8 +18,8 @@ import numpy as np
 
 from flowmodel.arrays import Floats, Ints, Longs
 from flowmodel.compiled import inlined, inner, kernel, wide
-from flowmodel.routing import Routing, grown
-from flowmodel.search import NONE
+from flowmodel.flows.routing import Routing, grow
+from flowmodel.graph.search import NONE
 
 DUST = 1e-14
 """No flow is moved to a branch that lacks less than this share of its split: that is rounding error."""
@@ -44,9 +44,9 @@ class Branches(NamedTuple):
 def find_bundles(routing: Routing) -> Bundles:
     code = np.empty(len(routing.parent) + 1, np.int64)
     code[NONE] = 0
-    for stem in range(len(routing.parent)):
+    for prefix in range(len(routing.parent)):
         # Tags have 58 bits, so that differences seldom overflow. If one does, a bundle is only split in two.
-        code[stem] = code[routing.parent[stem]] + (_scramble(wide(routing.link[stem])) >> 6)
+        code[prefix] = code[routing.parent[prefix]] + (_scramble(wide(routing.link[prefix])) >> 6)
     paths, members = len(routing.tip), len(routing.first_path) - 1
     of_path, sample, first = np.empty(paths, np.int32), np.empty(paths, np.int32), np.zeros(1, np.int32)
     order, keys, table = np.empty(paths, np.int32), np.empty(paths, np.int64), np.full((1024, 2), NONE)
@@ -62,7 +62,7 @@ def find_bundles(routing: Routing) -> Bundles:
             if branch == NONE:
                 table[row, 0], table[row, 1] = signature, first[count]
                 branch, count = first[count], count + 1
-                first = grown(first, count + 1)
+                first = grow(first, count + 1)
                 first[count] = branch + end - begin
                 for at in range(end - begin):
                     sample[branch + at] = order[at]
@@ -139,12 +139,12 @@ def spell_branches(routing: Routing, bundles: Bundles, link_count: int) -> Branc
             fork = _common_prefix(routing.parent, wide(fork), wide(routing.tip[bundles.sample[branch]]))
         for branch in range(first, end):
             if start[branch] + link_count > len(links):
-                links = grown(links, start[branch] + link_count)
-            stem, size = routing.tip[bundles.sample[branch]], start[branch]
-            while stem != fork:
-                link = np.uint32(routing.link[np.uint32(stem)])
+                links = grow(links, start[branch] + link_count)
+            prefix, size = routing.tip[bundles.sample[branch]], start[branch]
+            while prefix != fork:
+                link = np.uint32(routing.link[np.uint32(prefix)])
                 links[np.uint64(size)], uses[link] = link, uses[link] + 1
-                stem, size = routing.parent[np.uint32(stem)], size + 1
+                prefix, size = routing.parent[np.uint32(prefix)], size + 1
             start[branch + 1] = size
         _drop_shared(start, links, first, end, uses)
     return Branches(bundles.first, start, links[: start[-1]])

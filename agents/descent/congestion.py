@@ -11,6 +11,7 @@ Beside the plan and the controls, the shared record holds:
 
 import numpy as np
 
+from agents.base.path_rule import CongestionRule
 from agents.descent.balance import Effort
 from agents.descent.controls import Controls
 from agents.descent.flows import Flows
@@ -18,17 +19,16 @@ from agents.descent.multipliers import Pricer, Prices
 from agents.descent.plan import Measures, Pace, Plan, Task, live_postings
 from agents.descent.rule import Certificate, Descent, Review
 from agents.job import Job
-from agents.path_rule import CongestionRule
 from agents.rule import Reading
 from billboard.codec import Record, number
 from flowmodel.arrays import Floats
-from flowmodel.certificate import paid, smoothing_error, sparse_price
-from flowmodel.penalty import (
+from flowmodel.flows.certificate import paid, smoothing_error, sparse_price
+from flowmodel.flows.penalty import (
     augmented_lagrangian,
     moved_multipliers,
     penalty_prices,
 )
-from flowmodel.pricing import Curves
+from flowmodel.flows.pricing import Curves
 
 STEADY = 0.01
 """A certified run goes on while a search still changes the weighted bandwidth by this share."""

@@ -12,8 +12,8 @@ import numpy as np
 from agents.descent.balance import load_change
 from agents.descent.bundles import Branches, Bundles, find_bundles, spell_branches, spread_split
 from flowmodel.arrays import Floats
-from flowmodel.repair import SUM_TOLERANCE
-from flowmodel.routing import Routing, link_loads
+from flowmodel.flows.repair import SUM_TOLERANCE
+from flowmodel.flows.routing import Routing, link_loads
 
 
 class KnownPaths:

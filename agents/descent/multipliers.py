@@ -11,10 +11,10 @@ import numpy as np
 from agents.descent.controls import Controls
 from billboard.codec import Record, vector
 from flowmodel.arrays import Floats
-from flowmodel.certificate import paid
 from flowmodel.compiled import kernel
-from flowmodel.penalty import Penalty, balanced_level, penalty_table
-from flowmodel.problem import Network
+from flowmodel.flows.certificate import paid
+from flowmodel.flows.penalty import Penalty, balanced_level, penalty_table
+from flowmodel.model.problem import Network
 
 OPENING_SHARPNESS = 5.0
 """Where the board has no valid multipliers, they go by exp(this × u / U) / capacity."""

@@ -1,37 +1,37 @@
 """Finding a source's cheapest paths from the paths that it has, most of which are still cheapest.
 
-The old stems give each node a first distance, and an order in which it comes after the nodes before it. One
-scan in that order corrects most distances with no heap; a node that improves later is scanned again.
+The old prefixes give each node a first distance, and an order in which it comes after the nodes before it.
+One scan in that order corrects most distances with no heap; a node that improves later is rescanned.
 """
 
 import numpy as np
 
 from flowmodel.arrays import Flags, Floats, Ints
 from flowmodel.compiled import inner
-from flowmodel.search import Graph, Tree, plant
+from flowmodel.graph.search import Graph, Tree, plant
 
 MOST_SCANS = 4
 """A node. Beyond that, Dijkstra's algorithm is quicker, and has no bad cases."""
 
 
 @inner
-def refreshed(
+def refresh_tree(
     graph: Graph, source: int, links: Ints, cost: Floats, price: Floats, tree: Tree, queued: Flags
 ) -> bool:
     """Fill the tree as `dijkstra` would, or give up and return False.
 
-    `links` holds the last link of each of the source's stems, and `cost` what the stem costs.
+    `links` holds the last link of each of the source's prefixes, and `cost` what the prefix costs.
     """
     plant(tree, source, source)
     distance, queue, room = tree.distance, tree.queue_node, np.uint64(len(tree.queue_node))
     for each in range(len(queued)):
         queued[each] = not graph.relay[each]
     queue[0], queued[source], back = source, True, np.uint64(1)
-    for stem in range(len(links)):
-        link = np.uint32(links[stem])
+    for prefix in range(len(links)):
+        link = np.uint32(links[prefix])
         head = np.uint32(graph.head[link])
-        if cost[stem] < distance[head]:
-            distance[head] = cost[stem]
+        if cost[prefix] < distance[head]:
+            distance[head] = cost[prefix]
             tree.best[head], tree.parent[head], tree.link[head] = head, graph.tail[link], link
             queue[back], back, queued[head] = head, back + np.uint64(not queued[head]), True
     front = np.uint64(0)

@@ -20,25 +20,25 @@ from typing import NamedTuple
 
 import numpy as np
 
+from agents.base.load_rule import rests_at
+from agents.base.path_rule import PathRule
 from agents.descent.balance import Shifted, balance, known_excess, limit_speed
 from agents.descent.bundles import sum_flows
 from agents.descent.flows import Flows, KnownPaths
 from agents.descent.plan import Measures, Pace, Plan, Task, live_postings
 from agents.descent.sweep import sweep
-from agents.load_rule import rests_at
-from agents.path_rule import PathRule
 from agents.rule import MARGIN, Deferred, Move, Reading, Update
 from billboard.codec import Record, digest, number, vector
 from flowmodel.arrays import Floats
-from flowmodel.certificate import excess_cost
-from flowmodel.pricing import Curves, market_at
-from flowmodel.routing import Routing, pruned
+from flowmodel.flows.certificate import excess_cost
+from flowmodel.flows.pricing import Curves, market_at
+from flowmodel.flows.routing import Routing, prune
 
 NEGLIGIBLE = 0.25
 """An actor that goes on alone leaves an excess that is under this share of its part of the target gap."""
-STEP_VISITS, LINK_VISITS, SEARCH_VISITS, STEM_VISITS = 50_000, 5.0, 0.5, 5.0
+STEP_VISITS, LINK_VISITS, SEARCH_VISITS, PREFIX_VISITS = 50_000, 5.0, 0.5, 5.0
 """Work is counted in visits to a link of a branch. These are the costs of any step, of each link in any
-step, of each link for each source in a search, and of each stem in a search."""
+step, of each link for each source in a search, and of each prefix in a search."""
 
 
 class Certificate(NamedTuple):
@@ -121,7 +121,7 @@ class Descent(PathRule[Flows]):
 
     def _search(self, slot: int, state: Flows, plan: Plan, reading: Reading) -> Move[Flows]:
         totals, group, routing = self.totals(reading), self.job.group(slot), state.routing()
-        routing = pruned(routing, routing.flow)
+        routing = prune(routing, routing.flow)
         market = market_at(self.pricing(totals, reading.shared), totals)
         cost, before = self.total_cost(totals), number(reading.postings[slot], "found", 0, 1)
         slight = self.pace.slight * (before or 0.0) * cost / (group.demand.sum() or 1.0)
@@ -129,8 +129,8 @@ class Descent(PathRule[Flows]):
         known = KnownPaths(routing, self.link_count)
         _ = known.loads  # This is worked out now, and not during the turn.
         start = Shifted(sum_flows(known.bundles.of_path, flow, len(known.bundles.flow)), market.load - totals)
-        sources, stems = len(group.first_member) - 1, len(routing.link)
-        searching = SEARCH_VISITS * sources * self.link_count + STEM_VISITS * stems
+        sources, prefixes = len(group.first_member) - 1, len(routing.link)
+        searching = SEARCH_VISITS * sources * self.link_count + PREFIX_VISITS * prefixes
         balancing = STEP_VISITS + LINK_VISITS * self.link_count + len(known.branches.links)
         found = excess / cost
         measured = {"tag": plan.tag, "excess": found, "found": found, "search_cost": searching / balancing}

@@ -6,7 +6,7 @@ import numpy as np
 
 from flowmodel.arrays import Ints
 from flowmodel.compiled import inlined, wide
-from flowmodel.pricing import Market, add_load
+from flowmodel.flows.pricing import Market, add_load
 
 TIE = 1e-13
 """Two costs this close, relatively, are equal."""

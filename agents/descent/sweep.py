@@ -1,32 +1,32 @@
 """A sweep: one search a source, and a shift of flow towards the paths that it finds.
 
 A path that is not the cheapest rejoins the tree of cheapest paths for the last time at the end of some
-stem, its *detour*. All paths with one detour differ from their cheapest paths by the same links, so they make
-one choice, and their flow is shifted together. Under a hop limit or tunnels the end of one allowed path need
-not fit the start of another, so there each path is its own detour.
+prefix, its *detour*. All paths with one detour differ from their cheapest paths by the same links, so they
+make one choice, and their flow is shifted together. Under a hop limit or tunnels the end of one allowed path
+need not fit the start of another, so there each path is its own detour.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from agents.descent.refresh import refreshed
+from agents.descent.refresh import refresh_tree
 from agents.descent.shift import TIE, Runs, shift_flow
 from flowmodel.arrays import Flags, Floats, Ints
 from flowmodel.compiled import inlined, inner, kernel, wide
-from flowmodel.pricing import Market
-from flowmodel.routing import (
+from flowmodel.flows.pricing import Market
+from flowmodel.flows.routing import (
     Builder,
     Routing,
-    built,
-    copy_stems,
+    copy_prefixes,
+    finish_routing,
     forget_tree,
     graft,
     new_builder,
-    stems_bound,
-    stems_end,
+    prefixes_bound,
+    prefixes_end,
 )
-from flowmodel.search import NONE, Graph, Group, Tree, new_tree, search
+from flowmodel.graph.search import NONE, Graph, Group, Tree, new_tree, search
 
 
 class Sweep(NamedTuple):
@@ -57,7 +57,7 @@ class _Ties(NamedTuple):
 
 
 class _Work(NamedTuple):
-    """The first three have a place for each old stem of one source, counted from 0, and a last for NONE."""
+    """The first three have a place for each old prefix of one source, counted from 0, and a last for NONE."""
 
     cost: Floats
     detour: Ints
@@ -72,22 +72,22 @@ class _Work(NamedTuple):
 
 @kernel
 def sweep(graph: Graph, group: Group, old: Routing, market: Market, least_saving: float) -> Sweep:
-    """The market follows each shift at once. A source takes a search and a few passes over its stems.
+    """The market follows each shift at once. A source takes a search and a few passes over its prefixes.
 
     A detour stays as it is if the cheapest path saves no more than `least_saving` per unit of flow.
     """
     tree, nodes = new_tree(graph, group), len(graph.relay)
-    stems, paths = len(old.link), len(old.tip)
+    prefixes, paths = len(old.link), len(old.tip)
     builder = new_builder(
-        graph, group, paths + len(group.demand), stems + stems_bound(group, tree), len(tree.link)
+        graph, group, paths + len(group.demand), prefixes + prefixes_bound(group, tree), len(tree.link)
     )
     # Only the beginnings of these arrays are touched, so the rest takes no memory.
     choices = _Choices(np.empty(paths, np.int32), np.empty(paths), np.empty(paths), np.empty(paths))
     ties = _Ties(np.empty(paths, np.int32), np.empty(paths, np.int32), np.empty(paths, np.int32))
     work = _Work(
-        np.empty(stems + 1),
-        np.empty(stems + 1, np.int32),
-        np.empty(stems + 1, np.int32),
+        np.empty(prefixes + 1),
+        np.empty(prefixes + 1, np.int32),
+        np.empty(prefixes + 1, np.int32),
         np.empty(nodes, np.bool_),
         np.zeros(len(market.load), np.int32),
         np.empty(2 * nodes, np.int32),
@@ -97,13 +97,13 @@ def sweep(graph: Graph, group: Group, old: Routing, market: Market, least_saving
     new, flow, excess, first = builder.routing, np.empty(len(builder.routing.flow)), 0.0, wide(0)
     for block in range(len(group.first_member) - 1):
         begin, end = group.first_member[block], group.first_member[block + 1]
-        last, work.counts[0], work.counts[1] = stems_end(old, begin, end), 0, 0
-        _price_stems(old, first, last, market.price, work.cost)
+        last, work.counts[0], work.counts[1] = prefixes_end(old, begin, end), 0, 0
+        _price_prefixes(old, first, last, market.price, work.cost)
         forget_tree(
             builder, _search(graph, group, begin, end, old.link[first:last], market.price, tree, work)
         )
         _find_detours(graph, group, old, first, last, tree, work)
-        shift = copy_stems(builder, old, first, last)
+        shift = copy_prefixes(builder, old, first, last)
         excess += _tie_paths(graph, group, old, begin, end, first, shift, tree, work, builder, choices, ties)
         for choice in range(work.counts[0]):
             runs = _spell_out(graph, old, tree, wide(choices.detour[choice]), work)
@@ -114,15 +114,15 @@ def sweep(graph: Graph, group: Group, old: Routing, market: Market, least_saving
             flow[path] = new.flow[path]
         _share_out(new.flow, choices, ties, wide(work.counts[1]), flow)
         first = last
-    return Sweep(built(builder), flow[: new.first_path[-1]], max(excess, 0.0))
+    return Sweep(finish_routing(builder), flow[: new.first_path[-1]], max(excess, 0.0))
 
 
 @inner
-def _price_stems(old: Routing, first: int, last: int, price: Floats, cost: Floats) -> None:
+def _price_prefixes(old: Routing, first: int, last: int, price: Floats, cost: Floats) -> None:
     cost[NONE] = 0.0
-    for stem in range(last - first):
-        cost[stem] = (
-            cost[max(old.parent[first + stem] - first, NONE)] + price[np.uint32(old.link[first + stem])]
+    for prefix in range(last - first):
+        cost[prefix] = (
+            cost[max(old.parent[first + prefix] - first, NONE)] + price[np.uint32(old.link[first + prefix])]
         )
 
 
@@ -130,9 +130,9 @@ def _price_stems(old: Routing, first: int, last: int, price: Floats, cost: Float
 def _search(
     graph: Graph, group: Group, begin: int, end: int, links: Ints, price: Floats, tree: Tree, work: _Work
 ) -> int:
-    """As `search`, but from the old stems, with these last links, if they span much of the network."""
+    """As `search`, but from the old prefixes, with these last links, if they span much of the network."""
     warm = not group.fixed and not group.hop_limit[begin] and 4 * len(links) > len(tree.best)
-    if warm and refreshed(graph, wide(group.source[begin]), links, work.cost, price, tree, work.queued):
+    if warm and refresh_tree(graph, wide(group.source[begin]), links, work.cost, price, tree, work.queued):
         return len(tree.best)
     return search(graph, group, begin, end, price, tree)
 
@@ -143,11 +143,11 @@ def _find_detours(
 ) -> None:
     free = not group.fixed and not group.max_hops
     work.detour[NONE] = NONE
-    for stem in range(last - first):
-        parent, link = max(old.parent[first + stem] - first, NONE), np.uint32(old.link[first + stem])
-        work.choice[stem] = NONE
+    for prefix in range(last - first):
+        parent, link = max(old.parent[first + prefix] - first, NONE), np.uint32(old.link[first + prefix])
+        work.choice[prefix] = NONE
         on_tree = free and tree.link[np.uint32(graph.head[link])] == link
-        work.detour[stem] = work.detour[parent] if on_tree else stem
+        work.detour[prefix] = work.detour[parent] if on_tree else prefix
 
 
 @inner
@@ -202,10 +202,10 @@ def _tie_paths(
 @inlined
 def _spell_out(graph: Graph, old: Routing, tree: Tree, detour: int, work: _Work) -> Runs:
     """Return the links of a detour and of the cheapest path to the same node, less those that they share."""
-    links, marks, stem, size = work.links, work.marks, detour, 0
-    while stem != NONE:
-        links[size], marks[old.link[stem]] = old.link[stem], 1
-        stem, size = old.parent[stem], size + 1
+    links, marks, prefix, size = work.links, work.marks, detour, 0
+    while prefix != NONE:
+        links[size], marks[old.link[prefix]] = old.link[prefix], 1
+        prefix, size = old.parent[prefix], size + 1
     label, old_size = tree.best[graph.head[old.link[detour]]], size
     while tree.link[label] != NONE:
         links[size], marks[tree.link[label]] = tree.link[label], marks[tree.link[label]] - 1

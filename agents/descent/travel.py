@@ -2,16 +2,16 @@
 
 import numpy as np
 
+from agents.base.travel_rule import TravelRule
 from agents.descent.balance import Effort
 from agents.descent.flows import Flows
 from agents.descent.plan import Measures, Pace, Plan, Task
 from agents.descent.rule import Certificate, Descent, Review
 from agents.rule import Reading
-from agents.travel_rule import TravelRule
 from billboard.codec import Record, number
 from flowmodel.arrays import Floats
-from flowmodel.certificate import paid
-from flowmodel.pricing import Curves, market_at
+from flowmodel.flows.certificate import paid
+from flowmodel.flows.pricing import Curves, market_at
 
 CAUTION = 1.5
 """The agents certify in place of searching once this many times the expected gap is within the target."""
@@ -30,7 +30,7 @@ class TravelDescent(Descent, TravelRule[Flows]):
         slight=0.2,
     )
 
-    def mending_prices(self, totals: Floats) -> Floats:
+    def repair_prices(self, totals: Floats) -> Floats:
         return market_at(self.curves, totals).price
 
     def pricing(self, totals: Floats, shared: Record) -> Curves:

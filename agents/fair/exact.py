@@ -6,10 +6,10 @@ The state's `notes` hold the rates fixed so far.
 import numpy as np
 
 from agents.fair.rate_rule import RateRule, Rates
-from agents.fair.waterfill import iterated
+from agents.fair.waterfill import iterate
 from agents.rule import MARGIN, Move, Reading
-from flowmodel.exact_fair import RISING, Rounds
-from flowmodel.sharing import splits_of
+from flowmodel.flows.fair_lp import RISING, Rounds
+from flowmodel.flows.sharing import splits_of
 
 
 class Exact(RateRule):
@@ -22,11 +22,11 @@ class Exact(RateRule):
             if self._rounds is None or not np.array_equal(self._rounds.fixed, fixed):
                 self._rounds = Rounds(self.sharing, fixed)
             flow, fixed = self._rounds.advance(), self._rounds.fixed
-        elif self.owed(state.flow) <= MARGIN * self.job.tuning.gap:
+        elif self.fairness_gap(state.flow) <= MARGIN * self.job.tuning.gap:
             return None
         else:
             # HiGHS's tolerance can leave a small commodity short. The true answer is a fixed point of this.
-            flow = iterated(self.sharing, splits_of(self.sharing, state.flow, self.first_splits), 1)
+            flow = iterate(self.sharing, splits_of(self.sharing, state.flow, self.first_splits), 1)
             if np.array_equal(flow, state.flow):
                 return None
         return Move(lambda _: self.update(slot, Rates(flow, fixed)))

@@ -12,12 +12,20 @@ import numpy as np
 
 from agents.job import Job
 from agents.rule import MARGIN, Reading, Update
-from billboard.codec import Record, checksummed, intact
+from billboard.codec import Record, add_checksum, intact
 from flowmodel.arrays import Floats, Longs, ranges, starts_of
-from flowmodel.paths import Paths
-from flowmodel.repair import members_of
-from flowmodel.search import NONE
-from flowmodel.sharing import Sharing, first_splits, most_owed, sharing_of, splits_of, trimmed, tunnel_loads
+from flowmodel.flows.repair import members_of
+from flowmodel.flows.sharing import (
+    Sharing,
+    fairness_gap,
+    first_splits,
+    sharing_of,
+    splits_of,
+    trim,
+    tunnel_loads,
+)
+from flowmodel.graph.search import NONE
+from flowmodel.model.paths import Paths
 
 ROUNDING = 1e-12
 
@@ -58,14 +66,14 @@ class RateRule:
     def fits(self, flow: Floats) -> bool:
         return bool(np.all(tunnel_loads(self.sharing, flow) <= self.sharing.capacity * (1 + ROUNDING)))
 
-    def owed(self, flow: Floats) -> float:
+    def fairness_gap(self, flow: Floats) -> float:
         """The gap of all commodities' flows: infinite if they do not fit."""
-        return most_owed(self.sharing, flow) if self.fits(flow) else np.inf
+        return fairness_gap(self.sharing, flow) if self.fits(flow) else np.inf
 
     def entry(self, slot: int, state: Rates) -> Record:
         group = self.job.group(slot)
         layout = {"revision": self.job.revision, "commodity": group.commodity, "first": group.first_tunnel}
-        return checksummed(layout | state._asdict())
+        return add_checksum(layout | state._asdict())
 
     def state(self, slot: int, entry: Record) -> Rates | None:
         ours = intact(entry) and entry.get("revision") == self.job.revision and "flow" in entry
@@ -73,7 +81,7 @@ class RateRule:
             return None
         return Rates(entry["flow"], entry["notes"])
 
-    def repaired(self, slot: int, entry: Record) -> Rates:
+    def repair_state(self, slot: int, entry: Record) -> Rates:
         """After a live change, a commodity keeps as much of its flow as its own tunnels and ceiling allow."""
         if (state := self.state(slot, entry)) is not None:
             return state
@@ -83,10 +91,10 @@ class RateRule:
             stays = member != NONE
             kept = entry["flow"][ranges(entry["first"][:-1][stays], entry["first"][1:][stays])]
             flow[ranges(first[member[stays]], first[member[stays] + 1])] = kept
-        return Rates(trimmed(self.sharing, flow)[self.tunnels(slot)], np.empty(0))
+        return Rates(trim(self.sharing, flow)[self.tunnels(slot)], np.empty(0))
 
-    def mend(self, slot: int, entry: Record, reading: Reading) -> Update[Rates] | None:
-        update, posting = self.update(slot, self.repaired(slot, entry)), reading.postings[slot]
+    def repair(self, slot: int, entry: Record, reading: Reading) -> Update[Rates] | None:
+        update, posting = self.update(slot, self.repair_state(slot, entry)), reading.postings[slot]
         same = [
             intact(record) and record["checksum"] == update.posting["checksum"] for record in (entry, posting)
         ]
@@ -109,7 +117,7 @@ class RateRule:
 
     def settled(self, reading: Reading) -> bool:
         states = self.states(reading.postings.values())
-        return states is not None and self.owed(self.in_force(states)) <= MARGIN * self.job.tuning.gap
+        return states is not None and self.fairness_gap(self.in_force(states)) <= MARGIN * self.job.tuning.gap
 
     @cached_property
     def _tunnels(self) -> list[Longs]:

@@ -17,7 +17,7 @@ from agents.fair.rate_rule import ROUNDING, RateRule, Rates
 from agents.rule import MARGIN, Move, Reading, Update
 from flowmodel.arrays import Flags, Floats, Longs
 from flowmodel.compiled import inner, kernel
-from flowmodel.sharing import Sharing, rates_of, splits_of, spread, tunnel_loads
+from flowmodel.flows.sharing import Sharing, rates_of, splits_of, spread, tunnel_loads
 
 
 class _Ranks(NamedTuple):
@@ -44,7 +44,7 @@ class _Water(NamedTuple):
 class Upward(RateRule):
     def step(self, slot: int, state: Rates, reading: Reading) -> Move[Rates] | None:
         states = self.states(reading.postings.values())
-        if states is None or self.owed(self.in_force(states)) <= MARGIN * self.job.tuning.gap:
+        if states is None or self.fairness_gap(self.in_force(states)) <= MARGIN * self.job.tuning.gap:
             return None
         planned = self._next(slot, states)
         if len(state.notes) == len(planned.notes) and all(

@@ -12,9 +12,9 @@ from agents.fair.rate_rule import RateRule, Rates
 from agents.rule import MARGIN, Move, Reading
 from flowmodel.arrays import Flags, Floats, Ints, Longs
 from flowmodel.compiled import inner, kernel, wide
-from flowmodel.sharing import Sharing, splits_of, trimmed
+from flowmodel.flows.sharing import Sharing, splits_of, trim
 
-ITERATIONS_A_STEP = 10
+ITERATIONS_PER_STEP = 10
 HURRIED, HURRIED_A_STEP, MOMENTUM = range(50, 2000), 50, 0.75
 """A split that must vanish can take thousands of iterations. So in this range, unless the iterations are
 counted, each split also moves on by this power of its last ratio. After it, the paper's proof takes over."""
@@ -38,12 +38,14 @@ class _Filling(NamedTuple):
 class Waterfill(RateRule):
     def step(self, slot: int, state: Rates, reading: Reading) -> Move[Rates] | None:
         done, tuning = int(state.notes.sum()), self.job.tuning
-        count = min(ITERATIONS_A_STEP, tuning.iterations - done) if tuning.iterations else ITERATIONS_A_STEP
+        count = (
+            min(ITERATIONS_PER_STEP, tuning.iterations - done) if tuning.iterations else ITERATIONS_PER_STEP
+        )
         hurried = done in HURRIED and not tuning.iterations
         count = HURRIED_A_STEP if hurried else count
-        if count <= 0 or (done and self.owed(state.flow) <= MARGIN * tuning.gap):
+        if count <= 0 or (done and self.fairness_gap(state.flow) <= MARGIN * tuning.gap):
             return None
-        flow = iterated(
+        flow = iterate(
             self.sharing, splits_of(self.sharing, state.flow, self.first_splits), count, MOMENTUM * hurried
         )
         if done and np.array_equal(flow, state.flow):
@@ -51,7 +53,7 @@ class Waterfill(RateRule):
         return Move(lambda _: self.update(slot, Rates(flow, np.array([done + count], np.float64))))
 
 
-def iterated(sharing: Sharing, splits: Floats, count: int, momentum: float = 0.0) -> Floats:
+def iterate(sharing: Sharing, splits: Floats, count: int, momentum: float = 0.0) -> Floats:
     """The flows after that many iterations, each of which takes its splits from the one before."""
     order, flow = np.argsort(sharing.ceiling / sharing.weight), splits
     for iteration in range(count):
@@ -59,7 +61,7 @@ def iterated(sharing: Sharing, splits: Floats, count: int, momentum: float = 0.0
         splits = flow
         if momentum and 0 < iteration < count - 2:
             splits = flow * np.clip(flow / np.maximum(before, VANISHED), 0.1, 10.0) ** momentum
-    return trimmed(sharing, flow)
+    return trim(sharing, flow)
 
 
 @kernel

@@ -17,18 +17,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agents.load_rule import rests_at
+from agents.base.load_rule import rests_at
+from agents.base.travel_rule import TravelRule
 from agents.rule import MARGIN, Move, Reading, Update
-from agents.travel_rule import TravelRule
-from agents.wardrop.growth import LARGEST_SEED, first_dags, seeded
+from agents.wardrop.growth import LARGEST_SEED, first_dags, seed_cheapest_paths
 from billboard.codec import Record, number, vector
 from flowmodel.arrays import Floats, Ints, sum_by
-from flowmodel.certificate import paid
-from flowmodel.dags import Dags, by_member, peeled, tidied
-from flowmodel.paths import Paths
-from flowmodel.pricing import Market, market_at
-from flowmodel.repair import members_of
-from flowmodel.search import group_of
+from flowmodel.flows.certificate import paid
+from flowmodel.flows.pricing import Market, market_at
+from flowmodel.flows.repair import members_of
+from flowmodel.graph.dags import Dags, by_member, peel_paths, tidy
+from flowmodel.graph.search import group_of
+from flowmodel.model.paths import Paths
 
 REACH = 0.1
 """No round changes the flow of a path by more than this share."""
@@ -55,7 +55,7 @@ class DagRule(TravelRule[Dags]):
         return min(self.job.tuning.gap, self.job.tuning.delta * self.job.tuning.epsilon)
 
     @abstractmethod
-    def rerouted(self, slot: int, dags: Dags, now: Round) -> Floats:
+    def reroute(self, slot: int, dags: Dags, now: Round) -> Floats:
         """The flows on the same links after one round."""
 
     def step(self, slot: int, state: Dags, reading: Reading) -> Move[Dags] | None:
@@ -67,8 +67,8 @@ class DagRule(TravelRule[Dags]):
         cost = paid(market.price, totals) or 1.0
         share = (paid(market.price, posting["loads"]) / cost + 1 / self.job.slots) / 2
         graph, group, now = self.job.graph, self.job.group(slot), self.round_at(market)
-        moved = state._replace(flow=self.rerouted(slot, state, now))
-        rough, least = seeded(
+        moved = state._replace(flow=self.reroute(slot, state, now))
+        rough, least = seed_cheapest_paths(
             graph, group, moved, now.price, now.steepest, self._total / self.job.tuning.speed
         )
         excess = max(paid(market.price, self.loads(state)) - least, 0.0) / cost
@@ -101,11 +101,11 @@ class DagRule(TravelRule[Dags]):
         dags = parsed[1]
         if not (np.diff(dags.first).all() and np.all(dags.flow > 0)):
             return None
-        tidy = tidied(self.job.graph, group, dags, 0.0)
-        same = np.array_equal(tidy.first, dags.first) and np.array_equal(tidy.link, dags.link)
-        return dags if same and np.allclose(tidy.flow, dags.flow, rtol=DRIFT, atol=0.0) else None
+        clean = tidy(self.job.graph, group, dags, 0.0)
+        same = np.array_equal(clean.first, dags.first) and np.array_equal(clean.link, dags.link)
+        return dags if same and np.allclose(clean.flow, dags.flow, rtol=DRIFT, atol=0.0) else None
 
-    def rebuilt(self, slot: int, entry: Record, reading: Reading) -> Dags | None:
+    def rebuild(self, slot: int, entry: Record, reading: Reading) -> Dags | None:
         if self.state(slot, entry) is not None:
             return None
         commodity, link, flow = np.empty(0, np.int32), np.empty(0, np.int32), np.empty(0)
@@ -122,7 +122,7 @@ class DagRule(TravelRule[Dags]):
         return sum_by(state.link, state.flow, self.link_count)
 
     def paths(self, slot: int, state: Dags) -> Paths:
-        return peeled(self.job.graph, self.job.group(slot), state)
+        return peel_paths(self.job.graph, self.job.group(slot), state)
 
     @property
     def _total(self) -> float:
@@ -131,7 +131,7 @@ class DagRule(TravelRule[Dags]):
     def _completed(self, slot: int, rough: Dags, price: Floats) -> Dags:
         """The flows tidied, with a first DAG for each member that has no path."""
         graph, group = self.job.graph, self.job.group(slot)
-        dags = tidied(graph, group, rough, DUST)
+        dags = tidy(graph, group, rough, DUST)
         if (sizes := np.diff(dags.first)).all():
             return dags
         bare = group_of(self.job.problem, group.commodity[sizes == 0])
@@ -142,7 +142,7 @@ class DagRule(TravelRule[Dags]):
         rough = self._rough(
             slot, commodity, np.append(dags.link, fresh.link), np.append(dags.flow, fresh.flow)
         )
-        return tidied(graph, group, rough, 0.0)
+        return tidy(graph, group, rough, 0.0)
 
     def _rough(self, slot: int, commodity: Ints, link: Ints, flow: Floats) -> Dags:
         group = self.job.group(slot)

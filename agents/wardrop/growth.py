@@ -4,9 +4,9 @@ import numpy as np
 
 from flowmodel.arrays import Floats
 from flowmodel.compiled import kernel, wide
-from flowmodel.dags import Dags
-from flowmodel.routing import grown
-from flowmodel.search import NONE, Graph, Group, new_tree, reach_all, search
+from flowmodel.flows.routing import grow
+from flowmodel.graph.dags import Dags
+from flowmodel.graph.search import NONE, Graph, Group, new_tree, reach_all, search
 
 SPREAD, FAINTEST = 0.1, 1e-3
 """In a first DAG, a link's weight falls by e for each SPREAD of the distance that it wastes, to FAINTEST."""
@@ -23,7 +23,7 @@ def first_dags(graph: Graph, group: Group, price: Floats) -> Dags:
     for block in range(len(group.first_member) - 1):
         reach_all(graph, wide(group.source[group.first_member[block]]), price, tree)
         for member in range(group.first_member[block], group.first_member[block + 1]):
-            links, flow = grown(links, size + len(price)), grown(flow, size + len(price))
+            links, flow = grow(links, size + len(price)), grow(flow, size + len(price))
             distance = tree.distance[group.target[member]]
             for link in graph.out_link:
                 here, there = tree.distance[graph.tail[link]], tree.distance[graph.head[link]]
@@ -37,7 +37,7 @@ def first_dags(graph: Graph, group: Group, price: Floats) -> Dags:
 
 
 @kernel
-def seeded(
+def seed_cheapest_paths(
     graph: Graph, group: Group, dags: Dags, price: Floats, steepest: Floats, total: float
 ) -> tuple[Dags, float]:
     """Rough flows in which a little has moved to each cheapest path that is new; and the least cost.
@@ -53,7 +53,7 @@ def seeded(
         for member in range(group.first_member[block], group.first_member[block + 1]):
             begin, end, demand = dags.first[member], dags.first[member + 1], group.demand[member]
             room = size + end - begin + len(tree.best)
-            links, flow = grown(links, room), grown(flow, room)
+            links, flow = grow(links, room), grow(flow, room)
             gain, slope, thinnest = -tree.distance[group.target[member]], 0.0, np.inf
             least -= gain * demand
             for at in range(begin, end):

@@ -6,12 +6,12 @@ from agents.wardrop.dag_rule import REACH, DagRule, Round
 from agents.wardrop.sums import look_onward, new_onward
 from flowmodel.arrays import Floats
 from flowmodel.compiled import kernel, wide
-from flowmodel.dags import Dags
-from flowmodel.search import Graph, Group
+from flowmodel.graph.dags import Dags
+from flowmodel.graph.search import Graph, Group
 
 
 class Replication(DagRule):
-    def rerouted(self, slot: int, dags: Dags, now: Round) -> Floats:
+    def reroute(self, slot: int, dags: Dags, now: Round) -> Floats:
         graph, group = self.job.graph, self.job.group(slot)
         rates = migration_rates(
             graph, group, dags, now.price, now.load * now.steepest / self.job.tuning.speed

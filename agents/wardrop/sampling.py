@@ -10,8 +10,8 @@ from agents.wardrop.sums import Onward, look_onward, new_onward
 from billboard.codec import digest
 from flowmodel.arrays import Floats, Longs
 from flowmodel.compiled import inner, kernel, wide
-from flowmodel.dags import Dags
-from flowmodel.search import Graph, Group
+from flowmodel.graph.dags import Dags
+from flowmodel.graph.search import Graph, Group
 
 
 class _Draw(NamedTuple):
@@ -22,7 +22,7 @@ class _Draw(NamedTuple):
 
 
 class Sampling(DagRule):
-    def rerouted(self, slot: int, dags: Dags, now: Round) -> Floats:
+    def reroute(self, slot: int, dags: Dags, now: Round) -> Floats:
         """Chance comes from the board's contents and the seed, so a step stays a function of the board."""
         priced = now.price > 0
         elasticity = float(np.max((now.load * now.steepest)[priced] / now.price[priced], initial=1.0))

@@ -6,8 +6,8 @@ import numpy as np
 
 from flowmodel.arrays import Floats, Longs
 from flowmodel.compiled import inner, kernel, wide
-from flowmodel.dags import Dags
-from flowmodel.search import Graph, Group
+from flowmodel.graph.dags import Dags
+from flowmodel.graph.search import Graph, Group
 
 FINEST_SHARE = 1e-3
 """A beginning of paths that carries less of its commodity is bounded, and not followed further."""

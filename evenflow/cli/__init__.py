@@ -7,10 +7,10 @@ import sys
 
 import typer
 
-from coordinator.allocator import keep_freed_memory
+from coordinator.engines.allocator import keep_freed_memory
 from evenflow._version import __version__
 from evenflow.cli import checking, live, solving, studies
-from evenflow.cli.options import BAD_INPUT, INTERRUPTED, expanded
+from evenflow.cli.options import BAD_INPUT, INTERRUPTED, expand_groups
 from flowmodel.errors import InputError
 
 app = typer.Typer(
@@ -29,9 +29,9 @@ for _command in (
     studies.replay,
     checking.report,
 ):
-    app.command()(expanded(_command))
+    app.command()(expand_groups(_command))
 for _control in (live.status, live.stop, live.kill, live.pause, live.link, live.demand, live.request):
-    app.command(rich_help_panel="Commands for a live run")(expanded(_control))
+    app.command(rich_help_panel="Commands for a live run")(expand_groups(_control))
 
 
 def _show_version(wanted: bool) -> None:

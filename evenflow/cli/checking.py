@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Exit, Option
 
-from coordinator.wording import booking, figures_text, warning_lines
 from evenflow.cli.options import CHECK_FAILED, AsJson, Inputs, Limits
+from evenflow.report.wording import booking, figures_text, warning_lines
 from flowmodel.errors import InputError, flag, printable
 
 if TYPE_CHECKING:
-    from flowmodel.problem import Problem
+    from flowmodel.model.problem import Problem
 
 
 def verify(
@@ -27,8 +27,8 @@ def verify(
 
     An option that is left out is taken from the result's summary, and so are its live changes.
     """
-    from flowmodel import loading
-    from flowmodel.verify import verify as check
+    from coordinator.objectives.checks.result import verify as check
+    from flowmodel.results import loading
 
     try:
         summary = loading.read_summary(result)
@@ -51,31 +51,31 @@ def _problem_of(
     inputs: Inputs, limits: Limits, result: Path, summary: Mapping[str, Any]
 ) -> tuple["Problem", list[str]]:
     """The problem that the result claims to solve, and what had to be taken on the summary's word."""
-    from flowmodel import folder, loading
-    from flowmodel.formats.read import Shaping, check_demand
+    from flowmodel.formats.read import ReadOptions, check_demand
+    from flowmodel.results import folder, loading
 
     settings, changes = summary.get("settings"), summary.get("changes")
     if not isinstance(settings, dict) or not isinstance(changes, list):
         raise loading.Damaged(f"{result / folder.SUMMARY}: the settings or the changes are missing")
     given, taken = vars(inputs) | vars(limits), []
     listed = bool(settings.get("tunnels")) and limits.tunnels is None and limits.k_paths is None
-    for name in (*(field.name for field in fields(Shaping)), "k_paths", "max_hops"):
+    for name in (*(field.name for field in fields(ReadOptions)), "k_paths", "max_hops"):
         overruled = {"gravity": inputs.demands, "k_paths": limits.tunnels}.get(name) is not None
         if _absent(given[name]) and not _absent(settings.get(name)) and not overruled:
             given[name] = settings[name]
             taken.append(f"{flag(name)} {settings[name]}".removesuffix(" True"))
-    problem = replace(inputs, **{field.name: given[field.name] for field in fields(Shaping)}).problem()
+    problem = replace(inputs, **{field.name: given[field.name] for field in fields(ReadOptions)}).problem()
     if summary["objective"] != "admission":
         check_demand(problem)
     restrictions = given["k_paths"], given["tunnels"], given["max_hops"]
     if changes or restrictions != (None, None, None):
-        from flowmodel.changes import changed
-        from flowmodel.restrictions import restricted
+        from flowmodel.model.changes import apply_change
+        from flowmodel.model.restrictions import restrict_paths
 
-        problem = restricted(problem, *restrictions)
+        problem = restrict_paths(problem, *restrictions)
         try:
             for change in changes:
-                problem = changed(problem, change)
+                problem = apply_change(problem, change)
         except (InputError, KeyError, TypeError, ValueError) as error:
             raise loading.Damaged(
                 f"{result / folder.SUMMARY}: a change does not fit the inputs: {error}"
@@ -97,9 +97,9 @@ def _absent(option: object) -> bool:
 def inspect(inputs: Inputs, limits: Limits, as_json: AsJson = False) -> None:
     """Show what was read, and every assumption made."""
     from evenflow.cli.display import announce_compilation
-    from flowmodel.overview import overview
-    from flowmodel.restrictions import restricted
-    from flowmodel.travel_times import TIME_OPTIONS, timed
+    from flowmodel.model.overview import overview
+    from flowmodel.model.restrictions import restrict_paths
+    from flowmodel.model.travel_times import TIME_OPTIONS, complete_travel_times
 
     announce_compilation()
     problem = inputs.problem()
@@ -107,8 +107,8 @@ def inspect(inputs: Inputs, limits: Limits, as_json: AsJson = False) -> None:
     if (roads is not None and roads.states_times) or any(
         vars(inputs)[name] is not None for name in TIME_OPTIONS
     ):
-        problem = timed(problem)
-    facts = overview(restricted(problem, limits.k_paths, limits.tunnels, limits.max_hops))
+        problem = complete_travel_times(problem)
+    facts = overview(restrict_paths(problem, limits.k_paths, limits.tunnels, limits.max_hops))
     if as_json:
         print(json.dumps(facts, indent=2))
         return
@@ -123,8 +123,8 @@ def inspect(inputs: Inputs, limits: Limits, as_json: AsJson = False) -> None:
 
 def report(result: Annotated[Path, Argument(metavar="DIR", help="A result folder.")]) -> None:
     """Write a result's report.html again."""
-    from coordinator.page import document
-    from flowmodel import folder, loading, saving
+    from evenflow.report import document
+    from flowmodel.results import folder, loading, saving
 
     outcome = loading.load(result)
     try:

@@ -7,12 +7,12 @@ from pathlib import Path
 
 import numpy as np
 
-from coordinator.headlines import Headline, ending, headlines
-from coordinator.wording import effort_text, percent, warning_lines
 from evenflow._result import Result
-from flowmodel.errors import counted, printable
-from flowmodel.folder import REPORT
-from flowmodel.result import Outcome
+from evenflow.report.headlines import KeyFigure, ending, headlines
+from evenflow.report.wording import effort_text, percent, warning_lines
+from flowmodel.errors import pluralize, printable
+from flowmodel.results.folder import REPORT
+from flowmodel.results.result import Outcome
 
 BUSIEST_LINKS = 5
 
@@ -23,7 +23,7 @@ def summary_text(outcome: Outcome) -> str:
     if faults := summary["faults"]:
         times = [fault["recovery"] for fault in faults if fault["recovery"] is not None]
         slowest = f", the slowest in {max(times):.2f} s" if times else ""
-        lines.append(f"Recovered from {len(times):,} of {counted(len(faults), 'fault')}{slowest}.")
+        lines.append(f"Recovered from {len(times):,} of {pluralize(len(faults), 'fault')}{slowest}.")
     if summary["objective"] == "congestion" and summary["value"] > 1:
         lines.append(
             f"This routing overloads the network: {percent(1 / summary['value'])} of the demand would fit."
@@ -31,7 +31,7 @@ def summary_text(outcome: Outcome) -> str:
     return "\n".join([*lines, *warning_lines(summary["warnings"])])
 
 
-def tiles_text(rows: Sequence[Headline]) -> list[str]:
+def tiles_text(rows: Sequence[KeyFigure]) -> list[str]:
     width = max(10, *(len(row.figure) for row in rows))
     return [f"{name:<12}{figure:<{width}}  {remark}" for name, figure, remark in rows]
 

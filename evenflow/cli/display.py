@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from concurrent.futures import wait
 
 from coordinator.session import Session
-from coordinator.wording import fault_text, figures_text
+from evenflow.report.wording import fault_text, figures_text
 from flowmodel.compiled import on_first_compilation
 
 FRAME_SECONDS, LINE_SECONDS = 0.1, 2.0
@@ -48,7 +48,7 @@ def _frames(session: Session) -> Iterator[str]:
     told, unhealed, ended = 0, [], False
     while not ended:
         ended = not wait([session.ending], FRAME_SECONDS).not_done
-        for record in session.saboteur.records[told:]:
+        for record in session.injector.records[told:]:
             say(f"{record['at']:7.2f} s  {fault_text(record)}")
             told += 1
             unhealed.append(record)

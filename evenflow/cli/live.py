@@ -8,8 +8,8 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from coordinator.wording import booking_text, fault_text, figures_text
 from evenflow.cli.options import AsJson, RedisUrl
+from evenflow.report.wording import booking_text, fault_text, figures_text
 from flowmodel.errors import InputError, printable
 
 ActorId = Annotated[
@@ -26,7 +26,7 @@ class Target:
     redis: RedisUrl = None
 
     def ask(self, command: str, **more: object) -> Mapping[str, Any]:
-        from coordinator.remote import ask
+        from coordinator.commands.client import ask
 
         return ask(self.name, self.redis, {"command": command, **more})
 

@@ -13,8 +13,8 @@ from typer import Argument, Option
 from agents.registry import RULES
 
 if TYPE_CHECKING:
-    from flowmodel.formats.read import Shaping
-    from flowmodel.problem import Problem
+    from flowmodel.formats.read import ReadOptions
+    from flowmodel.model.problem import Problem
 
 CHECK_FAILED, BAD_INPUT, STOPPED_SHORT, INTERRUPTED = 1, 2, 3, 130
 
@@ -75,15 +75,17 @@ class Inputs:
     )
     distance_factor: Annotated[float | None, _option("Travel", "The cost of a unit of length.", "X")] = None
 
-    def shaping(self) -> "Shaping":
-        from flowmodel.formats.read import Shaping
+    def read_options(self) -> "ReadOptions":
+        from flowmodel.formats.read import ReadOptions
 
-        return Shaping(**{field.name: getattr(self, field.name) for field in dataclasses.fields(Shaping)})
+        return ReadOptions(
+            **{field.name: getattr(self, field.name) for field in dataclasses.fields(ReadOptions)}
+        )
 
     def problem(self) -> "Problem":
         from flowmodel.formats.read import read_problem
 
-        return read_problem(self.network, self.demands, self.shaping(), self.nodes)
+        return read_problem(self.network, self.demands, self.read_options(), self.nodes)
 
 
 @dataclass
@@ -163,7 +165,7 @@ class Output:
     as_json: AsJson = False
 
 
-def expanded(command: Callable[..., None]) -> Callable[..., None]:
+def expand_groups(command: Callable[..., None]) -> Callable[..., None]:
     """The command as typer should see it: each dataclass parameter spread out into its fields."""
     own = inspect.signature(command).parameters.values()
     groups: dict[str, Any] = {

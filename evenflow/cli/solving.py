@@ -79,7 +79,7 @@ def _carry_out(
     from evenflow._problem import read
     from evenflow._sessions import new_session
     from evenflow.cli import closing, display
-    from flowmodel.saving import check_writable
+    from flowmodel.results.saving import check_writable
 
     display.announce_compilation()
     if output.out is not None:

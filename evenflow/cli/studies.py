@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Exit, Option
 
-from coordinator.wording import warning_lines
 from evenflow.cli.options import (
     INTERRUPTED,
     STOPPED_SHORT,
@@ -22,10 +21,11 @@ from evenflow.cli.options import (
     RayAddress,
     RedisUrl,
 )
-from flowmodel.errors import InputError, printable, quoted
+from evenflow.report.wording import warning_lines
+from flowmodel.errors import InputError, printable, quote
 
 if TYPE_CHECKING:
-    from flowmodel.result import Outcome
+    from flowmodel.results.result import Outcome
 
 SHOWN_ROWS = 15
 Gap = Annotated[float | None, Option(metavar="X", help="Solve each case to this certified gap: 1e-3.")]
@@ -43,12 +43,12 @@ def failures(
     gap: Gap = None,
 ) -> None:
     """Re-optimize congestion after each failure, and rank the failures."""
-    from coordinator.studies import failures as study
     from evenflow._options import checked
     from evenflow._problem import Problem
+    from evenflow.studies import failures as study
 
     if of not in (None, "links", "nodes"):
-        raise InputError(f"--of {quoted(of)} is unknown; write links or nodes")
+        raise InputError(f"--of {quote(of)} is unknown; write links or nodes")
     _prepare(output)
     options: Any = vars(limits) | {"gap": gap}
     problem, settings = checked(Problem(inputs.problem()), "congestion", options)
@@ -81,11 +81,11 @@ def replay(
     dashboard: Port = None,
 ) -> None:
     """Follow a series of traffic matrices, each from the routing of the last."""
-    from coordinator.studies import replay as study
     from evenflow._options import checked
     from evenflow._problem import Problem
     from evenflow._sessions import cluster_for
     from evenflow.cli.solving import announced_session
+    from evenflow.studies import replay as study
     from flowmodel.formats.read import read_series
 
     if inputs.demands is None:
@@ -101,7 +101,7 @@ def replay(
     options: Any = vars(limits) | {"gap": gap, "actors": actors}
 
     def series() -> Iterator[tuple[str, Any]]:
-        for label, problem in read_series(inputs.network, files, inputs.shaping(), inputs.nodes):
+        for label, problem in read_series(inputs.network, files, inputs.read_options(), inputs.nodes):
             yield Path(label).name, problem
 
     # Every file is read once beforehand, so that a bad one does not end the series halfway.
@@ -135,9 +135,9 @@ def _files_in(path: Path) -> list[Path]:
 
 
 def _prepare(output: Output) -> None:
-    from coordinator.worker import warm_up
+    from coordinator.engines.worker import warm_up
     from evenflow.cli.display import announce_compilation
-    from flowmodel.saving import check_writable
+    from flowmodel.results.saving import check_writable
 
     announce_compilation()
     if output.out is not None:
@@ -156,8 +156,8 @@ def _progress(title: str, total: int) -> Iterator[Callable[[], None]]:
 
 
 def _finish(outcome: "Outcome", output: Output) -> None:
-    from coordinator.page.studies import study_table
     from evenflow.cli.closing import saving
+    from evenflow.report.studies import study_table
 
     study = outcome.summary["study"]
     totals, columns = outcome.summary[study], outcome.tables[f"{study}.csv"]

@@ -5,15 +5,15 @@ from itertools import pairwise, product
 
 import numpy as np
 
-from flowmodel.errors import InputError, counted, quoted, some_of
+from flowmodel.errors import InputError, pluralize, quote, some_of
 from flowmodel.formats import road_cells
 from flowmodel.formats.demand_draft import DemandDraft
 from flowmodel.formats.network_draft import NetworkDraft
-from flowmodel.formats.numbers import quantity, unit_text, whole
-from flowmodel.formats.table import Table
-from flowmodel.formats.text import Text
-from flowmodel.paths import Paths, paths_from
-from flowmodel.problem import Listing, Network, Problem
+from flowmodel.formats.parsing.numbers import quantity, unit_text, whole
+from flowmodel.formats.parsing.table import Table
+from flowmodel.formats.parsing.text import Text
+from flowmodel.model.paths import Paths, paths_from
+from flowmodel.model.problem import Listing, Network, Problem
 
 NODE_SEPARATOR = " > "
 MOST_PARALLEL_TUNNELS = 256
@@ -25,7 +25,7 @@ def read_network(text: Text) -> NetworkDraft:
     table = Table(text, ("source", "target"), ("capacity", "id", "weight", *road_cells.COLUMNS))
     draft.unit, draft.notes = table.unit, table.notes
     if table.unused:
-        draft.unused_columns = some_of(map(quoted, table.unused), len(table.unused))
+        draft.unused_columns = some_of(map(quote, table.unused), len(table.unused))
     for where, (source, target, capacity, name, weight, *road) in table:
         tail, head = (
             draft.numbers[end] if end in draft.numbers else draft.add_node(end, where)
@@ -81,20 +81,18 @@ def read_tunnels(text: Text, problem: Problem, notes: list[str]) -> Paths:
         )
         visited = [int(network.tail[routes[0][0]]), *network.head[list(routes[0])].tolist()]
         if (visited[0], visited[-1]) != pair:
-            span = f"{quoted(source)} to {quoted(target)}"
-            raise InputError(
-                f"{where}: {quoted(nodes or links)} does not run from {span}; list both ends too"
-            )
+            span = f"{quote(source)} to {quote(target)}"
+            raise InputError(f"{where}: {quote(nodes or links)} does not run from {span}; list both ends too")
         if len(set(visited)) < len(visited):
-            raise InputError(f"{where}: {quoted(nodes or links)} visits a node twice; take the loop out")
+            raise InputError(f"{where}: {quote(nodes or links)} visits a node twice; take the loop out")
         if not network.through[visited[1:-1]].all():
-            raise InputError(f"{where}: {quoted(nodes or links)} passes through a zone; route it round")
+            raise InputError(f"{where}: {quote(nodes or links)} passes through a zone; route it round")
         share = quantity(split or 0, "split", where) / len(routes)
         idle += pair not in commodities
         for route in routes if pair in commodities else ():
             splits[commodities[pair], route] = splits.get((commodities[pair], route), 0.0) + share
     if idle:
-        notes.append(f"{text.name}: left out {counted(idle, 'tunnel')} between nodes that have no demand")
+        notes.append(f"{text.name}: left out {pluralize(idle, 'tunnel')} between nodes that have no demand")
     return paths_from(
         (commodity, share, route) for (commodity, route), share in splits.items()
     ).by_commodity()
@@ -110,11 +108,11 @@ def node_list(network: Network, links: list[int]) -> str:
 def _numbered(network: Network, links: str, nodes: str, where: str) -> tuple[int, ...]:
     route = [whole(link, f"{where}: link", 0, len(network.ids) - 1) for link in links.split()]
     if not np.array_equal(network.head[route[:-1]], network.tail[route[1:]]):
-        raise InputError(f"{where}: links {quoted(links)} do not join up; correct or empty the links cell")
+        raise InputError(f"{where}: links {quote(links)} do not join up; correct or empty the links cell")
     if nodes and "".join(nodes.split()) != "".join(node_list(network, route).split()):
         raise InputError(
-            f"{where}: links {quoted(links)} run through {quoted(node_list(network, route))},"
-            f" not {quoted(nodes)}; correct or empty the links cell"
+            f"{where}: links {quote(links)} run through {quote(node_list(network, route))},"
+            f" not {quote(nodes)}; correct or empty the links cell"
         )
     return tuple(route)
 
@@ -124,13 +122,13 @@ def _named(
 ) -> list[tuple[int, ...]]:
     names = [name.strip() for name in nodes.split(NODE_SEPARATOR if NODE_SEPARATOR in nodes else ">")]
     if len(names) < 2:
-        raise InputError(f'{where}: {quoted(nodes)} is not a path; join its nodes with "{NODE_SEPARATOR}"')
+        raise InputError(f'{where}: {quote(nodes)} is not a path; join its nodes with "{NODE_SEPARATOR}"')
     hops, count = [], 1
     for tail, head in pairwise(names):
         if (ends := (network.node(tail, where), network.node(head, where))) not in between:
-            raise InputError(f"{where}: no link runs from {quoted(tail)} to {quoted(head)}; list every hop")
+            raise InputError(f"{where}: no link runs from {quote(tail)} to {quote(head)}; list every hop")
         hops.append(between[ends])
         count *= len(hops[-1])
     if count > MOST_PARALLEL_TUNNELS:
-        raise InputError(f"{where}: parallel links make {quoted(nodes)} {count:,} paths; add a links column")
+        raise InputError(f"{where}: parallel links make {quote(nodes)} {count:,} paths; add a links column")
     return list(product(*hops))

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from flowmodel.arrays import Floats, Ints, sum_by
-from flowmodel.errors import counted
-from flowmodel.formats.numbers import quantity
-from flowmodel.problem import Demands, Listing
+from flowmodel.errors import pluralize
+from flowmodel.formats.parsing.numbers import quantity
+from flowmodel.model.problem import Demands, Listing
 
 
 class DemandDraft:
@@ -43,7 +43,7 @@ class DemandDraft:
         notes += self.notes
         local = (source == target) & (amount > 0)
         if local.any():
-            dropped = counted(int(local.sum()), "demand")
+            dropped = pluralize(int(local.sum()), "demand")
             notes.append(
                 f"{self.name}: dropped {dropped} from a node to itself, {amount[local].sum():g} in all"
             )
@@ -53,7 +53,7 @@ class DemandDraft:
             source.astype(np.int64) << 32 | target, return_index=True, return_inverse=True
         )
         if len(first) < len(amount):
-            notes.append(f"{self.name}: added up {counted(len(amount) - len(first), 'repeated demand')}")
+            notes.append(f"{self.name}: added up {pluralize(len(amount) - len(first), 'repeated demand')}")
         order = np.argsort(first)
         demands = Demands(source[first[order]], target[first[order]], sum_by(pair, amount, len(first))[order])
         if not self.hop_limits:

@@ -7,11 +7,11 @@ import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 
-from flowmodel.errors import InputError, counted
+from flowmodel.errors import InputError, pluralize
 from flowmodel.formats.network_draft import NetworkDraft
-from flowmodel.formats.numbers import rate_in
-from flowmodel.formats.text import Text
-from flowmodel.formats.trees import Element, gml_tree
+from flowmodel.formats.parsing.numbers import rate_in
+from flowmodel.formats.parsing.text import Text
+from flowmodel.formats.parsing.trees import Element, gml_tree
 
 OPTICAL_CARRIER = 51.84e6
 """Bits a second in OC-1. STM-1 is three."""
@@ -40,7 +40,7 @@ def read_gml(text: Text) -> NetworkDraft:
 def read_graphml(name: str, root: Element) -> NetworkDraft:
     graphs, keys = list(root.under("graph")), list(root.under("key"))
     if len(graphs) != 1:
-        raise InputError(f"{root.where}: the file has {counted(len(graphs), 'graph')}; save one alone")
+        raise InputError(f"{root.where}: the file has {pluralize(len(graphs), 'graph')}; save one alone")
     names = {key.needed("id"): key.attributes.get("attr.name", key.needed("id")) for key in keys}
     directed = graphs[0].attributes.get("edgedefault") == "directed"
     for edge in graphs[0].under("edge"):
@@ -69,10 +69,10 @@ def _draft(name: str, directed: bool, nodes: Sequence[Item], edges: Sequence[Ite
         place = data.get("Longitude", data.get("x")), data.get("Latitude", data.get("y"))
         draft.add_node(numbers[key], node.where, place)
     if repeated := sum(count for label, count in labels.items() if label and count > 1):
-        draft.remark(f"{counted(repeated, 'node')} share their labels, so each is named label#id")
+        draft.remark(f"{pluralize(repeated, 'node')} share their labels, so each is named label#id")
     if odd := sum(data.get("hyperedge") == "1" or data.get("Internal") == "0" for _, data in nodes):
         draft.remark(
-            f"the file marks {counted(odd, 'node')} as junctions or outside peers; they count as any other"
+            f"the file marks {pluralize(odd, 'node')} as junctions or outside peers; they count as any other"
         )
     draft.stand_in, ids = "the speed in its label", Counter(data.get("id") for _, data in edges)
     for edge, data in edges:

@@ -8,14 +8,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from flowmodel.arrays import Floats, Ints
-from flowmodel.errors import InputError, quoted
+from flowmodel.errors import InputError, quote
 from flowmodel.formats.demand_draft import DemandDraft
-from flowmodel.formats.formulas import restored
-from flowmodel.formats.header import SEPARATORS
-from flowmodel.formats.numbers import LARGEST, SMALLEST, decimal_mark, quantity, respelled
-from flowmodel.formats.table import cells_of
-from flowmodel.formats.text import Text
-from flowmodel.problem import Network
+from flowmodel.formats.parsing.formulas import unescape_formula
+from flowmodel.formats.parsing.header import SEPARATORS
+from flowmodel.formats.parsing.numbers import LARGEST, SMALLEST, decimal_mark, quantity, respell
+from flowmodel.formats.parsing.table import cells_of
+from flowmodel.formats.parsing.text import Text
+from flowmodel.model.problem import Network
 
 NPY = b"\x93NUMPY"
 BLANKS = ("", "-", "\u2013")
@@ -30,7 +30,7 @@ def read_npy(name: str, data: bytes, network: Network, single: bool) -> Iterator
             header = np.lib.format.read_array_header_1_0 if first else np.lib.format.read_array_header_2_0
             shape, by_column, kind = header(file)
     except Exception as error:  # The header is Python source, so any parsing error is possible.
-        raise InputError(f"{name}: the .npy header is damaged ({quoted(error)}); save it again") from None
+        raise InputError(f"{name}: the .npy header is damaged ({quote(error)}); save it again") from None
     if kind.kind not in "fiu":
         raise InputError(f"{name} holds {kind.name}, not numbers; save the matrix as float64")
     if len(shape) not in (2, 3) or shape[-2:] != (size, size) or min(shape) < 1:
@@ -58,7 +58,7 @@ def read_table(text: Text, network: Network) -> DemandDraft | None:
     if len(top) == size == len(rows) and all(_is_amount(cell) for cell in top) and top[0] not in BLANKS[:1]:
         return _unlabelled(text.name, _amounts(text, rows, size), network)
     names = top if len(top) == len(rows[1][1]) - 1 else top[1:]
-    if sum(restored(name) in network.numbers for name in names) * 2 <= len(names) or len(names) < 2:
+    if sum(unescape_formula(name) in network.numbers for name in names) * 2 <= len(names) or len(names) < 2:
         if all(map(_is_amount, top)) and len(top) == len(rows):
             raise InputError(
                 f"{text.name} is a matrix of {len(top):,} nodes, but the network has {size:,};"
@@ -66,9 +66,11 @@ def read_table(text: Text, network: Network) -> DemandDraft | None:
             )
         return None
     sources = np.array(
-        [network.node(restored(cells[0]), text.at(line)) for line, cells in rows[1:]], np.int32
+        [network.node(unescape_formula(cells[0]), text.at(line)) for line, cells in rows[1:]], np.int32
     )
-    targets = np.array([network.node(restored(name), text.at(rows[0][0])) for name in names], np.int32)
+    targets = np.array(
+        [network.node(unescape_formula(name), text.at(rows[0][0])) for name in names], np.int32
+    )
     draft = DemandDraft(text.name)
     draft.add_matrix(
         (sources, targets), _amounts(text, [(line, cells[1:]) for line, cells in rows[1:]], len(names))
@@ -89,7 +91,7 @@ def _amounts(text: Text, rows: list[tuple[int, list[str]]], width: int) -> Float
                 f"{text.at(line)}: the row has {len(cells):,} demands, not {width:,}; complete it"
             )
     values = {
-        cell: 0.0 if cell in BLANKS else quantity(respelled(cell, mark), "demand", text.at(line))
+        cell: 0.0 if cell in BLANKS else quantity(respell(cell, mark), "demand", text.at(line))
         for cell, line in spellings.items()
     }
     return np.array([[values[cell] for cell in cells] for _, cells in rows])
@@ -110,4 +112,4 @@ def _in_order(network: Network) -> tuple[Ints, str]:
         return np.argsort([int(name) for name in network.nodes]).astype(np.int32), "the nodes' numbers"
     return np.arange(
         len(network.nodes), dtype=np.int32
-    ), f"the network's nodes, from {quoted(network.nodes[0])}"
+    ), f"the network's nodes, from {quote(network.nodes[0])}"

@@ -9,12 +9,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from flowmodel.arrays import Floats
-from flowmodel.errors import InputError, counted, quoted, some_of, suggestion
+from flowmodel.errors import InputError, pluralize, quote, some_of, suggestion
 from flowmodel.formats.demand_draft import DemandDraft
-from flowmodel.formats.numbers import quantity, rate_in
+from flowmodel.formats.parsing.numbers import quantity, rate_in
+from flowmodel.formats.parsing.text import Text
 from flowmodel.formats.road_cells import SILENT, Road, road_from, roads_of
-from flowmodel.formats.text import Text
-from flowmodel.problem import Network, folded_name
+from flowmodel.model.problem import Network, folded_name
 
 
 class _Link(NamedTuple):
@@ -29,7 +29,7 @@ class _Link(NamedTuple):
     """A stand-in for a capacity that the file does not state."""
 
 
-def weighed(network: Network, factors: Mapping[str, Any]) -> Network:
+def apply_factors(network: Network, factors: Mapping[str, Any]) -> Network:
     """The network with the weights of toll and distance that a file sets."""
     return network if network.roads is None else replace(network, roads=network.roads._replace(**factors))
 
@@ -58,7 +58,7 @@ class NetworkDraft:
         if not name:
             raise InputError(f"{where}: a node has no name; give it one")
         if name in self.numbers:
-            raise InputError(f"{where}: node {quoted(name)} is listed twice; rename or remove one")
+            raise InputError(f"{where}: node {quote(name)} is listed twice; rename or remove one")
         self.numbers[name] = len(self.numbers)
         if position is not None:
             self.place(self.numbers[name], position)  # Only drawing needs it, so a bad one is no error.
@@ -79,8 +79,8 @@ class NetworkDraft:
 
     def node(self, name: str, where: str) -> int:
         if name not in self.numbers:
-            mend = suggestion(name, self.numbers, "add it to the nodes or correct the name")
-            raise InputError(f"{where}: node {quoted(name)} is not among the nodes; {mend}")
+            remedy = suggestion(name, self.numbers, "add it to the nodes or correct the name")
+            raise InputError(f"{where}: node {quote(name)} is not among the nodes; {remedy}")
         return self.numbers[name]
 
     def add_link(
@@ -128,7 +128,7 @@ class NetworkDraft:
         notes += self.notes
         plain = [folded_name(name).rstrip(".,;:") for name in nodes]
         spellings = Counter(plain)
-        if alike := [quoted(name) for name, spelt in zip(nodes, plain, strict=True) if spellings[spelt] > 1]:
+        if alike := [quote(name) for name, spelt in zip(nodes, plain, strict=True) if spellings[spelt] > 1]:
             notes.append(
                 f"{self.name}: nodes spelt almost alike are kept apart: {some_of(alike, len(alike))}"
             )
@@ -139,7 +139,9 @@ class NetworkDraft:
         ):
             if flags.any():
                 names = some_of((ids[link] for link in np.flatnonzero(flags)), int(flags.sum()))
-                notes.append(f"{self.name}: {counted(int(flags.sum()), remark)} will carry nothing: {names}")
+                notes.append(
+                    f"{self.name}: {pluralize(int(flags.sum()), remark)} will carry nothing: {names}"
+                )
         capacity[impassable] = 0.0
         if undirected or self.undirected:
             notes.append(f"{self.name}: each link runs both ways, with its full capacity each way")
@@ -152,7 +154,7 @@ class NetworkDraft:
             position = np.array([self._positions.get(node, (np.nan, np.nan)) for node in range(len(nodes))])
         zones = np.isin(np.arange(len(nodes)), self.zones) if self.zones else None
         network = Network(nodes, tuple(ids), tail, head, capacity, weight, position, roads, zones)
-        return weighed(network, self.factors)
+        return apply_factors(network, self.factors)
 
     def _ids(self, nodes: tuple[str, ...]) -> list[str]:
         """A link with no id is called source-target, with #2, #3 and so on if that is taken."""
@@ -170,7 +172,7 @@ class NetworkDraft:
         found = [link.capacity for link in self._links]
         guessed = [link.likely if link.capacity is None else link.capacity for link in self._links]
         if default is None and guessed != found and (None not in guessed or found.count(None) < len(found)):
-            count = counted(found.count(None) - guessed.count(None), "link")
+            count = pluralize(found.count(None) - guessed.count(None), "link")
             notes.append(
                 f"{self.name}: took {self.stand_in} as the capacity of {count}; --capacity overrules that"
             )
@@ -178,7 +180,7 @@ class NetworkDraft:
         bare = [number for number, capacity in enumerate(found) if capacity is None]
         if default is not None:
             notes.append(
-                f"{self.name}: gave capacity {default:g} to {counted(len(bare), 'link')} that had none"
+                f"{self.name}: gave capacity {default:g} to {pluralize(len(bare), 'link')} that had none"
                 if bare
                 else f"{self.name}: every link has a capacity, so --capacity changes nothing"
             )
@@ -189,7 +191,7 @@ class NetworkDraft:
                 notes[-1] += f", or rename to capacity whichever holds them of {self.unused_columns}"
         elif bare:
             raise InputError(
-                f"{self._links[bare[0]].where}: no capacity on {counted(len(bare), 'link')}"
+                f"{self._links[bare[0]].where}: no capacity on {pluralize(len(bare), 'link')}"
                 f" ({some_of((ids[link] for link in bare), len(bare))}); fill it in, or pass --capacity"
             )
         return np.array([default if capacity is None else capacity for capacity in found])
@@ -197,5 +199,5 @@ class NetworkDraft:
     def _weights(self, notes: list[str]) -> Floats | None:
         bare = sum(link.weight is None for link in self._links)
         if 0 < bare < len(self._links):
-            notes.append(f"{self.name}: no weight on {counted(bare, 'link')}, so shortest paths go by hops")
+            notes.append(f"{self.name}: no weight on {pluralize(bare, 'link')}, so shortest paths go by hops")
         return None if bare else np.array([link.weight for link in self._links])

@@ -6,10 +6,10 @@ from collections.abc import Mapping
 from importlib import resources
 from typing import Any
 
-from flowmodel.errors import InputError, quoted, suggestion
+from flowmodel.errors import InputError, quote, suggestion
 from flowmodel.formats.demand_draft import DemandDraft
 from flowmodel.formats.network_draft import NetworkDraft
-from flowmodel.formats.text import Text
+from flowmodel.formats.parsing.text import Text
 
 TOPOHUB = "topohub:"
 
@@ -18,7 +18,7 @@ def read_network(text: Text) -> NetworkDraft:
     try:
         data = json.loads(text.content)
     except json.JSONDecodeError as error:
-        near = quoted(text.content[max(error.pos - 20, 0) : error.pos + 20].strip())
+        near = quote(text.content[max(error.pos - 20, 0) : error.pos + 20].strip())
         raise InputError(
             f"{text.at(error.lineno)}: not JSON near {near} ({error.msg.lower()});"
             " correct it, or check that the file was saved in full"
@@ -44,8 +44,8 @@ def read_topohub(name: str) -> NetworkDraft:
             if g.is_dir()
             for file in g.iterdir()
         ]
-        mend = suggestion(key, known, "write a name such as topohub:sndlib/germany50")
-        raise InputError(f"topohub has no network {quoted(key)}; {mend}")
+        remedy = suggestion(key, known, "write a name such as topohub:sndlib/germany50")
+        raise InputError(f"topohub has no network {quote(key)}; {remedy}")
     names = {node.get("name") for node in data["nodes"]}
     return _draft(name, data, "name" if len(names) == len(data["nodes"]) and all(names) else "id")
 
@@ -68,7 +68,7 @@ def _draft(name: str, data: Any, label: str) -> NetworkDraft:
     nodes, key = _objects(name, data, "nodes"), "links" if "links" in data else "edges"
     directed = data.get("directed", False)
     if not isinstance(directed, bool):
-        raise InputError(f'{name}: "directed" is {quoted(directed)}; write true or false')
+        raise InputError(f'{name}: "directed" is {quote(directed)}; write true or false')
     draft, names = NetworkDraft(name, undirected=not directed), {}
     for index, node in enumerate(nodes):
         where = f"{name} nodes[{index}]"
@@ -90,7 +90,7 @@ def _draft(name: str, data: Any, label: str) -> NetworkDraft:
         draft.demands = DemandDraft(name)
         for source, row in matrix.items():
             for target, amount in row.items():
-                where = f"{name} graph.demands[{quoted(source)}][{quoted(target)}]"
+                where = f"{name} graph.demands[{quote(source)}][{quote(target)}]"
                 draft.demands.add(number(str(source), where), number(str(target), where), amount, where)
     return draft
 
@@ -106,7 +106,7 @@ def _objects(name: str, data: Any, key: str) -> list[dict[str, Any]]:
 
 def _field(item: Mapping[str, Any], key: str, where: str) -> str:
     if item.get(key) is None:
-        raise InputError(f'{where}: {quoted(json.dumps(item))} has no "{key}"; add one')
+        raise InputError(f'{where}: {quote(json.dumps(item))} has no "{key}"; add one')
     value = item[key]
     # JSON has no tuples, and lets through halves of surrogate pairs that no file can hold.
     return str(tuple(value) if isinstance(value, list) else value).encode(errors="backslashreplace").decode()

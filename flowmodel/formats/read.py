@@ -9,24 +9,24 @@ from pathlib import Path
 import numpy as np
 
 from flowmodel.arrays import sum_by
-from flowmodel.errors import InputError, counted, flag, quoted
+from flowmodel.errors import InputError, flag, pluralize, quote
 from flowmodel.formats import csv_files, tntp
 from flowmodel.formats.demand_draft import DemandDraft
-from flowmodel.formats.network_draft import weighed
-from flowmodel.formats.numbers import positive, quantity
+from flowmodel.formats.network_draft import apply_factors
+from flowmodel.formats.parsing.numbers import positive, quantity
+from flowmodel.formats.parsing.text import read_text
 from flowmodel.formats.recognize import demand_drafts, network_draft
 from flowmodel.formats.road_cells import form_named
 from flowmodel.formats.sndlib import admissible_paths
-from flowmodel.formats.text import read_text
-from flowmodel.problem import Demands, Network, Problem
-from flowmodel.roads import FORMS, POLYNOMIAL
+from flowmodel.model.problem import Demands, Network, Problem
+from flowmodel.model.roads import FORMS, POLYNOMIAL
 
 Location = str | os.PathLike[str]
 MOST_PAIRS = 100_000_000
 
 
 @dataclass(frozen=True)
-class Shaping:
+class ReadOptions:
     """The options that fill in or alter what the files say."""
 
     scale: float | None = None
@@ -50,7 +50,7 @@ class Shaping:
             b"a".decode(codecs.lookup(str(self.encoding or "utf-8")).name, "ignore")
         except (LookupError, ValueError):
             raise InputError(
-                f"--encoding {quoted(self.encoding)} is unknown; write one such as cp1250"
+                f"--encoding {quote(self.encoding)} is unknown; write one such as cp1250"
             ) from None
         if self.latency is not None:
             if (form := form_named(self.latency, "--latency")) == POLYNOMIAL:
@@ -59,39 +59,41 @@ class Shaping:
 
 
 def read_problem(
-    network: Location, demands: Location | None, shaping: Shaping, nodes: Location | None = None
+    network: Location, demands: Location | None, read_options: ReadOptions, nodes: Location | None = None
 ) -> Problem:
-    return next(read_series(network, [] if demands is None else [demands], shaping, nodes, single=True))[1]
+    return next(read_series(network, [] if demands is None else [demands], read_options, nodes, single=True))[
+        1
+    ]
 
 
 def read_series(
     network: Location,
     demands: Sequence[Location],
-    shaping: Shaping,
+    read_options: ReadOptions,
     nodes: Location | None = None,
     single: bool = False,
 ) -> Iterator[tuple[str, Problem]]:
     """A problem for each traffic matrix of the files, with its name; with no file, the network's own."""
-    if demands and shaping.gravity is not None:
+    if demands and read_options.gravity is not None:
         raise InputError(
             f"--gravity makes demands, and {os.fspath(demands[0])} has some too; drop one of them"
         )
-    draft, notes = network_draft(os.fspath(network), shaping.encoding), list[str]()
+    draft, notes = network_draft(os.fspath(network), read_options.encoding), list[str]()
     if nodes is not None:
-        tntp.read_positions(read_text(Path(nodes), shaping.encoding), draft)
-    built = draft.finish(shaping.capacity, shaping.undirected, notes)
+        tntp.read_positions(read_text(Path(nodes), read_options.encoding), draft)
+    built = draft.finish(read_options.capacity, read_options.undirected, notes)
     if not demands:
         own = draft.demands or (
             draft.demand_sheet and csv_files.read_demands(draft.demand_sheet, built, draft.unit)
         )
-        problem = assembled(built, own or DemandDraft(draft.name), shaping, notes)
-        yield draft.name, replace(problem, bare=draft.name * (not own and shaping.gravity is None))
+        problem = assemble_problem(built, own or DemandDraft(draft.name), read_options, notes)
+        yield draft.name, replace(problem, bare=draft.name * (not own and read_options.gravity is None))
     for path in demands:
-        for wanted in demand_drafts(Path(path), built, draft.unit, shaping.encoding, single, notes):
+        for wanted in demand_drafts(Path(path), built, draft.unit, read_options.encoding, single, notes):
             if len({draft.declared_zones, wanted.declared_zones} - {None}) > 1:
                 zones = f"{wanted.declared_zones} zones, and the network {draft.declared_zones}"
                 wanted.notes.append(f"{wanted.name} declares {zones}")
-            yield wanted.name, assembled(built, wanted, shaping, list(notes))
+            yield wanted.name, assemble_problem(built, wanted, read_options, list(notes))
 
 
 def check_demand(problem: Problem) -> None:
@@ -101,30 +103,32 @@ def check_demand(problem: Problem) -> None:
         )
 
 
-def assembled(network: Network, wanted: DemandDraft, shaping: Shaping, notes: list[str]) -> Problem:
-    if shaping.gravity is None:
+def assemble_problem(
+    network: Network, wanted: DemandDraft, read_options: ReadOptions, notes: list[str]
+) -> Problem:
+    if read_options.gravity is None:
         demands = wanted.finish(notes)
     else:
-        demands = gravity(network, shaping.gravity)
-        notes.append(f"demands follow a gravity model of the capacities, and sum to {shaping.gravity:g}")
-    if shaping.scale is not None:
-        demands = replace(demands, amount=demands.amount * shaping.scale)
+        demands = gravity(network, read_options.gravity)
+        notes.append(f"demands follow a gravity model of the capacities, and sum to {read_options.gravity:g}")
+    if read_options.scale is not None:
+        demands = replace(demands, amount=demands.amount * read_options.scale)
     tunnels = None
-    if shaping.all_paths:
+    if read_options.all_paths:
         demands = replace(demands, hop_limit=None)
-    elif shaping.gravity is None:
+    elif read_options.gravity is None:
         tunnels = admissible_paths(wanted, network, demands, notes)
         if demands.hop_limit is not None:
-            limited = counted(int(np.count_nonzero(demands.hop_limit)), "commodity")
+            limited = pluralize(int(np.count_nonzero(demands.hop_limit)), "commodity")
             notes.append(f"{wanted.name}: kept to the hop limits of {limited}; --all-paths lifts them")
-    network = weighed(network, wanted.factors)
+    network = apply_factors(network, wanted.factors)
     return Problem(
         network,
         demands,
         tunnels,
         notes=tuple(notes),
-        shaping=vars(shaping),
-        listing=wanted.listing if shaping.gravity is None else None,
+        read_options=vars(read_options),
+        listing=wanted.listing if read_options.gravity is None else None,
     )
 
 

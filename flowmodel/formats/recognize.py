@@ -5,13 +5,14 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from flowmodel.errors import InputError
-from flowmodel.formats import csv_files, graph_files, matrices, node_link, repetita, sndlib, tntp, workbook
+from flowmodel.formats import csv_files, graph_files, matrices, node_link, repetita, sndlib, tntp
 from flowmodel.formats.demand_draft import DemandDraft
-from flowmodel.formats.header import has_columns
 from flowmodel.formats.network_draft import NetworkDraft
-from flowmodel.formats.text import GUESSED, Text, decoded, read_bytes, read_text
-from flowmodel.formats.trees import xml_tree
-from flowmodel.problem import Network
+from flowmodel.formats.parsing import workbook
+from flowmodel.formats.parsing.header import has_columns
+from flowmodel.formats.parsing.text import GUESSED, Text, decode_text, read_bytes, read_text
+from flowmodel.formats.parsing.trees import xml_tree
+from flowmodel.model.problem import Network
 
 ENDS, DEMANDS = csv_files.DEMAND_COLUMNS[:2], csv_files.DEMAND_COLUMNS[:3]
 
@@ -28,7 +29,7 @@ def network_draft(location: str, encoding: str | None) -> NetworkDraft:
         draft, others = csv_files.read_network(links), [sheet for sheet in sheets if sheet is not links]
         draft.demand_sheet = next((sheet for sheet in others if has_columns(sheet, DEMANDS)), None)
         return draft
-    text = decoded(location, data, encoding)
+    text = decode_text(location, data, encoding)
     draft = _network_in(text, encoding)
     draft.notes[:0] = text.notes
     return draft
@@ -80,7 +81,7 @@ def demand_drafts(
         sheets = workbook.sheets(str(path), data)
         text = _best([s for s in sheets if not has_columns(s, (*ENDS, "capacity"))] or sheets, DEMANDS)
     else:
-        text = decoded(str(path), data, encoding)
+        text = decode_text(str(path), data, encoding)
     try:
         draft = _demands_in(text, network, unit)
     except InputError as error:

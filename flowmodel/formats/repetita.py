@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator
 
-from flowmodel.errors import InputError, quoted
+from flowmodel.errors import InputError, quote
 from flowmodel.formats.demand_draft import DemandDraft
 from flowmodel.formats.network_draft import NetworkDraft
-from flowmodel.formats.numbers import whole
-from flowmodel.formats.text import Text
-from flowmodel.problem import Network
+from flowmodel.formats.parsing.numbers import whole
+from flowmodel.formats.parsing.text import Text
+from flowmodel.model.problem import Network
 
 Lines = Iterator[tuple[int, list[str]]]
 
@@ -44,7 +44,7 @@ def _lines(text: Text) -> Lines:
 def _section(text: Text, lines: Lines, title: str, header: str) -> Iterator[tuple[str, list[str]]]:
     number, fields = next(lines, (text.content.rstrip().count("\n") + 1, []))
     if len(fields) != 2 or fields[0] != title:
-        found = quoted(" ".join(fields)) if fields else "the end of the file"
+        found = quote(" ".join(fields)) if fields else "the end of the file"
         raise InputError(
             f'{text.at(number)}: expected "{title} <count>" but found {found};'
             " check the counts, and that the file was saved in full"
@@ -56,7 +56,7 @@ def _section(text: Text, lines: Lines, title: str, header: str) -> Iterator[tupl
     for rows, (number, fields) in zip(range(1, declared + 1), lines, strict=False):  # noqa: B007
         if len(fields) != width:
             raise InputError(
-                f'{text.at(number)}: {quoted(" ".join(fields))} is not a whole row; write "{header}"'
+                f'{text.at(number)}: {quote(" ".join(fields))} is not a whole row; write "{header}"'
             )
         yield text.at(number), fields
     if rows < declared:
@@ -70,13 +70,13 @@ def _node(field: str, count: int, where: str) -> int:
     if field.isascii() and field.isdigit() and len(field) < 12 and int(field) < count:
         return int(field)
     raise InputError(
-        f"{where}: node {quoted(field)} is not in the network; write a position from 0 to {count - 1}"
+        f"{where}: node {quote(field)} is not in the network; write a position from 0 to {count - 1}"
     )
 
 
 def _expect_end(text: Text, lines: Lines, title: str) -> None:
     for number, fields in lines:
-        row = quoted(" ".join(fields))
+        row = quote(" ".join(fields))
         raise InputError(
             f"{text.at(number)}: {row} is beyond the rows that {title} declares; raise the count"
         )

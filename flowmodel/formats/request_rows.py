@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from flowmodel.arrays import starts_of
-from flowmodel.errors import InputError, counted, quoted
-from flowmodel.formats.numbers import positive, quantity
-from flowmodel.problem import Demands, Network, Problem
-from flowmodel.requests import Requests
+from flowmodel.errors import InputError, pluralize, quote
+from flowmodel.formats.parsing.numbers import positive, quantity
+from flowmodel.model.problem import Demands, Network, Problem
+from flowmodel.model.requests import Requests
 
 NO_REQUESTS = Requests(
     (), np.empty(0), np.empty(0), np.empty(0), np.zeros(1, np.int64), np.empty(0, np.int32), np.empty(0)
@@ -47,14 +47,14 @@ def request_from(cells: Mapping[str, Any], network: Network, where: str) -> Requ
             raise InputError(f"{where}: the request has no {name}; give it one")
     source, target = (network.node(str(given[end]), where) for end in ("source", "target"))
     if source == target:
-        raise InputError(f"{where}: a request from {quoted(given['source'])} to itself uses no link; drop it")
+        raise InputError(f"{where}: a request from {quote(given['source'])} to itself uses no link; drop it")
     demand, start = (
         positive(given["demand"], f"{where}: demand"),
         quantity(given.get("start", 0), "start", where),
     )
     end = math.inf if str(given.get("end", "inf")) == "inf" else quantity(given["end"], "end", where)
     if end <= start:
-        raise InputError(f"{where}: end {quoted(given['end'])} is not after the start, {start:g}; correct it")
+        raise InputError(f"{where}: end {quote(given['end'])} is not after the start, {start:g}; correct it")
     benefit = positive(given.get("benefit", demand), f"{where}: benefit")
     machines = _machines(given.get("machines", {}), network, where)
     return Request(str(given["id"]), source, target, demand, benefit, start, end, machines)
@@ -86,7 +86,7 @@ def listed_requests(problem: Problem) -> tuple[list[Request], list[str]]:
     notes, scale, found, bare, idle, repeats = list(problem.notes), 1.0, dict[str, Request](), 0, 0, 0
     if listing is not None:
         notes = [note for note in notes if not note.startswith(f"{listing.name}: ")]
-        rows, scale = listing.rows(), float(problem.shaping.get("scale") or 1.0)
+        rows, scale = listing.rows(), float(problem.read_options.get("scale") or 1.0)
     for number, (where, cells) in enumerate(rows, 1):
         amount = quantity(cells.get("demand"), "demand", where) * scale
         if not amount or cells.get("source") == cells.get("target"):
@@ -101,7 +101,7 @@ def listed_requests(problem: Problem) -> tuple[list[Request], list[str]]:
         (idle, "left out {} for nothing, or from a node to itself"),
         (repeats, "left out {} that came again under one id"),
     ):
-        notes += [note.format(counted(count, "request"))] * bool(count)
+        notes += [note.format(pluralize(count, "request"))] * bool(count)
     return list(found.values()), notes
 
 
@@ -109,12 +109,12 @@ def check_same(earlier: Request, request: Request, where: str) -> None:
     if earlier != request:
         field = next(name for name in Request._fields if getattr(earlier, name) != getattr(request, name))
         raise InputError(
-            f"{where}: id {quoted(request.id)} is that of an earlier request with another {field};"
+            f"{where}: id {quote(request.id)} is that of an earlier request with another {field};"
             " give this one an id of its own"
         )
 
 
-def with_requests(problem: Problem, more: Sequence[Request]) -> Problem:
+def add_requests(problem: Problem, more: Sequence[Request]) -> Problem:
     """The problem with these after its requests, or in place of its demands if it has no requests."""
     old, demands = problem.requests or NO_REQUESTS, problem.demands
 

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flowmodel.errors import InputError, quoted, suggestion
-from flowmodel.formats.numbers import quantity
-from flowmodel.roads import FORMS, NUMBERS, POLYNOMIAL, UNSTATED, Roads
+from flowmodel.errors import InputError, quote, suggestion
+from flowmodel.formats.parsing.numbers import quantity
+from flowmodel.model.roads import FORMS, NUMBERS, POLYNOMIAL, UNSTATED, Roads
 
 COLUMNS = (*NUMBERS, "latency_function", "coefficients")
 HIGHEST_DEGREE = 32
@@ -52,7 +52,7 @@ def _parsed(given: dict[str, object], where: str) -> Road:
     form = POLYNOMIAL if terms and form == UNSTATED else form
     if (form == POLYNOMIAL) != bool(terms):
         raise InputError(
-            f"{where}: {quoted(name)} does not go with {len(terms)} coefficients;"
+            f"{where}: {quote(name)} does not go with {len(terms)} coefficients;"
             ' a polynomial needs them, as "1 0 2" for 1 + 2x², and no other function takes any'
         )
     return Road(form, (math.inf if endless else numbers[0], *numbers[1:]), terms)
@@ -61,8 +61,8 @@ def _parsed(given: dict[str, object], where: str) -> Road:
 def form_named(name: object, what: str) -> int:
     plain = str(name).casefold().replace("/", "")
     if plain not in FORMS:
-        mend = suggestion(plain, FORMS, f"write one of {', '.join(FORMS)}")
-        raise InputError(f"{what} {quoted(name)} is unknown; {mend}")
+        remedy = suggestion(plain, FORMS, f"write one of {', '.join(FORMS)}")
+        raise InputError(f"{what} {quote(name)} is unknown; {remedy}")
     return FORMS.index(plain)
 
 

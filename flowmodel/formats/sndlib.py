@@ -5,14 +5,14 @@ from collections import Counter
 from collections.abc import Callable
 from typing import NamedTuple
 
-from flowmodel.errors import InputError, counted, quoted
+from flowmodel.errors import InputError, pluralize, quote
 from flowmodel.formats.demand_draft import DemandDraft
 from flowmodel.formats.network_draft import NetworkDraft
-from flowmodel.formats.numbers import quantity, whole
-from flowmodel.formats.text import Text
-from flowmodel.formats.trees import Element
-from flowmodel.paths import Paths, paths_from
-from flowmodel.problem import Demands, Network
+from flowmodel.formats.parsing.numbers import quantity, whole
+from flowmodel.formats.parsing.text import Text
+from flowmodel.formats.parsing.trees import Element
+from flowmodel.model.paths import Paths, paths_from
+from flowmodel.model.problem import Demands, Network
 
 OPENING = "?SNDlib"
 
@@ -64,7 +64,7 @@ def native(text: Text) -> Instance:
             continue
         if not section:
             if words[1:] not in (["("], ["(", ")"]) or words[0] not in (*_ROWS, "META", "ADMISSIBLE_PATHS"):
-                raise InputError(f'{where}: {quoted(row)} begins no section; write one such as "LINKS ("')
+                raise InputError(f'{where}: {quote(row)} begins no section; write one such as "LINKS ("')
             section, opened = "" if words[-1] == ")" else words[0], where
         elif section == "ADMISSIBLE_PATHS":
             listed += [(where, word) for word in words]
@@ -82,7 +82,7 @@ def native(text: Text) -> Instance:
 def _add_row(found: Instance, section: str, row: str, where: str) -> None:
     pattern, form = _ROWS[section]
     if (cells := pattern.fullmatch(row)) is None:
-        raise InputError(f'{where}: {quoted(row)} is not a row of {section}; write "{form}"')
+        raise InputError(f'{where}: {quote(row)} is not a row of {section}; write "{form}"')
     if section == "NODES":
         found.nodes.append((where, cells[1], (cells[2], cells[3])))
     elif section == "LINKS":
@@ -98,10 +98,10 @@ def _add_paths(found: Instance, words: list[tuple[str, str]], opened: str) -> No
     for where, word in words:
         depth += (word == "(") - (word == ")")
         if not 0 <= depth <= 3 or (depth == 0 and word != ")"):
-            raise InputError(f"{where}: {quoted(word)} is out of place; check the brackets")
+            raise InputError(f"{where}: {quote(word)} is out of place; check the brackets")
         if word == "(" and depth == 2:
             if name not in by_id:
-                raise InputError(f"{where}: there is no demand {quoted(name)}; add it, or drop its paths")
+                raise InputError(f"{where}: there is no demand {quote(name)}; add it, or drop its paths")
             paths = by_id[name].paths
         elif word == "(" and depth == 3:
             paths.append((where, []))
@@ -115,7 +115,7 @@ def _add_paths(found: Instance, words: list[tuple[str, str]], opened: str) -> No
 def from_xml(root: Element) -> Instance:
     if root.tag != "network":
         raise InputError(
-            f"{root.where}: {quoted(root.tag)} begins neither SNDlib nor GraphML; convert the file"
+            f"{root.where}: {quote(root.tag)} begins neither SNDlib nor GraphML; convert the file"
         )
     return Instance(
         [
@@ -201,8 +201,8 @@ def admissible_paths(
         )
         if not route:
             raise InputError(
-                f"{where}: links {quoted(' '.join(ids))} are no loop-free path from"
-                f" {quoted(network.nodes[source])} to {quoted(network.nodes[target])}; correct them"
+                f"{where}: links {quote(' '.join(ids))} are no loop-free path from"
+                f" {quote(network.nodes[source])} to {quote(network.nodes[target])}; correct them"
             )
         if (source, target) in commodities:
             found[commodities[source, target], route] = None
@@ -210,7 +210,7 @@ def admissible_paths(
         notes.append(f"{draft.name}: ignored the admissible paths: {bare:,} of the demands have none")
         return None
     notes.append(
-        f"{draft.name}: kept to its {counted(len(found), 'admissible path')}; --all-paths lifts that"
+        f"{draft.name}: kept to its {pluralize(len(found), 'admissible path')}; --all-paths lifts that"
     )
     return paths_from((commodity, 0.0, route) for commodity, route in found).by_commodity()
 

@@ -7,13 +7,13 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from flowmodel.errors import InputError, counted, quoted, some_of
+from flowmodel.errors import InputError, pluralize, quote, some_of
 from flowmodel.formats.demand_draft import DemandDraft
 from flowmodel.formats.network_draft import NetworkDraft
-from flowmodel.formats.numbers import quantity, whole
+from flowmodel.formats.parsing.numbers import quantity, whole
+from flowmodel.formats.parsing.text import Text
 from flowmodel.formats.road_cells import road_from
-from flowmodel.formats.text import Text
-from flowmodel.problem import Network
+from flowmodel.model.problem import Network
 
 ROW = "init_node term_node capacity length free_flow_time b power"
 TOLL_COLUMN, LANES_COLUMN = 8, 9
@@ -102,7 +102,7 @@ def _add_nodes(draft: NetworkDraft, file: _File, used: set[int]) -> dict[int, in
         draft.remark("there is no <FIRST THRU NODE>, so traffic may pass through every node")
     elif draft.zones:
         draft.remark(
-            f"no traffic passes through the {counted(len(draft.zones), 'zone')} below {first_through}"
+            f"no traffic passes through the {pluralize(len(draft.zones), 'zone')} below {first_through}"
         )
     return numbers
 
@@ -110,16 +110,16 @@ def _add_nodes(draft: NetworkDraft, file: _File, used: set[int]) -> dict[int, in
 def _remark_on_links(draft: NetworkDraft, rows: list[tuple[str, list[str]]], ends: list[list[int]]) -> None:
     repeated = [f"{tail}-{head}" for (tail, head), count in Counter(map(tuple, ends)).items() if count > 1]
     if repeated:
-        pairs = counted(len(repeated), "pair")
+        pairs = pluralize(len(repeated), "pair")
         draft.remark(
             f"parallel links join {pairs} of nodes, and stay apart: {some_of(repeated, len(repeated))}"
         )
     if blank := [where for where, cells in rows if not cells[4]]:
         draft.notes.append(
-            f"{blank[0]}: the free_flow_time is empty, which closes {counted(len(blank), 'link')}"
+            f"{blank[0]}: the free_flow_time is empty, which closes {pluralize(len(blank), 'link')}"
         )
     if free := sum(cells[4] != "" and float(cells[4]) == 0 for _, cells in rows):
-        draft.remark(f"the free_flow_time is 0 on {counted(free, 'link')}")
+        draft.remark(f"the free_flow_time is 0 on {pluralize(free, 'link')}")
     if rows and all(float(cells[2]) == 1 for _, cells in rows):
         draft.remark("every capacity is 1, so utilizations are only flows")
 
@@ -140,7 +140,7 @@ def read_demands(text: Text, network: Network) -> DemandDraft:
             " check that the file was saved in full"
         )
     if zones and any(origin.isdigit() and int(origin) > zones for origin in origins if len(origin) < 20):
-        draft.notes.append(f"{text.name}: its {counted(zones, 'zone')} are not numbered 1 to {zones}")
+        draft.notes.append(f"{text.name}: its {pluralize(zones, 'zone')} are not numbered 1 to {zones}")
     if multiplier not in (None, 1):
         draft.notes.append(f"{text.name}: multiplied the trips by {multiplier:g}, as the file says")
     draft.factors, draft.declared_zones = file.factors(), file.integer("NUMBER OF ZONES")
@@ -156,11 +156,9 @@ def _trips(file: _File) -> Iterator[tuple[str, str, str, str]]:
                 raise InputError(f'{where}: "Origin" names no zone; write one such as "Origin 1"')
             origin, words = words[1], words[2:]
         if words and origin is None:
-            raise InputError(f'{where}: {quoted(line)} comes before any origin; put "Origin <zone>" above it')
+            raise InputError(f'{where}: {quote(line)} comes before any origin; put "Origin <zone>" above it')
         if len(words) % 3 or any(word != ":" for word in words[1::3]):
-            raise InputError(
-                f'{where}: {quoted(line.strip())} is not a list of trips; write "2 : 10.5;" each'
-            )
+            raise InputError(f'{where}: {quote(line.strip())} is not a list of trips; write "2 : 10.5;" each')
         for target, amount in zip(words[::3], words[2::3], strict=True):
             yield where, str(origin), target, amount
 
@@ -181,9 +179,7 @@ def read_positions(text: Text, draft: NetworkDraft) -> None:
         cells = re.sub("[;,]", " ", line).split()
         if cells and cells[0] in draft.numbers:
             if len(cells) < 3 or not draft.place(draft.numbers[cells[0]], (cells[1], cells[2])):
-                raise InputError(
-                    f'{text.at(number)}: {quoted(line.strip())} is no position; write "node x y"'
-                )
+                raise InputError(f'{text.at(number)}: {quote(line.strip())} is no position; write "node x y"')
             placed += 1
     if not placed:
         raise InputError(f'{text.name}: no row names a node of the network; write rows of "node x y"')
@@ -212,5 +208,5 @@ def _cells(line: str, where: str) -> list[str]:
     gapped = len(tabbed) >= len(ROW.split()) and all(tabbed[:4]) and all(tabbed[5:7])
     cells = tabbed if gapped and not any(" " in cell for cell in tabbed) else line.split()
     if len(cells) < len(ROW.split()) or (len(cells) < len(tabbed) <= LANES_COLUMN + 1):
-        raise InputError(f'{where}: {quoted(line)} is not a whole row; write "{ROW}"')
+        raise InputError(f'{where}: {quote(line)} is not a whole row; write "{ROW}"')
     return cells

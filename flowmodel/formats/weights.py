@@ -4,14 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from flowmodel.errors import InputError, quoted
-from flowmodel.formats.numbers import positive
-from flowmodel.problem import Problem
+from flowmodel.errors import InputError, quote
+from flowmodel.formats.parsing.numbers import positive
+from flowmodel.model.problem import Problem
 
 WIDEST_WEIGHT = 1e6
 
 
-def with_weights(problem: Problem) -> Problem:
+def read_weights(problem: Problem) -> Problem:
     """The problem with the `weight` column of its demands, if there is one. An empty cell is 1."""
     weights: dict[tuple[int, int], float] = {}
     for where, row in problem.listing.rows() if problem.listing else ():
@@ -22,9 +22,9 @@ def with_weights(problem: Problem) -> Problem:
             )
             weight = positive(row["weight"], f"{where}: weight")
             if not 1 / WIDEST_WEIGHT <= weight <= WIDEST_WEIGHT:
-                raise InputError(f"{where}: weight {quoted(weight)} is out of range; write 1e-6 to 1e6")
+                raise InputError(f"{where}: weight {quote(weight)} is out of range; write 1e-6 to 1e6")
             if weights.setdefault(pair, weight) != weight:
-                raise InputError(f"{where}: weight {quoted(weight)} differs from this pair's first; keep one")
+                raise InputError(f"{where}: weight {quote(weight)} differs from this pair's first; keep one")
     if not weights:
         return problem
     pairs = problem.demands.pairs()

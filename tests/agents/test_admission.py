@@ -9,11 +9,11 @@ from hypothesis import strategies as st
 from scipy.optimize import linprog
 
 import evenflow
-from agents.admission.oracle import cheapest_flow, thickened
+from agents.admission.oracle import cheapest_flow, thicken
 from benchmarks.admission import first_come, offline, stream
-from flowmodel.loading import Damaged
-from flowmodel.search import graph_of, group_of
-from flowmodel.verify import verify
+from coordinator.objectives.checks.result import verify
+from flowmodel.graph.search import graph_of, group_of
+from flowmodel.results.loading import Damaged
 from tests.support.checker import rows
 from tests.support.instances import random_problem
 
@@ -90,7 +90,7 @@ def test_the_oracle_meets_lemma_1(seed):
         assert route.least == np.inf
         return
     assert route.least == pytest.approx(least.fun / 1e6, rel=1e-6, abs=1e-13)
-    route = thickened(route, 1 / (2 * links**2))
+    route = thicken(route, 1 / (2 * links**2))
     flow = np.bincount(route.links, np.repeat(route.share, route.hops), links)
     assert balance @ flow == pytest.approx(supply, abs=1e-12)
     assert flow @ cost <= 2 * least.fun / 1e6 + 1e-13

@@ -15,8 +15,8 @@ import evenflow
 from agents.balancing.exponential import Terms, balancing_pushes
 from agents.balancing.ledger import Outlook
 from billboard.codec import decode
-from flowmodel.exact import least_congestion
-from flowmodel.weather import STEADY, Weather, adversary
+from flowmodel.flows.lp import least_congestion
+from flowmodel.model.capacity_schedule import STEADY, CapacitySchedule, adversary
 from tests.support.bench import Bench
 from tests.support.instances import loaded, random_problem
 
@@ -24,8 +24,8 @@ RULES = ("momentum", "exponential", "static", "packets")
 EPSILON = 0.25
 
 
-def routers(problem, slots, rule, weather=STEADY, epsilon=EPSILON):
-    bench = Bench(problem, slots, weather, objective="delivery", rule=rule, epsilon=epsilon, gap=0.01)
+def routers(problem, slots, rule, schedule=STEADY, epsilon=EPSILON):
+    bench = Bench(problem, slots, schedule, objective="delivery", rule=rule, epsilon=epsilon, gap=0.01)
     bench.round()
     return bench
 
@@ -57,8 +57,8 @@ def assert_conserved(bench):
 def test_nothing_is_lost_and_no_link_overfilled_whatever_the_schedule(rule, seed, slots, load):
     """Actors are replaced at random, some between reading and committing, while links come and go."""
     problem, draw = loaded(random_problem(seed), load)._model, random.Random(seed)
-    weather = Weather("random", 0.2, seed)
-    bench = routers(problem, slots, rule, weather)
+    schedule = CapacitySchedule("random", 0.2, seed)
+    bench = routers(problem, slots, rule, schedule)
     proposals = [None] * slots
     for _ in range(100 * slots):
         slot = draw.randrange(slots)
@@ -68,7 +68,7 @@ def test_nothing_is_lost_and_no_link_overfilled_whatever_the_schedule(rule, seed
             before = ledgers(bench)[slot]
             bench.steppers[slot].commit(proposals[slot])
             after = ledgers(bench)[slot]
-            capacity = weather.capacity_at(problem.network, after.clock.tick - 1)[
+            capacity = schedule.capacity_at(problem.network, after.clock.tick - 1)[
                 bench.rule.place(slot).links
             ]
             assert np.all((after.sent - before.sent).sum(axis=1) <= capacity * (1 + 1e-9))
@@ -130,7 +130,7 @@ def test_queues_and_potential_keep_the_papers_bounds_and_the_average_meets_the_d
     assert ledger.injected == pytest.approx(4000 * (1 + e) * demand)
     assert np.all(ledger.delivered / 4000 >= demand)  # Section 2.2, over the whole history.
     assert np.all(ledger.sent.sum(axis=1) / 4000 <= problem.network.capacity[bench.rule.place(0).links])
-    paths = bench.judge.account(bench.finding()).paths
+    paths = bench.certifier.result_parts(bench.assessment()).paths
     assert paths.routed(k) == pytest.approx(demand)
     assert np.all(paths.loads(len(problem.network.ids)) <= problem.network.capacity * (1 + 1e-9))
 
@@ -168,28 +168,28 @@ def test_packets_doubles_its_distance_limit_to_find_a_long_way_round():
     bench = routers(problem, 1, "packets", epsilon=0.2)
     bench.round()
     assert ledgers(bench)[0].clock.reach == 2
-    assert any(bench.round() and tick % 100 == 0 and bench.finding().holds for tick in range(5000))
+    assert any(bench.round() and tick % 100 == 0 and bench.assessment().holds for tick in range(5000))
     assert ledgers(bench)[0].clock.reach >= 4
 
 
 def test_under_the_adversary_backlog_is_bounded_where_a_fixed_path_falls_behind():
     problem = evenflow.Problem.from_networkx(nx.cycle_graph(6), {(0, 3): 0.5})._model
-    network, weather = problem.network, adversary(problem, 1.3)
-    even, odd = (weather.capacity_at(network, tick) for tick in (0, 1))
+    network, schedule = problem.network, adversary(problem, 1.3)
+    even, odd = (schedule.capacity_at(network, tick) for tick in (0, 1))
     assert not np.any((even > 1e-9) & (odd > 1e-9))
     for capacity in (even, odd):
         moment = replace(problem, network=replace(network, capacity=capacity))
         assert least_congestion(moment).value == pytest.approx(1 / 1.3)
-    bench, backlog, fixed = routers(problem, 1, "exponential", weather, epsilon=0.1), [], []
+    bench, backlog, fixed = routers(problem, 1, "exponential", schedule, epsilon=0.1), [], []
     path, queues = [network.ids.index(name) for name in ("0-1", "1-2", "2-3")], np.zeros(4)
     for tick in range(6000):
         bench.round()
         queues[0] += 0.5
-        moving = np.minimum(queues[:3], weather.capacity_at(network, tick)[path])
+        moving = np.minimum(queues[:3], schedule.capacity_at(network, tick)[path])
         queues += np.append(0, moving) - np.append(moving, 0)
         if tick % 3000 == 2999:
-            backlog.append(bench.finding().figures["backlog"])
+            backlog.append(bench.assessment().figures["backlog"])
             fixed.append(queues[:3].sum())
     assert backlog[1] <= backlog[0] * 1.01 < fixed[0] / 3
     assert fixed[1] > fixed[0] * 1.99
-    assert bench.finding().holds
+    assert bench.assessment().holds

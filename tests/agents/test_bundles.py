@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from agents.descent.flows import Flows, KnownPaths
 from benchmarks.families import instance
-from flowmodel.routing import link_loads, unfolded
+from flowmodel.flows.routing import link_loads, unfold
 from tests.support.bench import Bench
 from tests.support.checker import rows
 
@@ -16,7 +16,7 @@ def known_paths(family, seed):
     bench = Bench(instance(family, 16, seed)._model, 1)
     for _ in range(5):
         bench.round()
-    routing = bench.rule.state(0, bench.board.snapshot()[1][0].decoded()).known.routing
+    routing = bench.rule.state(0, bench.board.snapshot()[1][0].decode()).known.routing
     return KnownPaths(routing, bench.rule.link_count)
 
 
@@ -27,7 +27,7 @@ instances = st.tuples(st.sampled_from(["planned", "torus", "ladder", "ring"]), s
 def test_commodities_share_a_bundle_exactly_if_they_face_the_same_choice(drawn):
     known = known_paths(*drawn)
     routing, branches = known.routing, known.branches
-    paths = [set(links) for *_, links in rows(unfolded(routing, np.arange(len(routing.first_path) - 1)))]
+    paths = [set(links) for *_, links in rows(unfold(routing, np.arange(len(routing.first_path) - 1)))]
     choices = set()
     for begin, end in pairwise(routing.first_path):
         if end - begin > 1:

@@ -12,10 +12,10 @@ from hypothesis import strategies as st
 import evenflow
 from benchmarks.families import FAMILIES, FIRST_REPORTED_SEED, instance
 from billboard.board import Write, stored_entry
-from flowmodel.changes import changed
-from flowmodel.exact import least_congestion
-from flowmodel.restrictions import restricted
-from flowmodel.travel_times import timed
+from flowmodel.flows.lp import least_congestion
+from flowmodel.model.changes import apply_change
+from flowmodel.model.restrictions import restrict_paths
+from flowmodel.model.travel_times import complete_travel_times
 from tests.support.bench import Bench
 from tests.support.checker import check
 from tests.support.instances import ROOT, data, random_problem, repetita
@@ -25,7 +25,7 @@ seeds = st.integers(0, 10**6)
 
 @given(seeds, st.integers(1, 10), st.sampled_from([1e-3, 1e-5]), st.sampled_from([None, 1, 3]))
 def test_agents_come_to_rest_at_the_optimum_with_no_monitor(seed, slots, gap, k_paths):
-    problem = restricted(random_problem(seed)._model, k_paths, None, None)
+    problem = restrict_paths(random_problem(seed)._model, k_paths, None, None)
     value, bound = Bench(problem, slots, gap=gap).settle()
     assert bound * (1 - 1e-7) <= least_congestion(problem).value <= value * (1 + 1e-7)
     assert value <= bound * (1 + gap)
@@ -33,11 +33,11 @@ def test_agents_come_to_rest_at_the_optimum_with_no_monitor(seed, slots, gap, k_
 
 @given(seeds, st.integers(1, 4))
 def test_a_hop_limit_gives_the_optimum_over_all_short_paths(seed, max_hops):
-    problem = restricted(random_problem(seed, nodes=7, chords=5)._model, None, None, max_hops)
+    problem = restrict_paths(random_problem(seed, nodes=7, chords=5)._model, None, None, max_hops)
     value, bound = Bench(problem, 2).settle()
     assert (
         bound * (1 - 1e-7)
-        <= least_congestion(restricted(problem, 500, None, None)).value
+        <= least_congestion(restrict_paths(problem, 500, None, None)).value
         <= value * (1 + 1e-7)
     )
     assert value <= bound * 1.001
@@ -77,14 +77,14 @@ def test_no_commit_raises_the_potential_however_stale_its_read(slots, seed):
     draw.shuffle(durations)
     due, proposals = list(durations), [stepper.propose() for stepper in bench.steppers]
     commits, stalest, read_at = 0, 0, [0] * slots
-    while commits % 20 or not bench.finding().holds:
+    while commits % 20 or not bench.assessment().holds:
         assert min(due) < 1e5, "the run did not converge"
         slot = due.index(min(due))
         if proposals[slot] is not None:
             before = bench.rule.totals(bench.reading())
             table = bench.rule.pricing(before, bench.reading().shared).penalty
             assert bench.steppers[slot].commit(proposals[slot])
-            after = bench.judge.paths(bench.finding()).loads(len(problem.network.ids))
+            after = bench.certifier.paths(bench.assessment()).loads(len(problem.network.ids))
             assert potential(table, after) <= potential(table, before) + 1e-9 * problem.network.congestion(
                 before
             )
@@ -132,8 +132,8 @@ def test_a_lone_actor_neither_rests_short_of_the_gap_nor_crawls(name):
 def test_two_actors_that_must_trade_places_do_not_crawl():
     """On Kdl, one must clear a narrow link for the other. Steps overlap, as they do on two cores."""
     bench = Bench(evenflow.read(data("node-link", "Kdl.json"), gravity=5e5)._model, 2)
-    assert any(bench.overlapping_round() and bench.judge.promising(bench.board.read()) for _ in range(30))
-    assert bench.finding().holds
+    assert any(bench.overlapping_round() and bench.certifier.promising(bench.board.read()) for _ in range(30))
+    assert bench.assessment().holds
 
 
 @pytest.mark.parametrize("family", FAMILIES)
@@ -155,11 +155,13 @@ def test_a_ring_with_equal_demands_takes_few_rounds(slots):
 @pytest.mark.parametrize("objective", ["congestion", "equilibrium"])
 def test_most_steps_only_balance_and_leave_the_paths_on_the_board_alone(objective):
     problem = instance("jellyfish", 40, FIRST_REPORTED_SEED)._model
-    problem = problem if objective == "congestion" else timed(changed(problem, {"scale": 5}))
+    problem = (
+        problem if objective == "congestion" else complete_travel_times(apply_change(problem, {"scale": 5}))
+    )
     bench, entries = Bench(problem, 2, objective=objective, gap=1e-4), []
     while bench.round():
         entries.append(stored_entry(bench.board, 0))
-    assert bench.finding().holds
+    assert bench.assessment().holds
     assert len({entry.amendment for entry in entries}) > 2 * len({entry.base for entry in entries})
 
 
@@ -202,8 +204,8 @@ def test_warming_up_leaves_no_kernel_to_compile_during_a_run(objective):
     code = """if True:
         import gc, sys, numba
         from benchmarks.families import instance
-        from coordinator.worker import warm_up
-        from flowmodel.travel_times import timed
+        from coordinator.engines.worker import warm_up
+        from flowmodel.model.travel_times import complete_travel_times
         from tests.support.bench import Bench
 
         def loaded():
@@ -211,7 +213,7 @@ def test_warming_up_leaves_no_kernel_to_compile_during_a_run(objective):
             return {(kernel.__name__, len(kernel.signatures)) for kernel in kernels if kernel.signatures}
 
         warm_up(sys.argv[1], "descent")
-        bench = Bench(timed(instance("torus", 25, 0)._model), 2, objective=sys.argv[1])
+        bench = Bench(complete_travel_times(instance("torus", 25, 0)._model), 2, objective=sys.argv[1])
         before = loaded()
         while any([bench.steppers[slot].step() for slot in (0, 0, 0, 1)]):
             bench.finding()

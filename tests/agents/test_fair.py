@@ -8,10 +8,10 @@ from hypothesis import strategies as st
 from scipy.optimize import linprog
 
 import evenflow
-from flowmodel.formats.weights import with_weights
-from flowmodel.loading import Damaged
-from flowmodel.restrictions import restricted
-from flowmodel.verify import verify
+from coordinator.objectives.checks.result import verify
+from flowmodel.formats.weights import read_weights
+from flowmodel.model.restrictions import restrict_paths
+from flowmodel.results.loading import Damaged
 from tests.support.bench import Bench
 from tests.support.commands import cli, cli_json
 from tests.support.fairness import assert_fits, assert_upward_fair, check_fair
@@ -25,14 +25,14 @@ def crowded(seed, paths=3):
     (graph, demands), draw = random_graph(seed, commodities=14), random.Random(seed)
     weights = {pair: draw.choice([1, 1, 2, 5]) for pair in demands}
     problem = evenflow.Problem.from_networkx(graph, demands, scale=4, weights=weights)
-    return restricted(with_weights(problem._model), paths, None, None)
+    return restrict_paths(read_weights(problem._model), paths, None, None)
 
 
 def at_rest(problem, rule, slots=1, **tuning):
     bench = Bench(problem, slots, objective="fair", rule=rule, **{"gap": 1e-4} | tuning)
     assert any(not bench.round() for _ in range(20_000))
-    assert bench.finding().holds
-    return bench.judge.account(bench.finding()).paths
+    assert bench.assessment().holds
+    return bench.certifier.result_parts(bench.assessment()).paths
 
 
 def rates(result):
@@ -92,12 +92,12 @@ def test_upward_always_fits_and_never_lowers_the_smallest(seed, slots, unlimited
             bench.steppers[slot].commit(proposal)
         else:
             pending[slot] = bench.steppers[slot].propose()
-        finding = bench.finding()
-        assert_fits(problem, bench.judge.account(finding).paths)
-        assert finding.figures["potential"] >= least * (1 - 1e-9)
-        least = finding.figures["potential"]
+        assessment = bench.assessment()
+        assert_fits(problem, bench.certifier.result_parts(assessment).paths)
+        assert assessment.figures["potential"] >= least * (1 - 1e-9)
+        least = assessment.figures["potential"]
     assert any(not bench.round() for _ in range(20_000))
-    assert_upward_fair(problem, bench.judge.account(bench.finding()).paths, 1e-4, unlimited)
+    assert_upward_fair(problem, bench.certifier.result_parts(bench.assessment()).paths, 1e-4, unlimited)
 
 
 @given(SEEDS)
@@ -131,7 +131,7 @@ def test_geant_at_three_times_its_demand(rule, tmp_path):
     result = evenflow.solve(problem, "fair", rule=rule)
     check_fair(result)
     result.save(tmp_path)
-    assert verify(restricted(problem._model, 4, None, None), tmp_path).gap <= 1e-4
+    assert verify(restrict_paths(problem._model, 4, None, None), tmp_path).gap <= 1e-4
 
 
 @pytest.mark.usefixtures("ray")
@@ -166,7 +166,7 @@ def test_weights_by_the_command_line_and_what_verify_refuses(tmp_path):
     early = evenflow.solve(ring, "fair", unlimited=True, iterations=1, splits="uniform")
     assert early.status == "stalled"
     early.save(out)
-    model, text = restricted(ring._model, 4, None, None), (out / "summary.json").read_text()
+    model, text = restrict_paths(ring._model, 4, None, None), (out / "summary.json").read_text()
     assert verify(model, out).gap == early.gap
     for false in (early.gap * 0.99, early.gap * 1.01):
         (out / "summary.json").write_text(text.replace(repr(early.gap), repr(false)))

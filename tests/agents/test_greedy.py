@@ -8,7 +8,7 @@ import pytest
 
 import evenflow
 from billboard.codec import decode
-from flowmodel.exact import least_congestion
+from flowmodel.flows.lp import least_congestion
 from tests.support.bench import Bench
 from tests.support.checker import rows
 from tests.support.instances import random_problem
@@ -24,7 +24,9 @@ def flows(bench):
     """f_i(e)."""
     problem = bench.job.problem
     table = np.zeros((len(problem.demands), len(problem.network.ids)))
-    for commodity, flow, links in rows(bench.judge.paths(bench.judge.assess(*bench.board.snapshot(), False))):
+    for commodity, flow, links in rows(
+        bench.certifier.paths(bench.certifier.assess(*bench.board.snapshot(), False))
+    ):
         table[commodity, links] += flow
     return table
 

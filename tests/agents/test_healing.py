@@ -11,9 +11,9 @@ from hypothesis import strategies as st
 import evenflow
 from benchmarks.families import FIRST_REPORTED_SEED, instance
 from billboard.codec import decode, encode
-from flowmodel.changes import changed
-from flowmodel.exact import least_congestion
-from flowmodel.restrictions import restricted
+from flowmodel.flows.lp import least_congestion
+from flowmodel.model.changes import apply_change
+from flowmodel.model.restrictions import restrict_paths
 from tests.support.bench import Bench
 from tests.support.checker import rows
 from tests.support.instances import random_problem
@@ -47,7 +47,7 @@ def damaged(draws, data):
     st.sampled_from([(None, None), (3, None), (None, 4)]),
 )
 def test_from_any_board_the_agents_reach_the_optimum(draws, seed, slots, rounds, limits):
-    problem = restricted(random_problem(seed)._model, limits[0], None, limits[1])
+    problem = restrict_paths(random_problem(seed)._model, limits[0], None, limits[1])
     bench = Bench(problem, slots)
     for _ in range(rounds):
         bench.round()
@@ -102,7 +102,7 @@ def test_the_living_do_their_best_beside_a_dead_actor_and_all_converge_on_its_re
         bench.round()
     bench.board.claim(2)
     bench.steppers.pop()
-    frozen, before = bench.board.rows("postings")["2"], bench.finding().value
+    frozen, before = bench.board.rows("postings")["2"], bench.assessment().value
     value, _ = bench.settle()
     assert value < before
     assert bench.board.rows("postings")["2"] == frozen
@@ -130,7 +130,7 @@ def test_an_idle_actor_finds_damage_that_leaves_the_length_alone():
     entry = decode(bench.board.row("entries", "0"))
     entry["flow"][0] = math.nan
     bench.board.set_row("entries", "0", encode(entry))
-    assert not bench.finding().complete
+    assert not bench.assessment().complete
     bench.steppers[0].turn()
     value, bound = bench.settle()
     assert value <= bound * 1.001
@@ -151,20 +151,22 @@ def random_change(draw, problem):
 @given(seeds, st.integers(1, 4), st.sampled_from([None, 3]))
 def test_across_changes_every_certificate_is_right_for_its_moment(seed, slots, k_paths):
     draw = random.Random(seed)
-    bench = Bench(restricted(random_problem(seed, nodes=6, chords=3)._model, k_paths, None, None), slots)
+    bench = Bench(restrict_paths(random_problem(seed, nodes=6, chords=3)._model, k_paths, None, None), slots)
     for _ in range(8):
         proposals = [stepper.propose() for stepper in bench.steppers]
-        bench.publish(bench.job.revised(changed(bench.job.problem, random_change(draw, bench.job.problem))))
+        bench.publish(
+            bench.job.revise(apply_change(bench.job.problem, random_change(draw, bench.job.problem)))
+        )
         for stepper, proposal in zip(bench.steppers, proposals, strict=True):
             if proposal is not None:
                 stepper.commit(proposal)
         optimum = least_congestion(bench.job.problem).value
         for _ in range(draw.randrange(25)):
-            finding = bench.finding()
-            assert finding.bound <= optimum * (1 + 1e-7)
-            if finding.complete:
-                assert (finding.value, finding.bound) == pytest.approx(bench.checked(), rel=1e-9)
-                assert optimum <= finding.value * (1 + 1e-7)
+            assessment = bench.assessment()
+            assert assessment.bound <= optimum * (1 + 1e-7)
+            if assessment.complete:
+                assert (assessment.value, assessment.bound) == pytest.approx(bench.checked(), rel=1e-9)
+                assert optimum <= assessment.value * (1 + 1e-7)
             draw.choice(bench.steppers).step()
     assert bench.settle()[0] == pytest.approx(optimum, rel=1e-3)
 
@@ -172,8 +174,8 @@ def test_across_changes_every_certificate_is_right_for_its_moment(seed, slots, k
 def test_a_change_to_an_idle_link_moves_no_flow():
     bench = Bench(random_problem(5, chords=20, commodities=5)._model, 2)
     bench.settle()
-    paths, network = bench.judge.paths(bench.finding()), bench.job.problem.network
+    paths, network = bench.certifier.paths(bench.assessment()), bench.job.problem.network
     idle = network.ids[np.flatnonzero(paths.loads(len(network.ids)) == 0)[0]]
-    bench.publish(bench.job.revised(changed(bench.job.problem, {"link": idle, "capacity": 0})))
+    bench.publish(bench.job.revise(apply_change(bench.job.problem, {"link": idle, "capacity": 0})))
     bench.settle()
-    assert list(rows(bench.judge.paths(bench.finding()))) == list(rows(paths))
+    assert list(rows(bench.certifier.paths(bench.assessment()))) == list(rows(paths))

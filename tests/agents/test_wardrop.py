@@ -13,10 +13,10 @@ from agents.wardrop.sampling import rebalance
 from agents.wardrop.sums import expensive_flow
 from benchmarks.dags import diamonds
 from billboard.codec import decode
-from flowmodel.changes import changed
-from flowmodel.dags import Dags, tidied
-from flowmodel.latency import beckmann
-from flowmodel.travel_times import timed
+from flowmodel.flows.latency import beckmann
+from flowmodel.graph.dags import Dags, tidy
+from flowmodel.model.changes import apply_change
+from flowmodel.model.travel_times import complete_travel_times
 from tests.support.bench import Bench
 from tests.support.roads import PUBLISHED, city, random_roads, relative_gap
 
@@ -53,10 +53,12 @@ def explicit(bench, dags):
 
 def small_dag(seed):
     graph = nx.DiGraph([(a, b) for a, b in itertools.combinations(range(6), 2) if b - a < 4])
-    bench, _ = started(timed(evenflow.Problem.from_networkx(graph, {(0, 5): 2.0})._model), "replication")
+    bench, _ = started(
+        complete_travel_times(evenflow.Problem.from_networkx(graph, {(0, 5): 2.0})._model), "replication"
+    )
     draw, links = np.random.default_rng(seed), graph.number_of_edges()
     rough = Dags(np.array([0, links]), np.arange(links, dtype=np.int32), draw.uniform(0.5, 2, links))
-    return bench, tidied(bench.job.graph, bench.job.group(0), rough, 0.0), draw.uniform(1, 5, links)
+    return bench, tidy(bench.job.graph, bench.job.group(0), rough, 0.0), draw.uniform(1, 5, links)
 
 
 @given(st.integers(0, 10**6))
@@ -104,34 +106,38 @@ def test_sampling_removes_what_algorithm_2_expects():
 def test_a_billion_paths_take_one_number_a_link(rule):
     bench, dags = started(diamonds(30), rule, gap=1e-9)
     assert len(dags.link) == 60
-    first = bench.finding()
+    first = bench.assessment()
     for _ in range(200):
         assert bench.round()
-    last = bench.finding()
+    last = bench.assessment()
     assert last.gap < first.gap
     assert len(bench.board.row("entries", "0")) < 1200
-    assert len(bench.judge.paths(last).flow) <= 60
+    assert len(bench.certifier.paths(last).flow) <= 60
 
 
 @given(st.integers(0, 10**6), st.sampled_from(ON_DAGS), st.sampled_from(["equilibrium", "system-optimum"]))
 @settings(max_examples=20)
 def test_flow_is_conserved_and_the_potential_never_rises_in_lock_step(seed, rule, objective):
     graph, demands, problem = random_roads(seed)
-    bench = Bench(timed(problem._model), 3, objective=objective, rule=rule, gap=1e-9)
+    bench = Bench(complete_travel_times(problem._model), 3, objective=objective, rule=rule, gap=1e-9)
     bench.round()
-    findings = [bench.finding()]
+    solve_inline = [bench.assessment()]
     for _ in range(40):
         lock_step(bench)
-        findings.append(bench.finding())
-        assert findings[-1].complete
-        assert findings[-1].value <= findings[-2].value * (1 + 1e-12)
-    found = relative_gap(graph, demands, bench.judge.paths(findings[-1]), objective == "system-optimum")
-    assert found == pytest.approx(findings[-1].gap, abs=1e-8)
+        solve_inline.append(bench.assessment())
+        assert solve_inline[-1].complete
+        assert solve_inline[-1].value <= solve_inline[-2].value * (1 + 1e-12)
+    found = relative_gap(
+        graph, demands, bench.certifier.paths(solve_inline[-1]), objective == "system-optimum"
+    )
+    assert found == pytest.approx(solve_inline[-1].gap, abs=1e-8)
 
 
 @pytest.mark.parametrize(("rule", "gap"), [("replication", 1e-4), ("sampling", 0.1)])
 def test_sioux_falls_reaches_a_delta_epsilon_equilibrium_with_the_published_constants(rule, gap):
-    bench = Bench(timed(city("SiouxFalls")._model), 2, objective="equilibrium", rule=rule, gap=gap)
+    bench = Bench(
+        complete_travel_times(city("SiouxFalls")._model), 2, objective="equilibrium", rule=rule, gap=gap
+    )
     bench.round()
     potential = math.inf
     for count in range(20_000):
@@ -139,32 +145,32 @@ def test_sioux_falls_reaches_a_delta_epsilon_equilibrium_with_the_published_cons
         now = beckmann(bench.rule.curves.latency, bench.rule.totals(bench.reading()))
         assert now <= potential * (1 + 1e-12)
         potential = now
-        if count % 25 == 0 and (finding := bench.finding()).holds:
+        if count % 25 == 0 and (assessment := bench.assessment()).holds:
             break
-    assert finding.holds
-    assert finding.figures["expensive_in_dags"] <= 0.1
-    assert finding.bound <= PUBLISHED["SiouxFalls"] <= finding.value
+    assert assessment.holds
+    assert assessment.figures["expensive_in_dags"] <= 0.1
+    assert assessment.bound <= PUBLISHED["SiouxFalls"] <= assessment.value
 
 
 @given(st.integers(0, 10**6), st.sampled_from(["equilibrium", "system-optimum"]), st.integers(1, 4))
 @settings(max_examples=40)
 def test_descent_comes_to_rest_at_the_optimum_and_never_climbs(seed, objective, slots):
     graph, demands, problem = random_roads(seed)
-    bench = Bench(timed(problem._model), slots, objective=objective, gap=1e-5)
+    bench = Bench(complete_travel_times(problem._model), slots, objective=objective, gap=1e-5)
     bench.round()
-    value = bench.finding().value
+    value = bench.assessment().value
     for _ in range(3000):
         if not lock_step(bench):
             break
-        value, before = bench.finding().value, value
+        value, before = bench.assessment().value, value
         assert value <= before * (1 + 1e-12)
-    paths = bench.judge.paths(bench.finding())
+    paths = bench.certifier.paths(bench.assessment())
     assert relative_gap(graph, demands, paths, objective == "system-optimum") <= 1e-5
 
 
 @pytest.mark.parametrize("rule", ["descent", *ON_DAGS])
 def test_a_fresh_actor_for_every_step_gives_the_same_flows(rule):
-    problem = timed(random_roads(4)[2]._model)
+    problem = complete_travel_times(random_roads(4)[2]._model)
     steady, renewed = (Bench(problem, 2, objective="equilibrium", rule=rule, gap=1e-9) for _ in "ab")
     for _ in range(10):
         steady.round()
@@ -178,10 +184,10 @@ def test_a_dag_grows_to_turn_a_link_round():
     graph = nx.DiGraph()
     for ends, free, b in (("sa", 1, 1), ("sb", 3, 0), ("ab", 1, 0), ("ba", 1, 0), ("at", 4, 0), ("bt", 1, 9)):
         graph.add_edge(*ends, capacity=1, free_flow_time=free, b=b, power=1)
-    problem = timed(evenflow.Problem.from_networkx(graph, {("s", "t"): 2})._model)
+    problem = complete_travel_times(evenflow.Problem.from_networkx(graph, {("s", "t"): 2})._model)
     bench, dags = started(problem, "replication", gap=1e-4)
     assert problem.network.ids.index("b-a") not in dags.link
-    bench.publish(bench.job.revised(changed(problem, {"link": "s-a", "capacity": 0.1})))
+    bench.publish(bench.job.revise(apply_change(problem, {"link": "s-a", "capacity": 0.1})))
     assert any(not bench.round() for _ in range(20_000))
     loads = dict(zip(problem.network.ids, bench.rule.totals(bench.reading()), strict=True))
     assert loads["b-a"] == pytest.approx(2 - 0.3 - 4 / 9, abs=0.01)

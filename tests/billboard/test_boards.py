@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from billboard import embedded, scripts
-from billboard.address import shown
+from billboard.address import redact_url
 from billboard.board import BoardUnavailable, Entry, Fenced, Write
 from billboard.codec import decode, encode, seal, unseal
 from billboard.memory import MemoryBoard
@@ -62,9 +62,9 @@ def test_a_replaced_actor_cannot_write(board):
     with pytest.raises(Fenced):
         board.commit(0, old, WRITE, epoch, None)
     board.wipe()
-    board.pulse(0, new, b"")
+    board.heartbeat(0, new, b"")
     with pytest.raises(Fenced):
-        board.pulse(0, old, b"")
+        board.heartbeat(0, old, b"")
     assert board.read().postings == {}
 
 
@@ -76,7 +76,7 @@ def test_a_version_does_not_come_back_after_a_wipe(board):
 
 
 def test_a_lease_runs_out(board):
-    board.pulse(3, board.claim(3), b"")
+    board.heartbeat(3, board.claim(3), b"")
     assert board.read().live == {3}
     until(lambda: not board.read().live, 5)
 
@@ -169,7 +169,7 @@ def test_an_embedded_server_is_found_by_name_and_leaves_nothing(tmp_path):
     ],
 )
 def test_a_shown_url_has_no_password(url):
-    assert "hunter2" not in shown(url)
+    assert "hunter2" not in redact_url(url)
 
 
 @given(st.binary(max_size=12), st.integers(0, 70))

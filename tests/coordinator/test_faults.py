@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import evenflow
-from coordinator.history import MOST_ROWS, History
-from coordinator.judges import Finding
+from coordinator.monitoring.history import MOST_ROWS, History
+from coordinator.objectives import Assessment
 from tests.support.checker import check
 from tests.support.instances import EVERY_KIND, EXAMPLES, TOWNS_OPTIMUM, towns
 
@@ -64,7 +64,7 @@ def test_a_bad_scenario_is_refused_before_the_run(tmp_path, fields, message):
 def test_the_history_stays_bounded_and_spans_the_run():
     history, copy = History(), History()
     for second in range(20 * MOST_ROWS):
-        history.add(float(second), Finding({}, True, False, 2.0, 1.0, 1.0, np.zeros(0), {}, {}), 0)
+        history.add(float(second), Assessment({}, True, False, 2.0, 1.0, 1.0, np.zeros(0), {}, {}), 0)
     copy.merge(history.sealed())
     copy.merge(b"garbage")
     seconds = copy.columns()["seconds"]

@@ -13,9 +13,9 @@ import evenflow
 from agents.posted_job import fetch_job
 from benchmarks.soak import soak
 from billboard.redis_board import RedisBoard
-from coordinator.judges.congestion import CongestionJudge
-from flowmodel.exact import least_congestion
-from flowmodel.verify import verify
+from coordinator.objectives.checks.result import verify
+from coordinator.objectives.congestion.certifier import CongestionCertifier
+from flowmodel.flows.lp import least_congestion
 from tests.support.checker import check
 from tests.support.instances import EXAMPLES, OPTIMA, TOWNS_OPTIMUM, random_problem, repetita, towns
 from tests.support.servers import RedisServer, free_port
@@ -95,8 +95,8 @@ def test_the_embedded_server_is_restarted_and_the_monitor_keeps_its_history():
 def outside_view(server, name):
     """The board judged from here, with no help from the run's monitor or coordinator."""
     board = RedisBoard(server.url, name)
-    judge = CongestionJudge(until(lambda: fetch_job(board, board.read().epoch)))
-    return judge, judge.assess(*board.snapshot(), search=True), board.get("report")
+    certifier = CongestionCertifier(until(lambda: fetch_job(board, board.read().epoch)))
+    return certifier, certifier.assess(*board.snapshot(), search=True), board.get("report")
 
 
 def test_agents_converge_without_the_monitor_and_a_silent_agent_keeps_its_traffic(server):
@@ -109,8 +109,8 @@ def test_agents_converge_without_the_monitor_and_a_silent_agent_keeps_its_traffi
         run.set_capacity("mill-bridge", 10)
 
         def converged():
-            judge, finding, _ = outside_view(server, run.name)
-            return judge.job.revision and finding.holds
+            certifier, assessment, _ = outside_view(server, run.name)
+            return certifier.job.revision and assessment.holds
 
         until(converged)
         assert outside_view(server, run.name)[2] == last_report
@@ -135,8 +135,8 @@ def test_two_runs_share_a_server(server):
         with pytest.raises(evenflow.InputError, match="another --name"):
             evenflow.launch(ring, redis=server.url, name="one")
         check(one.wait(60), TOWNS_OPTIMUM)
-        judge, board = outside_view(server, "one")[0], RedisBoard(server.url, "one")
-        until(lambda: judge.settled(board.read()))  # Agents may go on for a little after the certificate.
+        certifier, board = outside_view(server, "one")[0], RedisBoard(server.url, "one")
+        until(lambda: certifier.settled(board.read()))  # Agents may go on for a little after the certificate.
         version = server.client.get("one:evenflow:version")
         two.inflict("wipe")
         check_against_highs(two.wait(60))

@@ -7,13 +7,13 @@ import pytest
 import evenflow
 from agents.job import Tuning
 from benchmarks.families import FIRST_REPORTED_SEED, instance
-from coordinator import patience
-from coordinator.on_threads import ThreadEngine
-from coordinator.patience import LEAST_FRUITLESS, Outage, Patience, Work
+from coordinator.engines.threads import ThreadEngine
+from coordinator.monitoring import stalls as patience
+from coordinator.monitoring.stalls import LEAST_FRUITLESS, Outage, StallDetector, Work
 from coordinator.session import Session
 from coordinator.settings import Settings
-from flowmodel.changes import changed
-from flowmodel.travel_times import timed
+from flowmodel.model.changes import apply_change
+from flowmodel.model.travel_times import complete_travel_times
 from tests.support.waiting import until
 
 PLENTY = Work(*(10 * least for least in LEAST_FRUITLESS))
@@ -24,7 +24,7 @@ def hard_problem():
 
 
 def after(work, *gaps):
-    waiting = Patience()
+    waiting = StallDetector()
     for gap in gaps:
         waiting.note(gap)
     waiting.count(work)
@@ -73,9 +73,9 @@ def test_agents_that_work_in_vain_end_a_run_as_stalled(monkeypatch):
 def test_a_run_that_stops_short_gives_the_best_that_it_recorded(objective, monitor_dies):
     problem = instance("jellyfish", 500, FIRST_REPORTED_SEED)._model
     if objective == "equilibrium":
-        problem = timed(changed(problem, {"scale": 20}))
+        problem = complete_travel_times(apply_change(problem, {"scale": 20}))
     session = Session(ThreadEngine(), problem, Settings(Tuning(objective, gap=1e-12), 2), 0.0)
-    observer = session._referee.observer
+    observer = session._convergence.observer
     session.start(watch=True)
     try:
         until(lambda: observer._kept is not None and observer.history.columns())

@@ -12,7 +12,7 @@ from pathlib import Path
 import psutil
 import pytest
 
-from coordinator.on_ray.guard import QUIET, private_home
+from coordinator.engines.ray.guard import QUIET, private_home
 from tests.support.commands import Background, cli
 from tests.support.instances import TOWNS, TOWNS_OPTIMUM
 from tests.support.servers import BINARY

@@ -3,8 +3,8 @@ import csv
 import pytest
 
 import evenflow
-from flowmodel.loading import Damaged
-from flowmodel.verify import verify
+from coordinator.objectives.checks.result import verify
+from flowmodel.results.loading import Damaged
 from tests.support.commands import cli, cli_json
 from tests.support.instances import EVERY_KIND, OPTIMA, TOWNS, repetita, towns
 

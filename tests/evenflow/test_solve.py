@@ -7,8 +7,8 @@ import pytest
 
 import evenflow
 from benchmarks.common import HARD_OPTIMA, hard
-from flowmodel.exact import least_bandwidth, least_congestion
-from flowmodel.verify import verify
+from coordinator.objectives.checks.result import verify
+from flowmodel.flows.lp import least_bandwidth, least_congestion
 from tests.support.checker import check
 from tests.support.instances import (
     EXAMPLES,

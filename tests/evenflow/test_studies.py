@@ -10,11 +10,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import evenflow
-from flowmodel.churn import moved
-from flowmodel.exact import least_congestion
-from flowmodel.loading import Damaged
-from flowmodel.paths import paths_from
-from flowmodel.verify import verify
+from coordinator.objectives.checks.result import verify
+from flowmodel.flows.churn import moved_share
+from flowmodel.flows.lp import least_congestion
+from flowmodel.model.paths import paths_from
+from flowmodel.results.loading import Damaged
 from tests.support.checker import check_routing
 from tests.support.commands import cli, cli_json
 from tests.support.instances import EXAMPLES, TOWNS, TOWNS_OPTIMUM, data, random_problem, repetita, towns
@@ -102,7 +102,7 @@ def test_a_series_whose_pairs_come_and_go(live, tmp_path):
 def test_traffic_has_moved_only_if_its_splits_have():
     before = paths_from([(0, 1.0, [0]), (0, 1.0, [1, 2]), (1, 5.0, [3])])
     after = paths_from([(0, 6.0, [1, 2]), (0, 2.0, [0]), (1, 1.0, [3]), (2, 1.0, [4])])
-    assert moved(before, after) == pytest.approx(2 / 10)
+    assert moved_share(before, after) == pytest.approx(2 / 10)
 
 
 @given(st.integers(0, 10**6), st.sampled_from([None, 1, 2]), st.sampled_from([None, 1, 3, 16]))

@@ -6,9 +6,9 @@ import pytest
 
 import evenflow
 from benchmarks.common import tntp
-from flowmodel.exact import least_congestion
-from flowmodel.loading import Damaged
-from flowmodel.verify import verify
+from coordinator.objectives.checks.result import verify
+from flowmodel.flows.lp import least_congestion
+from flowmodel.results.loading import Damaged
 from tests.support.commands import cli, cli_json
 from tests.support.instances import EVERY_KIND, data, towns
 from tests.support.roads import PUBLISHED, braess, city, flow_error

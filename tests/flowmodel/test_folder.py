@@ -7,9 +7,9 @@ import networkx as nx
 import pytest
 
 import evenflow
-from flowmodel.loading import Damaged
-from flowmodel.restrictions import restricted
-from flowmodel.verify import verify
+from coordinator.objectives.checks.result import verify
+from flowmodel.model.restrictions import restrict_paths
+from flowmodel.results.loading import Damaged
 from tests.support.instances import EXAMPLES, ROOT, towns
 
 
@@ -152,7 +152,7 @@ def test_stored_results_of_the_other_objectives_open_whole(objective, tmp_path):
     stored, ring = STORED / f"format-1-{objective}", evenflow.read(EXAMPLES / "ring.json")._model
     evenflow.load(stored).save(tmp_path)
     assert all((tmp_path / file.name).read_bytes() == file.read_bytes() for file in stored.iterdir())
-    problem = restricted(ring, 4 if objective == "fair" else None, None, None)
+    problem = restrict_paths(ring, 4 if objective == "fair" else None, None, None)
     assert verify(problem, stored).value == pytest.approx(evenflow.load(stored).value)
 
 

@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 
 import evenflow
 from evenflow import InputError
-from flowmodel.formats.formulas import defused, restored
-from flowmodel.restrictions import restricted
+from flowmodel.formats.parsing.formulas import escape_formula, unescape_formula
+from flowmodel.model.restrictions import restrict_paths
 from tests.support.checker import rows
 from tests.support.instances import EXAMPLES, data, repetita
 
@@ -172,15 +172,15 @@ def test_tunnels(read, tmp_path, row, expected):
     file.write_text(f"source,target,nodes,links,split\n{row}\n")
     if isinstance(expected, str):
         with pytest.raises(InputError, match=expected):
-            restricted(problem, None, file, None)
+            restrict_paths(problem, None, file, None)
     else:
-        assert [links for *_, links in rows(restricted(problem, None, file, None).tunnels)] == expected
+        assert [links for *_, links in rows(restrict_paths(problem, None, file, None).tunnels)] == expected
 
 
 @given(st.text("'=+-@1a. \t", max_size=5))
 def test_no_cell_is_a_formula_and_each_comes_back(text):
-    assert restored(defused(text)) == text
-    assert not defused(text).startswith(("=", "@", "+a", "-a"))
+    assert unescape_formula(escape_formula(text)) == text
+    assert not escape_formula(text).startswith(("=", "@", "+a", "-a"))
 
 
 def test_a_network_with_no_demands_is_refused_when_it_is_to_be_routed(tmp_path):

@@ -3,8 +3,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from flowmodel.penalty import Penalty, balanced_level, penalty_prices, penalty_table
-from flowmodel.pricing import Curves, market_at
+from flowmodel.flows.penalty import Penalty, balanced_level, penalty_prices, penalty_table
+from flowmodel.flows.pricing import Curves, market_at
 
 
 def test_with_no_barrier_the_price_is_the_multiplier_plus_the_overload_and_never_negative():

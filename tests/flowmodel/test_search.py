@@ -10,13 +10,13 @@ from hypothesis import strategies as st
 
 import evenflow
 from agents.descent.sweep import sweep
-from flowmodel.distances import distances, routable
-from flowmodel.ecmp import ecmp_loads
-from flowmodel.k_paths import k_shortest
-from flowmodel.pricing import Curves, market_at
-from flowmodel.routing import cheapest_routing, unfolded
-from flowmodel.search import graph_of, group_of
-from flowmodel.verify.distances import distances as by_scipy
+from coordinator.objectives.checks.distances import distances as by_scipy
+from flowmodel.flows.pricing import Curves, market_at
+from flowmodel.flows.routing import cheapest_routing, unfold
+from flowmodel.graph.distances import distances, routable
+from flowmodel.graph.ecmp import ecmp_loads
+from flowmodel.graph.k_paths import k_shortest
+from flowmodel.graph.search import graph_of, group_of
 from tests.support.checker import rows
 from tests.support.instances import random_problem
 
@@ -68,7 +68,7 @@ def test_a_search_from_stale_paths_finds_the_cheapest(seed):
     old = cheapest_routing(graph, group, then)
     flat = Curves(now + 1e-9, np.full(len(now), 1e-30))
     swept = sweep(graph, group, old, market_at(flat, np.zeros(len(now))), 0.0)
-    offered = unfolded(swept.routing, group.commodity)
+    offered = unfold(swept.routing, group.commodity)
     least = np.full(len(problem.demands), np.inf)
     np.minimum.at(least, offered.commodity, offered.total(flat.scale))
     assert least == pytest.approx(by_scipy(problem, flat.scale))

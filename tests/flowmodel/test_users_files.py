@@ -16,11 +16,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import evenflow
-from flowmodel.exact import least_congestion
-from flowmodel.formats import text, workbook
+from coordinator.objectives.checks.result import verify
+from flowmodel.flows.lp import least_congestion
 from flowmodel.formats.graph_files import speed_in
-from flowmodel.overview import overview
-from flowmodel.verify import verify
+from flowmodel.formats.parsing import text, workbook
+from flowmodel.model.overview import overview
 from tests.support.checker import check, rows
 from tests.support.instances import data
 

@@ -6,31 +6,31 @@ from agents.posted_job import publish_job
 from agents.registry import rule_for
 from agents.rule import Reader
 from billboard.memory import MemoryBoard
-from coordinator.judges import judge_for
-from flowmodel.weather import STEADY
+from coordinator.objectives import create_certifier
+from flowmodel.model.capacity_schedule import STEADY
 from tests.support.checker import check_routing
 
 
 class Bench:
-    def __init__(self, problem, slots, weather=STEADY, **tuning):
+    def __init__(self, problem, slots, schedule=STEADY, **tuning):
         self.board = MemoryBoard(lease=1e6)
-        self.publish(new_job(problem, Tuning(**tuning), slots, None, weather))
+        self.publish(new_job(problem, Tuning(**tuning), slots, None, schedule))
         self.steppers = [self.fresh(slot) for slot in range(slots)]
 
     def publish(self, job):
-        self.job, self.rule, self.judge = job, rule_for(job), judge_for(job)
+        self.job, self.rule, self.certifier = job, rule_for(job), create_certifier(job)
         publish_job(self.board, job)
 
     def fresh(self, slot):
         incarnation = self.board.claim(slot)
-        self.board.pulse(slot, incarnation, b"")
+        self.board.heartbeat(slot, incarnation, b"")
         return Stepper(self.board, slot, incarnation)
 
     def reading(self):
         return Reader(self.job)(self.board.read())
 
-    def finding(self):
-        return self.judge.assess(*self.board.snapshot(), search=True)
+    def assessment(self):
+        return self.certifier.assess(*self.board.snapshot(), search=True)
 
     def round(self):
         """One step each, in turn. Returns whether any wrote."""
@@ -47,6 +47,6 @@ class Bench:
         return self.checked()
 
     def checked(self):
-        finding = self.finding()
-        assert finding.complete
-        return check_routing(self.job.problem, self.judge.paths(finding), finding.price)
+        assessment = self.assessment()
+        assert assessment.complete
+        return check_routing(self.job.problem, self.certifier.paths(assessment), assessment.price)

@@ -7,8 +7,8 @@ import pytest
 import evenflow
 from benchmarks.common import DATA
 from benchmarks.common import repetita as repetita_files
-from flowmodel.changes import changed
-from flowmodel.exact import least_congestion
+from flowmodel.flows.lp import least_congestion
+from flowmodel.model.changes import apply_change
 
 ROOT = Path(__file__).resolve().parents[2]
 EXAMPLES = ROOT / "examples"
@@ -63,7 +63,7 @@ def random_problem(seed, **sizes):
 def loaded(problem, load):
     """The problem with its demands scaled so that the least congestion is `load`."""
     model = problem._model
-    return evenflow.Problem(changed(model, {"scale": load / least_congestion(model).value}))
+    return evenflow.Problem(apply_change(model, {"scale": load / least_congestion(model).value}))
 
 
 # A scenario for the towns, with three actors. It ends with twice the demand.

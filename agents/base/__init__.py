@@ -1,0 +1,1 @@
+"""Base classes for rules whose agents are commodities."""

@@ -1,0 +1,81 @@
+"""What the rules share whose agents are commodities, and post their `loads`, link by link."""
+
+from abc import ABC, abstractmethod
+from typing import Generic
+
+import numpy as np
+
+from agents.job import Job
+from agents.rule import Reading, State, Update
+from billboard.codec import Record, digest, vector
+from flowmodel.arrays import Floats
+from flowmodel.model.paths import Paths
+
+
+class LoadRule(ABC, Generic[State]):
+    def __init__(self, job: Job) -> None:
+        self.job = job
+        self.network = job.problem.network
+        self.link_count = len(self.network.ids)
+        self._most = 2 * float(job.problem.demands.amount.sum())
+        self._vetted: dict[int, tuple[Record, Floats | None]] = {}
+
+    @abstractmethod
+    def entry(self, slot: int, state: State) -> Record: ...
+
+    @abstractmethod
+    def state(self, slot: int, entry: Record) -> State | None: ...
+
+    @abstractmethod
+    def rebuild(self, slot: int, entry: Record, reading: Reading) -> State | None:
+        """A valid state that keeps what it can of the entry, or None if the entry is sound."""
+
+    @abstractmethod
+    def loads(self, state: State) -> Floats: ...
+
+    @abstractmethod
+    def paths(self, slot: int, state: State) -> Paths: ...
+
+    def loads_to_post(self, state: State) -> Floats:
+        """Return the loads as the rule posts them. They may differ from `loads` by rounding error."""
+        return self.loads(state)
+
+    def repair(self, slot: int, entry: Record, reading: Reading) -> Update[State] | None:
+        if (state := self.rebuild(slot, entry, reading)) is not None:
+            return Update({"loads": self.loads_to_post(state)}, state)
+        state = self.state(slot, entry)
+        assert state is not None
+        loads, posted = self.loads_to_post(state), vector(reading.postings[slot], "loads", np.float64)
+        return None if posted is not None and np.array_equal(loads, posted) else Update({"loads": loads})
+
+    def totals(self, reading: Reading) -> Floats:
+        """The sum of the posted loads, without those that cannot be true."""
+        totals = np.zeros(self.link_count)
+        for slot, posting in reading.postings.items():
+            if (loads := self._posted(slot, posting)) is not None:
+                totals += loads
+        return totals * self.network.usable
+
+    def incomplete(self, reading: Reading) -> bool:
+        """Whether a live actor is about to mend its posting, so that the totals are not worth acting on."""
+        live = reading.live.intersection(reading.postings)
+        return any(self._posted(slot, reading.postings[slot]) is None for slot in live)
+
+    def _posted(self, slot: int, posting: Record) -> Floats | None:
+        if slot not in self._vetted or self._vetted[slot][0] is not posting:
+            loads = vector(posting, "loads", np.float64)
+            if loads is not None and not (
+                len(loads) == self.link_count and 0 <= loads.min() <= loads.max() <= self._most
+            ):
+                loads = None
+            self._vetted[slot] = (posting, loads)
+        return self._vetted[slot][1]
+
+    def fingerprint(self, totals: Floats, parameter: float = 0.0) -> bytes:
+        """Names a state of the board, so that an actor can post that it has nothing to gain there."""
+        return digest(totals.tobytes(), repr((float(parameter), self.job.revision)).encode())
+
+
+def rests_at(posting: Record, fingerprint: bytes) -> bool:
+    claimed = posting.get("rests_at")
+    return isinstance(claimed, bytes) and claimed == fingerprint

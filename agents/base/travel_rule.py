@@ -1,0 +1,23 @@
+"""What the rules for equilibrium and system optimum share."""
+
+from abc import abstractmethod
+from functools import cached_property
+
+from agents.base.load_rule import LoadRule
+from agents.rule import Reading, State
+from flowmodel.arrays import Floats
+from flowmodel.flows.pricing import Curves, travel
+
+
+class TravelRule(LoadRule[State]):
+    @cached_property
+    def curves(self) -> Curves:
+        return travel(self.network, marginal=self.job.tuning.objective == "system-optimum")
+
+    @abstractmethod
+    def promising(self, reading: Reading) -> bool:
+        """Whether the postings say that the target may be met, so that the monitor should check."""
+
+    def certified_gap(self, reading: Reading, loads: Floats) -> float | None:
+        """Return the gap if every actor has just searched at the prices of these very loads."""
+        return None

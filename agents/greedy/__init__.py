@@ -1,0 +1,1 @@
+"""The stateless greedy rule of Awerbuch and Khandekar."""

@@ -1,0 +1,209 @@
+"""The `greedy` rule: Figures 2 to 5 of Awerbuch and Khandekar's greedy distributed rerouting.
+
+One step is one round for each of an actor's commodities, all against the same reading of the billboard.
+Nothing but the speed limits keeps concurrent rounds safe, so commits are not exclusive. The shared record
+holds μ. Logarithms are to base 2.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from agents.base.load_rule import rests_at
+from agents.base.path_rule import CongestionRule
+from agents.rule import Move, Reading, Update
+from billboard.codec import Record, number
+from flowmodel.arrays import Floats
+from flowmodel.compiled import inner, kernel, wide
+from flowmodel.flows.pricing import Curves, exponential, market_at, soft_congestion
+from flowmodel.flows.routing import (
+    Builder,
+    Routing,
+    copy_prefixes,
+    finish_routing,
+    forget_tree,
+    graft,
+    make_room,
+    new_builder,
+    prefixes_end,
+    prune,
+)
+from flowmodel.graph.search import NONE, Graph, Group, Tree, new_tree, search
+
+DUST = 1e-15
+"""A path left with less than this share of its commodity is let go: pulling alone never empties one."""
+
+
+class Limits(NamedTuple):
+    """Figure 4, for one round."""
+
+    inertia: float
+    """α: how much dearer than a path the commodity's flow must be before it moves there."""
+    rise: float
+    """β: the share by which a commodity's flow on a link may grow."""
+    fall: float
+    """β / 4H: the share by which it may shrink."""
+    offset: Floats
+    """The flow that a commodity is taken to have on a link where it has less, so that it can start."""
+
+
+class Round(NamedTuple):
+    """One commodity's working space, with a place for each link."""
+
+    push: Floats
+    """Δ⁺: how much more the link may take."""
+    price: Floats
+    """Infinite where `push` is used up."""
+
+
+class Greedy(CongestionRule[Routing]):
+    def entry(self, slot: int, state: Routing) -> Record:
+        return self.routing_entry(slot, state)
+
+    def state_of(self, routing: Routing, entry: Record) -> Routing:
+        return routing
+
+    def routing_of(self, state: Routing) -> Routing:
+        return state
+
+    def prices(self, loads: Floats, shared: Record) -> Floats:
+        return market_at(self.curves(loads, shared), loads).price
+
+    def potential(self, loads: Floats, shared: Record) -> float:
+        return soft_congestion(self.curves(loads, shared), loads, self.network.congestion(loads))
+
+    def scale(self, congestion: float, shared: Record) -> float:
+        """Figure 3, line 1: μ. The band reaches down to ε/4, so that μ holds through a phase."""
+        unit = congestion * self.job.tuning.epsilon
+        return number(shared, "scale", unit / 4, unit) or unit / 2
+
+    def curves(self, loads: Floats, shared: Record) -> Curves:
+        """Figure 3, line 2: the derivative of m^(u/μ), up to a factor that all links share."""
+        congestion = self.network.congestion(loads)
+        scale = self.scale(congestion, shared) or 1.0
+        return exponential(self.network, math.log(self._links) * congestion / scale, congestion)
+
+    def limits(self, scale: float) -> Limits:
+        tuning, log_m = self.job.tuning, math.log2(self._links)
+        inertia = tuning.epsilon / (4 * log_m)
+        rise = tuning.speed * inertia / 8 * tuning.epsilon / log_m
+        hops = min(self.job.problem.max_hops or math.inf, max(len(self.network.nodes) - 1, 1))
+        commodities = max(int(self.job.routable.sum()), 1)
+        offset = scale / log_m * self.network.capacity / commodities * math.log2(1 + inertia / 8)
+        return Limits(inertia, rise, min(rise / (4 * hops), 1.0), tuning.speed * offset)
+
+    def step(self, slot: int, state: Routing, reading: Reading) -> Move[Routing] | None:
+        totals = self.totals(reading)
+        scale = self.scale(self.network.congestion(totals), reading.shared)
+        here, kept = self.fingerprint(totals, scale), number(reading.shared, "scale") == scale
+        if kept and rests_at(reading.postings[slot], here):
+            return None
+        price = self.prices(totals, reading.shared)
+        routing, moved = reroute(self.job.graph, self.job.group(slot), state, price, self.limits(scale))
+        shared = None if kept else {"scale": scale}
+        update: Update[Routing] = Update({"loads": self.loads(state), "rests_at": here}, None, shared)
+        if moved:
+            routing = prune(routing, routing.flow)
+            update = Update({"loads": self.loads(routing)}, routing, shared)
+        return Move(lambda _: update)
+
+    def settled(self, reading: Reading) -> bool:
+        """Rounds are so small that nothing overshoots: a valid μ is all there is to wait for."""
+        scale = self.scale(self.network.congestion(self.totals(reading)), reading.shared)
+        return number(reading.shared, "scale") == scale
+
+    @property
+    def _links(self) -> int:
+        return max(int(np.count_nonzero(self.network.usable)), 2)
+
+
+@kernel
+def reroute(graph: Graph, group: Group, old: Routing, price: Floats, limits: Limits) -> tuple[Routing, bool]:
+    """Figure 5 for each member. Also returns whether any flow moved."""
+    tree = new_tree(graph, group)
+    builder = new_builder(graph, group, len(old.tip), len(old.link), len(tree.link))
+    work = Round(np.empty(len(price)), np.empty(len(price)))
+    first, moved = wide(0), False
+    for block in range(len(group.first_member) - 1):
+        begin, end = group.first_member[block], group.first_member[block + 1]
+        last = prefixes_end(old, begin, end)
+        builder = make_room(builder, wide(0), builder.prefixes[0] + last - first)
+        shift, first = copy_prefixes(builder, old, first, last), last
+        for member in range(begin, end):
+            paths = wide(builder.routing.first_path[member])
+            builder = make_room(builder, paths + old.first_path[member + 1] - old.first_path[member], wide(0))
+            for path in range(old.first_path[member], old.first_path[member + 1]):
+                builder.routing.tip[paths], builder.routing.flow[paths] = (
+                    old.tip[path] + shift,
+                    old.flow[path],
+                )
+                paths += 1
+            builder.routing.first_path[member + 1] = paths
+            demand, target = group.demand[member], wide(group.target[member])
+            cost, pull = _begin_round(builder.routing, member, price, limits, work), limits.fall * demand
+            while pull > 0:
+                forget_tree(builder, search(graph, group, member, member + 1, work.price, tree))
+                if not demand * (1 + limits.inertia) * tree.distance[target] < cost:
+                    break
+                paths = wide(builder.routing.first_path[member + 1])
+                builder = make_room(builder, paths + 1, builder.prefixes[0] + len(tree.best))
+                amount = _push(tree, target, pull, work)
+                _circulate(builder, member, graft(builder, tree, target), amount, demand)
+                cost += amount * (tree.distance[target] - cost / demand)
+                pull, moved = pull - amount, True
+    return finish_routing(builder), moved
+
+
+@inner
+def _begin_round(routing: Routing, member: int, price: Floats, limits: Limits, work: Round) -> float:
+    """Figure 4, lines 4 and 6. Returns what the member's flow costs."""
+    for link in range(len(price)):
+        work.push[link] = 0.0
+    for path in range(routing.first_path[member], routing.first_path[member + 1]):
+        prefix = routing.tip[path]
+        while prefix != NONE:
+            work.push[routing.link[prefix]] += routing.flow[path]
+            prefix = routing.parent[prefix]
+    cost = 0.0
+    for link in range(len(price)):
+        flow = work.push[link]
+        cost += flow * price[link]
+        work.push[link] = (1 + limits.rise) * max(flow, limits.offset[link]) - flow
+        work.price[link] = price[link] if work.push[link] > 0 else np.inf
+    return cost
+
+
+@inner
+def _push(tree: Tree, target: int, pull: float, work: Round) -> float:
+    """Step (b), and step (d)'s use of Δ⁺. Returns δ."""
+    amount, label = pull, tree.best[target]
+    while tree.link[label] != NONE:
+        amount, label = min(amount, work.push[tree.link[label]]), tree.parent[label]
+    label = tree.best[target]
+    while tree.link[label] != NONE:
+        link, label = tree.link[label], tree.parent[label]
+        work.push[link] -= amount
+        if work.push[link] <= 0:
+            work.price[link] = np.inf
+    return amount
+
+
+@inner
+def _circulate(builder: Builder, member: int, tip: int, amount: float, demand: float) -> None:
+    """Steps (c) and (d): pull the amount from all paths in proportion, and put it on the one at `tip`."""
+    routing, chosen, elsewhere = builder.routing, NONE, 0.0
+    for path in range(routing.first_path[member], routing.first_path[member + 1]):
+        routing.flow[path] *= 1 - amount / demand
+        if routing.tip[path] == tip and chosen == NONE:
+            chosen = path
+        elif routing.flow[path] < DUST * demand:
+            routing.flow[path] = 0.0
+        else:
+            elsewhere += routing.flow[path]
+    if chosen == NONE:
+        chosen = routing.first_path[member + 1]
+        routing.first_path[member + 1] += 1
+        routing.tip[chosen] = tip
+    # By difference, so that rounding cannot add up over millions of rounds.
+    routing.flow[chosen] = max(demand - elsewhere, 0.0)

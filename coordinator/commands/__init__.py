@@ -1,0 +1,1 @@
+"""How other shells and other threads send commands to a live run."""

@@ -1,0 +1,1 @@
+"""The places where actors run: threads in this process, or Ray."""

@@ -1,0 +1,49 @@
+"""What the coordinator needs of the place where actors run."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+from agents.job import Tuning
+from billboard.board import Board
+from coordinator.objectives import Assessment
+
+
+@dataclass
+class Actor:
+    """The engine's knowledge of one slot's actor."""
+
+    running: bool = False
+    """Its process or thread is there, and has loaded its kernels."""
+    pid: int | None = None
+    host: str | None = None
+    restarts: int = 0
+
+
+class Engine(Protocol):
+    name: str
+    board: Board
+    actors: dict[int, Actor]
+    """By slot, the monitor's included."""
+    warnings: list[str]
+    owns_server: bool
+
+    def start(self, slots: int, tuning: Tuning) -> None:
+        """Launch the actors, without waiting for them."""
+
+    def tend(self) -> None:
+        """Bring `actors` up to date, and bring back what has died."""
+
+    def replace(self, slot: int) -> None:
+        """Give the slot a new actor. The old one has been fenced out."""
+
+    def kill(self, slot: int) -> None: ...
+
+    def pause(self, slot: int, seconds: float) -> None: ...
+
+    def kill_server(self) -> None: ...
+
+    def best(self) -> tuple[bytes, Assessment] | None:
+        """The monitor's best snapshot with its epoch, if the monitor answers."""
+
+    def close(self) -> None:
+        """End and remove everything that this engine started."""

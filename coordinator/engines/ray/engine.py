@@ -1,0 +1,134 @@
+"""The Ray engine's parts put together: a Redis server, a Ray, and the actors."""
+
+import contextlib
+import os
+import time
+import warnings
+from concurrent.futures import ThreadPoolExecutor
+from typing import TYPE_CHECKING
+
+from agents.job import Tuning
+from billboard.address import redact_url
+from billboard.board import Board, BoardUnavailable
+from billboard.embedded import EmbeddedServer
+from billboard.redis_board import HOLD_SECONDS, RedisBoard
+from coordinator.engines.cleanup import Cleaner
+from coordinator.engines.engine import Actor
+from coordinator.engines.ray.cluster import connect_to_ray
+from coordinator.engines.worker import warm_up
+from coordinator.objectives import Assessment
+from flowmodel.errors import InputError, quote
+
+if TYPE_CHECKING:
+    from coordinator.engines.ray.fleet import Fleet
+
+HOLD_EVERY = 1.0
+
+
+class RayEngine:
+    """See `Engine`. Making one takes the run's name on the server; `start` brings up Ray."""
+
+    name = "ray"
+
+    def __init__(self, run_name: str, redis_url: str | None, ray_address: str | None) -> None:
+        self.actors: dict[int, Actor] = {}
+        self.warnings: list[str] = []
+        self.owns_server = redis_url is None
+        self._run_name, self._ray_address = run_name, ray_address
+        self._holder, self._held_at = os.urandom(16), 0.0
+        self._server: EmbeddedServer | None = None
+        self._fleet: Fleet | None = None
+        with contextlib.ExitStack() as undo:
+            if redis_url is None:
+                self._cleaner = undo.enter_context(contextlib.closing(Cleaner()))
+                self._server = undo.enter_context(contextlib.closing(EmbeddedServer(run_name)))
+                self._cleaner.track_process(self._server.pid)
+                self._cleaner.track_folder(self._server.folder)
+                redis_url = self._server.url
+            self._url, self._redis = redis_url, RedisBoard(redis_url, run_name)
+            self.board: Board = undo.enter_context(contextlib.closing(self._redis))
+            self._take_name()
+            undo.callback(self._clear)
+            self._undo = undo.pop_all()
+
+    def start(self, slots: int, tuning: Tuning) -> None:
+        # Importing Ray silences this itself, but numba, compiling meanwhile, puts the earlier filters back.
+        warnings.filterwarnings("ignore", "SOCKS support in urllib3")
+        with ThreadPoolExecutor(2) as pool:
+            # Kernels are compiled here, while Ray starts, so that the actors only load them.
+            warming = pool.submit(warm_up, tuning.objective, tuning.rule)
+            connecting = pool.submit(self._undo.enter_context, connect_to_ray(self._ray_address, slots + 1))
+            while not (warming.done() and connecting.done()):
+                self._keep_server()
+                time.sleep(0.01)
+        warming.result()
+        cleaner = connecting.result()
+        from coordinator.engines.ray.fleet import Fleet
+
+        arguments = {
+            "url": self._url,
+            "name": self._run_name,
+            "objective": tuning.objective,
+            "rule": tuning.rule,
+        }
+        self._fleet = Fleet(self.actors, arguments, cleaner, only_here=self.owns_server)
+        self._undo.callback(self._fleet.close)
+        if self.owns_server and len(self._fleet.nodes()) > 1:
+            self.warnings.append(
+                "other nodes cannot reach the embedded board, so all actors ran here; pass --redis"
+            )
+        self._fleet.launch(slots)
+
+    def tend(self) -> None:
+        self._keep_server()
+        self._started().tend()
+
+    def replace(self, slot: int) -> None:
+        self._started().replace(slot)
+
+    def kill(self, slot: int) -> None:
+        self._started().kill(slot)
+
+    def pause(self, slot: int, seconds: float) -> None:
+        self._started().pause(slot, seconds)
+
+    def kill_server(self) -> None:
+        assert self._server is not None
+        self._server.kill()
+
+    def best(self) -> tuple[bytes, Assessment] | None:
+        return None if self._fleet is None else self._fleet.best()
+
+    def close(self) -> None:
+        self._undo.close()
+
+    def _started(self) -> "Fleet":
+        assert self._fleet is not None
+        return self._fleet
+
+    def _take_name(self) -> None:
+        try:
+            if not self._redis.hold_name(self._holder):
+                raise InputError(
+                    f"a run named {quote(self._run_name)} is live on {redact_url(self._url)}; stop it or"
+                    f" choose another --name (the name of a killed run is free after {HOLD_SECONDS} s)"
+                )
+            self._redis.wipe()
+            self._redis.hold_name(self._holder)
+        except BoardUnavailable as error:
+            raise InputError(
+                f"--redis {redact_url(self._url)} cannot be used ({error}); check the address and password,"
+                " or leave --redis out for an embedded server"
+            ) from None
+
+    def _keep_server(self) -> None:
+        if self._server is not None and self._server.revive():
+            self._cleaner.track_process(self._server.pid)
+        if time.monotonic() - self._held_at >= HOLD_EVERY:
+            self._held_at = time.monotonic()
+            with contextlib.suppress(BoardUnavailable):
+                self._redis.hold_name(self._holder)
+
+    def _clear(self) -> None:
+        with contextlib.suppress(BoardUnavailable):
+            self._redis.wipe()

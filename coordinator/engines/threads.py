@@ -1,0 +1,71 @@
+"""The in-process engine: agents and the monitor as threads, on a board in memory."""
+
+import os
+import socket
+import time
+
+from agents.job import Tuning
+from billboard.board import MONITOR, Board
+from billboard.memory import MemoryBoard
+from coordinator.engines.engine import Actor
+from coordinator.engines.worker import Worker, warm_up
+from coordinator.objectives import Assessment
+
+
+class ThreadEngine:
+    """See `Engine`."""
+
+    name = "threads"
+    owns_server = True
+
+    def __init__(self) -> None:
+        self.board: Board = MemoryBoard()
+        self.actors: dict[int, Actor] = {}
+        self.warnings: list[str] = []
+        self._workers: dict[int, Worker] = {}
+        self._paused: dict[Worker, float] = {}
+
+    def start(self, slots: int, tuning: Tuning) -> None:
+        warm_up(tuning.objective, tuning.rule)
+        for slot in (*range(slots), MONITOR):
+            self._workers[slot] = Worker(self.board, slot)
+            self.actors[slot] = Actor(True, os.getpid(), socket.gethostname())
+
+    def tend(self) -> None:
+        for worker, until in list(self._paused.items()):
+            if time.monotonic() >= until:
+                del self._paused[worker]
+                worker.awake.set()
+        for slot, worker in self._workers.items():
+            if worker.stop.is_set():
+                self.replace(slot)
+
+    def replace(self, slot: int) -> None:
+        self._workers[slot] = Worker(self.board, slot)
+        self.actors[slot].running = True
+        self.actors[slot].restarts += 1
+
+    def kill(self, slot: int) -> None:
+        """A thread cannot be ended in mid-step, so it is fenced out as well as told to stop."""
+        self.board.claim(slot)
+        self._workers[slot].end()
+        self.actors[slot].running = False
+
+    def pause(self, slot: int, seconds: float) -> None:
+        worker = self._workers[slot]
+        worker.awake.clear()
+        self._paused[worker] = max(self._paused.get(worker, 0.0), time.monotonic() + seconds)
+
+    def kill_server(self) -> None:
+        self.board.wipe()
+
+    def best(self) -> tuple[bytes, Assessment] | None:
+        return self._workers[MONITOR].best() if self._workers else None
+
+    def close(self) -> None:
+        workers = [*self._workers.values(), *self._paused]
+        for worker in workers:
+            worker.end()
+        self.board.wipe()
+        for worker in workers:
+            worker.join()

@@ -1,0 +1,1 @@
+"""Fault scenarios, random faults, and the injector that carries them out."""

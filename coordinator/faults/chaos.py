@@ -1,0 +1,53 @@
+"""Faults and damage, drawn at random."""
+
+import math
+import random
+from collections.abc import Sequence
+
+import numpy as np
+
+from billboard.codec import decode, encode
+from coordinator.faults.scenario import KINDS, Fault
+from flowmodel.model.problem import Problem
+
+CHAOS_SECONDS = 1.0
+"""The mean length of a random fault that lasts."""
+
+
+def draw_fault(draw: random.Random, problem: Problem, pending: Sequence[Fault], owns_server: bool) -> Fault:
+    """Changes among them are undone after a while, so that the run ends on the problem it was given."""
+    kind = draw.choice([kind for kind in KINDS if kind != "kill-server" or owns_server])
+    seconds = draw.expovariate(1 / CHAOS_SECONDS)
+    if kind == "link":
+        link = draw.randrange(len(problem.network.ids))
+        name, capacity = problem.network.ids[link], float(problem.network.capacity[link])
+        if all(planned.link != name for planned in pending):
+            return Fault(kind, link=name, capacity=capacity * draw.choice([0, 0, 0.5, 2]), seconds=seconds)
+    elif kind == "demand" and len(problem.demands) and problem.requests is None:
+        commodity = draw.randrange(len(problem.demands))
+        (source, target), amount = problem.pair(commodity), float(problem.demands.amount[commodity])
+        if all((planned.source, planned.target) != (source, target) for planned in pending):
+            amount *= draw.choice([0, 0.5, 2, 10])
+            return Fault(kind, source=source, target=target, amount=amount, seconds=seconds)
+    elif kind in ("pause", "slow", "delay"):
+        return Fault(kind, seconds=seconds, factor=draw.uniform(2, 100), lag=draw.uniform(0.001, 0.1))
+    elif kind == "kill":
+        return draw.choice([Fault(kind), Fault(kind), Fault(kind, share=0.5), Fault(kind, actor="monitor")])
+    elif kind != "demand":
+        return Fault(kind)
+    return Fault("erase")
+
+
+def garble(draw: random.Random, data: bytes) -> bytes:
+    """Noise, a torn record, or one that decodes well and holds nonsense."""
+    record = dict(decode(data))
+    if not record or draw.random() < 0.3:
+        return draw.choice([draw.randbytes(64), data[: len(data) // 2] + b"\xc1"])
+    for key, value in record.items():
+        if isinstance(value, float):
+            record[key] = draw.choice([math.nan, -1.0, 1e5, 1e300])
+        elif isinstance(value, np.ndarray) and len(value) and value.dtype.kind == "f":
+            value[draw.randrange(len(value))] = draw.choice([math.nan, -1.0, math.inf, 3 * value.max()])
+        elif isinstance(value, np.ndarray) and len(value) and draw.random() < 0.2:
+            value[draw.randrange(len(value))] = draw.choice([-5, 0, 2**30])
+    return encode(record)

@@ -1,0 +1,129 @@
+"""Deciding when a run has a result to give, and making that result."""
+
+import contextlib
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from billboard.board import BoardUnavailable, View
+from coordinator.engines.engine import Engine
+from coordinator.faults.injector import FaultInjector
+from coordinator.monitoring.observer import Observer
+from coordinator.monitoring.stalls import Outage, StallDetector, Work
+from coordinator.objectives import Assessment
+from coordinator.objectives.congestion.rounding import deployable
+from coordinator.publisher import Publisher
+from coordinator.settings import Settings
+from coordinator.stopwatch import Stopwatch
+from coordinator.summary import RunFacts, build_outcome
+from flowmodel.results.result import Outcome
+
+BOARD_LOST = "the agents could not work, as the board could not be reached; check the Redis server"
+
+
+class Progress(NamedTuple):
+    """The monitor's latest word, for a display."""
+
+    objective: str
+    seconds: float
+    value: float
+    bound: float | None
+    gap: float
+    done: bool
+    booking: Mapping[str, float]
+
+
+class ConvergenceCheck:
+    def __init__(
+        self,
+        engine: Engine,
+        publisher: Publisher,
+        injector: FaultInjector,
+        settings: Settings,
+        stopwatch: Stopwatch,
+    ) -> None:
+        self.observer = Observer(engine, publisher)
+        self.progress: Progress | None = None
+        self._engine, self._publisher, self._injector = engine, publisher, injector
+        self._settings, self._stopwatch, self._stalls = settings, stopwatch, StallDetector()
+        self.outage = Outage()
+
+    @property
+    def stalled(self) -> bool:
+        lost = self.outage.too_long and self._stopwatch.opened is not None and not self._injector.lasting()
+        return self._stalls.exhausted or lost
+
+    def renew(self) -> None:
+        """The problem or the run has been disturbed, so earlier progress counts for nothing."""
+        self._stalls.renew()
+        self.progress = self.progress and self.progress._replace(done=False)
+
+    def excuse_lack_of_progress(self) -> None:
+        """Work does not count against a run that cannot be expected to show progress."""
+        excused = self._stopwatch.opened is None or self._injector.lasting()
+        if excused or not self._publisher.certifier.gap_shows_progress:
+            self._stalls.renew()
+
+    def follow(self, work: Work) -> None:
+        """Take in the monitor's latest report, and the actors' work so far."""
+        self._stalls.count(work)
+        self.observer.listen()
+        report, tuning = self.observer.report, self._settings.tuning
+        if report.get("complete"):
+            figures = report["value"], report["bound"], report["gap"]
+            self.progress = Progress(
+                tuning.objective,
+                self._stopwatch.solving(),
+                *figures,
+                bool(report["done_at"]),
+                report["booking"],
+            )
+            self._stalls.note(report["gap"])
+            if report["gap"] <= tuning.gap:
+                self._stalls.renew()
+
+    def conclusion(self, view: View, idle: bool, final: bool) -> Outcome | None:
+        """The result, if the run has converged or can do no more.
+
+        `idle` is whether every actor has found nothing to do on this view. A `final` result ends the run.
+        """
+        report, injector = self.observer.report, self._injector
+        at_rest = report.get("complete") and report["version"] == view.version and idle
+        spent = self.stalled or report.get("hopeless") or at_rest
+        if final and (spent or report.get("done_at")):
+            injector.chaos = 0.0
+        if report.get("done_at"):
+            if injector.finished and (assessment := self.observer.best()).holds:
+                if final:
+                    self._dismiss_agents()
+                return self.outcome("stalled", assessment)
+        elif spent and not injector.lasting():
+            return self.outcome("stalled")
+        return None
+
+    def _dismiss_agents(self) -> None:
+        """Fence the agents out, which frees their cores and their memory for making the result."""
+        with contextlib.suppress(BoardUnavailable):
+            for slot in range(self._settings.slots):
+                self._engine.board.claim(slot)
+
+    def outcome(self, otherwise: str, assessment: Assessment | None = None) -> Outcome:
+        """`otherwise` is the status if the certificate falls short."""
+        observer, publisher, settings = self.observer, self._publisher, self._settings
+        # The monitor goes on meanwhile. Its record is copied first, so that no row beats the result.
+        observer.back_up()
+        assessment, solved = publisher.conclude(assessment or observer.best()), self._stopwatch.solving()
+        observer.history.add(publisher.began + solved, assessment, publisher.job.revision)
+        if assessment.holds and observer.report.get("done_at"):
+            solved = observer.report["done_at"] - publisher.began
+        run = RunFacts(
+            self._engine.name,
+            "converged" if assessment.holds else otherwise,
+            self._stopwatch.parts(solved),
+            [dict(record) for record in self._injector.records],
+            [*self._engine.warnings, *[BOARD_LOST] * self.outage.too_long],
+            {"changes": list(publisher.changes), **publisher.summary()},
+        )
+        outcome = build_outcome(
+            publisher.certifier, settings, assessment, observer.history.columns(publisher.began), run
+        )
+        return outcome if settings.rounding is None else deployable(outcome, publisher.job, settings.rounding)

@@ -1,0 +1,109 @@
+"""The monitor: it certifies snapshots and keeps the record. No agent reads what it writes.
+
+Its report has the `epoch` and `version` that it looked at, the `clock` then, the snapshot's `complete`,
+`value`, `bound`, `gap`, `price`, `hopeless` and `booking`, and `done_at`: since when the run could have
+ended, or None.
+"""
+
+import threading
+import time
+
+from agents.loop import IDLE_SECONDS
+from agents.posted_job import fetch_job
+from billboard.board import Board, View
+from billboard.codec import seal, unseal
+from coordinator.monitoring.history import History
+from coordinator.objectives import Assessment, Certifier, create_certifier
+from evenflow.report.wording import booking
+
+FAR = 10.0
+REST_FAR, REST_NEAR, REST_SIGNALLED, REST_IDLE = 4.0, 1.5, 12.0, 50.0
+"""The monitor shares cores with the agents, so it rests this many times as long as its last look took:
+while the gap is over FAR times the target, when it is nearer, when the agents will say that it is near, and
+while the board is unchanged."""
+REST_PER_SLOT = 0.002
+LONGEST_SIGNALLED = 10.0
+SAVE_SECONDS = 0.5
+
+
+class Monitor:
+    def __init__(self, board: Board, stop: threading.Event) -> None:
+        self.steps = 0
+        self.idle_at: bytes | None = None
+        self.best: tuple[bytes, Assessment] | None = None
+        """The epoch, and its best complete snapshot."""
+        self._board, self._stop = board, stop
+        self._history, self._saved_at = History(), 0.0
+        self._epoch = b""
+        self._certifier: Certifier | None = None
+        self._done_at: float | None = None
+
+    def turn(self) -> None:
+        began = time.monotonic()
+        view, entries = self._board.snapshot()
+        certifier = self._certifier
+        if certifier is None or view.epoch != self._epoch:
+            if not self._load(view.epoch):
+                self._board.wait(view.version, IDLE_SECONDS)
+            return
+        assessment = certifier.look(view, entries)
+        self._record(certifier, view, assessment)
+        took = time.monotonic() - began
+        far = assessment.gap > FAR * certifier.job.tuning.gap
+        signalled = min(took * REST_SIGNALLED, LONGEST_SIGNALLED) * (certifier.promising(view) is not None)
+        rest = max(took * (REST_FAR if far else REST_NEAR), signalled, REST_PER_SLOT * certifier.job.slots)
+        if self._rest(certifier, view, rest):
+            self._board.wait(
+                view.version, max(IDLE_SECONDS, took * REST_IDLE) if self.steps > 1 else IDLE_SECONDS
+            )
+
+    def _rest(self, certifier: Certifier, seen: View, seconds: float) -> bool:
+        """Rest, glancing at the postings for a reason to look sooner. Returns False if told to stop."""
+        until, least = time.monotonic() + seconds, REST_PER_SLOT * certifier.job.slots
+        pause = seconds if self._done_at else least
+        while not self._stop.wait(min(pause, until - time.monotonic())):
+            if time.monotonic() >= until:
+                return True
+            began, view = time.thread_time(), self._board.read()
+            if view.version != seen.version and certifier.promising(view):
+                return True
+            seen, pause = view, max(least, REST_NEAR * (time.thread_time() - began))
+        return False
+
+    def _load(self, epoch: bytes) -> bool:
+        """Take up the job, with what an earlier monitor left. Returns False if the board does not hold it."""
+        job = fetch_job(self._board, epoch)
+        if job is None:
+            return False
+        self._epoch, self._certifier, self._done_at = epoch, create_certifier(job, self._certifier), None
+        self._history.merge(self._board.get("history"))
+        if (report := unseal(self._board.get("report"))).get("epoch") == epoch:
+            self._certifier.adopt(report)
+        return True
+
+    def _record(self, certifier: Certifier, view: View, assessment: Assessment) -> None:
+        was_done, fresh = self._done_at is not None, view.version != self.idle_at
+        polished = certifier.polished(view, assessment)
+        if not (assessment.holds and (was_done or polished)):
+            self._done_at = None
+        elif not was_done:
+            self._done_at = self._board.read().clock
+        if assessment.complete and fresh:
+            self._history.add(view.clock, assessment, certifier.job.revision)
+            if (
+                self.best is None
+                or self.best[0] != view.epoch
+                or certifier.rank(assessment) <= certifier.rank(self.best[1])
+                or self._done_at
+            ):
+                self.best = (view.epoch, assessment)
+        if was_done != (self._done_at is not None) or view.clock - self._saved_at >= SAVE_SECONDS:
+            self._board.put("history", self._history.sealed())
+            self._saved_at = view.clock
+        report = {"epoch": view.epoch, "version": view.version, "clock": view.clock, "done_at": self._done_at}
+        figures = {
+            key: getattr(assessment, key)
+            for key in ("complete", "value", "bound", "gap", "price", "hopeless")
+        }
+        self._board.put("report", seal(report | figures | {"booking": booking(assessment.figures)}))
+        self.steps, self.idle_at = self.steps + 1, view.version

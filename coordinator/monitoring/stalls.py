@@ -1,0 +1,66 @@
+"""Telling a slow run from one that has stalled: by the work of its agents, or by the loss of its board."""
+
+import math
+import time
+from typing import NamedTuple
+
+PROGRESS = 1e-4
+"""A gap counts as progress if it is under the least so far by this share."""
+OUTAGE_SECONDS = 30.0
+LONGEST_ATTEMPT = 6.0
+"""One attempt to reach the board counts for this many seconds at most."""
+
+
+class Work(NamedTuple):
+    """What a run's actors have done so far. A suspended, starved or compiling actor adds nothing."""
+
+    seconds: float = 0.0
+    """The processor time of the agents' steps."""
+    steps: float = 0.0
+    """The agent actors' mean number of commits."""
+    looks: float = 0.0
+    """The number of snapshots that the monitor has assessed."""
+
+
+LEAST_FRUITLESS = Work(seconds=30.0, steps=500, looks=10)
+
+
+class StallDetector:
+    """Runs out after work with no progress: LEAST_FRUITLESS, and as much as all progress so far took."""
+
+    def __init__(self) -> None:
+        self._work = Work()
+        self.renew()
+
+    def renew(self) -> None:
+        """Begin a fresh effort, as after a fault."""
+        self._least_gap = math.inf
+        self._began = self._progressed = self._work
+
+    def count(self, work: Work) -> None:
+        self._work = work
+
+    def note(self, gap: float) -> None:
+        if gap < self._least_gap * (1 - PROGRESS):
+            self._least_gap, self._progressed = gap, self._work
+
+    @property
+    def exhausted(self) -> bool:
+        parts = zip(self._work, self._progressed, self._began, LEAST_FRUITLESS, strict=True)
+        return all(now - then > max(least, then - began) for now, then, began, least in parts)
+
+
+class Outage:
+    """Times an unreachable board. Time in which this process did not run to see it is left out."""
+
+    def __init__(self) -> None:
+        self._seconds, self._tried = 0.0, time.monotonic()
+
+    def note(self, reached: bool) -> None:
+        now = time.monotonic()
+        self._seconds = 0.0 if reached else self._seconds + min(now - self._tried, LONGEST_ATTEMPT)
+        self._tried = now
+
+    @property
+    def too_long(self) -> bool:
+        return self._seconds > OUTAGE_SECONDS

@@ -1,0 +1,200 @@
+"""The stage of an admission run: it takes requests in, and logs decisions before anyone hears of them.
+
+It decides nothing. The log outranks the board: whenever the job is published anew, it carries all that is
+logged, and decisions that were only on the board are made again.
+"""
+
+import os
+import time
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from agents.job import Job
+from billboard.board import Board, View
+from billboard.codec import Record, decode
+from coordinator.objectives import Assessment
+from coordinator.objectives.admission.certifier import AdmissionCertifier
+from coordinator.publisher import BLANK, Publisher
+from flowmodel.errors import InputError
+from flowmodel.formats.request_rows import Request, add_requests, check_same, request_at, request_from
+from flowmodel.graph.distances import routable
+from flowmodel.model.changes import Change, apply_change
+from flowmodel.model.paths import paths_from
+from flowmodel.model.requests import ACCEPTED, NO_DECISIONS, REASONS, VERDICTS, Decisions, in_sequence
+from flowmodel.results.admission_log import Log
+
+
+class AdmissionService(Publisher):
+    certifier: AdmissionCertifier
+
+    def __init__(self, board: Board, job: Job, log: Path | None) -> None:
+        """A log that exists is resumed: its requests come first, and then those of the job that it lacks."""
+        super().__init__(board, job)
+        assert job.problem.requests is not None
+        self._decided = NO_DECISIONS
+        self._waiting: dict[str, Request] = {}
+        """Taken in, but not yet in the job."""
+        self._numbers = {name: number for number, name in enumerate(job.problem.requests.ids)}
+        self._figures: Mapping[str, float] = {}
+        self._log = None if log is None else Log(log, job.tuning.rule, job.problem.network)
+        try:
+            if self._log is not None and self._log.records:
+                self._resume(self._log)
+        except BaseException:
+            self.close()
+            raise
+
+    def request(self, cells: Record) -> Record | None:
+        """The answer, or None until it is on disk. Asking again under the same id is harmless."""
+        problem = self.job.problem
+        request = request_from(cells, problem.network, "the request")
+        number = self._numbers.get(request.id)
+        earlier = (
+            self._waiting.setdefault(request.id, request) if number is None else request_at(problem, number)
+        )
+        check_same(earlier, request, "the request")
+        if self._log is None:
+            self._begin_log()
+        return None if number is None or number >= len(self._decided.verdict) else self._answer(number)
+
+    def change(self, change: Change) -> None:
+        if self._log is not None:
+            self._log.append([{"change": change}])
+        self._end_era()
+        self.job = replace(self.job, decided=self._decided)
+        super().change(change)
+
+    def keep(self, view: View) -> None:
+        if view.epoch == self.epoch:
+            self._collect({slot: decode(data) for slot, data in view.postings.items()})
+        idle = len(self._decided.verdict) == len(self._numbers)
+        if view.epoch != self.epoch or (idle and self._waiting):
+            self._renew()
+        super().keep(view)
+
+    def conclude(self, assessment: Assessment) -> Assessment:
+        self._collect({slot: entry.decode() for slot, entry in assessment.entries.items()})
+        if len(self._decided.verdict) > assessment.figures["decided"] or self._waiting:
+            self._renew()
+            return self.certifier.assess(BLANK, {}, search=False)
+        return assessment
+
+    def summary(self) -> Mapping[str, Any]:
+        return {"log": None if self._log is None else str(self._log.path)}
+
+    def close(self) -> None:
+        if self._log is not None:
+            self._log.close()
+
+    def _collect(self, records: Mapping[int, Record]) -> None:
+        count = len(self.certifier.rule.final.verdict)
+        if len(self._decided.verdict) == len(self._numbers):
+            return
+        for block in self.certifier.rule.decided(records):
+            if count == len(self._decided.verdict):
+                if self._log is not None:
+                    self._log.append(self._records(block, count, count, count + len(block.verdict)))
+                self._decided = in_sequence([self._decided, block])
+            count += len(block.verdict)
+
+    def _renew(self) -> None:
+        """Make the job carry every decision so far, and every request."""
+        if self._waiting or self._decided is not self.job.decided:
+            problem = add_requests(self.job.problem, list(self._waiting.values()))
+            self._numbers |= {name: number for number, name in enumerate(self._waiting, len(self._numbers))}
+            self._waiting.clear()
+            self._set(replace(self.job, problem=problem, routable=routable(problem), decided=self._decided))
+
+    def _end_era(self) -> None:
+        era = (len(self._decided.verdict), self.job.problem.network.capacity)
+        self._decided = self._decided._replace(capacities=[*self._decided.capacities, era])
+
+    def _answer(self, number: int) -> Record:
+        problem, paths = self.job.problem, self._decided.paths
+        network, request, verdict = (
+            problem.network,
+            request_at(problem, number),
+            self._decided.verdict[number],
+        )
+        if self._figures.get("decided") != len(self._decided.verdict):
+            self._figures = (
+                AdmissionCertifier(replace(self.job, decided=self._decided)).assess(BLANK, {}, False).figures
+            )
+        routes = [
+            {
+                "nodes": [
+                    network.nodes[node] for node in (request.source, *network.head[paths.links_of(path)])
+                ],
+                "links": paths.links_of(path).tolist(),
+                "flow": float(paths.flow[path]) * request.demand,
+                "split": float(paths.flow[path]),
+            }
+            for path in range(*np.searchsorted(paths.commodity, [number, number + 1]))
+        ]
+        return {
+            "id": request.id,
+            "accepted": bool(verdict == ACCEPTED),
+            "reason": REASONS[verdict] or None,
+            "paths": routes,
+            "overbooking": self._figures["overbooking"],
+            "beta": self._figures["beta"],
+            **self.summary(),
+        }
+
+    def _records(self, decisions: Decisions, offset: int, begin: int, end: int) -> Iterator[Record]:
+        """Of requests `begin:end`, from decisions whose first is on request `offset`."""
+        problem, paths = self.job.problem, decisions.paths
+        first = np.searchsorted(paths.commodity, np.arange(begin, end + 1)).tolist()
+        for at, number in enumerate(range(begin, end)):
+            yield request_at(problem, number).cells(problem.network) | {
+                "verdict": VERDICTS[decisions.verdict[number - offset]],
+                "surplus": float(decisions.surplus[number - offset]),
+                "paths": [
+                    [float(paths.flow[p]), paths.links_of(p).tolist()] for p in range(*first[at : at + 2])
+                ],
+            }
+
+    def _begin_log(self) -> None:
+        """A run that was given no log makes one when its first promise is asked for."""
+        home = Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local" / "state") / "evenflow"
+        name = f"{time.strftime('%Y%m%d-%H%M%S')}-{os.urandom(3).hex()}.log"
+        log, begin = Log(home / name, self.job.tuning.rule, self.original.network), 0
+        for (until, _), change in zip(self._decided.capacities, self.changes, strict=True):
+            log.append([*self._records(self._decided, 0, begin, until), {"change": change}])
+            begin = until
+        log.append(self._records(self._decided, 0, begin, len(self._decided.verdict)))
+        self._log = log
+
+    def _resume(self, log: Log) -> None:
+        given, problem = self.job.problem, replace(self.job.problem, requests=None)
+        logged: dict[str, Request] = {}
+        verdict, surplus, rows, eras = [], [], [], []
+        for where, record in log.records:
+            if "change" in record:
+                eras.append((len(logged), problem.network.capacity))
+                problem = apply_change(problem, record["change"])
+                self.changes.append(record["change"])
+                continue
+            request = request_from(record, problem.network, where)
+            if request.id in logged:
+                raise InputError(f"{where}: this request is logged twice; restore the log from a copy")
+            if request.id in self._numbers:
+                check_same(
+                    request, request_at(given, self._numbers[request.id]), f"the requests, against {where}"
+                )
+            rows += [(len(logged), share, links) for share, links in record["paths"]]
+            logged[request.id] = request
+            verdict.append(VERDICTS.index(record["verdict"]))
+            surplus.append(record["surplus"])
+        self._decided = Decisions(
+            np.array(verdict, np.int32), np.array(surplus, np.float64), paths_from(rows), eras
+        )
+        fresh = {
+            name: request_at(given, number) for name, number in self._numbers.items() if name not in logged
+        }
+        self.job, self._numbers, self._waiting = replace(self.job, problem=problem), {}, logged | fresh
+        self._renew()

@@ -1,0 +1,1 @@
+"""The parts of `verify` that all objectives share. They use none of the agents' code."""

@@ -1,0 +1,76 @@
+"""Checking that a result's tables are of the inputs, and that its paths are allowed."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from coordinator.objectives.checks.claims import amounts, expect, expect_texts, require
+from flowmodel.formats.csv_files import NODE_SEPARATOR
+from flowmodel.formats.parsing.formulas import escape_formula
+from flowmodel.model.paths import Paths
+from flowmodel.model.problem import Network, Problem
+from flowmodel.results.loading import Damaged, Sheet
+
+
+def check_inputs(problem: Problem, links: Sheet, commodities: Sheet) -> None:
+    network, demands, names = problem.network, problem.demands, np.array(problem.network.nodes, dtype=object)
+    for sheet, key, ends in (
+        (links, "link", (network.tail, network.head)),
+        (commodities, "commodity", (demands.source, demands.target)),
+    ):
+        if sheet.length != len(ends[0]):
+            raise Damaged(f"{sheet.path} has {sheet.length:,} rows, and the inputs give {len(ends[0]):,}")
+        expect_texts(sheet, key, [str(number) for number in range(sheet.length)])
+        expect_texts(sheet, "source", names[ends[0]].tolist())
+        expect_texts(sheet, "target", names[ends[1]].tolist())
+    expect_texts(links, "id", network.ids)
+    expect(links, "capacity", network.capacity)
+    expect(commodities, "demand", demands.amount)
+
+
+def check_paths(problem: Problem, sheet: Sheet, paths: Paths) -> None:
+    network, demands, names = problem.network, problem.demands, np.array(problem.network.nodes, dtype=object)
+    source, target = demands.source[paths.commodity], demands.target[paths.commodity]
+    expect_texts(sheet, "source", names[source].tolist())
+    expect_texts(sheet, "target", names[target].tolist())
+    amounts(sheet, "flow")
+    came_from = np.roll(network.head[paths.links], 1)
+    came_from[paths.start[:-1]] = source
+    breaks = np.diff(np.append(0, np.cumsum(came_from != network.tail[paths.links]))[paths.start])
+    arrives = network.head[paths.links[paths.start[1:] - 1]] == target
+    require(sheet, (breaks == 0) & arrives, "links", "do not lead from the source to the target")
+    written = np.array(list(_node_cells(network, paths)), dtype=object)
+    require(
+        sheet, written == np.array(sheet.cells["nodes"], dtype=object), "nodes", "are not those of the links"
+    )
+    closed = paths.total((network.capacity == 0) * 1.0) > 0
+    promised = problem.requests is not None  # A promise outlives its link.
+    require(sheet, ~closed | (paths.flow == 0) | promised, "links", "include a closed link")
+    limit = problem.hop_limits[paths.commodity]
+    barred = ~network.through[network.tail]
+    crossed = paths.total(barred.astype(np.float64)) - barred[paths.links[paths.start[:-1]]]
+    require(sheet, crossed == 0, "links", "pass through a zone")
+    require(sheet, (limit == 0) | (paths.hops <= limit), "links", "are more than the hop limit")
+    if problem.tunnels is not None:
+        allowed = set(problem.tunnels.identities())
+        require(
+            sheet,
+            np.array([key in allowed for key in paths.identities()], np.bool_),
+            "links",
+            "are not a tunnel",
+        )
+
+
+def _node_cells(network: Network, paths: Paths) -> Iterator[str]:
+    """The `nodes` cell of each path."""
+    onward = _joined(paths, [network.nodes[node] for node in network.head], NODE_SEPARATOR)
+    for node, rest in zip(network.tail[paths.links[paths.start[:-1]]].tolist(), onward, strict=True):
+        yield escape_formula(network.nodes[node] + NODE_SEPARATOR + rest)
+
+
+def _joined(paths: Paths, words: Sequence[str], separator: str, batch: int = 20_000) -> Iterator[str]:
+    by_link = np.array(words, dtype=object)
+    for first in range(0, len(paths.flow), batch):
+        start = paths.start[first : first + batch + 1]
+        spelled, cuts = by_link[paths.links[start[0] : start[-1]]].tolist(), (start - start[0]).tolist()
+        yield from map(separator.join, map(spelled.__getitem__, map(slice, cuts, cuts[1:])))

@@ -1,0 +1,125 @@
+"""Certifying snapshots of the board, for least congestion."""
+
+from collections import deque
+from typing import Any
+
+import numpy as np
+
+from agents.base.path_rule import CongestionRule
+from agents.job import Job
+from billboard.board import View
+from billboard.codec import Record
+from coordinator.objectives.certifier import Assessment, Certifier, Entries, ResultParts
+from coordinator.objectives.flow_certifier import FlowCertifier
+from flowmodel.arrays import Floats
+from flowmodel.flows.certificate import (
+    congestion_bound,
+    least_cost,
+    paid,
+    ratio_gap,
+    smoothing_error,
+    sparse_price,
+)
+from flowmodel.graph.ecmp import ecmp_loads
+
+WORTH_TRYING = 3.0
+"""Between looks, prices are tried once they seem to certify this many times the target gap."""
+ROUGH = 0.1
+"""Once there is any bound, prices with a greater smoothing error than this are not worth a search."""
+CUT = 0.2
+"""The links whose price is at least this share of the highest are tried as a cut."""
+
+
+class CongestionCertifier(FlowCertifier):
+    """Remembers the best prices that it has seen."""
+
+    def __init__(self, job: Job, earlier: Certifier | None = None) -> None:
+        """The best prices of the `earlier` job are tried first: many a change leaves the bottleneck alone."""
+        super().__init__(job)
+        assert isinstance(self._any_rule, CongestionRule)
+        self._rule: CongestionRule[Any] = self._any_rule
+        self._bound, self._price = 0.0, np.zeros(self._rule.link_count)
+        self._tried = deque([self._price.tobytes()], 4)
+        self._inherited = (
+            earlier._price * self._network.usable if isinstance(earlier, CongestionCertifier) else None
+        )
+
+    def assess(self, view: View, entries: Entries, search: bool) -> Assessment:
+        """With `search`, also try the agents' prices as a certificate if need be: one search a source."""
+        loads, complete = self._totals(entries)
+        shared = self.job.shared(view.shared)
+        value = self._network.congestion(loads)
+        if search and complete and not self._certifies(loads):
+            if self._inherited is not None and self._inherited.any():
+                self._try(self._inherited)
+            self._inherited = None
+            price = self._rule.prices(loads, shared)
+            self._try_prices(price, loads, np.inf, ROUGH)
+            if not self._bound:
+                self._try(price)
+        figures = {"potential": self._rule.potential(loads, shared), "bandwidth": float(loads.sum())}
+        # Rounding can put an exact bound a hair above the value.
+        bound = min(self._bound, value) if complete else self._bound
+        gap = ratio_gap(value, bound) if complete else np.inf
+        return Assessment(
+            entries, complete, gap <= self.job.tuning.gap, value, bound, gap, self._price, figures, shared
+        )
+
+    def adopt(self, report: Record) -> None:
+        if report["bound"] > self._bound:
+            self._bound, self._price = report["bound"], report["price"]
+
+    def rank(self, assessment: Assessment) -> float:
+        return assessment.value
+
+    def promising(self, view: View) -> bool:
+        """Any prices give a true bound, so those of the postings can be tried without checking an entry."""
+        reading, gap = self._read(view), self.job.tuning.gap
+        if self._rule.incomplete(reading):
+            return False
+        loads = self._rule.totals(reading)
+        if not self._certifies(loads):
+            most_error = WORTH_TRYING * gap - self._rule.estimate(reading)
+            self._try_prices(
+                self._rule.prices(loads, reading.shared), loads, WORTH_TRYING * gap, min(most_error, gap)
+            )
+        return self._certifies(loads) and (self._rule.polished(reading) or self.settled(view))
+
+    def polished(self, view: View, assessment: Assessment) -> bool:
+        return assessment.holds and (self._rule.polished(self._read(view)) or self.settled(view))
+
+    def result_parts(self, assessment: Assessment) -> ResultParts:
+        ecmp = self._network.congestion(ecmp_loads(self.job.problem))
+        metric = "hops" if self._network.weight is None else "the file's weights"
+        summary = {
+            "bandwidth": assessment.figures["bandwidth"],
+            "ecmp": ecmp,
+            "ecmp_by": metric,
+            "restricted": self.job.problem.restricted,
+        }
+        return ResultParts(self.paths(assessment), summary)
+
+    def _certifies(self, loads: Floats) -> bool:
+        return ratio_gap(self._network.congestion(loads), self._bound) <= self.job.tuning.gap
+
+    def _try_prices(self, price: Floats, loads: Floats, most_cut_error: float, most_error: float) -> None:
+        """Try the prices as a cut, and then as they are, each unless its smoothing error is over its limit.
+
+        The bottleneck is often one cut, and equal prices on it prove the optimum before the agents' can.
+        """
+        if not self.job.problem.restricted and price.any():
+            cut = np.where(price >= CUT * price.max(), 1.0, 0.0)
+            if smoothing_error(self._network, cut, loads) <= most_cut_error:
+                self._try(cut)
+        if not self._certifies(loads) and smoothing_error(self._network, price, loads) <= most_error:
+            self._try(price)
+
+    def _try(self, price: Floats) -> None:
+        if (key := price.tobytes()) in self._tried:
+            return
+        self._tried.append(key)
+        price = sparse_price(self._network, price, self.job.tuning.gap)
+        price /= paid(price, self._network.capacity)
+        bound = congestion_bound(self._network, price, least_cost(self.job.graph, self.job.everyone, price))
+        if bound > self._bound:
+            self._bound, self._price = bound, price

@@ -1,0 +1,65 @@
+"""Certifying snapshots of the board, for max-min fairness. The rates are their own certificate."""
+
+import numpy as np
+
+from agents.fair.rate_rule import RateRule, Rates
+from agents.job import Job
+from billboard.board import Entry, View
+from billboard.codec import encode
+from coordinator.objectives.certifier import Assessment, Certifier, Entries, ResultParts
+from flowmodel.flows.sharing import rates_of, trim
+from flowmodel.model.paths import Paths
+
+
+class FairCertifier(Certifier):
+    def __init__(self, job: Job, earlier: Certifier | None = None) -> None:
+        super().__init__(job)
+        assert isinstance(self._any_rule, RateRule)
+        self._rule, self._price = self._any_rule, np.zeros(len(job.problem.network.ids))
+        self.gap_shows_progress = job.tuning.rule != "exact"
+
+    def assess(self, view: View, entries: Entries, search: bool) -> Assessment:
+        """A snapshot that overloads a link, as one may just after its capacity was cut, is not complete."""
+        rule, states = self._rule, self._states(entries)
+        if states is None or not rule.fits(flow := rule.in_force(states)):
+            return Assessment(entries, False, False, 0.0, None, np.inf, self._price, {}, {})
+        gap, level = rule.fairness_gap(flow), rates_of(rule.sharing, flow) / rule.sharing.weight
+        figures = {"potential": float(level.min()) if len(level) else 0.0}
+        unfinished = self.job.tuning.rule == "exact" and len(level) > np.count_nonzero(states[0].notes >= 0)
+        holds = gap <= self.job.tuning.gap and not unfinished
+        return Assessment(entries, True, holds, float(flow.sum()), None, gap, self._price, figures, {})
+
+    def repair_entries(self, view: View, entries: Entries) -> Entries:
+        rule = self._rule
+        states = [
+            rule.repair_state(slot, entries.get(slot, Entry()).decode()) for slot in range(self.job.slots)
+        ]
+        flow = trim(rule.sharing, rule.in_force(states))
+        return {
+            slot: Entry(encode(rule.entry(slot, state._replace(flow=flow[rule.tunnels(slot)]))))
+            for slot, state in enumerate(states)
+        }
+
+    def rank(self, assessment: Assessment) -> float:
+        return assessment.gap
+
+    def result_parts(self, assessment: Assessment) -> ResultParts:
+        sharing, group, demands = self._rule.sharing, self.job.everyone, self.job.problem.demands
+        states = self._states(assessment.entries)
+        assert states is not None
+        flow = self._rule.in_force(states)
+        paths = Paths(group.commodity[sharing.member], flow, sharing.start, sharing.links)
+        rate = rates_of(sharing, flow)
+        sated = rate >= sharing.ceiling * (1 - self.job.tuning.gap)
+        summary = {
+            "routed": assessment.value,
+            "least_level": assessment.figures["potential"],
+            "sated": int(sated.sum()),
+        }
+        if self.job.tuning.rule == "waterfill":
+            summary["iterations"] = int(states[0].notes.sum())
+        weight = np.ones(len(demands)) if demands.weight is None else demands.weight
+        return ResultParts(paths, summary, {"weight": weight, "level": paths.routed(len(demands)) / weight})
+
+    def _states(self, entries: Entries) -> list[Rates] | None:
+        return self._rule.states([entries.get(slot, Entry()).decode() for slot in range(self.job.slots)])

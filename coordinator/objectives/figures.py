@@ -1,0 +1,64 @@
+"""The parts of Plotly figures, as plain data. Plotly reads tags in text, so names go through `safe`."""
+
+import html
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from flowmodel.errors import printable
+
+Figure = dict[str, Any]
+
+BLUE, ORANGE, GREEN, GREY, INK = "#0072b2", "#d55e00", "#009e73", "#8a94a3", "#1c2430"
+"""From Okabe and Ito's palette for colour-blind readers."""
+MOST_POINTS = 1500
+
+
+def safe(name: str) -> str:
+    return html.escape(printable(name), quote=False)
+
+
+def numbers(values: ArrayLike, digits: int = 7) -> list[float | None]:
+    """For JSON, which has no NaN. None breaks a line."""
+    return [
+        float(f"{x:.{digits}g}") if abs(x) < 1e308 else None for x in np.asarray(values, np.float64).tolist()
+    ]
+
+
+def sample_indices(count: int) -> Any:
+    """The indices of a smooth curve's points that are worth drawing."""
+    return np.unique(np.linspace(0, count - 1, min(count, MOST_POINTS)).astype(np.int64))
+
+
+def line(name: str, x: ArrayLike, y: ArrayLike, colour: str = BLUE, **style: Any) -> Figure:
+    xs = numbers(x)
+    trace = {"type": "scatter", "name": name, "x": xs, "y": numbers(y, 12), "marker": {"size": 5}}
+    return trace | {
+        "mode": "lines+markers" if len(xs) < 25 else "lines",
+        "line": {"color": colour, "width": 2, **style},
+    }
+
+
+def chart(key: str, title: str, traces: Sequence[Figure], across: str, **up: Any) -> Figure:
+    """`up` describes the vertical axis."""
+    axis = {"gridcolor": "#e8ebf0", "zeroline": False, "automargin": True, "exponentformat": "SI"}
+    layout = {
+        "xaxis": axis | {"title": {"text": across, "standoff": 6}},
+        "yaxis": axis | up,
+        "margin": {"l": 44, "r": 12, "t": 26, "b": 36},
+        "showlegend": sum(trace.get("showlegend", True) for trace in traces) > 1,
+        "legend": {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom"},
+    }
+    return {"key": key, "title": title, "data": list(traces), "layout": base_layout() | layout}
+
+
+def base_layout() -> Figure:
+    return {
+        "font": {"family": "system-ui, sans-serif", "size": 12, "color": INK},
+        "paper_bgcolor": "white",
+        "plot_bgcolor": "white",
+        "hoverlabel": {"bgcolor": "white", "bordercolor": GREY, "font": {"color": INK}},
+        "uirevision": "kept",
+    }

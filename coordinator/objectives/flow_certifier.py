@@ -1,0 +1,57 @@
+"""What the judges share whose objective's entries are commodities' flows."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from agents.base.load_rule import LoadRule
+from agents.job import Job
+from billboard.board import Entry, View
+from billboard.codec import encode
+from coordinator.objectives.certifier import Assessment, Certifier, Entries
+from flowmodel.arrays import Floats
+from flowmodel.model.paths import Paths, join_paths
+
+
+class Checked(NamedTuple):
+    data: Entry
+    state: Any
+    """None if the entry is not valid."""
+    loads: Floats
+
+
+class FlowCertifier(Certifier):
+    def __init__(self, job: Job) -> None:
+        super().__init__(job)
+        assert isinstance(self._any_rule, LoadRule)
+        self._flows: LoadRule[Any] = self._any_rule
+        self._network = job.problem.network
+        self._checked: dict[int, Checked] = {}
+
+    def repair_entries(self, view: View, entries: Entries) -> Entries:
+        whole, reading = dict(entries), self._read(view)
+        for slot, entry in enumerate(self._check(entries)):
+            if entry.state is None:
+                state = self._flows.rebuild(slot, entry.data.decode(), reading)
+                whole[slot] = Entry(encode(self._flows.entry(slot, state)))
+        return whole
+
+    def paths(self, assessment: Assessment) -> Paths:
+        """The flows of a complete finding."""
+        checked = self._check(assessment.entries)
+        return join_paths([self._flows.paths(slot, entry.state) for slot, entry in enumerate(checked)])
+
+    def _totals(self, entries: Entries) -> tuple[Floats, bool]:
+        """The loads of the valid entries, and whether all are."""
+        checked = self._check(entries)
+        loads = np.sum([entry.loads for entry in checked], axis=0)
+        return loads, all(entry.state is not None for entry in checked)
+
+    def _check(self, entries: Entries) -> list[Checked]:
+        for slot in range(self.job.slots):
+            data = entries.get(slot, Entry())
+            if slot not in self._checked or self._checked[slot].data != data:
+                state = self._flows.state(slot, data.decode())
+                loads = np.zeros(self._flows.link_count) if state is None else self._flows.loads(state)
+                self._checked[slot] = Checked(data, state, loads)
+        return [self._checked[slot] for slot in range(self.job.slots)]

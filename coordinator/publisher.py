@@ -1,0 +1,69 @@
+"""The job as it stands, live changes included, and keeping it on the board whatever happens there."""
+
+import time
+from collections.abc import Mapping
+from typing import Any
+
+from agents.job import Job
+from agents.posted_job import encode_job, share_job
+from billboard.board import Board, View
+from billboard.codec import Record, digest
+from coordinator.objectives import Assessment, create_certifier
+from flowmodel.errors import InputError
+from flowmodel.model.changes import Change, apply_change
+
+AUDIT_SECONDS, AUDIT_SHARE = 1.0, 0.01
+BLANK = View(b"", b"", b"", {}, frozenset(), 0, b"", 0.0)
+
+
+class Publisher:
+    def __init__(self, board: Board, job: Job) -> None:
+        self.original = job.problem
+        self.changes: list[Change] = []
+        self.began = 0.0
+        """When agents could first route, by the board's clock."""
+        self._board = board
+        self._next_audit = 0.0
+        self._set(job)
+
+    def open(self) -> None:
+        """Let the agents begin."""
+        self.began = self._board.read().clock
+        self._board.publish(self._data)
+
+    def change(self, change: Change) -> None:
+        """Take effect here at once, and on the board at the next `keep`."""
+        self._set(self.job.revise(apply_change(self.job.problem, change)))
+        if "matrix" in change:
+            self.changes = [earlier for earlier in self.changes if "link" in earlier]
+        self.changes.append(change)
+
+    def keep(self, view: View) -> None:
+        """Publish the job again if the board has lost it, holds a damaged one or an earlier one."""
+        intact, began = view.epoch == self.epoch and bool(view.version), time.monotonic()
+        if intact and began >= self._next_audit:
+            intact = self._board.get("job") == self._data
+            self._next_audit = began + max(AUDIT_SECONDS, (time.monotonic() - began) / AUDIT_SHARE)
+        if not intact:
+            self._board.publish(self._data)
+
+    def request(self, cells: Record) -> Record | None:
+        raise InputError(
+            f"this run is for {self.job.tuning.objective}; only --objective admission takes requests"
+        )
+
+    def conclude(self, assessment: Assessment) -> Assessment:
+        """What may be handed out as a result, given the best that the board has."""
+        return assessment
+
+    def summary(self) -> Mapping[str, Any]:
+        """Further fields of a result's summary."""
+        return {}
+
+    def close(self) -> None:
+        pass
+
+    def _set(self, job: Job) -> None:
+        self.job, self.certifier, self._data = job, create_certifier(job), encode_job(job)
+        self.epoch = digest(self._data)
+        share_job(job, self.epoch)

@@ -1,0 +1,77 @@
+"""The dashboard's routes. Whoever reaches the port may look; only the holder of the token may act."""
+
+import json
+import secrets
+
+from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, generate_latest
+from starlette.applications import Starlette
+from starlette.concurrency import run_in_threadpool
+from starlette.middleware import Middleware
+from starlette.middleware.trustedhost import TrustedHostMiddleware
+from starlette.requests import Request
+from starlette.responses import HTMLResponse, JSONResponse, Response
+from starlette.routing import Route
+
+from evenflow.dashboard.live_view import LiveView
+from evenflow.dashboard.metrics import RunCollector
+from evenflow.report.document import page
+from evenflow.report.wording import fault_text
+from flowmodel.errors import InputError
+
+HOSTS = ["127.0.0.1", "localhost"]
+"""Any other name that leads here is someone else's, pointed at loopback."""
+HEADERS = {"Cache-Control": "no-store", "X-Frame-Options": "DENY", "X-Content-Type-Options": "nosniff"}
+
+
+def app_for(live_view: LiveView, token: str) -> Starlette:
+    registry = CollectorRegistry(auto_describe=False)
+    registry.register(RunCollector(live_view))
+
+    def index(_: Request) -> Response:
+        return HTMLResponse(page(None), headers=HEADERS)
+
+    def state(request: Request) -> Response:
+        seen, source, target = (_integer(request, name) for name in ("seen", "source", "target"))
+        return JSONResponse(
+            live_view.contents(seen, None if source < 0 else (source, target)), headers=HEADERS
+        )
+
+    def metrics(_: Request) -> Response:
+        return Response(generate_latest(registry), media_type=CONTENT_TYPE_LATEST, headers=HEADERS)
+
+    async def fault(request: Request) -> Response:
+        own = f"http://{request.headers['host']}"
+        if request.headers.get("origin", own) != own:
+            return _said("Controls work only from the dashboard's own page.", 403)
+        if not secrets.compare_digest(
+            request.headers.get("authorization", "").encode(), f"Bearer {token}".encode()
+        ):
+            return _said("The token is missing or wrong; open the address that the run printed.", 403)
+        try:
+            fields = json.loads(await request.body())
+        except (ValueError, RecursionError):
+            fields = None
+        if not isinstance(fields, dict):
+            return _said('Send a JSON object, such as {"kind": "kill"}.', 400)
+        try:
+            record = await run_in_threadpool(live_view.session.answer, {"command": "fault", "fault": fields})
+        except InputError as error:
+            return _said(str(error), 400)
+        return _said(f"Done: {fault_text(record)}", 200)
+
+    routes = [
+        Route("/", index),
+        Route("/state", state),
+        Route("/metrics", metrics),
+        Route("/fault", fault, methods=["POST"]),
+    ]
+    return Starlette(routes=routes, middleware=[Middleware(TrustedHostMiddleware, allowed_hosts=HOSTS)])
+
+
+def _integer(request: Request, name: str) -> int:
+    text = request.query_params.get(name, "")
+    return int(text) if text.isascii() and text.isdigit() and len(text) < 10 else -1
+
+
+def _said(message: str, status: int) -> Response:
+    return JSONResponse({"message": message}, status, HEADERS)

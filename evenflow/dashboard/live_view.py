@@ -1,0 +1,116 @@
+"""A live run as the web server sees it. It reads the board itself, and never holds the coordinator up."""
+
+import contextlib
+import threading
+import time
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+from billboard.board import BoardUnavailable
+from billboard.codec import unseal
+from coordinator.monitoring.history import History
+from coordinator.objectives import Certifier, create_certifier
+from coordinator.session import Session
+from coordinator.summary import RunFacts, build_outcome
+from evenflow.report.charts import through_time
+from evenflow.report.detail import detail
+from evenflow.report.document import Contents, fault_rows, routing_contents
+from evenflow.report.layout import positions
+from flowmodel.arrays import Floats
+from flowmodel.errors import pluralize
+from flowmodel.results.result import Outcome
+
+REST, LONGEST_REST = 8.0, 2.0
+"""The lookout shares cores with the agents, so it rests REST times as long as it worked, or less."""
+
+
+class LiveView:
+    def __init__(self, session: Session, name: str) -> None:
+        self.session, self.name = session, name
+        self._lock = threading.RLock()
+        self._history = History()
+        self._certifier_of_job: tuple[object, Certifier] | None = None
+        self._outcome: Outcome | None = None
+        self._serial, self._next_look = 0, 0.0
+        self._seen: tuple[bytes, bytes] | None = None
+
+    @property
+    def state(self) -> str:
+        session = self.session
+        if session.progress is None:
+            return "starting"
+        return (
+            "healing" if session.injector.unhealed else "converged" if session.progress.done else "converging"
+        )
+
+    def outcome(self) -> Outcome | None:
+        """The latest complete routing that was seen."""
+        with self._lock, contextlib.suppress(BoardUnavailable):
+            if (began := time.monotonic()) >= self._next_look and self.session.progress is not None:
+                self._look()
+                self._rest(began)
+        return self._outcome
+
+    def metrics(self) -> dict[str, list[float]]:
+        with self._lock:
+            with contextlib.suppress(BoardUnavailable):
+                self._history.merge(self.session.board.get("history"))
+            return self._history.columns(self.session.publisher.began)
+
+    def contents(self, seen: int, pair: tuple[int, int] | None) -> Contents:
+        """The routing is left out if the page has `seen` its serial number."""
+        session, job, metrics = self.session, self.session.publisher.job, self.metrics()
+        for name, column in metrics.items():  # A quiet board adds no rows, but time goes on.
+            column.append(max(session.seconds(), column[-1]) if name == "seconds" else column[-1])
+        faults, tuning = list(session.injector.records), job.tuning
+        sizes = (
+            pluralize(len(job.problem.demands), "commodity"),
+            pluralize(len(job.problem.network.ids), "link"),
+        )
+        contents: dict[str, Any] = {
+            "title": self.name,
+            "state": self.state,
+            "subtitle": f"{tuning.objective} by {tuning.rule}: {' on '.join(sizes)}.",
+            "timelines": through_time(tuning.objective, metrics, faults, tuning.gap) if metrics else [],
+            "faults": fault_rows(faults),
+            "actors": session.supervisor.roster(),
+            "scalable": job.problem.requests is None,
+        }
+        with self._lock:
+            if (outcome := self.outcome()) is not None and seen != self._serial:
+                began = time.monotonic()
+                contents |= {
+                    "routing": routing_contents(outcome, self._place),
+                    "detail": detail(outcome, self._place, pair),
+                }
+                self._rest(began)
+            return contents | {"serial": self._serial}
+
+    def _rest(self, began: float) -> None:
+        now = time.monotonic()
+        self._next_look = max(self._next_look, now + min((now - began) * REST, LONGEST_REST))
+
+    @cached_property
+    def _place(self) -> Floats:
+        return positions(self.session.publisher.original.network)
+
+    def _look(self) -> None:
+        session = self.session
+        (view, entries), job, epoch = session.board.snapshot(), session.publisher.job, session.publisher.epoch
+        report = unseal(session.board.get("report"))
+        now = (view.version, repr((report.get("epoch"), report.get("bound"))).encode())
+        if view.epoch != epoch or now == self._seen:
+            return
+        if self._certifier_of_job is None or self._certifier_of_job[0] is not job:
+            self._certifier_of_job = (
+                job,
+                create_certifier(replace(job, tuning=replace(job.tuning, price_of_anarchy=False))),
+            )
+        certifier = self._certifier_of_job[1]
+        if report.get("epoch") == epoch:
+            certifier.adopt(report)
+        if (assessment := certifier.assess(view, entries, search=False)).complete:
+            self._outcome = build_outcome(certifier, session.settings, assessment, {}, RunFacts())
+            self._serial += 1
+        self._seen = now

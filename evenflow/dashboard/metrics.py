@@ -1,0 +1,79 @@
+"""A live run's figures for Prometheus. Every series has the label `run`."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
+from prometheus_client.registry import Collector
+
+from coordinator.faults.scenario import KINDS
+from evenflow.dashboard.live_view import LiveView
+
+MOST_LINKS = 5000
+"""Of a larger network, only the busiest links have series."""
+
+
+class RunCollector(Collector):
+    def __init__(self, live_view: LiveView) -> None:
+        self._live_view = live_view
+
+    def collect(self) -> Iterator[Metric]:
+        live_view, session = self._live_view, self._live_view.session
+        tuning, faults, actors = (
+            session.publisher.job.tuning,
+            list(session.injector.records),
+            session.supervisor.roster(),
+        )
+        yield self._family("info", "Always 1.", ("objective", "rule"), [((tuning.objective, tuning.rule), 1)])
+        figures = {name: column[-1] for name, column in live_view.metrics().items() if name != "seconds"}
+        if session.progress is not None:
+            figures |= {name: getattr(session.progress, name) for name in ("value", "bound", "gap")}
+        for name, value in figures.items():
+            yield self._single(name, f"The column {name} of metrics.csv, as it is now.", value)
+        yield self._single(
+            "converged", "1 if the target is met and every fault has healed.", live_view.state == "converged"
+        )
+        yield self._single("target_gap", "The gap at which the run has converged.", tuning.gap or None)
+        for name, field, text in (
+            ("actor_alive", "alive", "1 while the actor holds its lease."),
+            ("actor_restarts_total", "restarts", "How often the actor was started again."),
+            ("actor_steps_total", "steps", "The actor's commits."),
+            ("actor_step_age_seconds", "step_age", "Since the actor's last commit."),
+        ):
+            yield self._family(
+                name, text, ("actor", "role"), (((a["id"], a["role"]), a[field]) for a in actors)
+            )
+        counts = Counter(fault["kind"] for fault in faults)
+        yield self._family(
+            "faults_total", "Faults and live changes.", ("kind",), (((k,), counts[k]) for k in KINDS)
+        )
+        latest = {(fault["kind"],): fault["recovery"] for fault in faults if fault["recovery"] is not None}
+        yield self._family("recovery_seconds", "From the latest fault of a kind.", ("kind",), latest.items())
+        if (outcome := live_view.outcome()) is not None:
+            network = outcome.problem.network
+            utilization, names = network.utilization(outcome.loads), network.nodes
+            samples = (
+                (
+                    (link, network.ids[link], names[network.tail[link]], names[network.head[link]]),
+                    utilization[link],
+                )
+                for link in np.argsort(-utilization)[:MOST_LINKS]
+            )
+            yield self._family(
+                "link_utilization", "Flow over capacity.", ("link", "id", "source", "target"), samples
+            )
+
+    def _single(self, name: str, text: str, value: float | None) -> Metric:
+        return self._family(name, text, (), [((), value)])
+
+    def _family(
+        self, name: str, text: str, labels: Sequence[str], samples: Iterable[tuple[Any, Any]]
+    ) -> Metric:
+        kind = CounterMetricFamily if name.endswith("_total") else GaugeMetricFamily
+        family = kind(f"evenflow_{name}", text, labels=["run", *labels])
+        for values, value in samples:
+            if value is not None and value == value:
+                family.add_metric([self._live_view.name, *map(str, values)], float(value))
+        return family

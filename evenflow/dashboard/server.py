@@ -1,0 +1,47 @@
+"""Serving the dashboard on loopback, from a thread, for as long as its run lasts."""
+
+import secrets
+import socket
+import threading
+
+import uvicorn
+
+from coordinator.session import Session
+from evenflow.dashboard.app import app_for
+from evenflow.dashboard.live_view import LiveView
+from flowmodel.errors import InputError, cause
+from flowmodel.formats.parsing.numbers import whole
+
+
+class Dashboard:
+    def __init__(self, port: int) -> None:
+        """Takes the port, or any for 0, at once: one that is in use is refused before the run starts."""
+        try:
+            self._socket = socket.create_server(("127.0.0.1", whole(port, "--dashboard", 0, 65535)))
+        except OSError as error:
+            reason = cause(error).partition(" (")[0]
+            raise InputError(f"--dashboard {port}: {reason}; choose another port, or 0 for any") from None
+        self._token = secrets.token_urlsafe(18)
+        self.url = f"http://127.0.0.1:{self._socket.getsockname()[1]}/#token={self._token}"
+        """A browser keeps the part after # to itself, so the token is in no log of requests."""
+
+    def serve(self, session: Session, name: str) -> None:
+        app = app_for(LiveView(session, name), self._token)
+        config = uvicorn.Config(
+            app, log_config=None, log_level="error", lifespan="off", ws="none", timeout_graceful_shutdown=1
+        )
+        server = uvicorn.Server(config)
+        thread = threading.Thread(
+            target=server.run, args=([self._socket],), name="evenflow-dashboard", daemon=True
+        )
+        thread.start()
+
+        def end() -> None:
+            server.should_exit = True
+            thread.join()
+            self.close()
+
+        session.at_end(end)
+
+    def close(self) -> None:
+        self._socket.close()

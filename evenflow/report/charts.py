@@ -1,0 +1,154 @@
+"""The charts of a run: how it converged, and what its objective is about."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from coordinator.objectives.figures import (
+    BLUE,
+    GREEN,
+    GREY,
+    ORANGE,
+    Figure,
+    chart,
+    line,
+    numbers,
+    safe,
+    sample_indices,
+)
+from evenflow.report.wording import VALUES, fault_text
+from flowmodel.results.result import Outcome
+
+Metrics = Mapping[str, Sequence[float]]
+Faults = Sequence[Mapping[str, Any]]
+
+MOST_FAULTS = 60
+"""The latest are marked."""
+POTENTIALS = {"fair": "Least rate, a unit of weight", "admission": "Primal value"}
+
+
+def through_time(objective: str, metrics: Metrics, faults: Faults, target: float | None) -> list[Figure]:
+    def timeline(key: str, title: str, columns: Mapping[str, str], **up: Any) -> Figure:
+        traces = [
+            line(name, metrics["seconds"], metrics[column], colour, shape="hv")
+            for (column, name), colour in zip(columns.items(), (BLUE, GREEN), strict=False)
+            if np.isfinite(metrics.get(column, ())).any()
+        ]
+        return _marked(chart(key, title, traces, "seconds", **up), faults[-MOST_FAULTS:])
+
+    name = VALUES[objective][0]
+    name = name[0].upper() + name[1:]
+    bounded = np.isfinite(metrics.get("bound", ())).any()
+    charts = [
+        timeline("value", f"{name} and bound" if bounded else name, {"value": name, "bound": "Bound"}),
+        timeline("gap", "Gap", {"gap": "Gap"}, type="log", exponentformat="power"),
+        timeline("potential", POTENTIALS.get(objective, "Potential"), {"potential": "Potential"}),
+    ]
+    if target and len(metrics.get("seconds", ())):
+        ends = [metrics["seconds"][0], metrics["seconds"][-1]]
+        charts[1]["data"].append(line("Target", ends, [target] * 2, GREY, dash="dash") | {"mode": "lines"})
+        charts[1]["layout"]["showlegend"] = True
+    _span_decades(charts[1], target)
+    if objective == "delivery":
+        charts.append(
+            timeline("queues", "Queues", {"backlog": "All traffic", "largest_queue": "Longest queue"})
+        )
+    return charts
+
+
+def _span_decades(figure: Figure, target: float | None) -> None:
+    """Label whole decades only, and draw a gap of 0, which has no logarithm, along the bottom."""
+    gaps = [gap for trace in figure["data"] for gap in trace["y"] if gap] or [target or 1.0]
+    low, high = math.floor(math.log10(max(min(gaps), 1e-16)) - 0.1), math.ceil(math.log10(max(gaps)) + 0.1)
+    figure["layout"]["yaxis"] |= {"range": [low - 0.05, high], "dtick": math.ceil((high - low) / 5)}
+    for trace in figure["data"]:
+        trace["y"] = [gap if gap is None else max(gap, 10.0**low) for gap in trace["y"]]
+
+
+def _marked(figure: Figure, faults: Faults) -> Figure:
+    """A line at each fault, and a band until the routing had healed."""
+    tall = {"xref": "x", "yref": "paper", "y0": 0, "y1": 1, "layer": "below"}
+    layout = figure["layout"]
+    layout["shapes"], layout["annotations"], layout["xaxis"]["rangemode"] = [], [], "tozero"
+    for fault in faults:
+        at, recovery = fault["at"], fault["recovery"]
+        layout["shapes"].append(
+            tall | {"type": "line", "x0": at, "x1": at, "line": {"color": ORANGE, "width": 1}}
+        )
+        if recovery is not None:
+            band = {"type": "rect", "x0": at, "x1": at + recovery, "fillcolor": ORANGE, "opacity": 0.12}
+            layout["shapes"].append(tall | band | {"line": {"width": 0}})
+        hint = safe(fault_text(fault)) + ("" if recovery is None else f"<br>recovered in {recovery:.2f} s")
+        label = {
+            "text": fault["kind"],
+            "textangle": -90,
+            "hovertext": hint,
+            "font": {"size": 10, "color": ORANGE},
+        }
+        place = {"x": at, "y": 1, "yref": "paper", "xanchor": "left", "yanchor": "top", "showarrow": False}
+        layout["annotations"].append(label | place)
+    return figure
+
+
+def of_routing(outcome: Outcome) -> list[Figure]:
+    usable = outcome.problem.network.usable
+    utilization = np.sort((outcome.problem.network.utilization(outcome.loads))[usable])[::-1]
+    at = sample_indices(len(utilization))
+    trace = line("Utilization", at + 1, utilization[at]) | {
+        "fill": "tozeroy",
+        "fillcolor": "rgba(0, 114, 178, 0.12)",
+    }
+    links = chart("links", "Utilization of each link", [trace], "links, busiest first", tickformat=".3~%")
+    own = _BY_OBJECTIVE.get(outcome.summary["objective"])
+    return [*(own(outcome) if own and len(outcome.problem.demands) else ()), links]
+
+
+def _travel_times(outcome: Outcome) -> list[Figure]:
+    time, trips = outcome.by_commodity["time"], outcome.problem.demands.amount
+    known = np.isfinite(time)
+    counts, edges = np.histogram(time[known], 30, weights=trips[known])
+    bars = {"type": "bar", "name": "Trips", "x": numbers((edges[:-1] + edges[1:]) / 2), "y": numbers(counts)}
+    return [chart("times", "Trips by travel time", [bars | {"marker": {"color": BLUE}}], "travel time")]
+
+
+def _rates(outcome: Outcome) -> list[Figure]:
+    demand = outcome.problem.demands.amount
+    rate = outcome.by_commodity.get("rate", outcome.paths.routed(len(demand)))
+    at = sample_indices(len(rate))
+    traces = [line("Rate", at + 1, np.sort(rate)[at])]
+    if not outcome.summary["settings"].get("unlimited"):
+        traces.append(line("Demand", at + 1, np.sort(demand)[at], GREY, dash="dash"))
+    wide = demand.max() > 100 * demand[demand > 0].min(initial=np.inf)
+    return [
+        chart(
+            "rates", "Sorted rates", traces, "commodities, smallest first", type="log" if wide else "linear"
+        )
+    ]
+
+
+def _bookings(outcome: Outcome) -> list[Figure]:
+    benefit, summary = outcome.by_commodity["benefit"], outcome.summary
+    accepted, at = outcome.paths.routed(len(benefit)) > 0, sample_indices(len(benefit))
+    earned = [
+        line("Accepted", at + 1, np.cumsum(benefit * accepted)[at]),
+        line("Offered", at + 1, np.cumsum(benefit)[at], GREY, dash="dash"),
+    ]
+    heights = [1.0, summary["overbooking"], summary["beta"]]
+    bars = {"type": "bar", "x": ["Capacity", "Reached", "Bound β"], "y": heights, "texttemplate": "%{y:.3g}"}
+    return [
+        chart("benefit", "Benefit by arrival", earned, "requests"),
+        chart(
+            "booking", "Overbooking, in capacities", [bars | {"marker": {"color": [GREY, BLUE, GREEN]}}], ""
+        ),
+    ]
+
+
+_BY_OBJECTIVE: dict[str, Callable[[Outcome], list[Figure]]] = {
+    "equilibrium": _travel_times,
+    "system-optimum": _travel_times,
+    "delivery": _rates,
+    "fair": _rates,
+    "admission": _bookings,
+}

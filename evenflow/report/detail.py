@@ -1,0 +1,84 @@
+"""What the page shows on a click: who uses a link, and the paths of a commodity."""
+
+from typing import Any
+
+import numpy as np
+
+from coordinator.objectives.figures import numbers
+from evenflow.report.network_map import courses
+from flowmodel.arrays import Floats, Longs
+from flowmodel.compiled import kernel
+from flowmodel.model.paths import Paths
+from flowmodel.results.result import Outcome
+
+MOST_USERS, USERS_IN_ALL = 8, 40_000
+MOST_HOPS, MOST_COMMODITIES = 250_000, 20_000
+"""A large result lists the paths of only its largest commodities."""
+
+
+def detail(outcome: Outcome, place: Floats, wanted: tuple[int, int] | None = None) -> dict[str, Any]:
+    """By column, to be small. The `wanted` pair of nodes is listed whatever its size."""
+    network, demands = outcome.problem.network, outcome.problem.demands
+    paths = outcome.paths if outcome.paths.flow.all() else outcome.paths.take(outcome.paths.flow > 0)
+    first_path = np.searchsorted(paths.commodity, np.arange(len(demands) + 1))
+    most = int(np.clip(USERS_IN_ALL // len(network.ids), 1, MOST_USERS))
+    who, flow, crowd = _largest_users(paths, first_path, len(network.ids), most)
+    users = [
+        [
+            demands.source[top[:count]].tolist(),
+            demands.target[top[:count]].tolist(),
+            numbers(amounts[:count], 4),
+        ]
+        for top, amounts, count in zip(who, flow, crowd, strict=True)
+    ]
+    priority = demands.amount.copy()
+    if wanted is not None:
+        priority[(demands.source == wanted[0]) & (demands.target == wanted[1])] = np.inf
+    listed = _largest(priority, MOST_COMMODITIES)
+    listed = listed[np.cumsum(np.diff(paths.start[first_path])[listed]) <= MOST_HOPS]
+    routes: dict[str, list[Any]] = {}
+    for commodity in listed.tolist():
+        routes.setdefault(f"{demands.source[commodity]} {demands.target[commodity]}", []).extend(
+            [float(f"{paths.flow[path]:.5g}"), paths.links_of(path).tolist()]
+            for path in range(first_path[commodity], first_path[commodity + 1])
+        )
+    return {
+        "tail": network.tail.tolist(),
+        "head": network.head.tolist(),
+        "ids": network.ids,
+        "capacity": numbers(network.capacity),
+        "flow": numbers(outcome.loads, 6),
+        "time": numbers(outcome.by_link["time"], 5) if "time" in outcome.by_link else None,
+        "middle": numbers(courses(network, place)[:, 1].ravel(), 5),
+        "place": numbers(place.ravel(), 5),
+        "users": users,
+        "crowd": crowd.tolist(),
+        "routes": routes,
+        "partial": len(listed) < len(demands),
+    }
+
+
+@kernel
+def _largest_users(paths: Paths, first_path: Longs, links: int, most: int) -> tuple[Longs, Floats, Longs]:
+    """For each link: its largest commodities, their flows there, and how many use it."""
+    who, flow = np.zeros((links, most), np.int64), np.zeros((links, most))
+    crowd, own = np.zeros(links, np.int64), np.zeros(links)
+    for commodity in range(len(first_path) - 1):
+        for path in range(first_path[commodity], first_path[commodity + 1]):
+            for at in range(paths.start[path], paths.start[path + 1]):
+                own[paths.links[at]] += paths.flow[path]
+        for at in range(paths.start[first_path[commodity]], paths.start[first_path[commodity + 1]]):
+            link, place = paths.links[at], most
+            while place and own[link] > flow[link, place - 1]:
+                if place < most:
+                    who[link, place], flow[link, place] = who[link, place - 1], flow[link, place - 1]
+                place -= 1
+            if place < most:
+                who[link, place], flow[link, place] = commodity, own[link]
+            crowd[link], own[link] = crowd[link] + (own[link] > 0), 0.0
+    return who, flow, crowd
+
+
+def _largest(values: Floats, count: int) -> Longs:
+    top = np.argpartition(-values, count)[:count] if len(values) > count else np.arange(len(values))
+    return top[np.argsort(-values[top], kind="stable")]

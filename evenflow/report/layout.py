@@ -1,0 +1,75 @@
+"""Where to draw the nodes: on their coordinates, or else by their distances in hops."""
+
+import numpy as np
+
+from flowmodel.arrays import Flags, Floats, Indices, sum_by
+from flowmodel.graph.distances import distances
+from flowmodel.graph.search import graph_of, group_of
+from flowmodel.model.problem import Demands, Network, Problem
+
+PIVOTS = 50
+MOST_STRESSED, STRESS_WORK = 1000, 1e7
+"""Up to this many nodes the layout is refined, by about this many pairs of nodes in all."""
+
+
+def positions(network: Network) -> Floats:
+    """An (x, y) row for each node, within the unit square."""
+    count = len(network.nodes)
+    tail, head = np.append(network.tail, network.head), np.append(network.head, network.tail)
+    both_ways = Network(network.nodes, 2 * network.ids, tail, head, np.ones(len(tail)))
+    given = np.full((count, 2), np.nan) if network.position is None else network.position.copy()
+    blank = (given == 0).all(axis=1)
+    if blank.sum() > 1:  # Files write 0, 0 where they know no place.
+        given[blank] = np.nan
+    known = np.isfinite(given.sum(axis=1))
+    if len(np.unique(given[known], axis=0)) > count / 2:
+        found = _completed(given, known, both_ways)
+    else:
+        found = _by_distance(both_ways)
+    found -= found.min(axis=0)
+    return np.asarray(found / (found.max() or 1.0))
+
+
+def _completed(given: Floats, known: Flags, network: Network) -> Floats:
+    """A node with no place goes near its neighbours. Degrees of longitude shrink away from the equator."""
+    if np.all(np.abs(given[known]) <= (180, 85)):
+        given[:, 0] *= np.cos(np.radians(np.median(given[known, 1])))
+    given[~known] = given[known].mean(axis=0)
+    weight = np.maximum(np.bincount(network.tail, minlength=len(given)), 1)[:, None]
+    turn = np.arange(len(given)) * 2.4
+    nudge = np.column_stack([np.cos(turn), np.sin(turn)]) * np.ptp(given, axis=0).max() / 150
+    for _ in range(30 * (not known.all())):
+        pull = np.column_stack([sum_by(network.tail, axis[network.head], len(given)) for axis in given.T])
+        given[~known] = (pull / weight + nudge)[~known]
+    return given
+
+
+def _hops(network: Network, sources: Indices) -> Floats:
+    """A row a source, and a column a node. The sources are in order."""
+    source, target = np.meshgrid(sources, np.arange(len(network.nodes)), indexing="ij")
+    pairs = Demands(source.ravel().astype(np.int32), target.ravel().astype(np.int32), np.ones(source.size))
+    group = group_of(Problem(network, pairs), np.arange(len(pairs)))
+    return distances(graph_of(network), group, np.ones(len(network.ids))).reshape(source.shape)
+
+
+def _by_distance(network: Network) -> Floats:
+    """Multidimensional scaling from a few pivots, and then stress majorization."""
+    count = len(network.nodes)
+    small, draw = count <= MOST_STRESSED, np.random.default_rng(0)
+    pivots = np.sort(draw.permutation(count)[:PIVOTS])
+    hops = _hops(network, np.arange(count) if small else pivots)
+    hops[np.isinf(hops)] = hops[np.isfinite(hops)].max() + 2
+    squares = (hops[pivots] if small else hops).T ** 2
+    squares = squares - squares.mean(axis=0) - squares.mean(axis=1, keepdims=True) + squares.mean()
+    axes = np.linalg.eigh(squares.T @ squares)[1][:, ::-1]
+    found = squares @ axes[:, 0] + 1j * (squares @ axes[:, min(1, count - 1)])
+    found *= hops.max() / 2 / (np.abs(found).max() or 1.0)
+    found += draw.normal(0, 0.2, count) + 1j * draw.normal(0, 0.2, count)
+    if small:
+        hops, found = hops.astype(np.float32), found.astype(np.complex64)
+        weight = np.divide(1, hops**2, out=np.zeros_like(hops), where=hops > 0)
+        for _ in range(min(int(STRESS_WORK / count**2), 200)):
+            apart = found[:, None] - found
+            wanted = found + hops * apart / (np.abs(apart) + 1e-12)
+            found = (found + 3 * (weight * wanted).sum(axis=1) / (weight.sum(axis=1) + 1e-12)) / 4
+    return np.column_stack([found.real, found.imag]).astype(np.float64)

@@ -1,0 +1,137 @@
+"""The network, coloured by utilization.
+
+As on an operator's weather map, the two directions of a link each take the half at their own tail.
+"""
+
+from collections import Counter
+
+import numpy as np
+
+from coordinator.objectives.figures import GREY, INK, Figure, base_layout, numbers, safe
+from flowmodel.arrays import Floats
+from flowmodel.model.problem import Network
+
+SHADES = (
+    "#f6d989",
+    "#f9bd5a",
+    "#f79f3f",
+    "#ee7d37",
+    "#dc5d41",
+    "#c0424f",
+    "#9d305c",
+    "#762064",
+    "#4d125f",
+    "#200c45",
+)
+"""Ever darker, so that the order needs no sense of hue."""
+MOST_CLICKABLE, MOST_LABELS, MOST_DOTS = 4000, 250, 3000
+
+
+def courses(network: Network, place: Floats) -> Floats:
+    """For each link, the x and y of its tail, its middle and its head. Parallel links bend apart."""
+    seen = Counter[tuple[int, int]]()
+    rank = np.zeros(len(network.ids))
+    for link, ends in enumerate(network.ends()):
+        rank[link], seen[ends] = seen[ends], seen[ends] + 1
+    tail, head = place[network.tail], place[network.head]
+    side = np.ceil(rank / 2) * (-1) ** rank * np.where(network.tail < network.head, 1, -1)
+    bend = (head - tail)[:, ::-1] * (1, -1) * (0.3 * np.tanh(side / 3))[:, None]
+    return np.stack([tail, (tail + head) / 2 + bend, head], axis=1)
+
+
+def network_map(network: Network, place: Floats, loads: Floats) -> Figure:
+    count, utilization, course = len(network.ids), network.utilization(loads), courses(network, place)
+    pairs = set(network.ends())
+    two_way = np.array([(head, tail) in pairs for tail, head in network.ends()])
+    drawn = np.concatenate([course, np.full((count, 1, 2), np.nan)], axis=1)
+    drawn[two_way, 2] = np.nan
+    top, scale = (
+        _top(float(np.quantile(utilization, 1 if count < 500 else 0.99))),
+        float(np.clip((200 / count) ** 0.35, 0.3, 1.0)),
+    )
+    shade = np.minimum(utilization / top * len(SHADES), len(SHADES) - 1).astype(int)
+    styles = [(network.capacity == 0, {"color": GREY, "width": 2 * scale, "dash": "dot"})]
+    styles.append((network.usable & (loads == 0), {"color": "#d3d8e0", "width": 1.5 * scale}))
+    for at, colour in enumerate(SHADES):
+        styles.append(
+            (network.usable & (loads > 0) & (shade == at), {"color": colour, "width": (2 + at / 2.5) * scale})
+        )
+    traces = [
+        {"type": "scatter", "mode": "lines", "hoverinfo": "skip", "line": style, **_xy(drawn[chosen])}
+        for chosen, style in styles
+    ]
+    traces += [_arrows(network, course, loads, top, scale), _dots(network, place, scale)]
+    hidden = {"visible": False}
+    layout = {
+        "xaxis": hidden,
+        "yaxis": hidden | {"scaleanchor": "x"},
+        "margin": {"l": 4, "r": 4, "t": 4, "b": 4},
+        "showlegend": False,
+        "dragmode": "pan",
+        "hovermode": "closest",
+    }
+    return {"data": traces, "layout": base_layout() | layout}
+
+
+def _top(largest: float) -> float:
+    """The top of the scale: 100%, unless that would hide the differences. Outliers may lie beyond it."""
+    if 0.4 < largest <= 1 + 1e-9 or largest == 0:
+        return 1.0
+    decade = 10 ** np.floor(np.log10(largest))
+    return float(decade * next(step for step in (1, 1.5, 2, 3, 5, 10) if decade * step >= largest))
+
+
+def _arrows(network: Network, course: Floats, loads: Floats, top: float, scale: float) -> Figure:
+    """What is hovered and clicked, and what carries the legend."""
+    utilization = network.utilization(loads)
+    links = np.argsort(np.where(network.capacity == 0, np.inf, utilization), kind="stable")[-MOST_CLICKABLE:]
+    tail, middle = course[links, 0], course[links, 1]
+    steps = [[(at + edge) / len(SHADES), colour] for at, colour in enumerate(SHADES) for edge in (0, 1)]
+    legend: Figure = {
+        "title": {"text": "Utilization", "side": "top"},
+        "orientation": "h",
+        "tickformat": ".3~%",
+    }
+    legend |= {"thickness": 10, "len": 0.7, "y": 0, "yanchor": "top", "outlinewidth": 0}
+    hints = [
+        f"{safe(network.nodes[network.tail[link]])} → {safe(network.nodes[network.head[link]])}<br>"
+        + (
+            f"{utilization[link]:.1%} of {network.capacity[link]:,.6g}"
+            if network.capacity[link]
+            else "closed"
+        )
+        for link in links
+    ]
+    marker = {
+        "symbol": "triangle-up",
+        "size": 10 * scale**2,
+        "angle": numbers(np.degrees(np.arctan2(*(middle - tail).T)), 3),
+        "color": numbers(utilization[links], 4),
+        "opacity": np.where(loads[links] > 0, 1.0, 0.0).tolist(),
+        "colorscale": steps,
+        "cmin": 0,
+        "cmax": top,
+        "colorbar": legend,
+    }
+    trace = {"type": "scatter", "name": "links", "mode": "markers", "hoverinfo": "text", "hovertext": hints}
+    return trace | {"customdata": links.tolist(), "marker": marker, **_xy(0.4 * tail + 0.6 * middle)}
+
+
+def _dots(network: Network, place: Floats, scale: float) -> Figure:
+    shown = len(place) * (len(place) <= MOST_DOTS)
+    return {
+        "type": "scatter",
+        "name": "nodes",
+        "mode": "markers+text" if shown <= MOST_LABELS else "markers",
+        "text": [safe(name if len(name) <= 24 else name[:23] + "…") for name in network.nodes[:shown]],
+        "textposition": "top center",
+        "textfont": {"size": 10, "color": INK, "shadow": "0 0 2px white, 0 0 2px white, 0 0 3px white"},
+        "cliponaxis": False,
+        "hoverinfo": "text" if shown > MOST_LABELS else "skip",
+        "marker": {"size": 8 * scale**2, "color": "white", "line": {"color": INK, "width": 1.3 * scale}},
+        **_xy(place[:shown]),
+    }
+
+
+def _xy(points: Floats) -> Figure:
+    return {"x": numbers(points[..., 0].ravel(), 5), "y": numbers(points[..., 1].ravel(), 5)}

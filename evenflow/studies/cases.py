@@ -1,0 +1,59 @@
+"""Solving one case of a study: one actor and its judge take turns in the calling thread."""
+
+import time
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from agents.job import Job
+from coordinator.monitoring.history import History
+from coordinator.objectives import Assessment
+from coordinator.objectives.congestion.certifier import CongestionCertifier
+from coordinator.objectives.inline_solver import solve_inline
+from coordinator.settings import Settings
+from coordinator.summary import RunFacts, build_outcome
+from flowmodel.results.result import Outcome
+
+MOST_STEPS = 2000
+Row = dict[str, Any]
+
+
+class Case(NamedTuple):
+    certifier: CongestionCertifier
+    assessment: Assessment
+    seconds: float
+
+    @property
+    def status(self) -> str:
+        return "converged" if self.assessment.holds else "stalled"
+
+    def outcome(self, settings: Settings) -> Outcome:
+        history = History()
+        history.add(self.seconds, self.assessment, 0)
+        seconds = {"read": 0.0, "start": 0.0, "solve": self.seconds, "total": self.seconds}
+        run = RunFacts("threads", self.status, seconds)
+        return build_outcome(self.certifier, settings, self.assessment, history.columns(), run)
+
+
+def solve_case(job: Job, earlier: Case | None = None) -> Case:
+    """The certificate of the `earlier` case is tried first."""
+    began, certifier = time.perf_counter(), CongestionCertifier(job, earlier and earlier.certifier)
+    *_, last = solve_inline(job, certifier, MOST_STEPS)
+    return Case(certifier, last, time.perf_counter() - began)
+
+
+def attach_table(
+    outcome: Outcome, study: str, rows: Sequence[Row], text: str, totals: Mapping[str, Any]
+) -> Outcome:
+    """The result with the study's table beside it."""
+    columns = {
+        name: np.array(
+            [row[name] for row in rows],
+            object if isinstance(value, str) else None if isinstance(value, int) else float,
+        )
+        for name, value in rows[0].items()
+    }
+    summary = {**outcome.summary, "study": study, "study_text": text, study: totals}
+    return replace(outcome, summary=summary, tables={f"{study}.csv": columns})

@@ -1,0 +1,1 @@
+"""Routings, link prices, certificates and the linear programs that serve as baselines."""

@@ -1,0 +1,82 @@
+"""Following traffic through routers that mix it: whose is delivered, and along which paths.
+
+All the traffic here has one sink. A router is taken to treat all that enters it alike.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from flowmodel.arrays import Floats, sum_by
+from flowmodel.model.problem import Network
+
+DUST = 1e-9
+"""A path with less than this share of its commodity is not listed."""
+
+
+class Mixture(NamedTuple):
+    arrives: Floats
+    """For each router, the share of what enters it that reaches the sink."""
+    useful: Floats
+    """For each link, the part of its flow that came from a source and reaches the sink."""
+
+
+def mixture(network: Network, sink: int, supply: Floats, flow: Floats) -> Mixture:
+    """What enters a router and does not leave is stuck there; what leaves and never entered is left out."""
+    count, tail, head = len(network.nodes), network.tail, network.head
+    flow = np.where(tail == sink, 0.0, flow)
+    # The slight leak keeps the system regular where flow only circles.
+    through = np.maximum(supply + sum_by(head, flow, count), sum_by(tail, flow, count)) * (1 + 1e-14)
+    share = np.divide(flow, through[tail], out=np.zeros(len(flow)), where=flow > 0)
+    system = splu(
+        sparse.eye_array(count, format="csc") - sparse.csc_array((share, (tail, head)), (count, count))
+    )
+    arrives = np.clip(system.solve((np.arange(count) == sink) * 1.0), 0.0, 1.0)
+    visits = np.maximum(system.solve(supply, "T"), 0.0)
+    return Mixture(arrives, np.minimum(visits[tail] * share * arrives[head], flow))
+
+
+class Peeler:
+    """Takes loop-free paths to one sink out of link flows, widest link first, cancelling loops on the way."""
+
+    def __init__(self, network: Network, sink: int, flow: Floats) -> None:
+        self._sink, self._head, self._left = sink, network.head.tolist(), flow.tolist()
+        self._leaving: dict[int, list[int]] = {}
+        for link in np.flatnonzero(flow > 0).tolist():
+            self._leaving.setdefault(int(network.tail[link]), []).append(link)
+
+    def paths(self, source: int, amount: float) -> Iterator[tuple[float, list[int]]]:
+        """(flow, links) of paths that carry the amount, or as much as is left."""
+        dust = DUST * amount
+        while amount > dust and (links := self._walk(source)):
+            flow = self._take(links, amount)
+            amount -= flow
+            if flow > dust:
+                yield flow, links
+
+    def _walk(self, source: int) -> list[int]:
+        nodes, links = [source], list[int]()
+        while nodes[-1] != self._sink:
+            link = max(self._leaving.get(nodes[-1], ()), key=self._left.__getitem__, default=None)
+            if link is None or self._left[link] <= 0:
+                if not links:
+                    break
+                self._left[links.pop()] = 0.0
+                nodes.pop()
+            elif self._head[link] in nodes:
+                start = nodes.index(self._head[link])
+                self._take([*links[start:], link], np.inf)
+                del nodes[start + 1 :], links[start:]
+            else:
+                nodes.append(self._head[link])
+                links.append(link)
+        return links
+
+    def _take(self, links: list[int], most: float) -> float:
+        flow: float = min(most, *(self._left[link] for link in links))
+        for link in links:
+            self._left[link] -= flow
+        return flow

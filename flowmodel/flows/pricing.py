@@ -1,0 +1,155 @@
+"""Link prices as functions of load: the derivative of the potential that agents descend.
+
+A new kind of price is a branch in `reprice`; the kernels that move flow stay as they are.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from flowmodel.arrays import Floats
+from flowmodel.compiled import inlined, inner, kernel
+from flowmodel.flows.latency import latency_table, price_and_slope, tangent_range
+from flowmodel.flows.penalty import INTERCEPT, RATE, ROUNDING, TOLL, rounded_ramp
+from flowmodel.model.problem import Network
+
+LOWEST_EXPONENT = -200.0
+HIGHEST_EXPONENT = 200.0
+FINEST_SUM = 4
+
+
+class Curves(NamedTuple):
+    """price = scale × exp(rate × load − offset), with a scale and a rate for each link.
+
+    If the `latency` or the `penalty` table has rows, it gives the prices instead.
+    """
+
+    scale: Floats = np.empty(0)
+    rate: Floats = np.empty(0)
+    offset: float = 0.0
+    latency: Floats = np.empty((0, 0))
+    penalty: Floats = np.empty((0, 0))
+
+
+class Market(NamedTuple):
+    """Each link's load, with the price and the price's slope at that load."""
+
+    curves: Curves
+    load: Floats
+    price: Floats
+    slope: Floats
+    leeway: Floats
+    """How much more load may come or go before `add_load` works the price out afresh."""
+
+
+def exponential(network: Network, sharpness: float, congestion: float) -> Curves:
+    """exp(λ(u − U)/U) / capacity, for utilization u, congestion U and sharpness λ."""
+    rate = network.per_capacity * (sharpness / congestion if congestion > 0 else 0.0)
+    return Curves(network.per_capacity, rate, float(sharpness) if congestion > 0 else 0.0)
+
+
+def travel(network: Network, marginal: bool = False, weighted: bool = True) -> Curves:
+    """The cost of travelling a link or, if `marginal`, what one more traveller adds to everyone's."""
+    return Curves(latency=latency_table(network, marginal, weighted))
+
+
+def exponents(curves: Curves, loads: Floats) -> Floats:
+    return np.clip(curves.rate * loads - curves.offset, LOWEST_EXPONENT, HIGHEST_EXPONENT)
+
+
+def soft_congestion(curves: Curves, loads: Floats, congestion: float) -> float:
+    """The potential of exponential prices, as a utilization: U + (U/λ) ln Σ exp(λ(u − U)/U).
+
+    For a given λ/U it falls exactly when the potential does, and it stays comparable as λ grows.
+    """
+    if congestion == 0:
+        return 0.0
+    total = np.exp(exponents(curves, loads))[curves.rate > 0].sum()
+    return congestion * (1 + math.log(total) / curves.offset)
+
+
+@inlined
+def reprice(market: Market, link: int, load: float) -> None:
+    curves = market.curves
+    market.load[link] = load
+    if len(curves.penalty):
+        table = curves.penalty
+        price, rise = rounded_ramp(table[link, INTERCEPT] + table[link, RATE] * load, table[link, ROUNDING])
+        market.price[link], market.slope[link] = price + table[link, TOLL], rise * table[link, RATE]
+    elif len(curves.latency):
+        market.price[link], market.slope[link] = price_and_slope(curves.latency, link, load)
+        market.leeway[link] = tangent_range(curves.latency, link, load)
+    else:
+        exponent = min(max(curves.rate[link] * load - curves.offset, LOWEST_EXPONENT), HIGHEST_EXPONENT)
+        price = curves.scale[link] * math.exp(exponent)
+        market.price[link], market.slope[link] = price, price * curves.rate[link]
+
+
+@inlined
+def add_load(market: Market, link: int, amount: float) -> None:
+    """Change a link's load. For small changes a travel time follows its tangent, which is much quicker."""
+    if len(market.curves.latency):
+        market.leeway[link] -= abs(amount)
+        if market.leeway[link] >= 0:
+            market.load[link] += amount
+            market.price[link] += amount * market.slope[link]
+            return
+    reprice(market, link, market.load[link] + amount)
+
+
+@kernel
+def _blank_market(curves: Curves, links: int) -> Market:
+    return Market(curves, np.empty(links), np.empty(links), np.empty(links), np.empty(links))
+
+
+@kernel
+def market_at(curves: Curves, loads: Floats) -> Market:
+    market = _blank_market(curves, len(loads))
+    for link in range(len(loads)):
+        reprice(market, link, loads[link])
+    return market
+
+
+@kernel
+def descends(curves: Curves, loads: Floats, change: Floats) -> bool:
+    """True only if the change does not raise the potential.
+
+    That is convex, so a right Riemann sum of its derivative errs upwards. Finer sums are tried in turn.
+    """
+    market, total, parts = _blank_market(curves, len(loads)), 0.0, 1
+    while parts <= FINEST_SUM:
+        for part in range(1, parts + 1, 2):
+            total += _derivative(market, loads, change, part / parts)
+        if total <= 0:
+            return True
+        parts *= 2
+    return False
+
+
+@kernel
+def best_fraction(curves: Curves, loads: Floats, change: Floats) -> float:
+    """Return the θ in [0, 1] that minimizes the potential at loads + θ × change, or just under it."""
+    market = _blank_market(curves, len(loads))
+    if _derivative(market, loads, change, 1.0) <= 0:
+        return 1.0
+    low, high = 0.0, 1.0
+    for _ in range(40):
+        fraction = (low + high) / 2
+        if _derivative(market, loads, change, fraction) <= 0:
+            low = fraction
+        else:
+            high = fraction
+        if high - low <= 0.01 * low:
+            break
+    return low
+
+
+@inner
+def _derivative(market: Market, loads: Floats, change: Floats, fraction: float) -> float:
+    derivative = 0.0
+    for link in range(len(loads)):
+        if change[link] != 0:
+            reprice(market, link, loads[link] + fraction * change[link])
+            derivative += market.price[link] * change[link]
+    return derivative

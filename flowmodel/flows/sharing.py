@@ -1,0 +1,152 @@
+"""Rates on tunnels, and the certificate of upward max-min fairness (Claim 2.2 of Danna et al.).
+
+A commodity's *level* is its rate over its weight: what fairness compares.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from flowmodel.arrays import Flags, Floats, Ints, Longs, starts_of, sum_by
+from flowmodel.compiled import inner, kernel, wide
+from flowmodel.graph.search import Group
+from flowmodel.model.paths import Paths
+from flowmodel.model.problem import Problem
+
+SPLITS = ("decay", "length", "uniform", "random", "given")
+
+
+class Sharing(NamedTuple):
+    """Member `i` has tunnels `first[i]:first[i + 1]`; tunnel `p` crosses `links[start[p]:start[p + 1]]`."""
+
+    first: Longs
+    start: Longs
+    links: Ints
+    member: Ints
+    """Of each tunnel."""
+    open: Flags
+    """Whether all of the tunnel's links are usable."""
+    ceiling: Floats
+    weight: Floats
+    capacity: Floats
+    first_crossing: Longs
+    crossing: Ints
+    """The tunnels that cross link `e` are `crossing[first_crossing[e]:first_crossing[e + 1]]`."""
+
+
+def sharing_of(problem: Problem, group: Group, unlimited: bool) -> Sharing:
+    network, weight = problem.network, problem.demands.weight
+    member = np.repeat(np.arange(len(group.demand), dtype=np.int32), np.diff(group.first_tunnel))
+    paths = Paths(member, np.zeros(len(member)), group.tunnel_start, group.tunnel_links)
+    tunnel = np.repeat(np.arange(len(member), dtype=np.int32), paths.hops)
+    return Sharing(
+        group.first_tunnel,
+        paths.start,
+        paths.links,
+        member,
+        paths.total(np.where(network.usable, 0.0, 1.0)) == 0,
+        np.full(len(group.demand), np.inf) if unlimited else group.demand,
+        np.ones(len(group.demand)) if weight is None else weight[group.commodity],
+        network.capacity,
+        starts_of(np.bincount(paths.links, minlength=len(network.ids))),
+        tunnel[np.argsort(paths.links, kind="stable")],
+    )
+
+
+def rates_of(sharing: Sharing, flow: Floats) -> Floats:
+    return sum_by(sharing.member, flow, len(sharing.weight))
+
+
+def splits_of(sharing: Sharing, flow: Floats, otherwise: Floats) -> Floats:
+    """Each open tunnel's share of its member's flow, or `otherwise` for a member that has none."""
+    flow = flow * sharing.open
+    rate = rates_of(sharing, flow)[sharing.member]
+    return np.where(rate > 0, flow / np.where(rate > 0, rate, 1.0), otherwise)
+
+
+def first_splits(sharing: Sharing, how: str, seed: int) -> Floats:
+    """Section 5.1: 10^−rank by length (`decay`), 10^−hops (`length`), `uniform` or `random`."""
+    hops, count = np.where(sharing.open, np.diff(sharing.start), 2**30), len(sharing.member)
+    order, leader = np.lexsort((hops, sharing.member)), sharing.first[sharing.member]
+    if how == "random":
+        weights = 1 - np.random.default_rng(seed).random(count)
+    elif how == "uniform":
+        weights = np.ones(count)
+    else:
+        behind = hops - hops[order][leader] if how == "length" else np.argsort(order) - leader
+        weights = 10.0 ** -np.minimum(behind, 100)
+    return splits_of(sharing, weights, np.zeros(count))
+
+
+@kernel
+def tunnel_loads(sharing: Sharing, flow: Floats) -> Floats:
+    loads = np.zeros(len(sharing.capacity))
+    for tunnel in range(len(flow)):
+        spread(sharing, wide(tunnel), flow[tunnel], loads)
+    return loads
+
+
+@inner
+def spread(sharing: Sharing, tunnel: int, amount: float, per_link: Floats) -> None:
+    if amount != 0:
+        for at in range(sharing.start[tunnel], sharing.start[tunnel + 1]):
+            per_link[np.uint32(sharing.links[at])] += amount
+
+
+def trim(sharing: Sharing, flow: Floats) -> Floats:
+    """The flows, each scaled down as far as its ceiling or its most overloaded link demands."""
+    rate = rates_of(sharing, flow * sharing.open)
+    flow = flow * sharing.open / np.maximum(rate / sharing.ceiling, 1.0)[sharing.member]
+    loads = tunnel_loads(sharing, flow)
+    over = np.divide(loads, sharing.capacity, out=np.ones(len(loads)), where=loads > sharing.capacity)
+    return flow / np.maximum.reduceat(over[sharing.links], sharing.start[:-1]) if len(flow) else flow
+
+
+def fairness_gap(sharing: Sharing, flow: Floats) -> float:
+    """The largest γ by which some member's rate could grow on some tunnel, at the cost of larger ones only.
+
+    A link blocks γ if the members up to 1 + γ times this one's level leave under γ × its rate there, or
+    under γ × the capacity if that is less. So γ = 0 is Claim 2.2, with a demand as a private link.
+    """
+    rate = rates_of(sharing, flow)
+    return _fairness_gap(sharing, flow, rate, np.argsort(rate / sharing.weight))
+
+
+@kernel
+def _fairness_gap(sharing: Sharing, flow: Floats, rate: Floats, order: Longs) -> float:
+    first, end = sharing.first_crossing, sharing.first_crossing[:-1].copy()
+    levels, held = np.empty(len(sharing.links)), np.empty(len(sharing.links))
+    for member in order:
+        for tunnel in range(sharing.first[member], sharing.first[member + 1]):
+            for at in range(sharing.start[tunnel], sharing.start[tunnel + 1] if flow[tunnel] > 0 else 0):
+                link = sharing.links[at]
+                below = held[end[link] - 1] if end[link] > first[link] else 0.0
+                levels[end[link]], held[end[link]] = (
+                    rate[member] / sharing.weight[member],
+                    below + flow[tunnel],
+                )
+                end[link] += 1
+    most = 0.0
+    for tunnel in range(len(flow)):
+        member = sharing.member[tunnel]
+        if rate[member] == 0:
+            return np.inf
+        level, owed = rate[member] / sharing.weight[member], sharing.ceiling[member] / rate[member] - 1
+        for at in range(sharing.start[tunnel], sharing.start[tunnel + 1]):
+            if owed <= most or not sharing.open[tunnel]:
+                break
+            link = sharing.links[at]
+            capacity, low, high = sharing.capacity[link], first[link], end[link]
+            unit = min(rate[member], capacity)
+            while low < high:  # Find the first member whose flow blocks the γ at which it counts.
+                middle = (low + high) // 2
+                if capacity - held[middle] <= (levels[middle] / level - 1) * unit:
+                    high = middle
+                else:
+                    low = middle + 1
+            owed = min(owed, (capacity - (held[low - 1] if low > first[link] else 0.0)) / unit)
+            if low < end[link]:
+                owed = min(owed, levels[low] / level - 1)
+        if sharing.open[tunnel]:
+            most = max(most, owed)
+    return most

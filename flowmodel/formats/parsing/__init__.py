@@ -1,0 +1,1 @@
+"""Parsers for text, numbers, tables and trees, which all file formats share."""

@@ -1,0 +1,106 @@
+"""The one place where text becomes a number."""
+
+import math
+import re
+from collections.abc import Iterable
+
+from flowmodel.errors import InputError, error_at, quote
+
+LARGEST, SMALLEST = 1e100, 1e-100
+"""Quantities lie between these, or are 0, so that no sum or ratio of them overflows."""
+
+_PREFIXES = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9, "t": 1e12}
+_UNIT = re.compile(
+    r"(?i:([kmgt]?)\s?(?:bps|bits?(?:/s|/sec|ps|persec)?))|([kKMGT]?)b(?:/s)?|([kKMGT])|([KMGT])BPS"
+)
+_RATE = re.compile(
+    r"(?:(\d{1,4})\s?[x×*]\s?)?([+-]?[0-9.]+(?:[eE][+-]?[0-9]+)?)\s*([A-Za-z][A-Za-z/ ]{0,12})"
+)
+_AMBIGUOUS = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
+_GAPS = " '\u2019\xa0\u202f"
+_LEADING = re.compile(rf"[+-]?[0-9][0-9.,{_GAPS}]*(?<=[0-9])|[+-]?[.,][0-9]+")
+_SPELLINGS = {
+    mark: re.compile(
+        rf"[+-]?(?:[0-9]*|[1-9][0-9]{{0,2}}(?:[{other}{_GAPS}][0-9]{{2,3}})*[{other}{_GAPS}][0-9]{{3}})"
+        rf"(?:[{mark}][0-9]+)?"
+    )
+    for mark, other in (".,", ",.")
+}
+
+
+def quantity(value: object, what: str, where: str = "") -> float:
+    """The value as a finite number that is not negative."""
+    try:
+        found = float(value)  # type: ignore[arg-type]
+    except OverflowError:
+        found = math.inf
+    except (TypeError, ValueError):
+        found = math.nan
+    if (SMALLEST <= found <= LARGEST or found == 0) and not isinstance(value, bool):
+        return abs(found)
+    if found < 0:
+        flaw = "is negative; write 0 or more"
+    elif _AMBIGUOUS.fullmatch(str(value).partition(" ")[0]) and "," in str(value):
+        flaw = "could have a decimal comma or a thousands mark; write it with a point, or with no mark"
+    elif math.isnan(found) or isinstance(value, bool):
+        flaw = "is not a number; write one such as 2.5 or 10e9"
+    else:
+        flaw = f"is out of range; write 0, or a number from {SMALLEST:g} to {LARGEST:g}"
+    raise error_at(where, f"{what} {quote(value)} {flaw}")
+
+
+def positive(value: object, what: str) -> float:
+    found = quantity(value, what)
+    if found == 0:
+        raise InputError(f"{what} {quote(value)} must be more than 0")
+    return found
+
+
+def whole(value: object, what: str, least: int = 1, most: int = 10**9) -> int:
+    """The value as an integer in the range."""
+    text = str(value).strip()
+    if not (re.fullmatch(r"-?[0-9]{1,20}", text) and least <= int(text) <= most):
+        raise InputError(f"{what} {quote(value)} is not a whole number from {least} to {most:,}")
+    return int(text)
+
+
+def unit_named(text: str) -> float | None:
+    """Bits a second in a unit such as "Gbps", "Mbit/s" or "G". A capital B alone would mean bytes."""
+    if (found := _UNIT.fullmatch(text.strip())) is None or re.fullmatch(r"[kKMGT]?Bps", text.strip()):
+        return None
+    return _PREFIXES[(next(filter(None, found.groups()), "")).lower()]
+
+
+def unit_text(unit: float) -> str:
+    return (
+        next(prefix for prefix, size in _PREFIXES.items() if size == unit).upper().replace("K", "k") + "bit/s"
+    )
+
+
+def rate_in(text: str) -> float | None:
+    """Bits a second in text such as "10 Gbps" or "2x10Gb/s"."""
+    if (found := _RATE.fullmatch(text.strip())) is None or (unit := unit_named(found[3])) is None:
+        return None
+    try:
+        return int(found[1] or 1) * float(f"{float(found[2]) * unit:.15g}")
+    except ValueError:
+        return None
+
+
+def decimal_mark(cells: Iterable[str]) -> str | None:
+    """The mark that some of the cells can only be read with, unless others need the other."""
+    needed = set[str]()
+    for cell in cells:
+        if found := _LEADING.match(cell):
+            fitting = [mark for mark, spelling in _SPELLINGS.items() if spelling.fullmatch(found[0])]
+            needed.update(fitting if len(fitting) == 1 else ())
+    return needed.pop() if len(needed) == 1 else None
+
+
+def respell(cell: str, mark: str | None) -> str:
+    """The cell with a decimal point and no thousands marks. One that could be read two ways is left alone."""
+    if found := _LEADING.match(cell):
+        for decimal in mark or ("" if _AMBIGUOUS.fullmatch(found[0]) else ".,"):
+            if _SPELLINGS[decimal].fullmatch(found[0]):
+                return re.sub(f"[^0-9+{decimal}-]", "", found[0]).replace(",", ".") + cell[found.end() :]
+    return cell

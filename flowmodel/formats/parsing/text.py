@@ -1,0 +1,129 @@
+"""The one place where a file becomes bytes, and bytes become text."""
+
+import codecs
+import gzip
+import io
+import itertools
+import re
+import zlib
+from pathlib import Path
+from typing import NamedTuple
+
+from flowmodel.errors import InputError, cause, quote
+
+MOST_BYTES = 512 * 2**20
+"""Of a file, also once it is unpacked."""
+CHUNK_BYTES = 2**20
+LEGACY, GUESSED = "cp1252", "is not UTF-8, so it was read as Windows-1252; --encoding names another code page"
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_DECLARED = re.compile(rb"""\s*<\?xml[^>]{0,100}encoding=["']([\w.-]{1,40})["']""")
+_CONTROL = re.compile(r"[\x00-\x08\x0e-\x1f]")
+_FOREIGN = {
+    b"\xd0\xcf\x11\xe0": "an old Excel workbook; save it as .xlsx or CSV",
+    b"\x80[\x02-\x05]": "a pickle, which could run code; save the matrix as .npy or CSV",
+    b"BZh[1-9]1AY": "packed with bzip2; unpack it, or use gzip",
+    b"\xfd7zXZ": "packed with xz; unpack it, or use gzip",
+}
+
+
+class Text(NamedTuple):
+    name: str
+    content: str
+    notes: tuple[str, ...] = ()
+    """What had to be assumed to read it."""
+
+    def at(self, line: int) -> str:
+        return f"{self.name} line {line}"
+
+
+def read_text(path: Path, encoding: str | None = None) -> Text:
+    return decode_text(str(path), read_bytes(path), encoding)
+
+
+def read_bytes(path: Path) -> bytes:
+    """The file's contents, unpacked if gzip packed them."""
+    try:
+        if path.stat().st_size > MOST_BYTES:
+            raise too_large(path)
+        with path.open("rb") as file:
+            data = _limited(file)
+    except OSError as error:
+        raise InputError(f"{path}: {cause(error)}; check the path") from None
+    if data.startswith(b"\x1f\x8b"):
+        try:
+            data = _limited(gzip.GzipFile(fileobj=io.BytesIO(data)))
+        except (OSError, EOFError, zlib.error) as error:
+            raise InputError(
+                f"{path}: the gzip data is damaged ({error}); check that it was saved in full"
+            ) from None
+    if len(data) > MOST_BYTES:
+        raise too_large(path)
+    return data
+
+
+def _limited(file: io.BufferedIOBase) -> bytes:
+    """One read of the limit would set all that memory aside first."""
+    chunks = iter(lambda: file.read(CHUNK_BYTES), b"")
+    return b"".join(itertools.islice(chunks, MOST_BYTES // CHUNK_BYTES + 1))
+
+
+def too_large(name: object) -> InputError:
+    return InputError(
+        f"{name} holds over {MOST_BYTES >> 20} MiB, the most that is read; check that it is the right file"
+    )
+
+
+def decode_text(name: str, data: bytes, encoding: str | None = None) -> Text:
+    """With every kind of line end made a newline. `encoding` is for a file that is not Unicode."""
+    for opening, foreign in _FOREIGN.items():
+        if re.match(opening, data):
+            raise InputError(f"{name} is {foreign}")
+    marked, notes = _marked(data), list[str]()
+    try:
+        content = data.decode(marked or "utf-8")
+    except UnicodeError as error:
+        line, declared = data.count(b"\n", 0, getattr(error, "start", 0)) + 1, _DECLARED.match(data)
+        named = encoding or (declared and declared[1].decode())
+        try:
+            content = data.decode(marked or named or LEGACY)
+        except (UnicodeError, LookupError):
+            raise InputError(
+                f"{name} line {line}: the bytes are not text in {marked or named or 'UTF-8'};"
+                " save the file as UTF-8, or name its code page with --encoding"
+            ) from None
+        if not named and _mostly_utf8(data):
+            raise InputError(
+                f"{name} line {line}: a stray byte spoils this UTF-8 text; type the line again"
+            ) from None
+        if not named:
+            notes.append(f"{name} line {line} {GUESSED}")
+    content = content.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+    if not content.isascii():
+        content = content.replace("\ufeff", "")
+    if not content.strip():
+        raise InputError(f"{name}: the file is empty; check that it was saved in full")
+    if control := _CONTROL.search(content):
+        line = content.count("\n", 0, control.start()) + 1
+        raise InputError(f"{name} line {line}: {quote(control[0])} is not text; save the file as UTF-8 text")
+    return Text(name, content, tuple(notes))
+
+
+def _mostly_utf8(data: bytes) -> bool:
+    beyond_ascii = re.findall(r"[^\0-\x7f]", data.decode(errors="replace"))
+    return beyond_ascii.count("\ufffd") * 2 < len(beyond_ascii)
+
+
+def _marked(data: bytes) -> str | None:
+    """The encoding that a byte-order mark names, or that the zero bytes of UTF-16 betray."""
+    for mark, name in _MARKS:
+        if data.startswith(mark):
+            return name
+    even, odd = data[0:64:2].count(0), data[1:64:2].count(0)
+    return "utf-16-le" if odd > 4 + 4 * even else "utf-16-be" if even > 4 + 4 * odd else None

@@ -1,0 +1,1 @@
+"""Shortest paths and other algorithms on the network alone."""

@@ -1,0 +1,95 @@
+"""What every commodity's cheapest allowed path costs, at prices that stay fixed.
+
+Sources that reach each other free of charge are *twins*: they are equally far from everywhere, so one search
+serves them all. A certificate of congestion prices only a few links, and then nearly all sources are twins.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from flowmodel.arrays import Flags, Floats, Ints
+from flowmodel.compiled import inner, kernel, wide
+from flowmodel.graph.search import NONE, Graph, Group, Tree, graph_of, group_of, new_tree, reach_all, search
+from flowmodel.model.problem import Problem
+
+
+class _Twins(NamedTuple):
+    last_in: Ints
+    earlier_in: Ints
+    """The links of price 0 into each node, as chains that end with NONE."""
+    first_of: Ints
+    """For each node, the source whose twin it was found to be."""
+    found: Ints
+
+
+@kernel
+def distances(graph: Graph, group: Group, price: Floats) -> Floats:
+    """For each member. It is infinite for one that has no path."""
+    tree, twins, blocks = new_tree(graph, group), _new_twins(graph, price), len(group.first_member) - 1
+    found, waiting = np.empty(len(group.demand)), np.full(len(graph.relay), NONE, np.int32)
+    for block in range(blocks):
+        if not group.fixed and not group.hop_limit[group.first_member[block]]:
+            waiting[group.source[group.first_member[block]]] = block
+    done = np.zeros(blocks, np.bool_)
+    for block in range(blocks):
+        if done[block]:
+            continue
+        begin, end = group.first_member[block], group.first_member[block + 1]
+        source = wide(group.source[begin])
+        twinned = waiting[source] == block and graph.relay[source] and twins.last_in[source] != NONE
+        if twinned:
+            reach_all(graph, source, price, tree)
+        else:
+            search(graph, group, begin, end, price, tree)
+        _read_off(group, wide(block), tree, found)
+        if twinned:
+            for twin in twins.found[: _find_twins(graph, source, tree, twins)]:
+                if waiting[twin] > block:
+                    _read_off(group, wide(waiting[twin]), tree, found)
+                    done[waiting[twin]] = True
+    return found
+
+
+@inner
+def _read_off(group: Group, block: int, tree: Tree, found: Floats) -> None:
+    for member in range(np.uint64(group.first_member[block]), np.uint64(group.first_member[block + 1])):
+        found[member] = tree.distance[np.uint32(group.target[member])]
+
+
+@kernel
+def _new_twins(graph: Graph, price: Floats) -> _Twins:
+    nodes = len(graph.relay)
+    last_in, earlier_in = np.full(nodes, NONE, np.int32), np.empty(len(price), np.int32)
+    for link in graph.out_link:
+        if price[link] == 0:
+            earlier_in[link], last_in[graph.head[link]] = last_in[graph.head[link]], link
+    return _Twins(last_in, earlier_in, np.full(nodes, NONE, np.int32), np.empty(nodes, np.int32))
+
+
+@inner
+def _find_twins(graph: Graph, source: int, tree: Tree, twins: _Twins) -> int:
+    """Walk free links back from the tree's source, among the nodes that it reaches free, and count them.
+
+    The source's paths cannot pass a node that is no relay, so that is a twin only if it has one way out.
+    """
+    twins.found[0], twins.first_of[source], count, visited = source, source, 1, 0
+    while visited < count:
+        node, visited = twins.found[visited], visited + 1
+        link = twins.last_in[node] if graph.relay[node] else NONE
+        while link != NONE:
+            tail = graph.tail[link]
+            alike = graph.relay[tail] or graph.first_out[tail + 1] - graph.first_out[tail] == 1
+            if alike and tree.distance[tail] == 0 and twins.first_of[tail] != source:
+                twins.found[count], twins.first_of[tail], count = tail, source, count + 1
+            link = twins.earlier_in[link]
+    return count
+
+
+def routable(problem: Problem) -> Flags:
+    """Which commodities have some demand and an allowed path."""
+    group = group_of(problem, np.flatnonzero(problem.demands.amount > 0))
+    costs = distances(graph_of(problem.network), group, np.zeros(len(problem.network.ids)))
+    found = np.zeros(len(problem.demands), np.bool_)
+    found[group.commodity] = np.isfinite(costs)
+    return found

@@ -1,0 +1,65 @@
+"""Equal-cost multipath routing: the baseline that networks run today."""
+
+import numpy as np
+
+from flowmodel.arrays import Floats
+from flowmodel.compiled import inner, kernel, wide
+from flowmodel.graph.search import Graph, Group, Tree, graph_of, group_of, new_tree, reach_all
+from flowmodel.model.problem import Demands, Problem
+
+TIE = 1e-12
+
+
+def ecmp_loads(problem: Problem) -> Floats:
+    """Link loads when each node splits a target's traffic evenly over its links on shortest paths.
+
+    Path restrictions do not apply. Demand with no path is left out.
+    """
+    network, demands = problem.network, problem.demands
+    reverse = Problem(network, Demands(demands.target, demands.source, demands.amount))
+    # A link of weight 0 is given a little, or traffic could circle.
+    weight = np.maximum(network.metric, 1e-9 * (network.metric.max(initial=0.0) or 1.0))
+    by_target = group_of(reverse, np.arange(len(demands)))
+    return _spread(graph_of(network), graph_of(network, reverse=True), by_target, weight)
+
+
+@kernel
+def _spread(graph: Graph, backward: Graph, by_target: Group, weight: Floats) -> Floats:
+    tree, loads = new_tree(backward, by_target), np.zeros(len(weight))
+    nodes = len(graph.relay)
+    traffic, ready = np.empty(nodes), np.empty(nodes, np.int32)
+    for block in range(len(by_target.first_member) - 1):
+        begin, end = by_target.first_member[block], by_target.first_member[block + 1]
+        reach_all(backward, wide(by_target.source[begin]), weight, tree)
+        ways, waiting = np.zeros(nodes, np.int32), np.zeros(nodes, np.int32)
+        for link in graph.out_link:
+            if _on_shortest_path(graph, link, weight, tree):
+                ways[graph.tail[link]] += 1
+                waiting[graph.head[link]] += 1
+        count = 0
+        for node in range(nodes):
+            traffic[node], ready[count] = 0.0, node
+            count += waiting[node] == 0
+        for member in range(begin, end):
+            traffic[by_target.target[member]] = by_target.demand[member]
+        while count:
+            count -= 1
+            node = ready[count]
+            for link in graph.out_link[graph.first_out[node] : graph.first_out[node + 1]]:
+                if _on_shortest_path(graph, link, weight, tree):
+                    head = graph.head[link]
+                    loads[link] += traffic[node] / ways[node]
+                    traffic[head] += traffic[node] / ways[node]
+                    waiting[head] -= 1
+                    if waiting[head] == 0:
+                        ready[count], count = head, count + 1
+    return loads
+
+
+@inner
+def _on_shortest_path(graph: Graph, link: np.int32, weight: Floats, tree: Tree) -> bool:
+    head = graph.head[link]
+    here, there = tree.distance[graph.tail[link]], tree.distance[head]
+    return bool(
+        (graph.relay[head] or there == 0) and there < here and there + weight[link] <= here * (1 + TIE)
+    )

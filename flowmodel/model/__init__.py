@@ -1,0 +1,1 @@
+"""The data of a problem: its network, commodities, paths and live changes."""

@@ -1,0 +1,52 @@
+"""Facts about a problem, for `inspect` and for a result's warnings."""
+
+from typing import Any
+
+import numpy as np
+
+from flowmodel.arrays import Flags
+from flowmodel.errors import pluralize, some_of
+from flowmodel.graph.distances import routable
+from flowmodel.graph.ecmp import ecmp_loads
+from flowmodel.model.problem import Problem
+
+NAMED = 20
+
+
+def warnings_of(problem: Problem, reachable: Flags) -> list[str]:
+    """The assumptions made while reading, and the commodities that have demand but no path."""
+    stranded = np.flatnonzero((problem.demands.amount > 0) & ~reachable)
+    if not len(stranded):
+        return list(problem.notes)
+    names = some_of(
+        (" > ".join(problem.pair(int(commodity))) for commodity in stranded), len(stranded), NAMED
+    )
+    path = "allowed path" if problem.restricted else "path"
+    total = problem.demands.amount[stranded].sum()
+    return [
+        *problem.notes,
+        f"no {path} for {pluralize(len(stranded), 'commodity')}, {total:g} of demand: {names}",
+    ]
+
+
+def overview(problem: Problem) -> dict[str, Any]:
+    network, amount, reachable = problem.network, problem.demands.amount, routable(problem)
+    capacity, links = network.capacity[network.usable], len(network.ids)
+    warnings = warnings_of(problem, reachable)
+    if not len(amount):
+        warnings.append("there is no demand; name a demands file, or pass --gravity TOTAL")
+    return {
+        "nodes": len(network.nodes),
+        "zones": None if network.zones is None else int(network.zones.sum()),
+        "links": links,
+        "parallel_links": links - len(set(network.ends())),
+        "least_capacity": float(capacity.min()) if len(capacity) else None,
+        "greatest_capacity": float(network.capacity.max()),
+        "shortest_paths_by": "hops" if network.weight is None else "weights",
+        "commodities": len(amount),
+        "tunnels": None if problem.tunnels is None else len(problem.tunnels.flow),
+        "offered": float(amount.sum()),
+        "unroutable": float(amount[~reachable].sum()),
+        "ecmp_congestion": network.congestion(ecmp_loads(problem)),
+        "warnings": warnings,
+    }

@@ -1,0 +1,38 @@
+"""Restricting a problem's paths."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from flowmodel.errors import InputError, pluralize
+from flowmodel.formats.csv_files import read_tunnels
+from flowmodel.formats.parsing.numbers import whole
+from flowmodel.formats.parsing.text import read_text
+from flowmodel.graph.k_paths import k_shortest
+from flowmodel.model.problem import Problem
+
+MOST_K_PATHS = 10_000
+
+
+def restrict_paths(
+    problem: Problem, k_paths: int | None, tunnels: Path | None, max_hops: int | None
+) -> Problem:
+    if k_paths is not None and tunnels is not None:
+        raise InputError("--k-paths and --tunnels both choose the paths; drop one of them")
+    if max_hops is not None:
+        problem = replace(problem, max_hops=whole(max_hops, "--max-hops"))
+    if k_paths is not None:
+        k = whole(k_paths, "--k-paths", most=MOST_K_PATHS)
+        return replace(problem, k_paths=k, tunnels=k_shortest(problem, np.arange(len(problem.demands)), k))
+    if tunnels is not None:
+        notes = list(problem.notes)
+        paths = read_tunnels(read_text(tunnels), problem, notes)
+        problem = replace(problem, tunnels=paths, notes=tuple(notes))
+    if problem.tunnels is None:
+        return problem
+    limit = problem.hop_limits[problem.tunnels.commodity]
+    if not (long := (limit > 0) & (problem.tunnels.hops > limit)).any():
+        return problem
+    note = f"left out {pluralize(int(long.sum()), 'tunnel')} longer than --max-hops or the file's hop limit"
+    return replace(problem, tunnels=problem.tunnels.take(~long), notes=(*problem.notes, note))

@@ -1,0 +1,85 @@
+"""Completing a problem's travel times, for the objectives that need them."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from flowmodel.arrays import Flags
+from flowmodel.errors import InputError, flag, pluralize, some_of
+from flowmodel.model.problem import Network, Problem
+from flowmodel.model.roads import BPR, FORMS, MM1, POLYNOMIAL, UNSTATED, Roads, silent_roads
+
+TIMED = ("equilibrium", "system-optimum")
+"""The objectives that go by travel times."""
+TIME_OPTIONS = ("latency", "toll_factor", "distance_factor")
+USUAL_B, USUAL_POWER = 0.15, 4.0
+MOST_DIGITS = 200
+
+
+def complete_travel_times(problem: Problem) -> Problem:
+    """The problem with every figure of its `roads` filled in, and a note of each assumption."""
+    network, notes = problem.network, list(problem.notes)
+    given: dict[str, Any] = {name: problem.read_options.get(name) for name in TIME_OPTIONS}
+    roads = network.roads or silent_roads(len(network.ids))
+    if roads.flaw:
+        raise InputError(roads.flaw)
+    form = np.where(roads.form == UNSTATED, FORMS.index(given["latency"] or "bpr"), roads.form)
+    roads = _filled(network, roads._replace(form=form.astype(np.int32)), notes)
+    for column, name in (("toll", "toll_factor"), ("length", "distance_factor")):
+        values = np.nan_to_num(getattr(roads, column))
+        factor = getattr(roads, name) if given[name] is None else given[name]
+        if factor and not values.any():
+            notes.append(f"no link has a {column}, so {flag(name)} changes nothing")
+        elif factor and given[name] is None:
+            notes.append(f"a unit of {column} costs {factor:g}, as the file says; {flag(name)} overrules it")
+        elif column == "toll" and given[name] is None and values.any():
+            tolled = pluralize(int(np.count_nonzero(values)), "link")
+            notes.append(f"the tolls on {tolled} cost nothing; give them a weight with {flag(name)}")
+        weighed: dict[str, Any] = {column: values, name: float(factor)}
+        roads = roads._replace(**weighed)
+    timed_problem = replace(problem, network=replace(network, roads=roads), notes=tuple(notes))
+    check_range(timed_problem)
+    return timed_problem
+
+
+def _filled(network: Network, roads: Roads, notes: list[str]) -> Roads:
+    bpr, time = (roads.form == BPR) & network.usable, roads.free_flow_time
+    bare = bpr & np.isnan(time)
+    if bare.any() and not bare[bpr].all():
+        raise InputError(f"no free_flow_time on {_named(network, bare)}; fill it in")
+    if bare.any():
+        stand_in = "1" if network.weight is None else "its weight"
+        notes.append(f"no link has a free_flow_time, so each takes {stand_in}")
+    columns = {"free_flow_time": np.where(np.isnan(time), network.metric * (roads.form == BPR), time)}
+    for name, usual in (("b", USUAL_B), ("power", USUAL_POWER)):
+        if (bare := bpr & np.isnan(getattr(roads, name))).any():
+            notes.append(f"gave the usual BPR {name}, {usual:g}, to {pluralize(int(bare.sum()), 'link')}")
+        columns[name] = np.nan_to_num(getattr(roads, name), nan=usual)
+    return roads._replace(**columns)  # type: ignore[arg-type]
+
+
+def check_range(problem: Problem) -> None:
+    """Refuse times that would overflow if all traffic took one link, and links that can never open."""
+    network, roads = problem.network, problem.network.roads
+    if roads is None:
+        return
+    if (shut := np.isinf(roads.free_flow_time) & (network.capacity > 0)).any():
+        raise InputError(f"the file gives no finite time to {_named(network, shut)}; leave it closed")
+    total = float(problem.demands.amount.sum())
+    with np.errstate(divide="ignore", invalid="ignore"):
+        rise = np.maximum(roads.power * np.log10(total * network.per_capacity), 0.0)
+        bpr = rise + np.maximum(np.log10(roads.b * roads.free_flow_time), 0.0)
+        terms = np.log10(roads.polynomials) + np.arange(roads.polynomials.shape[1]) * np.log10(max(total, 1))
+        queue = 2 * np.log10(network.per_capacity) + np.log10(total)
+    forms = [roads.form == BPR, roads.form == POLYNOMIAL, roads.form == MM1]
+    if (huge := (np.select(forms, [bpr, terms.max(axis=1), queue]) > MOST_DIGITS) & network.usable).any():
+        raise InputError(
+            f"a demand of {total:g} could take over 1e{MOST_DIGITS} on {_named(network, huge)};"
+            " check the power, and that capacities and demands have one unit"
+        )
+
+
+def _named(network: Network, flags: Flags) -> str:
+    count = int(flags.sum())
+    return f"{pluralize(count, 'link')} ({some_of((network.ids[at] for at in np.flatnonzero(flags)), count)})"

@@ -1,0 +1,1 @@
+"""Results in memory, and the result folder and admission log on disk."""

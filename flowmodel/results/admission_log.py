@@ -1,0 +1,119 @@
+"""The admission log: every decision and change of capacity, on disk before anyone hears of it.
+
+Each line is a CRC-32 in hex, a space and a JSON object. The first has the `format`, the `rule` and a digest
+of the `network`. Each later one is a `change`, or a request with its `verdict`, `surplus` and `paths`, which
+are [share of the demand, link numbers]. A last line without its newline was never acknowledged, and is cut.
+"""
+
+import contextlib
+import fcntl
+import hashlib
+import json
+import os
+import zlib
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from flowmodel.errors import InputError, cause, quote
+from flowmodel.model.problem import Network
+
+FORMAT = 1
+KIND = "evenflow admission log"
+
+
+class Log:
+    """Open for appending, and locked against any other run."""
+
+    def __init__(self, path: Path, rule: str, network: Network) -> None:
+        self.path = path
+        self.records: list[tuple[str, Mapping[str, Any]]] = []
+        """What it held when opened, each with its place."""
+        header = {"kind": KIND, "format": FORMAT, "rule": rule, "network": _digest(network)}
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            self._file = path.open("a+b", buffering=0)
+        except OSError as error:
+            raise self._trouble(error) from None
+        try:
+            self._take_over(header)
+        except BaseException:
+            self.close()
+            raise
+
+    def append(self, records: Iterable[Mapping[str, Any]]) -> None:
+        data, size = memoryview(b"".join(map(_line, records))), os.fstat(self._file.fileno()).st_size
+        try:
+            while data:
+                data = data[self._file.write(data) :]
+            os.fsync(self._file.fileno())
+        except OSError as error:
+            with contextlib.suppress(OSError):  # Half a line would spoil whatever came after it.
+                self._file.truncate(size)
+            raise self._trouble(error) from None
+
+    def close(self) -> None:
+        self._file.close()
+
+    def _take_over(self, header: Mapping[str, Any]) -> None:
+        try:
+            fcntl.flock(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except OSError:
+            raise InputError(
+                f"--log {self.path} is in use by another run; stop it, or name another"
+            ) from None
+        if not self.path.is_file():
+            raise InputError(f"--log {self.path} is not a plain file, so it would keep nothing; name one")
+        *lines, torn = self.path.read_bytes().split(b"\n")
+        if not lines and _line(header).startswith(torn):
+            self._file.truncate(0)
+            self.append([header])
+            folder = os.open(self.path.parent, os.O_RDONLY)
+            os.fsync(folder)
+            os.close(folder)
+            return
+        self._check_header(_record(lines[0]) if lines else None, header)
+        for number, line in enumerate(lines[1:], 2):
+            if (record := _record(line)) is None:
+                raise InputError(
+                    f"{self.path} line {number}: {quote(line.decode(errors='replace'))} is damaged;"
+                    " restore the log from a copy, as going on without it could break a promise"
+                )
+            self.records.append((f"{self.path} line {number}", record))
+        self._file.truncate(sum(map(len, lines)) + len(lines))
+
+    def _check_header(self, found: Mapping[str, Any] | None, header: Mapping[str, Any]) -> None:
+        if found is None or found.get("kind") != KIND:
+            raise InputError(f"--log {self.path} is not an admission log; name a new file")
+        if found["format"] != FORMAT:
+            raise InputError(
+                f"{self.path} has format {found['format']}, and this version reads {FORMAT}; upgrade it"
+            )
+        if found["rule"] != header["rule"]:
+            raise InputError(f"{self.path} is of --rule {found['rule']}; pass that, or name a new --log")
+        if found["network"] != header["network"]:
+            raise InputError(f"{self.path} is of another network; give that one, or name a new --log")
+
+    def _trouble(self, error: OSError) -> InputError:
+        return InputError(f"--log {self.path}: {cause(error)}; choose another place")
+
+
+def _line(record: Mapping[str, Any]) -> bytes:
+    text = json.dumps(record, separators=(",", ":")).encode()
+    return b"%08x %s\n" % (zlib.crc32(text), text)
+
+
+def _record(line: bytes) -> Mapping[str, Any] | None:
+    checksum, _, text = line.rstrip(b"\r").partition(b" ")
+    try:
+        record = json.loads(text) if checksum == b"%08x" % zlib.crc32(text) else None
+    except ValueError:
+        return None
+    return record if isinstance(record, dict) else None
+
+
+def _digest(network: Network) -> str:
+    columns = (network.tail, network.head, network.capacity, network.through)
+    return hashlib.sha256(
+        json.dumps([network.nodes, network.ids, *(c.tolist() for c in columns)]).encode()
+    ).hexdigest()

@@ -1,0 +1,141 @@
+"""Reading a result folder back."""
+
+import csv
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from flowmodel.arrays import Column, Floats, Ints, starts_of
+from flowmodel.errors import InputError, quote
+from flowmodel.formats.parsing.formulas import unescape_formula
+from flowmodel.model.paths import Paths
+from flowmodel.model.problem import Demands, Network, Problem
+from flowmodel.results.folder import COLUMNS, COUNTS, OPTIONAL, SUMMARY, TEXTS, files_of
+from flowmodel.results.result import FORMAT, Outcome
+
+
+class Damaged(InputError):
+    """A result folder that is there, but is not as it was written."""
+
+
+def read_summary(folder: Path) -> dict[str, Any]:
+    path = folder / SUMMARY
+    try:
+        summary = json.loads(path.read_text("utf-8"))
+    except OSError:
+        raise InputError(
+            f"{folder} is not a result: it has no {SUMMARY}; name a folder that --out wrote"
+        ) from None
+    except (ValueError, RecursionError) as error:
+        raise Damaged(f"{path} is not JSON ({error}); solve again") from None
+    found = summary.get("format") if isinstance(summary, dict) and "objective" in summary else None
+    if isinstance(found, int) and found > FORMAT:
+        raise InputError(
+            f"{path} has format {found}, and this evenflow reads up to {FORMAT}; upgrade evenflow"
+        )
+    if found != FORMAT:
+        raise Damaged(f"{path} has format {quote(found)}, which no evenflow wrote; solve again")
+    return dict(summary)
+
+
+class Sheet:
+    """One CSV file of a result, by column."""
+
+    def __init__(self, folder: Path, name: str) -> None:
+        self.path = folder / name
+        try:
+            with self.path.open(encoding="utf-8-sig", newline="") as file:
+                header, *body = [row for row in csv.reader(file) if row] or [[]]
+        except (OSError, UnicodeDecodeError, csv.Error) as error:
+            raise Damaged(f"{self.path} cannot be read ({error}); solve again") from None
+        if missing := [column for column in (COLUMNS | OPTIONAL)[name] if column not in header]:
+            raise Damaged(f"{self.path} line 1: there is no column {quote(missing[0])}; solve again")
+        for row, cells in enumerate(body):
+            if len(cells) != len(header):
+                raise self.flaw(row, f"{len(cells)} cells under a header of {len(header)}")
+        self.length = len(body)
+        self.cells = {column: [cells[at] for cells in body] for at, column in enumerate(header)}
+
+    def flaw(self, row: int, what: str) -> Damaged:
+        return Damaged(f"{self.path} line {row + 2}: {what}")
+
+    def texts(self, column: str) -> list[str]:
+        return [unescape_formula(cell) for cell in self._column(column)]
+
+    def _column(self, column: str) -> list[str]:
+        if column not in self.cells:
+            raise Damaged(f"{self.path} line 1: there is no column {quote(column)}; solve again")
+        return self.cells[column]
+
+    def floats(self, column: str) -> Floats:
+        found = np.empty(self.length)
+        for row, cell in enumerate(self._column(column)):
+            try:
+                found[row] = float(cell or "nan")
+            except ValueError:
+                raise self.flaw(row, f"{column} {quote(cell)} is not a number") from None
+        return found
+
+    def further(self) -> dict[str, Column]:
+        """The columns that only some objectives have."""
+        names = [name for name in self.cells if name not in COLUMNS.get(self.path.name, ())]
+        found = {
+            name: np.array(self.texts(name), object) if name in TEXTS else self.floats(name) for name in names
+        }
+        return found | {name: found[name].astype(np.int64) for name in COUNTS if name in found}
+
+    def numbers(self, column: str, known: dict[str, int]) -> Ints:
+        """The column's cells, looked up."""
+        cells = self.texts(column)
+        found = np.array([known.get(cell, -1) for cell in cells], np.int32)
+        for row in np.flatnonzero(found < 0)[:1]:
+            raise self.flaw(int(row), f"{column} {quote(cells[row])} is unknown")
+        return found
+
+    def paths(self, commodities: int, links: int) -> Paths:
+        known, hops, flat = _counting(links), np.zeros(self.length, np.int64), list[int]()
+        for row, cell in enumerate(self.cells["links"]):
+            try:
+                flat.extend(map(known.__getitem__, cell.split() or [""]))
+            except KeyError:
+                raise self.flaw(row, f"links {quote(cell)} are not links of the network") from None
+            hops[row] = len(flat)
+        commodity = self.numbers("commodity", _counting(commodities))
+        return Paths(
+            commodity, self.floats("flow"), starts_of(np.diff(hops, prepend=0)), np.array(flat, np.int32)
+        )
+
+
+def _counting(count: int) -> dict[str, int]:
+    return {str(number): number for number in range(count)}
+
+
+def load(folder: Path) -> Outcome:
+    summary = read_summary(folder)
+    nodes, links, commodities, paths, metrics = (Sheet(folder, name) for name in COLUMNS)
+    names = tuple(nodes.texts("node"))
+    numbers = {name: number for number, name in enumerate(names)}
+    position = np.column_stack([nodes.floats("x"), nodes.floats("y")])
+    network = Network(
+        names,
+        tuple(links.texts("id")),
+        links.numbers("source", numbers),
+        links.numbers("target", numbers),
+        links.floats("capacity"),
+        position=None if np.isnan(position).all() else position,
+    )
+    admission = summary["objective"] == "admission"
+    ends = commodities.numbers("source", numbers), commodities.numbers("target", numbers)
+    return Outcome(
+        Problem(network, Demands(*ends, commodities.floats("demand"))),
+        paths.paths(commodities.length, links.length).by_commodity(),
+        links.floats("price"),
+        summary,
+        {column: metrics.floats(column).tolist() for column in metrics.cells},
+        commodities.further(),
+        links.further(),
+        links.floats("flow") if admission else None,
+        {name: Sheet(folder, name).further() for name in OPTIONAL if name in files_of(summary)},
+    )

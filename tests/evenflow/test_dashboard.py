@@ -1,0 +1,238 @@
+"""The live page in a real browser, its guards, and its metrics in a real Prometheus."""
+
+import http.client
+import json
+import re
+import shutil
+import subprocess
+import tracemalloc
+from urllib.parse import urlencode, urlsplit
+
+import networkx as nx
+import numpy as np
+import psutil
+import pytest
+from playwright.sync_api import expect
+from prometheus_client.parser import text_string_to_metric_families
+
+import evenflow
+from coordinator.monitoring.history import MOST_ROWS, History
+from coordinator.objectives import Assessment
+from coordinator.objectives.checks.result import verify
+from tests.support.browser import chromium, visit
+from tests.support.commands import cli
+from tests.support.instances import ROOT, data, towns
+from tests.support.roads import braess
+from tests.support.servers import free_port
+from tests.support.waiting import until
+
+SCRIPT, FORMULA = '</script><script>alert("x")</script><a href="http://127.0.0.1:9">\\', "=1+1"
+expect.set_options(timeout=60_000)
+
+
+def awkward():
+    graph = nx.Graph()
+    for ends, name in (((SCRIPT, FORMULA), "<b>direct</b>"), ((SCRIPT, "c"), "up"), (("c", FORMULA), "down")):
+        graph.add_edge(*ends, capacity=10, id=name)
+    return evenflow.Problem.from_networkx(graph, {(SCRIPT, FORMULA): 8, ("c", FORMULA): 1})
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with chromium() as running:
+        yield running
+
+
+@pytest.fixture(scope="module")
+def run(ray):
+    with evenflow.launch(awkward(), actors=2, dashboard=0, name='a "run"') as running:
+        running.wait(60)
+        yield running
+
+
+def fetch(port, path, body=None, **headers):
+    connection = http.client.HTTPConnection("127.0.0.1", port, timeout=30)
+    connection.request("GET" if body is None else "POST", path, body, headers)
+    reply = connection.getresponse()
+    return reply.status, reply.read().decode()
+
+
+def on_map(page, trace):
+    return page.evaluate("name => document.getElementById('map').data.find(t => t.name === name)", trace)
+
+
+def test_kill_an_actor_and_fail_a_link_from_the_page(browser, run):
+    with visit(browser, run.dashboard) as page:
+        expect(page.locator("#state")).to_have_text("converged")
+        actor = page.locator("#actors tbody tr").first
+        actor.get_by_role("button", name="Kill").click()
+        expect(page.locator("#state")).to_have_text("healing")
+        expect(actor.locator("td").nth(2)).to_have_text("1")
+        expect(page.locator("#faults tbody tr").first).to_have_text(re.compile(r"kill actor 0\d+\.\d\d s"))
+        expect(actor.locator("td").nth(1)).to_have_text("yes")
+        expect(page.locator("#chart-gap .annotation")).to_have_text("kill")
+
+        arrow = page.locator("#map .scatterlayer .trace").nth(-2).locator(".point")
+        box = arrow.nth(on_map(page, "links")["customdata"].index(0)).bounding_box()
+        page.mouse.move(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2)
+        expect(page.locator("#map .hovertext")).to_contain_text(SCRIPT)
+        page.mouse.down()
+        page.mouse.up()
+        expect(page.locator("#selection")).to_contain_text("<b>direct</b> carries 4.")
+        page.get_by_role("button", name="Fail this link").click()
+        expect(page.locator("#selection")).to_contain_text("carries 0 and is closed")
+        expect(page.locator("#tiles b").first).to_have_text("0.9")
+        page.get_by_role("button", name="Restore this link").click()
+        page.locator("#selection td button", has_text=SCRIPT).click()
+        expect(page.locator("#selection tbody tr")).to_have_count(2)
+        assert on_map(page, "chosen")["x"]
+
+        for label, told in (
+            ("Pause", "pause actor 0"),
+            ("Scale demand", "times 1.2"),
+            ("Wipe the board", "wipe"),
+        ):
+            page.get_by_role("button", name=label).first.click()
+            expect(page.locator("#faults")).to_contain_text(told)
+        expect(page.locator("#state")).to_have_text("converged")
+        assert page.locator("main a, main b >> text=direct").count() == 0
+    with visit(browser, run.dashboard.partition("#")[0]) as page:
+        expect(page.get_by_role("button", name="Kill").first).to_be_disabled()
+
+
+def test_controls_need_the_token_the_origin_and_the_host(run):
+    port, bearer = urlsplit(run.dashboard).port, f"Bearer {run.dashboard.partition('token=')[2]}"
+    listening = [
+        c.laddr.ip for c in psutil.Process().net_connections() if c.laddr.port == port and not c.raddr
+    ]
+    assert listening == ["127.0.0.1"]
+    before, erase = len(run.wait(60).summary["faults"]), '{"kind": "erase"}'
+    for headers, status in (
+        ({}, 403),
+        ({"Authorization": bearer + "x"}, 403),
+        ({"Authorization": bearer, "Origin": "http://elsewhere.test"}, 403),
+        ({"Authorization": bearer, "Origin": "http://127.0.0.1:1"}, 403),
+        ({"Authorization": bearer, "Host": "elsewhere.test"}, 400),
+    ):
+        assert fetch(port, "/fault", erase, **headers)[0] == status
+    for path in ("/", "/state", "/metrics"):
+        assert fetch(port, path, Host="elsewhere.test")[0] == 400
+        assert bearer.split()[1] not in fetch(port, path)[1]
+    for body in ("", "[]", '{"kind": "kill", "actor": 7}', '{"kind": ["kill"]}'):
+        assert fetch(port, "/fault", body, Authorization=bearer)[0] == 400
+    assert fetch(port, "/fault", erase, Authorization=bearer)[0] == 200
+    assert len(run.wait(60).summary["faults"]) == before + 1
+    with pytest.raises(evenflow.InputError, match="address already in use"):
+        evenflow.launch(towns(), dashboard=port)
+
+
+def test_prometheus_scrapes_the_run_and_answers_every_query_of_the_grafana_dashboard(run, tmp_path):
+    port, prometheus = urlsplit(run.dashboard).port, free_port()
+    families = {family.name: family for family in text_string_to_metric_families(fetch(port, "/metrics")[1])}
+    assert {sample.labels["source"] for sample in families["evenflow_link_utilization"].samples} == {
+        SCRIPT,
+        FORMULA,
+        "c",
+    }
+    if not shutil.which("prometheus"):
+        pytest.skip("needs prometheus on the PATH")
+    run.inflict("erase")
+    value = run.wait(60).value
+    (tmp_path / "config.yml").write_text(
+        (ROOT / "deploy" / "prometheus.yml").read_text().replace("8800", str(port))
+    )
+    options = [f"--config.file={tmp_path}/config.yml", f"--storage.tsdb.path={tmp_path}/data"]
+    server = subprocess.Popen(
+        ["prometheus", *options, f"--web.listen-address=127.0.0.1:{prometheus}"], stderr=subprocess.DEVNULL
+    )
+
+    def answer(query):
+        try:
+            status, body = fetch(
+                prometheus, "/api/v1/query?" + urlencode({"query": query.replace("$run", ".*")})
+            )
+        except ConnectionError:
+            return []
+        return json.loads(body)["data"]["result"] if status == 200 else []
+
+    try:
+        panels = json.loads((ROOT / "deploy" / "grafana" / "evenflow.json").read_text())["panels"]
+        for query in ("evenflow_info", *(target["expr"] for panel in panels for target in panel["targets"])):
+            until(lambda query=query: answer(query))
+        (series,) = answer("evenflow_value")
+        assert (series["metric"]["run"], float(series["value"][1])) == (
+            'a "run"',
+            pytest.approx(value, rel=1e-3),
+        )
+    finally:
+        server.kill()
+        server.wait()
+
+
+def test_names_stay_text_in_the_report_and_in_a_spreadsheet(browser, tmp_path):
+    evenflow.solve(awkward()).save(tmp_path)
+    assert verify(awkward()._model, tmp_path).gap <= 1e-3
+    assert not any(
+        f",{FORMULA}" in file.read_text() or f"\n{FORMULA}" in file.read_text()
+        for file in tmp_path.glob("*.csv")
+    )
+    (tmp_path / "report.html").unlink()
+    cli("report", tmp_path)
+    with visit(browser, (tmp_path / "report.html").as_uri()) as page:
+        expect(page.locator("#selection")).to_contain_text(f"{SCRIPT} → {FORMULA}")
+        expect(page.locator("#map")).to_contain_text("</script><script>")
+        expect(page.locator("#controls")).to_be_hidden()
+
+
+@pytest.mark.parametrize(
+    ("objective", "view", "title"),
+    [
+        ("equilibrium", "times", "Trips by travel time"),
+        ("delivery", "queues", "Queues"),
+        ("fair", "rates", "Sorted rates"),
+        ("admission", "booking", "Overbooking"),
+    ],
+)
+def test_each_objective_has_its_views_and_fits_a_phone(objective, view, title, browser, tmp_path):
+    result = evenflow.solve(braess() if objective == "equilibrium" else towns(), objective)
+    assert all(result.plot(name).data for name in ("network", "value", "gap", "potential", "links", view))
+    result.save(tmp_path)
+    with visit(browser, (tmp_path / "report.html").as_uri(), 380, 800) as page:
+        expect(page.locator("#charts")).to_contain_text(title)
+        expect(page.locator(f"#chart-{view} .trace").first).to_be_attached()
+        assert page.evaluate("document.documentElement.scrollWidth") <= 380
+
+
+def test_stored_results_get_reports(tmp_path):
+    for folder in (ROOT / "tests" / "stored").glob("format-*"):
+        evenflow.load(folder).save(tmp_path / folder.name)
+        assert (
+            evenflow.load(folder).summary["objective"]
+            in (tmp_path / folder.name / "report.html").read_text()[:10_000]
+        )
+
+
+def test_the_report_of_kdl_is_small_and_usable(browser, tmp_path):
+    evenflow.solve(evenflow.read(data("node-link", "Kdl.json"), gravity=500_000), gap=0.5).save(tmp_path)
+    assert (tmp_path / "report.html").stat().st_size < 10e6
+    with visit(browser, (tmp_path / "report.html").as_uri()) as page:
+        assert len(on_map(page, "links")["customdata"]) == 1790
+        page.locator("#selection td button").first.click()
+        page.locator("#selection td button").first.click()
+        expect(page.locator("#selection")).to_contain_text("Split")
+
+
+def test_a_days_history_stays_bounded():
+    history, assessment = (
+        History(),
+        Assessment({}, True, True, 1.0, 1.0, 0.0, np.zeros(1), {"potential": 1.0}, {}),
+    )
+    tracemalloc.start()
+    for second in range(86_400):
+        history.add(float(second), assessment, 0)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    seconds = history.columns()["seconds"]
+    assert (seconds[0], seconds[-1]) == (0, 86_399)
+    assert len(seconds) <= MOST_ROWS
+    assert peak < 2e6
