@@ -3,10 +3,11 @@
 import random
 import threading
 import time
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from agents.posted_job import fetch_job
-from agents.registry import rule_for
+from agents.job import Job
 from agents.rule import Deferred, Move, Reader, Reading, Rule, Update
 from billboard.board import Board, Entry, View, Write, stored_entry
 from billboard.codec import decode, encode, number
@@ -51,7 +52,7 @@ class Stepper:
     """One incarnation of one slot. A new one can take over after any step, and does just the same."""
 
     def __init__(
-        self, board: Board, slot: int, incarnation: int, stop: threading.Event | None = None
+        self, board: Board, slot: int, incarnation: int, create_rule: Callable[[Job], Rule[Any]], stop: threading.Event | None = None
     ) -> None:
         self.steps = 0
         self.worked = 0.0
@@ -59,6 +60,7 @@ class Stepper:
         self.idle_at: bytes | None = None
         """The version at which the last step found nothing to do."""
         self._board, self._slot, self._incarnation = board, slot, incarnation
+        self._create_rule = create_rule
         self._stop = stop or threading.Event()
         self._random = random.Random(slot)
         self._epoch = b""
@@ -116,7 +118,7 @@ class Stepper:
         if view.epoch != self._epoch or self._loaded is None:
             job = fetch_job(self._board, view.epoch)
             self._epoch, self._written = view.epoch, None
-            self._loaded = None if job is None else (Reader(job), rule_for(job))
+            self._loaded = None if job is None else (Reader(job), self._create_rule(job))
             if job is not None:
                 self._slots = job.slots
                 self._random.seed(f"{job.tuning.seed} {self._slot}")

@@ -33,7 +33,7 @@ class Terms(NamedTuple):
 class Exponential(RouterRule):
     def __init__(self, job: Job) -> None:
         super().__init__(job)
-        demands, self.surplus = job.problem.demands, job.tuning.epsilon
+        demands, self.surplus = job.problem.demands, job.tuning.options["epsilon"]
         self.kind_of, self.sink = np.arange(len(demands), dtype=np.int32), demands.target
         # A commodity that has left still has traffic to drain, and needs a scale for that.
         self.size = np.where(demands.amount > 0, demands.amount, demands.amount.max(initial=0.0) or 1.0)

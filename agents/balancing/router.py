@@ -68,7 +68,7 @@ class RouterRule(ABC):
     def least_ticks(self) -> int:
         """A run lasts at least this long."""
         last = self.job.schedule.last_change
-        return max(self.job.tuning.ticks, last + WINDOW * bool(last))
+        return max(self.job.tuning.options["ticks"], last + WINDOW * bool(last))
 
     def arriving(self, links: Indices, flow: Floats) -> Floats:
         """How much of the flow on these links enters each kind's sink.

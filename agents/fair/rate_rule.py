@@ -44,11 +44,11 @@ class RateRule:
     @cached_property
     def sharing(self) -> Sharing:
         """Of all commodities."""
-        return sharing_of(self.job.problem, self.job.everyone, self.job.tuning.unlimited)
+        return sharing_of(self.job.problem, self.job.everyone, self.job.tuning.options["unlimited"])
 
     @cached_property
     def first_splits(self) -> Floats:
-        job, how = self.job, self.job.tuning.splits
+        job, how = self.job, self.job.tuning.options["splits"]
         splits = first_splits(self.sharing, how, job.tuning.seed)
         assert job.problem.tunnels is not None
         if how == "given":

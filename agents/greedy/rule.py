@@ -75,7 +75,7 @@ class Greedy(CongestionRule[Routing]):
 
     def scale(self, congestion: float, shared: Record) -> float:
         """Figure 3, line 1: μ. The band reaches down to ε/4, so that μ holds through a phase."""
-        unit = congestion * self.job.tuning.epsilon
+        unit = congestion * self.job.tuning.options["epsilon"]
         return number(shared, "scale", unit / 4, unit) or unit / 2
 
     def curves(self, loads: Floats, shared: Record) -> Curves:
@@ -86,12 +86,12 @@ class Greedy(CongestionRule[Routing]):
 
     def limits(self, scale: float) -> Limits:
         tuning, log_m = self.job.tuning, math.log2(self._links)
-        inertia = tuning.epsilon / (4 * log_m)
-        rise = tuning.speed * inertia / 8 * tuning.epsilon / log_m
+        inertia = tuning.options["epsilon"] / (4 * log_m)
+        rise = tuning.options["speed"] * inertia / 8 * tuning.options["epsilon"] / log_m
         hops = min(self.job.problem.max_hops or math.inf, max(len(self.network.nodes) - 1, 1))
         commodities = max(int(self.job.routable.sum()), 1)
         offset = scale / log_m * self.network.capacity / commodities * math.log2(1 + inertia / 8)
-        return Limits(inertia, rise, min(rise / (4 * hops), 1.0), tuning.speed * offset)
+        return Limits(inertia, rise, min(rise / (4 * hops), 1.0), tuning.options["speed"] * offset)
 
     def step(self, slot: int, state: Routing, reading: Reading) -> Move[Routing] | None:
         totals = self.totals(reading)

@@ -52,7 +52,7 @@ class DagRule(TravelRule[Dags]):
     @property
     def target(self) -> float:
         """A relative gap of δε makes a δ-ε-equilibrium, by Markov's inequality."""
-        return min(self.job.tuning.gap, self.job.tuning.delta * self.job.tuning.epsilon)
+        return min(self.job.tuning.gap, self.job.tuning.options["delta"] * self.job.tuning.options["epsilon"])
 
     @abstractmethod
     def reroute(self, slot: int, dags: Dags, now: Round) -> Floats:
@@ -69,7 +69,7 @@ class DagRule(TravelRule[Dags]):
         graph, group, now = self.job.graph, self.job.group(slot), self.round_at(market)
         moved = state._replace(flow=self.reroute(slot, state, now))
         rough, least = seed_cheapest_paths(
-            graph, group, moved, now.price, now.steepest, self._total / self.job.tuning.speed
+            graph, group, moved, now.price, now.steepest, self._total / self.job.tuning.options["speed"]
         )
         excess = max(paid(market.price, self.loads(state)) - least, 0.0) / cost
         if excess <= MARGIN * self.target * share:

@@ -14,7 +14,7 @@ class Replication(DagRule):
     def reroute(self, slot: int, dags: Dags, now: Round) -> Floats:
         graph, group = self.job.graph, self.job.group(slot)
         rates = migration_rates(
-            graph, group, dags, now.price, now.load * now.steepest / self.job.tuning.speed
+            graph, group, dags, now.price, now.load * now.steepest / self.job.tuning.options["speed"]
         )
         return replicate(graph, group, dags, now.price, rates)
 

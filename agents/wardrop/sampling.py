@@ -27,7 +27,7 @@ class Sampling(DagRule):
         priced = now.price > 0
         elasticity = float(np.max((now.load * now.steepest)[priced] / now.price[priced], initial=1.0))
         seed = digest(dags.flow.tobytes(), now.load.tobytes(), b"%d %d" % (self.job.tuning.seed, slot))
-        caution = max(4 * elasticity / self.job.tuning.speed, 1.0)
+        caution = max(4 * elasticity / self.job.tuning.options["speed"], 1.0)
         graph, group = self.job.graph, self.job.group(slot)
         return rebalance(graph, group, dags, now.price, caution, int.from_bytes(seed[:4]))
 

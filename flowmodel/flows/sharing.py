@@ -13,7 +13,6 @@ from flowmodel.graph.search import Group
 from flowmodel.model.paths import Paths
 from flowmodel.model.problem import Problem
 
-SPLITS = ("decay", "length", "uniform", "random", "given")
 
 
 class Sharing(NamedTuple):
@@ -35,7 +34,7 @@ class Sharing(NamedTuple):
 
 
 def sharing_of(problem: Problem, group: Group, unlimited: bool) -> Sharing:
-    network, weight = problem.network, problem.demands.weight
+    network, weight = problem.network, problem.demands.column("weight", 1.0)
     member = np.repeat(np.arange(len(group.demand), dtype=np.int32), np.diff(group.first_tunnel))
     paths = Paths(member, np.zeros(len(member)), group.tunnel_start, group.tunnel_links)
     tunnel = np.repeat(np.arange(len(member), dtype=np.int32), paths.hops)
@@ -46,7 +45,7 @@ def sharing_of(problem: Problem, group: Group, unlimited: bool) -> Sharing:
         member,
         paths.total(np.where(network.usable, 0.0, 1.0)) == 0,
         np.full(len(group.demand), np.inf) if unlimited else group.demand,
-        np.ones(len(group.demand)) if weight is None else weight[group.commodity],
+        weight[group.commodity],
         network.capacity,
         starts_of(np.bincount(paths.links, minlength=len(network.ids))),
         tunnel[np.argsort(paths.links, kind="stable")],

@@ -41,7 +41,7 @@ def _spread(graph: Graph, backward: Graph, by_target: Group, weight: Floats) -> 
             traffic[node], ready[count] = 0.0, node
             count += waiting[node] == 0
         for member in range(begin, end):
-            traffic[by_target.target[member]] = by_target.demand[member]
+            traffic[by_target.target[member]] += by_target.demand[member]
         while count:
             count -= 1
             node = ready[count]

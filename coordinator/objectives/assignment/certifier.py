@@ -72,7 +72,7 @@ class AssignmentCertifier(FlowCertifier):
         if "expensive_in_dags" in assessment.figures:
             summary["expensive_in_dags"] = assessment.figures["expensive_in_dags"]
         warnings = self._saturated(loads)
-        if self.job.tuning.price_of_anarchy:
+        if self.job.tuning.options["price_of_anarchy"]:
             summary |= self._anarchy(assessment, warnings)
         by_link = {"time": time, "cost": cost}
         if not self._selfish:
@@ -92,13 +92,13 @@ class AssignmentCertifier(FlowCertifier):
         figures = {"potential": value, "total_cost": total, "average_excess_cost": excess / self._routed}
         holds = gap <= tuning.gap
         if isinstance(self._rule, DagRule):
-            margin = tuning.delta * cost / self._routed
+            margin = tuning.options["delta"] * cost / self._routed
             expensive = sum(
                 expensive_flow(self.job.graph, self.job.group(slot), entry.state, price, margin)
                 for slot, entry in enumerate(self._check(entries))
             )
-            figures["expensive_in_dags"] = min(expensive / self._routed, gap / tuning.delta)
-            holds &= figures["expensive_in_dags"] <= tuning.epsilon
+            figures["expensive_in_dags"] = min(expensive / self._routed, gap / tuning.options["delta"])
+            holds &= figures["expensive_in_dags"] <= tuning.options["epsilon"]
         return Assessment(entries, True, holds, value, max(value - excess, 0.0), gap, price, figures, {})
 
     def _mean(self, paths: Paths, per_link: Floats) -> Floats:
@@ -111,7 +111,7 @@ class AssignmentCertifier(FlowCertifier):
         return total / np.where(routed > 0, routed, np.nan)
 
     def _expensive_share(self, paths: Paths, price: Floats, loads: Floats) -> float:
-        margin = self.job.tuning.delta * paid(price, loads) / self._routed
+        margin = self.job.tuning.options["delta"] * paid(price, loads) / self._routed
         dear = paths.total(price) > self._mean(paths, price)[paths.commodity] + margin
         return float(paths.flow[dear].sum()) / self._routed
 
