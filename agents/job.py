@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from agents.ownership import assign_new_commodities, commodity_owners, router_owners
+from agents.tuning import Tuning
 from billboard.codec import Record, decode
 from flowmodel.arrays import Flags, Ints
 from flowmodel.graph.distances import routable
@@ -15,34 +16,10 @@ from flowmodel.model.capacity_schedule import STEADY, CapacitySchedule
 from flowmodel.model.paths import Paths
 from flowmodel.model.problem import Problem
 from flowmodel.model.requests import Decisions
-from flowmodel.model.travel_times import TIMED
-
-
-@dataclass(frozen=True)
-class Tuning:
-    """The choices that agents see."""
-
-    objective: str = "congestion"
-    rule: str = "descent"
-    gap: float = 1e-3
-    epsilon: float = 0.1
-    speed: float = 1.0
-    seed: int = 0
-    ticks: int = 0
-    delta: float = 0.1
-    price_of_anarchy: bool = False
-    splits: str = "decay"
-    iterations: int = 0
-    unlimited: bool = False
-
-    @property
-    def by_router(self) -> bool:
-        """Whether the agents are routers, and not commodities."""
-        return self.objective == "delivery"
 
 
 class Start(NamedTuple):
-    """What stands in for a missing entry, and for a missing shared record."""
+    """A warm start: the paths that stand in for a missing entry, and the first shared record."""
 
     paths: Paths
     shared: Record
@@ -72,7 +49,7 @@ class Job:
         return group_of(self.problem, np.flatnonzero(self.routable))
 
     def group(self, slot: int) -> Group:
-        """The commodities that a slot must route."""
+        """Return the commodities that a slot must route."""
         if slot not in self._groups:
             self._groups[slot] = group_of(self.problem, np.flatnonzero(self.routable & (self.owner == slot)))
         return self._groups[slot]
@@ -83,7 +60,7 @@ class Job:
             _ = self.graph, self.everyone, [self.group(slot) for slot in range(self.slots)]
 
     def shared(self, data: bytes) -> Record:
-        """The shared record in the board's bytes."""
+        """Decode the shared record, or return the warm start's if the board has none."""
         return self.start.shared if self.start is not None and not data else decode(data)
 
     @cached_property
@@ -92,11 +69,11 @@ class Job:
 
     @property
     def _owned(self) -> bool:
-        """Whether `owner` is by commodity."""
-        return not self.tuning.by_router and self.problem.requests is None
+        """Whether `owner` has one element per commodity."""
+        return self.tuning.agents not in ("routers", "requests")
 
     def revise(self, problem: Problem) -> "Job":
-        """The job after a live change."""
+        """Return the job after a live change."""
         return replace(
             self,
             problem=problem,
@@ -116,8 +93,8 @@ def new_job(
     start: Start | None = None,
     schedule: CapacitySchedule = STEADY,
 ) -> Job:
-    if tuning.by_router:
+    if tuning.agents == "routers":
         owner = router_owners(problem.network, slots)
     else:
-        owner = commodity_owners(problem, slots, by_vicinity=tuning.objective in TIMED)
+        owner = commodity_owners(problem, slots, by_vicinity=tuning.agents == "travellers")
     return Job(problem, tuning, slots, owner, routable(problem), start, schedule)

@@ -25,7 +25,7 @@ or for the board. Otherwise the quick ones would step again and again, and hold 
 that defers its steps sees to that itself."""
 MOST_WOKEN, POLL_PER_SLOT = 16, 0.0005
 """Among more actors than this, one that waits is not woken by every commit. It asks for the turn less and
-less often, and looks again at a deferred step after POLL_A_SLOT seconds per actor."""
+less often, and looks again at a deferred step after POLL_PER_SLOT seconds per actor."""
 DEFERRAL_PER_SLOT, DEFERRAL_FACTOR, DEFERRAL_DECAY = 0.01, 2.0, 0.98
 """A deferred step waits this many seconds per actor, or this many times the actor's longest recent step.
 That time shrinks by DEFERRAL_DECAY at each commit, so that one slow step is forgotten."""
@@ -186,7 +186,7 @@ class Stepper:
         )
 
     def _repair(self, rule: Rule[Any], view: View, reading: Reading) -> Move[Any] | None:
-        """Fill the cache from the board if need be, or return the move that mends the slot."""
+        """Fill the cache from the board if need be, or return the move that repairs the slot."""
         if self._holds(view):
             return None
         self._written = None
@@ -207,7 +207,7 @@ class Stepper:
             self._next_audit = began + max(IDLE_SECONDS, (time.monotonic() - began) / AUDIT_SHARE)
 
     def _obey(self, view: View) -> None:
-        """Suffer the slow clock or the delayed read that a fault has ordered."""
+        """Apply the slow clock or the delayed read that a fault has ordered."""
         orders = decode(view.slowdowns) if view.slowdowns else {}
         self._slowdown = number(orders, f"slow {self._slot}", 1.0) or 1.0
         self._hold_back(number(orders, f"delay {self._slot}") or 0.0)

@@ -4,7 +4,8 @@ from dataclasses import asdict, fields
 from typing import Any
 from weakref import WeakValueDictionary
 
-from agents.job import Job, Start, Tuning
+from agents.job import Job, Start
+from agents.tuning import Tuning
 from billboard.board import Board
 from billboard.codec import Record, decode, digest, encode
 from flowmodel.model.capacity_schedule import CapacitySchedule
@@ -14,7 +15,7 @@ from flowmodel.model.requests import Requests, decisions_from
 from flowmodel.model.roads import Roads
 
 _known = WeakValueDictionary[bytes, Job]()
-"""By epoch. The threads of one process share a job, and what is derived from it."""
+"""The jobs in use, by epoch. The threads of one process share a job, and what is derived from it."""
 
 
 def share_job(job: Job, epoch: bytes) -> None:
@@ -27,13 +28,13 @@ def publish_job(board: Board, job: Job) -> None:
 
 
 def fetch_job(board: Board, epoch: bytes) -> Job | None:
-    """The job of that epoch, if this process knows it or the board holds it undamaged."""
+    """Return the job of that epoch, if this process knows it or the board holds it undamaged."""
     if (job := _known.get(epoch)) is not None:
         return job
     data = board.get("job") if epoch else b""
     if not data or digest(data) != epoch:
         return None
-    return _known.setdefault(epoch, _decoded(data))
+    return _known.setdefault(epoch, _decode_job(data))
 
 
 def encode_job(job: Job) -> bytes:
@@ -45,7 +46,7 @@ def encode_job(job: Job) -> bytes:
             "start": None if job.start is None else (job.start.paths._asdict(), job.start.shared),
             "problem": _fields(problem)
             | {
-                "network": _fields(problem.network) | {"position": None},
+                "network": _fields(problem.network) | {"position": None, "origin": None},
                 "demands": _fields(problem.demands),
                 "tunnels": None if tunnels is None else tunnels._asdict(),
                 "notes": (),
@@ -55,12 +56,13 @@ def encode_job(job: Job) -> bytes:
     )
 
 
-def _decoded(data: bytes) -> Job:
-    """The job in bytes whose digest was checked."""
+def _decode_job(data: bytes) -> Job:
+    """Decode a job from bytes whose digest has been checked."""
     record = decode(data)
     problem, tunnels = record["problem"], record["problem"]["tunnels"]
     network = problem["network"] | {key: tuple(problem["network"][key]) for key in ("nodes", "ids")}
     network["roads"] = network["roads"] and Roads(*network["roads"])
+    del network["origin"]
     problem |= {
         "network": Network(**network),
         "demands": Demands(**problem["demands"]),

@@ -14,12 +14,16 @@ def remap_paths(paths: Paths, old: Problem, new: Problem) -> Paths:
     """The paths in the new problem's numbers, less those whose commodity or links it lacks."""
     link = _new_numbers(old.network, new.network)
     node = np.array([new.network.numbers.get(name, -1) for name in old.network.nodes], np.int64)
-    wanted = node[old.demands.source] << 32 | node[old.demands.target]
-    commodity = np.full(len(wanted), -1, np.int32)
-    _, ours, theirs = np.intersect1d(
-        wanted, new.demands.source.astype(np.int64) << 32 | new.demands.target, return_indices=True
-    )
-    commodity[ours] = theirs
+    commodity = np.full(len(old.demands), -1, np.int32)
+    if old.demands.classes is None and new.demands.classes is None:  # Millions of pairs need vector code.
+        wanted = node[old.demands.source] << 32 | node[old.demands.target]
+        _, ours, theirs = np.intersect1d(
+            wanted, new.demands.source.astype(np.int64) << 32 | new.demands.target, return_indices=True
+        )
+        commodity[ours] = theirs
+    else:
+        numbers = {key: number for number, key in enumerate(new.demands.identities())}
+        commodity[:] = [numbers.get((node[s], node[t], name), -1) for s, t, name in old.demands.identities()]
     kept = paths.take((commodity[paths.commodity] >= 0) & (paths.total(np.where(link < 0, 1.0, 0.0)) == 0))
     return kept._replace(commodity=commodity[kept.commodity], links=link[kept.links])
 

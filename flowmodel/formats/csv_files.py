@@ -1,6 +1,5 @@
 """Links, demands and tunnels as CSV."""
 
-from collections.abc import Iterator
 from itertools import pairwise, product
 
 import numpy as np
@@ -8,22 +7,22 @@ import numpy as np
 from flowmodel.errors import InputError, pluralize, quote, some_of
 from flowmodel.formats import road_cells
 from flowmodel.formats.demand_draft import DemandDraft
+from flowmodel.formats.listings import TableListing
 from flowmodel.formats.network_draft import NetworkDraft
 from flowmodel.formats.parsing.numbers import quantity, unit_text, whole
 from flowmodel.formats.parsing.table import Table
 from flowmodel.formats.parsing.text import Text
-from flowmodel.model.paths import Paths, paths_from
-from flowmodel.model.problem import Listing, Network, Problem
+from flowmodel.model.paths import NODE_SEPARATOR, Paths, paths_from
+from flowmodel.model.problem import Network, Problem
 
-NODE_SEPARATOR = " > "
 MOST_PARALLEL_TUNNELS = 256
-DEMAND_COLUMNS = ("source", "target", "demand", "weight", "benefit", "start", "end", "machines", "id")
+ENDS, DEMAND_COLUMNS = ("source", "target"), ("source", "target", "demand")
 
 
 def read_network(text: Text) -> NetworkDraft:
     draft = NetworkDraft(text.name)
-    table = Table(text, ("source", "target"), ("capacity", "id", "weight", *road_cells.COLUMNS))
-    draft.unit, draft.notes = table.unit, table.notes
+    table = Table(text, ENDS, ("capacity", "id", "weight", *road_cells.COLUMNS))
+    draft.unit, draft.notes, draft.listing = table.unit, table.notes, TableListing(text, ENDS)
     if table.unused:
         draft.unused_columns = some_of(map(quote, table.unused), len(table.unused))
     for where, (source, target, capacity, name, weight, *road) in table:
@@ -43,15 +42,10 @@ def read_network(text: Text) -> NetworkDraft:
     return draft
 
 
-def read_demands(text: Text, network: Network, unit: float | None) -> DemandDraft:
-    """`unit` is that of the capacities, in bits a second, if their file states one."""
-
-    def listed() -> Iterator[tuple[str, dict[str, str]]]:
-        for where, cells in Table(text, DEMAND_COLUMNS[:3], DEMAND_COLUMNS[3:], unit):
-            yield where, dict(zip(DEMAND_COLUMNS, cells, strict=True))
-
-    draft = DemandDraft(text.name, Listing(text.name, listed))
-    table = Table(text, DEMAND_COLUMNS[:3], unit=unit)
+def read_demands(text: Text, network: Network) -> DemandDraft:
+    unit = network.origin.unit
+    draft = DemandDraft(text.name, TableListing(text, DEMAND_COLUMNS, unit))
+    table = Table(text, DEMAND_COLUMNS, unit=unit)
     draft.notes = table.notes
     if table.states_unit != (unit is not None):
         bare, named = ("capacities", "demands") if table.states_unit else ("demands", "capacities")
@@ -64,9 +58,14 @@ def read_demands(text: Text, network: Network, unit: float | None) -> DemandDraf
 
 
 def read_tunnels(text: Text, problem: Problem, notes: list[str]) -> Paths:
-    """Each row's path, with its split as the flow. Nodes alone stand for every choice of parallel links."""
+    """Return each row's path, for every class of its pair, with its split as the flow.
+
+    A row that lists only nodes stands for every choice of parallel links between them.
+    """
     network, demands = problem.network, problem.demands
-    commodities = {pair: i for i, pair in enumerate(demands.pairs())}
+    commodities: dict[tuple[int, int], list[int]] = {}
+    for commodity, pair in enumerate(demands.pairs()):
+        commodities.setdefault(pair, []).append(commodity)
     between: dict[tuple[int, int], list[int]] = {}
     for link, ends in enumerate(network.ends()):
         between.setdefault(ends, []).append(link)
@@ -89,8 +88,8 @@ def read_tunnels(text: Text, problem: Problem, notes: list[str]) -> Paths:
             raise InputError(f"{where}: {quote(nodes or links)} passes through a zone; route it round")
         share = quantity(split or 0, "split", where) / len(routes)
         idle += pair not in commodities
-        for route in routes if pair in commodities else ():
-            splits[commodities[pair], route] = splits.get((commodities[pair], route), 0.0) + share
+        for key in product(commodities.get(pair, ()), routes):
+            splits[key] = splits.get(key, 0.0) + share
     if idle:
         notes.append(f"{text.name}: left out {pluralize(idle, 'tunnel')} between nodes that have no demand")
     return paths_from(

@@ -43,7 +43,7 @@ def read_npy(name: str, data: bytes, network: Network, single: bool) -> Iterator
         shape, order="F" if by_column else "C"
     )
     for at, matrix in enumerate(stack.reshape(-1, size, size)):
-        yield _unlabelled(f"{name}[{at}]" if len(shape) == 3 else name, matrix.astype(np.float64), network)
+        yield read_unlabelled(f"{name}[{at}]" if len(shape) == 3 else name, matrix.astype(np.float64), network)
 
 
 def read_table(text: Text, network: Network) -> DemandDraft | None:
@@ -56,7 +56,7 @@ def read_table(text: Text, network: Network) -> DemandDraft | None:
         return None
     size, top = len(network.nodes), rows[0][1]
     if len(top) == size == len(rows) and all(_is_amount(cell) for cell in top) and top[0] not in BLANKS[:1]:
-        return _unlabelled(text.name, _amounts(text, rows, size), network)
+        return read_unlabelled(text.name, _amounts(text, rows, size), network)
     names = top if len(top) == len(rows[1][1]) - 1 else top[1:]
     if sum(unescape_formula(name) in network.numbers for name in names) * 2 <= len(names) or len(names) < 2:
         if all(map(_is_amount, top)) and len(top) == len(rows):
@@ -97,9 +97,15 @@ def _amounts(text: Text, rows: list[tuple[int, list[str]]], width: int) -> Float
     return np.array([[values[cell] for cell in cells] for _, cells in rows])
 
 
-def _unlabelled(name: str, matrix: Floats, network: Network) -> DemandDraft:
+def check_amounts(name: str, matrix: Floats) -> None:
+    """Raise an error for the first cell that is no valid demand."""
     for row, column in np.argwhere(~((matrix == 0) | ((matrix >= SMALLEST) & (matrix <= LARGEST))))[:1]:
         quantity(matrix[row, column], "demand", f"{name} row {row} column {column}")
+
+
+def read_unlabelled(name: str, matrix: Floats, network: Network) -> DemandDraft:
+    """Read a square matrix that has one row and one column per node."""
+    check_amounts(name, matrix)
     draft, (nodes, order) = DemandDraft(name), _in_order(network)
     draft.notes.append(f"a matrix with no labels has its rows and columns in the order of {order}")
     draft.add_matrix((nodes, nodes), matrix)

@@ -4,6 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import replace
+from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,10 +12,11 @@ import numpy as np
 from flowmodel.arrays import Floats
 from flowmodel.errors import InputError, pluralize, quote, some_of, suggestion
 from flowmodel.formats.demand_draft import DemandDraft
+from flowmodel.formats.listings import Row, RowListing
 from flowmodel.formats.parsing.numbers import quantity, rate_in
 from flowmodel.formats.parsing.text import Text
 from flowmodel.formats.road_cells import SILENT, Road, road_from, roads_of
-from flowmodel.model.problem import Network, folded_name
+from flowmodel.model.problem import Listing, Network, Origin, folded_name
 
 
 class _Link(NamedTuple):
@@ -30,7 +32,7 @@ class _Link(NamedTuple):
 
 
 def apply_factors(network: Network, factors: Mapping[str, Any]) -> Network:
-    """The network with the weights of toll and distance that a file sets."""
+    """Return the network with the weights of toll and distance that a file sets."""
     return network if network.roads is None else replace(network, roads=network.roads._replace(**factors))
 
 
@@ -39,7 +41,7 @@ class NetworkDraft:
         self.name = name
         self.undirected = undirected
         self.demands: DemandDraft | None = None
-        """Those that the network's own file holds."""
+        """The demands that the network's own file holds."""
         self.demand_sheet: Text | None = None
         self.numbers: dict[str, int] = {}
         self.notes: list[str] = []
@@ -47,12 +49,15 @@ class NetworkDraft:
         self.factors: dict[str, float] = {}
         self.zones: list[int] = []
         self.unit: float | None = None
-        """Of the capacities, in bits a second, if the file states it."""
+        """The unit of the capacities in bit/s, if the file states it."""
         self.unused_columns = ""
         self.stand_in = ""
-        """What the `likely` capacities are."""
+        """What the `likely` capacities are, in words for a warning."""
         self._positions: dict[int, tuple[float, float]] = {}
         self._links: list[_Link] = []
+        self.listing: Listing | None = None
+        """The table of the links, if they come from one. Otherwise the cells given to `add_link` are kept."""
+        self._rows: list[Row] = []
 
     def add_node(self, name: str, where: str, position: tuple[object, object] | None = None) -> int:
         if not name:
@@ -65,7 +70,7 @@ class NetworkDraft:
         return self.numbers[name]
 
     def place(self, node: int, position: tuple[object, object]) -> bool:
-        """Returns whether the coordinates are numbers."""
+        """Set a node's coordinates, and return whether they are numbers."""
         try:
             x, y = (float(str(part)) for part in position)
         except ValueError:
@@ -91,10 +96,16 @@ class NetworkDraft:
         link_id: str,
         capacity: object,
         weight: object = None,
-        road: Mapping[str, object] | None = None,
+        cells: Mapping[str, object] | None = None,
         likely: float | None = None,
     ) -> None:
-        """`capacity` and `weight` are None where the file gives none, and `link_id` is then empty."""
+        """Add a link. Where the file gives no id it is empty, and a missing capacity or weight is None.
+
+        `cells` are the link's other columns or attributes. `likely` stands in for a missing capacity.
+        """
+        if self.listing is None:
+            plain = {name: cell for name, cell in (cells or {}).items() if isinstance(cell, str | Real)}
+            self._rows.append((where, plain))
         self._links.append(
             _Link(
                 where,
@@ -103,7 +114,7 @@ class NetworkDraft:
                 head,
                 None if capacity is None else self._capacity(capacity, where),
                 None if weight is None else quantity(weight, "weight", where),
-                SILENT if road is None else road_from(road, where),
+                SILENT if cells is None else road_from(cells, where),
                 likely,
             )
         )
@@ -113,10 +124,10 @@ class NetworkDraft:
             self.unit, value = 1.0, rate
         return quantity(value, "capacity", where)
 
-    def finish(self, default_capacity: float | None, undirected: bool, notes: list[str]) -> Network:
+    def finish(self, default_capacity: float | None, undirected: bool) -> Network:
         if not self._links:
             raise InputError(f"{self.name}: the network has no links; check that it was saved in full")
-        nodes, links = tuple(self.numbers), self._links
+        nodes, links, notes = tuple(self.numbers), self._links, list[str]()
         tail = np.array([link.tail for link in links], np.int32)
         head = np.array([link.head for link in links], np.int32)
         ids, weight = self._ids(nodes), self._weights(notes)
@@ -153,17 +164,20 @@ class NetworkDraft:
         if self._positions:
             position = np.array([self._positions.get(node, (np.nan, np.nan)) for node in range(len(nodes))])
         zones = np.isin(np.arange(len(nodes)), self.zones) if self.zones else None
-        network = Network(nodes, tuple(ids), tail, head, capacity, weight, position, roads, zones)
+        columns = {} if weight is None else {"weight": weight}
+        listing = self.listing or RowListing(self.name, self._rows)
+        origin = Origin(tuple(notes), self.unit, self.declared_zones, listing)
+        network = Network(nodes, tuple(ids), tail, head, capacity, columns, position, roads, zones, origin)
         return apply_factors(network, self.factors)
 
     def _ids(self, nodes: tuple[str, ...]) -> list[str]:
         """A link with no id is called source-target, with #2, #3 and so on if that is taken."""
         taken, tries, ids = {link.id for link in self._links}, Counter[str](), []
         for link in self._links:
-            name, stem = link.id, f"{nodes[link.tail]}-{nodes[link.head]}"
+            name, base = link.id, f"{nodes[link.tail]}-{nodes[link.head]}"
             while not name or (not link.id and name in taken):
-                tries[stem] += 1
-                name = stem if tries[stem] == 1 else f"{stem}#{tries[stem]}"
+                tries[base] += 1
+                name = base if tries[base] == 1 else f"{base}#{tries[base]}"
             taken.add(name)
             ids.append(name)
         return ids

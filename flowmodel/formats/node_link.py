@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from importlib import resources
 from typing import Any
 
-from flowmodel.errors import InputError, quote, suggestion
+from flowmodel.errors import InputError, quote, suggestion, wrong_type
 from flowmodel.formats.demand_draft import DemandDraft
 from flowmodel.formats.network_draft import NetworkDraft
 from flowmodel.formats.parsing.text import Text
@@ -51,12 +51,15 @@ def read_topohub(name: str) -> NetworkDraft:
 
 
 def from_graph(graph: Any) -> NetworkDraft:
-    """A draft from any kind of networkx graph, whose nodes are named by `str`."""
+    """Read any kind of networkx graph. Its nodes are named by `str`, and NaN is an absent attribute."""
+    if not all(callable(getattr(type(graph), name, None)) for name in ("is_directed", "adjacency")):
+        raise wrong_type("graph", graph, "pass a networkx graph, or give a file or a DataFrame to evenflow.read")
     draft = NetworkDraft("the graph", undirected=not graph.is_directed())
     numbers = {
         node: draft.add_node(str(node), draft.name, _position(data)) for node, data in graph.nodes(data=True)
     }
-    for tail, head, data in graph.edges(data=True):
+    for tail, head, given in graph.edges(data=True):
+        data = {name: cell for name, cell in given.items() if not (isinstance(cell, float) and cell != cell)}
         where, link_id = f"edge ({tail}, {head})", str(data.get("id", ""))
         draft.add_link(
             numbers[tail], numbers[head], where, link_id, data.get("capacity"), data.get("weight"), data

@@ -1,27 +1,24 @@
 """From files and options to a problem."""
 
 import codecs
-import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 import numpy as np
 
 from flowmodel.arrays import sum_by
-from flowmodel.errors import InputError, flag, pluralize, quote
-from flowmodel.formats import csv_files, tntp
+from flowmodel.errors import InputError, flag, pluralize, quote, wrong_type
+from flowmodel.formats import csv_files, in_memory, tntp
 from flowmodel.formats.demand_draft import DemandDraft
 from flowmodel.formats.network_draft import apply_factors
-from flowmodel.formats.parsing.numbers import positive, quantity
-from flowmodel.formats.parsing.text import read_text
-from flowmodel.formats.recognize import demand_drafts, network_draft
+from flowmodel.formats.parsing.numbers import positive, quantity, switch
+from flowmodel.formats.parsing.text import decode_text
+from flowmodel.formats.recognize import contents_of, demand_drafts, network_draft
 from flowmodel.formats.road_cells import form_named
 from flowmodel.formats.sndlib import admissible_paths
 from flowmodel.model.problem import Demands, Network, Problem
 from flowmodel.model.roads import FORMS, POLYNOMIAL
 
-Location = str | os.PathLike[str]
 MOST_PAIRS = 100_000_000
 
 
@@ -46,6 +43,10 @@ class ReadOptions:
         for name in ("toll_factor", "distance_factor"):
             if getattr(self, name) is not None:
                 object.__setattr__(self, name, quantity(getattr(self, name), flag(name)))
+        for name in ("undirected", "all_paths"):
+            object.__setattr__(self, name, switch(getattr(self, name), name))
+        if not isinstance(self.encoding, str | None):
+            raise wrong_type("encoding", self.encoding, 'pass the name of a code page, such as "cp1250"')
         try:
             b"a".decode(codecs.lookup(str(self.encoding or "utf-8")).name, "ignore")
         except (LookupError, ValueError):
@@ -58,42 +59,33 @@ class ReadOptions:
             object.__setattr__(self, "latency", FORMS[form])
 
 
-def read_problem(
-    network: Location, demands: Location | None, read_options: ReadOptions, nodes: Location | None = None
-) -> Problem:
-    return next(read_series(network, [] if demands is None else [demands], read_options, nodes, single=True))[
-        1
-    ]
+def read_problem(network: object, demands: object, options: ReadOptions, nodes: object = None) -> Problem:
+    """Read a network with one set of demands. If `demands` is None, they are those of the network's file."""
+    if demands is not None and options.gravity is not None:
+        raise InputError("--gravity makes demands, and demands are given too; drop one of them")
+    draft = network_draft(network, options.encoding)
+    if in_memory.is_frame(nodes):
+        tntp.read_positions(in_memory.frame_text(nodes, "the nodes DataFrame"), draft)
+    elif nodes is not None:
+        name, data = contents_of(nodes, "nodes", "pass a path, an open file or a DataFrame of node, x and y")
+        tntp.read_positions(decode_text(name, data, options.encoding), draft)
+    built = draft.finish(options.capacity, options.undirected)
+    if demands is not None:
+        return next(read_matrices(built, demands, options, single=True))[1]
+    own = draft.demands or (draft.demand_sheet and csv_files.read_demands(draft.demand_sheet, built))
+    problem = assemble_problem(built, own or DemandDraft(draft.name), options)
+    return replace(problem, bare=draft.name * (not own and options.gravity is None))
 
 
-def read_series(
-    network: Location,
-    demands: Sequence[Location],
-    read_options: ReadOptions,
-    nodes: Location | None = None,
-    single: bool = False,
+def read_matrices(
+    network: Network, demands: object, options: ReadOptions, single: bool = False
 ) -> Iterator[tuple[str, Problem]]:
-    """A problem for each traffic matrix of the files, with its name; with no file, the network's own."""
-    if demands and read_options.gravity is not None:
-        raise InputError(
-            f"--gravity makes demands, and {os.fspath(demands[0])} has some too; drop one of them"
-        )
-    draft, notes = network_draft(os.fspath(network), read_options.encoding), list[str]()
-    if nodes is not None:
-        tntp.read_positions(read_text(Path(nodes), read_options.encoding), draft)
-    built = draft.finish(read_options.capacity, read_options.undirected, notes)
-    if not demands:
-        own = draft.demands or (
-            draft.demand_sheet and csv_files.read_demands(draft.demand_sheet, built, draft.unit)
-        )
-        problem = assemble_problem(built, own or DemandDraft(draft.name), read_options, notes)
-        yield draft.name, replace(problem, bare=draft.name * (not own and read_options.gravity is None))
-    for path in demands:
-        for wanted in demand_drafts(Path(path), built, draft.unit, read_options.encoding, single, notes):
-            if len({draft.declared_zones, wanted.declared_zones} - {None}) > 1:
-                zones = f"{wanted.declared_zones} zones, and the network {draft.declared_zones}"
-                wanted.notes.append(f"{wanted.name} declares {zones}")
-            yield wanted.name, assemble_problem(built, wanted, read_options, list(notes))
+    """Yield the name of each traffic matrix in `demands`, and the problem that it makes on the network."""
+    for wanted in demand_drafts(demands, network, options.encoding, single):
+        if len({network.origin.declared_zones, wanted.declared_zones} - {None}) > 1:
+            zones = f"{wanted.declared_zones} zones, and the network {network.origin.declared_zones}"
+            wanted.notes.append(f"{wanted.name} declares {zones}")
+        yield wanted.name, assemble_problem(network, wanted, options)
 
 
 def check_demand(problem: Problem) -> None:
@@ -103,9 +95,8 @@ def check_demand(problem: Problem) -> None:
         )
 
 
-def assemble_problem(
-    network: Network, wanted: DemandDraft, read_options: ReadOptions, notes: list[str]
-) -> Problem:
+def assemble_problem(network: Network, wanted: DemandDraft, read_options: ReadOptions) -> Problem:
+    notes = list(network.origin.notes)
     if read_options.gravity is None:
         demands = wanted.finish(notes)
     else:
@@ -115,11 +106,11 @@ def assemble_problem(
         demands = replace(demands, amount=demands.amount * read_options.scale)
     tunnels = None
     if read_options.all_paths:
-        demands = replace(demands, hop_limit=None)
+        demands = replace(demands, columns={})
     elif read_options.gravity is None:
         tunnels = admissible_paths(wanted, network, demands, notes)
-        if demands.hop_limit is not None:
-            limited = pluralize(int(np.count_nonzero(demands.hop_limit)), "commodity")
+        if "hop_limit" in demands.columns:
+            limited = pluralize(int(np.count_nonzero(demands.columns["hop_limit"])), "commodity")
             notes.append(f"{wanted.name}: kept to the hop limits of {limited}; --all-paths lifts them")
     network = apply_factors(network, wanted.factors)
     return Problem(
@@ -133,7 +124,7 @@ def assemble_problem(
 
 
 def gravity(network: Network, total: float) -> Demands:
-    """Demand in proportion to the capacity out of the source times the capacity into the target."""
+    """Make demands in proportion to the capacity out of the source times the capacity into the target."""
     if len(network.nodes) ** 2 > MOST_PAIRS:
         raise InputError(
             f"--gravity on {len(network.nodes):,} nodes makes over {MOST_PAIRS:,} pairs; give demands"

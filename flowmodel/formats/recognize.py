@@ -1,26 +1,38 @@
 """Telling the formats apart by their content, not by their names."""
 
+import os
 import re
 from collections.abc import Iterator
 from pathlib import Path
 
-from flowmodel.errors import InputError
-from flowmodel.formats import csv_files, graph_files, matrices, node_link, repetita, sndlib, tntp
+from flowmodel.errors import InputError, as_path
+from flowmodel.formats import csv_files, graph_files, in_memory, matrices, node_link, repetita, sndlib, tntp
 from flowmodel.formats.demand_draft import DemandDraft
 from flowmodel.formats.network_draft import NetworkDraft
 from flowmodel.formats.parsing import workbook
 from flowmodel.formats.parsing.header import has_columns
-from flowmodel.formats.parsing.text import GUESSED, Text, decode_text, read_bytes, read_text
+from flowmodel.formats.parsing.text import GUESSED, Text, decode_text, is_open_file, read_bytes, read_open_file, read_text
 from flowmodel.formats.parsing.trees import xml_tree
 from flowmodel.model.problem import Network
 
-ENDS, DEMANDS = csv_files.DEMAND_COLUMNS[:2], csv_files.DEMAND_COLUMNS[:3]
+ENDS, DEMANDS = csv_files.ENDS, csv_files.DEMAND_COLUMNS
+NETWORK_FORMS = "pass a path, an open file or a DataFrame of links, or give a graph to Problem.from_networkx"
 
 
-def network_draft(location: str, encoding: str | None) -> NetworkDraft:
-    if location.startswith(node_link.TOPOHUB):
-        return node_link.read_topohub(location)
-    data = read_bytes(Path(location))
+def contents_of(source: object, argument: str, remedy: str) -> tuple[str, bytes]:
+    """Return the name and the bytes of a path or an open file. `remedy` is for any other type."""
+    if is_open_file(source):
+        return read_open_file(source)
+    path = as_path(source, argument, remedy)
+    return source if isinstance(source, str) else str(path), read_bytes(path)
+
+
+def network_draft(source: object, encoding: str | None) -> NetworkDraft:
+    if in_memory.is_frame(source):
+        return csv_files.read_network(in_memory.frame_text(source, "the links DataFrame"))
+    if isinstance(source, str | Path) and str(source).startswith(node_link.TOPOHUB):
+        return node_link.read_topohub(str(source))
+    location, data = contents_of(source, "network", NETWORK_FORMS)
     if data.startswith(matrices.NPY):
         raise InputError(f"{location} holds demands, not a network; name the network first")
     if data.startswith(workbook.ZIP):
@@ -69,29 +81,31 @@ def _road_network(text: Text, encoding: str | None) -> NetworkDraft:
     return draft
 
 
-def demand_drafts(
-    path: Path, network: Network, unit: float | None, encoding: str | None, single: bool, notes: list[str]
-) -> Iterator[DemandDraft]:
-    """One, unless the file is a stack of matrices and need not be `single`. `notes` are the network's."""
-    data = read_bytes(path)
+def demand_drafts(source: object, network: Network, encoding: str | None, single: bool) -> Iterator[DemandDraft]:
+    """Yield the source's demands: once, unless it is a stack of matrices and need not be `single`."""
+    remedy = f"pass a path, an open file, {in_memory.DEMAND_FORMS}"
+    if in_memory.is_frame(source) or not (isinstance(source, str | os.PathLike) or is_open_file(source)):
+        yield in_memory.read_demands(source, network, "demands", remedy)
+        return
+    name, data = contents_of(source, "demands", remedy)
     if data.startswith(matrices.NPY):
-        yield from matrices.read_npy(str(path), data, network, single)
+        yield from matrices.read_npy(name, data, network, single)
         return
     if data.startswith(workbook.ZIP):
-        sheets = workbook.sheets(str(path), data)
+        sheets = workbook.sheets(name, data)
         text = _best([s for s in sheets if not has_columns(s, (*ENDS, "capacity"))] or sheets, DEMANDS)
     else:
-        text = decode_text(str(path), data, encoding)
+        text = decode_text(name, data, encoding)
     try:
-        draft = _demands_in(text, network, unit)
+        draft = _demands_in(text, network)
     except InputError as error:
-        guessed = [note for note in (*text.notes, *notes) if GUESSED in note]
+        guessed = [note for note in (*text.notes, *network.origin.notes) if GUESSED in note]
         raise InputError("; ".join([str(error), *guessed[:1]])) from None
     draft.notes[:0] = text.notes
     yield draft
 
 
-def _demands_in(text: Text, network: Network, unit: float | None) -> DemandDraft:
+def _demands_in(text: Text, network: Network) -> DemandDraft:
     opening = _first_word(text)
     if tntp.recognizes(text) and tntp.holds_trips(text):
         return tntp.read_demands(text, network)
@@ -102,14 +116,14 @@ def _demands_in(text: Text, network: Network, unit: float | None) -> DemandDraft
     if opening == sndlib.OPENING:
         return sndlib.demands_of(text.name, sndlib.native(text), network.node)
     if has_columns(text, DEMANDS):
-        return csv_files.read_demands(text, network, unit)
+        return csv_files.read_demands(text, network)
     if opening[0] == "<":
         return sndlib.demands_of(text.name, sndlib.from_xml(xml_tree(text)), network.node)
-    return matrices.read_table(text, network) or csv_files.read_demands(text, network, unit)
+    return matrices.read_table(text, network) or csv_files.read_demands(text, network)
 
 
 def _best(sheets: list[Text], *columns: tuple[str, ...]) -> Text:
-    """The first sheet with the first of these sets of columns, else with the next; else the first sheet."""
+    """Return the first sheet that has one of these sets of columns, tried in order, or else the first."""
     chosen = next((sheet for needed in columns for sheet in sheets if has_columns(sheet, needed)), sheets[0])
     return (
         chosen._replace(notes=(f"of the workbook's sheets, read {chosen.name}",))
@@ -124,7 +138,7 @@ def _has_title(text: Text) -> bool:
 
 
 def _first_word(text: Text) -> str:
-    """A table's title may begin with one of REPETITA's words, but goes on otherwise."""
+    """Return the text's first word, in lower case if it only begins a table's title like a REPETITA file."""
     opening = text.content.lstrip()[:200]
     word, following, *_ = *opening.split(), ""
     titled = word in ("NODES", "DEMANDS") and not following[:1].isdigit() and "label" not in opening

@@ -86,7 +86,7 @@ def listed_requests(problem: Problem) -> tuple[list[Request], list[str]]:
     notes, scale, found, bare, idle, repeats = list(problem.notes), 1.0, dict[str, Request](), 0, 0, 0
     if listing is not None:
         notes = [note for note in notes if not note.startswith(f"{listing.name}: ")]
-        rows, scale = listing.rows(), float(problem.read_options.get("scale") or 1.0)
+        rows, scale = listing.rows(Request._fields), float(problem.read_options.get("scale") or 1.0)
     for number, (where, cells) in enumerate(rows, 1):
         amount = quantity(cells.get("demand"), "demand", where) * scale
         if not amount or cells.get("source") == cells.get("target"):

@@ -81,7 +81,7 @@ def read_network(text: Text) -> NetworkDraft:
         road["toll"] = "" if laned or len(cells) <= TOLL_COLUMN else cells[TOLL_COLUMN]
         if flaw := road_from(road, where).flaw:
             raise InputError(flaw)
-        draft.add_link(numbers[tail], numbers[head], where, "", capacity, road=road)
+        draft.add_link(numbers[tail], numbers[head], where, "", capacity, cells=road)
     draft.factors, draft.declared_zones = file.factors(), file.integer("NUMBER OF ZONES")
     _remark_on_links(draft, rows, ends)
     return draft

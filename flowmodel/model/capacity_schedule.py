@@ -59,7 +59,7 @@ class CapacitySchedule(NamedTuple):
         ) / 2
 
     def replan(self, problem: Problem) -> "CapacitySchedule":
-        """The weather after a live change: the adversary plans anew."""
+        """Return the schedule after a live change. Only the adversary has to plan anew."""
         return adversary(problem, self.level) if self.kind == "adversary" else self
 
 

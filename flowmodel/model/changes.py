@@ -10,13 +10,14 @@ from flowmodel.errors import InputError, quote
 from flowmodel.formats.parsing.numbers import quantity
 from flowmodel.graph.k_paths import k_shortest
 from flowmodel.model.paths import join_paths
-from flowmodel.model.problem import Demands, Problem
+from flowmodel.model.problem import Demands, Problem, demands_from
 from flowmodel.model.travel_times import check_range
 
 Change = Mapping[str, Any]
 """{"link", "capacity"}, {"source", "target", "amount"}, {"scale"}, or {"matrix"}: a list of such triples.
 
-The capacity is one for all the links of that id, or a list with one for each.
+The capacity is one number for all the links of that id, or a list with one for each. A row of a matrix may
+end with the name of a class; any other change of one demand is to the commodity of the empty class.
 """
 
 
@@ -48,30 +49,28 @@ def _apply(problem: Problem, change: Change) -> Problem:
 
 
 def matrix_change(problem: Problem, wanted: Demands) -> Change:
-    """The change to those demands. It names every commodity, so it supersedes all earlier ones of demand."""
-    amount = dict.fromkeys(problem.demands.pairs(), 0.0) | dict(
-        zip(wanted.pairs(), wanted.amount.tolist(), strict=True)
-    )
+    """Return the change to those demands. It names every commodity, so it supersedes earlier ones of demand."""
+    amounts = dict.fromkeys(problem.demands.identities(), 0.0)
+    amounts.update(zip(wanted.identities(), wanted.amount.tolist(), strict=True))
     names = problem.network.nodes
-    return {"matrix": [[names[source], names[target], size] for (source, target), size in amount.items()]}
+    return {
+        "matrix": [
+            [names[source], names[target], amount, *filter(None, [class_name])]
+            for (source, target, class_name), amount in amounts.items()
+        ]
+    }
 
 
 def _with_amounts(problem: Problem, rows: Iterable[Sequence[Any]]) -> Problem:
     old, network = problem.demands, problem.network
-    amount = dict(zip(old.pairs(), old.amount.tolist(), strict=True))
-    for source, target, size in rows:
+    amounts = dict(zip(old.identities(), old.amount.tolist(), strict=True))
+    for source, target, amount, *class_name in rows:
         if (pair := (network.node(str(source)), network.node(str(target))))[0] == pair[1]:
             raise InputError(f"a demand from {quote(source)} to itself uses no link; name two nodes")
-        amount[pair] = quantity(size, "demand")
-    source, target = np.array(list(amount), np.int32).reshape(-1, 2).T.copy()
-    joining = len(amount) - len(old)
-    demands = Demands(
-        source,
-        target,
-        np.array(list(amount.values()), np.float64),
-        None if old.weight is None else np.pad(old.weight, (0, joining), constant_values=1),
-        None if old.hop_limit is None else np.pad(old.hop_limit, (0, joining)),
-    )
+        amounts[*pair, "".join(class_name)] = quantity(amount, "demand")
+    joining = len(amounts) - len(old)
+    columns = {name: np.append(column, np.full(joining, np.nan)) for name, column in old.columns.items()}
+    demands = replace(demands_from(amounts), columns=columns)
     problem = replace(problem, demands=demands)
     if problem.k_paths is None or problem.tunnels is None or not joining:
         return problem

@@ -7,6 +7,8 @@ import numpy as np
 
 from flowmodel.arrays import Flags, Floats, Indices, Ints, Longs, ranges, starts_of, sum_by
 
+NODE_SEPARATOR = " > "
+"""What stands between the nodes of a path in a table."""
 PATHS_AT_ONCE = 4096
 """Few enough that a number for each of their links stays in the processor's cache."""
 

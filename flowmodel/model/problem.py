@@ -1,10 +1,10 @@
 """Networks, demands, and the problem that they make together."""
 
 import unicodedata
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -17,6 +17,34 @@ from flowmodel.model.roads import Roads
 
 def folded_name(name: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+
+
+Columns = Mapping[str, Floats]
+"""Further numbers by the name of their column, one per link or commodity. NaN stands for an empty cell."""
+Key = tuple[int, int, str]
+"""What identifies a commodity: its source, its target and the name of its class."""
+
+
+class Listing(Protocol):
+    """Links or demands as they were given, with the columns that only some objectives read."""
+
+    @property
+    def name(self) -> str: ...
+
+    def rows(self, columns: Sequence[str]) -> Iterator[tuple[str, Mapping[str, Any]]]:
+        """Yield each row's place and its cells in those columns. An absent cell is missing, "" or None."""
+
+
+class Origin(NamedTuple):
+    """What reading a network found out beyond its links. Agents need none of it."""
+
+    notes: tuple[str, ...] = ()
+    """The assumptions that were made."""
+    unit: float | None = None
+    """The unit of the capacities in bit/s, if the file states it."""
+    declared_zones: int | None = None
+    listing: Listing | None = None
+    """One row per link, or per pair of links if the network is undirected."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,13 +60,18 @@ class Network:
     tail: Ints
     head: Ints
     capacity: Floats
-    weight: Floats | None = None
-    """The routing metric that the file gave, if any."""
+    columns: Columns = field(default_factory=dict)
     position: Floats | None = None
     """An (x, y) row for each node, NaN where unknown."""
     roads: Roads | None = None
     zones: Flags | None = None
     """The nodes where paths may begin and end, but which they may not pass through."""
+    origin: Origin = Origin()
+
+    @property
+    def weight(self) -> Floats | None:
+        """The routing metric that the file gave, if any."""
+        return self.columns.get("weight")
 
     @cached_property
     def through(self) -> Flags:
@@ -62,7 +95,7 @@ class Network:
 
     @cached_property
     def positive_metric(self) -> Floats:
-        """What makes one path shorter than another: the metric, with a sliver in place of each 0."""
+        """What makes one path shorter than another: the metric, with a tiny length in place of each 0."""
         positive = self.metric[self.metric > 0]
         return np.maximum(self.metric, 1e-3 * positive.min() if len(positive) else 1.0)
 
@@ -78,7 +111,7 @@ class Network:
         return found
 
     def node(self, name: str, where: str = "") -> int:
-        """The number of the node with this name, or of the only one that differs just in case or spacing."""
+        """Return the number of the node with this name, or of the only one that differs in case or spacing."""
         if name not in self.numbers:
             if (number := self._loosely.get(folded_name(name))) is not None:
                 return number
@@ -87,7 +120,7 @@ class Network:
         return self.numbers[name]
 
     def links_called(self, link_id: str) -> list[int]:
-        """The numbers of the links with this id."""
+        """Return the numbers of the links with this id."""
         found = [link for link, other in enumerate(self.ids) if other == link_id]
         if not found:
             remedy = suggestion(link_id, self.ids, "see the id column of a result's links.csv")
@@ -95,20 +128,20 @@ class Network:
         return found
 
     def ends(self) -> list[tuple[int, int]]:
-        """Each link's tail and head."""
+        """Return each link's tail and head."""
         return list(zip(self.tail.tolist(), self.head.tolist(), strict=True))
 
     def utilization(self, loads: Floats) -> Floats:
         return loads * self.per_capacity
 
     def congestion(self, loads: Floats) -> float:
-        """The largest utilization."""
+        """Return the largest utilization of any link."""
         return float(self.utilization(loads).max(initial=0.0))
 
 
 @dataclass(frozen=True, eq=False)
 class Demands:
-    """One commodity for each distinct ordered pair of distinct nodes.
+    """The commodities. Each is a source, another node as its target, and a class, which is empty by default.
 
     A commodity's number never changes: one that leaves keeps its place, with amount 0.
     """
@@ -116,29 +149,38 @@ class Demands:
     source: Ints
     target: Ints
     amount: Floats
-    weight: Floats | None = None
-    """Under `fair`, rates are compared after dividing by this."""
-    hop_limit: Ints | None = None
-    """The most links on a path of each, or 0 for any number."""
+    columns: Columns = field(default_factory=dict)
+    classes: Sequence[str] | None = None
+    """The name of each commodity's class, or None if all have the empty one."""
 
     def __len__(self) -> int:
         return len(self.amount)
 
+    def column(self, name: str, default: float) -> Floats:
+        """Return a named column, with the default wherever no value was given."""
+        given = self.columns.get(name)
+        return np.full(len(self), float(default)) if given is None else np.where(np.isnan(given), default, given)
+
     def pairs(self) -> list[tuple[int, int]]:
-        """Each commodity's source and target."""
+        """Return each commodity's source and target."""
         return list(zip(self.source.tolist(), self.target.tolist(), strict=True))
 
+    def identities(self) -> list[Key]:
+        classes = self.classes or [""] * len(self)
+        return list(zip(self.source.tolist(), self.target.tolist(), classes, strict=True))
+
     def find(self, source: int, target: int) -> int | None:
-        found = np.flatnonzero((self.source == source) & (self.target == target))
-        return int(found[0]) if len(found) else None
+        """Return the number of the pair's commodity of the empty class, if there is one."""
+        found = np.flatnonzero((self.source == source) & (self.target == target)).tolist()
+        return next((at for at in found if self.classes is None or not self.classes[at]), None)
 
 
-class Listing(NamedTuple):
-    """The demands as they were given, with the columns that only some objectives read."""
-
-    name: str
-    rows: Callable[[], Iterator[tuple[str, Mapping[str, Any]]]]
-    """Each row's place, and its cells by column. An absent cell is missing, empty or None."""
+def demands_from(amounts: Mapping[Key, float]) -> Demands:
+    """Make one commodity for each key, in order."""
+    source, target = (np.array([key[end] for key in amounts], np.int32) for end in (0, 1))
+    classes = tuple(key[2] for key in amounts)
+    amount = np.array(list(amounts.values()), np.float64)
+    return Demands(source, target, amount, classes=classes if any(classes) else None)
 
 
 @dataclass(frozen=True, eq=False)
@@ -159,6 +201,7 @@ class Problem:
     bare: str = ""
     """The network's file, if no demands came with it. Only `admission` can begin so."""
     listing: Listing | None = None
+    """The rows of the demands, unless they came as a matrix or were generated."""
     requests: Requests | None = None
     """Under `admission`, each commodity is a request, and pairs may repeat."""
 
@@ -168,13 +211,14 @@ class Problem:
 
     @cached_property
     def hop_limits(self) -> Ints:
-        """Each commodity's, from `max_hops` and from its own. 0 stands for any number."""
-        own, common = self.demands.hop_limit, self.max_hops or 0
-        if own is None:
+        """The most links on each commodity's paths, by `max_hops` and its own limit. 0 means any number."""
+        common = self.max_hops or 0
+        if "hop_limit" not in self.demands.columns:
             return np.full(len(self.demands), common, np.int32)
+        own = self.demands.column("hop_limit", 0)
         return np.where((own == 0) | ((common > 0) & (own > common)), common, own).astype(np.int32)
 
     def pair(self, commodity: int) -> tuple[str, str]:
-        """The names of a commodity's source and target."""
+        """Return the names of a commodity's source and target."""
         nodes = self.network.nodes
         return nodes[self.demands.source[commodity]], nodes[self.demands.target[commodity]]

@@ -8,6 +8,8 @@ from flowmodel.arrays import Floats, Indices, Ints
 
 FORMS = ("bpr", "polynomial", "mm1")
 UNSTATED, BPR, POLYNOMIAL, MM1 = -1, 0, 1, 2
+TIME_OPTIONS = ("latency", "toll_factor", "distance_factor")
+"""The options of reading that bear only on travel times."""
 KNEE = 0.999
 """Beyond this utilization an M/M/1 delay goes on along its tangent, so that every flow has a finite time."""
 

@@ -8,11 +8,8 @@ import numpy as np
 from flowmodel.arrays import Flags
 from flowmodel.errors import InputError, flag, pluralize, some_of
 from flowmodel.model.problem import Network, Problem
-from flowmodel.model.roads import BPR, FORMS, MM1, POLYNOMIAL, UNSTATED, Roads, silent_roads
+from flowmodel.model.roads import BPR, FORMS, MM1, POLYNOMIAL, TIME_OPTIONS, UNSTATED, Roads, silent_roads
 
-TIMED = ("equilibrium", "system-optimum")
-"""The objectives that go by travel times."""
-TIME_OPTIONS = ("latency", "toll_factor", "distance_factor")
 USUAL_B, USUAL_POWER = 0.15, 4.0
 MOST_DIGITS = 200
 

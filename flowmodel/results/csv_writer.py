@@ -1,6 +1,6 @@
 """Writing large tables. Each distinct cell is spelled once, and a kernel strings the rows together."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import NamedTuple
 
@@ -9,22 +9,15 @@ from numpy.typing import NDArray
 
 from flowmodel.arrays import Column, Indices, Ints, Longs, starts_of
 from flowmodel.compiled import inner, kernel, wide
-from flowmodel.formats.csv_files import NODE_SEPARATOR
 from flowmodel.formats.parsing.formulas import escape_formula
-from flowmodel.model.paths import Paths, paths_from
+from flowmodel.model.paths import NODE_SEPARATOR, Paths, paths_from
 from flowmodel.model.problem import Network
+from flowmodel.results.result import Named
 
 Bytes = NDArray[np.uint8]
 ROWS_AT_ONCE, BUFFER_BYTES, INTEGER_BYTES = 2**18, 2**22, 21
 FIBONACCI = 0x9E3779B97F4A7C15
 """2^64 over the golden ratio: a multiplier that spreads keys evenly."""
-
-
-class Named(NamedTuple):
-    """A column of texts, by their numbers."""
-
-    texts: Iterable[str]
-    numbers: Indices
 
 
 class _Words(NamedTuple):

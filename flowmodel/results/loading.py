@@ -12,7 +12,7 @@ from flowmodel.errors import InputError, quote
 from flowmodel.formats.parsing.formulas import unescape_formula
 from flowmodel.model.paths import Paths
 from flowmodel.model.problem import Demands, Network, Problem
-from flowmodel.results.folder import COLUMNS, COUNTS, OPTIONAL, SUMMARY, TEXTS, files_of
+from flowmodel.results.folder import COLUMNS, SUMMARY, Extras, ExtrasOf
 from flowmodel.results.result import FORMAT, Outcome
 
 
@@ -50,12 +50,12 @@ class Sheet:
                 header, *body = [row for row in csv.reader(file) if row] or [[]]
         except (OSError, UnicodeDecodeError, csv.Error) as error:
             raise Damaged(f"{self.path} cannot be read ({error}); solve again") from None
-        if missing := [column for column in (COLUMNS | OPTIONAL)[name] if column not in header]:
+        if missing := [column for column in COLUMNS.get(name, ()) if column not in header]:
             raise Damaged(f"{self.path} line 1: there is no column {quote(missing[0])}; solve again")
         for row, cells in enumerate(body):
             if len(cells) != len(header):
                 raise self.flaw(row, f"{len(cells)} cells under a header of {len(header)}")
-        self.length = len(body)
+        self.length, self._usual = len(body), (*COLUMNS.get(name, ()), "class")
         self.cells = {column: [cells[at] for cells in body] for at, column in enumerate(header)}
 
     def flaw(self, row: int, what: str) -> Damaged:
@@ -78,16 +78,18 @@ class Sheet:
                 raise self.flaw(row, f"{column} {quote(cell)} is not a number") from None
         return found
 
-    def further(self) -> dict[str, Column]:
-        """The columns that only some objectives have."""
-        names = [name for name in self.cells if name not in COLUMNS.get(self.path.name, ())]
-        found = {
-            name: np.array(self.texts(name), object) if name in TEXTS else self.floats(name) for name in names
-        }
-        return found | {name: found[name].astype(np.int64) for name in COUNTS if name in found}
+    def further(self, extras: Extras) -> dict[str, Column]:
+        """Return the columns that only some objectives or studies have."""
+        found: dict[str, Column] = {}
+        for name in self.cells:
+            if name in extras.text_columns and name not in self._usual:
+                found[name] = np.array(self.texts(name), object)
+            elif name not in self._usual:
+                found[name] = self.floats(name).astype(np.int64 if name in extras.integer_columns else float)
+        return found
 
     def numbers(self, column: str, known: dict[str, int]) -> Ints:
-        """The column's cells, looked up."""
+        """Return the number that `known` gives for each cell of the column."""
         cells = self.texts(column)
         found = np.array([known.get(cell, -1) for cell in cells], np.int32)
         for row in np.flatnonzero(found < 0)[:1]:
@@ -112,8 +114,9 @@ def _counting(count: int) -> dict[str, int]:
     return {str(number): number for number in range(count)}
 
 
-def load(folder: Path) -> Outcome:
+def load(folder: Path, extras_of: ExtrasOf) -> Outcome:
     summary = read_summary(folder)
+    extras = extras_of(summary)
     nodes, links, commodities, paths, metrics = (Sheet(folder, name) for name in COLUMNS)
     names = tuple(nodes.texts("node"))
     numbers = {name: number for number, name in enumerate(names)}
@@ -126,16 +129,16 @@ def load(folder: Path) -> Outcome:
         links.floats("capacity"),
         position=None if np.isnan(position).all() else position,
     )
-    admission = summary["objective"] == "admission"
+    classes = tuple(commodities.texts("class")) if commodities.cells.get("class") else None
     ends = commodities.numbers("source", numbers), commodities.numbers("target", numbers)
     return Outcome(
-        Problem(network, Demands(*ends, commodities.floats("demand"))),
+        Problem(network, Demands(*ends, commodities.floats("demand"), classes=classes)),
         paths.paths(commodities.length, links.length).by_commodity(),
         links.floats("price"),
         summary,
         {column: metrics.floats(column).tolist() for column in metrics.cells},
-        commodities.further(),
-        links.further(),
-        links.floats("flow") if admission else None,
-        {name: Sheet(folder, name).further() for name in OPTIONAL if name in files_of(summary)},
+        commodities.further(extras),
+        links.further(extras),
+        links.floats("flow"),
+        {name: Sheet(folder, name).further(extras) for name in extras.files if name.endswith(".csv")},
     )

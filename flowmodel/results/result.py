@@ -1,24 +1,31 @@
 """A finished routing, with its certificate."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from flowmodel.arrays import Column, Floats
+from flowmodel.arrays import Column, Floats, Indices
 from flowmodel.model.paths import Paths, join_paths
 from flowmodel.model.problem import Problem
 
 FORMAT = 1
 
 
+class Named(NamedTuple):
+    """A column of texts, given as each row's number among the distinct ones."""
+
+    texts: Iterable[str]
+    numbers: Indices
+
+
 @dataclass(frozen=True, eq=False)
 class Outcome:
     problem: Problem
     paths: Paths
-    """Sorted by commodity."""
+    """The paths are sorted by commodity."""
     price: Floats
     summary: Mapping[str, Any]
     metrics: Mapping[str, Sequence[float]]
@@ -27,17 +34,17 @@ class Outcome:
     """The objective's further columns of commodities.csv."""
     by_link: Mapping[str, Floats] = field(default_factory=dict)
     """The objective's further columns of links.csv."""
-    peak_loads: Floats | None = None
-    """For flows that do not all last for ever, or load their links unequally."""
+    stated_loads: Floats | None = None
+    """The links' loads, if they were read back or are not the sums of the paths' flows."""
     tables: Mapping[str, Mapping[str, Column]] = field(default_factory=dict)
     """The objective's further files, by column."""
 
     @cached_property
     def loads(self) -> Floats:
-        return self.paths.loads(len(self.price)) if self.peak_loads is None else self.peak_loads
+        return self.paths.loads(len(self.price)) if self.stated_loads is None else self.stated_loads
 
     def link_figures(self) -> dict[str, Floats]:
-        """The numeric columns of links.csv."""
+        """Return the numeric columns of links.csv."""
         network = self.problem.network
         figures = {
             "capacity": network.capacity,
@@ -47,13 +54,15 @@ class Outcome:
         return {**figures, "price": self.price, **self.by_link}
 
     def commodity_figures(self) -> dict[str, Column]:
-        """The columns of commodities.csv that follow the pair."""
-        amount = self.problem.demands.amount
-        return {"demand": amount, "routed": self.paths.routed(len(amount)), **self.by_commodity}
+        """Return the columns of commodities.csv that follow the source and the target."""
+        demands = self.problem.demands
+        classes = {} if demands.classes is None else {"class": np.array(demands.classes, object)}
+        routed = self.paths.routed(len(demands))
+        return {"demand": demands.amount, "routed": routed, **self.by_commodity, **classes}
 
 
 def listed_paths(problem: Problem, used: Paths) -> Paths:
-    """The paths of a result: those in use or, with a fixed path set, all of them in its order."""
+    """Return the paths of a result: those in use or, with a fixed path set, all of them in its order."""
     if problem.tunnels is None:
         return used.by_commodity()
     both = join_paths([problem.tunnels, used])

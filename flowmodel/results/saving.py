@@ -8,17 +8,18 @@ from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-import numpy as np
-
-from flowmodel.arrays import Column
 from flowmodel.errors import InputError, cause
-from flowmodel.results.csv_writer import Named, write_table
-from flowmodel.results.folder import ALWAYS, FLOW_FILE, REPORT, SUMMARY, files_of, flow_file_text
+from flowmodel.results.csv_writer import write_table
+from flowmodel.results.folder import ALWAYS, REPORT, SUMMARY, ExtrasOf
 from flowmodel.results.loading import read_summary
 from flowmodel.results.result import Outcome
+from flowmodel.results.tables import tables_of
+
+Documents = Mapping[str, Callable[[Outcome], str]]
+"""The files that are not tables, by name, each with the function that makes its text."""
 
 
-def check_writable(folder: Path, names: Sequence[str] = ALWAYS) -> None:
+def check_writable(folder: Path, extras_of: ExtrasOf, names: Sequence[str] = ALWAYS) -> None:
     """Refuse a place where a result would overwrite someone's files, or could not be written."""
     existing = next(
         place for place in (folder.absolute(), *folder.absolute().parents) if os.path.lexists(place)
@@ -27,7 +28,7 @@ def check_writable(folder: Path, names: Sequence[str] = ALWAYS) -> None:
         raise InputError(f"--out {folder}: {existing} is a file, not a folder; choose another place")
     if not os.access(existing, os.W_OK | os.X_OK):
         raise InputError(f"--out {folder}: {existing} is not writable; choose another place")
-    earlier = _earlier_files(folder)
+    earlier = _earlier_files(folder, extras_of)
     for name in names[::-1]:
         if name not in earlier and (folder / name).exists():
             raise InputError(
@@ -35,29 +36,26 @@ def check_writable(folder: Path, names: Sequence[str] = ALWAYS) -> None:
             )
 
 
-def _earlier_files(folder: Path) -> tuple[str, ...]:
+def _earlier_files(folder: Path, extras_of: ExtrasOf) -> tuple[str, ...]:
     try:
-        return files_of(read_summary(folder))
+        return (*extras_of(read_summary(folder)).files, *ALWAYS)
     except InputError:
         return ()
 
 
-def save(outcome: Outcome, folder: Path, report: Callable[[Outcome], str]) -> None:
-    names, earlier = files_of(outcome.summary), _earlier_files(folder)
-    check_writable(folder, names)
+def save(outcome: Outcome, folder: Path, extras_of: ExtrasOf, documents: Documents) -> None:
+    names, earlier = (*extras_of(outcome.summary).files, *ALWAYS), _earlier_files(folder, extras_of)
+    check_writable(folder, extras_of, names)
     folder = folder.resolve()
     try:
         folder.parent.mkdir(parents=True, exist_ok=True)
-        in_place = folder.exists() and not _replaceable(folder)
+        in_place = folder.exists() and not _replaceable(folder, earlier)
         with tempfile.TemporaryDirectory(
             prefix=".evenflow-", dir=folder if in_place else folder.parent
         ) as work:
             staged = Path(work, "new")
             staged.mkdir()
-            with ThreadPoolExecutor(1) as beside:
-                page = beside.submit(report, outcome)
-                _write(outcome, staged)
-                (staged / REPORT).write_text(page.result(), "utf-8")
+            write_files(outcome, staged, documents)
             if in_place:
                 # The summary goes first and comes back last, so no reader takes a mixture for a result.
                 for name in (SUMMARY, *set(earlier).difference(names)):
@@ -82,46 +80,19 @@ def save_report(folder: Path, report: str) -> None:
         raise InputError(f"{folder / REPORT}: {cause(error)}; copy the folder first") from None
 
 
-def _replaceable(folder: Path) -> bool:
+def _replaceable(folder: Path, earlier: Sequence[str]) -> bool:
     """Whether the folder can be swapped for another without anyone losing a file or their place."""
-    ours = {path.name for path in folder.iterdir()} <= set(_earlier_files(folder))
+    ours = {path.name for path in folder.iterdir()} <= set(earlier)
     return ours and not folder.is_mount() and folder != Path.cwd() and os.access(folder.parent, os.W_OK)
 
 
-def _write(outcome: Outcome, folder: Path) -> None:
-    network, demands, paths = outcome.problem.network, outcome.problem.demands, outcome.paths
-    loads, routed, names = outcome.loads, paths.routed(len(demands)), network.nodes
-    position = np.full((len(names), 2), np.nan) if network.position is None else network.position
-    tables: dict[str, Mapping[str, Column | Named]] = {
-        "nodes.csv": {"node": np.array(names, object), "x": position[:, 0], "y": position[:, 1]},
-        "links.csv": {
-            "link": np.arange(len(loads)),
-            "id": np.array(network.ids, object),
-            "source": Named(names, network.tail),
-            "target": Named(names, network.head),
-            **outcome.link_figures(),
-        },
-        "commodities.csv": {
-            "commodity": np.arange(len(demands)),
-            "source": Named(names, demands.source),
-            "target": Named(names, demands.target),
-            **outcome.commodity_figures(),
-        },
-        "metrics.csv": {name: np.array(column, np.float64) for name, column in outcome.metrics.items()},
-        **outcome.tables,
-    }
-    for name, columns in tables.items():
-        write_table(folder / name, columns)
-    columns = {
-        "commodity": paths.commodity,
-        "source": Named(names, demands.source[paths.commodity]),
-        "target": Named(names, demands.target[paths.commodity]),
-        "flow": paths.flow,
-        "split": np.divide(
-            paths.flow, routed[paths.commodity], out=np.zeros(len(paths.flow)), where=paths.flow > 0
-        ),
-    }
-    write_table(folder / "paths.csv", columns, (network, paths))
-    if FLOW_FILE in files_of(outcome.summary):
-        (folder / FLOW_FILE).write_text(flow_file_text(network, loads, outcome.by_link["cost"]), "utf-8")
+def write_files(outcome: Outcome, folder: Path, documents: Documents) -> None:
+    """Write the result's files into an empty folder."""
+    with ThreadPoolExecutor(1) as beside:
+        texts = {name: beside.submit(make, outcome) for name, make in documents.items()}
+        for name, columns in tables_of(outcome).items():
+            routes = (outcome.problem.network, outcome.paths) if name == "paths.csv" else None
+            write_table(folder / name, columns, routes)
+        for name, text in texts.items():
+            (folder / name).write_text(text.result(), "utf-8")
     (folder / SUMMARY).write_text(json.dumps(outcome.summary, indent=2, allow_nan=False) + "\n", "utf-8")

@@ -22,7 +22,7 @@ ALIASES = {
 }
 """Other names of columns, in lower case and without signs. One counts only if the usual name is absent."""
 TEXTS: tuple[str, ...] = ("source", "target", "id", "nodes", "links", "link", "node", "group", "machines")
-TEXTS += ("latency_function", "coefficients")
+TEXTS += ("latency_function", "coefficients", "class")
 _BRACKETED = re.compile(
     r"(.*?)(?:\s*[(\[](.*)[)\]]|[ _](?:in[ _])?([kmgt]?(?:bps|bits?(?:/s)?|b/s)))", re.IGNORECASE
 )

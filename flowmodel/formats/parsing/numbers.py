@@ -2,9 +2,10 @@
 
 import math
 import re
+from numbers import Integral
 from collections.abc import Iterable
 
-from flowmodel.errors import InputError, error_at, quote
+from flowmodel.errors import InputError, error_at, quote, wrong_type
 
 LARGEST, SMALLEST = 1e100, 1e-100
 """Quantities lie between these, or are 0, so that no sum or ratio of them overflows."""
@@ -29,7 +30,7 @@ _SPELLINGS = {
 
 
 def quantity(value: object, what: str, where: str = "") -> float:
-    """The value as a finite number that is not negative."""
+    """Return the value as a finite number that is not negative."""
     try:
         found = float(value)  # type: ignore[arg-type]
     except OverflowError:
@@ -57,15 +58,22 @@ def positive(value: object, what: str) -> float:
 
 
 def whole(value: object, what: str, least: int = 1, most: int = 10**9) -> int:
-    """The value as an integer in the range."""
+    """Return the value as an integer within the range."""
     text = str(value).strip()
     if not (re.fullmatch(r"-?[0-9]{1,20}", text) and least <= int(text) <= most):
         raise InputError(f"{what} {quote(value)} is not a whole number from {least} to {most:,}")
     return int(text)
 
 
+def switch(value: object, what: str) -> bool:
+    """Return the value as True or False. Text is refused, since "no" would count as true."""
+    if not (value is None or isinstance(value, Integral) or type(value).__name__ in ("bool", "bool_")):
+        raise wrong_type(what, value, "pass True or False")
+    return bool(value)
+
+
 def unit_named(text: str) -> float | None:
-    """Bits a second in a unit such as "Gbps", "Mbit/s" or "G". A capital B alone would mean bytes."""
+    """Return the bit/s in a unit such as "Gbps", "Mbit/s" or "G". A capital B alone would mean bytes."""
     if (found := _UNIT.fullmatch(text.strip())) is None or re.fullmatch(r"[kKMGT]?Bps", text.strip()):
         return None
     return _PREFIXES[(next(filter(None, found.groups()), "")).lower()]
@@ -78,7 +86,7 @@ def unit_text(unit: float) -> str:
 
 
 def rate_in(text: str) -> float | None:
-    """Bits a second in text such as "10 Gbps" or "2x10Gb/s"."""
+    """Return the bit/s in text such as "10 Gbps" or "2x10Gb/s"."""
     if (found := _RATE.fullmatch(text.strip())) is None or (unit := unit_named(found[3])) is None:
         return None
     try:
@@ -88,7 +96,7 @@ def rate_in(text: str) -> float | None:
 
 
 def decimal_mark(cells: Iterable[str]) -> str | None:
-    """The mark that some of the cells can only be read with, unless others need the other."""
+    """Return the decimal mark that some cells require, or None if none does or the cells disagree."""
     needed = set[str]()
     for cell in cells:
         if found := _LEADING.match(cell):
@@ -98,7 +106,7 @@ def decimal_mark(cells: Iterable[str]) -> str | None:
 
 
 def respell(cell: str, mark: str | None) -> str:
-    """The cell with a decimal point and no thousands marks. One that could be read two ways is left alone."""
+    """Rewrite the cell with a decimal point and no thousands marks, unless it could be read two ways."""
     if found := _LEADING.match(cell):
         for decimal in mark or ("" if _AMBIGUOUS.fullmatch(found[0]) else ".,"):
             if _SPELLINGS[decimal].fullmatch(found[0]):

@@ -7,12 +7,12 @@ import itertools
 import re
 import zlib
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from flowmodel.errors import InputError, cause, quote
 
 MOST_BYTES = 512 * 2**20
-"""Of a file, also once it is unpacked."""
+"""The size of the largest file that is read, also once it is unpacked."""
 CHUNK_BYTES = 2**20
 LEGACY, GUESSED = "cp1252", "is not UTF-8, so it was read as Windows-1252; --encoding names another code page"
 
@@ -38,8 +38,13 @@ class Text(NamedTuple):
     content: str
     notes: tuple[str, ...] = ()
     """What had to be assumed to read it."""
+    from_frame: bool = False
+    """Whether it is a DataFrame written out, whose rows are counted from 0 as `iloc` counts them."""
 
     def at(self, line: int) -> str:
+        """Name a line's place, for a message."""
+        if self.from_frame:
+            return self.name if line == 1 else f"{self.name} row {line - 2}"
         return f"{self.name} line {line}"
 
 
@@ -47,8 +52,24 @@ def read_text(path: Path, encoding: str | None = None) -> Text:
     return decode_text(str(path), read_bytes(path), encoding)
 
 
+def is_open_file(source: object) -> bool:
+    return callable(getattr(source, "read", None))
+
+
+def read_open_file(file: Any) -> tuple[str, bytes]:
+    """Return the name and the remaining contents of a text or binary file that the caller has opened."""
+    name = file.name if isinstance(getattr(file, "name", None), str) else "the open file"
+    try:
+        data = file.read()
+    except (OSError, ValueError) as error:
+        raise InputError(f"{name} cannot be read ({error}); open it for reading, or pass its path") from None
+    if not data:
+        raise InputError(f"{name}: nothing is left to read; open it again, or call its seek(0)")
+    return name, _unpack(name, data.encode(errors="backslashreplace") if isinstance(data, str) else data)
+
+
 def read_bytes(path: Path) -> bytes:
-    """The file's contents, unpacked if gzip packed them."""
+    """Return the file's contents, unpacked if gzip packed them."""
     try:
         if path.stat().st_size > MOST_BYTES:
             raise too_large(path)
@@ -56,20 +77,24 @@ def read_bytes(path: Path) -> bytes:
             data = _limited(file)
     except OSError as error:
         raise InputError(f"{path}: {cause(error)}; check the path") from None
+    return _unpack(str(path), data)
+
+
+def _unpack(name: str, data: bytes) -> bytes:
     if data.startswith(b"\x1f\x8b"):
         try:
             data = _limited(gzip.GzipFile(fileobj=io.BytesIO(data)))
         except (OSError, EOFError, zlib.error) as error:
             raise InputError(
-                f"{path}: the gzip data is damaged ({error}); check that it was saved in full"
+                f"{name}: the gzip data is damaged ({error}); check that it was saved in full"
             ) from None
     if len(data) > MOST_BYTES:
-        raise too_large(path)
+        raise too_large(name)
     return data
 
 
 def _limited(file: io.BufferedIOBase) -> bytes:
-    """One read of the limit would set all that memory aside first."""
+    """Read in chunks up to the limit. One read of that size would set all the memory aside first."""
     chunks = iter(lambda: file.read(CHUNK_BYTES), b"")
     return b"".join(itertools.islice(chunks, MOST_BYTES // CHUNK_BYTES + 1))
 
@@ -81,7 +106,7 @@ def too_large(name: object) -> InputError:
 
 
 def decode_text(name: str, data: bytes, encoding: str | None = None) -> Text:
-    """With every kind of line end made a newline. `encoding` is for a file that is not Unicode."""
+    """Decode a file, and make every line end a newline. `encoding` is for a file that is not Unicode."""
     for opening, foreign in _FOREIGN.items():
         if re.match(opening, data):
             raise InputError(f"{name} is {foreign}")
@@ -121,7 +146,7 @@ def _mostly_utf8(data: bytes) -> bool:
 
 
 def _marked(data: bytes) -> str | None:
-    """The encoding that a byte-order mark names, or that the zero bytes of UTF-16 betray."""
+    """Return the encoding that a byte-order mark names, or UTF-16 if every other byte is zero."""
     for mark, name in _MARKS:
         if data.startswith(mark):
             return name

@@ -1,0 +1,30 @@
+"""The choices that agents see. This module imports no numerical library."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Literal
+
+AgentKind = Literal["commodities", "travellers", "routers", "requests", "central"]
+"""What a rule's agents are, which decides how they are shared among actors.
+
+commodities  Each commodity is an agent, and sources are dealt out to actors by their size.
+travellers   Each commodity is an agent, and sources that lie near each other share an actor.
+routers      Each node is an agent.
+requests     Actors take turns at blocks of requests, and more requests may come.
+central      One agent does everything.
+"""
+
+
+@dataclass(frozen=True)
+class Tuning:
+    objective: str
+    rule: str
+    agents: AgentKind
+    gap: float
+    """The gap at which the run has converged."""
+    options: Mapping[str, Any]
+    """Every rule's options by name, each as it was given or at its default."""
+
+    @property
+    def seed(self) -> int:
+        return int(self.options["seed"])

@@ -1,0 +1,65 @@
+"""A result's tables by column, for its CSV files and for Python callers."""
+
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
+
+from flowmodel.arrays import Column
+from flowmodel.model.paths import NODE_SEPARATOR, Paths
+from flowmodel.model.problem import Network
+from flowmodel.results.result import Named, Outcome
+
+Table = Mapping[str, Column | Named]
+PATHS_AT_ONCE = 20_000
+
+
+def tables_of(outcome: Outcome) -> dict[str, Table]:
+    """Return every table by its file's name. `paths.csv` lacks `nodes` and `links`, which are costly."""
+    network, demands, paths = outcome.problem.network, outcome.problem.demands, outcome.paths
+    routed, names = paths.routed(len(demands))[paths.commodity], network.nodes
+    position = np.full((len(names), 2), np.nan) if network.position is None else network.position
+    return {
+        "nodes.csv": {"node": np.array(names, object), "x": position[:, 0], "y": position[:, 1]},
+        "links.csv": {
+            "link": np.arange(len(network.ids)),
+            "id": np.array(network.ids, object),
+            "source": Named(names, network.tail),
+            "target": Named(names, network.head),
+            **outcome.link_figures(),
+        },
+        "commodities.csv": {
+            "commodity": np.arange(len(demands)),
+            "source": Named(names, demands.source),
+            "target": Named(names, demands.target),
+            **outcome.commodity_figures(),
+        },
+        "paths.csv": {
+            "commodity": paths.commodity,
+            "source": Named(names, demands.source[paths.commodity]),
+            "target": Named(names, demands.target[paths.commodity]),
+            "flow": paths.flow,
+            "split": np.divide(paths.flow, routed, out=routed, where=routed > 0),
+        },
+        "metrics.csv": {name: np.array(column, np.float64) for name, column in outcome.metrics.items()},
+        **outcome.tables,
+    }
+
+
+def node_cells(network: Network, paths: Paths) -> Iterator[str]:
+    """Yield each path's nodes, joined as in the `nodes` column."""
+    onward = _join(paths, [network.nodes[node] for node in network.head], NODE_SEPARATOR)
+    for node, rest in zip(network.tail[paths.links[paths.start[:-1]]].tolist(), onward, strict=True):
+        yield network.nodes[node] + NODE_SEPARATOR + rest
+
+
+def link_cells(network: Network, paths: Paths) -> Iterator[str]:
+    """Yield each path's link numbers, joined as in the `links` column."""
+    return _join(paths, [str(link) for link in range(len(network.ids))], " ")
+
+
+def _join(paths: Paths, words: Sequence[str], separator: str) -> Iterator[str]:
+    by_link = np.array(words, dtype=object)
+    for first in range(0, len(paths.flow), PATHS_AT_ONCE):
+        start = paths.start[first : first + PATHS_AT_ONCE + 1]
+        spelled, cuts = by_link[paths.links[start[0] : start[-1]]].tolist(), (start - start[0]).tolist()
+        yield from map(separator.join, map(spelled.__getitem__, map(slice, cuts, cuts[1:])))
