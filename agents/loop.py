@@ -6,8 +6,8 @@ import time
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from agents.posted_job import fetch_job
 from agents.job import Job
+from agents.posted_job import fetch_job
 from agents.rule import Deferred, Move, Reader, Reading, Rule, Update
 from billboard.board import Board, Entry, View, Write, stored_entry
 from billboard.codec import decode, encode, number
@@ -52,7 +52,12 @@ class Stepper:
     """One incarnation of one slot. A new one can take over after any step, and does just the same."""
 
     def __init__(
-        self, board: Board, slot: int, incarnation: int, create_rule: Callable[[Job], Rule[Any]], stop: threading.Event | None = None
+        self,
+        board: Board,
+        slot: int,
+        incarnation: int,
+        create_rule: Callable[[Job], Rule[Any]],
+        stop: threading.Event | None = None,
     ) -> None:
         self.steps = 0
         self.worked = 0.0

@@ -16,11 +16,11 @@ from statistics import median
 from typing import NamedTuple
 
 import redis
+from agents.registry import rule_for
 
 from agents.job import Tuning, new_job
 from agents.loop import FIRST_BACKOFF, LONGEST_BACKOFF, POLL_PER_SLOT, Stepper
 from agents.posted_job import publish_job
-from agents.registry import rule_for
 from agents.rule import Reading
 from benchmarks.common import repetita, row, table
 from billboard.board import Write

@@ -3,6 +3,7 @@
 import time
 
 import numpy as np
+from agents.registry import RULES, rule_for
 
 import evenflow
 from agents.balancing.ledger import Outlook
@@ -10,7 +11,6 @@ from agents.balancing.router import RouterRule
 from agents.job import Tuning, new_job
 from agents.loop import Stepper
 from agents.posted_job import publish_job
-from agents.registry import RULES, rule_for
 from benchmarks.common import repetita, row, table
 from billboard.codec import decode
 from billboard.memory import MemoryBoard

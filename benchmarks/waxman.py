@@ -8,8 +8,8 @@ import numpy as np
 import evenflow
 from benchmarks.common import row, table
 from benchmarks.fair import exact, shared, waterfill
-from flowmodel.arrays import Floats
 from coordinator.objectives.fair import SPLITS
+from flowmodel.arrays import Floats
 from flowmodel.flows.sharing import Sharing, rates_of, splits_of
 
 SIZES, GRAPHS, NUDGE = (20, 30, 40, 50, 60), 20, 0.05

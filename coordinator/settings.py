@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from agents.registry import RULES
 
 from agents.job import Start, Tuning
-from agents.registry import RULES
 from coordinator.faults.scenario import Fault
 from coordinator.objectives.congestion.rounding import Rounding
 from flowmodel.errors import InputError, flag, quote, suggestion

@@ -4,6 +4,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TypedDict
 
+from flowmodel.formats.weights import read_weights
+
 from agents.job import Start
 from billboard.codec import numbers
 from coordinator.faults.scenario import read_scenario
@@ -16,7 +18,6 @@ from flowmodel.flows.remap import remap_paths, remap_prices
 from flowmodel.formats.parsing.numbers import positive, quantity
 from flowmodel.formats.read import Location, check_demand
 from flowmodel.formats.request_rows import add_requests, listed_requests
-from flowmodel.formats.weights import read_weights
 from flowmodel.model.capacity_schedule import STEADY, read_schedule
 from flowmodel.model.problem import Problem as Model
 from flowmodel.model.restrictions import restrict_paths

@@ -39,7 +39,9 @@ class Waterfill(RateRule):
     def step(self, slot: int, state: Rates, reading: Reading) -> Move[Rates] | None:
         done, tuning = int(state.notes.sum()), self.job.tuning
         count = (
-            min(ITERATIONS_PER_STEP, tuning.options["iterations"] - done) if tuning.options["iterations"] else ITERATIONS_PER_STEP
+            min(ITERATIONS_PER_STEP, tuning.options["iterations"] - done)
+            if tuning.options["iterations"]
+            else ITERATIONS_PER_STEP
         )
         hurried = done in HURRIED and not tuning.options["iterations"]
         count = HURRIED_A_STEP if hurried else count

@@ -4,8 +4,9 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from agents.job import Job
 from agents.registry import rule_for
+
+from agents.job import Job
 from agents.rule import Reader
 from billboard.board import Entry, View
 from billboard.codec import Record

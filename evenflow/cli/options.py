@@ -8,9 +8,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Argument, Option
-
 from agents.registry import RULES
+from typer import Argument, Option
 
 if TYPE_CHECKING:
     from flowmodel.formats.read import ReadOptions

@@ -14,7 +14,6 @@ from flowmodel.model.paths import Paths
 from flowmodel.model.problem import Problem
 
 
-
 class Sharing(NamedTuple):
     """Member `i` has tunnels `first[i]:first[i + 1]`; tunnel `p` crosses `links[start[p]:start[p + 1]]`."""
 

@@ -18,7 +18,9 @@ def read_link_column(problem: Problem, name: str, parse: Parser) -> Problem:
     """Return the problem with that column among its network's, if any link has a value in it."""
     network, listing = problem.network, problem.network.origin.listing
     rows = listing.rows([name]) if listing else ()
-    values = np.array([np.nan if _empty(row, name) else parse(row[name], f"{at}: {name}") for at, row in rows])
+    values = np.array(
+        [np.nan if _empty(row, name) else parse(row[name], f"{at}: {name}") for at, row in rows]
+    )
     if np.isnan(values).all():
         return problem
     column = np.repeat(values, len(network.ids) // len(values))

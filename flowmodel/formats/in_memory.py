@@ -126,6 +126,8 @@ def _numbers(values: Any, name: str) -> Floats:
     if given.dtype.kind not in "fiu":
         for place, cell in np.ndenumerate(given):
             if cell is not None and not isinstance(cell, float):
-                quantity(cell.item() if isinstance(cell, np.generic) else cell, "demand", f"{name} at {place}")
+                quantity(
+                    cell.item() if isinstance(cell, np.generic) else cell, "demand", f"{name} at {place}"
+                )
     matrix = np.asarray(given, np.float64)
     return np.where(np.isnan(matrix), 0.0, matrix)

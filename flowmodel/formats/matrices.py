@@ -43,7 +43,9 @@ def read_npy(name: str, data: bytes, network: Network, single: bool) -> Iterator
         shape, order="F" if by_column else "C"
     )
     for at, matrix in enumerate(stack.reshape(-1, size, size)):
-        yield read_unlabelled(f"{name}[{at}]" if len(shape) == 3 else name, matrix.astype(np.float64), network)
+        yield read_unlabelled(
+            f"{name}[{at}]" if len(shape) == 3 else name, matrix.astype(np.float64), network
+        )
 
 
 def read_table(text: Text, network: Network) -> DemandDraft | None:

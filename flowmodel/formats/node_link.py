@@ -53,7 +53,9 @@ def read_topohub(name: str) -> NetworkDraft:
 def from_graph(graph: Any) -> NetworkDraft:
     """Read any kind of networkx graph. Its nodes are named by `str`, and NaN is an absent attribute."""
     if not all(callable(getattr(type(graph), name, None)) for name in ("is_directed", "adjacency")):
-        raise wrong_type("graph", graph, "pass a networkx graph, or give a file or a DataFrame to evenflow.read")
+        raise wrong_type(
+            "graph", graph, "pass a networkx graph, or give a file or a DataFrame to evenflow.read"
+        )
     draft = NetworkDraft("the graph", undirected=not graph.is_directed())
     numbers = {
         node: draft.add_node(str(node), draft.name, _position(data)) for node, data in graph.nodes(data=True)

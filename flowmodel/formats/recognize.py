@@ -11,7 +11,15 @@ from flowmodel.formats.demand_draft import DemandDraft
 from flowmodel.formats.network_draft import NetworkDraft
 from flowmodel.formats.parsing import workbook
 from flowmodel.formats.parsing.header import has_columns
-from flowmodel.formats.parsing.text import GUESSED, Text, decode_text, is_open_file, read_bytes, read_open_file, read_text
+from flowmodel.formats.parsing.text import (
+    GUESSED,
+    Text,
+    decode_text,
+    is_open_file,
+    read_bytes,
+    read_open_file,
+    read_text,
+)
 from flowmodel.formats.parsing.trees import xml_tree
 from flowmodel.model.problem import Network
 
@@ -81,7 +89,9 @@ def _road_network(text: Text, encoding: str | None) -> NetworkDraft:
     return draft
 
 
-def demand_drafts(source: object, network: Network, encoding: str | None, single: bool) -> Iterator[DemandDraft]:
+def demand_drafts(
+    source: object, network: Network, encoding: str | None, single: bool
+) -> Iterator[DemandDraft]:
     """Yield the source's demands: once, unless it is a stack of matrices and need not be `single`."""
     remedy = f"pass a path, an open file, {in_memory.DEMAND_FORMS}"
     if in_memory.is_frame(source) or not (isinstance(source, str | os.PathLike) or is_open_file(source)):

@@ -159,7 +159,9 @@ class Demands:
     def column(self, name: str, default: float) -> Floats:
         """Return a named column, with the default wherever no value was given."""
         given = self.columns.get(name)
-        return np.full(len(self), float(default)) if given is None else np.where(np.isnan(given), default, given)
+        return (
+            np.full(len(self), float(default)) if given is None else np.where(np.isnan(given), default, given)
+        )
 
     def pairs(self) -> list[tuple[int, int]]:
         """Return each commodity's source and target."""

@@ -1,9 +1,10 @@
 """Agents on a real in-memory board, stepped by the test and not by threads."""
 
+from agents.registry import rule_for
+
 from agents.job import Tuning, new_job
 from agents.loop import Stepper
 from agents.posted_job import publish_job
-from agents.registry import rule_for
 from agents.rule import Reader
 from billboard.memory import MemoryBoard
 from coordinator.objectives import create_certifier

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from flowmodel.formats.weights import read_weights
 
 from coordinator.objectives.admission.verify import admission, as_decided
 from coordinator.objectives.assignment.verify import travel
@@ -15,7 +16,6 @@ from coordinator.objectives.checks.tables import check_inputs, check_paths
 from coordinator.objectives.congestion.verify import congestion, delivery
 from coordinator.objectives.fair.verify import fair
 from flowmodel.errors import quote
-from flowmodel.formats.weights import read_weights
 from flowmodel.model.problem import Problem
 from flowmodel.model.travel_times import TIMED, complete_travel_times
 from flowmodel.results.folder import SUMMARY

@@ -2,8 +2,8 @@
 
 import math
 import re
-from numbers import Integral
 from collections.abc import Iterable
+from numbers import Integral
 
 from flowmodel.errors import InputError, error_at, quote, wrong_type
 
