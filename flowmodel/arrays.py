@@ -10,23 +10,23 @@ Ints = NDArray[np.int32]
 Longs = NDArray[np.int64]
 Flags = NDArray[np.bool_]
 Column = NDArray[Any]
-"""Of a table: numbers, or strings as objects."""
+"""A column of a table, which holds numbers, or strings as objects."""
 Indices = NDArray[np.integer[Any]]
 
 
 def starts_of(lengths: Indices) -> Longs:
-    """Where each run begins, with the total length as a last element."""
+    """Return where each run of these lengths begins, with the total length as a last element."""
     start = np.zeros(len(lengths) + 1, np.int64)
     np.cumsum(lengths, out=start[1:])
     return start
 
 
 def ranges(begin: Indices, end: Indices) -> Longs:
-    """The integers of every range [begin[i], end[i]), joined."""
+    """Return the integers of every range [begin[i], end[i]), concatenated."""
     start = starts_of(end - begin)
     return np.arange(start[-1], dtype=np.int64) + np.repeat(begin - start[:-1], end - begin)
 
 
 def sum_by(index: Indices, values: Floats, size: int) -> Floats:
-    """The sum of the values at each index."""
+    """Return the sum of the values at each index."""
     return np.bincount(index, values, size).astype(np.float64, copy=False)

@@ -15,29 +15,29 @@ from numba.core.runtime import rtsys
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 wide = cast("Callable[[SupportsInt], int]", np.int64)
-"""An argument as a 64-bit integer. Without it, numba compiles the callee again for each width and literal."""
+"""Convert an argument to int64. Without it, numba compiles the callee again for each width and literal."""
 
 
 def kernel(function: Function) -> Function:
     """Compile a function that may allocate arrays."""
-    return _compiled(function)
+    return _compile(function)
 
 
 def inner(function: Function) -> Function:
-    """Compile a function that allocates and returns no array.
+    """Compile a function that neither allocates nor returns an array.
 
     It is built without reference counting, which otherwise costs an atomic operation for every array of
-    every named tuple at every call: more than the work itself, in a function called once a link.
+    every named tuple at every call: more than the work itself, in a function called once per link.
     """
-    return _compiled(function, _nrt=False)
+    return _compile(function, _nrt=False)
 
 
 def inlined(function: Function) -> Function:
-    """As `inner`, for a function so small that passing its named tuples would cost more than its work."""
-    return _compiled(function, _nrt=False, forceinline=True)
+    """Compile like `inner`, and inline: for functions so small that passing named tuples costs the most."""
+    return _compile(function, _nrt=False, forceinline=True)
 
 
-def _compiled(function: Function, **options: bool) -> Function:
+def _compile(function: Function, **options: bool) -> Function:
     dispatcher = numba.njit(cache=True, nogil=True, error_model="numpy", **options)(function)
     if not numba.config.DISABLE_JIT:
         # numba checks a cached function against its own file alone, though it embeds those that it calls.
@@ -47,7 +47,7 @@ def _compiled(function: Function, **options: bool) -> Function:
 
 
 def _load(cache: Any, signature: Any, context: Any) -> Any:
-    """numba would first set up its whole compiler, which takes half a second and is not used here."""
+    """Load a cached function, skipping numba's compiler setup, which takes half a second and is unused."""
     rtsys.initialize(context)
     try:
         return cache._load_overload(signature, context)
@@ -57,7 +57,7 @@ def _load(cache: Any, signature: Any, context: Any) -> Any:
 
 @cache
 def _stamp(module_name: str) -> str:
-    """A digest of the module's source and of every module whose kernels it imports."""
+    """Return a digest of the module's source and of every module whose kernels it imports."""
     module = sys.modules[module_name]
     digest = hashlib.sha256(Path(str(module.__file__)).read_bytes())
     called = {

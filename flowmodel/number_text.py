@@ -1,4 +1,4 @@
-"""How figures are written, in summaries and for people. This module imports no numerical library."""
+"""Format numbers for summaries and for people. This module imports no numerical library."""
 
 import math
 

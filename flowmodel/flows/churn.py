@@ -1,4 +1,4 @@
-"""How much traffic changes path between two routings."""
+"""Measure how much traffic changes path between two routings."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,7 +8,7 @@ from flowmodel.model.paths import Paths
 
 
 def moved_share(before: Paths, after: Paths) -> float:
-    """The share of the later traffic that the earlier splits would have put on other paths.
+    """Return the share of the later traffic that the earlier splits would have put on other paths.
 
     The two must number links and commodities alike. A commodity that is new has moved nothing.
     """
@@ -23,7 +23,10 @@ def moved_share(before: Paths, after: Paths) -> float:
 
 
 def _fingerprints(paths: Paths) -> NDArray[np.uint64]:
-    """A loop-free path is known by its set of links, and so by the sum of a random number for each."""
+    """Return a hash of each path: the sum of one random number per link.
+
+    The order of the links can be ignored, because a loop-free path is determined by its set of links.
+    """
     tags = np.random.default_rng(0).integers(2**64, size=int(paths.links.max(initial=0)) + 1, dtype=np.uint64)
     sums = np.append(np.uint64(0), np.cumsum(tags[paths.links]))
     return np.diff(sums[paths.start])

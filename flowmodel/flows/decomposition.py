@@ -1,4 +1,4 @@
-"""Following traffic through routers that mix it: whose is delivered, and along which paths.
+"""Trace traffic through routers that mix it, to find whose traffic is delivered and along which paths.
 
 All the traffic here has one sink. A router is taken to treat all that enters it alike.
 """
@@ -25,10 +25,14 @@ class Mixture(NamedTuple):
 
 
 def mixture(network: Network, sink: int, supply: Floats, flow: Floats) -> Mixture:
-    """What enters a router and does not leave is stuck there; what leaves and never entered is left out."""
+    """Compute how much of the traffic reaches the sink, by router and by link.
+
+    Flow that enters a router and does not leave is stuck there. Flow that leaves but never entered is
+    ignored.
+    """
     count, tail, head = len(network.nodes), network.tail, network.head
     flow = np.where(tail == sink, 0.0, flow)
-    # The slight leak keeps the system regular where flow only circles.
+    # The factor just over 1 keeps the system nonsingular where flow only goes round a cycle.
     through = np.maximum(supply + sum_by(head, flow, count), sum_by(tail, flow, count)) * (1 + 1e-14)
     share = np.divide(flow, through[tail], out=np.zeros(len(flow)), where=flow > 0)
     system = splu(
@@ -40,7 +44,7 @@ def mixture(network: Network, sink: int, supply: Floats, flow: Floats) -> Mixtur
 
 
 class Peeler:
-    """Takes loop-free paths to one sink out of link flows, widest link first, cancelling loops on the way."""
+    """Decomposes link flows into loop-free paths to one sink, widest link first, cancelling any loops."""
 
     def __init__(self, network: Network, sink: int, flow: Floats) -> None:
         self._sink, self._head, self._left = sink, network.head.tolist(), flow.tolist()
@@ -49,7 +53,7 @@ class Peeler:
             self._leaving.setdefault(int(network.tail[link]), []).append(link)
 
     def paths(self, source: int, amount: float) -> Iterator[tuple[float, list[int]]]:
-        """(flow, links) of paths that carry the amount, or as much as is left."""
+        """Yield the (flow, links) of paths from the source that carry the amount, or all that is left."""
         dust = DUST * amount
         while amount > dust and (links := self._walk(source)):
             flow = self._take(links, amount)

@@ -12,14 +12,15 @@ from flowmodel.flows.lp import run, solver_for
 from flowmodel.flows.sharing import Sharing, trim
 
 RISING = -1.0
-"""In place of the rate of a member that is not yet fixed."""
+"""The marker in place of the rate of a member (a commodity) whose rate is not yet fixed."""
 MOST_PIVOTS = 50
-"""For each row. More means that the simplex method is circling."""
+"""The limit on simplex iterations per row of the program. More means that the method is cycling."""
 BLOCKING = 1e-6
-"""The least dual that counts, as a share of the largest."""
+"""The smallest dual value that marks a member as blocked, as a share of the largest."""
 TOLERANCES = (1e-9, 1e-8, 1e-7, 1e-6, 1e-5)
-"""HiGHS's, and the share by which a fixed rate may fall short. Fixed rates leave no room to spare, so
-rounding can make a program fail; it is then solved afresh with the next."""
+"""The tolerances to try in turn, both for HiGHS's feasibility and as the share by which a fixed rate may
+fall short. Fixed rates leave no slack, so rounding can make a program fail; it is then solved from scratch
+with the next tolerance."""
 
 
 class Rounds:
@@ -51,12 +52,12 @@ class Rounds:
         self._fix(fixed)
 
     def advance(self) -> Floats:
-        """One round. Returns flows that fit, which are the answer once no member is rising.
+        """Run one round and return feasible flows, which are the answer once no member is rising.
 
         Ceilings are left out of the program. If its level passes some, those members are fixed there, which
-        frees capacity. If not, those are fixed whose dual shows that they cannot rise in any solution.
+        frees capacity. Otherwise, a member is fixed if its dual shows that it cannot rise in any solution.
         """
-        solution, sharing, rising = self._solved(), self._sharing, self.fixed == RISING
+        solution, sharing, rising = self._solve(), self._sharing, self.fixed == RISING
         values = np.array(solution.col_value) * self._unit
         rate, sated = values[-1] * self._weight, sharing.ceiling <= values[-1] * self._weight
         duals = np.abs(np.array(solution.row_dual[: len(rising)])) * self._weight * rising
@@ -64,7 +65,7 @@ class Rounds:
         self._fix(np.where(rising & done, np.minimum(rate, sharing.ceiling), self.fixed))
         return trim(sharing, np.maximum(values[:-1], 0.0))
 
-    def _solved(self) -> Any:
+    def _solve(self) -> Any:
         while len(self._tolerances) > 1:
             with contextlib.suppress(RuntimeError):
                 return run(self._solver)

@@ -8,20 +8,23 @@ from flowmodel.model.problem import Network
 from flowmodel.model.roads import BPR, KNEE, MM1, POLYNOMIAL
 
 FORM, BASE, SCALE, RATE, POWER, TERMS = range(6)
-"""A latency table has a row a link, with these columns. With u = RATE × load, the price is BASE plus
+"""The columns of a latency table, which has one row per link. With u = RATE × load, the price is BASE plus
 
     BPR         SCALE × u ^ POWER
     POLYNOMIAL  Σ row[TERMS + k] × load ^ (k + 1)
     MM1         RATE / (1 − u), and with POWER 1 the delay that one more unit adds to the others
 """
 TANGENT_SHARE = 0.02
-"""A price is taken to be linear while the load changes by this share of itself, or of a queue's room."""
+"""A price is treated as linear while the load changes by this share of itself, or of M/M/1 spare capacity."""
 LEAST_UTILIZATION = 1e-12
-"""Slopes are taken here and not at 0, where that of a power under 1 is infinite."""
+"""The lowest utilization at which slopes are evaluated. At 0, a power under 1 has an infinite slope."""
 
 
 def latency_table(network: Network, marginal: bool = False, weighted: bool = True) -> Floats:
-    """Of a network whose times are complete. Without `weighted`, tolls and distances cost nothing."""
+    """Return the latency table of a network whose travel times are complete.
+
+    Without `weighted`, tolls and distances cost nothing.
+    """
     roads = network.roads
     assert roads is not None
     bpr, terms = roads.form == BPR, roads.polynomials
@@ -39,7 +42,7 @@ def latency_table(network: Network, marginal: bool = False, weighted: bool = Tru
 
 
 def beckmann(table: Floats, loads: Floats) -> float:
-    """Σ over links of the integral of the price, for a table that is not marginal."""
+    """Return the Beckmann potential, Σ over links of the price's integral. The table must not be marginal."""
     used, power = loads * table[:, RATE], table[:, POWER]
     bent = (table[:, FORM] == BPR) & (table[:, SCALE] > 0)
     total = (table[:, BASE] * loads).sum()

@@ -16,9 +16,9 @@ from flowmodel.model.problem import Problem
 class Optimum(NamedTuple):
     value: float
     seconds: float
-    """Spent inside HiGHS, without building the model."""
+    """The time spent inside HiGHS, which excludes building the model."""
     flows: Floats
-    """The model's variables, in its own unit."""
+    """The values of the model's flow variables, in the model's own unit."""
 
 
 class _Model(NamedTuple):
@@ -34,7 +34,7 @@ class _Model(NamedTuple):
 def least_congestion(
     problem: Problem, method: str = "simplex", source_rows: bool = False, time_limit: float = np.inf
 ) -> Optimum:
-    """The optimum of the source-aggregated LP, or of the path LP if the problem has tunnels.
+    """Return the least congestion, from the source-aggregated LP, or the path LP if the problem has tunnels.
 
     `method` is "simplex" or "ipm". Demand with no path is left out. Conservation at the sources follows
     from the other rows; stating it with `source_rows` can make HiGHS several times faster, or slower.
@@ -46,14 +46,14 @@ def least_congestion(
 
 
 def least_bandwidth(problem: Problem, congestion: float, method: str = "simplex") -> Optimum:
-    """The least Σ metric × link flow of any routing whose congestion is at most that given."""
+    """Return the least Σ metric × link flow of any routing whose congestion is at most that given."""
     model, network = _model(problem), problem.network
     found = _solve(model, np.append(model.usage.T @ network.metric[network.usable], 0.0), congestion, method)
     return found._replace(value=found.value * model.unit)
 
 
 def cheapest_loads(problem: Problem, price: Floats, congestion: float) -> Floats:
-    """The link loads of the routing that costs least at those prices, within that congestion."""
+    """Return the link loads of the routing that costs least at those prices, within that congestion."""
     model, usable = _model(problem), problem.network.usable
     flows = _solve(model, np.append(model.usage.T @ price[usable], 0.0), congestion, "simplex").flows
     loads = np.zeros(len(price))
@@ -129,7 +129,7 @@ def _solve(
 def solver_for(
     matrix: sparse.sparray, cost: Floats, most: Floats, low: Floats, high: Floats
 ) -> highspy.Highs:
-    """A silent HiGHS, set to minimize `cost @ x` for 0 ≤ x ≤ most and low ≤ matrix @ x ≤ high."""
+    """Return a silent HiGHS solver, set to minimize `cost @ x` for 0 ≤ x ≤ most, low ≤ matrix @ x ≤ high."""
     lp, matrix = highspy.HighsLp(), sparse.csc_array(matrix)
     lp.num_row_, lp.num_col_ = matrix.shape
     lp.col_cost_, lp.col_lower_, lp.col_upper_ = cost, np.zeros(len(cost)), most
@@ -142,7 +142,7 @@ def solver_for(
 
 
 def run(solver: highspy.Highs) -> Any:
-    """The optimal solution."""
+    """Run the solver and return the optimal solution, or raise TimeoutError or RuntimeError."""
     solver.run()
     if solver.getModelStatus() == highspy.HighsModelStatus.kTimeLimit:
         raise TimeoutError

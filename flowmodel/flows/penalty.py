@@ -2,7 +2,7 @@
 
 A link of utilization u and multiplier y is under the *pressure* z = y + ρ(u − level), where ρ is its
 stiffness. Its price is max(0, z) with the corner rounded, plus a fixed toll. Once the flows are balanced at
-those prices, each multiplier moves towards its link's price. It so comes to remember how tight the link is,
+those prices, each multiplier moves towards its link's price. It thus records how tight the link is,
 and the penalty never needs to be sharp.
 
 The level may be fixed, or follow from `balanced_level` as it does for least congestion.
@@ -23,17 +23,17 @@ MOST_LEVEL_STEPS = 100
 
 
 class Penalty(NamedTuple):
-    """Each array has one place per link. Prices are per unit of flow."""
+    """The parameters of the penalty. Each array has one entry per link, and prices are per unit of flow."""
 
     multiplier: Floats
     stiffness: Floats
     """The rise in price for a rise of 1 in utilization."""
     barrier: Floats
-    """A link well under the level costs this much divided by its spare utilization. Without it, all such
-    links are free, and a search cannot tell an empty one from one that is nearly full."""
+    """The barrier weight. A link well under the level costs this much divided by its spare utilization.
+    Without it, all such links are free, and a search cannot tell an empty one from a nearly full one."""
     toll: Floats
     capacity: Floats
-    """It is 0 on a link that is not usable."""
+    """Each link's capacity, or 0 if the link is not usable."""
 
 
 @inlined
@@ -99,7 +99,7 @@ def balanced_level(penalty: Penalty, loads: Floats) -> float:
 
 
 def moved_multipliers(penalty: Penalty, price: Floats, step: float) -> Floats:
-    """Move the multipliers that part of the way to the prices of `penalty_prices`."""
+    """Return the multipliers moved by the fraction `step` towards the prices of `penalty_prices`."""
     return penalty.multiplier + step * (price - penalty.multiplier)
 
 

@@ -20,7 +20,7 @@ FINEST_SUM = 4
 
 
 class Curves(NamedTuple):
-    """price = scale × exp(rate × load − offset), with a scale and a rate for each link.
+    """The price curves: price = scale × exp(rate × load − offset), with one scale and one rate per link.
 
     If the `latency` or the `penalty` table has rows, it gives the prices instead.
     """
@@ -40,17 +40,17 @@ class Market(NamedTuple):
     price: Floats
     slope: Floats
     leeway: Floats
-    """How much more load may come or go before `add_load` works the price out afresh."""
+    """How much more each link's load may change before `add_load` recomputes its price exactly."""
 
 
 def exponential(network: Network, sharpness: float, congestion: float) -> Curves:
-    """exp(λ(u − U)/U) / capacity, for utilization u, congestion U and sharpness λ."""
+    """Return the curves exp(λ(u − U)/U) / capacity, for utilization u, congestion U and sharpness λ."""
     rate = network.per_capacity * (sharpness / congestion if congestion > 0 else 0.0)
     return Curves(network.per_capacity, rate, float(sharpness) if congestion > 0 else 0.0)
 
 
 def travel(network: Network, marginal: bool = False, weighted: bool = True) -> Curves:
-    """The cost of travelling a link or, if `marginal`, what one more traveller adds to everyone's."""
+    """Return the curves of each link's travel cost or, if `marginal`, of its marginal cost to all traffic."""
     return Curves(latency=latency_table(network, marginal, weighted))
 
 
@@ -59,7 +59,7 @@ def exponents(curves: Curves, loads: Floats) -> Floats:
 
 
 def soft_congestion(curves: Curves, loads: Floats, congestion: float) -> float:
-    """The potential of exponential prices, as a utilization: U + (U/λ) ln Σ exp(λ(u − U)/U).
+    """Return the potential of exponential prices, as a utilization: U + (U/λ) ln Σ exp(λ(u − U)/U).
 
     For a given λ/U it falls exactly when the potential does, and it stays comparable as λ grows.
     """
@@ -113,9 +113,10 @@ def market_at(curves: Curves, loads: Floats) -> Market:
 
 @kernel
 def descends(curves: Curves, loads: Floats, change: Floats) -> bool:
-    """True only if the change does not raise the potential.
+    """Whether the change is certain not to raise the potential.
 
-    That is convex, so a right Riemann sum of its derivative errs upwards. Finer sums are tried in turn.
+    The potential is convex, so a right Riemann sum of its derivative is an upper bound on its change. Finer
+    sums are tried in turn.
     """
     market, total, parts = _blank_market(curves, len(loads)), 0.0, 1
     while parts <= FINEST_SUM:

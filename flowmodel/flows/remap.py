@@ -1,4 +1,4 @@
-"""Carrying paths and prices over from one problem to another, by the names of their nodes and links."""
+"""Carry paths and prices over from one problem to another, by the names of their nodes and links."""
 
 from collections import Counter
 from collections.abc import Hashable
@@ -11,7 +11,7 @@ from flowmodel.model.problem import Network, Problem
 
 
 def remap_paths(paths: Paths, old: Problem, new: Problem) -> Paths:
-    """The paths in the new problem's numbers, less those whose commodity or links it lacks."""
+    """Return the paths renumbered for the new problem, without those whose commodity or links it lacks."""
     link = _new_numbers(old.network, new.network)
     node = np.array([new.network.numbers.get(name, -1) for name in old.network.nodes], np.int64)
     commodity = np.full(len(old.demands), -1, np.int32)
@@ -38,7 +38,7 @@ def remap_prices(price: Floats, old: Network, new: Network) -> Floats:
 def _new_numbers(old: Network, new: Network) -> Ints:
     """Return each old link's number in the new network, or -1.
 
-    A link is known by its ends and id or, failing that, by its place among the links between its ends.
+    A link is matched by its ends and id or, failing that, by its position among the links between its ends.
     """
     link = np.full(len(old.ids), -1, np.int32)
     for with_id in (False, True):

@@ -1,4 +1,4 @@
-"""Judging a routing that came from outside, and mending one that does not fit the problem."""
+"""Validate a routing that came from outside, and repair one that does not fit the problem."""
 
 import numpy as np
 
@@ -10,12 +10,15 @@ from flowmodel.model.paths import Paths, join_paths
 from flowmodel.model.problem import Problem
 
 SUM_TOLERANCE = 1e-10
-"""How far, relatively, rounding may take a commodity's flows from its demand."""
+"""The relative error allowed between the sum of a commodity's flows and its demand."""
 
 
 @inner
 def well_formed(routing: Routing, members: int, nodes: int, links: int, depth: Ints) -> bool:
-    """Whether the arrays can be followed without leaving them. `depth` is working space, a place a prefix."""
+    """Whether every index in the routing is in range, so that its paths can be followed safely.
+
+    `depth` has one entry per prefix, and receives each prefix's hop count.
+    """
     paths, prefixes = len(routing.tip), len(routing.parent)
     if len(routing.first_path) != members + 1 or len(routing.flow) != paths or len(routing.link) != prefixes:
         return False
@@ -86,7 +89,10 @@ def _is_tunnel(group: Group, routing: Routing, member: int, tip: int) -> bool:
 
 @kernel
 def sound_paths(graph: Graph, group: Group, member_of: Ints, paths: Paths) -> Flags:
-    """Which paths are allowed, loop-free paths of their member (NONE if they have no member)."""
+    """Return a mask of the paths that are allowed, loop-free paths of their member.
+
+    `member_of` is NONE for a path that has no member.
+    """
     sound = np.zeros(len(member_of), np.bool_)
     visited_by = np.full(len(graph.relay), NONE, np.int64)
     for path in range(len(sound)):
@@ -101,12 +107,14 @@ def sound_paths(graph: Graph, group: Group, member_of: Ints, paths: Paths) -> Fl
                 node = NONE
                 break
             node = graph.head[link]
-        sound[path] = node == group.target[member] and (not group.fixed or _listed(group, member, links))
+        sound[path] = node == group.target[member] and (
+            not group.fixed or _matches_tunnel(group, member, links)
+        )
     return sound
 
 
 @inner
-def _listed(group: Group, member: int, links: Ints) -> bool:
+def _matches_tunnel(group: Group, member: int, links: Ints) -> bool:
     for tunnel in range(group.first_tunnel[member], group.first_tunnel[member + 1]):
         first, same = group.tunnel_start[tunnel], 0
         if group.tunnel_start[tunnel + 1] - first == len(links):
@@ -118,7 +126,7 @@ def _listed(group: Group, member: int, links: Ints) -> bool:
 
 
 def members_of(problem: Problem, group: Group, commodities: Ints) -> Ints:
-    """Each commodity's place in the group, or NONE."""
+    """Return each commodity's index in the group, or NONE if it is not a member."""
     count = len(problem.demands)
     place = np.full(count + 1, NONE, np.int32)
     place[group.commodity] = np.arange(len(group.commodity))
@@ -126,10 +134,10 @@ def members_of(problem: Problem, group: Group, commodities: Ints) -> Ints:
 
 
 def repair_routing(problem: Problem, graph: Graph, group: Group, paths: Paths, price: Floats) -> Routing:
-    """A valid routing of the group that keeps as much of `paths` as it can.
+    """Return a valid routing of the group that keeps as much of `paths` as it can.
 
-    Sound paths stay and are scaled to their commodity's demand. A commodity left with none takes its
-    cheapest path.
+    Allowed, loop-free paths stay and are scaled to their commodity's demand. A commodity left with none takes
+    its cheapest path.
     """
     member = members_of(problem, group, paths.commodity)
     kept = sound_paths(graph, group, member, paths) & (paths.flow > 0) & (paths.flow < 1e300)

@@ -1,4 +1,4 @@
-"""Making a routing one that routers can hold: few paths a commodity, and splits in whole units.
+"""Round a routing to one that routers can hold: few paths per commodity, and splits in whole units.
 
 Each commodity is cut to its largest paths and rounded. A local search then moves units from path to path, and
 onto new cheapest paths, while that lowers Σ exp(λu/U). It is a heuristic: the exact problem is NP-hard.
@@ -18,10 +18,11 @@ from flowmodel.model.paths import Paths, join_paths
 from flowmodel.model.problem import Network
 
 FINE_UNITS = 2**20
-"""Stands in for splits of any size."""
+"""The number of units per commodity that approximates splits of any size."""
 SHARPNESS = (10, 20, 20, 40, 40, 80, 80, 160, 160, 320, 320, 640, 640)
 CLOSE_ENOUGH, WORTHWHILE = 1e-4, 1e-6
-"""The search ends this near the unrounded congestion, and moves nothing for less of the potential."""
+"""The search stops within CLOSE_ENOUGH of the unrounded congestion, relatively. A move must lower the
+potential by more than the share WORTHWHILE."""
 
 
 class _Holding(NamedTuple):
@@ -30,11 +31,14 @@ class _Holding(NamedTuple):
     paths: Paths
     first: Longs
     unit: Floats
-    """The flow in a unit of each commodity."""
+    """The flow in one unit of each commodity."""
 
 
 def round_splits(network: Network, graph: Graph, group: Group, paths: Paths, most: int, units: int) -> Paths:
-    """`paths` carry the whole demand of `group`."""
+    """Return a routing in which each commodity splits `units` equal units over at most `most` paths.
+
+    `paths` must carry the whole demand of `group`.
+    """
     count, links = int(group.commodity.max(initial=0)) + 1, len(network.ids)
     goal, unit = network.congestion(paths.loads(links)) * (1 + CLOSE_ENOUGH), paths.routed(count) / units
     held = _in_units(paths.take(paths.flow > 0), count, most, units)
@@ -55,7 +59,7 @@ def round_splits(network: Network, graph: Graph, group: Group, paths: Paths, mos
 
 
 def _in_units(paths: Paths, count: int, most: int, units: int) -> Paths:
-    """Each commodity's largest paths, sharing its units by largest remainder."""
+    """Return each commodity's `most` largest paths, with its units apportioned by largest remainder."""
     paths = paths.take(np.lexsort((-paths.flow, paths.commodity)))
     paths = paths.take(_ranks(paths) < most)
     exact = paths.flow / paths.routed(count)[paths.commodity] * units
@@ -70,7 +74,7 @@ def _ranks(paths: Paths) -> Longs:
 
 @kernel
 def _improve(holding: _Holding, market: Market, most: int) -> None:
-    """Each path gives all, a half, a quarter and so on of its units to another, if that gains."""
+    """Move all, a half, a quarter and so on of each path's units to another, if that lowers the potential."""
     paths, marks, potential = holding.paths, np.zeros(len(market.load)), 0.0
     for link in range(len(marks)):
         potential += market.price[link] / market.curves.rate[link] if market.curves.rate[link] > 0 else 0.0
@@ -125,7 +129,10 @@ def _repeats(paths: Paths, first: int, path: int) -> bool:
 def _shift(
     paths: Paths, dear: int, cheap: int, flow: float, market: Market, marks: Floats, commit: bool
 ) -> float:
-    """How much the move lowers the potential. `marks` holds a zero for each link, before and after."""
+    """Return how much moving `flow` from path `dear` to path `cheap` lowers the potential.
+
+    With `commit`, also update the market. `marks` holds one zero per link, before and after.
+    """
     for path, sign in ((dear, -1.0), (cheap, 1.0)):
         for link in paths.links[paths.start[path] : paths.start[path + 1]]:
             marks[link] += sign * flow

@@ -1,4 +1,4 @@
-"""Path flows in flat arrays, with the paths of one source sharing their beginnings.
+"""Path flows in flat arrays, in which the paths of one source share their common prefixes.
 
 A *prefix* is a path from a source, stored as its last link and the prefix before it. Most paths of a source
 differ from some other by one link, so a path takes about one prefix, whatever its length. One pass forwards
@@ -6,7 +6,7 @@ over the prefixes prices every path, and one pass backwards gives every link's l
 
     member i  ->  paths first_path[i]:first_path[i + 1]
     path p    ->  flow[p], and its last prefix tip[p]
-    prefix s    ->  link[s], and the prefix before it, parent[s] < s (NONE at the source)
+    prefix s  ->  link[s], and the prefix before it, parent[s] < s (NONE at the source)
 
 Each source's prefixes lie together, in the order of the group's sources, and end with the highest tip among
 that source's paths.
@@ -39,7 +39,7 @@ class Builder(NamedTuple):
 
     routing: Routing
     prefixes: Longs
-    """How many prefixes there are so far, and the first prefix of the current source."""
+    """Two numbers: the count of prefixes so far, and the first prefix of the current source."""
     latest: Ints
     """For each link, the last prefix that ends with it."""
     earlier: Ints
@@ -70,7 +70,7 @@ def new_builder(graph: Graph, group: Group, paths: int, prefixes: int, labels: i
 
 @kernel
 def make_room(builder: Builder, paths: int, prefixes: int) -> Builder:
-    """The builder, or a larger copy if it has no room for that many paths and prefixes."""
+    """Return the builder, or a larger copy if it has no room for that many paths and prefixes."""
     old = builder.routing
     if paths <= len(old.tip) and prefixes <= len(old.link):
         return builder
@@ -87,7 +87,7 @@ def make_room(builder: Builder, paths: int, prefixes: int) -> Builder:
 
 @kernel
 def grow(array: Array, size: int) -> Array:
-    """The array, or a copy with ample room if it is shorter than `size`."""
+    """Return the array, or a copy with ample room if it is shorter than `size`."""
     if size <= len(array):
         return array
     larger = np.empty(2 * size, array.dtype)
@@ -111,7 +111,7 @@ def finish_routing(builder: Builder) -> Routing:
 
 @inner
 def prefixes_bound(group: Group, tree: Tree) -> int:
-    """How many prefixes one cheapest path a member can add."""
+    """Return an upper bound on the number of prefixes added by one cheapest path per member."""
     if group.fixed:
         return len(group.tunnel_links)
     return min((len(group.first_member) - 1) * len(tree.link), len(group.demand) * len(tree.best))
@@ -128,7 +128,7 @@ def add_prefix(builder: Builder, parent: int, link: int) -> int:
 
 @inner
 def extend(builder: Builder, parent: int, link: int) -> int:
-    """The current source's prefix that is `parent` and then `link`, added if it is new."""
+    """Return the current source's prefix that is `parent` and then `link`, added if it is new."""
     prefix = int(builder.latest[link])
     while prefix >= builder.prefixes[1]:
         if builder.routing.parent[prefix] == parent:
@@ -145,7 +145,7 @@ def forget_tree(builder: Builder, labels: int) -> None:
 
 @inner
 def graft(builder: Builder, tree: Tree, target: int) -> int:
-    """The prefix of the tree's path to a node. Call `forget_tree` after each search."""
+    """Add the tree's path to `target`, and return its prefix. Call `forget_tree` after each search."""
     label, waiting = tree.best[target], 0
     while tree.link[label] != NONE and builder.prefix_of[label] == UNKNOWN:
         builder.pending[waiting] = label
@@ -159,7 +159,7 @@ def graft(builder: Builder, tree: Tree, target: int) -> int:
 
 @inner
 def prefixes_end(routing: Routing, begin: int, end: int) -> int:
-    """One past the last prefix of the source whose members are `begin:end`."""
+    """Return the index after the last prefix of the source whose members are `begin:end`."""
     last = NONE
     for path in range(routing.first_path[begin], routing.first_path[end]):
         last = max(last, routing.tip[path])
@@ -179,7 +179,7 @@ def copy_prefixes(builder: Builder, routing: Routing, first: int, end: int) -> i
 
 @kernel
 def cheapest_routing(graph: Graph, group: Group, price: Floats) -> Routing:
-    """Each member, which must be routable, whole on its cheapest path."""
+    """Return the routing that puts each member's whole demand on its cheapest path. All must be routable."""
     tree = new_tree(graph, group)
     builder = new_builder(graph, group, len(group.demand), prefixes_bound(group, tree), len(tree.link))
     routing = builder.routing
@@ -196,7 +196,7 @@ def cheapest_routing(graph: Graph, group: Group, price: Floats) -> Routing:
 
 @kernel
 def fold(graph: Graph, group: Group, first_path: Longs, paths: Paths) -> Routing:
-    """The routing in which member `i` has `paths` number `first_path[i]:first_path[i + 1]`."""
+    """Return the routing in which member `i` has the paths `first_path[i]:first_path[i + 1]` of `paths`."""
     builder = new_builder(graph, group, len(paths.flow), len(paths.links), wide(0))
     routing = builder.routing
     for block in range(len(group.first_member) - 1):
@@ -212,12 +212,12 @@ def fold(graph: Graph, group: Group, first_path: Longs, paths: Paths) -> Routing
 
 
 def unfold(routing: Routing, commodity: Ints) -> Paths:
-    """The routing's paths link by link, for members that are these commodities."""
-    return Paths(np.repeat(commodity, np.diff(routing.first_path)), routing.flow, *_spelled_out(routing))
+    """Return the routing's paths link by link. `commodity` gives each member's commodity."""
+    return Paths(np.repeat(commodity, np.diff(routing.first_path)), routing.flow, *_expand_paths(routing))
 
 
 @kernel
-def _spelled_out(routing: Routing) -> tuple[Longs, Ints]:
+def _expand_paths(routing: Routing) -> tuple[Longs, Ints]:
     depth = np.empty(len(routing.parent), np.int32)
     for prefix in range(len(depth)):
         depth[prefix] = 1 if routing.parent[prefix] == NONE else depth[routing.parent[prefix]] + 1
@@ -234,8 +234,8 @@ def _spelled_out(routing: Routing) -> tuple[Longs, Ints]:
 
 @kernel
 def link_loads(routing: Routing, flow: Floats, link_count: int) -> Floats:
-    """The total on each link if the routing's paths carry `flow`."""
-    through = np.zeros(len(routing.parent) + 1)  # The last place takes what reaches NONE.
+    """Return the load on each link if the routing's paths carry `flow`."""
+    through = np.zeros(len(routing.parent) + 1)  # The last entry, index NONE, absorbs flow at sources.
     for path in range(len(flow)):
         through[routing.tip[path]] += flow[path]
     loads = np.zeros(link_count)
@@ -247,7 +247,7 @@ def link_loads(routing: Routing, flow: Floats, link_count: int) -> Floats:
 
 @kernel
 def prune(routing: Routing, flow: Floats) -> Routing:
-    """The routing with `flow` on its paths, less the paths that carry none and the prefixes of no path."""
+    """Return the routing with `flow` on its paths, without paths that carry none and unused prefixes."""
     renumbered = np.zeros(len(routing.parent) + 1, np.int32)
     paths = 0
     for path in range(len(flow)):

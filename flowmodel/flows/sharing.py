@@ -1,6 +1,6 @@
 """Rates on tunnels, and the certificate of upward max-min fairness (Claim 2.2 of Danna et al.).
 
-A commodity's *level* is its rate over its weight: what fairness compares.
+A commodity's *level* is its rate divided by its weight. Fairness compares levels.
 """
 
 from typing import NamedTuple
@@ -21,9 +21,9 @@ class Sharing(NamedTuple):
     start: Longs
     links: Ints
     member: Ints
-    """Of each tunnel."""
+    """The member (the commodity) that each tunnel belongs to."""
     open: Flags
-    """Whether all of the tunnel's links are usable."""
+    """Whether all of each tunnel's links are usable."""
     ceiling: Floats
     weight: Floats
     capacity: Floats
@@ -56,14 +56,17 @@ def rates_of(sharing: Sharing, flow: Floats) -> Floats:
 
 
 def splits_of(sharing: Sharing, flow: Floats, otherwise: Floats) -> Floats:
-    """Each open tunnel's share of its member's flow, or `otherwise` for a member that has none."""
+    """Return each open tunnel's share of its member's flow, or `otherwise` for a member that has none."""
     flow = flow * sharing.open
     rate = rates_of(sharing, flow)[sharing.member]
     return np.where(rate > 0, flow / np.where(rate > 0, rate, 1.0), otherwise)
 
 
 def first_splits(sharing: Sharing, how: str, seed: int) -> Floats:
-    """Section 5.1: 10^−rank by length (`decay`), 10^−hops (`length`), `uniform` or `random`."""
+    """Return the initial splits of Section 5.1 of Danna et al.
+
+    `how` is `decay` (10^−rank by length), `length` (10^−hops), `uniform` or `random`.
+    """
     hops, count = np.where(sharing.open, np.diff(sharing.start), 2**30), len(sharing.member)
     order, leader = np.lexsort((hops, sharing.member)), sharing.first[sharing.member]
     if how == "random":
@@ -92,7 +95,7 @@ def spread(sharing: Sharing, tunnel: int, amount: float, per_link: Floats) -> No
 
 
 def trim(sharing: Sharing, flow: Floats) -> Floats:
-    """The flows, each scaled down as far as its ceiling or its most overloaded link demands."""
+    """Return the flows, each scaled down as far as its ceiling or its most overloaded link requires."""
     rate = rates_of(sharing, flow * sharing.open)
     flow = flow * sharing.open / np.maximum(rate / sharing.ceiling, 1.0)[sharing.member]
     loads = tunnel_loads(sharing, flow)
@@ -101,7 +104,9 @@ def trim(sharing: Sharing, flow: Floats) -> Floats:
 
 
 def fairness_gap(sharing: Sharing, flow: Floats) -> float:
-    """The largest γ by which some member's rate could grow on some tunnel, at the cost of larger ones only.
+    """Return the largest share γ by which some member's rate could grow on some tunnel.
+
+    It may grow only at the cost of members with higher levels.
 
     A link blocks γ if the members up to 1 + γ times this one's level leave under γ × its rate there, or
     under γ × the capacity if that is less. So γ = 0 is Claim 2.2, with a demand as a private link.

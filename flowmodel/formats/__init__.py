@@ -1,1 +1,1 @@
-"""Reading networks, demands and tunnels from the files that people have."""
+"""Read networks, demands and tunnels from common file formats."""

@@ -1,4 +1,4 @@
-"""Reading the columns that only some objectives use. An objective's `prepare` asks for them by name."""
+"""Read the columns that only some objectives use. An objective's `prepare` asks for them by name."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
@@ -11,7 +11,7 @@ from flowmodel.formats.demand_draft import ADDED_UP, DemandDraft
 from flowmodel.model.problem import Key, Network, Problem
 
 Parser = Callable[[object, str], float]
-"""Turns a cell into a number. The second argument names the cell, for an error message."""
+"""A function that turns a cell into a number. Its second argument names the cell, for an error message."""
 
 
 def read_link_column(problem: Problem, name: str, parse: Parser) -> Problem:

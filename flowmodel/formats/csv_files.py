@@ -76,7 +76,9 @@ def read_tunnels(text: Text, problem: Problem, notes: list[str]) -> Paths:
     ):
         pair = network.node(source, where), network.node(target, where)
         routes = (
-            [_numbered(network, links, nodes, where)] if links else _named(network, between, nodes, where)
+            [_parse_links(network, links, nodes, where)]
+            if links
+            else _parse_nodes(network, between, nodes, where)
         )
         visited = [int(network.tail[routes[0][0]]), *network.head[list(routes[0])].tolist()]
         if (visited[0], visited[-1]) != pair:
@@ -104,7 +106,7 @@ def node_list(network: Network, links: list[int]) -> str:
     )
 
 
-def _numbered(network: Network, links: str, nodes: str, where: str) -> tuple[int, ...]:
+def _parse_links(network: Network, links: str, nodes: str, where: str) -> tuple[int, ...]:
     route = [whole(link, f"{where}: link", 0, len(network.ids) - 1) for link in links.split()]
     if not np.array_equal(network.head[route[:-1]], network.tail[route[1:]]):
         raise InputError(f"{where}: links {quote(links)} do not join up; correct or empty the links cell")
@@ -116,7 +118,7 @@ def _numbered(network: Network, links: str, nodes: str, where: str) -> tuple[int
     return tuple(route)
 
 
-def _named(
+def _parse_nodes(
     network: Network, between: dict[tuple[int, int], list[int]], nodes: str, where: str
 ) -> list[tuple[int, ...]]:
     names = [name.strip() for name in nodes.split(NODE_SEPARATOR if NODE_SEPARATOR in nodes else ">")]

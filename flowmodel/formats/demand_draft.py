@@ -1,4 +1,4 @@
-"""What every reader of demands fills in, so that all formats agree on checks and notes."""
+"""The draft that every reader of demands fills in, so that all formats share the same checks and notes."""
 
 from collections.abc import Iterator
 
@@ -21,7 +21,7 @@ class DemandDraft:
         """The weights of toll and distance, if the file sets them."""
         self.hop_limits: dict[tuple[int, int], int] = {}
         self.admissible: list[tuple[int, int, list[str], str]] = []
-        """The only paths allowed, each as its source, its target, its links' ids and its place in the file."""
+        """The only paths allowed, each as (source, target, link ids, location in the file)."""
         self._sources: list[int] = []
         self._targets: list[int] = []
         self._amounts: list[float] = []

@@ -14,7 +14,7 @@ from flowmodel.formats.parsing.text import Text
 from flowmodel.formats.parsing.trees import Element, gml_tree
 
 OPTICAL_CARRIER = 51.84e6
-"""Bits a second in OC-1. STM-1 is three."""
+"""The rate of OC-1 in bit/s. STM-1 is three times as fast."""
 
 _GML = re.compile(r'(?:\s|#.*\n|(?:Creator|Version) +(?:"[^"]*"|\S+))*+graph\s*\[')
 _SPEED = re.compile(r"(?:\d+\s?x\s?)?\d+(?:\.\d+)?\s?[KMGT](?:bps|b/s|bit/s)", re.IGNORECASE)
@@ -91,7 +91,7 @@ def _draft(name: str, directed: bool, nodes: Sequence[Item], edges: Sequence[Ite
 
 
 def speed_in(label: str) -> float | None:
-    """Bits a second in a label such as "OC-192c" or "45 Mbps DS-3". None for a range or a limit."""
+    """Return the bit/s in a label such as "OC-192c" or "45 Mbps DS-3", or None for a range or a limit."""
     if len(label) > 200 or _VAGUE.search(label):
         return None
     speeds = {rate_in(text) for text in _SPEED.findall(label)} or {

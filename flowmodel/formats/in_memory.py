@@ -33,7 +33,10 @@ def is_series(value: object) -> bool:
 
 
 def frame_rows(frame: Any) -> tuple[list[str], list[list[Any]]]:
-    """Return a DataFrame's column names and rows, with None for a missing value. A named index is a column."""
+    """Return a DataFrame's column names and rows, with None for a missing value.
+
+    A named index counts as a column.
+    """
     named = [name for name in frame.index.names if name is not None and name not in frame.columns]
     frame = frame.reset_index(named) if named else frame
     return list(map(str, frame.columns)), frame.astype(object).where(frame.notna(), None).to_numpy().tolist()
@@ -50,7 +53,10 @@ def frame_text(frame: Any, name: str) -> Text:
 
 
 def cell_text(value: object) -> str:
-    """Spell a value as a file would. One missing value makes pandas hold a column of node numbers as floats."""
+    """Return a value's text as it would appear in a file.
+
+    Whole floats are written as integers, because one missing value makes pandas hold node numbers as floats.
+    """
     if isinstance(value, list | np.ndarray):
         return " ".join(map(cell_text, value))
     if isinstance(value, float) and value.is_integer() and abs(value) <= 2**53:
@@ -91,7 +97,10 @@ def _read_pairs(amounts: Any, network: Network, name: str) -> DemandDraft:
 
 
 def _read_frame(frame: Any, network: Network, name: str) -> DemandDraft:
-    """A DataFrame is a table if it has a table's columns, and else a matrix if most of its labels are nodes."""
+    """Read a DataFrame as a table if it has a table's columns, or as a matrix if its labels are nodes.
+
+    It is enough that most column labels are nodes, or that both axes are numbered from 0, one per node.
+    """
     if not has_columns(frame_text(frame.head(1), name), csv_files.DEMAND_COLUMNS):
         numbered = list(range(len(network.nodes)))
         if list(frame.index) == numbered == list(frame.columns):

@@ -7,7 +7,7 @@ from flowmodel.formats.parsing.table import Table
 from flowmodel.formats.parsing.text import Text
 
 Row = tuple[str, Mapping[str, Any]]
-"""A row's place, and its cells by column."""
+"""A row's location, and its cells by column."""
 
 
 class TableListing(NamedTuple):
@@ -28,7 +28,7 @@ class TableListing(NamedTuple):
 
 
 class RowListing(NamedTuple):
-    """Rows that are at hand as dicts, such as a graph's edges."""
+    """Rows that are already in memory as dicts, such as a graph's edges."""
 
     name: str
     listed: Sequence[Row]

@@ -22,7 +22,10 @@ BLANKS = ("", "-", "\u2013")
 
 
 def read_npy(name: str, data: bytes, network: Network, single: bool) -> Iterator[DemandDraft]:
-    """A matrix, or a stack of them. The header is checked against the data before anything is allocated."""
+    """Yield the demands of each matrix in a .npy file, which holds one matrix or a stack of them.
+
+    The header is checked against the data before anything is allocated.
+    """
     file, size = io.BytesIO(data), len(network.nodes)
     try:
         with warnings.catch_warnings(action="ignore"):
@@ -49,7 +52,10 @@ def read_npy(name: str, data: bytes, network: Network, single: bool) -> Iterator
 
 
 def read_table(text: Text, network: Network) -> DemandDraft | None:
-    """With the nodes' names along the top and down the side, or with none. None if it is no matrix."""
+    """Read a matrix from a table, or return None if the table is not a matrix.
+
+    The nodes' names either label both the rows and the columns, or are absent.
+    """
     last = text.content.rstrip().rpartition("\n")[2]
     separator = next((mark for mark in ";\t|, " if mark in last), SEPARATORS[0])
     rows = [(line, [cell.strip() for cell in cells]) for line, cells in cells_of(text, separator)]
@@ -115,7 +121,10 @@ def read_unlabelled(name: str, matrix: Floats, network: Network) -> DemandDraft:
 
 
 def _in_order(network: Network) -> tuple[Ints, str]:
-    """Files list numbered nodes in any order, but their matrices go by the numbers."""
+    """Return the nodes in the order of an unlabelled matrix, and a description of that order.
+
+    Files list numbered nodes in any order, but their matrices follow the numbers.
+    """
     if all(name.isascii() and name.isdigit() and len(name) < 19 for name in network.nodes):
         return np.argsort([int(name) for name in network.nodes]).astype(np.int32), "the nodes' numbers"
     return np.arange(

@@ -1,4 +1,4 @@
-"""What every reader of networks fills in, so that all formats agree on checks, defaults and notes."""
+"""The draft that every reader of networks fills in, so that all formats share checks, defaults and notes."""
 
 import math
 from collections import Counter
@@ -28,7 +28,7 @@ class _Link(NamedTuple):
     weight: float | None
     road: Road
     likely: float | None
-    """A stand-in for a capacity that the file does not state."""
+    """An estimate to use if the file states no capacity."""
 
 
 def apply_factors(network: Network, factors: Mapping[str, Any]) -> Network:
@@ -171,7 +171,7 @@ class NetworkDraft:
         return apply_factors(network, self.factors)
 
     def _ids(self, nodes: tuple[str, ...]) -> list[str]:
-        """A link with no id is called source-target, with #2, #3 and so on if that is taken."""
+        """Return the links' ids. A link with none is called source-target, with #2, #3 and so on if taken."""
         taken, tries, ids = {link.id for link in self._links}, Counter[str](), []
         for link in self._links:
             name, base = link.id, f"{nodes[link.tail]}-{nodes[link.head]}"

@@ -1,4 +1,4 @@
-"""From files and options to a problem."""
+"""Build a problem from files and options."""
 
 import codecs
 from collections.abc import Iterator

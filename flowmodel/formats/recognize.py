@@ -1,4 +1,4 @@
-"""Telling the formats apart by their content, not by their names."""
+"""Recognize each file's format by its content, not by its name."""
 
 import os
 import re
@@ -28,7 +28,7 @@ NETWORK_FORMS = "pass a path, an open file or a DataFrame of links, or give a gr
 
 
 def contents_of(source: object, argument: str, remedy: str) -> tuple[str, bytes]:
-    """Return the name and the bytes of a path or an open file. `remedy` is for any other type."""
+    """Return the name and bytes of a path or an open file. `remedy` ends the error for any other type."""
     if is_open_file(source):
         return read_open_file(source)
     path = as_path(source, argument, remedy)
@@ -148,7 +148,10 @@ def _has_title(text: Text) -> bool:
 
 
 def _first_word(text: Text) -> str:
-    """Return the text's first word, in lower case if it only begins a table's title like a REPETITA file."""
+    """Return the text's first word.
+
+    "NODES" and "DEMANDS" are put in lower case if they begin a table's title and not a REPETITA file.
+    """
     opening = text.content.lstrip()[:200]
     word, following, *_ = *opening.split(), ""
     titled = word in ("NODES", "DEMANDS") and not following[:1].isdigit() and "label" not in opening

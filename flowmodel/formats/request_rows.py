@@ -27,10 +27,10 @@ class Request(NamedTuple):
     start: float
     end: float
     machines: tuple[tuple[int, float], ...]
-    """(link, usage), or none if every link may be used."""
+    """The (link, usage) pairs that the request may use, or an empty tuple if it may use every link."""
 
     def cells(self, network: Network) -> dict[str, Any]:
-        """What `request_from` takes."""
+        """Return the request as the cells that `request_from` takes."""
         return self._asdict() | {
             "source": network.nodes[self.source],
             "target": network.nodes[self.target],
@@ -40,7 +40,7 @@ class Request(NamedTuple):
 
 
 def request_from(cells: Mapping[str, Any], network: Network, where: str) -> Request:
-    """The benefit is by default the demand, and the span all of time."""
+    """Parse a request from its cells. By default the benefit is the demand, and the span is all of time."""
     given = {name: value for name, value in cells.items() if value is not None and value != ""}
     for name in ("id", "source", "target", "demand"):
         if name not in given:
@@ -61,7 +61,7 @@ def request_from(cells: Mapping[str, Any], network: Network, where: str) -> Requ
 
 
 def _machines(listed: Any, network: Network, where: str) -> tuple[tuple[int, float], ...]:
-    """From {id: usage}, or from text such as "m1=0.5 | m2"."""
+    """Return (link, usage) pairs from a mapping {id: usage}, or from text such as "m1=0.5 | m2"."""
     if not isinstance(listed, Mapping):
         parts = (part.strip() for part in str(listed).split("|"))
         listed = dict(part.rpartition("=")[::2] if "=" in part else (part, "1") for part in parts)
@@ -77,7 +77,7 @@ def machines_text(request: Request, network: Network) -> str:
 
 
 def listed_requests(problem: Problem) -> tuple[list[Request], list[str]]:
-    """The problem's demands as requests, never merged, and the notes on the problem as so read."""
+    """Return the problem's demands as unmerged requests, and the problem's notes updated for that reading."""
     network, demands, listing = problem.network, problem.demands, problem.listing
     rows: Iterable[tuple[str, Mapping[str, Any]]] = (
         ("the demands", dict(zip(("source", "target", "demand"), (*problem.pair(at), amount), strict=True)))
@@ -115,25 +115,25 @@ def check_same(earlier: Request, request: Request, where: str) -> None:
 
 
 def add_requests(problem: Problem, more: Sequence[Request]) -> Problem:
-    """The problem with these after its requests, or in place of its demands if it has no requests."""
+    """Return the problem with `more` after its requests, or in place of its demands if it has no requests."""
     old, demands = problem.requests or NO_REQUESTS, problem.demands
 
-    def extended(array: Any, field: str) -> Any:
+    def extend(array: Any, field: str) -> Any:
         return np.append(array[: len(old.ids)], np.array([getattr(one, field) for one in more], array.dtype))
 
     listed = [machine for request in more for machine in request.machines]
     counts = np.append(np.diff(old.first_machine), np.array([len(one.machines) for one in more], np.int64))
     requests = Requests(
         (*old.ids, *(request.id for request in more)),
-        extended(old.benefit, "benefit"),
-        extended(old.start, "start"),
-        extended(old.end, "end"),
+        extend(old.benefit, "benefit"),
+        extend(old.start, "start"),
+        extend(old.end, "end"),
         starts_of(counts),
         np.append(old.machine, np.array([link for link, _ in listed], np.int32)),
         np.append(old.usage, [usage for _, usage in listed]),
     )
-    ends = extended(demands.source, "source"), extended(demands.target, "target")
-    return replace(problem, demands=Demands(*ends, extended(demands.amount, "demand")), requests=requests)
+    ends = extend(demands.source, "source"), extend(demands.target, "target")
+    return replace(problem, demands=Demands(*ends, extend(demands.amount, "demand")), requests=requests)
 
 
 def request_at(problem: Problem, number: int) -> Request:

@@ -1,4 +1,4 @@
-"""From the cells that describe links' travel times to `Roads`."""
+"""Parse the cells that describe links' travel times into `Roads`."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -29,15 +29,15 @@ SILENT = Road(UNSTATED, (math.nan,) * len(NUMBERS), ())
 
 
 def road_from(cells: Mapping[str, object], where: str) -> Road:
-    """`cells` has any of the COLUMNS; an empty one counts as absent."""
+    """Parse one link's travel time from any of the COLUMNS in `cells`. An empty cell counts as absent."""
     given = {name: cells[name] for name in COLUMNS if str(cells.get(name)) not in ("", "None")}
     try:
-        return _parsed(given, where) if given else SILENT
+        return _parse_road(given, where) if given else SILENT
     except InputError as error:
         return SILENT._replace(flaw=str(error))
 
 
-def _parsed(given: dict[str, object], where: str) -> Road:
+def _parse_road(given: dict[str, object], where: str) -> Road:
     endless = str(given.get("free_flow_time")).casefold() in ("inf", "infinity")
     if endless:
         del given["free_flow_time"]

@@ -92,7 +92,10 @@ def _add_row(found: Instance, section: str, row: str, where: str) -> None:
 
 
 def _add_paths(found: Instance, words: list[tuple[str, str]], opened: str) -> None:
-    """demand ( path ( link ... ) ... ) ... ), which ends the file."""
+    """Parse the ADMISSIBLE_PATHS section, which ends the file, and add the paths to their demands.
+
+    After its opening bracket, the section reads: demand ( path ( link ... ) ... ) ... )
+    """
     by_id, depth, name = {demand.id: demand for demand in found.demands}, 1, ""
     paths: list[tuple[str, list[str]]] = []
     for where, word in words:
@@ -171,7 +174,7 @@ def network_of(name: str, instance: Instance) -> NetworkDraft:
 
 
 def demands_of(name: str, instance: Instance, node: Callable[[str, str], int]) -> DemandDraft:
-    """Where a pair is repeated, it takes the tightest of its hop limits, and all of its paths."""
+    """Return the instance's demands. A repeated pair takes its tightest hop limit, and all of its paths."""
     draft = DemandDraft(name)
     for demand in instance.demands:
         where, (source, target) = demand.where, (node(end, demand.where) for end in demand.ends)
@@ -196,7 +199,7 @@ def admissible_paths(
     leaving = {key: link for link, key in enumerate(zip(network.ids, network.tail.tolist(), strict=True))}
     found: dict[tuple[int, tuple[int, ...]], None] = {}
     for source, target, ids, where in draft.admissible:
-        route = _walked(network, leaving, source, target, ids) or _walked(
+        route = _follow_links(network, leaving, source, target, ids) or _follow_links(
             network, leaving, source, target, ids[::-1]
         )
         if not route:
@@ -215,7 +218,7 @@ def admissible_paths(
     return paths_from((commodity, 0.0, route) for commodity, route in found).by_commodity()
 
 
-def _walked(
+def _follow_links(
     network: Network, leaving: dict[tuple[str, int], int], source: int, target: int, ids: list[str]
 ) -> tuple[int, ...]:
     nodes, links = [source], []

@@ -18,7 +18,7 @@ from flowmodel.model.problem import Network
 ROW = "init_node term_node capacity length free_flow_time b power"
 TOLL_COLUMN, LANES_COLUMN = 8, 9
 TOTAL_TOLERANCE = 1e-4
-"""Published totals are rounded."""
+"""The relative tolerance for <TOTAL OD FLOW>, since published totals are rounded."""
 HIGHEST_NODE = 2**63 - 1
 
 _TAG = re.compile(r"\s*<([^<>]+)>(.*)")
@@ -30,11 +30,11 @@ _FACTORS = {"TOLL FACTOR": "toll_factor", "DISTANCE FACTOR": "distance_factor"}
 class _File(NamedTuple):
     text: Text
     tags: dict[str, tuple[str, str]]
-    """The value and the place of each."""
+    """The value and the location of each metadata tag."""
     lines: list[tuple[int, str]]
-    """Those under the metadata, without comments."""
+    """The numbered lines below the metadata, without comments."""
     heading: str
-    """All that the file says of its columns."""
+    """All the text in which the file describes its columns, in lower case."""
 
     def integer(self, tag: str) -> int | None:
         if tag not in self.tags:
@@ -57,7 +57,7 @@ def holds_trips(text: Text) -> bool:
 
 
 def read_network(text: Text) -> NetworkDraft:
-    file, draft = _parsed(text), NetworkDraft(text.name)
+    file, draft = _parse_file(text), NetworkDraft(text.name)
     rows = [(text.at(number), _cells(line, text.at(number))) for number, line in file.lines]
     declared = file.integer("NUMBER OF LINKS")
     if declared is not None and declared != len(rows):
@@ -125,7 +125,7 @@ def _remark_on_links(draft: NetworkDraft, rows: list[tuple[str, list[str]]], end
 
 
 def read_demands(text: Text, network: Network) -> DemandDraft:
-    file, draft = _parsed(text), DemandDraft(text.name)
+    file, draft = _parse_file(text), DemandDraft(text.name)
     multiplier, total, origins = file.amount("DEMAND MULTIPLIER"), 0.0, set[str]()
     for where, origin, target, cell in _trips(file):
         origins.add(origin)
@@ -164,7 +164,7 @@ def _trips(file: _File) -> Iterator[tuple[str, str, str, str]]:
 
 
 def node_file_beside(network: Path) -> Path | None:
-    """NAME_node.tntp, for NAME_net.tntp."""
+    """Return the file NAME_node.tntp that lies beside NAME_net.tntp, if there is one."""
     if found := re.fullmatch(r"(.+_)net(\..*)", network.name, re.IGNORECASE):
         for word in ("node", "nodes", "Node", "Nodes"):
             if (path := network.with_name(found[1] + word + found[2])).is_file():
@@ -173,9 +173,9 @@ def node_file_beside(network: Path) -> Path | None:
 
 
 def read_positions(text: Text, draft: NetworkDraft) -> None:
-    """Rows of node, x and y, under a header or none. A node that the network lacks is passed over."""
+    """Read rows of node, x and y, with or without a header. Nodes that the network lacks are skipped."""
     placed = 0
-    for number, line in _parsed(text).lines:
+    for number, line in _parse_file(text).lines:
         cells = re.sub("[;,]", " ", line).split()
         if cells and cells[0] in draft.numbers:
             if len(cells) < 3 or not draft.place(draft.numbers[cells[0]], (cells[1], cells[2])):
@@ -185,7 +185,7 @@ def read_positions(text: Text, draft: NetworkDraft) -> None:
         raise InputError(f'{text.name}: no row names a node of the network; write rows of "node x y"')
 
 
-def _parsed(text: Text) -> _File:
+def _parse_file(text: Text) -> _File:
     tags, lines, heading = {}, [], ""
     for number, line in enumerate(text.content.split("\n"), 1):
         if tag := _TAG.match(line):
@@ -202,7 +202,10 @@ def _parsed(text: Text) -> _File:
 
 
 def _cells(line: str, where: str) -> list[str]:
-    """Split at tabs where that shows a free-flow time left empty, which would shift the other columns."""
+    """Split a link's row into cells.
+
+    Split at tabs where that reveals an empty free-flow time, which would otherwise shift the other columns.
+    """
     line = line.partition(";")[0].strip()
     tabbed = [cell.strip() for cell in line.split("\t")]
     gapped = len(tabbed) >= len(ROW.split()) and all(tabbed[:4]) and all(tabbed[5:7])

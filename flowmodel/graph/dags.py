@@ -1,8 +1,8 @@
-"""Each member's flow as link flows on a directed acyclic graph, which may hold exponentially many paths.
+"""Each commodity's flow as link flows on a directed acyclic graph, which may hold exponentially many paths.
 
-A member's links are in topological order of their tails, and those that leave one node lie together. So
-one pass forwards or backwards gives any sum over all its paths. The paths meant are those of the *implicit
-decomposition*, which splits the flow at each node in proportion to the links that leave it.
+A member is a commodity of a `Group`. Its links are in topological order of their tails, and those that leave
+one node are adjacent. So one pass forwards or backwards gives any sum over all its paths. These are the paths
+of the *implicit decomposition*, which splits the flow at each node in proportion to its outgoing link flows.
 """
 
 from typing import NamedTuple
@@ -25,23 +25,23 @@ class Dags(NamedTuple):
 
 
 class _Walk(NamedTuple):
-    """A depth-first search. `flow` has a place for each link, the others for each node."""
+    """The state of a depth-first search. `flow` has one entry per link, the other arrays one per node."""
 
     flow: Floats
     seen: Longs
-    """The number of the search that last came here."""
+    """The number of the search that last visited each node."""
     open: Flags
     next_out: Ints
     stack: Ints
     finished: Ints
     leaving: Floats
-    """The flow on the node's links that lead on to the target."""
+    """The flow on each node's outgoing links that lead on to the target."""
     entering: Floats
 
 
 @kernel
 def tidy(graph: Graph, group: Group, rough: Dags, dust: float) -> Dags:
-    """Valid flows from any amounts on any links, repeats included.
+    """Return valid acyclic flows, made from arbitrary amounts on arbitrary links, which may repeat.
 
     Cycles are cancelled, links are dropped that are closed, lead nowhere or carry under the share `dust`,
     and the demand is split at each node in proportion to what is left. A member with no path gets no links.
@@ -86,7 +86,10 @@ def tidy(graph: Graph, group: Group, rough: Dags, dust: float) -> Dags:
 
 @inner
 def _sort(graph: Graph, walk: _Walk, source: int, target: int, search: int) -> int:
-    """List the nodes with flow, last first, and return their count; or cancel a cycle and return NONE."""
+    """List the nodes with flow in reverse topological order, and return their count.
+
+    If the search meets a cycle, cancel it and return NONE instead.
+    """
     depth, count, entered = 0, 0, source
     while entered != NONE or depth:
         if entered != NONE:
@@ -126,20 +129,20 @@ def _cancel(graph: Graph, walk: _Walk, depth: int, start: int) -> None:
 
 
 def by_member(members: int, member: Ints, link: Ints, flow: Floats) -> Dags:
-    """Rough flows from amounts in any order. Those whose member is NONE are left out."""
+    """Group amounts in any order by member, as input for `tidy`. Those whose member is NONE are left out."""
     order = np.argsort(member, kind="stable")[np.count_nonzero(member == NONE) :]
     return Dags(starts_of(np.bincount(member[order], minlength=members)), link[order], flow[order])
 
 
 def peel_paths(graph: Graph, group: Group, dags: Dags) -> Paths:
-    """Paths with the same link flows: at most as many as a member has links."""
+    """Decompose the link flows into paths. A member gets at most as many paths as it has links."""
     member, flow, hops, links = peel(graph, group, dags)
     return Paths(group.commodity[member], flow, starts_of(hops), links)
 
 
 @kernel
 def peel(graph: Graph, group: Group, dags: Dags) -> tuple[Ints, Floats, Ints, Ints]:
-    """Each path's member, flow and length, and all their links."""
+    """Decompose the flows, and return each path's member, flow and hop count, and all paths' links."""
     left, nodes, most = dags.flow.copy(), len(graph.relay), len(dags.link)
     owner, flow, hops = np.empty(most, np.int32), np.empty(most), np.empty(most, np.int32)
     first_out, trail, links = np.empty(nodes, np.int64), np.empty(nodes, np.int64), np.empty(0, np.int32)

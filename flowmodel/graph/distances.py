@@ -1,6 +1,6 @@
-"""What every commodity's cheapest allowed path costs, at prices that stay fixed.
+"""The cost of every commodity's cheapest allowed path, at fixed link prices.
 
-Sources that reach each other free of charge are *twins*: they are equally far from everywhere, so one search
+Sources that reach each other at zero cost are *twins*: they are equally far from every node, so one search
 serves them all. A certificate of congestion prices only a few links, and then nearly all sources are twins.
 """
 
@@ -17,7 +17,7 @@ from flowmodel.model.problem import Problem
 class _Twins(NamedTuple):
     last_in: Ints
     earlier_in: Ints
-    """The links of price 0 into each node, as chains that end with NONE."""
+    """The links of price 0 into each node, as linked lists that begin at `last_in` and end with NONE."""
     first_of: Ints
     """For each node, the source whose twin it was found to be."""
     found: Ints
@@ -25,7 +25,7 @@ class _Twins(NamedTuple):
 
 @kernel
 def distances(graph: Graph, group: Group, price: Floats) -> Floats:
-    """For each member. It is infinite for one that has no path."""
+    """Return the cost of each member's cheapest allowed path, or infinity if it has no path."""
     tree, twins, blocks = new_tree(graph, group), _new_twins(graph, price), len(group.first_member) - 1
     found, waiting = np.empty(len(group.demand)), np.full(len(graph.relay), NONE, np.int32)
     for block in range(blocks):
@@ -69,9 +69,10 @@ def _new_twins(graph: Graph, price: Floats) -> _Twins:
 
 @inner
 def _find_twins(graph: Graph, source: int, tree: Tree, twins: _Twins) -> int:
-    """Walk free links back from the tree's source, among the nodes that it reaches free, and count them.
+    """List the twins of the tree's source in `twins.found`, and return their count.
 
-    The source's paths cannot pass a node that is no relay, so that is a twin only if it has one way out.
+    The search follows links of price 0 backwards, among the nodes that the source reaches at zero cost. Paths
+    cannot pass through a node that is not a relay, so such a node is a twin only if it has one outgoing link.
     """
     twins.found[0], twins.first_of[source], count, visited = source, source, 1, 0
     while visited < count:
@@ -87,7 +88,7 @@ def _find_twins(graph: Graph, source: int, tree: Tree, twins: _Twins) -> int:
 
 
 def routable(problem: Problem) -> Flags:
-    """Which commodities have some demand and an allowed path."""
+    """Return a mask of the commodities that have positive demand and an allowed path."""
     group = group_of(problem, np.flatnonzero(problem.demands.amount > 0))
     costs = distances(graph_of(problem.network), group, np.zeros(len(problem.network.ids)))
     found = np.zeros(len(problem.demands), np.bool_)

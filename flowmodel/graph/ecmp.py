@@ -11,13 +11,13 @@ TIE = 1e-12
 
 
 def ecmp_loads(problem: Problem) -> Floats:
-    """Link loads when each node splits a target's traffic evenly over its links on shortest paths.
+    """Return the link loads if each node splits a target's traffic evenly over its shortest-path links.
 
     Path restrictions do not apply. Demand with no path is left out.
     """
     network, demands = problem.network, problem.demands
     reverse = Problem(network, Demands(demands.target, demands.source, demands.amount))
-    # A link of weight 0 is given a little, or traffic could circle.
+    # A link of weight 0 gets a tiny weight, or traffic could loop.
     weight = np.maximum(network.metric, 1e-9 * (network.metric.max(initial=0.0) or 1.0))
     by_target = group_of(reverse, np.arange(len(demands)))
     return _spread(graph_of(network), graph_of(network, reverse=True), by_target, weight)

@@ -1,4 +1,4 @@
-"""Each commodity's k shortest loop-free paths: Yen's algorithm, with Lawler's saving and A* spur searches."""
+"""Each commodity's k shortest loop-free paths: Yen's algorithm with Lawler's speedup and A* spur searches."""
 
 from typing import NamedTuple
 
@@ -31,11 +31,14 @@ class Ranking(NamedTuple):
     hops: Ints
     cost: Floats
     branch: Ints
-    """The hop at which the path left the one that it was found from."""
+    """For each path, the hop at which it branches off the path that it was derived from."""
 
 
 def k_shortest(problem: Problem, commodities: Indices, k: int) -> Paths:
-    """By the network's metric, and within the problem's hop limit. Sorted by commodity, shortest first."""
+    """Return each commodity's k shortest paths by the network's metric, within the problem's hop limit.
+
+    The paths are sorted by commodity, shortest first.
+    """
     network = problem.network
     group = group_of(Problem(network, problem.demands, max_hops=problem.max_hops), commodities)
     order = np.argsort(group.target, kind="stable")
@@ -142,7 +145,10 @@ def _try_spur(
     spent: float,
     count: int,
 ) -> int:
-    """Rank the first `hop` links of a row followed by the cheapest way on from `node`. Returns the count."""
+    """Insert a candidate path into the ranking, and return the ranking's new length.
+
+    The candidate is the first `hop` links of path `row`, followed by the cheapest path onward from `node`.
+    """
     if max_hops:
         bellman_ford(graph, node, max_hops - hop, price, tree)
     else:

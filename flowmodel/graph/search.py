@@ -1,7 +1,7 @@
 """Cheapest allowed paths from one source: the oracle behind every rule and certificate.
 
 A search fills a `Tree` of labels. A label is a path, stored as its last link and the label of the rest, so
-one form serves Dijkstra's algorithm (a label a node), hop limits (several a node) and tunnels.
+one form serves Dijkstra's algorithm (one label per node), hop limits (several per node) and tunnels.
 """
 
 from typing import NamedTuple
@@ -26,7 +26,7 @@ class Graph(NamedTuple):
     head: Ints
     usable: Flags
     relay: Flags
-    """Whether a path can continue beyond the node: not a zone or a dead end, which never enter the heap."""
+    """Whether a path can continue beyond each node. Zones and dead ends are not relays, and skip the heap."""
 
 
 class Group(NamedTuple):
@@ -42,9 +42,9 @@ class Group(NamedTuple):
     demand: Floats
     first_member: Longs
     max_hops: int
-    """The largest of `hop_limit`."""
+    """The largest value in `hop_limit`."""
     hop_limit: Ints
-    """0 for no limit."""
+    """Each member's hop limit, or 0 for no limit."""
     fixed: bool
     first_tunnel: Longs
     tunnel_start: Longs
@@ -157,7 +157,10 @@ def reach_all(graph: Graph, source: int, price: Floats, tree: Tree) -> int:
 
 @inner
 def dijkstra(graph: Graph, source: int, targets: Ints, price: Floats, tree: Tree) -> int:
-    """Label each node by its own number. If there are any targets, stop once all of them are settled."""
+    """Run Dijkstra's algorithm, stopping once all targets are settled, if any are given.
+
+    Each node's label is its own number.
+    """
     plant(tree, source, source)
     distance, costs, nodes = tree.distance, tree.queue_cost, tree.queue_node
     costs[1], nodes[1], size = 0.0, source, 1
@@ -184,7 +187,10 @@ def dijkstra(graph: Graph, source: int, targets: Ints, price: Floats, tree: Tree
 
 @inner
 def push(costs: Floats, nodes: Ints, size: int, cost: float, node: np.int32) -> int:
-    """Add to a binary heap held at places 1 to `size`. Unsigned indices spare numba's test for negatives."""
+    """Push onto a binary heap held at indices 1 to `size`, and return its new size.
+
+    Unsigned indices avoid numba's test for negative ones.
+    """
     one = np.uint64(1)
     place = np.uint64(size + 1)
     while place > one and costs[place >> one] > cost:
@@ -211,7 +217,10 @@ def pop(costs: Floats, nodes: Ints, size: int) -> int:
 
 @inner
 def bellman_ford(graph: Graph, source: int, max_hops: int, price: Floats, tree: Tree) -> int:
-    """Round `h` labels the nodes that `h` hops reach more cheaply than fewer did."""
+    """Find the cheapest paths of at most `max_hops` links, and return the number of labels.
+
+    Round `h` labels the nodes that are cheaper to reach in `h` hops than in fewer.
+    """
     plant(tree, source, wide(0))
     tree.queue_cost[0], tree.queue_node[0] = 0.0, source
     begin, end = 0, 1

@@ -17,22 +17,23 @@ from flowmodel.formats.parsing.text import read_text
 from flowmodel.model.problem import Network, Problem
 
 SPELL = 10
-"""The random model draws anew every this many ticks."""
+"""The number of ticks between two draws of the random model."""
 OUTAGE = 0.1
 AVOIDANCE = 1e3
 
 
 class CapacitySchedule(NamedTuple):
-    """`kind` is "steady", "trace", "random" or "adversary"."""
+    """The links' capacities over time. `kind` is "steady", "trace", "random" or "adversary"."""
 
     kind: str = "steady"
     level: float = 0.0
-    """Random: the chance that a link is down. Adversary: the multiple of the demand that it lets through."""
+    """For "random", the chance that a link is down. For "adversary", the multiple of the demand that fits."""
     seed: int = 0
     keys: Longs = np.zeros(0, np.int64)
-    """Trace: link × 2³² + tick for each change, sorted, with one at tick 0 for every link."""
+    """For "trace", link × 2³² + tick of each change, sorted. Every link has a change at tick 0."""
     values: Floats = np.zeros(0)
-    """Trace: the capacity from each change on. Adversary: all links' capacities at even, then odd ticks."""
+    """For "trace", the capacity from each change on. For "adversary", all links' capacities at even ticks,
+    followed by those at odd ticks."""
 
     @property
     def last_change(self) -> int:
@@ -51,7 +52,7 @@ class CapacitySchedule(NamedTuple):
         return network.capacity
 
     def mean_capacities(self, network: Network) -> Floats:
-        """Each link's mean capacity."""
+        """Return each link's mean capacity."""
         if self.kind == "random":
             return network.capacity * (1 - self.level)
         return (
@@ -95,7 +96,7 @@ def read_trace(path: Path, network: Network) -> CapacitySchedule:
 
 
 def raised_capacities(schedule: CapacitySchedule, network: Network) -> list[dict[str, object]]:
-    """The changes that give each link the most that a trace ever gives it."""
+    """Return the changes that raise each link's capacity to the highest value that a trace gives it."""
     most = network.capacity.copy()
     if schedule.kind == "trace":
         np.maximum.at(most, schedule.keys >> 32, schedule.values)
@@ -104,7 +105,7 @@ def raised_capacities(schedule: CapacitySchedule, network: Network) -> list[dict
 
 
 def adversary(problem: Problem, headroom: float) -> CapacitySchedule:
-    """Alternate at every tick between two routings that share as little as they can.
+    """Return a schedule that alternates every tick between two routings that overlap as little as possible.
 
     Each link has just the capacity for `headroom` times the load of that tick's routing, or for as much of
     that as the network can hold. So the demand fits at every tick, and where there is room for two disjoint

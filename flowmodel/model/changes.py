@@ -1,4 +1,4 @@
-"""The changes to links and demands that a live run takes."""
+"""Changes to links and demands that can be applied during a live run."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
@@ -14,10 +14,11 @@ from flowmodel.model.problem import Demands, Problem, demands_from
 from flowmodel.model.travel_times import check_range
 
 Change = Mapping[str, Any]
-"""{"link", "capacity"}, {"source", "target", "amount"}, {"scale"}, or {"matrix"}: a list of such triples.
+"""A change has the keys {"link", "capacity"}, {"source", "target", "amount"}, {"scale"} or {"matrix"}.
 
-The capacity is one number for all the links of that id, or a list with one for each. A row of a matrix may
-end with the name of a class; any other change of one demand is to the commodity of the empty class.
+The capacity is one number for all the links with that id, or a list with one per link. A matrix is a list of
+[source, target, amount] rows, each of which may end with the name of a class. A change that names no class
+applies to the commodity of the empty class.
 """
 
 
@@ -49,7 +50,10 @@ def _apply(problem: Problem, change: Change) -> Problem:
 
 
 def matrix_change(problem: Problem, wanted: Demands) -> Change:
-    """Return the change to those demands. It names every commodity, so it supersedes earlier ones of demand."""
+    """Return the change that sets the demands to `wanted`.
+
+    It names every commodity, so it supersedes all earlier changes of demand.
+    """
     amounts = dict.fromkeys(problem.demands.identities(), 0.0)
     amounts.update(zip(wanted.identities(), wanted.amount.tolist(), strict=True))
     names = problem.network.nodes

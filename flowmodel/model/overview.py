@@ -14,7 +14,7 @@ NAMED = 20
 
 
 def warnings_of(problem: Problem, reachable: Flags) -> list[str]:
-    """The assumptions made while reading, and the commodities that have demand but no path."""
+    """Return warnings about assumptions made while reading, and about commodities with demand but no path."""
     stranded = np.flatnonzero((problem.demands.amount > 0) & ~reachable)
     if not len(stranded):
         return list(problem.notes)

@@ -8,9 +8,9 @@ import numpy as np
 from flowmodel.arrays import Flags, Floats, Indices, Ints, Longs, ranges, starts_of, sum_by
 
 NODE_SEPARATOR = " > "
-"""What stands between the nodes of a path in a table."""
+"""The text between two nodes of a path in a table."""
 PATHS_AT_ONCE = 4096
-"""Few enough that a number for each of their links stays in the processor's cache."""
+"""The number of paths per batch, small enough that one number per link of theirs fits the CPU cache."""
 
 
 class Paths(NamedTuple):
@@ -29,11 +29,11 @@ class Paths(NamedTuple):
         return self.links[self.start[path] : self.start[path + 1]]
 
     def identities(self) -> list[tuple[int, bytes]]:
-        """For each path, a key that equal paths of one commodity share."""
+        """Return one key per path. Equal paths of the same commodity have equal keys."""
         return [(owner, self.links_of(path).tobytes()) for path, owner in enumerate(self.commodity.tolist())]
 
     def loads(self, link_count: int) -> Floats:
-        """The total flow on each link."""
+        """Return the total flow on each link."""
         loads, hops = np.zeros(link_count), self.hops
         for some in _batches(len(self.flow)):
             links = self.links[self.start[some.start] : self.start[some.stop]]
@@ -41,16 +41,16 @@ class Paths(NamedTuple):
         return loads
 
     def routed(self, commodity_count: int) -> Floats:
-        """The total flow of each commodity."""
+        """Return the total flow of each commodity."""
         return sum_by(self.commodity, self.flow, commodity_count)
 
     def total(self, per_link: Floats) -> Floats:
-        """For each path, the sum of a quantity over its links."""
+        """Return, for each path, the sum of `per_link` over its links."""
         owner = np.repeat(np.arange(len(self.flow)), self.hops)
         return sum_by(owner, per_link[self.links], len(self.flow))
 
     def take(self, chosen: Indices | Flags) -> "Paths":
-        """The chosen paths, in the order given."""
+        """Return the chosen paths, in the order given."""
         begin, end = self.start[:-1][chosen], self.start[1:][chosen]
         start = starts_of(end - begin)
         links = np.empty(start[-1], np.int32)
@@ -59,7 +59,7 @@ class Paths(NamedTuple):
         return Paths(self.commodity[chosen], self.flow[chosen], start, links)
 
     def by_commodity(self) -> "Paths":
-        """The same paths, sorted by commodity."""
+        """Return the same paths, sorted by commodity."""
         if np.all(np.diff(self.commodity) >= 0):
             return self
         return self.take(np.argsort(self.commodity, kind="stable"))
@@ -70,7 +70,7 @@ def _batches(count: int) -> list[slice]:
 
 
 def paths_from(rows: Iterable[tuple[int, float, Sequence[int]]]) -> Paths:
-    """Paths from (commodity, flow, links) rows."""
+    """Build paths from (commodity, flow, links) rows."""
     listed = list(rows)
     return Paths(
         np.array([row[0] for row in listed], np.int32),
@@ -81,7 +81,7 @@ def paths_from(rows: Iterable[tuple[int, float, Sequence[int]]]) -> Paths:
 
 
 def join_paths(parts: Sequence[Paths]) -> Paths:
-    """All the paths of all the parts."""
+    """Concatenate the paths of all the parts."""
     if not parts:
         return paths_from([])
     return Paths(

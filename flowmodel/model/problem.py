@@ -20,7 +20,7 @@ def folded_name(name: str) -> str:
 
 
 Columns = Mapping[str, Floats]
-"""Further numbers by the name of their column, one per link or commodity. NaN stands for an empty cell."""
+"""Extra numeric columns by name, with one value per link or commodity. NaN stands for an empty cell."""
 Key = tuple[int, int, str]
 """What identifies a commodity: its source, its target and the name of its class."""
 
@@ -32,19 +32,19 @@ class Listing(Protocol):
     def name(self) -> str: ...
 
     def rows(self, columns: Sequence[str]) -> Iterator[tuple[str, Mapping[str, Any]]]:
-        """Yield each row's place and its cells in those columns. An absent cell is missing, "" or None."""
+        """Yield each row's location and its cells in those columns. An absent cell is missing, "" or None."""
 
 
 class Origin(NamedTuple):
-    """What reading a network found out beyond its links. Agents need none of it."""
+    """Metadata collected while reading a network. Agents need none of it."""
 
     notes: tuple[str, ...] = ()
-    """The assumptions that were made."""
+    """The assumptions made while reading the network."""
     unit: float | None = None
     """The unit of the capacities in bit/s, if the file states it."""
     declared_zones: int | None = None
     listing: Listing | None = None
-    """One row per link, or per pair of links if the network is undirected."""
+    """The input rows: one per link, or one per pair of links if the network is undirected."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +66,7 @@ class Network:
     roads: Roads | None = None
     zones: Flags | None = None
     """The nodes where paths may begin and end, but which they may not pass through."""
-    origin: Origin = Origin()
+    origin: Origin = field(default_factory=Origin)
 
     @property
     def weight(self) -> Floats | None:
@@ -80,22 +80,22 @@ class Network:
 
     @cached_property
     def usable(self) -> Flags:
-        """Which links can carry traffic: not the closed ones, nor self-loops."""
+        """Whether each link can carry traffic. Closed links and self-loops cannot."""
         return np.asarray((self.capacity > 0) & (self.tail != self.head))
 
     @cached_property
     def per_capacity(self) -> Floats:
-        """1 / capacity, and 0 on a link that is not usable."""
+        """The reciprocal of each link's capacity, or 0 if the link is not usable."""
         return np.divide(1.0, self.capacity, out=np.zeros(len(self.ids)), where=self.usable)
 
     @cached_property
     def metric(self) -> Floats:
-        """What shortest-path routing goes by: the file's weights, else hops."""
+        """The link lengths for shortest-path routing: the file's weights, or else 1 per hop."""
         return np.ones(len(self.ids)) if self.weight is None else self.weight
 
     @cached_property
     def positive_metric(self) -> Floats:
-        """What makes one path shorter than another: the metric, with a tiny length in place of each 0."""
+        """The metric with a tiny length in place of each 0, so that every link makes a path longer."""
         positive = self.metric[self.metric > 0]
         return np.maximum(self.metric, 1e-3 * positive.min() if len(positive) else 1.0)
 
@@ -104,16 +104,16 @@ class Network:
         return {name: number for number, name in enumerate(self.nodes)}
 
     @cached_property
-    def _loosely(self) -> dict[str, int | None]:
+    def _by_folded_name(self) -> dict[str, int | None]:
         found: dict[str, int | None] = {}
         for number, name in enumerate(map(folded_name, self.nodes)):
             found[name] = None if name in found else number
         return found
 
     def node(self, name: str, where: str = "") -> int:
-        """Return the number of the node with this name, or of the only one that differs in case or spacing."""
+        """Return the number of the node with this name, or of the only match ignoring case and spacing."""
         if name not in self.numbers:
-            if (number := self._loosely.get(folded_name(name))) is not None:
+            if (number := self._by_folded_name.get(folded_name(name))) is not None:
                 return number
             remedy = suggestion(name, self.nodes, "add it to the network or correct the name")
             raise error_at(where, f"node {quote(name)} is not in the network; {remedy}")
@@ -141,7 +141,7 @@ class Network:
 
 @dataclass(frozen=True, eq=False)
 class Demands:
-    """The commodities. Each is a source, another node as its target, and a class, which is empty by default.
+    """The commodities. Each has a source, a different node as target, and a class, which is empty by default.
 
     A commodity's number never changes: one that leaves keeps its place, with amount 0.
     """
@@ -187,25 +187,25 @@ def demands_from(amounts: Mapping[Key, float]) -> Demands:
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """What to route, through what, and on which paths."""
+    """A network, the demands to route through it, and any restrictions on their paths."""
 
     network: Network
     demands: Demands
     tunnels: Paths | None = None
     """The only paths allowed, sorted by commodity. Their `flow` is a starting split."""
     k_paths: int | None = None
-    """Set if the tunnels are each commodity's k shortest paths."""
+    """The value of k if the tunnels are each commodity's k shortest paths, and otherwise None."""
     max_hops: int | None = None
     notes: tuple[str, ...] = ()
     """Every assumption made while reading."""
     read_options: Mapping[str, float | str | None] = field(default_factory=dict)
-    """The options that it was read with."""
+    """The options that the problem was read with."""
     bare: str = ""
-    """The network's file, if no demands came with it. Only `admission` can begin so."""
+    """The name of the network's file, if no demands came with it. Only `admission` can start without any."""
     listing: Listing | None = None
     """The rows of the demands, unless they came as a matrix or were generated."""
     requests: Requests | None = None
-    """Under `admission`, each commodity is a request, and pairs may repeat."""
+    """The requests of the `admission` objective, where each commodity is a request and pairs may repeat."""
 
     @property
     def restricted(self) -> bool:
@@ -213,7 +213,7 @@ class Problem:
 
     @cached_property
     def hop_limits(self) -> Ints:
-        """The most links on each commodity's paths, by `max_hops` and its own limit. 0 means any number."""
+        """Each commodity's hop limit: the tighter of `max_hops` and its own limit, or 0 for no limit."""
         common = self.max_hops or 0
         if "hop_limit" not in self.demands.columns:
             return np.full(len(self.demands), common, np.int32)

@@ -18,11 +18,11 @@ REASONS = (
     "the run ended before its turn",
 )
 HORIZON = 1e3
-"""Times the first finite time named: how far ahead time counts about evenly."""
+"""The time scale as a multiple of the first positive, finite time in the requests. See `measure`."""
 
 
 class Requests(NamedTuple):
-    """What a request has beside its source, target and demand. It holds capacity from `start` until `end`.
+    """The requests' data other than source, target and demand. Each holds capacity from `start` until `end`.
 
     If request `j` lists machines, it may use only the links `machine[first_machine[j]:first_machine[j + 1]]`,
     and a unit of its flow loads each by its `usage`.
@@ -38,25 +38,28 @@ class Requests(NamedTuple):
 
     @property
     def time_scale(self) -> float:
-        """The same for every longer stream with this beginning, and in the unit of the times."""
+        """The span within which all times weigh about equally, in the unit of the requests' times.
+
+        Once a request has named a positive, finite time, later requests do not change it.
+        """
         named = np.column_stack([self.end, self.start]).ravel()
         return HORIZON * float(next(iter(named[(named > 0) & (named < np.inf)]), 1.0))
 
 
 def measure(start: Floats, end: Floats, scale: float) -> Floats:
-    """How much spans of time count: their length, fading beyond `scale` so that all of time counts as 1."""
+    """Return each time span's weight: its length, discounted beyond `scale` so that all of time weighs 1."""
     finite = np.where(end < np.inf, end, start)
     return scale / (scale + start) * np.where(end < np.inf, (finite - start) / (scale + finite), 1.0)
 
 
 class Decisions(NamedTuple):
-    """On some consecutive requests."""
+    """The decisions on a run of consecutive requests."""
 
     verdict: Ints
     surplus: Floats
-    """d × z: the benefit less the least that the request could cost at the prices of its day, if positive."""
+    """Each request's d × z: its benefit minus its least cost at the prices when decided, if positive."""
     paths: Paths
-    """Of those accepted, by the requests' numbers. The flows are shares of the demand."""
+    """The paths of the accepted requests, by request number. The flows are shares of the demand."""
     capacities: Sequence[tuple[int, Floats]] = ()
     """Earlier capacities, oldest first, each with the number of requests decided when it was changed."""
 

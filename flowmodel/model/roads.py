@@ -9,13 +9,13 @@ from flowmodel.arrays import Floats, Indices, Ints
 FORMS = ("bpr", "polynomial", "mm1")
 UNSTATED, BPR, POLYNOMIAL, MM1 = -1, 0, 1, 2
 TIME_OPTIONS = ("latency", "toll_factor", "distance_factor")
-"""The options of reading that bear only on travel times."""
+"""The read options that affect only travel times."""
 KNEE = 0.999
-"""Beyond this utilization an M/M/1 delay goes on along its tangent, so that every flow has a finite time."""
+"""The utilization beyond which an M/M/1 delay follows its tangent, so that every flow has a finite time."""
 
 
 class Roads(NamedTuple):
-    """A place for each link, NaN or UNSTATED where the file is silent. At flow x, a link takes
+    """Each link's travel time parameters, NaN or UNSTATED where the file has none. At flow x, a link takes
 
     BPR         free_flow_time × (1 + b × (x / capacity) ^ power)
     POLYNOMIAL  Σ coefficients[k] × x ^ k
@@ -31,11 +31,11 @@ class Roads(NamedTuple):
     length: Floats
     toll: Floats
     coefficients: Floats
-    """The rows of `polynomials`, joined."""
+    """The rows of `polynomials`, concatenated."""
     toll_factor: float = 0.0
     distance_factor: float = 0.0
     flaw: str = ""
-    """The error in the first cell that made no sense. Objectives that need no times are spared it."""
+    """The error message for the first invalid cell. Only objectives that need travel times raise it."""
 
     @property
     def polynomials(self) -> Floats:

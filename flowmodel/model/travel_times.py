@@ -1,4 +1,4 @@
-"""Completing a problem's travel times, for the objectives that need them."""
+"""Fill in a problem's travel times, for the objectives that need them."""
 
 from dataclasses import replace
 from typing import Any
@@ -15,14 +15,14 @@ MOST_DIGITS = 200
 
 
 def complete_travel_times(problem: Problem) -> Problem:
-    """The problem with every figure of its `roads` filled in, and a note of each assumption."""
+    """Return the problem with every value of its `roads` filled in, and a note for each assumption."""
     network, notes = problem.network, list(problem.notes)
     given: dict[str, Any] = {name: problem.read_options.get(name) for name in TIME_OPTIONS}
     roads = network.roads or silent_roads(len(network.ids))
     if roads.flaw:
         raise InputError(roads.flaw)
     form = np.where(roads.form == UNSTATED, FORMS.index(given["latency"] or "bpr"), roads.form)
-    roads = _filled(network, roads._replace(form=form.astype(np.int32)), notes)
+    roads = _fill_defaults(network, roads._replace(form=form.astype(np.int32)), notes)
     for column, name in (("toll", "toll_factor"), ("length", "distance_factor")):
         values = np.nan_to_num(getattr(roads, column))
         factor = getattr(roads, name) if given[name] is None else given[name]
@@ -40,11 +40,11 @@ def complete_travel_times(problem: Problem) -> Problem:
     return timed_problem
 
 
-def _filled(network: Network, roads: Roads, notes: list[str]) -> Roads:
+def _fill_defaults(network: Network, roads: Roads, notes: list[str]) -> Roads:
     bpr, time = (roads.form == BPR) & network.usable, roads.free_flow_time
     bare = bpr & np.isnan(time)
     if bare.any() and not bare[bpr].all():
-        raise InputError(f"no free_flow_time on {_named(network, bare)}; fill it in")
+        raise InputError(f"no free_flow_time on {_describe_links(network, bare)}; fill it in")
     if bare.any():
         stand_in = "1" if network.weight is None else "its weight"
         notes.append(f"no link has a free_flow_time, so each takes {stand_in}")
@@ -62,7 +62,9 @@ def check_range(problem: Problem) -> None:
     if roads is None:
         return
     if (shut := np.isinf(roads.free_flow_time) & (network.capacity > 0)).any():
-        raise InputError(f"the file gives no finite time to {_named(network, shut)}; leave it closed")
+        raise InputError(
+            f"the file gives no finite time to {_describe_links(network, shut)}; leave it closed"
+        )
     total = float(problem.demands.amount.sum())
     with np.errstate(divide="ignore", invalid="ignore"):
         rise = np.maximum(roads.power * np.log10(total * network.per_capacity), 0.0)
@@ -72,11 +74,11 @@ def check_range(problem: Problem) -> None:
     forms = [roads.form == BPR, roads.form == POLYNOMIAL, roads.form == MM1]
     if (huge := (np.select(forms, [bpr, terms.max(axis=1), queue]) > MOST_DIGITS) & network.usable).any():
         raise InputError(
-            f"a demand of {total:g} could take over 1e{MOST_DIGITS} on {_named(network, huge)};"
+            f"a demand of {total:g} could take over 1e{MOST_DIGITS} on {_describe_links(network, huge)};"
             " check the power, and that capacities and demands have one unit"
         )
 
 
-def _named(network: Network, flags: Flags) -> str:
+def _describe_links(network: Network, flags: Flags) -> str:
     count = int(flags.sum())
     return f"{pluralize(count, 'link')} ({some_of((network.ids[at] for at in np.flatnonzero(flags)), count)})"

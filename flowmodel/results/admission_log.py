@@ -1,4 +1,4 @@
-"""The admission log: every decision and change of capacity, on disk before anyone hears of it.
+"""The admission log, which puts every decision and change of capacity on disk before it is acknowledged.
 
 Each line is a CRC-32 in hex, a space and a JSON object. The first has the `format`, the `rule` and a digest
 of the `network`. Each later one is a `change`, or a request with its `verdict`, `surplus` and `paths`, which
@@ -23,18 +23,18 @@ KIND = "evenflow admission log"
 
 
 class Log:
-    """Open for appending, and locked against any other run."""
+    """An admission log that is open for appending, and locked against any other run."""
 
     def __init__(self, path: Path, rule: str, network: Network) -> None:
         self.path = path
         self.records: list[tuple[str, Mapping[str, Any]]] = []
-        """What it held when opened, each with its place."""
+        """The records that the log held when it was opened, each with its location."""
         header = {"kind": KIND, "format": FORMAT, "rule": rule, "network": _digest(network)}
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
             self._file = path.open("a+b", buffering=0)
         except OSError as error:
-            raise self._trouble(error) from None
+            raise self._file_error(error) from None
         try:
             self._take_over(header)
         except BaseException:
@@ -50,7 +50,7 @@ class Log:
         except OSError as error:
             with contextlib.suppress(OSError):  # Half a line would spoil whatever came after it.
                 self._file.truncate(size)
-            raise self._trouble(error) from None
+            raise self._file_error(error) from None
 
     def close(self) -> None:
         self._file.close()
@@ -94,7 +94,7 @@ class Log:
         if found["network"] != header["network"]:
             raise InputError(f"{self.path} is of another network; give that one, or name a new --log")
 
-    def _trouble(self, error: OSError) -> InputError:
+    def _file_error(self, error: OSError) -> InputError:
         return InputError(f"--log {self.path}: {cause(error)}; choose another place")
 
 

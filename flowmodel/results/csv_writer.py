@@ -1,4 +1,4 @@
-"""Writing large tables. Each distinct cell is spelled once, and a kernel strings the rows together."""
+"""Write large CSV tables. Each distinct cell is formatted once, and a kernel assembles the rows."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -17,7 +17,7 @@ from flowmodel.results.result import Named
 Bytes = NDArray[np.uint8]
 ROWS_AT_ONCE, BUFFER_BYTES, INTEGER_BYTES = 2**18, 2**22, 21
 FIBONACCI = 0x9E3779B97F4A7C15
-"""2^64 over the golden ratio: a multiplier that spreads keys evenly."""
+"""The multiplier of Fibonacci hashing, 2^64 divided by the golden ratio, which spreads keys evenly."""
 
 
 class _Words(NamedTuple):
@@ -28,14 +28,17 @@ class _Words(NamedTuple):
 def write_table(
     path: Path, columns: Mapping[str, Column | Named], routes: tuple[Network, Paths] | None = None
 ) -> None:
-    """NaN is an empty cell. With `routes`, each row ends with its path's `nodes` and `links`."""
+    """Write the columns as a CSV file, with an empty cell for NaN.
+
+    With `routes`, each row ends with its path's `nodes` and `links`.
+    """
     words, codes, paths, links = list[str](), list[Indices](), paths_from([]), 0
     header = [*columns, *(("nodes", "links") if routes else ())]
     if routes is not None:
         network, paths = routes
         words, links = _route_words(network), len(network.ids)
     for column in columns.values():
-        spelled, numbers = _spelled(column)
+        spelled, numbers = _format_column(column)
         codes.append(~numbers if spelled is None else numbers + len(words))
         words += spelled or ()
     encoded = [word.encode() for word in words]
@@ -57,21 +60,27 @@ def write_table(
                 file.write(buffer[:size].data)
 
 
-def _spelled(column: Column | Named) -> tuple[list[str] | None, Indices]:
-    """The distinct cells and each row's number among them; or None and whole numbers, which are 0 or more."""
+def _format_column(column: Column | Named) -> tuple[list[str] | None, Indices]:
+    """Return the texts of a column's distinct cells, and each row's index among them.
+
+    For a column of integers, which must not be negative, return None and the integers themselves.
+    """
     if isinstance(column, Named):
-        return [_quoted(escape_formula(text)) for text in column.texts], column.numbers
+        return [_quote_cell(escape_formula(text)) for text in column.texts], column.numbers
     if column.dtype.kind in "iu":
         return None, column
     if column.dtype == object:
-        return _spelled(Named(column, np.arange(len(column))))
+        return _format_column(Named(column, np.arange(len(column))))
     first_rows, numbers = _distinct(np.ascontiguousarray(column, np.float64).view(np.uint64))
     return ["" if x != x else repr(x) for x in column[first_rows].tolist()], numbers
 
 
 @kernel
 def _distinct(keys: NDArray[np.uint64]) -> tuple[Ints, Ints]:
-    """The first row with each key, and each row's number among those. It hashes, where numpy would sort."""
+    """Return the first row with each key, and each row's index among those rows.
+
+    This uses a hash table, where numpy would sort.
+    """
     bits = 1
     while 1 << bits < 2 * len(keys):
         bits += 1
@@ -89,8 +98,12 @@ def _distinct(keys: NDArray[np.uint64]) -> tuple[Ints, Ints]:
 
 
 def _route_words(network: Network) -> list[str]:
-    """For each link: the opening of a `nodes` cell, its next node, and its number. Last, the cell's end."""
-    mark = '"' * any(_quoted(name) != name for name in network.nodes)
+    """Return the pieces of text that make up the `nodes` and `links` cells.
+
+    Three runs have one piece per link: the opening of a `nodes` cell at its tail, its head with a separator,
+    and its number. The last piece ends the `nodes` cell.
+    """
+    mark = '"' * any(_quote_cell(name) != name for name in network.nodes)
     names = [name.replace('"', '""') for name in network.nodes]
     openings = [mark + escape_formula(name + NODE_SEPARATOR).removesuffix(NODE_SEPARATOR) for name in names]
     return [
@@ -101,7 +114,7 @@ def _route_words(network: Network) -> list[str]:
     ]
 
 
-def _quoted(text: str) -> str:
+def _quote_cell(text: str) -> str:
     return '"' + text.replace('"', '""') + '"' if any(sign in text for sign in ',"\r\n') else text
 
 
@@ -109,7 +122,10 @@ def _quoted(text: str) -> str:
 def _fill(
     buffer: Bytes, words: _Words, cells: Longs, row: int, paths: Paths, offset: int, links: int
 ) -> tuple[int, int]:
-    """Rows from `row` on, until the buffer is full. A cell under 0 is the whole number ~cell."""
+    """Write rows from `row` on until the buffer is full, and return the next row and the bytes written.
+
+    A negative cell stands for the integer ~cell, and any other is an index into `words`.
+    """
     size = wide(0)
     while row < len(cells) and size < BUFFER_BYTES:
         for cell in cells[row]:

@@ -1,4 +1,4 @@
-"""What the result folder holds."""
+"""The files and columns of the result folder."""
 
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
@@ -25,4 +25,4 @@ class Extras(NamedTuple):
 
 
 ExtrasOf = Callable[[Mapping[str, Any]], Extras]
-"""Finds a result's extras from its summary."""
+"""A function that finds a result's extras from its summary."""

@@ -1,4 +1,4 @@
-"""Reading a result folder back."""
+"""Read a result folder back."""
 
 import csv
 import json
@@ -17,7 +17,7 @@ from flowmodel.results.result import FORMAT, Outcome
 
 
 class Damaged(InputError):
-    """A result folder that is there, but is not as it was written."""
+    """A result folder exists, but its contents are not as they were written."""
 
 
 def read_summary(folder: Path) -> dict[str, Any]:

@@ -15,7 +15,7 @@ FORMAT = 1
 
 
 class Named(NamedTuple):
-    """A column of texts, given as each row's number among the distinct ones."""
+    """A column of texts, stored as the distinct texts and each row's index among them."""
 
     texts: Iterable[str]
     numbers: Indices
@@ -25,7 +25,7 @@ class Named(NamedTuple):
 class Outcome:
     problem: Problem
     paths: Paths
-    """The paths are sorted by commodity."""
+    """The routing's paths, sorted by commodity."""
     price: Floats
     summary: Mapping[str, Any]
     metrics: Mapping[str, Sequence[float]]

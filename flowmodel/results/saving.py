@@ -1,4 +1,4 @@
-"""Writing the result folder, whole or not at all."""
+"""Write the result folder, either completely or not at all."""
 
 import json
 import os
@@ -81,7 +81,7 @@ def save_report(folder: Path, report: str) -> None:
 
 
 def _replaceable(folder: Path, earlier: Sequence[str]) -> bool:
-    """Whether the folder can be swapped for another without anyone losing a file or their place."""
+    """Whether the folder can be swapped for a new one without losing a file or the working directory."""
     ours = {path.name for path in folder.iterdir()} <= set(earlier)
     return ours and not folder.is_mount() and folder != Path.cwd() and os.access(folder.parent, os.W_OK)
 

@@ -6,7 +6,7 @@ _FORMULA = re.compile(r"'*(?:[=@\t\r]|[+-](?![0-9.]+$))")
 
 
 def escape_formula(cell: str) -> str:
-    """The cell behind an apostrophe if a spreadsheet would take it for a formula."""
+    """Return the cell with a leading apostrophe if a spreadsheet would take it for a formula."""
     return "'" + cell if _FORMULA.match(cell) else cell
 
 

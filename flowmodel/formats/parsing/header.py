@@ -1,4 +1,4 @@
-"""Finding a table's header, and its columns by any of their names."""
+"""Find a table's header, and its columns by any of their names."""
 
 import csv
 import re
@@ -20,7 +20,7 @@ ALIASES = {
     "free_flow_time": "fft fftt t0",
     "group": "srlg riskgroup",
 }
-"""Other names of columns, in lower case and without signs. One counts only if the usual name is absent."""
+"""Other names of columns, in lower case without punctuation. They count only if the usual name is absent."""
 TEXTS: tuple[str, ...] = ("source", "target", "id", "nodes", "links", "link", "node", "group", "machines")
 TEXTS += ("latency_function", "coefficients", "class")
 _BRACKETED = re.compile(
@@ -87,7 +87,7 @@ def column_of(header: list[str], name: str, where: str) -> int | None:
 
 
 def name_and_unit(heading: str) -> tuple[str, str]:
-    """A column's bare name, and its unit."""
+    """Return a column's normalized name and its unit, which is "" if the heading states none."""
     found = _BRACKETED.fullmatch(heading.strip()[:200])
     return (_bare(heading), "") if found is None else (_bare(found[1]), found[2] or found[3] or "")
 

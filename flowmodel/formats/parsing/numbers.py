@@ -1,4 +1,4 @@
-"""The one place where text becomes a number."""
+"""Parse numbers and units. All formats convert text to numbers here."""
 
 import math
 import re

@@ -1,4 +1,4 @@
-"""Tables as people save them."""
+"""Parse delimited tables, with any common separator, decimal mark and unit of rate."""
 
 import csv
 import io
@@ -15,12 +15,12 @@ RATES = ("capacity", "demand")
 
 
 class Table:
-    """The needed and then the optional columns of a text, with numbers respelled as Python reads them."""
+    """A table's needed columns and then its optional ones, with numbers rewritten as Python reads them."""
 
     def __init__(
         self, text: Text, needed: Sequence[str], optional: Sequence[str] = (), unit: float | None = None
     ) -> None:
-        """Rates are converted to `unit`, in bits a second; without one, to that of their own header."""
+        """Parse the table. Rates are converted to `unit`, in bit/s, or else to the unit in their header."""
         self.text, self.unit, self.notes = text, unit, list[str]()
         self.states_unit = False
         header, names = header_of(text, needed), (*needed, *optional)
@@ -41,7 +41,7 @@ class Table:
                 self._convert(at, name_and_unit(header.cells[place])[1])
 
     def __iter__(self) -> Iterator[tuple[str, tuple[str, ...]]]:
-        """Each row's place and cells, with "" for an absent one."""
+        """Yield each row's location and cells, with "" for an absent cell."""
         return zip(map(self.text.at, self._lines), zip(*self._columns, strict=True), strict=True)
 
     def _respell(self, numeric: list[int], separator: str) -> None:
@@ -88,7 +88,7 @@ class Table:
 
 
 def cells_of(text: Text, separator: str, skipped: int = 0) -> Iterator[tuple[int, list[str]]]:
-    """The line and the cells of each row that is not empty."""
+    """Yield the line number and the cells of each row that is not empty."""
     lines = itertools.islice(io.StringIO(text.content), skipped, None)
     stripped = (line.strip() + "\n" for line in lines) if separator == " " else lines
     reader = csv.reader(stripped, delimiter=separator, skipinitialspace=separator != "\t", strict=True)

@@ -1,4 +1,4 @@
-"""The one place where a file becomes bytes, and bytes become text."""
+"""Read files as bytes, and decode bytes as text. All formats do both here."""
 
 import codecs
 import gzip
@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 from flowmodel.errors import InputError, cause, quote
 
 MOST_BYTES = 512 * 2**20
-"""The size of the largest file that is read, also once it is unpacked."""
+"""The size limit for an input file, both before and after decompression."""
 CHUNK_BYTES = 2**20
 LEGACY, GUESSED = "cp1252", "is not UTF-8, so it was read as Windows-1252; --encoding names another code page"
 
@@ -37,12 +37,12 @@ class Text(NamedTuple):
     name: str
     content: str
     notes: tuple[str, ...] = ()
-    """What had to be assumed to read it."""
+    """The assumptions made while reading the text."""
     from_frame: bool = False
-    """Whether it is a DataFrame written out, whose rows are counted from 0 as `iloc` counts them."""
+    """Whether the text was written from a DataFrame, whose rows are counted from 0 as `iloc` counts them."""
 
     def at(self, line: int) -> str:
-        """Name a line's place, for a message."""
+        """Describe a line's location, for a message."""
         if self.from_frame:
             return self.name if line == 1 else f"{self.name} row {line - 2}"
         return f"{self.name} line {line}"
@@ -74,7 +74,7 @@ def read_bytes(path: Path) -> bytes:
         if path.stat().st_size > MOST_BYTES:
             raise too_large(path)
         with path.open("rb") as file:
-            data = _limited(file)
+            data = _read_limited(file)
     except OSError as error:
         raise InputError(f"{path}: {cause(error)}; check the path") from None
     return _unpack(str(path), data)
@@ -83,7 +83,7 @@ def read_bytes(path: Path) -> bytes:
 def _unpack(name: str, data: bytes) -> bytes:
     if data.startswith(b"\x1f\x8b"):
         try:
-            data = _limited(gzip.GzipFile(fileobj=io.BytesIO(data)))
+            data = _read_limited(gzip.GzipFile(fileobj=io.BytesIO(data)))
         except (OSError, EOFError, zlib.error) as error:
             raise InputError(
                 f"{name}: the gzip data is damaged ({error}); check that it was saved in full"
@@ -93,7 +93,7 @@ def _unpack(name: str, data: bytes) -> bytes:
     return data
 
 
-def _limited(file: io.BufferedIOBase) -> bytes:
+def _read_limited(file: io.BufferedIOBase) -> bytes:
     """Read in chunks up to the limit. One read of that size would set all the memory aside first."""
     chunks = iter(lambda: file.read(CHUNK_BYTES), b"")
     return b"".join(itertools.islice(chunks, MOST_BYTES // CHUNK_BYTES + 1))
@@ -110,7 +110,7 @@ def decode_text(name: str, data: bytes, encoding: str | None = None) -> Text:
     for opening, foreign in _FOREIGN.items():
         if re.match(opening, data):
             raise InputError(f"{name} is {foreign}")
-    marked, notes = _marked(data), list[str]()
+    marked, notes = _detect_encoding(data), list[str]()
     try:
         content = data.decode(marked or "utf-8")
     except UnicodeError as error:
@@ -145,7 +145,7 @@ def _mostly_utf8(data: bytes) -> bool:
     return beyond_ascii.count("\ufffd") * 2 < len(beyond_ascii)
 
 
-def _marked(data: bytes) -> str | None:
+def _detect_encoding(data: bytes) -> str | None:
     """Return the encoding that a byte-order mark names, or UTF-16 if every other byte is zero."""
     for mark, name in _MARKS:
         if data.startswith(mark):

@@ -1,4 +1,4 @@
-"""XML and GML as one kind of tree, whose elements know their lines."""
+"""Parse XML and GML into one kind of tree, whose elements record their line numbers."""
 
 import html
 import re
@@ -23,7 +23,7 @@ class Element:
     children: list["Element"] = field(default_factory=list)
 
     def under(self, *tags: str) -> Iterator["Element"]:
-        """The elements at that path below this one."""
+        """Yield the elements at this path of tags below this one."""
         for child in self.children:
             if child.tag == tags[0]:
                 yield from child.under(*tags[1:]) if tags[1:] else [child]
@@ -32,14 +32,17 @@ class Element:
         return next((element.text.strip() for element in self.under(*tags)), None)
 
     def needed(self, name: str) -> str:
-        """An attribute, or else the text of a child."""
+        """Return the named attribute, or else the text of the named child. Raise if there is neither."""
         if (found := self.attributes.get(name, self.value(name))) is None:
             raise InputError(f"{self.where}: the {self.tag} has no {name}; add one")
         return found
 
 
 def xml_tree(text: Text) -> Element:
-    """Without namespaces. A file that declares an entity is refused, so none is ever expanded or fetched."""
+    """Parse XML into a tree, dropping namespace prefixes from the tags.
+
+    A file that declares an entity is refused, so none is ever expanded or fetched.
+    """
     parser, stack = expat.ParserCreate(), [Element("", text.name)]
     content = text.content.lstrip()
     skipped = text.content.count("\n", 0, len(text.content) - len(content))

@@ -1,4 +1,4 @@
-"""Excel workbooks, as one CSV text a sheet. A line is a row."""
+"""Read Excel workbooks as one CSV text per sheet, with one line per row."""
 
 import csv
 import io
@@ -14,7 +14,7 @@ MOST_CELLS, MOST_ROWS = 30_000_000, 2**20
 
 
 def sheets(name: str, data: bytes) -> list[Text]:
-    """Those that are visible and not empty. A formula gives its last value."""
+    """Return the sheets that are visible and not empty. A formula is read as its last computed value."""
     import openpyxl
 
     try:
