@@ -1,4 +1,4 @@
-"""A job: all that an actor needs to know, published on the board as one record."""
+"""A job holds all that an actor needs to know. It is published on the board as one record."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -19,7 +19,7 @@ from flowmodel.model.requests import Decisions
 
 
 class Start(NamedTuple):
-    """A warm start: the paths that stand in for a missing entry, and the first shared record."""
+    """A warm start holds the paths that replace a missing entry, and the first shared record."""
 
     paths: Paths
     shared: Record
@@ -31,14 +31,14 @@ class Job:
     tuning: Tuning
     slots: int
     owner: Ints
-    """The slot of each agent."""
+    """The slot that owns each agent."""
     routable: Flags
     start: Start | None = None
     schedule: CapacitySchedule = STEADY
     revision: int = 0
-    """Counts live changes, so that undoing one does not bring back an earlier epoch."""
+    """The number of live changes so far. It keeps the undoing of one from restoring an earlier epoch."""
     decided: Decisions | None = None
-    """Under `admission`, the first requests' decisions, which are final."""
+    """The decisions already made on the first requests under `admission`. They are final."""
 
     @cached_property
     def graph(self) -> Graph:

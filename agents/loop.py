@@ -13,22 +13,24 @@ from billboard.board import Board, Entry, View, Write, stored_entry
 from billboard.codec import decode, encode, number
 
 IDLE_SECONDS = 0.5
-"""How often an idle actor looks for damage that came without a new version."""
+"""Seconds between an idle actor's checks for damage that came without a new version of the board."""
 AUDIT_SHARE = 0.01
-"""The most of its time that an actor spends comparing its entry with the board's copy."""
+"""The largest share of its time that an actor spends comparing its entry with the board's copy."""
 FIRST_BACKOFF, LONGEST_BACKOFF = 0.0005, 0.02
 SHORTEST_TURN, TURN_FACTOR = 0.05, 4.0
-"""An actor reserves the board for this long, or for this many times as long as its last commit took."""
+"""An actor reserves the board for SHORTEST_TURN seconds, or for TURN_FACTOR times as long as its last commit
+took if that is longer."""
 CROWD, YIELD, LONGEST_YIELD = 4, 2.0, 0.1
-"""In a crowd, an actor stands back after an exclusive move for YIELD times as long as it waited for a core
-or for the board. Otherwise the quick ones would step again and again, and hold up the slow ones. A rule
-that defers its steps sees to that itself."""
+"""With CROWD or more actors, each pauses after an exclusive move for YIELD times as long as it waited for a
+core or for the board, up to LONGEST_YIELD seconds. Otherwise the quick ones would step again and again, and
+hold up the slow ones. A rule that defers its steps prevents that itself."""
 MOST_WOKEN, POLL_PER_SLOT = 16, 0.0005
-"""Among more actors than this, one that waits is not woken by every commit. It asks for the turn less and
-less often, and looks again at a deferred step after POLL_PER_SLOT seconds per actor."""
+"""With more than MOST_WOKEN actors, one that waits is not woken by every commit. It asks for the turn with
+exponential backoff, and reconsiders a deferred step after POLL_PER_SLOT seconds per actor."""
 DEFERRAL_PER_SLOT, DEFERRAL_FACTOR, DEFERRAL_DECAY = 0.01, 2.0, 0.98
-"""A deferred step waits this many seconds per actor, or this many times the actor's longest recent step.
-That time shrinks by DEFERRAL_DECAY at each commit, so that one slow step is forgotten."""
+"""A deferred step waits up to DEFERRAL_PER_SLOT seconds per actor, or DEFERRAL_FACTOR times the actor's
+longest recent step if that is longer. The step's time shrinks by DEFERRAL_DECAY at each commit, so that one
+slow step is forgotten."""
 LONGEST_SLOWDOWN = 60.0
 
 
@@ -37,11 +39,11 @@ class Proposal(NamedTuple):
     reading: Reading
     epoch: bytes
     entry: bytes | None
-    """The move's entry, encoded."""
+    """The encoded entry of the move, if it has one."""
 
 
 class _Written(NamedTuple):
-    """What the slot held when last seen: a cache, good only while the board agrees."""
+    """A cache of what the slot held when last seen. It is valid only while the board agrees with it."""
 
     posting: bytes
     entry: Entry
@@ -49,7 +51,7 @@ class _Written(NamedTuple):
 
 
 class Stepper:
-    """One incarnation of one slot. A new one can take over after any step, and does just the same."""
+    """Runs one incarnation of one slot. A new one can take over after any step, and behaves the same."""
 
     def __init__(
         self,
@@ -79,14 +81,14 @@ class Stepper:
         self._defer_until, self._defers = 0.0, False
 
     def turn(self) -> None:
-        """Step, or else sleep until the board changes."""
+        """Take a step, or sleep until the board changes if there is none to take."""
         began, worked = time.monotonic(), time.thread_time()
         if self.step(may_defer=began < self._defer_until):
             took, worked = time.monotonic() - began, time.thread_time() - worked
             self.worked += worked
             yields = self._slots >= CROWD and self._contended and not self._defers
             crowding = min(YIELD * (took - worked), LONGEST_YIELD) if yields else 0.0
-            self._hold_back(self._pause + crowding + (self._slowdown - 1) * took)
+            self._sleep(self._pause + crowding + (self._slowdown - 1) * took)
             self._longest_step = max(took, DEFERRAL_DECAY * self._longest_step)
             patience = max(DEFERRAL_FACTOR * self._longest_step, DEFERRAL_PER_SLOT * self._slots)
             self._defer_until = time.monotonic() + patience
@@ -101,7 +103,7 @@ class Stepper:
             self._audit()
 
     def step(self, may_defer: bool = False) -> bool:
-        """Read, decide and commit. Returns whether there was anything to write."""
+        """Read the board, choose a move and commit it. Return whether there was anything to write."""
         proposal = self.propose(may_defer)
         if proposal is None:
             return False
@@ -116,10 +118,10 @@ class Stepper:
         return True
 
     def propose(self, may_defer: bool = False) -> Proposal | None:
-        """The costly part of a step, which writes nothing."""
+        """Read the board and choose a move, if any. This is the costly part of a step, and writes nothing."""
         view = self._board.read(self._slot)
         self.idle_at = self._deferred_at = None
-        self._obey(view)
+        self._apply_slowdowns(view)
         if view.epoch != self._epoch or self._loaded is None:
             job = fetch_job(self._board, view.epoch)
             self._epoch, self._written = view.epoch, None
@@ -146,7 +148,7 @@ class Stepper:
         return Proposal(move, reading, view.epoch, None if move.entry is None else encode(move.entry))
 
     def commit(self, proposal: Proposal) -> bool:
-        """Try once. Returns False if another actor was in the way, and the proposal can be tried again."""
+        """Try once to commit. Return False if another actor was in the way and the caller should retry."""
         assert self._loaded is not None
         (read, rule), reading, version = self._loaded, proposal.reading, None
         if proposal.move.exclusive:
@@ -211,12 +213,12 @@ class Stepper:
                 self._written = None
             self._next_audit = began + max(IDLE_SECONDS, (time.monotonic() - began) / AUDIT_SHARE)
 
-    def _obey(self, view: View) -> None:
-        """Apply the slow clock or the delayed read that a fault has ordered."""
+    def _apply_slowdowns(self, view: View) -> None:
+        """Apply any slow clock or delayed read that the fault injector has set for this slot."""
         orders = decode(view.slowdowns) if view.slowdowns else {}
         self._slowdown = number(orders, f"slow {self._slot}", 1.0) or 1.0
-        self._hold_back(number(orders, f"delay {self._slot}") or 0.0)
+        self._sleep(number(orders, f"delay {self._slot}") or 0.0)
 
-    def _hold_back(self, seconds: float) -> None:
+    def _sleep(self, seconds: float) -> None:
         if seconds > 0:
             self._stop.wait(min(seconds, LONGEST_SLOWDOWN))

@@ -1,4 +1,4 @@
-"""Sharing the agents among slots."""
+"""Assigns agents to slots."""
 
 import numpy as np
 
@@ -11,10 +11,10 @@ def router_owners(network: Network, slots: int) -> Ints:
 
 
 def commodity_owners(problem: Problem, slots: int, by_vicinity: bool) -> Ints:
-    """A source's commodities stay together if they can, so that one search serves them all.
+    """Return each commodity's slot. Those of one source share a slot if possible, and so share a search.
 
-    Travellers from near each other compete for the same roads, which one actor settles sooner than two. So
-    `by_vicinity` keeps near sources together, where otherwise they are dealt out by size.
+    Travellers from nearby sources compete for the same roads, which one actor resolves sooner than two. So
+    `by_vicinity` keeps nearby sources together. Otherwise sources are assigned round-robin, largest first.
     """
     source = problem.demands.source
     sizes = np.bincount(source)
@@ -30,7 +30,10 @@ def commodity_owners(problem: Problem, slots: int, by_vicinity: bool) -> Ints:
 
 
 def assign_new_commodities(owner: Ints, source: Ints, slots: int) -> Ints:
-    """No commodity changes slot. One that joins goes to an empty slot, or else where its source is."""
+    """Return `owner` extended to the new commodities. No existing commodity changes slot.
+
+    A new one goes to an empty slot, or else to a slot that has its source, or else to the least loaded.
+    """
     for joining in range(len(owner), len(source)):
         load = np.bincount(owner, minlength=slots).astype(np.float64)
         load[owner[source[:joining] == source[joining]]] -= len(source) * (load.min() > 0)
@@ -39,7 +42,7 @@ def assign_new_commodities(owner: Ints, source: Ints, slots: int) -> Ints:
 
 
 def _by_vicinity(network: Network) -> Ints:
-    """The nodes in an order that keeps neighbours close, so that few links join different slots."""
+    """Return the nodes in an order that keeps neighbours close, so that few links join different slots."""
     from scipy.sparse import csgraph, csr_array
 
     links = csr_array((np.ones(len(network.ids)), (network.tail, network.head)), (len(network.nodes),) * 2)

@@ -1,4 +1,4 @@
-"""A job as it stands on the board: one record, whose digest is the epoch."""
+"""Stores a job on the board as one record, whose digest is the epoch."""
 
 from dataclasses import asdict, fields
 from typing import Any
@@ -19,7 +19,7 @@ _known = WeakValueDictionary[bytes, Job]()
 
 
 def share_job(job: Job, epoch: bytes) -> None:
-    """Spare the threads of this process from decoding the job that one of them has encoded."""
+    """Cache an encoded job under its epoch, so that other threads of this process need not decode it."""
     _known[epoch] = job
 
 

@@ -1,4 +1,4 @@
-"""What a rule is: functions from what an actor reads to what it writes.
+"""The protocol of a rule: functions from what an actor reads to what it writes.
 
 The protocol says nothing of paths or prices. A state may be path flows, a router's counters or a list of
 decisions; a posting may be link totals or queue lengths; and a move that must not overlap another (one that
@@ -16,11 +16,11 @@ from billboard.codec import Record, decode
 State = TypeVar("State")
 
 MARGIN = 0.9
-"""Agents stop at this part of the target gap."""
+"""Agents stop once the gap is within this share of the target gap."""
 
 
 class Reading(NamedTuple):
-    """A decoded view of the board. A record that could not be decoded is empty; any other may still lie."""
+    """A decoded view of the board. An undecodable record is empty, and any other may still be wrong."""
 
     postings: Mapping[int, Record]
     shared: Record
@@ -28,22 +28,22 @@ class Reading(NamedTuple):
 
 
 class Update(NamedTuple, Generic[State]):
-    """What to commit. A part that is None stays as it is."""
+    """The records that a step commits. A part that is None stays as it is."""
 
     posting: Record
     state: State | None = None
     shared: Record | None = None
     amendment: Record | None = None
-    """If given, it is written in place of the whole state: these fields turn the entry into that state."""
+    """The fields that turn the stored entry into `state`. If given, only they are written."""
 
 
 class Move(NamedTuple, Generic[State]):
     settle: Callable[[Reading], Update[State]]
-    """The cheap end of a step."""
+    """The function that finishes the step cheaply, and returns the update to commit."""
     exclusive: bool = False
-    """If so, `settle` gets a fresh reading, and is repeated until its commit finds the board unchanged."""
+    """Whether `settle` gets a fresh reading, and is repeated until its commit finds the board unchanged."""
     pause: float = 0.0
-    """Seconds to rest afterwards, for a rule that never runs out of moves."""
+    """Seconds to pause after the move, for a rule that never runs out of moves."""
     entry: Record | None = None
     """A new entry for the update to amend. It is encoded before the turn, which keeps the turn short."""
 
@@ -61,23 +61,26 @@ class Rule(Protocol[State]):
     def __init__(self, job: Job) -> None: ...
 
     def entry(self, slot: int, state: State) -> Record:
-        """The state as a record."""
+        """Return the state as a record."""
 
     def state(self, slot: int, entry: Record) -> State | None:
-        """The state in an entry, if it is valid for this job."""
+        """Return the state stored in an entry, or None if it is not valid for this job."""
 
     def repair(self, slot: int, entry: Record, reading: Reading) -> Update[State] | None:
-        """What makes the slot's entry valid and its posting true, from any contents; None if they are."""
+        """Return an update that makes the slot's entry valid and its posting true, or None if both are.
+
+        The entry and the posting may hold anything.
+        """
 
     def step(self, slot: int, state: State, reading: Reading) -> Move[State] | Deferred[State] | None:
-        """The slot's next move, or None if it has nothing to write until the board changes."""
+        """Return the slot's next move, or None if it has nothing to write until the board changes."""
 
     def settled(self, reading: Reading) -> bool:
         """Whether no disturbance is still working its way through the agents."""
 
 
 class Reader:
-    """Decodes views, each posting and the shared record only when it has changed."""
+    """Decodes views of the board. A posting or the shared record is decoded again only if it has changed."""
 
     def __init__(self, job: Job) -> None:
         self._job = job

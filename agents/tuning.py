@@ -1,4 +1,4 @@
-"""The choices that agents see. This module imports no numerical library."""
+"""The settings that agents see. This module imports no numerical library."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -7,7 +7,7 @@ from typing import Any, Literal
 AgentKind = Literal["commodities", "travellers", "routers", "requests", "central"]
 """What a rule's agents are, which decides how they are shared among actors.
 
-commodities  Each commodity is an agent, and sources are dealt out to actors by their size.
+commodities  Each commodity is an agent, and sources are assigned to actors by their size.
 travellers   Each commodity is an agent, and sources that lie near each other share an actor.
 routers      Each node is an agent.
 requests     Actors take turns at blocks of requests, and more requests may come.

@@ -1,1 +1,1 @@
-"""The board that agents read and write: its protocol, its encoding, and the two places it can live."""
+"""The board that agents read and write: its protocol, its encoding, and its memory and Redis backends."""

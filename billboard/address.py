@@ -1,4 +1,4 @@
-"""Redis URLs: connecting to one, and showing one without its password."""
+"""Connects to a Redis URL, and shows one without its password."""
 
 import re
 from urllib.parse import unquote
@@ -17,7 +17,7 @@ _SECRETS = (r"^(?:[^:/@]*://)?(?:[^:@]*:)?(.+)@", r"[?&][^=&]*password=([^&]+)")
 
 
 def client_for(url: str) -> redis.Redis:
-    """A client that never repeats a command: a repeated claim or commit would not be the same one."""
+    """Return a client that never retries a command, since a repeated claim or commit would be a new one."""
     try:
         client: redis.Redis = redis.Redis.from_url(
             url,
@@ -29,14 +29,14 @@ def client_for(url: str) -> redis.Redis:
         client.connection_pool.connection_class(**client.connection_pool.connection_kwargs)
     except (ValueError, TypeError, redis.RedisError):
         raise InputError(
-            f"--redis {quote(redact_url(url), 200)} is not a Redis URL; write redis://HOST:PORT, rediss://HOST:PORT"
-            " for TLS or unix:///PATH, and percent-encode any symbols in a password"
+            f"--redis {quote(redact_url(url), 200)} is not a Redis URL; write redis://HOST:PORT,"
+            " rediss://HOST:PORT for TLS or unix:///PATH, and percent-encode any symbols in a password"
         ) from None
     return client
 
 
 def redact_url(url: str) -> str:
-    """The URL with every password replaced by stars."""
+    """Return the URL with every password replaced by stars."""
     for pattern in _SECRETS:
         url = re.sub(
             pattern, lambda m: m.string[m.start() : m.start(1)] + "***" + m.string[m.end(1) : m.end()], url
@@ -45,7 +45,7 @@ def redact_url(url: str) -> str:
 
 
 def without_secrets(text: str, url: str) -> str:
-    """A library's message, with any of the URL's passwords that it quotes replaced by stars."""
+    """Return a library's message with any of the URL's passwords replaced by stars."""
     for pattern in _SECRETS:
         for secret in re.findall(pattern, url):
             text = text.replace(secret, "***").replace(unquote(secret), "***")

@@ -1,4 +1,4 @@
-"""What a board offers. It stores bytes and knows nothing of routing.
+"""The protocol of a board, which stores bytes and knows nothing of routing.
 
 Each actor has a numbered *slot* with two records that it alone writes: an *entry*, which holds its agents'
 whole state, and a small *posting* derived from the entry, which is all that the other actors read. A step
@@ -34,18 +34,18 @@ class View(NamedTuple):
     """The board at one instant."""
 
     version: bytes
-    """Changes at every commit, and never returns to an earlier value."""
+    """A value that changes at every commit, and never repeats."""
     epoch: bytes
     """The digest of the job."""
     shared: bytes
     postings: Mapping[int, bytes]
     live: frozenset[int]
-    """The slots whose leases hold."""
+    """The slots whose leases have not expired."""
     entry_size: int
     """The length of the reader's own entry, with its amendment."""
     slowdowns: bytes
     clock: float
-    """Seconds, by the board's clock: the only one that hosts share."""
+    """The time in seconds by the board's clock, which is the only clock that hosts share."""
 
 
 class Entry(NamedTuple):
@@ -55,12 +55,12 @@ class Entry(NamedTuple):
     amendment: bytes = b""
 
     def decode(self) -> Record:
-        """The fields of the base, with those of the amendment in their place."""
+        """Return the fields of the base, overridden by those of the amendment."""
         return {**decode(self.base), **decode(self.amendment)}
 
 
 class Write(NamedTuple):
-    """One commit. A part that is None stays as it is, except that a new entry drops the old amendment."""
+    """The data of one commit. A part that is None is kept, but a new entry drops the old amendment."""
 
     posting: bytes
     entry: bytes | None = None
@@ -69,34 +69,39 @@ class Write(NamedTuple):
 
 
 class Board(Protocol):
-    """Every method is atomic, and may raise BoardUnavailable."""
+    """The store through which actors communicate. Every method is atomic, and may raise BoardUnavailable."""
 
     def publish(self, job: bytes) -> None:
-        """Put up a job, which begins a new epoch."""
+        """Store a job, which begins a new epoch."""
 
     def claim(self, slot: int) -> int:
-        """A new incarnation of the slot, which fences out every earlier one. It holds no lease yet."""
+        """Return a new incarnation of the slot, which fences out every earlier one. It holds no lease yet."""
 
     def heartbeat(self, slot: int, incarnation: int, news: bytes) -> None:
-        """Renew the lease and say how the actor is doing. Raises Fenced."""
+        """Renew the lease and store the actor's status. Raise Fenced if the slot has a later incarnation."""
 
     def read(self, slot: int = MONITOR) -> View: ...
 
     def reserve(self, slot: int, seconds: float) -> View | None:
-        """A view, and a turn to commit that lasts until the slot commits, or that long. None if it is taken.
+        """Take the turn to commit and return a view, or return None if another slot has the turn.
+
+        The turn lasts until the slot commits, or for `seconds`, up to LONGEST_TURN.
 
         Turns only spare actors from preparing commits that would lose, and slow actors from always losing.
         Safety rests on the version that `commit` checks.
         """
 
     def snapshot(self) -> tuple[View, Mapping[int, Entry]]:
-        """A view, with every entry of the same instant."""
+        """Return a view and every slot's entry, all from the same instant."""
 
     def commit(self, slot: int, incarnation: int, write: Write, epoch: bytes, version: bytes | None) -> bool:
-        """Write if the epoch, and the version unless it is None, are still these. Raises Fenced."""
+        """Write if the board has this epoch and, unless it is None, this version. Return whether it did.
+
+        Raise Fenced if the slot has a later incarnation.
+        """
 
     def wait(self, version: bytes, timeout: float) -> None:
-        """Return once the version is another, or after the timeout."""
+        """Return once the board's version differs from this one, or after the timeout."""
 
     def get(self, document: Document) -> bytes: ...
 
@@ -116,17 +121,17 @@ class Board(Protocol):
 
 
 def by_slot(rows: Mapping[str, bytes]) -> dict[int, bytes]:
-    """A table's rows by slot number, without those whose key is no number."""
+    """Return a table's rows by slot number, leaving out those whose key is not a number."""
     return {int(key): data for key, data in rows.items() if is_slot(key)}
 
 
 def entries_in(rows: Mapping[str, bytes]) -> dict[int, Entry]:
-    """The table of entries by slot number, each with its amendment."""
+    """Return the entries by slot number, each with its amendment."""
     return {slot: Entry(data, rows.get(f"{slot}{AMENDMENT}", b"")) for slot, data in by_slot(rows).items()}
 
 
 def stored_entry(board: Board, slot: int) -> Entry:
-    """One slot's entry. It takes two reads, so only the slot's own writer is sure to get a matching pair."""
+    """Return one slot's entry. It takes two reads, so only the slot's writer is sure of a matching pair."""
     return Entry(board.row("entries", str(slot)), board.row("entries", f"{slot}{AMENDMENT}"))
 
 

@@ -1,4 +1,4 @@
-"""Records as msgpack, with arrays as raw bytes. Nothing read from a board is trusted or executed.
+"""Encodes records as msgpack, with arrays as raw bytes. Nothing read from a board is trusted or executed.
 
 A record with no arrays is a msgpack map. Any other is a msgpack pair: the bytes of all its arrays, and then
 the map, with a `dtype`, an `offset` and a `count` in place of each array. So an array is copied only once.
@@ -22,7 +22,7 @@ _DTYPES = frozenset({"<f8", "<i4", "<i8", "|b1"})
 _NUMBERS = (int, float)
 _SEAL_BYTES = 16
 _PAIR = b"\x92\xc6"
-"""In msgpack: two items, of which the first is bytes. Their length follows, in four bytes."""
+"""The msgpack header of a pair whose first item is bytes. The length of those follows, in four bytes."""
 _RAW_START = len(_PAIR) + 4
 _LARGE_BYTES = 2**18
 
@@ -43,7 +43,7 @@ def encode(record: Record) -> bytes:
 
 
 def decode(data: bytes | None) -> Record:
-    """The record, or an empty one if the bytes are anything else."""
+    """Return the decoded record, or an empty one if the bytes are not a valid record."""
     packed, raw = memoryview(data or b"\x80"), memoryview(b"")
     if packed[: len(_PAIR)] == _PAIR:
         end = _RAW_START + int.from_bytes(packed[len(_PAIR) : _RAW_START])
@@ -63,20 +63,20 @@ def digest(*parts: bytes) -> bytes:
 
 
 def seal(record: Record) -> bytes:
-    """Encode with a checksum, for a record that its readers cannot check in any other way."""
+    """Encode a record with a checksum, for readers that cannot check it in any other way."""
     data = encode(record)
     return digest(data) + data
 
 
 def unseal(data: bytes | None) -> Record:
-    """The sealed record, or an empty one if it was damaged."""
+    """Return the record that `seal` encoded, or an empty one if it was damaged."""
     if not data or digest(data[_SEAL_BYTES:]) != data[:_SEAL_BYTES]:
         return {}
     return decode(data[_SEAL_BYTES:])
 
 
 def add_checksum(record: Record) -> Record:
-    """The record with a field by which `intact` can tell that nothing else in it has changed."""
+    """Return the record with a checksum field, by which `intact` can tell that nothing in it has changed."""
     return {**record, "checksum": _checksum(record)}
 
 
@@ -99,7 +99,7 @@ def _checksum(record: Record) -> int:
 
 
 def number(record: Record, key: str, low: float = 0.0, high: float = math.inf) -> float | None:
-    """The field, if it is a finite number in the range."""
+    """Return the field if it is a finite number in the range, or else None."""
     value = record.get(key)
     if isinstance(value, _NUMBERS) and math.isfinite(value) and low <= value <= high:
         return float(value)
@@ -107,14 +107,14 @@ def number(record: Record, key: str, low: float = 0.0, high: float = math.inf) -
 
 
 def numbers(record: object) -> dict[str, float]:
-    """The fields that `number` accepts, if this is a record at all."""
+    """Return the fields that `number` accepts, or an empty dict if the argument is not a record."""
     if not isinstance(record, Mapping):
         return {}
     return {key: value for key in record if (value := number(record, key)) is not None}
 
 
 def vector(record: Record, key: str, dtype: DTypeLike) -> NDArray[Any] | None:
-    """The field, if it is an array of that type."""
+    """Return the field if it is an array of that type, or else None."""
     value = record.get(key)
     return value if isinstance(value, np.ndarray) and value.dtype == dtype else None
 

@@ -1,4 +1,4 @@
-"""A Redis-compatible server of one run's own.
+"""A Redis-compatible server that is started for a single run.
 
 It listens on a Unix socket in a folder that only its user can open, so it needs neither port nor password,
 and the run's name is enough to find it.
@@ -20,7 +20,8 @@ from flowmodel.errors import InputError, quote
 
 START_SECONDS = 20.0
 LONGEST_TEMPORARY_FOLDER = 24
-"""Socket paths are limited to about 100 bytes, and Ray adds 70 to the folder that it is given."""
+"""The longest usable path of a temporary folder, in bytes. Socket paths are limited to about 100 bytes, and
+Ray adds 70 to the folder that it is given."""
 
 
 def short_temporary_folder() -> Path:
@@ -29,7 +30,7 @@ def short_temporary_folder() -> Path:
 
 
 def find(name: str) -> str | None:
-    """The URL of this user's embedded server for the run of that name, if one is up."""
+    """Return the URL of this user's embedded server for the run of that name, or None if none is up."""
     for parent in (short_temporary_folder(), Path("/tmp")):
         folder = _folder(parent, name)
         if _is_private(folder) and _answers(folder):
@@ -53,7 +54,7 @@ class EmbeddedServer:
         return self._process.pid
 
     def revive(self) -> bool:
-        """Start the server again, empty, if it has died. Returns whether it had."""
+        """Start the server again, empty, if it has died. Return whether it had died."""
         if self._process.poll() is None:
             return False
         self._process = self._start()

@@ -25,7 +25,7 @@ from billboard.codec import digest
 
 
 class MemoryBoard:
-    """See `Board`."""
+    """An implementation of `Board` that keeps its data in memory, under one lock."""
 
     def __init__(self, lease: float = LEASE_SECONDS) -> None:
         self._lease = lease

@@ -1,4 +1,4 @@
-"""A board on a Redis server. `scripts` has the keys."""
+"""A board on a Redis server. The module `scripts` lists its keys."""
 
 import contextlib
 import math
@@ -38,7 +38,7 @@ POLL_WITHOUT_CHANNELS = 0.05
 
 
 class RedisBoard:
-    """See `Board`."""
+    """An implementation of `Board` that keeps one run's data on a Redis server."""
 
     def __init__(self, url: str, name: str, lease: float = LEASE_SECONDS) -> None:
         self._url = url
@@ -84,7 +84,7 @@ class RedisBoard:
         return self._as_holder(scripts.COMMIT, slot, incarnation, *condition, os.urandom(8), *parts)
 
     def wait(self, version: bytes, timeout: float) -> None:
-        """Polls at first, so that a commit on a busy board does not wake every actor at once."""
+        """Wait for a new version. Poll first, so that a commit on a busy board does not wake all actors."""
         deadline = time.monotonic() + timeout
         for pause in POLLS:
             time.sleep(max(min(pause, deadline - time.monotonic()), 0.0))
@@ -118,7 +118,10 @@ class RedisBoard:
         self._client.close()
 
     def hold_name(self, holder: bytes) -> bool:
-        """Take or keep the run's name, and put off its keys' expiry. False if another coordinator has it."""
+        """Take or keep the run's name, and extend its keys' expiry.
+
+        Return False if another coordinator has the name.
+        """
         return bool(self._run(scripts.HOLD, holder, HOLD_SECONDS, KEEP_SECONDS))
 
     def name_is_held(self) -> bool:

@@ -7,7 +7,7 @@ A run has these keys and no others, each named `<run>:evenflow:<key>`:
     version      string  a fresh random value at every commit, so that a wipe cannot bring an old one back
     turn         string  the slot that is preparing an exclusive commit; it expires
     shared       string  the rule's shared parameters
-    slowdowns   string  slow clocks and delayed reads that faults have ordered
+    slowdowns    string  slow clocks and delayed reads that the fault injector has set
     report       string  the monitor's latest certificate
     history      string  the monitor's record
     coordinator  string  who holds the run's name; it expires
@@ -15,7 +15,7 @@ A run has these keys and no others, each named `<run>:evenflow:<key>`:
     entries      hash    slot -> its agents' state; slot+ -> the amendment to that
     fences       hash    slot -> its latest incarnation: the server's time of the claim, in microseconds
     leases       hash    slot -> when its lease ends, in the server's microseconds
-    heartbeats       hash    slot -> process id, steps and the like
+    heartbeats   hash    slot -> process id, steps and the like
     requests     hash    id -> a command from another shell
     replies      hash    id -> the coordinator's answer
 

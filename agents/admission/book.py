@@ -1,8 +1,8 @@
-"""Algorithm 1: each link's price and load through time, and deciding requests against them.
+"""Algorithm 1 keeps each link's price and load through time, and decides requests against them.
 
 Time is cut wherever a request starts or ends. The paper's x is a price per unit of flow for a request that
 stays for ever; here it is the sum of `price × measure` over the request's spans. The paper's unit of benefit
-is the least accepted so far. Every other unit cancels.
+is the least benefit accepted so far. Every other unit cancels.
 """
 
 import math
@@ -23,7 +23,8 @@ PRIMAL_DUAL, STRICT, FIRST_COME = range(3)
 SLACK = 2.0
 """The paper's λ and μ."""
 COST_BITS, ROOM_BITS = 32, 38
-"""The oracle sees figures with no unit, cut to this many bits, so that a change of units breaks no tie."""
+"""The oracle's costs and capacities have no unit and are rounded to this many bits, so that a change of units
+breaks no tie."""
 
 
 class _Stream(NamedTuple):
@@ -52,7 +53,7 @@ class Book:
         network, demands, requests = problem.network, problem.demands, problem.requests
         assert requests is not None
         self.count = 0
-        """How many requests are decided."""
+        """The number of requests decided so far."""
         self.cuts = np.unique(np.concatenate([[0.0, np.inf], requests.start, requests.end]))
         shape, lengths = (len(self.cuts) - 1, len(network.ids)), (self.cuts[:-1], self.cuts[1:])
         self.pages = _Pages(
@@ -77,7 +78,7 @@ class Book:
         self._pair = group_of(Problem(network, one), np.arange(1))
 
     def enter(self, decisions: Decisions) -> None:
-        """Take in the next decisions, made elsewhere."""
+        """Apply the next decisions, which were made elsewhere, to the prices and loads."""
         paths, begin, self.count = decisions.paths, 0, self.count + len(decisions.verdict)
         for until, capacity in (*decisions.capacities, (self.count, self._capacity)):
             end = int(np.searchsorted(paths.commodity, until))
@@ -141,7 +142,7 @@ def _decide(
     request: int,
     manner: int,
 ) -> tuple[int, Route]:
-    """Lines 1 to 3. Flows are shares of the demand, and costs are shares of the benefit."""
+    """Decide one request (lines 1 to 3). Flows are shares of the demand, and costs shares of the benefit."""
     links, demand, usage = len(capacity), stream.demand[request], _usage(stream, request, len(capacity))
     room, cost, peak, narrowest = np.zeros(links), np.zeros(links), np.zeros(links), np.inf
     for span in range(stream.first_span[request], stream.end_span[request]):
@@ -149,9 +150,9 @@ def _decide(
             cost[link] += pages.price[span, link] * pages.measure[span] * (manner != FIRST_COME)
             peak[link] = max(peak[link], pages.load[span, link])
     for link in range(links):
-        cost[link] = _rounded(cost[link] * usage[link] * demand / stream.benefit[request], COST_BITS)
+        cost[link] = _round_to_bits(cost[link] * usage[link] * demand / stream.benefit[request], COST_BITS)
         if usage[link] > 0 and capacity[link] > 0:
-            room[link] = _rounded(capacity[link] / (demand * usage[link]), ROOM_BITS)
+            room[link] = _round_to_bits(capacity[link] / (demand * usage[link]), ROOM_BITS)
             narrowest = min(narrowest, room[link])
     route = cheapest_flow(graph, backward, pair, room, cost)
     if route.least == np.inf:
@@ -161,7 +162,7 @@ def _decide(
     else:
         for link in range(links):
             left = (
-                _rounded((capacity[link] - peak[link]) / (demand * usage[link]), ROOM_BITS)
+                _round_to_bits((capacity[link] - peak[link]) / (demand * usage[link]), ROOM_BITS)
                 if room[link]
                 else 0.0
             )
@@ -179,7 +180,7 @@ def _decide(
 
 @kernel
 def _accept(pages: _Pages, stream: _Stream, capacity: Floats, request: int, route: Route) -> None:
-    """Lines 5 and 7."""
+    """Add an accepted request's flow to the loads, and raise the prices (lines 5 and 7)."""
     added, usage = _unit_flow(route, len(capacity)), _usage(stream, request, len(capacity))
     volume, duration = 0.0, 0.0
     for link in range(len(added)):
@@ -232,7 +233,7 @@ def _unit_flow(route: Route, links: int) -> Floats:
 
 
 @inner
-def _rounded(value: float, bits: int) -> float:
-    """Veltkamp's split."""
+def _round_to_bits(value: float, bits: int) -> float:
+    """Round a value to this many significant bits, by Veltkamp's split."""
     large = value * (2.0 ** (53 - bits) + 1)
     return large - (large - value) if abs(value) < 1e290 else 1e290

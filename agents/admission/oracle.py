@@ -10,9 +10,10 @@ from flowmodel.graph.dags import Dags, peel, tidy
 from flowmodel.graph.search import NONE, Graph, Group, pop, push
 
 DUST = 1e-10
-"""Less than this of a unit flow is rounding."""
+"""A share of a unit flow that is smaller than this counts as rounding error."""
 TIE_BREAK = 1e-9
-"""Of the least positive cost, shared among the nodes: what a hop costs, so that free paths are short ones."""
+"""Each hop costs an extra TIE_BREAK × the least positive cost / the number of nodes, so that the shortest of
+several free paths is chosen."""
 
 
 class Route(NamedTuple):
@@ -39,7 +40,7 @@ class _Residual(NamedTuple):
 
 @kernel
 def cheapest_flow(graph: Graph, backward: Graph, pair: Group, room: Floats, cost: Floats) -> Route:
-    """MIN-COST for the one member of `pair`, by successive shortest paths, cut into at most m paths."""
+    """Solve MIN-COST for the one member of `pair` by successive shortest paths, in at most m paths."""
     nodes, links, source, target = len(graph.relay), len(room), pair.source[0], pair.target[0]
     hop = np.inf
     for link in range(links):
@@ -75,7 +76,7 @@ def cheapest_flow(graph: Graph, backward: Graph, pair: Group, room: Floats, cost
 
 @kernel
 def thicken(route: Route, thinnest: float) -> Route:
-    """Steps 3 to 5: drop the paths under `thinnest`, and scale the others up."""
+    """Drop the paths with a share under `thinnest`, and scale the others up (steps 3 to 5)."""
     kept = Route(route.share.copy(), route.hops.copy(), route.links.copy(), route.least)
     paths, size, begin, total = 0, 0, 0, 0.0
     for path in range(len(route.share)):
@@ -94,7 +95,10 @@ def thicken(route: Route, thinnest: float) -> Route:
 
 @inner
 def _search(graph: Graph, backward: Graph, net: _Residual, source: int, target: int) -> bool:
-    """Dijkstra on reduced costs. Rounding could make one negative, so they are held at 0."""
+    """Run Dijkstra's algorithm on reduced costs, and return whether it reached the target.
+
+    Rounding could make a reduced cost negative, so each is clamped at 0.
+    """
     for node in range(len(net.distance)):
         net.distance[node], net.via[node] = np.inf, NONE
     net.distance[source], net.queue_cost[1], net.queue_node[1], size = 0.0, 0.0, source, 1

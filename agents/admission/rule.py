@@ -1,8 +1,9 @@
 """The rules `primal-dual` and `strict`. The algorithm is sequential, so actors take turns.
 
-The job's undecided requests are cut into blocks, dealt to the slots in rotation. An entry holds a slot's
-decided blocks, and its posting is a copy. An actor decides a block only when every earlier one is on the
-board, so each decision meets the prices that it would in one process, and a lost block comes out the same.
+The job's undecided requests are cut into blocks, which are assigned to the slots round-robin. An entry holds
+a slot's decided blocks, and its posting is a copy. An actor decides a block only when every earlier one is on
+the board, so each decision meets the prices that it would in one process, and a lost block comes out the
+same.
 """
 
 import math
@@ -17,7 +18,7 @@ from flowmodel.model.requests import NO_DECISIONS, Decisions, decisions_from
 
 LEAST_BLOCK, MOST_BLOCKS = 256, 64
 Blocks = tuple[bytes, ...]
-"""Sealed `Decisions`."""
+"""A slot's decided blocks, each a `Decisions` encoded by `seal`."""
 
 
 class Admission:
@@ -28,7 +29,7 @@ class Admission:
         self._count = math.ceil(waiting / self._size)
         self._stamp = f"{job.revision} {len(self.final.verdict)} {waiting}"
         self._entered: list[bytes] = []
-        """The blocks that `_book` has taken in."""
+        """The blocks that have been applied to `_book`."""
 
     def entry(self, slot: int, state: Blocks) -> Record:
         return {"stamp": self._stamp, "blocks": list(state)}
@@ -67,7 +68,7 @@ class Admission:
         return len(self._in_order(reading.postings)) == self._count
 
     def decided(self, records: Mapping[int, Record]) -> list[Decisions]:
-        """The blocks in these entries or postings, as far as they follow on from the job's without a hole."""
+        """Return the blocks in these entries or postings, in order, up to the first that is missing."""
         return [open_block(block) for block in self._in_order(records)]
 
     def _in_order(self, records: Mapping[int, Record]) -> list[bytes]:

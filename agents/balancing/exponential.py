@@ -1,7 +1,7 @@
 """The rules `exponential` and `static`: sections 2 and 3 of Awerbuch and Leighton's edge balancing.
 
 The paper has a queue at each end of each link, and evens out a router's queues at the end of every round
-(phase 4). So one total a router and commodity is enough: each queue is an equal share of it. The paper also
+(phase 4). So one total per router and commodity is enough: each queue is an equal share of it. The paper also
 has a single link out of each source. That link is added here, with no limit on its capacity; the traffic
 behind it is the commodity's `waiting`: its source queue and overflow buffer.
 """
@@ -21,13 +21,13 @@ HIGHEST_EXPONENT = 300.0
 
 
 class Terms(NamedTuple):
-    """The paper's constants, for each commodity."""
+    """The paper's constants, with one element per commodity."""
 
     source: Ints
     steepness: Floats
-    """α: a queue of size q has the potential exp(αq)."""
+    """The paper's α: a queue of size q has the potential exp(αq)."""
     narrowest: Floats
-    """Links of less capacity are not used."""
+    """The least capacity that a link needs for the commodity to use it."""
 
 
 class Exponential(RouterRule):
@@ -39,17 +39,20 @@ class Exponential(RouterRule):
         self.size = np.where(demands.amount > 0, demands.amount, demands.amount.max(initial=0.0) or 1.0)
 
     def terms(self, reach: int) -> Terms:
-        """Equation 5, with the number of nodes for L: no path, with the source's link, is longer."""
+        """Return the constants of equation 5.
+
+        L is the number of nodes, since no path is longer, even with the source's own link.
+        """
         steepness = self.surplus / (8 * len(self.network.nodes) * self.size)
         return Terms(self.job.problem.demands.source, steepness, np.zeros(self.kinds))
 
     def highest_exponent(self) -> float:
-        """α × Q, where Q is the most that a source queue holds (section 2.4.3)."""
+        """Return α × Q, where Q is the most that a source queue holds (section 2.4.3)."""
         epsilon = self.surplus
         return math.log(2 * max(self.kinds, 1) * (1 + 2 * epsilon) / (epsilon * (1 - 2 * epsilon)))
 
     def admit(self, place: Place, ledger: Ledger, level: Floats) -> Floats:
-        """Phase 1, and phase 2 on the source's own link."""
+        """Return the traffic that enters at each source: phase 1, and phase 2 on the source's own link."""
         terms, own = self.terms(ledger.clock.reach), place.commodities
         behind = np.minimum(ledger.waiting, self.highest_exponent() / terms.steepness[own])
         ahead = level[terms.source[own], own] / (self.degree[terms.source[own]] + 1)
@@ -59,7 +62,7 @@ class Exponential(RouterRule):
         return balancing_pushes(outlook, self.terms(ledger.clock.reach))
 
     def heights(self, queue: Floats) -> tuple[Floats, Floats]:
-        """The size of each of a router's queues for each commodity, and how many of those it has."""
+        """Return the size and the number of each router's queues for each commodity."""
         count = np.repeat(self.degree[:, None], self.kinds, axis=1)
         count[self.job.problem.demands.source, self.kind_of] += 1
         return queue / np.maximum(count, 1), count
@@ -76,13 +79,13 @@ class Static(Exponential):
         return super().terms(reach)._replace(narrowest=self.surplus * self.size / len(self.network.ids))
 
     def highest_exponent(self) -> float:
-        """There is no overflow buffer."""
+        """Return infinity, since this rule has no overflow buffer."""
         return math.inf
 
 
 @inner
 def end_queues(outlook: Outlook, terms: Terms, router: int, link: int, kind: int) -> tuple[float, float]:
-    """The commodity's queues at the tail and the head of a link."""
+    """Return the commodity's queues at the tail and the head of a link."""
     tail, head = outlook.tail[link], outlook.head[link]
     behind = min(outlook.level[tail, kind], outlook.queue[router, kind])
     return (
@@ -93,7 +96,7 @@ def end_queues(outlook: Outlook, terms: Terms, router: int, link: int, kind: int
 
 @kernel
 def balancing_pushes(outlook: Outlook, terms: Terms) -> Floats:
-    """Phase 2: on each link, the pushes that minimize the potential of its queues, within its capacity."""
+    """Return the pushes that minimize the potential of each link's queues within its capacity (phase 2)."""
     kinds = len(terms.source)
     pushed, even, weight = np.zeros((len(outlook.tail), kinds)), np.empty(kinds), np.empty(kinds)
     for router in range(len(outlook.queue)):
@@ -113,7 +116,7 @@ def balancing_pushes(outlook: Outlook, terms: Terms) -> Floats:
 
 @inner
 def _share(even: Floats, weight: Floats, steepness: Floats, capacity: float, pushed: Floats) -> None:
-    """Find the gain τ that the last unit of every pushed commodity makes.
+    """Share a link's capacity by finding the gain τ that the last unit of every pushed commodity makes.
 
     Stopping x short of `even`, the push that levels both queues, leaves a gain of weight × sinh(αx). The
     total is convex and falling in τ, so Newton's method closes in on the capacity from above.

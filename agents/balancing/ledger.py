@@ -1,4 +1,4 @@
-"""What routers keep, and what they tell each other.
+"""The state that routers keep, and the postings that they exchange.
 
 Traffic is queued by *kind*: a commodity, or all commodities with one target. Every table has a column for
 each kind. A router alone writes its cumulative counters, and traffic that one has counted as sent and the
@@ -22,14 +22,14 @@ class Place(NamedTuple):
 
     routers: Longs
     links: Longs
-    """Those that leave its routers, grouped by router."""
+    """The links that leave the slot's routers, grouped by router."""
     first_link: Longs
     outbound: Longs
-    """The places in `links` of those that lead to another slot."""
+    """The positions in `links` of the links that lead to another slot."""
     inbound: Longs
-    """The links from other slots."""
+    """The links that enter the slot's routers from other slots."""
     commodities: Longs
-    """Those that begin at its routers."""
+    """The commodities whose source is one of the slot's routers."""
 
 
 def place_of(job: Job, slot: int) -> Place:
@@ -47,15 +47,15 @@ def place_of(job: Job, slot: int) -> Place:
 
 
 class Clock(NamedTuple):
-    """A ledger's whole numbers."""
+    """The integer fields of a ledger."""
 
     generation: int
-    """Counters mean something only beside those of the same generation. Losing an entry begins a new one."""
+    """The generation of the counters, which compare only within one. Losing an entry begins a new one."""
     tick: int = 0
     revision: int = 0
-    """That of the job at the last tick."""
+    """The job's revision at the last tick."""
     span: int = 0
-    """Ticks since the marks were set."""
+    """The number of ticks since `Ledger.sent_mark` was set."""
     measured: int = 0
     """The tick at which the last whole window ended, or 0 if the job has changed since."""
     reach: int = 0
@@ -65,21 +65,21 @@ class Clock(NamedTuple):
 class Ledger(NamedTuple):
     clock: Clock
     queue: Floats
-    """A row a router."""
+    """The queued traffic, with one row per router."""
     waiting: Floats
-    """For each commodity that begins here: its source queue and overflow buffer."""
+    """The source queue plus overflow buffer of each commodity whose source is in this slot."""
     injected: Floats
-    """For each commodity that begins here."""
+    """The total traffic injected so far by each commodity whose source is in this slot."""
     delivered: Floats
     sent: Floats
-    """A row a link, like the next three."""
+    """The total traffic sent so far. Like `pushed`, `sent_mark` and `sent_rate`, it has one row per link."""
     pushed: Floats
-    """In the last tick."""
+    """The traffic sent in the last tick."""
     sent_mark: Floats
     sent_rate: Floats
-    """The mean a tick over the last whole window."""
+    """The mean traffic sent per tick over the last whole window."""
     received: Floats
-    """A row an inbound link."""
+    """The total traffic received so far, with one row per inbound link."""
 
 
 def shapes(place: Place, kinds: int) -> dict[str, tuple[int, ...]]:
@@ -102,9 +102,9 @@ def as_record(ledger: Ledger) -> Record:
 
 
 def from_record(record: Record, place: Place, kinds: int) -> Ledger | None:
-    """The ledger, with room for commodities that have joined since; None if the record is damaged.
+    """Return the ledger, with room for commodities that have joined since, or None if the record is damaged.
 
-    Counters that were altered cannot be told from true ones, hence the checksum.
+    The record has a checksum because altered counters cannot otherwise be told from true ones.
     """
     if not intact(record) or "injected" not in record:
         return None
@@ -126,7 +126,7 @@ def widen(table: Floats, columns: int) -> Floats:
 
 
 class Notice(NamedTuple):
-    """A posting. A router's queue is its `level` plus all that other slots have `sent` it."""
+    """A slot's posting. A router's queue is its `level` plus all that other slots have `sent` it."""
 
     clock: Clock
     arriving: Floats
@@ -135,7 +135,7 @@ class Notice(NamedTuple):
     trend: Floats
     """How the level changed in the last tick."""
     sent: Floats
-    """A row an outbound link, like `pushed`."""
+    """The total traffic sent so far. Like `pushed`, it has one row per outbound link."""
     pushed: Floats
 
 
@@ -155,15 +155,15 @@ def notice_from(record: Record, place: Place, kinds: int) -> Notice | None:
 
 
 class Outlook(NamedTuple):
-    """What a slot's routers go by in one tick. The link arrays follow the slot's `links`."""
+    """The inputs to one tick of a slot's routers. The link arrays are in the order of the slot's `links`."""
 
     first_link: Longs
     tail: Ints
     head: Ints
     capacity: Floats
     degree: Floats
-    """Links in and out, for every router. Only a router's own and its neighbours' are read."""
+    """The number of links in and out of each router. A router reads only its own and its neighbours'."""
     level: Floats
-    """Every router's queues as they would be at this tick. Likewise."""
+    """Each router's queues, extrapolated to this tick. A router reads only its own and its neighbours'."""
     queue: Floats
-    """What the slot's routers really hold, which is all that they can send."""
+    """The traffic that the slot's routers really hold, which is all that they can send."""

@@ -1,4 +1,4 @@
-"""The `momentum` rule: one queue a target, and pushes that remember the last one."""
+"""The `momentum` rule: routers keep one queue per target, and each push adds a share of the last one."""
 
 import numpy as np
 
@@ -24,13 +24,16 @@ class Momentum(RouterRule):
         return pushes(outlook, ledger.pushed, MOMENTUM)
 
     def potential(self, queue: Floats, waiting: Floats, reach: int) -> float:
-        """Half the sum of the squared queues, in ticks of the whole demand."""
+        """Return half the sum of the squared queues, each measured in ticks of the whole demand."""
         return float(((queue / (self.demand.sum() or 1.0)) ** 2).sum() / 2)
 
 
 @kernel
 def pushes(outlook: Outlook, last: Floats, momentum: float) -> Floats:
-    """momentum × the last push + the difference in queues over the sum of both routers' degrees."""
+    """Return the push of each kind on each link, cut to the link's capacity and the router's queue.
+
+    A push is momentum × the last push + the difference in queues / the sum of both routers' degrees.
+    """
     pushed, kinds = np.empty(last.shape), last.shape[1]
     for router in range(len(outlook.queue)):
         first, end = outlook.first_link[router], outlook.first_link[router + 1]
@@ -53,7 +56,7 @@ def pushes(outlook: Outlook, last: Floats, momentum: float) -> Floats:
 
 @inner
 def _cut_to(wanted: Floats, capacity: float) -> None:
-    """Take the same amount off every kind, so that what is left fits. The steepest kinds keep the link."""
+    """Take the same amount off every kind so that the rest fits the capacity. The largest pushes remain."""
     threshold, total = 0.0, 0.0
     for _ in range(len(wanted) + 1):
         total, active = 0.0, 0

@@ -12,7 +12,7 @@ from flowmodel.compiled import inner, kernel, wide
 from flowmodel.graph.search import Graph, Tree, graph_of, new_tree, reach_all
 
 ROUNDING_ALLOWANCE = 2.0
-"""The "small constant factor" by which α shrinks, to pay for rounding queues to whole packets."""
+"""The "small constant factor" by which α shrinks, to allow for rounding queues to whole packets."""
 
 
 class Packets(Static):
@@ -21,13 +21,13 @@ class Packets(Static):
         return super().terms(reach)._replace(steepness=steepness)
 
     def reach(self, place: Place, ledger: Ledger, heard: int) -> int:
-        """Guess L by doubling, whenever a source queue grows higher than free-flowing traffic needs."""
+        """Return the guess of L, doubled when a source queue is higher than free-flowing traffic needs."""
         reach = max(ledger.clock.reach, heard, self._shortest_reach)
         overfull = np.any(ledger.waiting * self.terms(reach).steepness[place.commodities] > self.surplus)
         return 2 * reach if overfull and reach < len(self.network.nodes) else reach
 
     def admit(self, place: Place, ledger: Ledger, level: Floats) -> Floats:
-        """Whole packets cross the source's own link, by the same test as on any other."""
+        """Return the whole packets that cross the source's own link, by the same test as on other links."""
         own, packet = place.commodities, self.size[place.commodities] * (1 + self.surplus)
         source = self.job.problem.demands.source[own]
         behind, ahead = (
@@ -42,14 +42,14 @@ class Packets(Static):
 
     @cached_property
     def _distance(self) -> Floats:
-        """The preprocessing phase: each router's hops from each commodity's sink, over wide enough links."""
+        """Each router's hops to each commodity's sink over wide enough links (the paper's preprocessing)."""
         backward = graph_of(self.network, reverse=True)
         tree = new_tree(backward, self.job.everyone)
         return _hops_to_sinks(backward, tree, self.sink, self.network.capacity, self.terms(1).narrowest)
 
     @cached_property
     def _shortest_reach(self) -> int:
-        """The first power of two that lets every commodity through."""
+        """The smallest power of two that, as the distance limit L, lets every commodity reach its sink."""
         hops = self._distance[self.job.problem.demands.source, self.kind_of]
         return int(2 ** math.ceil(math.log2(hops[np.isfinite(hops)].max(initial=0.0) + 1)))
 
@@ -110,7 +110,7 @@ def packet_pushes(outlook: Outlook, terms: Terms, packet: Floats, distance: Floa
 
 @inner
 def _gain(steepness: float, packet: float, behind: float, ahead: float) -> float:
-    """φ'(tail) − φ'(head) for queues of whole packets, or 0 if they are within two packets of each other."""
+    """Return φ'(tail) − φ'(head) for queues of whole packets, or 0 if the tail leads by less than two."""
     if behind < ahead + 2:
         return 0.0
     higher = math.exp(min(steepness * packet * behind, HIGHEST_EXPONENT))

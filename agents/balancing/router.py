@@ -1,6 +1,6 @@
-"""What all edge-balancing rules share: a tick, and keeping in step without a clock.
+"""The base class of edge-balancing rules. It runs a tick, and keeps routers in step without a clock.
 
-A rule adds how traffic enters, and how much of each kind to push over each link.
+A subclass defines how traffic enters, and how much of each kind to push over each link.
 """
 
 from abc import ABC, abstractmethod
@@ -19,7 +19,7 @@ from flowmodel.compiled import kernel
 LEAD = 2
 """A router waits when it is this many ticks ahead of a live neighbour."""
 CALM_SECONDS = 0.1
-"""Between ticks, once the demand is being delivered and nothing is changing."""
+"""Seconds to pause between ticks once the demand is being delivered and nothing is changing."""
 
 
 class RouterRule(ABC):
@@ -41,18 +41,18 @@ class RouterRule(ABC):
 
     @abstractmethod
     def admit(self, place: Place, ledger: Ledger, level: Floats) -> Floats:
-        """How much of each commodity's `waiting` traffic enters its source router in this tick."""
+        """Return how much of each commodity's `waiting` traffic enters its source router in this tick."""
 
     @abstractmethod
     def push(self, place: Place, ledger: Ledger, outlook: Outlook) -> Floats:
-        """How much of each kind to send over each of the slot's links, within capacity and what is held."""
+        """Return how much of each kind to send on each of the slot's links, within capacities and queues."""
 
     @abstractmethod
     def potential(self, queue: Floats, waiting: Floats, reach: int) -> float:
-        """Of all routers' queues and all commodities' waiting traffic."""
+        """Return the potential of all routers' queues and all commodities' waiting traffic."""
 
     def reach(self, place: Place, ledger: Ledger, heard: int) -> int:
-        """The distance limit for this tick, given the largest that a neighbour uses."""
+        """Return the distance limit for this tick, given the largest that a neighbour uses."""
         return 0
 
     @property
@@ -66,12 +66,12 @@ class RouterRule(ABC):
 
     @property
     def least_ticks(self) -> int:
-        """A run lasts at least this long."""
+        """The least number of ticks that a run lasts."""
         last = self.job.schedule.last_change
         return max(self.job.tuning.options["ticks"], last + WINDOW * bool(last))
 
     def arriving(self, links: Indices, flow: Floats) -> Floats:
-        """How much of the flow on these links enters each kind's sink.
+        """Return how much of the flow on these links enters each kind's sink.
 
         Delivery is timed by the sender's ticks. By the receiver's, a window would gain or lose a tick or two.
         """
@@ -92,7 +92,7 @@ class RouterRule(ABC):
                 if own is not None and own.clock == ledger.clock
                 else self._update(slot, ledger)._replace(state=None)
             )
-        # The others' counters speak of traffic that this slot has forgotten, unless none has ticked yet.
+        # The others' counters include traffic that this slot has lost, unless none has ticked yet.
         latest = max((notice.clock for notice in (*notices.values(), *filter(None, [own]))), default=Clock(1))
         return self.restart(slot, latest.generation + bool(latest.tick))
 
@@ -117,7 +117,7 @@ class RouterRule(ABC):
             for other in beside & reading.live
         ):
             return None
-        # Ticks that a router slept through are gone: it does not hold up its neighbours to make them good.
+        # A router skips the ticks that it missed, so that its neighbours need not wait for it to catch up.
         tick = max([state.clock.tick, *(clock.tick - 2 * LEAD for clock in clocks)])
         reach = self.reach(place, state, max((clock.reach for clock in clocks), default=0))
         ledger = state._replace(clock=state.clock._replace(tick=tick, reach=reach))
@@ -168,12 +168,12 @@ class RouterRule(ABC):
             sent=old.sent + pushed,
             pushed=pushed,
         )
-        return self._update(slot, _measured(ledger), trend)
+        return self._update(slot, _close_window(ledger), trend)
 
     def _levels(
         self, slot: int, own: Ledger, notices: dict[int, Notice], live: frozenset[int]
     ) -> tuple[Floats, Floats]:
-        """The routers' queues as they would be if all were at this slot's tick, and what it has been sent.
+        """Return all routers' queues extrapolated to this slot's tick, and the traffic sent to this slot.
 
         Counters are carried forwards or back by their last tick's change. Without that, being a tick ahead or
         behind would look like a slope, and momentum would amplify it.
@@ -223,7 +223,7 @@ class RouterRule(ABC):
         return {slot: notice for slot, (_, notice) in self._vetted.items() if notice is not None}
 
     def _calm(self, notices: dict[int, Notice]) -> bool:
-        """Only the pace depends on this; no push does."""
+        """Whether the demand is being delivered and nothing is changing. Only the pace depends on this."""
         clocks = [notice.clock for notice in notices.values()]
         current = all(
             clock.measured >= max(self.least_ticks, 1) and clock.revision == self.job.revision
@@ -237,8 +237,11 @@ class RouterRule(ABC):
         )
 
 
-def _measured(ledger: Ledger) -> Ledger:
-    """The ledger with its window closed, if one ends at this tick. One that was cut short runs on."""
+def _close_window(ledger: Ledger) -> Ledger:
+    """Return the ledger with its window closed, if one ends at this tick.
+
+    A window of under half the usual length runs on into the next.
+    """
     clock = ledger.clock
     if clock.tick % WINDOW or clock.span < WINDOW // 2:
         return ledger
@@ -251,7 +254,7 @@ def _measured(ledger: Ledger) -> Ledger:
 
 @kernel
 def add_rows(table: Floats, rows: Indices, values: Floats, factor: float) -> None:
-    """Add `factor` times each row of values to the table's row of that number, unless it is negative."""
+    """Add `factor` times `values[i]` to row `rows[i]` of the table, skipping negative row numbers."""
     for at in range(len(rows)):
         if rows[at] >= 0:
             for column in range(table.shape[1]):

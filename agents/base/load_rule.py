@@ -1,4 +1,4 @@
-"""What the rules share whose agents are commodities, and post their `loads`, link by link."""
+"""The base class of rules whose agents are commodities and post their `loads`, one per link."""
 
 from abc import ABC, abstractmethod
 from typing import Generic
@@ -28,7 +28,7 @@ class LoadRule(ABC, Generic[State]):
 
     @abstractmethod
     def rebuild(self, slot: int, entry: Record, reading: Reading) -> State | None:
-        """A valid state that keeps what it can of the entry, or None if the entry is sound."""
+        """Return a valid state that keeps what it can of the entry, or None if the entry needs no repair."""
 
     @abstractmethod
     def loads(self, state: State) -> Floats: ...
@@ -49,7 +49,7 @@ class LoadRule(ABC, Generic[State]):
         return None if posted is not None and np.array_equal(loads, posted) else Update({"loads": loads})
 
     def totals(self, reading: Reading) -> Floats:
-        """The sum of the posted loads, without those that cannot be true."""
+        """Return the sum of the posted loads, leaving out postings that are invalid."""
         totals = np.zeros(self.link_count)
         for slot, posting in reading.postings.items():
             if (loads := self._posted(slot, posting)) is not None:
@@ -57,7 +57,7 @@ class LoadRule(ABC, Generic[State]):
         return totals * self.network.usable
 
     def incomplete(self, reading: Reading) -> bool:
-        """Whether a live actor is about to mend its posting, so that the totals are not worth acting on."""
+        """Whether a live actor has yet to repair its posting, so that the totals are not worth acting on."""
         live = reading.live.intersection(reading.postings)
         return any(self._posted(slot, reading.postings[slot]) is None for slot in live)
 
@@ -72,7 +72,7 @@ class LoadRule(ABC, Generic[State]):
         return self._vetted[slot][1]
 
     def fingerprint(self, totals: Floats, parameter: float = 0.0) -> bytes:
-        """Names a state of the board, so that an actor can post that it has nothing to gain there."""
+        """Return a digest of the board's state, so an actor can post that it has nothing to gain there."""
         return digest(totals.tobytes(), repr((float(parameter), self.job.revision)).encode())
 
 

@@ -1,4 +1,4 @@
-"""What the rules share whose agents are commodities with flows on paths.
+"""Base classes of rules whose agents are commodities with flows on paths.
 
 An entry is a `Routing` with its commodities' numbers, and whatever else the rule keeps beside it.
 """
@@ -17,22 +17,24 @@ from flowmodel.flows.routing import Routing, link_loads, prune, unfold
 from flowmodel.model.paths import Paths, paths_from
 
 REPAIR_SHARPNESS = 4.0
-"""Homeless flow goes whole onto one path, so it is priced gently: sharp prices would send it far round."""
+"""Sharpness of the prices that reroute flow that has lost its path. It is low because that flow goes whole
+onto one path, and sharp prices would send it on a long detour."""
 REPAIR_LENGTH = 2.5
-"""On average, a link's length counts for this many times its price when homeless flow finds a path."""
+"""When flow that has lost its path is rerouted, a link's length counts on average for this many times its
+price."""
 
 
 class PathRule(LoadRule[State]):
     @abstractmethod
     def state_of(self, routing: Routing, entry: Record) -> State | None:
-        """Return the state that a well-formed routing makes with the entry's other fields, if they fit it."""
+        """Return the state made of a well-formed routing and the entry's other fields, if those fit it."""
 
     @abstractmethod
     def routing_of(self, state: State) -> Routing: ...
 
     @abstractmethod
     def repair_prices(self, totals: Floats) -> Floats:
-        """Return the prices by which homeless flow finds a path."""
+        """Return the prices used to reroute flow that has lost its path."""
 
     def routing_entry(self, slot: int, routing: Routing) -> Record:
         return {"commodity": self.job.group(slot).commodity, **routing._asdict()}
@@ -64,7 +66,7 @@ class PathRule(LoadRule[State]):
         return unfold(prune(routing, routing.flow), self.job.group(slot).commodity)
 
     def _paths_in(self, entry: Record) -> Paths:
-        """Return whatever paths the entry holds, with the latest flows that can be made out."""
+        """Return whatever paths the entry holds, with the latest flows that can be recovered."""
         if (parsed := self._parsed(entry)) is None:
             return paths_from([])
         commodity, routing, _ = parsed
@@ -85,7 +87,7 @@ class PathRule(LoadRule[State]):
 
 
 class CongestionRule(PathRule[State]):
-    """What the monitor asks of a rule for least congestion."""
+    """The interface that the monitor needs from a rule for least congestion."""
 
     @abstractmethod
     def prices(self, loads: Floats, shared: Record) -> Floats:
@@ -93,10 +95,10 @@ class CongestionRule(PathRule[State]):
 
     @abstractmethod
     def potential(self, loads: Floats, shared: Record) -> float:
-        """Return the function that the agents descend, as a utilization."""
+        """Return the value of the function that the agents minimize, expressed as a utilization."""
 
     def estimate(self, reading: Reading) -> float:
-        """Return the excess at those prices as far as the postings tell it, or 0 if they never do."""
+        """Estimate from the postings the excess cost at `prices`. Return 0 if the rule does not post it."""
         return 0.0
 
     def polished(self, reading: Reading) -> bool:

@@ -1,4 +1,4 @@
-"""What the rules for equilibrium and system optimum share."""
+"""The base class of the rules for equilibrium and system optimum."""
 
 from abc import abstractmethod
 from functools import cached_property
@@ -19,5 +19,5 @@ class TravelRule(LoadRule[State]):
         """Whether the postings say that the target may be met, so that the monitor should check."""
 
     def certified_gap(self, reading: Reading, loads: Floats) -> float | None:
-        """Return the gap if every actor has just searched at the prices of these very loads."""
+        """Return the gap if every actor has just searched at the prices of exactly these loads, or None."""
         return None

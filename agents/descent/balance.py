@@ -1,4 +1,4 @@
-"""Balancing: shifts of flow within bundles, which need no search, and the speed limit on their sum."""
+"""Balancing shifts flow within bundles, which needs no search. A speed limit bounds the combined move."""
 
 from typing import NamedTuple
 
@@ -12,13 +12,13 @@ from flowmodel.flows.pricing import Curves, Market, best_fraction, descends, mar
 
 
 class Effort(NamedTuple):
-    """How long balancing goes on after its first pass."""
+    """Limits on how long balancing goes on after its first pass."""
 
     visits: int
-    """It stops before its further passes would visit more links than this."""
+    """Balancing stops before its further passes would visit more links than this."""
     passes: int
     reduction: float
-    """It stops once a pass finds no more than this share of the excess that the first one found."""
+    """Balancing stops once a pass finds at most this share of the excess that the first pass found."""
 
 
 class Shifted(NamedTuple):
@@ -30,7 +30,7 @@ class Shifted(NamedTuple):
 
 class _Work(NamedTuple):
     cost: Floats
-    """It has one place per branch."""
+    """The cost of each branch."""
     marks: Flags
     links: Ints
 
@@ -41,8 +41,8 @@ def balance(
 ) -> tuple[Shifted, float]:
     """Return a split that is better than that of `start`, and the excess that the first pass found.
 
-    Further passes leave out the bundles that were whole on their cheapest branch. They go forwards and
-    backwards in turn, since passes in one direction can make the multipliers oscillate.
+    Further passes leave out the bundles that had all their flow on their cheapest branch. They go forwards
+    and backwards in turn, since passes in one direction can make the multipliers oscillate.
     """
     split, market, links = start.split.copy(), market_at(curves, totals + start.change), len(totals)
     work = _Work(np.empty(len(split)), np.zeros(links, np.bool_), np.empty(2 * links + 1, np.int32))
@@ -69,8 +69,9 @@ def limit_speed(
 ) -> Floats:
     """Return a split in the direction of the move that does not raise the potential.
 
-    It goes `stretch` times as far if that is safe. Where two actors' commodities must trade places, each
-    then makes room for the other's next step. Otherwise it is the move itself, or a part of it.
+    The split goes `stretch` times as far as the move if that is safe. Where two actors' commodities must
+    trade places, each then makes room for the other's next step. Otherwise it is the move itself, or a part
+    of it.
     """
     if stretch > 1:
         further = _stretch_split(branches.first, before, move.split, stretch)
@@ -100,14 +101,17 @@ def _stretch_split(first: Ints, before: Floats, after: Floats, stretch: float) -
 def _balance_bundle(
     branches: Branches, bundle: int, split: Floats, market: Market, work: _Work
 ) -> tuple[float, bool]:
-    """Level each branch with the cheapest. Returns the excess before that, and whether others had flow."""
+    """Shift flow between each branch of a bundle and the cheapest one, to equalize their costs.
+
+    Return the excess before the shifts, and whether any branch but the cheapest had flow.
+    """
     first, end = wide(branches.first[bundle]), wide(branches.first[bundle + 1])
     if end - first == 2:  # Two branches share no link, and lie side by side.
         runs = Runs(branches.start[first], branches.start[first + 1], branches.start[end])
         moved, saving = shift_flow(market, branches.links, runs, -split[first + 1], split[first])
-        dearer = split[first] if saving > 0 else split[first + 1]
+        costlier_flow = split[first] if saving > 0 else split[first + 1]
         split[first], split[first + 1] = split[first] - moved, split[first + 1] + moved
-        return dearer * abs(saving), dearer > 0
+        return costlier_flow * abs(saving), costlier_flow > 0
     cheapest = _price_branches(branches, first, end, market.price, work.cost)
     excess, unsettled = 0.0, False
     for branch in range(first, end):

@@ -22,7 +22,7 @@ from flowmodel.flows.routing import Routing, grow
 from flowmodel.graph.search import NONE
 
 DUST = 1e-14
-"""No flow is moved to a branch that lacks less than this share of its split: that is rounding error."""
+"""Moves onto a branch of less than this share of its split are skipped as rounding error."""
 
 
 class Bundles(NamedTuple):
@@ -33,7 +33,7 @@ class Bundles(NamedTuple):
 
 
 class Branches(NamedTuple):
-    """Branch `a` has the links `links[start[a]:start[a + 1]]`. `first` is that of the bundles."""
+    """Branch `a` has the links `links[start[a]:start[a + 1]]`. `first` is `Bundles.first`."""
 
     first: Ints
     start: Longs

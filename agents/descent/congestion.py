@@ -33,8 +33,9 @@ from flowmodel.flows.pricing import Curves
 STEADY = 0.01
 """A certified run goes on while a search still changes the weighted bandwidth by this share."""
 TOLL_BLAME, TOLL_CUT = 0.3, 0.3
-"""The tolls are to blame if certifying finds twice the expected excess, and TOLL_BLAME times the target gap
-more. Their ceiling then falls to TOLL_CUT times their rate, or further if the gap is far off."""
+"""A failure to certify is attributed to the tolls if it finds more than twice the expected excess plus
+TOLL_BLAME times the target gap. The toll ceiling then falls to TOLL_CUT times the toll rate, or further if
+the gap is far from its target."""
 
 
 class CongestionDescent(Descent, CongestionRule[Flows]):
@@ -106,7 +107,7 @@ class CongestionDescent(Descent, CongestionRule[Flows]):
     def _learn_from_failure(
         self, prices: Prices, totals: Floats, shared: Record, unclaimed: float
     ) -> Controls:
-        """Return the controls after certifying in vain.
+        """Return the controls to use after a failed attempt to certify.
 
         Tolls can bar a link that the optimum needs, such as one with a huge weight. Searches then find little
         excess, and only the certificate, which has no tolls, shows what is missed.

@@ -1,6 +1,6 @@
 """The few numbers on the board that shape the penalty for least congestion, and their revision each round.
 
-Two residuals steer them, and they add up to about the gap. The *error* is how far the price-weighted mean
+Two residuals steer the controls, and add up to about the gap. The *error* is how far the price-weighted mean
 utilization is under the largest; stiffer prices shrink it. The *excess* is what flow pays beyond cheaper
 paths; softer prices shrink that.
 """
@@ -13,21 +13,22 @@ from billboard.codec import Record, number
 
 OPENING_STIFFNESS, LEAST_STIFFNESS, MOST_STIFFNESS = 30.0, 3.0, 1000.0
 STIFFNESS_BALANCE, MISSING_PATHS = 1.2, 0.2
-"""The stiffness aims at an error of STIFFNESS_BALANCE times the excess. That of the last search counts
-MISSING_PATHS times as much as that within known paths."""
+"""The stiffness aims at an error of STIFFNESS_BALANCE times the excess. The excess of the last search counts
+MISSING_PATHS times as much as the excess within known paths."""
 STIFFNESS_STEP, STIFFNESS_RATE = 10.0, 0.4
-"""A round multiplies the stiffness by the ratio of the two, kept within STIFFNESS_STEP, to this power."""
+"""A round multiplies the stiffness by the ratio of the error to its aim, clipped to within a factor of
+STIFFNESS_STEP and raised to the power STIFFNESS_RATE."""
 COARSEST, FINEST, SHRINK, GROW = 0.5, 1e-15, 0.15, 2.0
 """The limits of the coarseness, and of the factor by which one round changes it."""
 JUMP = 30.0
-"""Residuals of this many times the coarseness mean a disturbance, after which the stiffness begins afresh."""
+"""Residuals of this many times the coarseness mean a disturbance, after which the stiffness is reset."""
 DAMPING, MISSING_DAMPING, LEAST_STEP = 0.1, 1.7, 0.05
 """While paths are missing, the multipliers move only part of the way to the prices: DAMPING, or
 MISSING_DAMPING times the error, divided by the excess of the last search."""
 PATIENCE, HEADWAY, LEAST_TRUST, TRUST_GROWTH = 30.0, 0.8, 1 / 32, 1.1
 """Full steps can cycle when the flows lag behind the prices. So the trust and the tolls are halved after
-PATIENCE / trust rounds in which the residuals did not fall to HEADWAY times their record. When they do, the
-trust grows again."""
+PATIENCE / trust rounds in which the residuals did not fall to HEADWAY times their lowest sum so far
+(`record`). When they do, the trust grows again."""
 TINY = 1e-300
 
 
@@ -35,18 +36,18 @@ class Controls(NamedTuple):
     stiffness: float = OPENING_STIFFNESS
     """The relative rise in a tight link's price for a relative rise in its utilization."""
     coarseness: float = COARSEST
-    """It follows the sum of the residuals, and the barrier and the tolls follow it."""
+    """The scale of the barrier and the tolls. It tracks the sum of the residuals."""
     toll_ceiling: float = math.inf
     """The highest toll per unit of weight that has not been seen to stand in the way of the optimum."""
     trust: float = 1.0
-    """It scales the step of the multipliers, and limits the coarseness."""
+    """A factor that scales the step of the multipliers, and limits the coarseness."""
     record: float = math.inf
     waited: float = 0.0
-    """The number of rounds since the sum of the residuals set that record."""
+    """The number of rounds since the sum of the residuals last set `record`."""
 
     @staticmethod
     def read(shared: Record) -> "Controls":
-        """Return the controls in the record. A field that cannot be true takes its default."""
+        """Return the controls in the record. An invalid field takes its default."""
         return Controls(
             number(shared, "stiffness", LEAST_STIFFNESS, MOST_STIFFNESS) or OPENING_STIFFNESS,
             number(shared, "coarseness", FINEST, COARSEST) or COARSEST,
@@ -76,7 +77,7 @@ class Controls(NamedTuple):
         )
 
     def forget(self) -> "Controls":
-        """Forget what was learnt about a problem that has changed."""
+        """Return the controls without what was learnt about the problem, for use after it has changed."""
         return Controls(self.stiffness, self.coarseness)
 
     def _follow_progress(self, residuals: float, toll_rate: float) -> "Controls":

@@ -17,7 +17,7 @@ from flowmodel.flows.routing import Routing, link_loads
 
 
 class KnownPaths:
-    """A routing, and what follows from it. Each part is worked out when it is first needed."""
+    """A routing with its bundles, branches and loads. Each of those is computed when first needed."""
 
     def __init__(self, routing: Routing, link_count: int) -> None:
         self.routing, self.link_count = routing, link_count
@@ -47,7 +47,7 @@ class KnownPaths:
 class Flows(NamedTuple):
     known: KnownPaths
     amended: Floats | None = None
-    """The split, unless it is still that of the known paths' own flows."""
+    """The split after balancing, or None if it is still that of the known paths' own flows."""
 
     @property
     def split(self) -> Floats:

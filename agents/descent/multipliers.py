@@ -1,4 +1,4 @@
-"""From the multipliers and controls on the board to the link prices for least congestion.
+"""Computes the link prices for least congestion from the multipliers and controls on the board.
 
 Multipliers are scaled so that Σ multiplier × capacity = 1, which makes them a certificate as they stand.
 """
@@ -17,7 +17,8 @@ from flowmodel.flows.penalty import Penalty, balanced_level, penalty_table
 from flowmodel.model.problem import Network
 
 OPENING_SHARPNESS = 5.0
-"""Where the board has no valid multipliers, they go by exp(this × u / U) / capacity."""
+"""If the board has no valid multipliers, they are proportional to exp(this × u / U) / capacity, where u is
+the link's utilization and U the largest."""
 SLACK_STIFFNESS = 0.2
 """A link with no multiplier is as stiff as one with this share of the typical multiplier. A narrow link is
 stiffer, since a little flow can overload it many times over."""
@@ -25,12 +26,12 @@ BARRIER, WARM_BARRIER = 0.25, 0.02
 """The barrier accounts for this share of the coarseness. It spreads traffic out, which speeds up a cold
 start. After a warm start or a live change it is lower, so that little traffic moves without need."""
 TOLL, MOST_TOLL, LEAST_TOLL = 1.0, 0.07, 0.2
-"""Tolls go by the links' weights, and keep traffic on short paths. They make up TOLL times the coarseness of
-all cost, but at most MOST_TOLL of it, and at least LEAST_TOLL times the target gap."""
+"""Tolls are proportional to the links' weights, and keep traffic on short paths. They make up TOLL times the
+coarseness of all cost, but at most MOST_TOLL of it, and at least LEAST_TOLL times the target gap."""
 
 
 class Prices(NamedTuple):
-    """The penalty of one step, with what follows from it."""
+    """The penalty of one step, and the values derived from it."""
 
     penalty: Penalty
     level: float
@@ -40,7 +41,7 @@ class Prices(NamedTuple):
 
 
 class Pricer:
-    """Decodes a shared record only when it has changed."""
+    """Computes prices from a shared record, which it decodes again only when the record has changed."""
 
     def __init__(self, network: Network, gap: float, warm: bool) -> None:
         self._barrier = WARM_BARRIER if warm else BARRIER
@@ -61,7 +62,7 @@ class Pricer:
         return opening / (paid(opening, self._capacity) or 1.0)
 
     def prices(self, shared: Record, totals: Floats) -> Prices | None:
-        """Return None if there is no flow to price."""
+        """Return the prices at these totals, or None if there is no flow to price."""
         if not (congestion := self._network.congestion(totals)):
             return None
         controls, weight = self.controls(shared), self._network.positive_metric
@@ -102,7 +103,7 @@ def _fit_penalty(
     barrier: float,
     toll: Floats,
 ) -> tuple[Penalty, float, Floats]:
-    """Make each link as stiff as its multiplier is high, and return the penalty, its level and its table."""
+    """Return the penalty, its level and its table. A link's stiffness grows with its multiplier."""
     typical, width = 0.0, 0.0  # The multiplier and the capacity of a typical tight link.
     for link in range(len(totals)):
         typical += multiplier[link] * capacity[link] * multiplier[link]

@@ -1,7 +1,7 @@
 """The plan on the board, which tells actors whether to search, to balance or to certify next.
 
 A *round* ends when every live actor has committed under the plan's tag, and whoever commits last writes the
-next plan. So the actors search side by side, and then trade in quick balancing steps. The tag is only ever
+next plan. So the actors search in parallel, and then take quick balancing steps in turn. The tag is only ever
 compared for equality, and an actor that has waited long for the others steps on without them.
 """
 
@@ -33,7 +33,7 @@ class Plan(NamedTuple):
 
     @staticmethod
     def read(shared: Record) -> "Plan":
-        """Return the plan in the record. A field that cannot be true takes its default."""
+        """Return the plan in the record. An invalid field takes its default."""
         tag, task, author, balanced = (number(shared, key, 0, TAGS) for key in Plan._fields)
         return Plan(
             int(tag or 0),
@@ -50,12 +50,12 @@ class Plan(NamedTuple):
 
 
 class Measures(NamedTuple):
-    """What the live actors have posted. An excess is a share of the cost of all flow."""
+    """The combined measurements that the live actors have posted. An excess is a share of the total cost."""
 
     excess: float
-    """What the latest steps found: in a search, against all paths, and otherwise within the known ones."""
+    """The excess that the latest steps found: against all paths in a search, else against the known ones."""
     found: float
-    """What the latest searches found."""
+    """The excess that the latest searches found."""
     search_cost: float
     """How many balancing steps take as long as a search."""
 
@@ -73,18 +73,18 @@ class Pace(NamedTuple):
     """How an objective divides its work between searching and balancing."""
 
     effort: Effort
-    """The balancing of each step during its turn, against fresh totals."""
+    """The limits on the balancing that a step does during its turn, against fresh totals."""
     ahead: Effort | None
-    """The balancing before the turn, if any, which actors do side by side."""
+    """The limits on the balancing that actors do in parallel before their turns, or None for no such work."""
     stretch: float
     """A move goes this many times as far as balancing took it, if that still lowers the potential."""
     lost: float
-    """Searches follow one another with no balancing rounds between while they find more than this. The limit
-    is higher where a search costs more."""
+    """While searches find more excess than this, they follow one another with no balancing rounds between.
+    The limit is scaled up where a search costs more."""
     balanced: float
     """The next search is due once the excess within known paths is this share of what the last one found."""
     rounds: float
-    """It is also due after this many rounds, plus those that cost as much as `searches` searches."""
+    """A search is also due after this many rounds, plus as many as cost the same as `searches` searches."""
     searches: float
     slight: float
     """A search adds no path that saves less than this share of the mean saving that the last one found."""

@@ -1,4 +1,4 @@
-"""Finding a source's cheapest paths from the paths that it has, most of which are still cheapest.
+"""Finds a source's cheapest paths starting from its current paths, most of which are still cheapest.
 
 The old prefixes give each node a first distance, and an order in which it comes after the nodes before it.
 One scan in that order corrects most distances with no heap; a node that improves later is rescanned.
@@ -11,7 +11,8 @@ from flowmodel.compiled import inner
 from flowmodel.graph.search import Graph, Tree, plant
 
 MOST_SCANS = 4
-"""A node. Beyond that, Dijkstra's algorithm is quicker, and has no bad cases."""
+"""Average scans per node before falling back to Dijkstra's algorithm, which is then quicker and has no bad
+cases."""
 
 
 @inner

@@ -2,10 +2,10 @@
 
 Beside its loads, a posting says what the actor last measured.
 
-    tag          that of the plan under which it last committed
+    tag          the tag of the plan under which it last committed
     again        whether that was a further commit under the same tag
     excess       what its latest step found its flow to cost beyond cheaper paths
-    found        the same, of its latest search
+    found        the excess that its latest search found
     search_cost  how many of its balancing steps take as long as a search
     unclaimed    after certifying only: its part of the gap
     rests_at     after certifying only: a digest of that figure, and of the totals and prices behind it
@@ -37,8 +37,8 @@ from flowmodel.flows.routing import Routing, prune
 NEGLIGIBLE = 0.25
 """An actor that goes on alone leaves an excess that is under this share of its part of the target gap."""
 STEP_VISITS, LINK_VISITS, SEARCH_VISITS, PREFIX_VISITS = 50_000, 5.0, 0.5, 5.0
-"""Work is counted in visits to a link of a branch. These are the costs of any step, of each link in any
-step, of each link for each source in a search, and of each prefix in a search."""
+"""Estimated work, in visits to a link of a branch: the fixed cost of a step, the cost per link of a step, the
+cost per link and source of a search, and the cost per prefix of a search."""
 
 
 class Certificate(NamedTuple):
@@ -50,14 +50,14 @@ class Certificate(NamedTuple):
 
 
 class Review(NamedTuple):
-    """What an objective makes of a round that has ended."""
+    """An objective's assessment of a round that has ended."""
 
     shared: Record
-    """Its own fields of the next shared record."""
+    """The objective's own fields of the next shared record."""
     promising: bool
     """Whether the target seems to be met, so that it is time to certify."""
     near: bool = False
-    """Whether it may be met by the time that the next search is due, so that certifying comes first."""
+    """Whether the target may be met by the time the next search is due, so that certifying comes first."""
 
 
 class Descent(PathRule[Flows]):
@@ -69,14 +69,17 @@ class Descent(PathRule[Flows]):
 
     @abstractmethod
     def total_cost(self, totals: Floats) -> float:
-        """Return about what all flow costs at those prices, or 1 if that is nothing."""
+        """Return the approximate cost of all flow at the prices of `pricing`, or 1 if that cost is 0."""
 
     @abstractmethod
     def certificate(self, totals: Floats, shared: Record) -> Certificate: ...
 
     @abstractmethod
     def review(self, totals: Floats, shared: Record, plan: Plan, measures: Measures) -> Review:
-        """After a round that certified in vain, both excesses of the measures are the unclaimed one."""
+        """Assess a round that has ended.
+
+        If the round failed to certify, `measures.excess` and `measures.found` both hold the unclaimed excess.
+        """
 
     def entry(self, slot: int, state: Flows) -> Record:
         whole = self.routing_entry(slot, state.known.routing)
@@ -160,7 +163,7 @@ class Descent(PathRule[Flows]):
     def _settle(
         self, slot: int, state: Flows, start: Shifted, measured: Record, reading: Reading
     ) -> Update[Flows]:
-        """Fit a move to the totals as they are now. It counts for a newer plan too, if that is to balance."""
+        """Fit a move to the current totals. It also counts for a newer plan whose task is to balance."""
         totals, branches, plan = self.totals(reading), state.known.branches, Plan.read(reading.shared)
         curves = self.pricing(totals, reading.shared)
         move, excess = balance(branches, start, curves, totals, self.pace.effort)
@@ -183,7 +186,7 @@ class Descent(PathRule[Flows]):
             unclaimed = 0.0  # Where the error alone misses the target, there is no need to search.
             if self._within_target(error):
                 unclaimed = excess_cost(self.job.graph, self.job.group(slot), price, posting["loads"]) / cost
-            measured = {"tag": plan.tag, "unclaimed": unclaimed, "rests_at": _signed(here, unclaimed)}
+            measured = {"tag": plan.tag, "unclaimed": unclaimed, "rests_at": _sign(here, unclaimed)}
             posting = {"loads": posting["loads"], **_last_search(posting), **measured}
         elif self._next_shared(slot, posting, reading) is None:
             return None
@@ -214,7 +217,10 @@ class Descent(PathRule[Flows]):
         return Task.BALANCE
 
     def _unclaimed(self, reading: Reading, postings: list[Record]) -> tuple[float | None, float]:
-        """Return the postings' summed parts of the gap if all are of this state, and the prices' error."""
+        """Return the sum of the postings' parts of the gap, and the error of the certificate's prices.
+
+        The sum is None unless every posting was measured at the current totals and prices.
+        """
         totals = self.totals(reading)
         price, _, error = self.certificate(totals, reading.shared)
         here = self._state_digest(totals, price)
@@ -233,11 +239,11 @@ def _last_search(posting: Record) -> Record:
     return {key: number(posting, key) for key in ("found", "search_cost")}
 
 
-def _signed(state: bytes, unclaimed: float) -> bytes:
-    """Tie a measurement to the state, so that a damaged figure cannot put the agents to rest."""
+def _sign(state: bytes, unclaimed: float) -> bytes:
+    """Return a digest of a measurement and its state, so that a damaged figure cannot stop the agents."""
     return digest(state, repr(float(unclaimed)).encode())
 
 
 def _certifies(posting: Record, state: bytes) -> bool:
     unclaimed = number(posting, "unclaimed")
-    return unclaimed is not None and rests_at(posting, _signed(state, unclaimed))
+    return unclaimed is not None and rests_at(posting, _sign(state, unclaimed))

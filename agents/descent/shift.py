@@ -1,4 +1,4 @@
-"""The one move of `descent`: flow between two runs of links, for any kind of price."""
+"""The basic move of `descent`: shifting flow between two runs of links, for any kind of price."""
 
 from typing import NamedTuple
 
@@ -9,7 +9,7 @@ from flowmodel.compiled import inlined, wide
 from flowmodel.flows.pricing import Market, add_load
 
 TIE = 1e-13
-"""Two costs this close, relatively, are equal."""
+"""Two costs count as equal if their relative difference is at most this."""
 CLOSE = 0.3
 """A shift ends once the difference between the two costs is within this share of what it was."""
 MOST_ATTEMPTS = 30
@@ -29,7 +29,7 @@ def shift_flow(market: Market, links: Ints, runs: Runs, least: float, most: floa
 
     Returns the flow moved from old to new, between `least` ≤ 0 and `most`, and how much more the old run cost
     at first. One Newton step usually finds the amount. A price can have a corner, though, so further steps
-    keep to a bracket, and halve it if they would leave it.
+    stay within a bracket, and bisect it if they would leave it.
     """
     begin, middle, end = np.uint64(runs.begin), np.uint64(runs.middle), np.uint64(runs.end)
     cost, slope = 0.0, 0.0

@@ -1,4 +1,4 @@
-"""A sweep: one search a source, and a shift of flow towards the paths that it finds.
+"""A sweep makes one search per source, and shifts flow towards the paths that it finds.
 
 A path that is not the cheapest rejoins the tree of cheapest paths for the last time at the end of some
 prefix, its *detour*. All paths with one detour differ from their cheapest paths by the same links, so they
@@ -48,16 +48,19 @@ class _Choices(NamedTuple):
 
 
 class _Ties(NamedTuple):
-    """How one source's paths take part in its choices. Each array has a place for each such path."""
+    """Ties one source's paths to its choices. Each array has one element per path that is in a choice."""
 
     path: Ints
     choice: Ints
     cheapest: Ints
-    """Its member's cheapest path. Flow comes back from there only to the first of the member's paths."""
+    """The cheapest path of the same member. Flow moves back from it only to the member's first tied path."""
 
 
 class _Work(NamedTuple):
-    """The first three have a place for each old prefix of one source, counted from 0, and a last for NONE."""
+    """Scratch arrays for one source.
+
+    `cost`, `detour` and `choice` have one element per old prefix, counted from 0, and a last one for NONE.
+    """
 
     cost: Floats
     detour: Ints
@@ -72,7 +75,10 @@ class _Work(NamedTuple):
 
 @kernel
 def sweep(graph: Graph, group: Group, old: Routing, market: Market, least_saving: float) -> Sweep:
-    """The market follows each shift at once. A source takes a search and a few passes over its prefixes.
+    """Search from each source, and shift flow towards the cheapest paths.
+
+    The market's prices are updated after each shift. Each source costs one search and a few passes over its
+    prefixes.
 
     A detour stays as it is if the cheapest path saves no more than `least_saving` per unit of flow.
     """
@@ -130,7 +136,10 @@ def _price_prefixes(old: Routing, first: int, last: int, price: Floats, cost: Fl
 def _search(
     graph: Graph, group: Group, begin: int, end: int, links: Ints, price: Floats, tree: Tree, work: _Work
 ) -> int:
-    """As `search`, but from the old prefixes, with these last links, if they span much of the network."""
+    """Search as `search` does, but start from the old prefixes if they span much of the network.
+
+    `links` holds the last link of each old prefix.
+    """
     warm = not group.fixed and not group.hop_limit[begin] and 4 * len(links) > len(tree.best)
     if warm and refresh_tree(graph, wide(group.source[begin]), links, work.cost, price, tree, work.queued):
         return len(tree.best)
@@ -165,7 +174,7 @@ def _tie_paths(
     choices: _Choices,
     ties: _Ties,
 ) -> float:
-    """Copy the members' paths, and add the cheapest to each that has a dearer one. Returns their excess."""
+    """Copy the members' paths, add the cheapest path where one costs more, and return their excess."""
     new, excess = builder.routing, 0.0
     paths = new.first_path[begin]
     for member in range(begin, end):
@@ -220,7 +229,7 @@ def _spell_out(graph: Graph, old: Routing, tree: Tree, detour: int, work: _Work)
 
 @inner
 def _share_out(before: Floats, choices: _Choices, ties: _Ties, count: int, flow: Floats) -> None:
-    """Take what each choice moved from its paths, emptying one after another so that few members split."""
+    """Apply each choice's shift to its paths, emptying one after another so that few members split."""
     for tie in range(count):
         path, choice, cheapest = ties.path[tie], ties.choice[tie], ties.cheapest[tie]
         left, taken = choices.moved[choice], 0.0

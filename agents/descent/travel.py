@@ -14,7 +14,7 @@ from flowmodel.flows.certificate import paid
 from flowmodel.flows.pricing import Curves, market_at
 
 CAUTION = 1.5
-"""The agents certify in place of searching once this many times the expected gap is within the target."""
+"""The agents certify instead of searching once this many times the expected gap is within the target."""
 SAME_LOADS = 1e-12
 
 
@@ -44,7 +44,7 @@ class TravelDescent(Descent, TravelRule[Flows]):
         return Certificate(price, paid(price, totals) or 1.0)
 
     def review(self, totals: Floats, shared: Record, plan: Plan, measures: Measures) -> Review:
-        """Expect the next search to find less than the last by as much as that did than the one before."""
+        """Assess a round, expecting the next search's excess to fall by the same ratio as the last one's."""
         found, expected = measures.found, number(shared, "expected") or 0.0
         if plan.task == Task.SEARCH:
             expected = found * min(found / (number(shared, "found") or found or 1.0), 1.0)

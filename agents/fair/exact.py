@@ -1,4 +1,4 @@
-"""The `exact` rule: global max-min fairness, one linear program a step. One agent runs it.
+"""The `exact` rule: global max-min fairness, one linear program per step. One agent runs it.
 
 The state's `notes` hold the rates fixed so far.
 """
@@ -14,7 +14,7 @@ from flowmodel.flows.sharing import splits_of
 
 class Exact(RateRule):
     _rounds: Rounds | None = None
-    """Kept for HiGHS's warm start, and good only while it agrees with the board."""
+    """The linear program, kept for HiGHS's warm start. It is valid only while it agrees with the board."""
 
     def step(self, slot: int, state: Rates, reading: Reading) -> Move[Rates] | None:
         fixed = state.notes if len(state.notes) else np.full(len(self.sharing.weight), RISING)
@@ -25,7 +25,7 @@ class Exact(RateRule):
         elif self.fairness_gap(state.flow) <= MARGIN * self.job.tuning.gap:
             return None
         else:
-            # HiGHS's tolerance can leave a small commodity short. The true answer is a fixed point of this.
+            # HiGHS's tolerance can leave a small commodity short. The optimum is a fixed point of `iterate`.
             flow = iterate(self.sharing, splits_of(self.sharing, state.flow, self.first_splits), 1)
             if np.array_equal(flow, state.flow):
                 return None

@@ -1,7 +1,7 @@
-"""What the fair rules share. An entry is a `Rates` with its commodities' numbers, under a checksum.
+"""The base class of the fair rules. An entry is a `Rates` with its commodities' numbers and a checksum.
 
-A posting is a copy of the entry: to know who is larger, an agent needs the others' rates, and not only their
-loads. A lost entry starts again from nothing, which always fits.
+A posting is a copy of the entry: to know which commodities are larger, an agent needs the others' rates, and
+not only their loads. A lost entry starts again from zero flow, which always fits the capacities.
 """
 
 from collections.abc import Iterable
@@ -32,9 +32,9 @@ ROUNDING = 1e-12
 
 class Rates(NamedTuple):
     flow: Floats
-    """In force, on each tunnel of the slot's commodities."""
+    """The flow in force on each tunnel of the slot's commodities."""
     notes: Floats
-    """What else the rule keeps. It is empty when the rule has yet to take a step on this problem."""
+    """Any other values that the rule keeps. It is empty until the rule has taken a step on this problem."""
 
 
 class RateRule:
@@ -43,7 +43,7 @@ class RateRule:
 
     @cached_property
     def sharing(self) -> Sharing:
-        """Of all commodities."""
+        """The tunnels, weights and ceilings of all commodities, with the links' capacities."""
         return sharing_of(self.job.problem, self.job.everyone, self.job.tuning.options["unlimited"])
 
     @cached_property
@@ -60,14 +60,14 @@ class RateRule:
         )
 
     def tunnels(self, slot: int) -> Longs:
-        """The slot's, by their places in `sharing`."""
+        """Return the positions in `sharing` of the slot's tunnels."""
         return self._tunnels[slot]
 
     def fits(self, flow: Floats) -> bool:
         return bool(np.all(tunnel_loads(self.sharing, flow) <= self.sharing.capacity * (1 + ROUNDING)))
 
     def fairness_gap(self, flow: Floats) -> float:
-        """The gap of all commodities' flows: infinite if they do not fit."""
+        """Return the fairness gap of all commodities' flows, or infinity if they exceed a capacity."""
         return fairness_gap(self.sharing, flow) if self.fits(flow) else np.inf
 
     def entry(self, slot: int, state: Rates) -> Record:
@@ -82,7 +82,10 @@ class RateRule:
         return Rates(entry["flow"], entry["notes"])
 
     def repair_state(self, slot: int, entry: Record) -> Rates:
-        """After a live change, a commodity keeps as much of its flow as its own tunnels and ceiling allow."""
+        """Return a valid state from any entry.
+
+        After a live change, a commodity keeps as much of its flow as its own tunnels and ceiling allow.
+        """
         if (state := self.state(slot, entry)) is not None:
             return state
         flow, first = np.zeros(len(self.sharing.member)), self.sharing.first
@@ -104,7 +107,7 @@ class RateRule:
         return Update(self.entry(slot, state), state)
 
     def states(self, records: Iterable[Record]) -> list[Rates] | None:
-        """Every slot's state, unless one is unknown: then any link may be full."""
+        """Return every slot's state, or None if one is unknown, since any link may then be full."""
         found = [self.state(slot, record) for slot, record in enumerate(records)]
         states = [state for state in found if state is not None]
         return states if len(states) == len(found) else None
@@ -129,7 +132,7 @@ class RateRule:
         return np.split(order, cuts[1:-1])
 
     def _on_tunnels(self, paths: Paths) -> Floats:
-        """The paths' flows on the tunnels that they equal."""
+        """Return for each tunnel the flow of the identical path in `paths`, or 0 if there is none."""
         group = self.job.everyone
         ours = Paths(
             group.commodity[self.sharing.member], np.empty(0), group.tunnel_start, group.tunnel_links

@@ -23,22 +23,23 @@ from flowmodel.flows.sharing import Sharing, rates_of, splits_of, spread, tunnel
 class _Ranks(NamedTuple):
     levels: Floats
     order: Longs
-    """Of the members, by level."""
+    """The members in order of level, which is the rate asked divided by the weight."""
     floors: Floats
-    """For each tunnel, the level that its member would have without it. Above that, it has a slope."""
+    """The level that each tunnel's member would have without it. Above that, the tunnel's flow rises with
+    it."""
     by_floor: Longs
 
 
 class _Water(NamedTuple):
-    """Each link, as commodities are passed from the smallest up.
+    """The state of each link while the commodities are visited from the smallest up.
 
-    If all those not yet passed were cut to a level t, it would carry `below + t × slope`.
+    If all commodities not yet visited were cut to a level t, a link would carry `below + t × slope`.
     """
 
     below: Floats
     slope: Floats
     full_at: Floats
-    """The level down to which larger commodities must give way; infinite if none need."""
+    """The level down to which larger commodities must give way on each link, or infinity if none must."""
 
 
 class Upward(RateRule):
@@ -84,7 +85,10 @@ class Upward(RateRule):
 def negotiate(
     sharing: Sharing, own: Flags, ranks: _Ranks, splits: Floats, flow: Floats, asked: Floats
 ) -> None:
-    """Own members give way and ask, in place. The others are expected to give way, and to ask no more."""
+    """Let the members in `own` give way and ask for more, updating `flow` and `asked` in place.
+
+    The other members are expected to give way, and to ask for no more.
+    """
     links, (levels, order, floors, by_floor) = len(sharing.capacity), ranks
     water = _Water(np.zeros(links), np.zeros(links), np.full(links, np.inf))
     slope, held = np.empty(len(flow)), 0
@@ -110,7 +114,7 @@ def negotiate(
 
 @inner
 def _begin(sharing: Sharing, water: _Water, member: int, splits: Floats, asked: Floats) -> None:
-    """A member with nothing asks for an equal share, by its first splits."""
+    """Ask for an equal share for a member that has no rate, divided by its first splits."""
     weight = sharing.weight[member]
     for tunnel in range(sharing.first[member], sharing.first[member + 1]):
         if splits[tunnel] > 0:
@@ -122,7 +126,10 @@ def _begin(sharing: Sharing, water: _Water, member: int, splits: Floats, asked: 
 def _give_way(
     sharing: Sharing, water: _Water, member: int, level: float, flow: Floats, asked: Floats
 ) -> None:
-    """Neither what is asked nor what is in force falls below the level of those who need the room."""
+    """Lower a member's asked flow and its flow in force on full links.
+
+    Neither falls below the level of the commodities that need the room.
+    """
     first, end = sharing.first[member], sharing.first[member + 1]
     weight = sharing.weight[member]
     for tunnel in range(first, end):
@@ -139,7 +146,7 @@ def _give_way(
 
 @inner
 def _fair_level(sharing: Sharing, water: _Water, tunnel: int, level: float) -> float:
-    """The lowest level at which a link of the tunnel is full, if that is under this one."""
+    """Return the lowest level at which a link of the tunnel is full, or `level` if that is lower."""
     fair = level
     for at in range(sharing.start[tunnel], sharing.start[tunnel + 1] if sharing.open[tunnel] else 0):
         link = np.uint32(sharing.links[at])
@@ -156,7 +163,7 @@ def _fair_level(sharing: Sharing, water: _Water, tunnel: int, level: float) -> f
 
 @inner
 def _ask(sharing: Sharing, water: _Water, member: int, level: float, asked: Floats) -> None:
-    """On each tunnel in turn, the most that leaves every larger commodity at this one's new level."""
+    """Ask on each tunnel in turn for the most that leaves every larger commodity at this one's new level."""
     first, end, weight = sharing.first[member], sharing.first[member + 1], sharing.weight[member]
     for tunnel in range(first, end):
         rate = _sum(asked, first, end)

@@ -16,14 +16,18 @@ from flowmodel.flows.sharing import Sharing, splits_of, trim
 
 ITERATIONS_PER_STEP = 10
 HURRIED, HURRIED_A_STEP, MOMENTUM = range(50, 2000), 50, 0.75
-"""A split that must vanish can take thousands of iterations. So in this range, unless the iterations are
-counted, each split also moves on by this power of its last ratio. After it, the paper's proof takes over."""
+"""A split that must vanish can take thousands of iterations. So during the iterations in HURRIED, unless the
+`iterations` option is set, a step runs HURRIED_A_STEP of them, and each split is also multiplied by its last
+ratio of change to the power MOMENTUM. After that range, the paper's proof of convergence applies."""
 VANISHED = 1e-100
-"""A split this small is 0, which spares the processor numbers too small for its usual form."""
+"""A split this small is set to 0, which avoids slow arithmetic on subnormal numbers."""
 
 
 class _Filling(NamedTuple):
-    """What fills at a steady pace holds `flow + pace × time`, so a change of pace is one correction."""
+    """The state of one waterfill. A tunnel carries `flow + pace × time`, and a link `load + inflow × time`.
+
+    A change of pace therefore needs only one correction.
+    """
 
     split: Floats
     open: Flags
@@ -56,7 +60,7 @@ class Waterfill(RateRule):
 
 
 def iterate(sharing: Sharing, splits: Floats, count: int, momentum: float = 0.0) -> Floats:
-    """The flows after that many iterations, each of which takes its splits from the one before."""
+    """Return the flows after `count` iterations, each of which takes its splits from the one before."""
     order, flow = np.argsort(sharing.ceiling / sharing.weight), splits
     for iteration in range(count):
         before, flow = flow, exhaustive_waterfill(sharing, splits, order)
@@ -68,7 +72,7 @@ def iterate(sharing: Sharing, splits: Floats, count: int, momentum: float = 0.0)
 
 @kernel
 def exhaustive_waterfill(sharing: Sharing, splits: Floats, by_ceiling: Longs) -> Floats:
-    """One iteration. Only the ratios among a member's splits matter."""
+    """Return the flows after one iteration. Only the ratios among a member's splits matter."""
     tunnels, links = len(splits), len(sharing.capacity)
     filling = _Filling(
         splits.copy(),
@@ -81,7 +85,7 @@ def exhaustive_waterfill(sharing: Sharing, splits: Floats, by_ceiling: Longs) ->
     )
     for member in range(len(by_ceiling)):
         _resplit(sharing, filling, wide(member), 0.0)
-    now, sated = 0.0, 0
+    now, capped = 0.0, 0
     while True:
         full, soonest = -1, np.inf
         for link in range(links):
@@ -90,16 +94,16 @@ def exhaustive_waterfill(sharing: Sharing, splits: Floats, by_ceiling: Longs) ->
                 if time < soonest:
                     full, soonest = link, time
         # A ceiling only slows links down, so all that come before this link can be taken in one go.
-        earlier = sated
-        while sated < len(by_ceiling):
-            member = by_ceiling[sated]
+        earlier = capped
+        while capped < len(by_ceiling):
+            member = by_ceiling[capped]
             if not sharing.ceiling[member] / sharing.weight[member] < soonest:
                 break
-            now, sated = max(now, sharing.ceiling[member] / sharing.weight[member]), sated + 1
+            now, capped = max(now, sharing.ceiling[member] / sharing.weight[member]), capped + 1
             for tunnel in range(sharing.first[member], sharing.first[member + 1]):
                 filling.open[tunnel] = False
             _resplit(sharing, filling, member, now)
-        if sated > earlier:
+        if capped > earlier:
             continue
         if full < 0:
             return filling.flow
@@ -112,7 +116,7 @@ def exhaustive_waterfill(sharing: Sharing, splits: Floats, by_ceiling: Longs) ->
 
 @inner
 def _resplit(sharing: Sharing, filling: _Filling, member: int, now: float) -> None:
-    """Cases 1 and 2: the open tunnels share the member's pace by their splits, or equally if those are 0."""
+    """Share the member's pace among its open tunnels by split, or equally if all are 0 (cases 1 and 2)."""
     first, end, total, count = sharing.first[member], sharing.first[member + 1], 0.0, 0
     for tunnel in range(first, end):
         total, count = total + filling.split[tunnel] * filling.open[tunnel], count + filling.open[tunnel]

@@ -32,29 +32,30 @@ from flowmodel.flows.routing import (
 from flowmodel.graph.search import NONE, Graph, Group, Tree, new_tree, search
 
 DUST = 1e-15
-"""A path left with less than this share of its commodity is let go: pulling alone never empties one."""
+"""A path left with less than this share of its commodity is dropped: pulling alone never empties one."""
 
 
 class Limits(NamedTuple):
-    """Figure 4, for one round."""
+    """The speed limits of Figure 4, for one round."""
 
     inertia: float
-    """α: how much dearer than a path the commodity's flow must be before it moves there."""
+    """The paper's α: the share by which a commodity's mean cost must exceed a path's before flow moves
+    there."""
     rise: float
-    """β: the share by which a commodity's flow on a link may grow."""
+    """The paper's β: the share by which a commodity's flow on a link may grow."""
     fall: float
-    """β / 4H: the share by which it may shrink."""
+    """The paper's β / 4H: the share by which a commodity's flow on a link may shrink."""
     offset: Floats
     """The flow that a commodity is taken to have on a link where it has less, so that it can start."""
 
 
 class Round(NamedTuple):
-    """One commodity's working space, with a place for each link."""
+    """One commodity's scratch arrays, with one element per link."""
 
     push: Floats
-    """Δ⁺: how much more the link may take."""
+    """The paper's Δ⁺: how much more flow each link may take."""
     price: Floats
-    """Infinite where `push` is used up."""
+    """The price of each link, or infinity where `push` is used up."""
 
 
 class Greedy(CongestionRule[Routing]):
@@ -74,12 +75,12 @@ class Greedy(CongestionRule[Routing]):
         return soft_congestion(self.curves(loads, shared), loads, self.network.congestion(loads))
 
     def scale(self, congestion: float, shared: Record) -> float:
-        """Figure 3, line 1: μ. The band reaches down to ε/4, so that μ holds through a phase."""
+        """Return μ (Figure 3, line 1). Its range reaches down to ε/4, so that μ holds through a phase."""
         unit = congestion * self.job.tuning.options["epsilon"]
         return number(shared, "scale", unit / 4, unit) or unit / 2
 
     def curves(self, loads: Floats, shared: Record) -> Curves:
-        """Figure 3, line 2: the derivative of m^(u/μ), up to a factor that all links share."""
+        """Return the prices of Figure 3, line 2: the derivative of m^(u/μ), up to a common factor."""
         congestion = self.network.congestion(loads)
         scale = self.scale(congestion, shared) or 1.0
         return exponential(self.network, math.log(self._links) * congestion / scale, congestion)
@@ -109,7 +110,7 @@ class Greedy(CongestionRule[Routing]):
         return Move(lambda _: update)
 
     def settled(self, reading: Reading) -> bool:
-        """Rounds are so small that nothing overshoots: a valid μ is all there is to wait for."""
+        """Whether the shared μ is valid. Rounds are too small to overshoot, so nothing else must settle."""
         scale = self.scale(self.network.congestion(self.totals(reading)), reading.shared)
         return number(reading.shared, "scale") == scale
 
@@ -120,7 +121,7 @@ class Greedy(CongestionRule[Routing]):
 
 @kernel
 def reroute(graph: Graph, group: Group, old: Routing, price: Floats, limits: Limits) -> tuple[Routing, bool]:
-    """Figure 5 for each member. Also returns whether any flow moved."""
+    """Run Figure 5 for each member. Return the new routing, and whether any flow moved."""
     tree = new_tree(graph, group)
     builder = new_builder(graph, group, len(old.tip), len(old.link), len(tree.link))
     work = Round(np.empty(len(price)), np.empty(len(price)))
@@ -157,7 +158,7 @@ def reroute(graph: Graph, group: Group, old: Routing, price: Floats, limits: Lim
 
 @inner
 def _begin_round(routing: Routing, member: int, price: Floats, limits: Limits, work: Round) -> float:
-    """Figure 4, lines 4 and 6. Returns what the member's flow costs."""
+    """Set the member's limits and prices in `work` (Figure 4, lines 4 and 6). Return the cost of its flow."""
     for link in range(len(price)):
         work.push[link] = 0.0
     for path in range(routing.first_path[member], routing.first_path[member + 1]):
@@ -176,7 +177,7 @@ def _begin_round(routing: Routing, member: int, price: Floats, limits: Limits, w
 
 @inner
 def _push(tree: Tree, target: int, pull: float, work: Round) -> float:
-    """Step (b), and step (d)'s use of Δ⁺. Returns δ."""
+    """Return δ, the flow to push on the cheapest path (step (b)), and take it off Δ⁺ (step (d))."""
     amount, label = pull, tree.best[target]
     while tree.link[label] != NONE:
         amount, label = min(amount, work.push[tree.link[label]]), tree.parent[label]
@@ -191,7 +192,7 @@ def _push(tree: Tree, target: int, pull: float, work: Round) -> float:
 
 @inner
 def _circulate(builder: Builder, member: int, tip: int, amount: float, demand: float) -> None:
-    """Steps (c) and (d): pull the amount from all paths in proportion, and put it on the one at `tip`."""
+    """Pull the amount from all paths in proportion, and put it on the one at `tip` (steps (c) and (d))."""
     routing, chosen, elsewhere = builder.routing, NONE, 0.0
     for path in range(routing.first_path[member], routing.first_path[member + 1]):
         routing.flow[path] *= 1 - amount / demand
@@ -205,5 +206,5 @@ def _circulate(builder: Builder, member: int, tip: int, amount: float, demand: f
         chosen = routing.first_path[member + 1]
         routing.first_path[member + 1] += 1
         routing.tip[chosen] = tip
-    # By difference, so that rounding cannot add up over millions of rounds.
+    # Subtract from the demand, so that rounding errors cannot add up over millions of rounds.
     routing.flow[chosen] = max(demand - elsewhere, 0.0)

@@ -1,4 +1,4 @@
-"""What `replication` and `sampling` share. An entry is a `Dags` with its commodities' numbers.
+"""The base class of `replication` and `sampling`. An entry is a `Dags` with its commodities' numbers.
 
 One step is one round for each of an actor's commodities, all against the same reading. Nothing but the
 small size of a round keeps concurrent ones safe, so commits are not exclusive.
@@ -36,7 +36,8 @@ DUST = 1e-13
 """A link with less than this share of its commodity leaves the DAG: scaling alone never empties one."""
 DRIFT = 1e-11
 NEAR = 2.0
-"""The actors measure before they move, so at this many times the target a snapshot may already meet it."""
+"""The monitor checks once the posted excess is within this many times the target gap. Actors measure before
+they move, so a snapshot may then already meet the target."""
 
 
 class Round(NamedTuple):
@@ -51,12 +52,12 @@ class Round(NamedTuple):
 class DagRule(TravelRule[Dags]):
     @property
     def target(self) -> float:
-        """A relative gap of δε makes a δ-ε-equilibrium, by Markov's inequality."""
+        """The gap to stop at. It is at most δε, which gives a δ-ε-equilibrium by Markov's inequality."""
         return min(self.job.tuning.gap, self.job.tuning.options["delta"] * self.job.tuning.options["epsilon"])
 
     @abstractmethod
     def reroute(self, slot: int, dags: Dags, now: Round) -> Floats:
-        """The flows on the same links after one round."""
+        """Return the flows on the DAGs' links after one round."""
 
     def step(self, slot: int, state: Dags, reading: Reading) -> Move[Dags] | None:
         totals, posting = self.totals(reading), reading.postings[slot]
@@ -94,7 +95,7 @@ class DagRule(TravelRule[Dags]):
         return {"commodity": self.job.group(slot).commodity, **state._asdict()}
 
     def state(self, slot: int, entry: Record) -> Dags | None:
-        """Valid flows are those that tidying leaves as they are."""
+        """Return the DAGs in the entry if they are valid, which means that `tidy` leaves them as they are."""
         group, parsed = self.job.group(slot), self._parsed(entry)
         if parsed is None or not np.array_equal(parsed[0], group.commodity):
             return None
@@ -129,7 +130,7 @@ class DagRule(TravelRule[Dags]):
         return self._most / 2
 
     def _completed(self, slot: int, rough: Dags, price: Floats) -> Dags:
-        """The flows tidied, with a first DAG for each member that has no path."""
+        """Return the flows after `tidy`, with a first DAG for each member that has no path."""
         graph, group = self.job.graph, self.job.group(slot)
         dags = tidy(graph, group, rough, DUST)
         if (sizes := np.diff(dags.first)).all():

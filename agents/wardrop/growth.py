@@ -1,4 +1,4 @@
-"""Where DAGs come from. The published rules take them as given, and never find an unused path."""
+"""Builds and extends DAGs. The published rules take them as given, and never find an unused path."""
 
 import numpy as np
 
@@ -9,15 +9,16 @@ from flowmodel.graph.dags import Dags
 from flowmodel.graph.search import NONE, Graph, Group, new_tree, reach_all, search
 
 SPREAD, FAINTEST = 0.1, 1e-3
-"""In a first DAG, a link's weight falls by e for each SPREAD of the distance that it wastes, to FAINTEST."""
+"""In a first DAG, a link's weight falls by a factor of e for each SPREAD of the shortest distance that it
+adds to a path, down to FAINTEST."""
 ESTABLISHED = 0.05
-"""A cheapest path is fed until each of its links has this share of the commodity."""
+"""Flow is moved onto a cheapest path until each of its links carries this share of the commodity."""
 LARGEST_SEED = 1e-3
 
 
 @kernel
 def first_dags(graph: Graph, group: Group, price: Floats) -> Dags:
-    """Rough flows on every link that leads away from the source and no further than the target."""
+    """Return untidied flows on every link that leads away from the source and no further than the target."""
     tree, first = new_tree(graph, group), np.zeros(len(group.demand) + 1, np.int64)
     links, flow, size = np.empty(0, np.int32), np.empty(0), wide(0)
     for block in range(len(group.first_member) - 1):
@@ -40,7 +41,7 @@ def first_dags(graph: Graph, group: Group, price: Floats) -> Dags:
 def seed_cheapest_paths(
     graph: Graph, group: Group, dags: Dags, price: Floats, steepest: Floats, total: float
 ) -> tuple[Dags, float]:
-    """Rough flows in which a little has moved to each cheapest path that is new; and the least cost.
+    """Move a little flow to each new cheapest path. Return the untidied flows and the least total cost.
 
     A share σ gains σ × (mean cost − cheapest). Even if all the `total` demand does likewise, the rise of
     prices takes back at most σ² × total × (the slopes of the cheapest path + the mean slopes of the others).

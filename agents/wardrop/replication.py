@@ -21,7 +21,7 @@ class Replication(DagRule):
 
 @kernel
 def migration_rates(graph: Graph, group: Group, dags: Dags, price: Floats, stiffness: Floats) -> Floats:
-    """Each member's λ = 1 / ℓ'max, where ℓ'max is the greatest Σ load × slope along any of its paths."""
+    """Return each member's λ = 1 / ℓ'max, where ℓ'max is the greatest Σ load × slope on any of its paths."""
     onward, rates = new_onward(graph), np.empty(len(group.demand))
     for member in range(len(rates)):
         source = group.source[member]
@@ -35,7 +35,7 @@ def migration_rates(graph: Graph, group: Group, dags: Dags, price: Floats, stiff
 
 @kernel
 def replicate(graph: Graph, group: Group, dags: Dags, price: Floats, rates: Floats) -> Floats:
-    """Line 6: f + λ f (L − L_e), where L_e is the mean cost up to the link, on it, and beyond it."""
+    """Return f + λ f (L − L_e) of line 6, where L_e is the mean cost up to the link, on it, and beyond it."""
     onward, spent, flow = new_onward(graph), np.empty(len(graph.relay)), np.empty(len(dags.flow))
     for member in range(len(rates)):
         look_onward(graph, dags, wide(member), price, onward)

@@ -16,14 +16,18 @@ from flowmodel.graph.search import Graph, Group
 
 class _Draw(NamedTuple):
     path: Longs
-    """The places in the `Dags` of the sampled path's links."""
+    """The positions in the `Dags` of the sampled path's links."""
     assigned: Floats
-    """For each place, the flow of the paths sampled so far."""
+    """The flow of the paths sampled so far, for each position in the `Dags`."""
 
 
 class Sampling(DagRule):
     def reroute(self, slot: int, dags: Dags, now: Round) -> Floats:
-        """Chance comes from the board's contents and the seed, so a step stays a function of the board."""
+        """Return the flows after one round.
+
+        The random draws depend only on the board's contents and the seed, so a step stays a function of the
+        board.
+        """
         priced = now.price > 0
         elasticity = float(np.max((now.load * now.steepest)[priced] / now.price[priced], initial=1.0))
         seed = digest(dags.flow.tobytes(), now.load.tobytes(), b"%d %d" % (self.job.tuning.seed, slot))
@@ -34,7 +38,7 @@ class Sampling(DagRule):
 
 @kernel
 def rebalance(graph: Graph, group: Group, dags: Dags, price: Floats, caution: float, seed: int) -> Floats:
-    """`caution` is the 4d of line 5."""
+    """Return the flows after one round of Algorithm 2. `caution` is the 4d of line 5."""
     np.random.seed(seed)
     onward, flow = new_onward(graph), dags.flow.copy()
     draw = _Draw(np.empty(len(graph.relay), np.int64), np.zeros(len(flow)))
@@ -65,7 +69,7 @@ def rebalance(graph: Graph, group: Group, dags: Dags, price: Floats, caution: fl
 
 @inner
 def _sample(graph: Graph, dags: Dags, node: int, target: int, end: int, onward: Onward, draw: _Draw) -> int:
-    """Line 2: a path of the implicit decomposition, with the chance of its flow. Returns its length."""
+    """Draw a path of the implicit decomposition in proportion to its flow (line 2). Return its length."""
     hops = 0
     while node != target:
         at, left = onward.first_out[node], np.random.random() * onward.flow[node]

@@ -10,7 +10,7 @@ from flowmodel.graph.dags import Dags
 from flowmodel.graph.search import Graph, Group
 
 FINEST_SHARE = 1e-3
-"""A beginning of paths that carries less of its commodity is bounded, and not followed further."""
+"""A path prefix that carries less than this share of its commodity is bounded, and not followed further."""
 
 
 class Onward(NamedTuple):
@@ -21,9 +21,9 @@ class Onward(NamedTuple):
     most: Floats
     variance: Floats
     flow: Floats
-    """What passes through the node."""
+    """The flow through each node."""
     first_out: Longs
-    """Where its links begin in the `Dags`."""
+    """The position in the `Dags` at which each node's outgoing links begin."""
 
 
 @kernel
@@ -41,7 +41,7 @@ def new_onward(graph: Graph) -> Onward:
 
 @inner
 def look_onward(graph: Graph, dags: Dags, member: int, per_link: Floats, onward: Onward) -> None:
-    """One pass backwards."""
+    """Fill `onward` with the sums of `per_link` over a member's paths, in one backward pass over its DAG."""
     begin, at = dags.first[member], dags.first[member + 1] - 1
     target = graph.head[dags.link[at]]
     onward.mean[target] = onward.least[target] = onward.most[target] = onward.variance[target] = 0.0
@@ -64,10 +64,10 @@ def look_onward(graph: Graph, dags: Dags, member: int, per_link: Floats, onward:
 
 @kernel
 def expensive_flow(graph: Graph, group: Group, dags: Dags, price: Floats, margin: float) -> float:
-    """At least the flow on paths that cost `margin` more than their commodity's mean.
+    """Return an upper bound on the flow on paths that cost over `margin` more than their commodity's mean.
 
-    Counting such paths is #P-hard. This is exact unless some beginning of paths with under FINEST_SHARE
-    leads to both kinds; for that one it takes Cantelli's bound.
+    Counting such paths is #P-hard. The result is exact unless a prefix with under FINEST_SHARE of its
+    commodity leads to both expensive and cheap paths. Cantelli's bound is used for such a prefix.
     """
     onward, total = new_onward(graph), 0.0
     room = len(graph.tail) + 1
