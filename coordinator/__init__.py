@@ -1,1 +1,1 @@
-"""Runs agents and watches them. Nothing here decides a route."""
+"""Runs agents, watches them and certifies their routing."""

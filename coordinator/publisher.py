@@ -8,7 +8,9 @@ from agents.job import Job
 from agents.posted_job import encode_job, share_job
 from billboard.board import Board, View
 from billboard.codec import Record, digest
-from coordinator.objectives import Assessment, create_certifier
+from coordinator.objectives import OBJECTIVES, create_certifier
+from coordinator.objectives.certifier import Assessment
+from coordinator.objectives.declaration import import_member
 from flowmodel.errors import InputError
 from flowmodel.model.changes import Change, apply_change
 
@@ -32,7 +34,7 @@ class Publisher:
         self._board.publish(self._data)
 
     def change(self, change: Change) -> None:
-        """Take effect here at once, and on the board at the next `keep`."""
+        """Apply a live change here at once, and on the board at the next `keep`."""
         self._set(self.job.revise(apply_change(self.job.problem, change)))
         if "matrix" in change:
             self.changes = [earlier for earlier in self.changes if "link" in earlier]
@@ -53,11 +55,11 @@ class Publisher:
         )
 
     def conclude(self, assessment: Assessment) -> Assessment:
-        """What may be handed out as a result, given the best that the board has."""
+        """Return what may be handed out as a result, given the best that the board has."""
         return assessment
 
     def summary(self) -> Mapping[str, Any]:
-        """Further fields of a result's summary."""
+        """Return further fields of a result's summary."""
         return {}
 
     def close(self) -> None:
@@ -67,3 +69,8 @@ class Publisher:
         self.job, self.certifier, self._data = job, create_certifier(job), encode_job(job)
         self.epoch = digest(self._data)
         share_job(job, self.epoch)
+
+
+def create_publisher(board: Board, job: Job) -> Publisher:
+    publisher: Publisher = import_member(OBJECTIVES[job.tuning.objective].publisher)(board, job)
+    return publisher

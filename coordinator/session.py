@@ -11,8 +11,8 @@ from collections.abc import Callable
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from typing import Any, TypeVar
 
-from agents.job import Job, new_job
-from billboard.board import Board, BoardUnavailable, View
+from agents.job import new_job
+from billboard.board import BoardUnavailable, View
 from billboard.codec import Record
 from coordinator.commands.inbox import Inbox
 from coordinator.commands.task_queue import TaskQueue
@@ -20,7 +20,7 @@ from coordinator.engines.engine import Engine
 from coordinator.faults.injector import FaultInjector
 from coordinator.faults.scenario import fault_from
 from coordinator.monitoring.convergence import ConvergenceCheck, Progress
-from coordinator.publisher import Publisher
+from coordinator.publisher import create_publisher
 from coordinator.settings import Settings
 from coordinator.stopwatch import Stopwatch
 from coordinator.supervisor import Supervisor
@@ -38,7 +38,7 @@ UNREACHED_SECONDS = 20.0
 
 class Session:
     def __init__(self, engine: Engine, problem: Problem, settings: Settings, read_seconds: float) -> None:
-        """Takes charge of the engine, and returns without waiting for it."""
+        """Take charge of the engine, and return without waiting for it."""
         self._stopwatch = Stopwatch(read_seconds)
         self.ending: Future[Outcome] = Future()
         """The last result, set once the run has been stopped and everything is cleared away."""
@@ -46,7 +46,7 @@ class Session:
         with contextlib.ExitStack() as undo:
             undo.callback(engine.close)
             job = new_job(problem, settings.tuning, settings.slots, settings.start, settings.schedule)
-            self.publisher = _stage_for(engine.board, job, settings)
+            self.publisher = create_publisher(engine.board, job)
             undo.callback(self.publisher.close)
             for change in raised_capacities(settings.schedule, problem.network):
                 self.publisher.change(change)
@@ -69,26 +69,35 @@ class Session:
     def progress(self) -> Progress | None:
         return self._convergence.progress
 
+    @property
+    def state(self) -> str:
+        """One word for how the run is doing."""
+        if self.ending.done():
+            return "ended"
+        if (progress := self.progress) is None:
+            return "starting"
+        return "healing" if self.injector.unhealed else "converged" if progress.done else "converging"
+
     def seconds(self) -> float:
-        """Since the agents could first route."""
+        """Return the time since the agents could first route."""
         return self._stopwatch.solving()
 
     def start(self, watch: bool) -> None:
-        """Unless it is to `watch`, the run stops by itself at its first result."""
+        """Start the run. Unless it is to `watch`, it stops by itself at its first result."""
         self._stop_when_done = not watch
         self._thread.start()
 
     def at_end(self, clear_away: Callable[[], None]) -> None:
-        """Call this when the run ends, before the engine closes. Only before `start`."""
+        """Register, before `start`, a function to call when the run ends and before the engine closes."""
         self._closing.callback(clear_away)
 
     def stop(self) -> None:
-        """Ask the run to end. Safe in a signal handler."""
+        """Ask the run to end. This is safe in a signal handler."""
         self._stopping = self._stopping or "stopped"
         self._tasks.wake()
 
     def next_result(self, timeout: float | None) -> Outcome:
-        """The result once the run has converged on the problem as it is, or can do no more."""
+        """Return the result once the run has converged on the problem as it is, or can do no more."""
         future = Future[Outcome]()
         self._tasks.submit(lambda: self._waiting.append(future))
         if not wait([future, self.ending], timeout, FIRST_COMPLETED).done:
@@ -153,7 +162,7 @@ class Session:
             self.injector.act(self.seconds())
             self.publisher.keep(view)
             self._convergence.follow(self.supervisor.work())
-            self.injector.heal(self.supervisor.alive, self._convergence.observer.recovered)
+            self.injector.note_recoveries(self.supervisor.alive, self._convergence.observer.recovered)
             if self._stop_when_done or self._waiting:
                 self._hand_out_result(view)
         self._inbox.serve(self._answer)
@@ -195,7 +204,7 @@ class Session:
                 self._last, self._stopping = outcome, "done"
 
     def _answer(self, request: Record) -> Record | None:
-        """None if it must wait until the run has started."""
+        """Carry out a command and return the reply, or return None if the command must wait."""
         if request.get("command") == "status":
             return self._status()
         if request.get("command") == "stop":
@@ -230,11 +239,3 @@ class Session:
             | dict(self.publisher.summary())
             | {"actors": self.supervisor.roster(), "faults": self.injector.records[-20:]}
         )
-
-
-def _stage_for(board: Board, job: Job, settings: Settings) -> Publisher:
-    if job.problem.requests is None:
-        return Publisher(board, job)
-    from coordinator.objectives.admission.service import AdmissionService
-
-    return AdmissionService(board, job, settings.log)

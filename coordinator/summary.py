@@ -1,15 +1,14 @@
 """From a certified snapshot to a result."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict
 from importlib.metadata import version
 from typing import Any, NamedTuple
 
 from billboard.codec import numbers
-from coordinator.objectives import Assessment, Certifier
+from coordinator.objectives.certifier import Assessment, Certifier
 from coordinator.settings import Settings
-from evenflow.report.wording import finite
 from flowmodel.model.overview import warnings_of
+from flowmodel.number_text import finite
 from flowmodel.results.result import FORMAT, Outcome, listed_paths
 
 
@@ -33,12 +32,19 @@ def build_outcome(
 ) -> Outcome:
     job, problem = certifier.job, certifier.job.problem
     amount, result_parts = problem.demands.amount, certifier.result_parts(assessment)
-    options = {"time_limit": settings.time_limit, "k_paths": problem.k_paths, "max_hops": problem.max_hops}
+    tuning = job.tuning
+    options = {
+        "objective": tuning.objective,
+        "rule": tuning.rule,
+        **tuning.options,
+        "gap": tuning.gap or None,
+    }
+    options |= {"time_limit": settings.time_limit, "k_paths": problem.k_paths, "max_hops": problem.max_hops}
     summary = {
         "format": FORMAT,
         "version": version("evenflow"),
-        "objective": job.tuning.objective,
-        "rule": job.tuning.rule,
+        "objective": tuning.objective,
+        "rule": tuning.rule,
         "engine": run.engine,
         "actors": job.slots,
         "status": run.status,
@@ -52,11 +58,7 @@ def build_outcome(
         "seconds": dict(run.seconds),
         "faults": list(run.faults),
         "warnings": [*warnings_of(problem, job.routable), *result_parts.warnings, *run.warnings],
-        "settings": asdict(job.tuning)
-        | {"gap": job.tuning.gap or None}
-        | options
-        | dict(problem.read_options)
-        | settings.recorded,
+        "settings": options | dict(problem.read_options),
         "shared": numbers(assessment.shared),
         **run.further,
     }

@@ -1,4 +1,4 @@
-"""Following the actors through their leases and pulses, and replacing those that hang."""
+"""Following the actors through their leases and heartbeats, and replacing those that hang."""
 
 import time
 from collections import defaultdict
@@ -53,7 +53,7 @@ class Supervisor:
         return all(isinstance(version, bytes) and version == view.version for version in seen)
 
     def work(self) -> Work:
-        """Return what all incarnations of the actors have done, as far as their pulses tell."""
+        """Return what all incarnations of the actors have done, as far as their heartbeats tell."""
         steps = {slot: self._earlier_steps[slot] + self._steps[slot][1] for slot in self._engine.actors}
         looks = steps.pop(MONITOR, 0)
         return Work(self._work_seconds, sum(steps.values()) / max(len(steps), 1), looks)
@@ -92,7 +92,7 @@ class Supervisor:
             self._steps[slot] = (incarnation, int(steps))
 
     def _pace(self, slot: int) -> dict[str, float | None]:
-        """As far as the pulses tell, which come twice a second."""
+        """Return the actor's pace as far as its heartbeats tell it, which come twice a second."""
         now, counts = time.monotonic(), self._recent.get(slot)
         if not counts:
             return {"steps_per_second": 0.0, "step_age": None}

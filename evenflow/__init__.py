@@ -7,21 +7,47 @@ show its help without importing numba.
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from evenflow import _shadowing  # noqa: F401  This must run before any of the packages beside it is imported.
 from evenflow._version import __version__
 from flowmodel.errors import InputError
 
 if TYPE_CHECKING:
     from evenflow._problem import Problem, read
-    from evenflow._result import Result, load
+    from evenflow._result import Answer, Result, Route, load
     from evenflow._run import Run, launch, solve
+    from evenflow._studies import Study, failures, replay
+    from evenflow._verification import Verification, verify
 
-__all__ = ["InputError", "Problem", "Result", "Run", "__version__", "launch", "load", "read", "solve"]
+__all__ = [
+    "Answer",
+    "InputError",
+    "Problem",
+    "Result",
+    "Route",
+    "Run",
+    "Study",
+    "Verification",
+    "__version__",
+    "failures",
+    "launch",
+    "load",
+    "read",
+    "replay",
+    "solve",
+    "verify",
+]
 
-_HOMES = {"_problem": ("Problem", "read"), "_result": ("Result", "load"), "_run": ("Run", "launch", "solve")}
+_MODULES = {
+    "_problem": ("Problem", "read"),
+    "_result": ("Answer", "Result", "Route", "load"),
+    "_run": ("Run", "launch", "solve"),
+    "_studies": ("Study", "failures", "replay"),
+    "_verification": ("Verification", "verify"),
+}
 
 
 def __getattr__(name: str) -> Any:
-    for module, names in _HOMES.items():
+    for module, names in _MODULES.items():
         if name in names:
             return getattr(importlib.import_module(f"evenflow.{module}"), name)
     raise AttributeError(f"module 'evenflow' has no attribute {name!r}")

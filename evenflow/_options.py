@@ -1,119 +1,102 @@
-"""The options that `solve` and `launch` share, and checking them against a problem."""
+"""The options of `solve` and `launch`: those of the run, declared here, and those of the objectives.
 
-from dataclasses import replace
-from pathlib import Path
-from typing import TypedDict
+The command line makes its flags from these, so this module imports no numerical library.
+"""
 
-from flowmodel.formats.weights import read_weights
+import textwrap
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Annotated, Any, TypedDict, Union
 
-from agents.job import Start
-from billboard.codec import numbers
-from coordinator.faults.scenario import read_scenario
-from coordinator.objectives.congestion.rounding import rounding_from
-from coordinator.settings import DEFAULT_GAPS, DEFAULT_TUNNELS, Settings, check_fit, slots_for, tuning_for
-from evenflow._problem import Problem
-from evenflow._result import Result, load
-from flowmodel.errors import quote, suggestion
-from flowmodel.flows.remap import remap_paths, remap_prices
-from flowmodel.formats.parsing.numbers import positive, quantity
-from flowmodel.formats.read import Location, check_demand
-from flowmodel.formats.request_rows import add_requests, listed_requests
-from flowmodel.model.capacity_schedule import STEADY, read_schedule
-from flowmodel.model.problem import Problem as Model
-from flowmodel.model.restrictions import restrict_paths
-from flowmodel.model.travel_times import TIMED, complete_travel_times
-from flowmodel.results.result import Outcome
+from agents.tuning import MOST_ACTORS
+from coordinator.objectives import OBJECTIVES, RuleOptions
+from coordinator.objectives.options import Option, declared_in
+from coordinator.objectives.validation import rule_options, takers_of
+from flowmodel.errors import Location, WrongType, quote, suggestion
+from flowmodel.formats.parsing.numbers import positive, quantity, whole
+
+if TYPE_CHECKING:
+    from evenflow._result import Result
+
+_RULES = "; ".join(f"{name}: {', '.join(objective.rules)}" for name, objective in OBJECTIVES.items())
 
 
-class Options(TypedDict, total=False):
-    rule: str | None
-    gap: float | None
-    time_limit: float | None
-    seed: int
-    actors: int | str | None
-    k_paths: int | None
-    tunnels: Location | None
-    max_hops: int | None
-    epsilon: float | None
-    speed: float | None
-    warm_start: Result | Location | None
-    faults: Location | None
-    chaos: float | None
-    capacities: Location | None
-    ticks: int | None
-    delta: float | None
-    price_of_anarchy: bool
-    splits: str | None
-    iterations: int | None
-    unlimited: bool
-    log: Location | None
-    max_paths: int | None
-    split_units: int | None
+def _check_actors(value: object, flag: str) -> int | str:
+    return "each" if str(value) == "each" else whole(value, f'{flag} (if not "each")', most=MOST_ACTORS)
 
 
-def checked(problem: Problem, objective: str, options: Options) -> tuple[Model, Settings]:
-    for name in options.keys() - Options.__annotations__:
-        raise TypeError(
-            f"there is no option {quote(name)}; {suggestion(name, Options.__annotations__, 'see the docs')}"
+def _check_later(value: object, _: str) -> object:
+    """Pass on a value whose check needs the objective, or files."""
+    return value
+
+
+class RunOptions(TypedDict, total=False):
+    rule: Annotated[
+        str | None,
+        Option(f"The agents' rule. Each objective's first is its default. {_RULES}.", _check_later, "NAME"),
+    ]
+    time_limit: Annotated[
+        float | None, Option("Stop after solving for this many seconds.", positive, "SECONDS")
+    ]
+    actors: Annotated[
+        int | str | None,
+        Option('Number of actors, or "each" for one per commodity or router.', _check_actors, "N|each"),
+    ]
+    warm_start: Annotated[
+        Union["Result", Location, None],
+        Option("Begin from an earlier result or its folder.", _check_later, "DIR"),
+    ]
+    faults: Annotated[
+        Location | Sequence[Mapping[str, Any]] | None,
+        Option(
+            "Play this timed scenario: a TOML file or, in Python, a list of dicts.",
+            _check_later,
+            "FILE",
+            panel="Faults",
+        ),
+    ]
+    chaos: Annotated[
+        float | None, Option("Inflict this many random faults per second.", quantity, "RATE", 0.0, "Faults")
+    ]
+
+
+class Options(RunOptions, RuleOptions):
+    """Every keyword of `solve`."""
+
+
+def all_options() -> dict[str, Option]:
+    return declared_in(RunOptions) | rule_options()
+
+
+def check_names(options: Mapping[str, Any]) -> None:
+    for name in options.keys() - (known := all_options()):
+        raise WrongType(
+            f"there is no option {quote(name)}; {suggestion(name, known, 'see help(evenflow.solve)')}"
         )
-    tuning = tuning_for(objective, {**problem._model.read_options, **options})
-    rounding = rounding_from(options.get("max_paths"), options.get("split_units"), options.get("gap"))
-    if rounding is not None and tuning.rule == "descent":
-        tuning = replace(tuning, gap=min(tuning.gap, DEFAULT_GAPS[objective]))
-    tunnels, faults, limit, warm = (
-        options.get("tunnels"),
-        options.get("faults"),
-        options.get("time_limit"),
-        options.get("warm_start"),
+
+
+def help_text(name: str) -> str:
+    """Describe an option, with its default and the objectives or rules that take it."""
+    option, takers = all_options()[name], takers_of(name)
+    default = (
+        f" The default is {option.default:g}." if isinstance(option.default, float) and option.default else ""
     )
-    k_paths, log = options.get("k_paths"), options.get("log")
-    unchosen = tunnels is None and k_paths is None and problem._model.tunnels is None
-    model = restrict_paths(
-        _prepared(problem, objective),
-        DEFAULT_TUNNELS if objective == "fair" and unchosen else k_paths,
-        None if tunnels is None else Path(tunnels),
-        options.get("max_hops"),
+    names = (
+        objective if len(rules) == len(OBJECTIVES[objective].rules) else f"{objective} ({', '.join(rules)})"
+        for objective, rules in takers.items()
     )
-    check_fit(tuning, model)
-    capacities = options.get("capacities")
-    earlier = None if warm is None else (warm if isinstance(warm, Result) else load(warm))._outcome
-    settings = Settings(
-        tuning,
-        slots_for(options.get("actors"), tuning, model),
-        None if limit is None else positive(limit, "--time-limit"),
-        () if faults is None else tuple(read_scenario(Path(faults))),
-        quantity(options.get("chaos") or 0, "--chaos"),
-        None if earlier is None else _start_from(earlier, model),
-        {
-            "tunnels": None if tunnels is None else str(tunnels),
-            "capacities": None if capacities is None else str(capacities),
-        },
-        STEADY if capacities is None else read_schedule(str(capacities), model, tuning.epsilon, tuning.seed),
-        None if log is None else Path(log).absolute(),
-        rounding,
+    return option.help + default + (f" For {', '.join(names)}." if takers else "")
+
+
+def options_section() -> str:
+    """Describe every objective and option, for the end of a docstring."""
+    objectives = ", ".join(
+        name + f" (gap {objective.default_gap:g})" * bool(objective.default_gap)
+        for name, objective in OBJECTIVES.items()
     )
-    return model, settings
-
-
-def _start_from(earlier: Outcome, model: Model) -> Start:
-    """Take up a result's paths and shared parameters. Its certificate serves as the first multipliers."""
-    shared: dict[str, object] = {**numbers(earlier.summary.get("shared"))}
-    if earlier.summary["objective"] == "congestion":
-        shared["multipliers"] = remap_prices(earlier.price, earlier.problem.network, model.network)
-    return Start(remap_paths(earlier.paths, earlier.problem, model), shared)
-
-
-def _prepared(problem: Problem, objective: str) -> Model:
-    """The problem with what the objective reads beyond capacities and demands."""
-    model = problem._model
-    if objective == "admission":
-        requests, notes = listed_requests(model)
-        return add_requests(replace(model, notes=tuple(notes)), requests)
-    check_demand(model)
-    return (
-        complete_travel_times(model)
-        if objective in TIMED
-        else read_weights(model)
-        if objective == "fair"
-        else model
+    entries = {"objective": f"What to optimize, each with its default target: {objectives}."}
+    entries |= {name: help_text(name) for name in all_options()}
+    indent = " " * 8
+    return "\n    Options\n    -------\n" + "".join(
+        f"    {name}\n{textwrap.fill(text, 100, initial_indent=indent, subsequent_indent=indent)}\n"
+        for name, text in entries.items()
     )

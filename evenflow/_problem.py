@@ -1,20 +1,31 @@
 """Problems, as users make them."""
 
+import os
 import time
-from collections.abc import Hashable, Iterable, Mapping
-from typing import Any
+from collections.abc import Iterable, Mapping
+from typing import IO, Any, TypeAlias
 
-from flowmodel.errors import InputError, pluralize, quote
+from evenflow._notebook import html_table
+from evenflow.report.wording import warning_lines
+from flowmodel.errors import InputError, Location, pluralize, quote, wrong_type
+from flowmodel.formats import in_memory
 from flowmodel.formats.demand_draft import DemandDraft
+from flowmodel.formats.listings import Row, RowListing
 from flowmodel.formats.node_link import from_graph
-from flowmodel.formats.read import Location, ReadOptions, assemble_problem, read_problem
+from flowmodel.formats.read import ReadOptions, assemble_problem, read_problem
 from flowmodel.model import problem as model
+from flowmodel.number_text import amount
+
+Source: TypeAlias = Location | IO[str] | IO[bytes] | Any
+"""A path, an open file, or a pandas or numpy object, whose types are not imported for this."""
 
 
 class Problem:
     """A network and its demands. Make one with `evenflow.read` or `Problem.from_networkx`."""
 
     def __init__(self, _model: model.Problem, _read_seconds: float = 0.0) -> None:
+        if not isinstance(_model, model.Problem):
+            raise wrong_type("the argument of Problem", _model, "use evenflow.read or Problem.from_networkx")
         self._model = _model
         self._read_seconds = _read_seconds
 
@@ -22,7 +33,7 @@ class Problem:
     def from_networkx(
         cls,
         graph: Any,
-        demands: Mapping[tuple[Any, Any], float] | None = None,
+        demands: Mapping[tuple[Any, Any], float] | Any = None,
         *,
         scale: float | None = None,
         gravity: float | None = None,
@@ -30,41 +41,33 @@ class Problem:
         latency: str | None = None,
         toll_factor: float | None = None,
         distance_factor: float | None = None,
-        weights: Mapping[tuple[Any, Any], float] | None = None,
-        requests: Iterable[Mapping[str, Any]] | None = None,
+        weights: Mapping[tuple[Any, Any], float] | Any = None,
+        requests: Iterable[Mapping[str, Any]] | Any = None,
     ) -> "Problem":
-        """A problem on any kind of networkx graph, with demands by (source, target).
+        """Make a problem from any kind of networkx graph.
 
-        Edges may have the columns of a links CSV as attributes. An undirected edge has its full capacity each
-        way. Nodes are named by `str`. `weights` are for `fair`. `requests`, in place of demands, are for
-        `admission`: each is a dict with the columns of a requests CSV. The other options are those of `read`.
+        Edges may have the columns of a links table as attributes. An undirected edge has its full capacity
+        each way. Nodes are named by `str`.
+
+        `demands` is a dict or a Series by (source, target), a DataFrame with the columns of a demands table,
+        a square DataFrame labelled by node, or a square array in the order of the graph's nodes. `weights`,
+        by (source, target), are for `fair`. `requests`, in place of demands, are for `admission`: a list of
+        dicts or a DataFrame, with the columns of a requests table. The other options are those of `read`.
         """
-        if [demands, gravity, requests].count(None) != 2:
+        draft = from_graph(graph)
+        if sum(given is not None for given in (demands, gravity, requests)) != 1:
             raise InputError(
                 "give either demands, as {(source, target): amount}, or gravity=TOTAL, or requests"
             )
-        read_options, notes = (
-            ReadOptions(scale, gravity, capacity, False, latency, toll_factor, distance_factor),
-            list[str](),
-        )
-        network = from_graph(graph).finish(read_options.capacity, False, notes)
-        wanted = demand_draft(network, demands or {})
-        rows = [(f"requests[{at}]", _request(row)) for at, row in enumerate(requests or ())]
-        for where, row in rows:
-            source, target = (network.node(str(row[end]), where) for end in ("source", "target"))
-            wanted.add(source, target, row["demand"], where)
-        if weights:
-            for pair in weights.keys() - (demands or {}).keys():
-                raise InputError(f"weights[{pair!r}] has no demand; add one, or drop the weight")
-            rows = [
-                (
-                    f"weights[{pair!r}]",
-                    {"source": pair[0], "target": pair[1], "demand": amount, "weight": weights.get(pair)},
-                )
-                for pair, amount in (demands or {}).items()
-            ]
-        wanted.listing = model.Listing(wanted.name, lambda: iter(rows)) if rows else None
-        return cls(assemble_problem(network, wanted, read_options, notes))
+        options = ReadOptions(scale, gravity, capacity, False, latency, toll_factor, distance_factor)
+        network = draft.finish(options.capacity, undirected=False)
+        if requests is not None:
+            wanted = _read_requests(requests, network)
+        else:
+            wanted = read_demands({} if demands is None else demands, network)
+        if weights is not None:
+            _add_weights(wanted, weights, network)
+        return cls(assemble_problem(network, wanted, options))
 
     @property
     def warnings(self) -> list[str]:
@@ -72,41 +75,85 @@ class Problem:
         return list(self._model.notes)
 
     def __repr__(self) -> str:
-        network = self._model.network
-        sizes = (
-            (len(network.nodes), "node"),
-            (len(network.ids), "link"),
-            (len(self._model.demands), "commodity"),
-        )
-        return f"<evenflow.Problem: {', '.join(pluralize(*size) for size in sizes)}>"
+        network, demands = self._model.network, self._model.demands
+        sizes = ((len(network.nodes), "node"), (len(network.ids), "link"), (len(demands), "commodity"))
+        warned = f"; see its {pluralize(len(self.warnings), 'warning')}" * bool(self.warnings)
+        total = amount(float(demands.amount.sum()))
+        return f"<evenflow.Problem: {', '.join(pluralize(*size) for size in sizes)}, demand {total}{warned}>"
+
+    def _repr_html_(self) -> str:
+        network, demands = self._model.network, self._model.demands
+        rows = [
+            ("Nodes", f"{len(network.nodes):,}"),
+            ("Links", f"{len(network.ids):,}"),
+            ("Commodities", f"{len(demands):,}"),
+            ("Demand", amount(float(demands.amount.sum()))),
+        ]
+        return html_table("evenflow.Problem", rows, warning_lines(self.warnings))
 
 
-def demand_draft(network: model.Network, demands: Mapping[tuple[Any, Any], float]) -> DemandDraft:
-    draft = DemandDraft("the demands")
-    for pair, amount in demands.items():
-        where = f"demands[{pair!r}]"
-        source, target = (network.node(str(end), where) for end in _ends(pair))
-        draft.add(source, target, amount, where)
+def model_of(problem: object) -> model.Problem:
+    """Return the model behind a user's `problem` argument, or say how to make a Problem from what it is."""
+    if isinstance(problem, Problem):
+        return problem._model
+    if hasattr(type(problem), "adjacency"):
+        raise wrong_type("problem", problem, "pass evenflow.Problem.from_networkx(graph, demands)")
+    if isinstance(problem, str | os.PathLike) or in_memory.is_frame(problem):
+        raise wrong_type("problem", problem, "pass evenflow.read(network, demands)")
+    raise wrong_type("problem", problem, "pass a Problem, from evenflow.read or Problem.from_networkx")
+
+
+def read_demands(demands: object, network: model.Network) -> DemandDraft:
+    return in_memory.read_demands(demands, network, "demands", f"pass {in_memory.DEMAND_FORMS}")
+
+
+def _read_requests(requests: Any, network: model.Network) -> DemandDraft:
+    if in_memory.is_frame(requests):
+        return in_memory.read_demands(requests, network, "requests", "")
+    if isinstance(requests, str | bytes | Mapping) or not isinstance(requests, Iterable):
+        raise wrong_type("requests", requests, "pass a list of dicts, or a DataFrame")
+    rows: list[Row] = []
+    draft = DemandDraft("the demands", RowListing("the demands", rows))
+    for at, row in enumerate(requests):
+        if not isinstance(row, Mapping) or not {"source", "target", "demand"} <= row.keys():
+            raise InputError(
+                f"{quote(row)} is not a request; write a dict with source, target, demand and benefit"
+            )
+        where = f"requests[{at}]"
+        source, target = (network.node(str(row[end]), where) for end in ("source", "target"))
+        draft.add(source, target, row["demand"], where)
+        rows.append((where, dict(row)))
     return draft
 
 
-def _request(row: object) -> dict[str, Any]:
-    if not isinstance(row, Mapping) or not {"source", "target", "demand"} <= row.keys():
-        raise InputError(
-            f"{quote(row)} is not a request; write a dict with source, target, demand and benefit"
-        )
-    return dict(row)
-
-
-def _ends(pair: object) -> tuple[Hashable, Hashable]:
-    if not isinstance(pair, tuple) or len(pair) != 2:
-        raise InputError(f"the demand key {quote(pair)} is not a pair; write (source, target)")
-    return pair
+def _add_weights(wanted: DemandDraft, weights: Any, network: model.Network) -> None:
+    """List the demands again as rows, with the weights as their `weight` column."""
+    if in_memory.is_series(weights):
+        weights = weights.dropna()
+    elif not isinstance(weights, Mapping):
+        raise wrong_type("weights", weights, "pass a dict or a Series by (source, target)")
+    pairs, by_pair = {(source, target) for source, target, _ in wanted.rows()}, {}
+    for key, weight in weights.items():
+        if (pair := in_memory.pair_of(key, network, "weights")) not in pairs:
+            raise InputError(f"weights[{key!r}] has no demand; add one, or drop the weight")
+        by_pair[pair] = weight
+    rows = []
+    for source, target, demand in wanted.rows() if by_pair else ():
+        names = network.nodes[source], network.nodes[target]
+        cells = {
+            "source": names[0],
+            "target": names[1],
+            "demand": demand,
+            "weight": by_pair.get((source, target)),
+        }
+        rows.append((f"weights[{names!r}]", cells))
+    if rows:
+        wanted.listing = RowListing(wanted.name, rows)
 
 
 def read(
-    network: Location,
-    demands: Location | None = None,
+    network: Source,
+    demands: Source | None = None,
     *,
     scale: float | None = None,
     gravity: float | None = None,
@@ -115,21 +162,26 @@ def read(
     latency: str | None = None,
     toll_factor: float | None = None,
     distance_factor: float | None = None,
-    nodes: Location | None = None,
+    nodes: Source | None = None,
     encoding: str | None = None,
     all_paths: bool = False,
 ) -> Problem:
-    """Read a network file, or a name such as "topohub:sndlib/germany50", and its demands.
+    """Read a network and its demands. Bad input raises InputError.
+
+    `network` is a path, an open file, a DataFrame with the columns of a links table, or a name such as
+    "topohub:sndlib/germany50". `demands` is a path, an open file, a DataFrame with the columns of a demands
+    table, a square DataFrame labelled by node, a Series or dict by (source, target), or a square array. NaN
+    is an empty cell. Without `demands`, they are those in the network's file.
 
     `scale` multiplies the demands. `gravity` makes demands that sum to it. `capacity` is for links that have
     none. With `undirected`, each listed link runs both ways. `latency` is "bpr" or "mm1", for links
-    that name no function; the factors weigh tolls and lengths against time. `nodes` is a file of
+    that name no function; the factors weigh tolls and lengths against time. `nodes` is a table of
     coordinates. `encoding` is the code page of files that are not Unicode. `all_paths` lifts a file's hop
-    limits and admissible paths. Bad input raises InputError.
+    limits and admissible paths.
     """
     began = time.perf_counter()
-    read_options = ReadOptions(
+    options = ReadOptions(
         scale, gravity, capacity, undirected, latency, toll_factor, distance_factor, encoding, all_paths
     )
-    problem = read_problem(network, demands, read_options, nodes=nodes)
+    problem = read_problem(network, demands, options, nodes)
     return Problem(problem, time.perf_counter() - began)

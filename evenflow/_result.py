@@ -2,16 +2,20 @@
 
 import copy
 from collections.abc import Hashable
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from coordinator.objectives import objective_named
+from coordinator.objectives.options import one_of
+from coordinator.objectives.reporting import report_of
+from evenflow._folders import load_outcome, save_outcome
+from evenflow._notebook import html_table
+from evenflow.report.wording import effort_text, warning_lines
 from flowmodel.arrays import ranges
-from flowmodel.errors import InputError, quote
-from flowmodel.formats.read import Location
-from flowmodel.results import loading, saving
-from flowmodel.results.result import Outcome
+from flowmodel.errors import InputError, Location, as_path, quote, wrong_type
+from flowmodel.results.result import Named, Outcome
+from flowmodel.results.tables import link_cells, node_cells, tables_of
 
 
 class Route(NamedTuple):
@@ -30,17 +34,19 @@ class Answer(NamedTuple):
     accepted: bool
     paths: list[Route]
     reason: str | None
-    """Why it was refused."""
+    """Why the request was refused, if it was."""
     overbooking: float
     """The largest load over capacity so far."""
     beta: float
-    """The most that the rule lets that be."""
+    """The rule's bound on the overbooking."""
 
 
 class Result:
     """A routing and its certificate, from `evenflow.solve`, `Run.wait` or `evenflow.load`."""
 
     def __init__(self, _outcome: Outcome) -> None:
+        if not isinstance(_outcome, Outcome):
+            raise wrong_type("the argument of Result", _outcome, "use evenflow.solve or evenflow.load")
         self._outcome = _outcome
 
     @property
@@ -56,6 +62,7 @@ class Result:
 
     @property
     def gap(self) -> float:
+        """How far the value may be from the optimum, as a share. It is infinite without a useful bound."""
         gap = self._outcome.summary["gap"]
         return np.inf if gap is None else float(gap)
 
@@ -70,10 +77,11 @@ class Result:
         return copy.deepcopy(dict(self._outcome.summary))
 
     def paths(self, source: Hashable, target: Hashable) -> list[Route]:
-        """The paths from one node to another, the busiest first. There are none without demand."""
+        """Return the paths from one node to another, the busiest first. There are none without demand."""
         network, paths = self._outcome.problem.network, self._outcome.paths
         demands = self._outcome.problem.demands
-        pair = (demands.source == network.node(str(source))) & (demands.target == network.node(str(target)))
+        first, last = network.node(str(source)), network.node(str(target))
+        pair = (demands.source == first) & (demands.target == last)
         wanted = np.flatnonzero(pair).astype(np.int32)
         chosen = ranges(
             np.searchsorted(paths.commodity, wanted), np.searchsorted(paths.commodity, wanted + 1)
@@ -81,19 +89,41 @@ class Result:
         total, routes = float(paths.flow[chosen].sum()), []
         for path in chosen.tolist():
             links, flow = paths.links_of(path), float(paths.flow[path])
-            nodes = (str(source), *(network.nodes[node] for node in network.head[links]))
+            nodes = tuple(network.nodes[node] for node in (first, *network.head[links]))
             routes.append(Route(nodes, tuple(links.tolist()), flow, flow / total if flow else 0.0))
         return sorted(routes, key=lambda route: -route.flow)
 
+    def table(self, name: str) -> dict[str, Any]:
+        """Return "links", "commodities", "paths", "metrics" or "faults" by column, for `pandas.DataFrame`.
+
+        The columns are those of the result folder's files, as numpy arrays or lists.
+        """
+        outcome = self._outcome
+        tables = {file.removesuffix(".csv"): table for file, table in tables_of(outcome).items()}
+        if one_of(name, "the table", [*tables, "faults"]) == "faults":
+            faults = self.summary["faults"]
+            keys = dict.fromkeys(["kind", "at", "recovery", *(key for fault in faults for key in fault)])
+            return {key: [fault.get(key) for fault in faults] for key in keys}
+        columns: dict[str, Any] = {
+            key: np.array(list(column.texts), object)[column.numbers]
+            if isinstance(column, Named)
+            else column.copy()
+            for key, column in tables[name].items()
+        }
+        if name == "paths":
+            columns["nodes"] = list(node_cells(outcome.problem.network, outcome.paths))
+            columns["links"] = list(link_cells(outcome.problem.network, outcome.paths))
+        return columns
+
     def commodities(self) -> list[dict[str, Any]]:
-        """The rows of commodities.csv, for `pandas.DataFrame` or a loop."""
+        """Return the rows of commodities.csv, for `pandas.DataFrame` or a loop."""
         problem, columns = self._outcome.problem, self._outcome.commodity_figures()
         rows = zip(*(column.tolist() for column in columns.values()), strict=True)
         names = ("commodity", "source", "target", *columns)
         return [dict(zip(names, (at, *problem.pair(at), *row), strict=True)) for at, row in enumerate(rows)]
 
     def to_networkx(self) -> Any:
-        """The network as a DiGraph, or a MultiDiGraph if it has parallel links.
+        """Return the network as a DiGraph, or a MultiDiGraph if it has parallel links.
 
         Each edge has `link`, `id`, `capacity`, `flow`, `utilization`, `price`, and any further column of
         links.csv.
@@ -112,25 +142,30 @@ class Result:
 
     def save(self, directory: Location) -> None:
         """Write the result folder. An earlier result there is replaced; other files are left alone."""
-        from evenflow.report.document import report
-
-        saving.save(self._outcome, Path(directory), report)
+        save_outcome(self._outcome, as_path(directory, "directory"))
 
     def plot(self, view: str = "network") -> Any:
-        """A Plotly figure from the report: "network", "value", "gap", "potential", "links" and others."""
+        """Return a Plotly figure of the report: "network", "value", "gap", "potential", "links" and others."""
         from plotly.graph_objects import Figure
 
         from evenflow.report.document import figures
 
         found = figures(self._outcome)
-        if view not in found:
+        if not isinstance(view, str) or view not in found:
             raise InputError(f"there is no view {quote(view)} of this result; choose from {', '.join(found)}")
         return Figure(found[view]["data"], found[view]["layout"])
 
     def __repr__(self) -> str:
-        return f"<evenflow.Result: {self.status}, value {self.value:.6g}, gap {self.gap:.2g}>"
+        summary = self._outcome.summary
+        return f"<evenflow.Result: {self.status}, {objective_named(summary['objective']).describe(summary)}>"
+
+    def _repr_html_(self) -> str:
+        summary = self._outcome.summary
+        report, title = report_of(summary["objective"]), f"evenflow.Result: {summary['objective']}"
+        notes = [f"{report.ending(summary)} {effort_text(self._outcome)}", *report.remarks(summary)]
+        return html_table(title, report.key_figures(summary), [*notes, *warning_lines(summary["warnings"])])
 
 
 def load(directory: Location) -> Result:
     """Open a result folder."""
-    return Result(loading.load(Path(directory)))
+    return Result(load_outcome(as_path(directory, "directory")))

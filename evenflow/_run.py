@@ -1,22 +1,27 @@
 """Solving a problem in this process, and launching it on Ray and Redis."""
 
 import atexit
+import math
 import secrets
+import threading
 from collections.abc import Hashable, Mapping
 from typing import Any, Self, Unpack
 
 from coordinator.session import Session
-from evenflow._options import Options
-from evenflow._problem import Problem, demand_draft
+from evenflow._notebook import html_table
+from evenflow._options import Options, options_section
+from evenflow._problem import Problem, read_demands
 from evenflow._result import Answer, Result, Route
 from evenflow._sessions import cluster_for, live_session, new_session
+from flowmodel.errors import quote, wrong_type
+from flowmodel.formats.parsing.numbers import quantity
 
 
 def solve(problem: Problem, objective: str = "congestion", **options: Unpack[Options]) -> Result:
-    """Route the problem with agents on threads. Prints nothing, and does not import Ray.
+    """Route the problem with agents on threads. This prints nothing, and does not import Ray.
 
-    The options are those of the command line, such as `rule`, `gap`, `time_limit`, `actors` and `k_paths`.
-    `warm_start` is a folder or a Result.
+    Bad input raises InputError, as does an option that the rule does not take. A missed target raises
+    nothing: check the result's `status`.
     """
     session = new_session(problem, objective, options, None)
     session.start(watch=False)
@@ -40,18 +45,23 @@ def launch(
     """Start agents as Ray actors on a Redis board, and return while they start. They run until stopped.
 
     Without `redis`, a URL, an embedded server is started. Without `ray`, an address, the Ray that this
-    process has started is used, or else a local one is started. `dashboard` is a port, or 0 for any. Other
-    options are those of `solve`.
+    process has started is used, or else a local one is started. `dashboard` is a port, or 0 for any.
     """
     cluster = cluster_for(name, redis, ray, dashboard)
     session, address = live_session(problem, objective, options, cluster)
     return Run(session, cluster.name, address)
 
 
+for _function in (solve, launch):
+    _function.__doc__ = (_function.__doc__ or "").rstrip(" ") + options_section()
+
+
 class Run:
     """A live run. Use it in a `with` block, which stops it."""
 
     def __init__(self, _session: Session, _name: str, _dashboard: str | None = None) -> None:
+        if not isinstance(_session, Session):
+            raise wrong_type("the argument of Run", _session, "use evenflow.launch")
         self.name = _name
         self.dashboard = _dashboard
         """The live page's address, with the token that its controls need."""
@@ -60,14 +70,15 @@ class Run:
         atexit.register(self._end)
 
     def wait(self, timeout: float | None = None) -> Result:
-        """The result, once the run has recovered from every fault and converged on the problem as it now is.
+        """Return the result, once the run has recovered from every fault and converged on its present problem.
 
-        If it stalls or reaches its time limit first, the result's status says so. Raises TimeoutError.
+        If it stalls or reaches its time limit first, the result's status says so. TimeoutError is raised
+        if there is no result within `timeout` seconds.
         """
-        return Result(self._session.next_result(timeout))
+        return Result(self._session.next_result(_seconds(timeout)))
 
     def status(self) -> dict[str, Any]:
-        """What `evenflow status --json` prints."""
+        """Return what `evenflow status --json` prints."""
         return dict(self._session.answer({"command": "status"}))
 
     def kill(self, actor: int | str) -> None:
@@ -86,9 +97,9 @@ class Run:
         """Change a commodity, or add one. With 0 it leaves."""
         self.inflict("demand", source=source, target=target, amount=amount)
 
-    def set_demands(self, demands: Mapping[tuple[Any, Any], float]) -> None:
-        """Replace the whole traffic matrix, by (source, target). A commodity that is not named leaves."""
-        self._session.set_demands(demand_draft(self._session.publisher.original.network, demands).finish([]))
+    def set_demands(self, demands: Mapping[tuple[Any, Any], float] | Any) -> None:
+        """Replace the whole traffic matrix, in any form that `from_networkx` takes. Other commodities leave."""
+        self._session.set_demands(read_demands(demands, self._session.publisher.original.network).finish([]))
 
     def request(
         self,
@@ -126,6 +137,24 @@ class Run:
         self._end()
         return Result(self._session.ending.result())
 
+    def __repr__(self) -> str:
+        return f"<evenflow.Run {quote(self.name)}: {self._describe()}>"
+
+    def _repr_html_(self) -> str:
+        """The dashboard's token is left out, because notebooks are shared."""
+        settings, faults = self._session.settings, self._session.injector.records
+        rows = [
+            ("State", self._describe()),
+            ("Objective", f"{settings.tuning.objective} by {settings.tuning.rule}"),
+            ("Actors", settings.slots),
+            ("Faults", len(faults)),
+        ]
+        return html_table(f"evenflow.Run {quote(self.name)}", rows)
+
+    def _describe(self) -> str:
+        state, progress = self._session.state, self._session.progress
+        return state if progress is None else f"{state}, {progress.describe()}"
+
     def __enter__(self) -> Self:
         return self
 
@@ -139,3 +168,9 @@ class Run:
         atexit.unregister(self._end)
         self._session.stop()
         self._session.ending.exception()
+
+
+def _seconds(timeout: object) -> float | None:
+    if isinstance(timeout, int | float) and not math.isnan(timeout):
+        return None if timeout > threading.TIMEOUT_MAX else timeout
+    return None if timeout is None else quantity(timeout, "timeout")

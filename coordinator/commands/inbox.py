@@ -1,4 +1,4 @@
-"""The coordinator's end of the commands that `remote` sends."""
+"""The coordinator's end of the commands that `client` sends."""
 
 import contextlib
 import time
@@ -35,7 +35,7 @@ class Inbox:
             self._board.set_row("replies", self._answers.popitem(last=False)[0], None)
 
     def linger(self) -> None:
-        """Give the latest asker time to read: the answer to `stop` is on a board that is about to go."""
+        """Give the latest client time to read: the answer to `stop` is on a board that is about to go."""
         deadline = time.monotonic() + FAREWELL_SECONDS
         with contextlib.suppress(BoardUnavailable):
             while self._unread() and time.monotonic() < deadline:

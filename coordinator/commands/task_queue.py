@@ -21,11 +21,11 @@ class TaskQueue:
         return future
 
     def wake(self) -> None:
-        """End the wait of `run_next`. Safe in a signal handler."""
+        """End the wait of `run_next`. This is safe in a signal handler."""
         self._queue.put(None)
 
     def run_next(self, timeout: float) -> None:
-        """Bad input goes back to whoever handed the work in."""
+        """Run the next task, if one comes in time. An InputError goes back to whoever submitted it."""
         with contextlib.suppress(queue.Empty):
             if task := self._queue.get(timeout=timeout):
                 work, future = task

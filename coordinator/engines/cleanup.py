@@ -19,7 +19,7 @@ WAIT_SECONDS = 10.0
 
 
 def process_named(pid: int, born: float) -> psutil.Process | None:
-    """The process with that id, if it is the one that started at that time."""
+    """Return the process with that id, if it is the one that started at that time."""
     with contextlib.suppress(psutil.Error):
         process = psutil.Process(pid)
         # The start time is reckoned from the boot time, which moves a little when the clock is adjusted.
@@ -49,19 +49,19 @@ class Cleaner:
         """Have it clean up now, and wait until it has."""
         self._process.communicate()
 
-    def _tell(self, charge: dict[str, object]) -> None:
+    def _tell(self, item: dict[str, object]) -> None:
         assert self._process.stdin is not None
         with contextlib.suppress(BrokenPipeError):
-            self._process.stdin.write(json.dumps(charge).encode() + b"\n")
+            self._process.stdin.write(json.dumps(item).encode() + b"\n")
 
 
 def _serve() -> None:
     processes, folders = list[psutil.Process](), list[str]()
     for line in sys.stdin:
-        charge = json.loads(line)
-        if "folder" in charge:
-            folders.append(charge["folder"])
-        elif process := process_named(charge["pid"], charge["born"]):
+        item = json.loads(line)
+        if "folder" in item:
+            folders.append(item["folder"])
+        elif process := process_named(item["pid"], item["born"]):
             processes = [other for other in processes if _lives(other)] + [process]
     for process in list(processes):
         with contextlib.suppress(psutil.Error):

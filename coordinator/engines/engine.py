@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from typing import Protocol
 
-from agents.job import Tuning
+from agents.tuning import Tuning
 from billboard.board import Board
-from coordinator.objectives import Assessment
+from coordinator.objectives.certifier import Assessment
 
 
 @dataclass
@@ -13,7 +13,7 @@ class Actor:
     """The engine's knowledge of one slot's actor."""
 
     running: bool = False
-    """Its process or thread is there, and has loaded its kernels."""
+    """Whether its process or thread is there, and has loaded its kernels."""
     pid: int | None = None
     host: str | None = None
     restarts: int = 0
@@ -23,7 +23,7 @@ class Engine(Protocol):
     name: str
     board: Board
     actors: dict[int, Actor]
-    """By slot, the monitor's included."""
+    """The actors by slot, the monitor included."""
     warnings: list[str]
     owns_server: bool
 
@@ -43,7 +43,7 @@ class Engine(Protocol):
     def kill_server(self) -> None: ...
 
     def best(self) -> tuple[bytes, Assessment] | None:
-        """The monitor's best snapshot with its epoch, if the monitor answers."""
+        """Return the monitor's best snapshot with its epoch, if the monitor answers."""
 
     def close(self) -> None:
         """End and remove everything that this engine started."""

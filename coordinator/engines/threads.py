@@ -4,16 +4,16 @@ import os
 import socket
 import time
 
-from agents.job import Tuning
+from agents.tuning import Tuning
 from billboard.board import MONITOR, Board
 from billboard.memory import MemoryBoard
 from coordinator.engines.engine import Actor
 from coordinator.engines.worker import Worker, warm_up
-from coordinator.objectives import Assessment
+from coordinator.objectives.certifier import Assessment
 
 
 class ThreadEngine:
-    """See `Engine`."""
+    """An `Engine` whose actors are threads of this process."""
 
     name = "threads"
     owns_server = True

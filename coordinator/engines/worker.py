@@ -1,4 +1,4 @@
-"""One incarnation of an actor, on either engine: its loop, and the pulse that keeps its lease."""
+"""One incarnation of an actor, on either engine: its loop, and the heartbeat that keeps its lease."""
 
 import contextlib
 import threading
@@ -8,20 +8,20 @@ from functools import cache
 
 import numpy as np
 
-from agents.job import Start, Tuning, new_job
+from agents.job import Start, new_job
 from agents.loop import Stepper
 from agents.posted_job import publish_job
 from billboard.board import MONITOR, Board, BoardUnavailable, Fenced
 from billboard.codec import encode
 from billboard.memory import MemoryBoard
 from coordinator.monitoring.monitor import Monitor
-from coordinator.objectives import Assessment
-from coordinator.settings import CENTRAL
-from flowmodel.formats.request_rows import add_requests, listed_requests
+from coordinator.objectives import create_rule
+from coordinator.objectives.certifier import Assessment
+from coordinator.objectives.preparing import prepare_problem
+from coordinator.objectives.validation import tuning_for
+from coordinator.settings import slots_for
 from flowmodel.model.paths import paths_from
 from flowmodel.model.problem import Demands, Network, Problem
-from flowmodel.model.restrictions import restrict_paths
-from flowmodel.model.travel_times import complete_travel_times
 
 HEARTBEAT_SECONDS = 0.5
 RETRY_SECONDS = 0.1
@@ -35,7 +35,7 @@ class Worker:
         self.incarnation: int | None = None
         self.stop = threading.Event()
         self.awake = threading.Event()
-        """Cleared to pause a thread, which cannot be sent a signal."""
+        """This is cleared to pause a thread, which cannot be sent a signal."""
         self.awake.set()
         self._board = board
         self._role: Stepper | Monitor | None = None
@@ -84,7 +84,7 @@ class Worker:
         if self.slot == MONITOR:
             self._role = Monitor(self._board, self.stop)
         else:
-            self._role = Stepper(self._board, self.slot, self.incarnation, self.stop)
+            self._role = Stepper(self._board, self.slot, self.incarnation, create_rule, self.stop)
         return self._role
 
     def _beat(self) -> None:
@@ -108,16 +108,13 @@ def warm_up(objective: str, rule: str) -> None:
     """Load or compile every kernel that a rule and its monitor use, by solving a problem of three links."""
     tail = np.array([0, 1, 0], np.int32)
     network = Network(("a", "b"), ("0", "1", "2"), tail, 1 - tail, np.ones(3))
-    problem = complete_travel_times(Problem(network, Demands(tail[:2], 1 - tail[:2], np.ones(2))))
-    if objective == "fair":
-        problem = restrict_paths(problem, 2, None, None)
-    if objective == "admission":
-        problem = add_requests(problem, listed_requests(problem)[0])
+    demands = Demands(tail[:2], 1 - tail[:2], np.ones(2))
+    problem, tuning, _ = prepare_problem(Problem(network, demands), tuning_for(objective, rule=rule))
     board, stop = MemoryBoard(), threading.Event()
     stop.set()
-    start, slots = Start(paths_from([(0, 1.0, [0])]), {}), 1 if rule in CENTRAL else 2
-    publish_job(board, new_job(problem, Tuning(objective, rule), slots, start))
-    steppers = [Stepper(board, slot, board.claim(slot)) for slot in range(slots)]
+    start, slots = Start(paths_from([(0, 1.0, [0])]), {}), slots_for(2, tuning, problem)
+    publish_job(board, new_job(problem, tuning, slots, start))
+    steppers = [Stepper(board, slot, board.claim(slot), create_rule) for slot in range(slots)]
     # The first actor also takes some steps in a row, as it does when another is late.
     for stepper in (*steppers, *3 * steppers[:1], *4 * steppers):
         stepper.step()

@@ -15,7 +15,7 @@ CHAOS_SECONDS = 1.0
 
 
 def draw_fault(draw: random.Random, problem: Problem, pending: Sequence[Fault], owns_server: bool) -> Fault:
-    """Changes among them are undone after a while, so that the run ends on the problem it was given."""
+    """Draw a fault. A change is undone after a while, so that the run ends on the problem it was given."""
     kind = draw.choice([kind for kind in KINDS if kind != "kill-server" or owns_server])
     seconds = draw.expovariate(1 / CHAOS_SECONDS)
     if kind == "link":
@@ -39,7 +39,7 @@ def draw_fault(draw: random.Random, problem: Problem, pending: Sequence[Fault], 
 
 
 def garble(draw: random.Random, data: bytes) -> bytes:
-    """Noise, a torn record, or one that decodes well and holds nonsense."""
+    """Turn a record into noise, a torn record, or one that decodes well and holds nonsense."""
     record = dict(decode(data))
     if not record or draw.random() < 0.3:
         return draw.choice([draw.randbytes(64), data[: len(data) // 2] + b"\xc1"])

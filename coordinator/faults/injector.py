@@ -95,7 +95,7 @@ class FaultInjector:
         open_fault = _OpenFault(record, now, now + (fault.seconds or 0.0) * bool(victims), victims)
         if fault.kind in ("link", "demand"):
             if fault.seconds is not None:
-                self._planned.append(self._undoing(fault)._replace(at=seconds + fault.seconds))
+                self._planned.append(self._inverse_of(fault)._replace(at=seconds + fault.seconds))
                 self._planned.sort(key=lambda planned: planned.at)
             self._publisher.change(self._change(fault))
         with contextlib.suppress(BoardUnavailable):  # What a dead server held is lost anyway.
@@ -103,8 +103,8 @@ class FaultInjector:
         self.records.append(record)
         self._open_faults.append(open_fault)
 
-    def heal(self, alive: Callable[[int], bool], recovered: Callable[[float], bool]) -> None:
-        """Close each wound whose fault is over and whose victims are back, if the routing is sound again.
+    def note_recoveries(self, alive: Callable[[int], bool], recovered: Callable[[float], bool]) -> None:
+        """Record the recovery from each fault that is over and whose victims are back, if the routing is sound again.
 
         `recovered` is told how long ago the latest fault began.
         """
@@ -171,7 +171,7 @@ class FaultInjector:
         began_with = first.capacity[first.links_called(fault.link)].tolist()
         return {"link": fault.link, "capacity": began_with if fault.capacity is None else fault.capacity}
 
-    def _undoing(self, fault: Fault) -> Fault:
+    def _inverse_of(self, fault: Fault) -> Fault:
         network, demands = self._publisher.job.problem.network, self._publisher.job.problem.demands
         if fault.link is not None:
             links = network.links_called(fault.link)

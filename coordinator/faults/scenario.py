@@ -39,7 +39,7 @@ class Fault(NamedTuple):
     at: float = 0.0
     """Seconds after the agents may first route."""
     actor: int | str | None = None
-    """A number or "monitor". With neither this nor `share`, one agent actor is drawn."""
+    """The victim: a number or "monitor". With neither this nor `share`, one agent actor is drawn."""
     share: float | None = None
     seconds: float | None = None
     """How long it lasts. A change without it is for good."""
@@ -47,7 +47,7 @@ class Fault(NamedTuple):
     lag: float | None = None
     link: str | None = None
     capacity: float | None = None
-    """For a link; without it, the link gets back the capacity that it began with."""
+    """A link's new capacity. Without it, the link gets back the capacity that it began with."""
     source: str | None = None
     target: str | None = None
     amount: float | None = None
@@ -59,16 +59,16 @@ class Fault(NamedTuple):
 
 
 def fault_from(fields: Mapping[str, Any], where: str = "") -> Fault:
-    """A fault from what a user wrote. Names of actors, links and nodes are checked later, against a run."""
+    """Make a fault from what a user wrote. Actors, links and nodes are checked later, against a run."""
     try:
-        return _parsed({name: value for name, value in fields.items() if value is not None})._replace(
+        return _parse({name: value for name, value in fields.items() if value is not None})._replace(
             where=where
         )
     except InputError as error:
         raise error_at(where, error) from None
 
 
-def _parsed(fields: dict[str, Any]) -> Fault:
+def _parse(fields: dict[str, Any]) -> Fault:
     kind = str(fields.pop("kind", ""))
     if kind not in KINDS:
         remedy = suggestion(kind, KINDS, f"write one of {', '.join(KINDS)}")
@@ -78,7 +78,7 @@ def _parsed(fields: dict[str, Any]) -> Fault:
     for name, value in fields.items():
         if name not in allowed:
             raise InputError(f"a {kind} fault has no field {quote(name)}; it takes {', '.join(allowed)}")
-        if name in ("link", "source", "target") or (name, value) == ("actor", "monitor"):
+        if name in ("link", "source", "target") or (name, str(value)) == ("actor", "monitor"):
             found[name] = str(value)
         elif name == "actor":
             found[name] = whole(value, 'actor (if not "monitor")', 0)

@@ -9,8 +9,8 @@ from coordinator.engines.engine import Engine
 from coordinator.faults.injector import FaultInjector
 from coordinator.monitoring.observer import Observer
 from coordinator.monitoring.stalls import Outage, StallDetector, Work
-from coordinator.objectives import Assessment
-from coordinator.objectives.congestion.rounding import deployable
+from coordinator.objectives import OBJECTIVES
+from coordinator.objectives.certifier import Assessment
 from coordinator.publisher import Publisher
 from coordinator.settings import Settings
 from coordinator.stopwatch import Stopwatch
@@ -21,7 +21,7 @@ BOARD_LOST = "the agents could not work, as the board could not be reached; chec
 
 
 class Progress(NamedTuple):
-    """The monitor's latest word, for a display."""
+    """The monitor's latest figures, for a display."""
 
     objective: str
     seconds: float
@@ -29,7 +29,10 @@ class Progress(NamedTuple):
     bound: float | None
     gap: float
     done: bool
-    booking: Mapping[str, float]
+    live_figures: Mapping[str, float]
+
+    def describe(self) -> str:
+        return OBJECTIVES[self.objective].describe({**self._asdict(), **self.live_figures})
 
 
 class ConvergenceCheck:
@@ -53,7 +56,7 @@ class ConvergenceCheck:
         return self._stalls.exhausted or lost
 
     def renew(self) -> None:
-        """The problem or the run has been disturbed, so earlier progress counts for nothing."""
+        """Forget earlier progress, because the problem or the run has been disturbed."""
         self._stalls.renew()
         self.progress = self.progress and self.progress._replace(done=False)
 
@@ -75,14 +78,14 @@ class ConvergenceCheck:
                 self._stopwatch.solving(),
                 *figures,
                 bool(report["done_at"]),
-                report["booking"],
+                report["live_figures"],
             )
             self._stalls.note(report["gap"])
             if report["gap"] <= tuning.gap:
                 self._stalls.renew()
 
     def conclusion(self, view: View, idle: bool, final: bool) -> Outcome | None:
-        """The result, if the run has converged or can do no more.
+        """Return the result, if the run has converged or can do no more.
 
         `idle` is whether every actor has found nothing to do on this view. A `final` result ends the run.
         """
@@ -107,7 +110,7 @@ class ConvergenceCheck:
                 self._engine.board.claim(slot)
 
     def outcome(self, otherwise: str, assessment: Assessment | None = None) -> Outcome:
-        """`otherwise` is the status if the certificate falls short."""
+        """Make the result. `otherwise` is its status if the certificate falls short."""
         observer, publisher, settings = self.observer, self._publisher, self._settings
         # The monitor goes on meanwhile. Its record is copied first, so that no row beats the result.
         observer.back_up()
@@ -126,4 +129,4 @@ class ConvergenceCheck:
         outcome = build_outcome(
             publisher.certifier, settings, assessment, observer.history.columns(publisher.began), run
         )
-        return outcome if settings.rounding is None else deployable(outcome, publisher.job, settings.rounding)
+        return publisher.certifier.finish(outcome, assessment)

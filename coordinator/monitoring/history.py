@@ -3,7 +3,7 @@
 import numpy as np
 
 from billboard.codec import seal, unseal
-from coordinator.objectives import Assessment
+from coordinator.objectives.certifier import Assessment
 
 MOST_ROWS = 2048
 

@@ -1,8 +1,8 @@
 """The monitor: it certifies snapshots and keeps the record. No agent reads what it writes.
 
 Its report has the `epoch` and `version` that it looked at, the `clock` then, the snapshot's `complete`,
-`value`, `bound`, `gap`, `price`, `hopeless` and `booking`, and `done_at`: since when the run could have
-ended, or None.
+`value`, `bound`, `gap`, `price`, `hopeless` and `live_figures`, and `done_at`: since when the run could
+have ended, or None.
 """
 
 import threading
@@ -13,8 +13,8 @@ from agents.posted_job import fetch_job
 from billboard.board import Board, View
 from billboard.codec import seal, unseal
 from coordinator.monitoring.history import History
-from coordinator.objectives import Assessment, Certifier, create_certifier
-from evenflow.report.wording import booking
+from coordinator.objectives import OBJECTIVES, create_certifier
+from coordinator.objectives.certifier import Assessment, Certifier
 
 FAR = 10.0
 REST_FAR, REST_NEAR, REST_SIGNALLED, REST_IDLE = 4.0, 1.5, 12.0, 50.0
@@ -105,5 +105,6 @@ class Monitor:
             key: getattr(assessment, key)
             for key in ("complete", "value", "bound", "gap", "price", "hopeless")
         }
-        self._board.put("report", seal(report | figures | {"booking": booking(assessment.figures)}))
+        figures["live_figures"] = OBJECTIVES[certifier.job.tuning.objective].live(assessment.figures)
+        self._board.put("report", seal(report | figures))
         self.steps, self.idle_at = self.steps + 1, view.version

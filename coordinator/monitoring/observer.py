@@ -7,10 +7,10 @@ from billboard.board import MONITOR, BoardUnavailable, View
 from billboard.codec import Record, unseal
 from coordinator.engines.engine import Engine
 from coordinator.monitoring.history import History
-from coordinator.objectives import Assessment
-from coordinator.objectives.certifier import Entries
+from coordinator.objectives import OBJECTIVES
+from coordinator.objectives.certifier import Assessment, Entries
 from coordinator.publisher import BLANK, Publisher
-from evenflow.report.wording import booking, finite
+from flowmodel.number_text import finite
 
 BACKUP_SECONDS = 2.0
 """How often the history and the best snapshot are copied, against the loss of the monitor and the board."""
@@ -25,7 +25,7 @@ UNSETTLED_SECONDS = 10.0
 class Observer:
     def __init__(self, engine: Engine, publisher: Publisher) -> None:
         self.report: Record = {}
-        """The monitor's latest on the job as it is now, or an empty record."""
+        """The monitor's latest report on the job as it is now, or an empty record."""
         self.history = History()
         self._engine, self._board, self._publisher = engine, engine.board, publisher
         self._reported: float | None = None
@@ -60,7 +60,7 @@ class Observer:
             "value": assessment.value if assessment.complete else None,
             "bound": assessment.bound,
             "gap": finite(assessment.gap),
-            **booking(assessment.figures),
+            **OBJECTIVES[self._publisher.job.tuning.objective].live(assessment.figures),
             "age": None if self._reported is None else max(view.clock - self._reported, 0.0),
         }
 
@@ -76,7 +76,7 @@ class Observer:
         return assessment.holds and (overdue or certifier.settled(view))
 
     def best(self) -> Assessment:
-        """The present routing if it meets the target, and otherwise the best complete one to be had."""
+        """Assess the present routing if it meets the target, and otherwise the best complete one to be had."""
         certifier, view = self._publisher.certifier, BLANK
         entries: Entries = {}
         with contextlib.suppress(BoardUnavailable):
@@ -104,7 +104,7 @@ class Observer:
                 self._kept = offered
 
     def _look(self) -> tuple[View, Assessment]:
-        """The board as it is now, against the problem as it is now."""
+        """Assess the board as it is now, against the problem as it is now."""
         view, entries = self._board.snapshot()
         silent = view.clock - self.report.get("clock", 0.0) > SILENT_SECONDS
         return view, self._publisher.certifier.assess(

@@ -26,7 +26,7 @@ LEAST_FRUITLESS = Work(seconds=30.0, steps=500, looks=10)
 
 
 class StallDetector:
-    """Runs out after work with no progress: LEAST_FRUITLESS, and as much as all progress so far took."""
+    """A run stalls after work with no progress: LEAST_FRUITLESS, and as much as all progress so far took."""
 
     def __init__(self) -> None:
         self._work = Work()

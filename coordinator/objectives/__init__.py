@@ -1,25 +1,47 @@
-"""Judges turn snapshots of the board into figures and results: one for each objective."""
+"""The registry of objectives. Each has a folder here, whose modules are loaded on first use."""
 
-import importlib
+from typing import TYPE_CHECKING, Any
 
-from agents.job import Job
-from coordinator.objectives.certifier import Assessment, Certifier
+from coordinator.objectives import admission, assignment, congestion, delivery, fair
+from coordinator.objectives.declaration import Objective, import_member
+from coordinator.objectives.options import SharedOptions, one_of
 
-__all__ = ["Assessment", "Certifier", "create_certifier"]
+if TYPE_CHECKING:
+    from agents.job import Job
+    from agents.rule import Rule
+    from coordinator.objectives.certifier import Certifier
 
-# Judges are named, not imported, so that a run loads only its own.
-_JUDGES = {
-    "congestion": "congestion.certifier:CongestionCertifier",
-    "equilibrium": "assignment.certifier:AssignmentCertifier",
-    "system-optimum": "assignment.certifier:AssignmentCertifier",
-    "delivery": "delivery.certifier:DeliveryCertifier",
-    "fair": "fair.certifier:FairCertifier",
-    "admission": "admission.certifier:AdmissionCertifier",
+OBJECTIVES = {
+    objective.name: objective
+    for objective in (
+        congestion.CONGESTION,
+        assignment.EQUILIBRIUM,
+        assignment.SYSTEM_OPTIMUM,
+        delivery.DELIVERY,
+        fair.FAIR,
+        admission.ADMISSION,
+    )
 }
+DEFAULT_OBJECTIVE = next(iter(OBJECTIVES))
 
 
-def create_certifier(job: Job, earlier: Certifier | None = None) -> Certifier:
-    """`earlier` is the judge of the job before a live change."""
-    module, name = _JUDGES[job.tuning.objective].split(":")
-    certifier: Certifier = getattr(importlib.import_module(f"{__name__}.{module}"), name)(job, earlier)
+class RuleOptions(
+    SharedOptions, congestion.Options, assignment.Options, delivery.Options, fair.Options, admission.Options
+):
+    """All objectives' options together, so that editors and type checkers know the keywords."""
+
+
+def objective_named(name: object) -> Objective:
+    return OBJECTIVES[one_of(name, "--objective", OBJECTIVES)]
+
+
+def create_rule(job: "Job") -> "Rule[Any]":
+    spec = OBJECTIVES[job.tuning.objective].rules[job.tuning.rule]
+    rule: Rule[Any] = import_member(spec.implementation)(job)
+    return rule
+
+
+def create_certifier(job: "Job", earlier: "Certifier | None" = None) -> "Certifier":
+    """Make the job's certifier. `earlier` is that of the job before a live change."""
+    certifier: Certifier = OBJECTIVES[job.tuning.objective].load("certifier:CERTIFIER")(job, earlier)
     return certifier

@@ -1,17 +1,17 @@
-"""What every objective's judge offers."""
+"""What every objective's certifier offers. Its `certifier` module names the class as `CERTIFIER`."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from agents.registry import rule_for
-
 from agents.job import Job
 from agents.rule import Reader
 from billboard.board import Entry, View
 from billboard.codec import Record
+from coordinator.objectives import create_rule
 from flowmodel.arrays import Column, Floats
 from flowmodel.model.paths import Paths
+from flowmodel.results.result import Outcome
 
 Entries = Mapping[int, Entry]
 
@@ -33,11 +33,11 @@ class Assessment(NamedTuple):
     """The objective's further columns of the record, `potential` first."""
     shared: Record
     hopeless: bool = False
-    """The target is out of reach, and running on would show nothing new."""
+    """Whether the target is out of reach, and running on would show nothing new."""
 
 
 class ResultParts(NamedTuple):
-    """An objective's part of a result."""
+    """An objective's part of a result. The fields mean what they do in `Outcome`."""
 
     paths: Paths
     summary: Mapping[str, Any]
@@ -46,34 +46,37 @@ class ResultParts(NamedTuple):
     by_link: Mapping[str, Floats] = {}
     loads: Floats | None = None
     tables: Mapping[str, Mapping[str, Column]] = {}
-    """These are as in `Outcome`."""
 
 
 class Certifier(ABC):
-    """Trusts only entries, each checked against the job."""
+    """Turns snapshots of the board into figures. It trusts only entries, each checked against the job."""
 
     gap_shows_progress = True
     """Whether a run whose gap stands still has stalled."""
 
     def __init__(self, job: Job) -> None:
         self.job = job
-        self._any_rule, self._read = rule_for(job), Reader(job)
+        self._any_rule, self._read = create_rule(job), Reader(job)
 
     @abstractmethod
     def assess(self, view: View, entries: Entries, search: bool) -> Assessment:
-        """With `search`, also spend time on finding a better certificate."""
+        """Assess a snapshot. With `search`, also spend time on finding a better certificate."""
 
     @abstractmethod
     def repair_entries(self, view: View, entries: Entries) -> Entries:
-        """The entries, with those that are not valid rebuilt as their owners would rebuild them."""
+        """Return the entries, with those that are not valid rebuilt as their owners would rebuild them."""
 
     @abstractmethod
     def rank(self, assessment: Assessment) -> float:
-        """Of two complete findings, the one of lower rank makes the better result."""
+        """Rank a complete assessment. The lower the rank, the better the result that it makes."""
 
     @abstractmethod
     def result_parts(self, assessment: Assessment) -> ResultParts:
-        """Of a complete finding."""
+        """Build the result's paths and summary from a complete assessment."""
+
+    def finish(self, outcome: Outcome, assessment: Assessment) -> Outcome:
+        """Do the costly work that a result gets and a live view does not, such as rounding its splits."""
+        return outcome
 
     def look(self, view: View, entries: Entries) -> Assessment:
         """Assess a snapshot for the monitor. A result is always assessed again, by `assess`."""

@@ -12,7 +12,7 @@ from flowmodel.errors import printable
 Figure = dict[str, Any]
 
 BLUE, ORANGE, GREEN, GREY, INK = "#0072b2", "#d55e00", "#009e73", "#8a94a3", "#1c2430"
-"""From Okabe and Ito's palette for colour-blind readers."""
+"""The colours are from Okabe and Ito's palette for colour-blind readers."""
 MOST_POINTS = 1500
 
 
@@ -21,14 +21,14 @@ def safe(name: str) -> str:
 
 
 def numbers(values: ArrayLike, digits: int = 7) -> list[float | None]:
-    """For JSON, which has no NaN. None breaks a line."""
+    """Round values for JSON, which has no NaN. None takes its place, and breaks a line."""
     return [
         float(f"{x:.{digits}g}") if abs(x) < 1e308 else None for x in np.asarray(values, np.float64).tolist()
     ]
 
 
 def sample_indices(count: int) -> Any:
-    """The indices of a smooth curve's points that are worth drawing."""
+    """Return the indices of a smooth curve's points that are worth drawing."""
     return np.unique(np.linspace(0, count - 1, min(count, MOST_POINTS)).astype(np.int64))
 
 
@@ -42,7 +42,7 @@ def line(name: str, x: ArrayLike, y: ArrayLike, colour: str = BLUE, **style: Any
 
 
 def chart(key: str, title: str, traces: Sequence[Figure], across: str, **up: Any) -> Figure:
-    """`up` describes the vertical axis."""
+    """Return a chart. `across` is the horizontal axis's title, and `up` describes the vertical axis."""
     axis = {"gridcolor": "#e8ebf0", "zeroline": False, "automargin": True, "exponentformat": "SI"}
     layout = {
         "xaxis": axis | {"title": {"text": across, "standoff": 6}},

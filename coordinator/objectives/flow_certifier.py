@@ -1,4 +1,4 @@
-"""What the judges share whose objective's entries are commodities' flows."""
+"""What the certifiers share whose entries are commodities' flows."""
 
 from typing import Any, NamedTuple
 
@@ -16,7 +16,7 @@ from flowmodel.model.paths import Paths, join_paths
 class Checked(NamedTuple):
     data: Entry
     state: Any
-    """None if the entry is not valid."""
+    """The entry's state, or None if the entry is not valid."""
     loads: Floats
 
 
@@ -37,12 +37,12 @@ class FlowCertifier(Certifier):
         return whole
 
     def paths(self, assessment: Assessment) -> Paths:
-        """The flows of a complete finding."""
+        """Return the flows of a complete assessment."""
         checked = self._check(assessment.entries)
         return join_paths([self._flows.paths(slot, entry.state) for slot, entry in enumerate(checked)])
 
     def _totals(self, entries: Entries) -> tuple[Floats, bool]:
-        """The loads of the valid entries, and whether all are."""
+        """Return the loads of the valid entries, and whether all are."""
         checked = self._check(entries)
         loads = np.sum([entry.loads for entry in checked], axis=0)
         return loads, all(entry.state is not None for entry in checked)

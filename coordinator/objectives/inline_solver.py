@@ -1,4 +1,4 @@
-"""Solving in the calling thread, for a study or for a judge's side question. No run's agents see it."""
+"""Solving in the calling thread, for a study or for a certifier's side question. No run's agents see it."""
 
 from collections.abc import Iterator
 
@@ -6,14 +6,15 @@ from agents.job import Job
 from agents.loop import Stepper
 from agents.posted_job import publish_job
 from billboard.memory import MemoryBoard
+from coordinator.objectives import create_rule
 from coordinator.objectives.certifier import Assessment, Certifier
 
 
 def solve_inline(job: Job, certifier: Certifier, most: int) -> Iterator[Assessment]:
-    """One after each step of a job's only actor, until the target is met or it rests, or for `most` steps."""
+    """Yield an assessment after each of up to `most` steps, until the target is met or the only actor rests."""
     board = MemoryBoard()
     publish_job(board, job)
-    stepper = Stepper(board, 0, board.claim(0))
+    stepper = Stepper(board, 0, board.claim(0), create_rule)
     for _ in range(most):
         moved, assessment = stepper.step(), certifier.assess(*board.snapshot(), search=True)
         yield assessment

@@ -5,16 +5,14 @@ import sys
 from collections.abc import Mapping
 from dataclasses import fields, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 from typer import Argument, Exit, Option
 
+from coordinator.objectives.options import given_in
 from evenflow.cli.options import CHECK_FAILED, AsJson, Inputs, Limits
-from evenflow.report.wording import booking, figures_text, warning_lines
-from flowmodel.errors import InputError, flag, printable
-
-if TYPE_CHECKING:
-    from flowmodel.model.problem import Problem
+from evenflow.report.wording import warning_lines
+from flowmodel.errors import flag, printable
 
 
 def verify(
@@ -27,88 +25,71 @@ def verify(
 
     An option that is left out is taken from the result's summary, and so are its live changes.
     """
-    from coordinator.objectives.checks.result import verify as check
+    from coordinator.objectives import OBJECTIVES
+    from coordinator.objectives.checks.result import check_of
+    from evenflow._verification import check_folder
     from flowmodel.results import loading
 
     try:
         summary = loading.read_summary(result)
-        problem, taken = _problem_of(inputs, limits, result, summary)
-        figures = check(problem, result)._asdict()
+        check_of(summary, result)
+        stated = _stated_inputs(inputs, summary["settings"])
+        verified = check_folder(replace(inputs, **stated).read()._model, result, limits)
     except loading.Damaged as flaw:
         if as_json:
             print(json.dumps({"valid": False, "reason": str(flaw)}))
         print(f"Not valid: {flaw}", file=sys.stderr)
         raise Exit(CHECK_FAILED) from None
+    objective = OBJECTIVES[summary["objective"]]
+    figures = {
+        "value": verified.value,
+        "bound": verified.bound,
+        "gap": verified.gap,
+        **objective.live(summary),
+    }
+    taken = [
+        *(f"{flag(name)} {value}".removesuffix(" True") for name, value in stated.items()),
+        *verified.taken,
+    ]
     if as_json:
-        print(json.dumps({"valid": True, **figures, **booking(summary), "taken_from_summary": taken}))
-    else:
-        print(f"Valid: {figures_text(summary | figures)}.")
-        if taken:
-            print(printable(f"Taken from the summary: {', '.join(taken)}."))
+        print(
+            json.dumps(
+                {"valid": True, **figures, "taken_from_summary": taken, "unchecked": verified.unchecked}
+            )
+        )
+        return
+    print(f"Valid: {objective.describe(figures)}.")
+    for heading, items in (("Taken from the summary", taken), ("Not worked out again", verified.unchecked)):
+        if items:
+            print(printable(f"{heading}: {', '.join(items)}."))
 
 
-def _problem_of(
-    inputs: Inputs, limits: Limits, result: Path, summary: Mapping[str, Any]
-) -> tuple["Problem", list[str]]:
-    """The problem that the result claims to solve, and what had to be taken on the summary's word."""
-    from flowmodel.formats.read import ReadOptions, check_demand
-    from flowmodel.results import folder, loading
+def _stated_inputs(inputs: Inputs, settings: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the options of reading that the summary states and the command line leaves out."""
+    from flowmodel.formats.read import ReadOptions
 
-    settings, changes = summary.get("settings"), summary.get("changes")
-    if not isinstance(settings, dict) or not isinstance(changes, list):
-        raise loading.Damaged(f"{result / folder.SUMMARY}: the settings or the changes are missing")
-    given, taken = vars(inputs) | vars(limits), []
-    listed = bool(settings.get("tunnels")) and limits.tunnels is None and limits.k_paths is None
-    for name in (*(field.name for field in fields(ReadOptions)), "k_paths", "max_hops"):
-        overruled = {"gravity": inputs.demands, "k_paths": limits.tunnels}.get(name) is not None
-        if _absent(given[name]) and not _absent(settings.get(name)) and not overruled:
-            given[name] = settings[name]
-            taken.append(f"{flag(name)} {settings[name]}".removesuffix(" True"))
-    problem = replace(inputs, **{field.name: given[field.name] for field in fields(ReadOptions)}).problem()
-    if summary["objective"] != "admission":
-        check_demand(problem)
-    restrictions = given["k_paths"], given["tunnels"], given["max_hops"]
-    if changes or restrictions != (None, None, None):
-        from flowmodel.model.changes import apply_change
-        from flowmodel.model.restrictions import restrict_paths
-
-        problem = restrict_paths(problem, *restrictions)
-        try:
-            for change in changes:
-                problem = apply_change(problem, change)
-        except (InputError, KeyError, TypeError, ValueError) as error:
-            raise loading.Damaged(
-                f"{result / folder.SUMMARY}: a change does not fit the inputs: {error}"
-            ) from None
-        taken += [f"live changes ({len(changes)})"] * bool(changes)
-    if summary["objective"] == "admission" and summary.get("log"):
-        taken.append("any request that the inputs lack")
-    if listed:
-        paths = loading.Sheet(result, "paths.csv").paths(len(problem.demands), len(problem.network.ids))
-        problem = replace(problem, tunnels=paths)
-        taken.append("the tunnels, as paths.csv lists them (pass --tunnels to check that list too)")
-    return problem, taken
-
-
-def _absent(option: object) -> bool:
-    return option is None or option is False
+    names = {field.name for field in fields(ReadOptions)}.difference(given_in(vars(inputs)))
+    if inputs.demands is not None:
+        names.discard("gravity")
+    return {name: value for name, value in given_in(settings).items() if name in names}
 
 
 def inspect(inputs: Inputs, limits: Limits, as_json: AsJson = False) -> None:
     """Show what was read, and every assumption made."""
+    from coordinator.objectives.preparing import apply_path_options
     from evenflow.cli.display import announce_compilation
     from flowmodel.model.overview import overview
-    from flowmodel.model.restrictions import restrict_paths
-    from flowmodel.model.travel_times import TIME_OPTIONS, complete_travel_times
+    from flowmodel.model.roads import TIME_OPTIONS
+    from flowmodel.model.travel_times import complete_travel_times
 
     announce_compilation()
-    problem = inputs.problem()
+    problem = inputs.read()._model
     roads = problem.network.roads
     if (roads is not None and roads.states_times) or any(
         vars(inputs)[name] is not None for name in TIME_OPTIONS
     ):
         problem = complete_travel_times(problem)
-    facts = overview(restrict_paths(problem, limits.k_paths, limits.tunnels, limits.max_hops))
+    facts = overview(apply_path_options(problem, limits))
     if as_json:
         print(json.dumps(facts, indent=2))
         return
@@ -123,10 +104,11 @@ def inspect(inputs: Inputs, limits: Limits, as_json: AsJson = False) -> None:
 
 def report(result: Annotated[Path, Argument(metavar="DIR", help="A result folder.")]) -> None:
     """Write a result's report.html again."""
+    from evenflow._folders import load_outcome
     from evenflow.report import document
     from flowmodel.results import folder, loading, saving
 
-    outcome = loading.load(result)
+    outcome = load_outcome(result)
     try:
         page = document.report(outcome)
     except (KeyError, TypeError, ValueError) as error:

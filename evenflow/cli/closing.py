@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from evenflow._result import Result
-from evenflow.report.headlines import KeyFigure, ending, headlines
-from evenflow.report.wording import effort_text, percent, warning_lines
+from coordinator.objectives.reporting import KeyFigure, report_of
+from evenflow._folders import save_outcome
+from evenflow.report.wording import effort_text, warning_lines
 from flowmodel.errors import pluralize, printable
 from flowmodel.results.folder import REPORT
 from flowmodel.results.result import Outcome
@@ -18,22 +18,19 @@ BUSIEST_LINKS = 5
 
 
 def summary_text(outcome: Outcome) -> str:
-    summary = outcome.summary
-    lines = [*tiles_text(headlines(summary)), "", *_busiest(outcome), ending(summary), effort_text(outcome)]
+    summary, report = outcome.summary, report_of(outcome.summary["objective"])
+    lines = [*_key_figure_lines(report.key_figures(summary)), "", *_busiest(outcome)]
+    lines += [report.ending(summary), effort_text(outcome)]
     if faults := summary["faults"]:
         times = [fault["recovery"] for fault in faults if fault["recovery"] is not None]
         slowest = f", the slowest in {max(times):.2f} s" if times else ""
         lines.append(f"Recovered from {len(times):,} of {pluralize(len(faults), 'fault')}{slowest}.")
-    if summary["objective"] == "congestion" and summary["value"] > 1:
-        lines.append(
-            f"This routing overloads the network: {percent(1 / summary['value'])} of the demand would fit."
-        )
-    return "\n".join([*lines, *warning_lines(summary["warnings"])])
+    return "\n".join([*lines, *report.remarks(summary), *warning_lines(summary["warnings"])])
 
 
-def tiles_text(rows: Sequence[KeyFigure]) -> list[str]:
+def _key_figure_lines(rows: Sequence[KeyFigure]) -> list[str]:
     width = max(10, *(len(row.figure) for row in rows))
-    return [f"{name:<12}{figure:<{width}}  {remark}" for name, figure, remark in rows]
+    return [f"{name:<14}{figure:<{width}}  {remark}" for name, figure, remark in rows]
 
 
 def _busiest(outcome: Outcome) -> list[str]:
@@ -60,7 +57,7 @@ def saving(outcome: Outcome, out: Path | None) -> Iterator[None]:
     """Write the result, and then let the block print it, even if it could not be written."""
     try:
         if out is not None:
-            Result(outcome).save(out)
+            save_outcome(outcome, out)
     finally:
         yield
     if out is not None:

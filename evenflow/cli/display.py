@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from concurrent.futures import wait
 
 from coordinator.session import Session
-from evenflow.report.wording import fault_text, figures_text
+from evenflow.report.wording import fault_text
 from flowmodel.compiled import on_first_compilation
 
 FRAME_SECONDS, LINE_SECONDS = 0.1, 2.0
@@ -44,7 +44,7 @@ def follow(session: Session) -> None:
 
 
 def _frames(session: Session) -> Iterator[str]:
-    """The progress line, again and again. Faults and recoveries get lines of their own."""
+    """Yield the progress line again and again. Faults and recoveries get lines of their own."""
     told, unhealed, ended = 0, [], False
     while not ended:
         ended = not wait([session.ending], FRAME_SECONDS).not_done
@@ -60,5 +60,4 @@ def _frames(session: Session) -> Iterator[str]:
             yield "starting"
         else:
             state = "converged" if progress.done else "converging"
-            figures = figures_text({**progress._asdict(), **progress.booking})
-            yield f"{progress.seconds:7.2f} s  {state}: {figures}"
+            yield f"{progress.seconds:7.2f} s  {state}: {progress.describe()}"

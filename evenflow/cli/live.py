@@ -8,15 +8,17 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
+from coordinator.objectives import objective_named
+from coordinator.objectives.admission import booking_text
 from evenflow.cli.options import AsJson, RedisUrl
-from evenflow.report.wording import booking_text, fault_text, figures_text
+from evenflow.report.wording import fault_text
 from flowmodel.errors import InputError, printable
 
 ActorId = Annotated[
     str | None,
     Argument(help="An agent actor's number, or monitor. By default one is drawn.", show_default=False),
 ]
-Share = Annotated[float | None, Option(metavar="X", help="This share of the agent actors, drawn; 1 is all.")]
+Share = Annotated[float | None, Option(metavar="X", help="Draw this share of the agent actors; 1 is all.")]
 Undo = Annotated[float | None, Option(metavar="S", help="Undo the change after this long.")]
 
 
@@ -41,7 +43,7 @@ def status(run: Target, as_json: AsJson = False) -> None:
         print(json.dumps(answer, indent=2))
         return
     age = "" if answer["age"] is None else f"; the monitor last looked {answer['age']:.1f} s ago"
-    print(f"{answer['state']}: {figures_text(answer)}{age}")
+    print(f"{answer['state']}: {objective_named(answer['objective']).describe(answer)}{age}")
     print(f"{'actor':>8} {'pid':>8} {'alive':>6} {'restarts':>9} {'steps':>9}  host")
     for actor in answer["actors"]:
         print(
@@ -65,7 +67,9 @@ def pause(
     run: Target,
     actor: ActorId = None,
     share: Share = None,
-    seconds: Annotated[float, Option(metavar="S", help="Past its lease of 5 s, it is replaced.")] = 1.0,
+    seconds: Annotated[
+        float, Option(metavar="S", help="How long to pause. An actor is replaced after 5 s.")
+    ] = 1.0,
 ) -> None:
     """Send SIGSTOP to an actor, and SIGCONT later."""
     run.inflict("pause", actor=actor, share=share, seconds=seconds)
@@ -89,12 +93,17 @@ def request(
     source: str,
     target: str,
     demand: float,
-    benefit: Annotated[float | None, Option(metavar="X", help="By default, the demand.")] = None,
+    benefit: Annotated[
+        float | None, Option(metavar="X", help="What the request is worth: its demand by default.")
+    ] = None,
     start: Annotated[float | None, Option(metavar="T", help="When it begins: 0 by default.")] = None,
     end: Annotated[float | None, Option(metavar="T", help="When it ends: never by default.")] = None,
-    machines: Annotated[str | None, Option(metavar="LIST", help='Only these links: "m1=0.5 | m2=1".')] = None,
+    machines: Annotated[
+        str | None, Option(metavar="LIST", help='Use only these links: "m1=0.5 | m2=1".')
+    ] = None,
     request_id: Annotated[
-        str | None, Option("--id", metavar="ID", help="Sent again under this id, it gets the same answer.")
+        str | None,
+        Option("--id", metavar="ID", help="A request sent again under this id gets the same answer."),
     ] = None,
     as_json: AsJson = False,
 ) -> None:

@@ -3,19 +3,23 @@
 import dataclasses
 import functools
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, get_args
 
-from agents.registry import RULES
 from typer import Argument, Option
 
+from coordinator.objectives import OBJECTIVES
+from coordinator.objectives.options import PATH_OPTIONS
+from evenflow._options import Options, all_options, help_text
+from flowmodel.errors import flag
+
 if TYPE_CHECKING:
-    from flowmodel.formats.read import ReadOptions
-    from flowmodel.model.problem import Problem
+    from evenflow._problem import Problem
 
 CHECK_FAILED, BAD_INPUT, STOPPED_SHORT, INTERRUPTED = 1, 2, 3, 130
+KEYWORD = inspect.Parameter.KEYWORD_ONLY
 
 
 def _option(panel: str, text: str, metavar: str | None = None) -> Any:
@@ -74,86 +78,38 @@ class Inputs:
     )
     distance_factor: Annotated[float | None, _option("Travel", "The cost of a unit of length.", "X")] = None
 
-    def read_options(self) -> "ReadOptions":
-        from flowmodel.formats.read import ReadOptions
+    def read(self) -> "Problem":
+        from evenflow._problem import read
 
-        return ReadOptions(
-            **{field.name: getattr(self, field.name) for field in dataclasses.fields(ReadOptions)}
-        )
-
-    def problem(self) -> "Problem":
-        from flowmodel.formats.read import read_problem
-
-        return read_problem(self.network, self.demands, self.read_options(), self.nodes)
+        return read(**vars(self))
 
 
-@dataclass
-class Limits:
-    k_paths: Annotated[int | None, _option("Paths", "Use only each commodity's K shortest paths.", "K")] = (
-        None
-    )
-    tunnels: Annotated[Path | None, _option("Paths", "Use only the paths in this CSV file.", "FILE")] = None
-    max_hops: Annotated[int | None, _option("Paths", "Use only paths of at most H links.", "H")] = None
+@dataclass(frozen=True)
+class Flags:
+    """Marks a parameter that stands for the flags of these declared options, and gets their values."""
+
+    names: tuple[str, ...]
+
+    def parameters(self) -> Iterator[inspect.Parameter]:
+        for name in self.names:
+            option, hint = all_options()[name], Options.__annotations__[name].__origin__
+            kind = next(kind for kind in (bool, str, float, int) if kind in (hint, *get_args(hint)))
+            declaration = Option(
+                flag(name),
+                help=help_text(name),
+                metavar=option.metavar,
+                rich_help_panel=option.panel,
+                show_default=False,
+            )
+            hint, default = (bool, False) if kind is bool else (kind | None, None)
+            yield inspect.Parameter(name, KEYWORD, default=default, annotation=Annotated[hint, declaration])
 
 
-_RULES = "; ".join(f"{objective}: {', '.join(rules)}" for objective, rules in RULES.items())
-
-
-@dataclass
-class Solving:
-    objective: Annotated[str, _option("Solving", f"What to optimize: {', '.join(RULES)}.", "NAME")] = (
-        "congestion"
-    )
-    rule: Annotated[
-        str | None, _option("Solving", f"The agents' rule, the default first. {_RULES}.", "NAME")
-    ] = None
-    gap: Annotated[
-        float | None,
-        _option(
-            "Solving",
-            "Stop at this certified gap: by default 1e-3 for congestion, 1e-4 for equilibrium.",
-            "X",
-        ),
-    ] = None
-    time_limit: Annotated[float | None, _option("Solving", "Stop after solving this long.", "SECONDS")] = None
-    actors: Annotated[
-        str | None, _option("Solving", "How many actors; each is one a commodity or router.", "N|each")
-    ] = None
-    seed: Annotated[int, _option("Solving", "Seeds faults, and every random choice.", "N")] = 0
-    epsilon: Annotated[
-        float | None, _option("Solving", "The accuracy ε of the published rules: 0.1.", "X")
-    ] = None
-    speed: Annotated[
-        float | None, _option("Solving", "Multiply the speed limits of a published rule.", "X")
-    ] = None
-    warm_start: Annotated[Path | None, _option("Solving", "Begin from an earlier result.", "DIR")] = None
-    capacities: Annotated[
-        str | None,
-        _option("Delivery", "Changing capacities: a CSV trace, random, random:P or adversary.", "HOW"),
-    ] = None
-    ticks: Annotated[int | None, _option("Delivery", "Run at least this many ticks a router.", "N")] = None
-    delta: Annotated[
-        float | None, _option("Travel", "A path is expensive at δ mean costs over its pair's mean: 0.1.", "X")
-    ] = None
-    price_of_anarchy: Annotated[
-        bool, Option("--price-of-anarchy", help="Also solve the other objective.", rich_help_panel="Travel")
-    ] = False
-    max_paths: Annotated[int | None, _option("Deploying", "Give each commodity at most N paths.", "N")] = None
-    split_units: Annotated[int | None, _option("Deploying", "Round splits to multiples of 1/N.", "N")] = None
-    splits: Annotated[
-        str | None, _option("Fair", "The first splits: decay, length, uniform, random or given.", "NAME")
-    ] = None
-    iterations: Annotated[int | None, _option("Fair", "Stop waterfill after this many.", "N")] = None
-    unlimited: Annotated[
-        bool, Option("--unlimited", help="Demands are no ceilings.", rich_help_panel="Fair")
-    ] = False
-    log: Annotated[
-        Path | None, _option("Admission", "Keep the decisions here; resume from it if it exists.", "FILE")
-    ] = None
-    faults: Annotated[Path | None, _option("Faults", "Play a timed scenario, from TOML.", "FILE")] = None
-    chaos: Annotated[float | None, _option("Faults", "Inflict this many random faults a second.", "RATE")] = (
-        None
-    )
+Limits = Annotated[dict[str, Any], Flags(PATH_OPTIONS)]
+Solving = Annotated[dict[str, Any], Flags(tuple(all_options()))]
+ObjectiveName = Annotated[
+    str, _option("Solving", f"What to optimize: {', '.join(OBJECTIVES)}. The first is the default.", "NAME")
+]
 
 
 @dataclass
@@ -165,27 +121,25 @@ class Output:
 
 
 def expand_groups(command: Callable[..., None]) -> Callable[..., None]:
-    """The command as typer should see it: each dataclass parameter spread out into its fields."""
-    own = inspect.signature(command).parameters.values()
-    groups: dict[str, Any] = {
-        part.name: part.annotation for part in own if dataclasses.is_dataclass(part.annotation)
-    }
-    spread = [
-        field.replace(kind=inspect.Parameter.KEYWORD_ONLY)
-        for part in own
-        for field in (
-            inspect.signature(part.annotation).parameters.values() if part.name in groups else [part]
-        )
-    ]
+    """Return the command as typer should see it, with each dataclass and `Flags` spread out into flags."""
+    groups: dict[str, tuple[Any, list[inspect.Parameter]]] = {}
+    spread: list[inspect.Parameter] = []
+    for name, parameter in inspect.signature(command).parameters.items():
+        hint, members = parameter.annotation, [parameter]
+        if isinstance(flags := getattr(hint, "__metadata__", [None])[0], Flags):
+            groups[name] = dict, (members := list(flags.parameters()))
+        elif isinstance(hint, type) and dataclasses.is_dataclass(hint):
+            groups[name] = hint, (members := list(inspect.signature(hint).parameters.values()))
+        spread += [member.replace(kind=KEYWORD) for member in members]
 
     @functools.wraps(command)
-    def gathered(**given: Any) -> None:
+    def gather(**given: Any) -> None:
         built = {
-            name: group(**{field.name: given.pop(field.name) for field in dataclasses.fields(group)})
-            for name, group in groups.items()
+            name: build(**{member.name: given.pop(member.name) for member in members})
+            for name, (build, members) in groups.items()
         }
         command(**built, **given)
 
-    gathered.__signature__ = inspect.Signature(spread)  # type: ignore[attr-defined]
-    gathered.__annotations__ = {part.name: part.annotation for part in spread}
-    return gathered
+    gather.__signature__ = inspect.Signature(spread)  # type: ignore[attr-defined]
+    gather.__annotations__ = {parameter.name: parameter.annotation for parameter in spread}
+    return gather

@@ -6,17 +6,18 @@ import shlex
 import signal
 import time
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Exit, Option
 
+from coordinator.objectives import DEFAULT_OBJECTIVE
 from evenflow.cli.options import (
     INTERRUPTED,
     STOPPED_SHORT,
     AsJson,
     Inputs,
-    Limits,
     Name,
+    ObjectiveName,
     Output,
     Port,
     RayAddress,
@@ -37,8 +38,9 @@ Watch = Annotated[bool, Option("--watch", help="Keep running after convergence, 
 
 def run(
     inputs: Inputs,
-    limits: Limits,
-    solving: Solving,
+    objective: ObjectiveName = DEFAULT_OBJECTIVE,
+    *,
+    options: Solving,
     output: Output,
     redis: RedisUrl = None,
     ray: RayAddress = None,
@@ -49,12 +51,14 @@ def run(
     """Route with agents as Ray actors, on a Redis billboard."""
     from evenflow._sessions import cluster_for
 
-    _carry_out(inputs, limits, solving, output, cluster_for(name, redis, ray, dashboard), watch)
+    _carry_out(inputs, objective, options, output, cluster_for(name, redis, ray, dashboard), watch)
 
 
-def solve(inputs: Inputs, limits: Limits, solving: Solving, output: Output) -> None:
-    """Route with the same agents on threads, with no start-up cost."""
-    _carry_out(inputs, limits, solving, output, None, watch=False)
+def solve(
+    inputs: Inputs, objective: ObjectiveName = DEFAULT_OBJECTIVE, *, options: Solving, output: Output
+) -> None:
+    """Route with the same agents on threads, without starting Ray or Redis."""
+    _carry_out(inputs, objective, options, output, None, watch=False)
 
 
 def demo(
@@ -67,30 +71,32 @@ def demo(
     from evenflow._sessions import cluster_for
 
     inputs = Inputs("topohub:sndlib/germany50", capacity=200.0)
-    solving = Solving(actors="4", faults=Path(__file__).with_name("demo.toml"))
+    options = {"actors": 4, "faults": Path(__file__).with_name("demo.toml")}
     _carry_out(
-        inputs, Limits(), solving, Output(out, as_json), cluster_for(None, None, None, dashboard), watch
+        inputs,
+        DEFAULT_OBJECTIVE,
+        options,
+        Output(out, as_json),
+        cluster_for(None, None, None, dashboard),
+        watch,
     )
 
 
 def _carry_out(
-    inputs: Inputs, limits: Limits, solving: Solving, output: Output, cluster: "Cluster | None", watch: bool
+    inputs: Inputs, objective: str, options: Solving, output: Output, cluster: "Cluster | None", watch: bool
 ) -> None:
-    from evenflow._problem import read
+    from evenflow._folders import check_writable
     from evenflow._sessions import new_session
     from evenflow.cli import closing, display
-    from flowmodel.results.saving import check_writable
 
     display.announce_compilation()
     if output.out is not None:
         check_writable(output.out)
-    problem = read(**vars(inputs))
-    options: Any = vars(limits) | vars(solving)
-    objective = options.pop("objective")
+    problem = inputs.read()
     if cluster is None:
         session = new_session(problem, objective, options, None)
     else:
-        session = announced_session(problem, objective, options, cluster)
+        session = announce_session(problem, objective, options, cluster)
     interrupts = _stop_on_signals(session)
     session.start(watch)
     display.follow(session)
@@ -102,7 +108,7 @@ def _carry_out(
     raise Exit(INTERRUPTED if interrupts else 0 if reached else STOPPED_SHORT)
 
 
-def announced_session(problem: "Problem", objective: str, options: Any, cluster: "Cluster") -> "Session":
+def announce_session(problem: "Problem", objective: str, options: Solving, cluster: "Cluster") -> "Session":
     from evenflow._sessions import live_session
     from evenflow.cli.display import say
 
@@ -114,13 +120,13 @@ def announced_session(problem: "Problem", objective: str, options: Any, cluster:
 
 
 def _stop_on_signals(session: "Session") -> list[float]:
-    """Returns the list that the times of signals are added to."""
+    """Stop the session on SIGINT or SIGTERM, and return the list to which their times are added."""
     times: list[float] = []
 
     def interrupt(number: int, _: object) -> None:
         times.append(time.monotonic())
         if number == signal.SIGINT and times[-1] - times[0] > INSIST_SECONDS:
-            os._exit(INTERRUPTED)  # The janitors clear up.
+            os._exit(INTERRUPTED)  # The cleaner processes clear up.
         session.stop()
 
     for number in (signal.SIGINT, signal.SIGTERM):

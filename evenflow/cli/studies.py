@@ -2,11 +2,12 @@
 
 import contextlib
 import json
-import re
 import sys
 from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Exit, Option
 
@@ -22,20 +23,23 @@ from evenflow.cli.options import (
     RedisUrl,
 )
 from evenflow.report.wording import warning_lines
-from flowmodel.errors import InputError, printable, quote
+from flowmodel.errors import InputError, printable
 
 if TYPE_CHECKING:
     from flowmodel.results.result import Outcome
 
-SHOWN_ROWS = 15
-Gap = Annotated[float | None, Option(metavar="X", help="Solve each case to this certified gap: 1e-3.")]
+Gap = Annotated[
+    float | None, Option(metavar="X", help="Solve each case to this certified gap. The default is 1e-3.")
+]
 
 
 def failures(
     inputs: Inputs,
     limits: Limits,
     output: Output,
-    of: Annotated[str | None, Option(metavar="links|nodes", help="What fails, one at a time: links.")] = None,
+    of: Annotated[
+        str | None, Option(metavar="links|nodes", help="What fails, one at a time. The default is links.")
+    ] = None,
     groups: Annotated[
         Path | None,
         Option(metavar="FILE", help="Fail these shared-risk groups: rows of group and link or node."),
@@ -43,21 +47,13 @@ def failures(
     gap: Gap = None,
 ) -> None:
     """Re-optimize congestion after each failure, and rank the failures."""
-    from evenflow._options import checked
-    from evenflow._problem import Problem
-    from evenflow.studies import failures as study
+    from evenflow._studies import study_failures
 
-    if of not in (None, "links", "nodes"):
-        raise InputError(f"--of {quote(of)} is unknown; write links or nodes")
     _prepare(output)
-    options: Any = vars(limits) | {"gap": gap}
-    problem, settings = checked(Problem(inputs.problem()), "congestion", options)
-    cases = [] if groups is None else study.group_failures(problem.network, groups, inputs.encoding)
-    if of is not None or groups is None:
-        cases += (study.node_failures if of == "nodes" else study.link_failures)(problem.network)
-    with _progress("Failures", len(cases)) as tick:
-        outcome = study.study(problem, settings, cases, tick)
-    _finish(outcome, output)
+    _finish(
+        study_failures(inputs.read(), of, groups, limits | {"gap": gap}, partial(_progress, "Failures")),
+        output,
+    )
 
 
 def replay(
@@ -72,21 +68,21 @@ def replay(
     cold: Annotated[bool, Option("--cold", help="Solve each matrix afresh, to compare.")] = False,
     live: Annotated[bool, Option("--live", help="Feed the matrices to a run on Ray and Redis.")] = False,
     interval: Annotated[
-        float, Option(metavar="SECONDS", min=0, help="With --live, the least time a step.")
+        float, Option(metavar="SECONDS", min=0, help="With --live, the least time per step.")
     ] = 0.0,
-    actors: Annotated[str | None, Option(metavar="N|each", help="With --live, how many actors.")] = None,
+    actors: Annotated[str | None, Option(metavar="N|each", help="With --live, the number of actors.")] = None,
     name: Name = None,
     redis: RedisUrl = None,
     ray: RayAddress = None,
     dashboard: Port = None,
 ) -> None:
     """Follow a series of traffic matrices, each from the routing of the last."""
-    from evenflow._options import checked
     from evenflow._problem import Problem
     from evenflow._sessions import cluster_for
-    from evenflow.cli.solving import announced_session
-    from evenflow.studies import replay as study
-    from flowmodel.formats.read import read_series
+    from evenflow._studies import study_series, study_series_live
+    from evenflow.cli.solving import announce_session
+    from evenflow.studies.cases import OBJECTIVE
+    from evenflow.studies.series import Series
 
     if inputs.demands is None:
         raise InputError(
@@ -96,53 +92,30 @@ def replay(
         raise InputError("a live run always starts from its last routing; drop --cold or --live")
     if not live and (interval or (actors, name, ray, dashboard) != (None,) * 4):
         raise InputError("--interval, --actors, --name, --ray and --dashboard are for a live run; add --live")
+    if inputs.gravity is not None:
+        raise InputError("--gravity makes demands, and matrices are given too; drop it")
     _prepare(output)
-    files = [file for path in (inputs.demands, *(later or ())) for file in _files_in(path)]
-    options: Any = vars(limits) | {"gap": gap, "actors": actors}
-
-    def series() -> Iterator[tuple[str, Any]]:
-        for label, problem in read_series(inputs.network, files, inputs.read_options(), inputs.nodes):
-            yield Path(label).name, problem
-
-    # Every file is read once beforehand, so that a bad one does not end the series halfway.
-    count, first = sum(1 for _ in series()), Problem(next(series())[1])
-    with contextlib.ExitStack() as undo:
-        if live:
-            session = announced_session(
-                first, "congestion", options, cluster_for(name, redis, ray, dashboard)
-            )
-            session.start(watch=True)
-            undo.callback(session.ending.exception)
-            undo.callback(session.stop)
-            solve, steps = study.on_a_run(session, interval), series()
-        else:
-            solve = study.on_this_thread(checked(first, "congestion", options)[1], cold)
-            steps = (
-                (label, checked(Problem(problem), "congestion", options)[0]) for label, problem in series()
-            )
-        outcome = study.study(steps, solve, undo.enter_context(_progress("Matrices", count)))
-    _finish(outcome, output)
-
-
-def _files_in(path: Path) -> list[Path]:
-    """A folder's files come in the order of their names, with numbers in them taken as numbers."""
-    if not path.is_dir():
-        return [path]
-    files = [file for file in path.iterdir() if file.is_file() and not file.name.startswith(".")]
-    if not files:
-        raise InputError(f"{path} holds no files; name a folder of traffic matrices")
-    return sorted(files, key=lambda file: re.sub("[0-9]+", lambda digits: digits[0].zfill(30), file.name))
+    series = Series(replace(inputs, demands=None).read()._model, [inputs.demands, *(later or ())])
+    options, bar = limits | {"gap": gap, "actors": actors}, partial(_progress, "Matrices")
+    if live:
+        cluster = cluster_for(name, redis, ray, dashboard)
+        session = announce_session(Problem(series.first), OBJECTIVE, options, cluster)
+        _finish(study_series_live(series, session, interval, bar), output)
+    else:
+        _finish(study_series(series, options, cold, bar), output)
 
 
 def _prepare(output: Output) -> None:
     from coordinator.engines.worker import warm_up
+    from coordinator.objectives import OBJECTIVES
+    from evenflow._folders import check_writable
     from evenflow.cli.display import announce_compilation
-    from flowmodel.results.saving import check_writable
+    from evenflow.studies.cases import OBJECTIVE
 
     announce_compilation()
     if output.out is not None:
         check_writable(output.out)
-    warm_up("congestion", "descent")
+    warm_up(OBJECTIVE, OBJECTIVES[OBJECTIVE].default_rule)
 
 
 @contextlib.contextmanager
@@ -156,6 +129,7 @@ def _progress(title: str, total: int) -> Iterator[Callable[[], None]]:
 
 
 def _finish(outcome: "Outcome", output: Output) -> None:
+    from evenflow._studies import SHOWN_ROWS, Study
     from evenflow.cli.closing import saving
     from evenflow.report.studies import study_table
 
@@ -163,11 +137,7 @@ def _finish(outcome: "Outcome", output: Output) -> None:
     totals, columns = outcome.summary[study], outcome.tables[f"{study}.csv"]
     with saving(outcome, output.out):
         if output.as_json:
-            cells = (
-                [None if cell != cell else cell for cell in column.tolist()] for column in columns.values()
-            )
-            rows = [dict(zip(columns, row, strict=True)) for row in zip(*cells, strict=True)]
-            print(json.dumps({**outcome.summary, "rows": rows}, indent=2))
+            print(json.dumps({**outcome.summary, "rows": Study(outcome).rows}, indent=2))
         elif table := study_table(outcome, SHOWN_ROWS):
             lines = [table["header"], *([printable(cell) for cell in row] for row in table["rows"])]
             widths = [max(map(len, column)) for column in zip(*lines, strict=True)]

@@ -42,22 +42,22 @@ def app_for(live_view: LiveView, token: str) -> Starlette:
     async def fault(request: Request) -> Response:
         own = f"http://{request.headers['host']}"
         if request.headers.get("origin", own) != own:
-            return _said("Controls work only from the dashboard's own page.", 403)
+            return _reply("Controls work only from the dashboard's own page.", 403)
         if not secrets.compare_digest(
             request.headers.get("authorization", "").encode(), f"Bearer {token}".encode()
         ):
-            return _said("The token is missing or wrong; open the address that the run printed.", 403)
+            return _reply("The token is missing or wrong; open the address that the run printed.", 403)
         try:
             fields = json.loads(await request.body())
         except (ValueError, RecursionError):
             fields = None
         if not isinstance(fields, dict):
-            return _said('Send a JSON object, such as {"kind": "kill"}.', 400)
+            return _reply('Send a JSON object, such as {"kind": "kill"}.', 400)
         try:
             record = await run_in_threadpool(live_view.session.answer, {"command": "fault", "fault": fields})
         except InputError as error:
-            return _said(str(error), 400)
-        return _said(f"Done: {fault_text(record)}", 200)
+            return _reply(str(error), 400)
+        return _reply(f"Done: {fault_text(record)}", 200)
 
     routes = [
         Route("/", index),
@@ -73,5 +73,5 @@ def _integer(request: Request, name: str) -> int:
     return int(text) if text.isascii() and text.isdigit() and len(text) < 10 else -1
 
 
-def _said(message: str, status: int) -> Response:
+def _reply(message: str, status: int) -> Response:
     return JSONResponse({"message": message}, status, HEADERS)

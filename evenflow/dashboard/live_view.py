@@ -3,14 +3,14 @@
 import contextlib
 import threading
 import time
-from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 from billboard.board import BoardUnavailable
 from billboard.codec import unseal
 from coordinator.monitoring.history import History
-from coordinator.objectives import Certifier, create_certifier
+from coordinator.objectives import create_certifier
+from coordinator.objectives.certifier import Certifier
 from coordinator.session import Session
 from coordinator.summary import RunFacts, build_outcome
 from evenflow.report.charts import through_time
@@ -22,7 +22,7 @@ from flowmodel.errors import pluralize
 from flowmodel.results.result import Outcome
 
 REST, LONGEST_REST = 8.0, 2.0
-"""The lookout shares cores with the agents, so it rests REST times as long as it worked, or less."""
+"""The view shares cores with the agents, so it rests REST times as long as it worked, or less."""
 
 
 class LiveView:
@@ -35,17 +35,8 @@ class LiveView:
         self._serial, self._next_look = 0, 0.0
         self._seen: tuple[bytes, bytes] | None = None
 
-    @property
-    def state(self) -> str:
-        session = self.session
-        if session.progress is None:
-            return "starting"
-        return (
-            "healing" if session.injector.unhealed else "converged" if session.progress.done else "converging"
-        )
-
     def outcome(self) -> Outcome | None:
-        """The latest complete routing that was seen."""
+        """Return the latest complete routing that was seen."""
         with self._lock, contextlib.suppress(BoardUnavailable):
             if (began := time.monotonic()) >= self._next_look and self.session.progress is not None:
                 self._look()
@@ -59,7 +50,7 @@ class LiveView:
             return self._history.columns(self.session.publisher.began)
 
     def contents(self, seen: int, pair: tuple[int, int] | None) -> Contents:
-        """The routing is left out if the page has `seen` its serial number."""
+        """Return what the page shows. The routing is left out if the page has `seen` its serial number."""
         session, job, metrics = self.session, self.session.publisher.job, self.metrics()
         for name, column in metrics.items():  # A quiet board adds no rows, but time goes on.
             column.append(max(session.seconds(), column[-1]) if name == "seconds" else column[-1])
@@ -70,7 +61,7 @@ class LiveView:
         )
         contents: dict[str, Any] = {
             "title": self.name,
-            "state": self.state,
+            "state": session.state,
             "subtitle": f"{tuning.objective} by {tuning.rule}: {' on '.join(sizes)}.",
             "timelines": through_time(tuning.objective, metrics, faults, tuning.gap) if metrics else [],
             "faults": fault_rows(faults),
@@ -103,10 +94,7 @@ class LiveView:
         if view.epoch != epoch or now == self._seen:
             return
         if self._certifier_of_job is None or self._certifier_of_job[0] is not job:
-            self._certifier_of_job = (
-                job,
-                create_certifier(replace(job, tuning=replace(job.tuning, price_of_anarchy=False))),
-            )
+            self._certifier_of_job = (job, create_certifier(job))
         certifier = self._certifier_of_job[1]
         if report.get("epoch") == epoch:
             certifier.adopt(report)

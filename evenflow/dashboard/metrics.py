@@ -33,14 +33,14 @@ class RunCollector(Collector):
         for name, value in figures.items():
             yield self._single(name, f"The column {name} of metrics.csv, as it is now.", value)
         yield self._single(
-            "converged", "1 if the target is met and every fault has healed.", live_view.state == "converged"
+            "converged", "1 if the target is met and every fault has healed.", session.state == "converged"
         )
         yield self._single("target_gap", "The gap at which the run has converged.", tuning.gap or None)
         for name, field, text in (
             ("actor_alive", "alive", "1 while the actor holds its lease."),
             ("actor_restarts_total", "restarts", "How often the actor was started again."),
             ("actor_steps_total", "steps", "The actor's commits."),
-            ("actor_step_age_seconds", "step_age", "Since the actor's last commit."),
+            ("actor_step_age_seconds", "step_age", "Seconds since the actor's last commit."),
         ):
             yield self._family(
                 name, text, ("actor", "role"), (((a["id"], a["role"]), a[field]) for a in actors)
@@ -50,7 +50,12 @@ class RunCollector(Collector):
             "faults_total", "Faults and live changes.", ("kind",), (((k,), counts[k]) for k in KINDS)
         )
         latest = {(fault["kind"],): fault["recovery"] for fault in faults if fault["recovery"] is not None}
-        yield self._family("recovery_seconds", "From the latest fault of a kind.", ("kind",), latest.items())
+        yield self._family(
+            "recovery_seconds",
+            "Seconds to recover from the latest fault of a kind.",
+            ("kind",),
+            latest.items(),
+        )
         if (outcome := live_view.outcome()) is not None:
             network = outcome.problem.network
             utilization, names = network.utilization(outcome.loads), network.nodes

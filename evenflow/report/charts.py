@@ -1,11 +1,12 @@
 """The charts of a run: how it converged, and what its objective is about."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
+from coordinator.objectives import OBJECTIVES
 from coordinator.objectives.figures import (
     BLUE,
     GREEN,
@@ -14,19 +15,18 @@ from coordinator.objectives.figures import (
     Figure,
     chart,
     line,
-    numbers,
     safe,
     sample_indices,
 )
-from evenflow.report.wording import VALUES, fault_text
+from coordinator.objectives.reporting import report_of
+from evenflow.report.wording import fault_text
 from flowmodel.results.result import Outcome
 
 Metrics = Mapping[str, Sequence[float]]
 Faults = Sequence[Mapping[str, Any]]
 
 MOST_FAULTS = 60
-"""The latest are marked."""
-POTENTIALS = {"fair": "Least rate, a unit of weight", "admission": "Primal value"}
+"""Only this many of the latest faults are marked on a chart."""
 
 
 def through_time(objective: str, metrics: Metrics, faults: Faults, target: float | None) -> list[Figure]:
@@ -36,26 +36,22 @@ def through_time(objective: str, metrics: Metrics, faults: Faults, target: float
             for (column, name), colour in zip(columns.items(), (BLUE, GREEN), strict=False)
             if np.isfinite(metrics.get(column, ())).any()
         ]
-        return _marked(chart(key, title, traces, "seconds", **up), faults[-MOST_FAULTS:])
+        return _mark_faults(chart(key, title, traces, "seconds", **up), faults[-MOST_FAULTS:])
 
-    name = VALUES[objective][0]
+    name, report = OBJECTIVES[objective].label, report_of(objective)
     name = name[0].upper() + name[1:]
     bounded = np.isfinite(metrics.get("bound", ())).any()
     charts = [
         timeline("value", f"{name} and bound" if bounded else name, {"value": name, "bound": "Bound"}),
         timeline("gap", "Gap", {"gap": "Gap"}, type="log", exponentformat="power"),
-        timeline("potential", POTENTIALS.get(objective, "Potential"), {"potential": "Potential"}),
+        timeline("potential", report.potential, {"potential": "Potential"}),
     ]
     if target and len(metrics.get("seconds", ())):
         ends = [metrics["seconds"][0], metrics["seconds"][-1]]
         charts[1]["data"].append(line("Target", ends, [target] * 2, GREY, dash="dash") | {"mode": "lines"})
         charts[1]["layout"]["showlegend"] = True
     _span_decades(charts[1], target)
-    if objective == "delivery":
-        charts.append(
-            timeline("queues", "Queues", {"backlog": "All traffic", "largest_queue": "Longest queue"})
-        )
-    return charts
+    return [*charts, *(timeline(*each) for each in report.timelines)]
 
 
 def _span_decades(figure: Figure, target: float | None) -> None:
@@ -67,8 +63,8 @@ def _span_decades(figure: Figure, target: float | None) -> None:
         trace["y"] = [gap if gap is None else max(gap, 10.0**low) for gap in trace["y"]]
 
 
-def _marked(figure: Figure, faults: Faults) -> Figure:
-    """A line at each fault, and a band until the routing had healed."""
+def _mark_faults(figure: Figure, faults: Faults) -> Figure:
+    """Draw a line at each fault, and a band until the routing had healed."""
     tall = {"xref": "x", "yref": "paper", "y0": 0, "y1": 1, "layer": "below"}
     layout = figure["layout"]
     layout["shapes"], layout["annotations"], layout["xaxis"]["rangemode"] = [], [], "tozero"
@@ -101,54 +97,5 @@ def of_routing(outcome: Outcome) -> list[Figure]:
         "fillcolor": "rgba(0, 114, 178, 0.12)",
     }
     links = chart("links", "Utilization of each link", [trace], "links, busiest first", tickformat=".3~%")
-    own = _BY_OBJECTIVE.get(outcome.summary["objective"])
-    return [*(own(outcome) if own and len(outcome.problem.demands) else ()), links]
-
-
-def _travel_times(outcome: Outcome) -> list[Figure]:
-    time, trips = outcome.by_commodity["time"], outcome.problem.demands.amount
-    known = np.isfinite(time)
-    counts, edges = np.histogram(time[known], 30, weights=trips[known])
-    bars = {"type": "bar", "name": "Trips", "x": numbers((edges[:-1] + edges[1:]) / 2), "y": numbers(counts)}
-    return [chart("times", "Trips by travel time", [bars | {"marker": {"color": BLUE}}], "travel time")]
-
-
-def _rates(outcome: Outcome) -> list[Figure]:
-    demand = outcome.problem.demands.amount
-    rate = outcome.by_commodity.get("rate", outcome.paths.routed(len(demand)))
-    at = sample_indices(len(rate))
-    traces = [line("Rate", at + 1, np.sort(rate)[at])]
-    if not outcome.summary["settings"].get("unlimited"):
-        traces.append(line("Demand", at + 1, np.sort(demand)[at], GREY, dash="dash"))
-    wide = demand.max() > 100 * demand[demand > 0].min(initial=np.inf)
-    return [
-        chart(
-            "rates", "Sorted rates", traces, "commodities, smallest first", type="log" if wide else "linear"
-        )
-    ]
-
-
-def _bookings(outcome: Outcome) -> list[Figure]:
-    benefit, summary = outcome.by_commodity["benefit"], outcome.summary
-    accepted, at = outcome.paths.routed(len(benefit)) > 0, sample_indices(len(benefit))
-    earned = [
-        line("Accepted", at + 1, np.cumsum(benefit * accepted)[at]),
-        line("Offered", at + 1, np.cumsum(benefit)[at], GREY, dash="dash"),
-    ]
-    heights = [1.0, summary["overbooking"], summary["beta"]]
-    bars = {"type": "bar", "x": ["Capacity", "Reached", "Bound β"], "y": heights, "texttemplate": "%{y:.3g}"}
-    return [
-        chart("benefit", "Benefit by arrival", earned, "requests"),
-        chart(
-            "booking", "Overbooking, in capacities", [bars | {"marker": {"color": [GREY, BLUE, GREEN]}}], ""
-        ),
-    ]
-
-
-_BY_OBJECTIVE: dict[str, Callable[[Outcome], list[Figure]]] = {
-    "equilibrium": _travel_times,
-    "system-optimum": _travel_times,
-    "delivery": _rates,
-    "fair": _rates,
-    "admission": _bookings,
-}
+    own = report_of(outcome.summary["objective"]).charts(outcome) if len(outcome.problem.demands) else ()
+    return [*own, links]

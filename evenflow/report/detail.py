@@ -17,7 +17,7 @@ MOST_HOPS, MOST_COMMODITIES = 250_000, 20_000
 
 
 def detail(outcome: Outcome, place: Floats, wanted: tuple[int, int] | None = None) -> dict[str, Any]:
-    """By column, to be small. The `wanted` pair of nodes is listed whatever its size."""
+    """Return the details by column, which keeps them small. The `wanted` pair is listed whatever its size."""
     network, demands = outcome.problem.network, outcome.problem.demands
     paths = outcome.paths if outcome.paths.flow.all() else outcome.paths.take(outcome.paths.flow > 0)
     first_path = np.searchsorted(paths.commodity, np.arange(len(demands) + 1))
@@ -60,7 +60,7 @@ def detail(outcome: Outcome, place: Floats, wanted: tuple[int, int] | None = Non
 
 @kernel
 def _largest_users(paths: Paths, first_path: Longs, links: int, most: int) -> tuple[Longs, Floats, Longs]:
-    """For each link: its largest commodities, their flows there, and how many use it."""
+    """Return, for each link, its largest commodities, their flows there, and how many use it."""
     who, flow = np.zeros((links, most), np.int64), np.zeros((links, most))
     crowd, own = np.zeros(links, np.int64), np.zeros(links)
     for commodity in range(len(first_path) - 1):

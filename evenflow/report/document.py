@@ -10,10 +10,11 @@ from pathlib import Path
 from typing import Any
 
 from coordinator.objectives.figures import Figure
-from coordinator.settings import takes
+from coordinator.objectives.options import given_in
+from coordinator.objectives.reporting import report_of
+from coordinator.objectives.validation import rule_options, takes
 from evenflow.report.charts import Faults, of_routing, through_time
 from evenflow.report.detail import detail
-from evenflow.report.headlines import ending, headlines
 from evenflow.report.layout import positions
 from evenflow.report.network_map import network_map
 from evenflow.report.studies import study_charts, study_table
@@ -27,10 +28,10 @@ MOST_FAULT_ROWS = 200
 
 
 def routing_contents(outcome: Outcome, place: Floats) -> Contents:
-    """The part that changes only when the routing does."""
+    """Return the part of the page that changes only when the routing does."""
     summary = outcome.summary
     return {
-        "tiles": headlines(summary),
+        "tiles": report_of(summary["objective"]).key_figures(summary),
         "nodes": outcome.problem.network.nodes,
         "map": network_map(outcome.problem.network, place, outcome.loads),
         "charts": of_routing(outcome),
@@ -40,15 +41,13 @@ def routing_contents(outcome: Outcome, place: Floats) -> Contents:
 
 
 def settings_rows(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
-    """Those that bear on the result."""
-    settings = {
-        name: value
-        for name, value in summary["settings"].items()
-        if takes(name, summary["objective"], summary["rule"])
-        and not (name in ("ticks", "iterations") and not value)
-    }
-    given = ((name, value) for name, value in settings.items() if value is not None and value is not False)
-    return [(flag(name), "" if value is True else str(value)) for name, value in given]
+    """Return the flags that bear on the result, with their values."""
+    declared = rule_options()
+    return [
+        (flag(name), "" if value is True else str(value))
+        for name, value in given_in(summary["settings"]).items()
+        if takes(name, summary["objective"], summary["rule"]) and (value or name not in declared)
+    ]
 
 
 def fault_rows(faults: Faults) -> list[Sequence[str]]:
@@ -73,11 +72,12 @@ def _timelines(outcome: Outcome) -> list[Figure]:
 
 def report(outcome: Outcome) -> str:
     summary, place = outcome.summary, positions(outcome.problem.network)
+    ending = report_of(summary["objective"]).ending(summary)
     return page(
         {
             "title": f"{summary['objective']} by {summary['rule']}",
             "state": summary["status"],
-            "subtitle": summary.get("study_text") or f"{ending(summary)} {effort_text(outcome)}",
+            "subtitle": summary.get("study_text") or f"{ending} {effort_text(outcome)}",
             "timelines": _timelines(outcome),
             "faults": fault_rows(summary["faults"]),
             "routing": routing_contents(outcome, place),
@@ -88,7 +88,7 @@ def report(outcome: Outcome) -> str:
 
 
 def page(contents: Contents | None) -> str:
-    """With no contents, the page asks its server for them. Its policy forbids any other request."""
+    """Return the HTML. With no contents it asks its server for them, and may make no other request."""
     scripts, hashes = _scripts()
     policy = f"default-src 'none'; script-src {hashes}; style-src 'unsafe-inline'; img-src data: blob:"
     data = json.dumps(contents, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
@@ -103,7 +103,7 @@ def page(contents: Contents | None) -> str:
 
 @cache
 def _scripts() -> tuple[str, str]:
-    """Plotly's library is taken from its package as a file: importing it would take longer than a solve."""
+    """Return the scripts and their hashes. Plotly's is read as a file, since importing plotly is slow."""
     plotly = util.find_spec("plotly")
     assert plotly is not None
     library = (Path(str(plotly.origin)).parent / "package_data" / "plotly.min.js").read_text("utf-8")

@@ -13,7 +13,7 @@ MOST_STRESSED, STRESS_WORK = 1000, 1e7
 
 
 def positions(network: Network) -> Floats:
-    """An (x, y) row for each node, within the unit square."""
+    """Return an (x, y) row for each node, within the unit square."""
     count = len(network.nodes)
     tail, head = np.append(network.tail, network.head), np.append(network.head, network.tail)
     both_ways = Network(network.nodes, 2 * network.ids, tail, head, np.ones(len(tail)))
@@ -23,15 +23,15 @@ def positions(network: Network) -> Floats:
         given[blank] = np.nan
     known = np.isfinite(given.sum(axis=1))
     if len(np.unique(given[known], axis=0)) > count / 2:
-        found = _completed(given, known, both_ways)
+        found = _fill_in(given, known, both_ways)
     else:
         found = _by_distance(both_ways)
     found -= found.min(axis=0)
     return np.asarray(found / (found.max() or 1.0))
 
 
-def _completed(given: Floats, known: Flags, network: Network) -> Floats:
-    """A node with no place goes near its neighbours. Degrees of longitude shrink away from the equator."""
+def _fill_in(given: Floats, known: Flags, network: Network) -> Floats:
+    """Put each node without a place near its neighbours, and shrink longitudes away from the equator."""
     if np.all(np.abs(given[known]) <= (180, 85)):
         given[:, 0] *= np.cos(np.radians(np.median(given[known, 1])))
     given[~known] = given[known].mean(axis=0)
@@ -45,7 +45,7 @@ def _completed(given: Floats, known: Flags, network: Network) -> Floats:
 
 
 def _hops(network: Network, sources: Indices) -> Floats:
-    """A row a source, and a column a node. The sources are in order."""
+    """Return the distances in hops, with one row per source and one column per node. Sources are sorted."""
     source, target = np.meshgrid(sources, np.arange(len(network.nodes)), indexing="ij")
     pairs = Demands(source.ravel().astype(np.int32), target.ravel().astype(np.int32), np.ones(source.size))
     group = group_of(Problem(network, pairs), np.arange(len(pairs)))
@@ -53,7 +53,7 @@ def _hops(network: Network, sources: Indices) -> Floats:
 
 
 def _by_distance(network: Network) -> Floats:
-    """Multidimensional scaling from a few pivots, and then stress majorization."""
+    """Place the nodes by multidimensional scaling from a few pivots, and then by stress majorization."""
     count = len(network.nodes)
     small, draw = count <= MOST_STRESSED, np.random.default_rng(0)
     pivots = np.sort(draw.permutation(count)[:PIVOTS])

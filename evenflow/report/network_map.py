@@ -23,12 +23,12 @@ SHADES = (
     "#4d125f",
     "#200c45",
 )
-"""Ever darker, so that the order needs no sense of hue."""
+"""The shades get ever darker, so that the order needs no sense of hue."""
 MOST_CLICKABLE, MOST_LABELS, MOST_DOTS = 4000, 250, 3000
 
 
 def courses(network: Network, place: Floats) -> Floats:
-    """For each link, the x and y of its tail, its middle and its head. Parallel links bend apart."""
+    """Return the x and y of each link's tail, its middle and its head. Parallel links bend apart."""
     seen = Counter[tuple[int, int]]()
     rank = np.zeros(len(network.ids))
     for link, ends in enumerate(network.ends()):
@@ -74,7 +74,7 @@ def network_map(network: Network, place: Floats, loads: Floats) -> Figure:
 
 
 def _top(largest: float) -> float:
-    """The top of the scale: 100%, unless that would hide the differences. Outliers may lie beyond it."""
+    """Return the top of the scale: 100%, unless that would hide differences. Outliers may lie beyond it."""
     if 0.4 < largest <= 1 + 1e-9 or largest == 0:
         return 1.0
     decade = 10 ** np.floor(np.log10(largest))
@@ -82,7 +82,7 @@ def _top(largest: float) -> float:
 
 
 def _arrows(network: Network, course: Floats, loads: Floats, top: float, scale: float) -> Figure:
-    """What is hovered and clicked, and what carries the legend."""
+    """Return the trace that is hovered and clicked, and that carries the legend."""
     utilization = network.utilization(loads)
     links = np.argsort(np.where(network.capacity == 0, np.inf, utilization), kind="stable")[-MOST_CLICKABLE:]
     tail, middle = course[links, 0], course[links, 1]

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from coordinator.objectives.figures import BLUE, GREEN, GREY, ORANGE, Figure, chart, line, safe
-from evenflow.report.wording import amount
+from flowmodel.number_text import amount
 from flowmodel.results.result import Outcome
 
 MOST_ROWS = 2000

@@ -1,4 +1,4 @@
-"""Solving one case of a study: one actor and its judge take turns in the calling thread."""
+"""Solving one case of a study: one actor and its certifier take turns in the calling thread."""
 
 import time
 from collections.abc import Mapping, Sequence
@@ -9,13 +9,15 @@ import numpy as np
 
 from agents.job import Job
 from coordinator.monitoring.history import History
-from coordinator.objectives import Assessment
+from coordinator.objectives.certifier import Assessment
+from coordinator.objectives.congestion import CONGESTION
 from coordinator.objectives.congestion.certifier import CongestionCertifier
 from coordinator.objectives.inline_solver import solve_inline
 from coordinator.settings import Settings
 from coordinator.summary import RunFacts, build_outcome
 from flowmodel.results.result import Outcome
 
+OBJECTIVE = CONGESTION.name
 MOST_STEPS = 2000
 Row = dict[str, Any]
 
@@ -33,12 +35,12 @@ class Case(NamedTuple):
         history = History()
         history.add(self.seconds, self.assessment, 0)
         seconds = {"read": 0.0, "start": 0.0, "solve": self.seconds, "total": self.seconds}
-        run = RunFacts("threads", self.status, seconds)
+        run = RunFacts("threads", self.status, seconds, further={"changes": []})
         return build_outcome(self.certifier, settings, self.assessment, history.columns(), run)
 
 
 def solve_case(job: Job, earlier: Case | None = None) -> Case:
-    """The certificate of the `earlier` case is tried first."""
+    """Solve a job. The certificate of the `earlier` case is tried first."""
     began, certifier = time.perf_counter(), CongestionCertifier(job, earlier and earlier.certifier)
     *_, last = solve_inline(job, certifier, MOST_STEPS)
     return Case(certifier, last, time.perf_counter() - began)
@@ -47,7 +49,7 @@ def solve_case(job: Job, earlier: Case | None = None) -> Case:
 def attach_table(
     outcome: Outcome, study: str, rows: Sequence[Row], text: str, totals: Mapping[str, Any]
 ) -> Outcome:
-    """The result with the study's table beside it."""
+    """Return the result with the study's table beside it."""
     columns = {
         name: np.array(
             [row[name] for row in rows],

@@ -12,7 +12,6 @@ import numpy as np
 
 from agents.job import Start, new_job
 from coordinator.settings import Settings, cores
-from evenflow.report.wording import finite
 from evenflow.studies.cases import Row, attach_table, solve_case
 from flowmodel.errors import InputError, pluralize
 from flowmodel.flows.churn import moved_share
@@ -20,6 +19,7 @@ from flowmodel.formats.parsing.table import Table
 from flowmodel.formats.parsing.text import read_text
 from flowmodel.graph.ecmp import ecmp_loads
 from flowmodel.model.problem import Network, Problem
+from flowmodel.number_text import finite
 from flowmodel.results.result import Outcome
 
 
@@ -30,7 +30,7 @@ class Failure(NamedTuple):
 
 
 def link_failures(network: Network) -> list[Failure]:
-    """Both directions fail together: those of one id, or else the k-th link each way between two nodes."""
+    """List the cables: the links of one id, or else the k-th link each way between two nodes."""
     by_id, unpaired = defaultdict[str, list[int]](list), defaultdict[tuple[int, int], list[list[int]]](list)
     for link in np.flatnonzero(network.usable).tolist():
         by_id[network.ids[link]].append(link)
@@ -42,10 +42,10 @@ def link_failures(network: Network) -> list[Failure]:
         else:
             cables.append(links)
             unpaired[tail, head] += [links] * (len(links) == 1)
-    return [Failure(_named(network, links), links) for links in cables]
+    return [Failure(_name_cable(network, links), links) for links in cables]
 
 
-def _named(network: Network, links: Sequence[int]) -> str:
+def _name_cable(network: Network, links: Sequence[int]) -> str:
     ends = f"{network.nodes[network.tail[links[0]]]}-{network.nodes[network.head[links[0]]]}"
     ids = list(dict.fromkeys(network.ids[link] for link in links))
     return ids[0] if ids[0].casefold().startswith(ends.casefold()) else f"{ends} ({', '.join(ids)})"
@@ -56,7 +56,7 @@ def node_failures(network: Network) -> list[Failure]:
 
 
 def group_failures(network: Network, path: Path, encoding: str | None) -> list[Failure]:
-    """Rows of `group` with a `link` id, a `node`, or a `source` and a `target`."""
+    """Read rows of `group` with a `link` id, a `node`, or a `source` and a `target`."""
     cable = {link: failure.links for failure in link_failures(network) for link in failure.links}
     groups: dict[str, tuple[list[int], list[int]]] = {}
     table = Table(read_text(path, encoding), ("group",), ("link", "id", "node", "source", "target"))
@@ -81,9 +81,9 @@ def group_failures(network: Network, path: Path, encoding: str | None) -> list[F
 
 
 def study(
-    problem: Problem, settings: Settings, failures: Sequence[Failure], tick: Callable[[], None]
+    problem: Problem, settings: Settings, failures: Sequence[Failure], advance: Callable[[], None]
 ) -> Outcome:
-    """The intact result, with a row for each failure: those that strand most first, then by congestion."""
+    """Return the intact result with one row per failure, ranked by demand cut off and then by congestion."""
     if not failures:
         raise InputError("the network has no open link that could fail; check the capacities")
     job = new_job(problem, settings.tuning, 1, settings.start)
@@ -100,7 +100,7 @@ def study(
         lost = job.routable & ~case.certifier.job.routable
         own = np.isin(demands.source, failure.nodes) | np.isin(demands.target, failure.nodes)
         busiest = np.argmax(broken.network.utilization(paths.loads(len(down))))
-        tick()
+        advance()
         return {
             "failure": failure.name,
             "congestion": assessment.value,

@@ -34,7 +34,7 @@ def on_this_thread(settings: Settings, cold: bool) -> Solver:
 
 
 def on_a_run(session: Session, interval: float) -> Solver:
-    """The run began with the first matrix. Each later one is a live change, `interval` apart or more."""
+    """Return a solver that makes each matrix after the first a live change, at least `interval` apart."""
     changed: float | None = None
 
     def solve(problem: Problem) -> Outcome:
@@ -50,8 +50,8 @@ def on_a_run(session: Session, interval: float) -> Solver:
     return solve
 
 
-def study(series: Iterable[tuple[str, Problem]], solve: Solver, tick: Callable[[], None]) -> Outcome:
-    """The last result, with a row for each step. An interrupt keeps the steps that are done."""
+def study(series: Iterable[tuple[str, Problem]], solve: Solver, advance: Callable[[], None]) -> Outcome:
+    """Return the last result with one row per step. An interrupt keeps the steps that are done."""
     rows: list[Row] = []
     last: Outcome | None = None
     interrupted = False
@@ -69,7 +69,7 @@ def study(series: Iterable[tuple[str, Problem]], solve: Solver, tick: Callable[[
                 | {"status": outcome.summary["status"]}
             )
             last = outcome
-            tick()
+            advance()
     except (KeyboardInterrupt, SystemExit):
         interrupted = True
         if last is None:

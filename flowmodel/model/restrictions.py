@@ -7,12 +7,9 @@ import numpy as np
 
 from flowmodel.errors import InputError, pluralize
 from flowmodel.formats.csv_files import read_tunnels
-from flowmodel.formats.parsing.numbers import whole
 from flowmodel.formats.parsing.text import read_text
 from flowmodel.graph.k_paths import k_shortest
 from flowmodel.model.problem import Problem
-
-MOST_K_PATHS = 10_000
 
 
 def restrict_paths(
@@ -21,10 +18,10 @@ def restrict_paths(
     if k_paths is not None and tunnels is not None:
         raise InputError("--k-paths and --tunnels both choose the paths; drop one of them")
     if max_hops is not None:
-        problem = replace(problem, max_hops=whole(max_hops, "--max-hops"))
+        problem = replace(problem, max_hops=max_hops)
     if k_paths is not None:
-        k = whole(k_paths, "--k-paths", most=MOST_K_PATHS)
-        return replace(problem, k_paths=k, tunnels=k_shortest(problem, np.arange(len(problem.demands)), k))
+        shortest = k_shortest(problem, np.arange(len(problem.demands)), k_paths)
+        return replace(problem, k_paths=k_paths, tunnels=shortest)
     if tunnels is not None:
         notes = list(problem.notes)
         paths = read_tunnels(read_text(tunnels), problem, notes)

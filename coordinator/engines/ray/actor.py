@@ -12,7 +12,7 @@ from billboard.redis_board import RedisBoard
 from coordinator.engines.allocator import keep_freed_memory
 from coordinator.engines.cleanup import process_named
 from coordinator.engines.worker import Worker, warm_up
-from coordinator.objectives import Assessment
+from coordinator.objectives.certifier import Assessment
 
 
 class Identity(NamedTuple):

@@ -21,7 +21,7 @@ from coordinator.engines.ray.guard import LOOPBACK, QUIET, environment, private_
 from flowmodel.errors import InputError, quote
 
 OBJECT_STORE_BYTES = 80 * 2**20
-"""Ray's least. Flows travel through Redis."""
+"""This is the least that Ray allows. Flows travel through Redis, and not through Ray's store."""
 CONNECT_SECONDS = 3.0
 
 _lock = threading.Lock()
@@ -30,7 +30,7 @@ _shared: "_Connection | None" = None
 
 @contextlib.contextmanager
 def connect_to_ray(address: str | None, actors: int) -> Iterator[Cleaner | None]:
-    """Have Ray up. Gives the janitor of Ray's processes, if evenflow started them.
+    """Keep Ray up during the block. This yields the cleaner of Ray's processes, if evenflow started them.
 
     Runs in one process share one connection, and the last to end closes it, unless it is the caller's own.
     """
@@ -57,7 +57,7 @@ def connect_to_ray(address: str | None, actors: int) -> Iterator[Cleaner | None]
 
 
 class _Connection:
-    """Lives on a thread of its own, for two reasons.
+    """The connection lives on a thread of its own, for two reasons.
 
     Linux ends Ray's processes when the thread that started them ends; and off the main thread, Ray leaves
     the program's signal handlers alone.
@@ -123,7 +123,7 @@ class _Connection:
 
 
 _token = secrets.token_hex(32)
-"""One for the life of the process, because Ray's driver keeps the first token that it loads."""
+"""One token serves for the life of the process, because Ray's driver keeps the first token that it loads."""
 
 
 def _join(address: str) -> None:

@@ -7,7 +7,7 @@ import warnings
 from concurrent.futures import ThreadPoolExecutor
 from typing import TYPE_CHECKING
 
-from agents.job import Tuning
+from agents.tuning import Tuning
 from billboard.address import redact_url
 from billboard.board import Board, BoardUnavailable
 from billboard.embedded import EmbeddedServer
@@ -16,7 +16,7 @@ from coordinator.engines.cleanup import Cleaner
 from coordinator.engines.engine import Actor
 from coordinator.engines.ray.cluster import connect_to_ray
 from coordinator.engines.worker import warm_up
-from coordinator.objectives import Assessment
+from coordinator.objectives.certifier import Assessment
 from flowmodel.errors import InputError, quote
 
 if TYPE_CHECKING:
@@ -26,7 +26,7 @@ HOLD_EVERY = 1.0
 
 
 class RayEngine:
-    """See `Engine`. Making one takes the run's name on the server; `start` brings up Ray."""
+    """An `Engine` on Ray. Making one takes the run's name on the server; `start` brings up Ray."""
 
     name = "ray"
 

@@ -13,7 +13,7 @@ from billboard.board import MONITOR
 from coordinator.engines.cleanup import Cleaner
 from coordinator.engines.engine import Actor
 from coordinator.engines.ray.actor import EvenflowActor, Identity, send_signal
-from coordinator.objectives import Assessment
+from coordinator.objectives.certifier import Assessment
 from flowmodel.errors import InputError
 
 ANSWER_SECONDS = 10.0
@@ -25,7 +25,7 @@ RETIRED_SECONDS = 120.0
 class _Handle:
     actor: Any
     call: Any
-    """Pending on the actor: `identify` while it starts, `linger` while it runs."""
+    """The call that is pending on the actor: `identify` while it starts, `linger` while it runs."""
     identity: Identity | None = None
     wake_at: float | None = None
     retire_by: float | None = None
@@ -46,7 +46,7 @@ class Fleet:
         self._retired: list[_Handle] = []
 
     def nodes(self) -> list[str]:
-        """The live nodes, this process's first."""
+        """Return the live nodes, this process's first."""
         alive = [node["NodeID"] for node in ray.nodes() if node["Alive"]]  # type: ignore[no-untyped-call]
         return sorted(alive, key=lambda node: (node != self._here, node))
 

@@ -1,4 +1,4 @@
-"""Judging admission. The certificate is the paper's primal solution: prices x, and each request's surplus."""
+"""Certifying admission, by the paper's primal solution: the prices x and each request's surplus."""
 
 import math
 from typing import Any
@@ -46,7 +46,7 @@ class AdmissionCertifier(Certifier):
         return Assessment(entries, True, count == len(benefit), value, bound, gap, price, figures, {})
 
     def beta(self, count: int) -> float:
-        """Theorem 2's bound on load over capacity, after that many requests, in the units that it needs."""
+        """Return Theorem 2's bound on load over capacity after that many requests, in units that suit it."""
         requests, capacities = self._requests, np.concatenate(self._capacities)
         if self.job.tuning.rule == "strict" or not count or not capacities.any():
             return 1.0
@@ -112,7 +112,7 @@ class AdmissionCertifier(Certifier):
         return tuple(found)
 
     def _surplus(self, decisions: Decisions) -> Floats:
-        """The whole benefit of a request that is undecided, or was priced when some link was narrower."""
+        """Return the surpluses. A request that is undecided, or met narrower links, has its whole benefit."""
         surplus, count = self._requests.benefit.copy(), len(decisions.surplus)
         narrower = [until for until, then in decisions.capacities if (then < self._network.capacity).any()]
         since = max(narrower, default=0)
@@ -134,7 +134,7 @@ class AdmissionCertifier(Certifier):
 
 
 def _price_rows(book: Book) -> dict[str, Floats]:
-    """A row for each stretch of time through which a link's price is steady and not 0."""
+    """Return one row for each stretch of time through which a link's price is steady and not 0."""
     price, spans = book.pages.price.T, len(book.pages.measure)
     begins = np.flatnonzero(np.diff(price, prepend=np.nan) != 0)
     total = np.add.reduceat((price * book.pages.measure).ravel(), begins)
@@ -146,3 +146,6 @@ def _price_rows(book: Book) -> dict[str, Floats]:
         "price": total,
     }
     return {name: column[total > 0] for name, column in rows.items()}
+
+
+CERTIFIER = AdmissionCertifier

@@ -1,4 +1,4 @@
-"""The stage of an admission run: it takes requests in, and logs decisions before anyone hears of them.
+"""The publisher of an admission run: it takes requests in, and logs decisions before anyone hears them.
 
 It decides nothing. The log outranks the board: whenever the job is published anew, it carries all that is
 logged, and decisions that were only on the board are made again.
@@ -16,8 +16,8 @@ import numpy as np
 from agents.job import Job
 from billboard.board import Board, View
 from billboard.codec import Record, decode
-from coordinator.objectives import Assessment
 from coordinator.objectives.admission.certifier import AdmissionCertifier
+from coordinator.objectives.certifier import Assessment
 from coordinator.publisher import BLANK, Publisher
 from flowmodel.errors import InputError
 from flowmodel.formats.request_rows import Request, add_requests, check_same, request_at, request_from
@@ -31,16 +31,17 @@ from flowmodel.results.admission_log import Log
 class AdmissionService(Publisher):
     certifier: AdmissionCertifier
 
-    def __init__(self, board: Board, job: Job, log: Path | None) -> None:
+    def __init__(self, board: Board, job: Job) -> None:
         """A log that exists is resumed: its requests come first, and then those of the job that it lacks."""
         super().__init__(board, job)
         assert job.problem.requests is not None
         self._decided = NO_DECISIONS
         self._waiting: dict[str, Request] = {}
-        """Taken in, but not yet in the job."""
+        """The requests that have been taken in, but are not yet in the job."""
         self._numbers = {name: number for number, name in enumerate(job.problem.requests.ids)}
         self._figures: Mapping[str, float] = {}
-        self._log = None if log is None else Log(log, job.tuning.rule, job.problem.network)
+        log = job.tuning.options["log"]
+        self._log = None if log is None else Log(Path(log), job.tuning.rule, job.problem.network)
         try:
             if self._log is not None and self._log.records:
                 self._resume(self._log)
@@ -49,7 +50,7 @@ class AdmissionService(Publisher):
             raise
 
     def request(self, cells: Record) -> Record | None:
-        """The answer, or None until it is on disk. Asking again under the same id is harmless."""
+        """Return the answer, or None until it is on disk. Asking again under the same id is harmless."""
         problem = self.job.problem
         request = request_from(cells, problem.network, "the request")
         number = self._numbers.get(request.id)
@@ -146,7 +147,7 @@ class AdmissionService(Publisher):
         }
 
     def _records(self, decisions: Decisions, offset: int, begin: int, end: int) -> Iterator[Record]:
-        """Of requests `begin:end`, from decisions whose first is on request `offset`."""
+        """Yield the log records of requests `begin:end`. The first of the decisions is on request `offset`."""
         problem, paths = self.job.problem, decisions.paths
         first = np.searchsorted(paths.commodity, np.arange(begin, end + 1)).tolist()
         for at, number in enumerate(range(begin, end)):

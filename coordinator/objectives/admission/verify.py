@@ -9,7 +9,16 @@ from scipy import sparse
 from scipy.optimize import linprog
 from scipy.sparse import csgraph
 
-from coordinator.objectives.checks.claims import TOLERANCE, Claim, Recomputed, amounts, close, expect, require
+from coordinator.objectives.checks.claims import (
+    TOLERANCE,
+    Check,
+    Claim,
+    Recomputed,
+    amounts,
+    close,
+    expect,
+    require,
+)
 from flowmodel.arrays import Floats, sum_by
 from flowmodel.errors import InputError, quote
 from flowmodel.formats.request_rows import Request, add_requests, listed_requests, request_at, request_from
@@ -18,11 +27,11 @@ from flowmodel.model.requests import REASONS, measure
 from flowmodel.results.loading import Damaged, Sheet
 
 SLACK = 1e-6
-"""Of a request's benefit, for the tolerance of the linear programs."""
+"""A request may gain this share of its benefit beyond its surplus, for the linear programs' tolerance."""
 
 
-def as_decided(problem: Problem, folder: Path) -> Problem:
-    """With the result's requests, which must include the inputs'. The others came live, or from a log."""
+def _read_requests(problem: Problem, folder: Path) -> Problem:
+    """Give the problem the result's requests: those of the inputs, and any that came live or from a log."""
     sheet = Sheet(folder, "commodities.csv")
     columns = [sheet.texts(name) for name in Request._fields]
     try:
@@ -44,7 +53,7 @@ def as_decided(problem: Problem, folder: Path) -> Problem:
     return add_requests(replace(problem, requests=None), found)
 
 
-def admission(claim: Claim) -> Recomputed:
+def _recompute(claim: Claim) -> Recomputed:
     problem, sheet, requests = claim.problem, claim.commodities, claim.problem.requests
     assert requests is not None
     accepted, capacity = claim.routed > 0, problem.network.capacity
@@ -61,14 +70,14 @@ def admission(claim: Claim) -> Recomputed:
         expect(claim.links, "greatest_capacity", capacity)
     require(claim.links, (greatest > 0) | (peak == 0), "flow", "is on a link that was never open")
     overbooking = float((peak / np.where(greatest > 0, greatest, np.inf)).max())
-    limit = 1.0 if claim.summary.get("rule") == "strict" else claim.stated("beta")
-    if not overbooking <= limit * (1 + TOLERANCE):
+    undecided = int(np.count_nonzero(reasons == REASONS[-1]))
+    beta = _beta(claim, len(accepted) - undecided)
+    if not overbooking <= beta * (1 + TOLERANCE):
         raise claim.wrong("beta", f"the files give an overbooking of {overbooking:.12g}")
     surplus = amounts(sheet, "surplus")
     _check_prices(claim, surplus)
     value = math.fsum(requests.benefit[accepted])
     bound = min(math.fsum(claim.price * capacity) + math.fsum(surplus), math.fsum(requests.benefit))
-    undecided = int(np.count_nonzero(reasons == REASONS[-1]))
     if undecided and claim.summary.get("status") == "converged":
         raise claim.wrong("status", f"{undecided:,} requests are undecided")
     figures = {
@@ -76,10 +85,27 @@ def admission(claim: Claim) -> Recomputed:
         "accepted": accepted.sum(),
         "requests": len(accepted),
         "undecided": undecided,
+        "beta": beta,
+        "time_scale": requests.time_scale,
     }
-    return Recomputed(
-        value, bound, 0.0 if bound <= value else bound / value - 1 if value else math.inf, figures, peak
-    )
+    gap = 0.0 if bound <= value else bound / value - 1 if value else math.inf
+    taken = ("any request that the inputs lack",) if claim.summary.get("log") else ()
+    return Recomputed(value, bound, gap, figures, peak, has_target=False, taken=taken)
+
+
+def _beta(claim: Claim, decided: int) -> float:
+    """Return the paper's bound on load over capacity, from the decided requests and all capacities so far."""
+    requests, links = claim.problem.requests, len(claim.loads)
+    assert requests is not None
+    later = (np.ravel(change["capacity"]) for change in claim.summary.get("changes", ()))
+    capacities = np.concatenate([claim.given.network.capacity, *later]).astype(np.float64)
+    if claim.summary["rule"] == "strict" or not decided or not capacities.any():
+        return 1.0
+    unit = min(capacities[capacities > 0].min(), claim.problem.demands.amount[:decided].min())
+    spans = measure(requests.start[:decided], requests.end[:decided], requests.time_scale)
+    usage = np.append(requests.usage[: requests.first_machine[decided]], 1.0)
+    spread = sum(float(np.ptp(np.log2(each))) for each in (requests.benefit[:decided], spans, usage, usage))
+    return 2 * float(np.logaddexp2(0.0, math.log2(12 * links**4 * capacities.max() / unit) + spread))
 
 
 def _usage(request: Request, links: int) -> Floats:
@@ -127,13 +153,13 @@ def _check_prices(claim: Claim, surplus: Floats) -> None:
                 np.maximum(start[meets], request.start), np.minimum(end[meets], request.end), scale
             )
             cost = sum_by(link[meets], density[meets] * shared, links) * request.demand / request.benefit
-            if not _costs(claim.problem.network, request, cost, needed):
+            if not _costs_at_least(claim.problem.network, request, cost, needed):
                 raise claim.commodities.flaw(
                     number, "at these prices, the request would gain more than its surplus"
                 )
 
 
-def _costs(network: Network, request: Request, cost: Floats, least: float) -> bool:
+def _costs_at_least(network: Network, request: Request, cost: Floats, least: float) -> bool:
     """Whether every unit flow that fits costs at least that."""
     usage, nodes = _usage(request, len(cost)), len(network.nodes)
     onward = network.through[network.tail] | (network.tail == request.source)
@@ -153,3 +179,6 @@ def _costs(network: Network, request: Request, cost: Floats, least: float) -> bo
     tight = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
     found = linprog(np.minimum(cost, 1e12), A_eq=balance, b_eq=supply, bounds=room, options=tight)
     return bool(found.status == 2 or (found.status == 0 and found.fun >= least))
+
+
+CHECK = Check(_recompute, _read_requests, needs_demand=False)

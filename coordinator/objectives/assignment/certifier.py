@@ -4,18 +4,20 @@ The certificate is the flows' own prices. With them, the excess is what all flow
 paths; the objective is convex, so it is within that excess of its optimum.
 """
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from agents.base.travel_rule import TravelRule
-from agents.job import Job, Tuning, new_job
+from agents.job import Job, new_job
 from agents.wardrop.dag_rule import DagRule
 from agents.wardrop.sums import expensive_flow
 from billboard.board import View
 from coordinator.objectives.certifier import Assessment, Certifier, Entries, ResultParts
 from coordinator.objectives.flow_certifier import FlowCertifier
 from coordinator.objectives.inline_solver import solve_inline
+from coordinator.objectives.validation import tuning_for
 from flowmodel.arrays import Floats, sum_by
 from flowmodel.errors import pluralize, some_of
 from flowmodel.flows.certificate import excess_cost, paid
@@ -23,6 +25,7 @@ from flowmodel.flows.latency import beckmann
 from flowmodel.flows.pricing import market_at, travel
 from flowmodel.model.paths import Paths
 from flowmodel.model.roads import KNEE, MM1
+from flowmodel.results.result import Outcome
 
 FINEST_REUSE = 1e-9
 """For a finer target, the monitor repeats the agents' searches, as rounding in the loads may matter."""
@@ -39,9 +42,9 @@ class AssignmentCertifier(FlowCertifier):
         self._latest: Assessment | None = None
 
     def assess(self, view: View, entries: Entries, search: bool) -> Assessment:
-        """No certificate carries over from other flows, so each new snapshot takes a search a source."""
+        """No certificate carries over from other flows, so each new snapshot takes one search per source."""
         if self._latest is None or self._latest.entries != entries:
-            self._latest = self._assessed(entries)
+            self._latest = self._assess_afresh(entries)
         return self._latest
 
     def look(self, view: View, entries: Entries) -> Assessment:
@@ -50,7 +53,7 @@ class AssignmentCertifier(FlowCertifier):
         if complete and self.job.tuning.gap >= FINEST_REUSE:
             gap = self._rule.certified_gap(self._read(view), loads)
             if gap is not None:
-                return self._assessed(entries, gap)
+                return self._assess_afresh(entries, gap)
         return self.assess(view, entries, search=True)
 
     def promising(self, view: View) -> bool:
@@ -71,16 +74,21 @@ class AssignmentCertifier(FlowCertifier):
         }
         if "expensive_in_dags" in assessment.figures:
             summary["expensive_in_dags"] = assessment.figures["expensive_in_dags"]
-        warnings = self._saturated(loads)
-        if self.job.tuning.options["price_of_anarchy"]:
-            summary |= self._anarchy(assessment, warnings)
         by_link = {"time": time, "cost": cost}
         if not self._selfish:
             by_link["marginal_toll"] = loads * market_at(self._costs, loads).slope
         by_commodity = {"time": self._mean(paths, time), "cost": self._mean(paths, cost)}
-        return ResultParts(paths, summary, by_commodity, tuple(warnings), by_link)
+        return ResultParts(paths, summary, by_commodity, tuple(self._saturation_warnings(loads)), by_link)
 
-    def _assessed(self, entries: Entries, gap: float | None = None) -> Assessment:
+    def finish(self, outcome: Outcome, assessment: Assessment) -> Outcome:
+        if not self.job.tuning.options["price_of_anarchy"]:
+            return outcome
+        warnings = list(outcome.summary["warnings"])
+        return replace(
+            outcome, summary={**outcome.summary, **self._anarchy(assessment, warnings), "warnings": warnings}
+        )
+
+    def _assess_afresh(self, entries: Entries, gap: float | None = None) -> Assessment:
         (loads, complete), tuning = self._totals(entries), self.job.tuning
         price = market_at(self._rule.curves, loads).price
         cost, total = paid(price, loads), paid(market_at(self._costs, loads).price, loads)
@@ -102,7 +110,7 @@ class AssignmentCertifier(FlowCertifier):
         return Assessment(entries, True, holds, value, max(value - excess, 0.0), gap, price, figures, {})
 
     def _mean(self, paths: Paths, per_link: Floats) -> Floats:
-        """For each commodity, over its travellers. NaN where it has none."""
+        """Return each commodity's mean of a quantity over its travellers, or NaN if it has none."""
         count = len(self.job.problem.demands)
         routed, total = (
             paths.routed(count),
@@ -112,10 +120,10 @@ class AssignmentCertifier(FlowCertifier):
 
     def _expensive_share(self, paths: Paths, price: Floats, loads: Floats) -> float:
         margin = self.job.tuning.options["delta"] * paid(price, loads) / self._routed
-        dear = paths.total(price) > self._mean(paths, price)[paths.commodity] + margin
-        return float(paths.flow[dear].sum()) / self._routed
+        expensive = paths.total(price) > self._mean(paths, price)[paths.commodity] + margin
+        return float(paths.flow[expensive].sum()) / self._routed
 
-    def _saturated(self, loads: Floats) -> list[str]:
+    def _saturation_warnings(self, loads: Floats) -> list[str]:
         network = self._network
         assert network.roads is not None
         full = np.flatnonzero((network.roads.form == MM1) & (network.utilization(loads) > KNEE))
@@ -128,7 +136,7 @@ class AssignmentCertifier(FlowCertifier):
         """Solve for the other objective too, finely: an equilibrium's total cost settles slowly."""
         if assessment.holds:
             gap = min(self.job.tuning.gap, COARSEST_ANARCHY_GAP)
-            tuning = Tuning("system-optimum" if self._selfish else "equilibrium", gap=gap)
+            tuning = tuning_for("system-optimum" if self._selfish else "equilibrium", gap=gap)
             job = new_job(self.job.problem, tuning, 1)
             for other in solve_inline(job, AssignmentCertifier(job), MOST_ANARCHY_STEPS):
                 if other.holds:
@@ -138,3 +146,6 @@ class AssignmentCertifier(FlowCertifier):
                     return {"price_of_anarchy": ratio, "equilibrium_cost": costs[0], "optimum_cost": costs[1]}
         warnings.append("there is no price of anarchy, as one of its two solutions fell short of the target")
         return {"price_of_anarchy": None}
+
+
+CERTIFIER = AssignmentCertifier

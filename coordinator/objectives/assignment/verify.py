@@ -7,35 +7,39 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import polynomial
 
-from coordinator.objectives.checks.claims import GAP_TOLERANCE, TOLERANCE, Claim, Recomputed, expect
+from coordinator.objectives.assignment import FLOW_FILE
+from coordinator.objectives.assignment.flow_file import flow_file_text
+from coordinator.objectives.checks.claims import TOLERANCE, Check, Claim, Recomputed, expect
 from coordinator.objectives.checks.distances import distances
 from flowmodel.arrays import Floats, sum_by
 from flowmodel.errors import quote
 from flowmodel.model.problem import Network
 from flowmodel.model.roads import BPR, KNEE, MM1, POLYNOMIAL
-from flowmodel.results.folder import FLOW_FILE, flow_file_text
+from flowmodel.model.travel_times import complete_travel_times
 from flowmodel.results.loading import Damaged
+
+GAP_TOLERANCE = 1e-12
 
 
 class _Times(NamedTuple):
     time: Floats
-    hindrance: Floats
-    """Flow × the slope of the time."""
+    externality: Floats
+    """The delay that one more traveller causes the others: the flow times the slope of the time."""
     integral: Floats
 
 
-def travel(claim: Claim) -> Recomputed:
-    claim.must_carry(np.zeros(len(claim.routed), np.bool_))
+def _recompute(claim: Claim) -> Recomputed:
+    claim.must_carry_all()
     network, loads, selfish = claim.problem.network, claim.loads, claim.summary["objective"] == "equilibrium"
     assert network.roads is not None
     roads, times = network.roads, _times(network, loads)
     surcharge = roads.toll_factor * roads.toll + roads.distance_factor * roads.length
     cost = times.time + surcharge
-    price = cost if selfish else cost + times.hindrance
+    price = cost if selfish else cost + times.externality
     for column, expected in (("time", times.time), ("cost", cost), ("price", price)):
         expect(claim.links, column, expected)
     if not selfish:
-        expect(claim.links, "marginal_toll", times.hindrance)
+        expect(claim.links, "marginal_toll", times.externality)
     expect(claim.commodities, "time", _mean(claim, times.time))
     expect(claim.commodities, "cost", _mean(claim, cost))
     _check_flow_file(claim)
@@ -45,13 +49,18 @@ def travel(claim: Claim) -> Recomputed:
     figures = {"total_cost": math.fsum(cost * loads), "total_time": math.fsum(times.time * loads)}
     if not abs(claim.stated("average_excess_cost") * routed - excess) <= GAP_TOLERANCE * paid:
         raise claim.wrong("average_excess_cost", f"the files give {excess / routed:.6g}")
-    _check_expensive_share(claim, claim.setting("delta") * paid / routed, routed)
+    figures["average_excess_cost"] = claim.stated("average_excess_cost")
+    figures["expensive_share"] = _check_expensive_share(claim, claim.setting("delta") * paid / routed, routed)
+    if "expensive_in_dags" in claim.summary:
+        claim.must_be_recorded("expensive_in_dags", "expensive_in_dags")
     if claim.summary.get("price_of_anarchy") is not None:
         figures["equilibrium_cost" if selfish else "optimum_cost"] = figures["total_cost"]
         least = claim.stated("optimum_cost")
         figures["price_of_anarchy"] = claim.stated("equilibrium_cost") / least if least else 1.0
     value = math.fsum(times.integral + surcharge * loads) if selfish else figures["total_cost"]
-    return Recomputed(value, max(value - excess, 0.0), excess / paid if paid else 0.0, figures)
+    return Recomputed(
+        value, max(value - excess, 0.0), excess / paid if paid else 0.0, figures, gap_tolerance=GAP_TOLERANCE
+    )
 
 
 def _times(network: Network, loads: Floats) -> _Times:
@@ -86,12 +95,13 @@ def _mean(claim: Claim, per_link: Floats) -> Floats:
     return total / np.where(claim.routed > 0, claim.routed, np.nan)
 
 
-def _check_expensive_share(claim: Claim, margin: float, routed: float) -> None:
+def _check_expensive_share(claim: Claim, margin: float, routed: float) -> float:
     paths, stated = claim.paths, claim.stated("expensive_share")
     cost, line = paths.total(claim.price), _mean(claim, claim.price)[paths.commodity] + margin
     least, most = (paths.flow[cost > line * (1 + side * TOLERANCE)].sum() / routed for side in (1, -1))
     if not least - TOLERANCE <= stated <= most + TOLERANCE:
         raise claim.wrong("expensive_share", f"the files give {least:.6g}")
+    return stated
 
 
 def _check_flow_file(claim: Claim) -> None:
@@ -104,3 +114,6 @@ def _check_flow_file(claim: Claim) -> None:
     for number, (found, line) in enumerate(zip_longest(lines, expected.splitlines()), 1):
         if found != line:
             raise Damaged(f"{path} line {number}: {quote(found)} is not what links.csv gives, {quote(line)}")
+
+
+CHECK = Check(_recompute, lambda problem, _: complete_travel_times(problem))

@@ -1,7 +1,7 @@
 """A result folder as the checks see it, and comparing what it says with what it should."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -15,13 +15,14 @@ from flowmodel.results.folder import SUMMARY
 from flowmodel.results.loading import Damaged, Sheet
 
 TOLERANCE = 1e-9
-"""Relative, for sums that were taken in another order."""
-GAP_TOLERANCE = 1e-12
+"""Figures may differ by this share, as sums that were taken in another order do."""
 
 
 class Claim(NamedTuple):
     """A result whose paths are allowed, and whose flows add up as its tables say."""
 
+    given: Problem
+    """The problem before any restriction of its paths and any live change."""
     problem: Problem
     folder: Path
     summary: Mapping[str, Any]
@@ -33,21 +34,40 @@ class Claim(NamedTuple):
     routed: Floats
     price: Floats
     distance: Floats
-    """Of each commodity's cheapest allowed path at those prices; infinite if it has none."""
+    """The cost of each commodity's cheapest allowed path at those prices, or infinity if it has none."""
 
     @property
-    def fairness_gap(self) -> Floats:
+    def required(self) -> Floats:
+        """Each commodity's demand, or 0 if it has no path."""
         return np.where(np.isfinite(self.distance), self.problem.demands.amount, 0.0)
 
-    def must_carry(self, enough: Flags) -> None:
-        for row in np.flatnonzero(~(close(self.routed, self.owed) | enough))[:1]:
+    def must_carry_all(self, excused: Flags | bool = False) -> None:
+        for row in np.flatnonzero(~(close(self.routed, self.required) | excused))[:1]:
             raise self.commodities.flaw(
-                int(row), f"its paths carry {self.routed[row]:.12g}, and should carry {self.owed[row]:.12g}"
+                int(row),
+                f"its paths carry {self.routed[row]:.12g}, and should carry {self.required[row]:.12g}",
             )
 
     def must_fit(self) -> None:
         fits = self.loads <= self.problem.network.capacity * (1 + TOLERANCE)
         require(self.links, fits, "flow", "is more than the capacity")
+
+    def congestion_bound(self) -> float:
+        """Return the lower bound on congestion that the prices prove."""
+        budget, reachable = math.fsum(self.price * self.problem.network.capacity), np.isfinite(self.distance)
+        return math.fsum(self.required[reachable] * self.distance[reachable]) / budget if budget else 0.0
+
+    def within(self, key: str, least: float, most: float) -> float:
+        """Return a figure of the summary, which must lie in the range."""
+        if not least * (1 - TOLERANCE) <= self.stated(key) <= most * (1 + TOLERANCE):
+            raise self.wrong(key, f"the files give {least:.12g}" + f" to {most:.12g}" * (most != least))
+        return self.stated(key)
+
+    def must_be_recorded(self, key: str, column: str) -> None:
+        """Compare a figure that the routing does not determine with the last row of metrics.csv."""
+        last = Sheet(self.folder, "metrics.csv").floats(column)[-1:]
+        if not close(last, np.array([self.stated(key)])).any():
+            raise self.wrong(key, f"the last row of metrics.csv has another {column}")
 
     def stated(self, key: str) -> float:
         return _number(self.summary, key)
@@ -66,9 +86,23 @@ class Recomputed(NamedTuple):
     bound: float | None
     gap: float
     figures: Mapping[str, float] = {}
-    """Further fields of the summary."""
+    """Further fields of the summary. `verify` names any number there that is not among these."""
     loads: Floats | None = None
-    """If they are not the sums of the paths' flows."""
+    """The links' loads, if they are not the sums of the paths' flows."""
+    has_target: bool = True
+    """Whether the status "converged" promises a gap within the target."""
+    gap_tolerance: float = TOLERANCE
+    taken: tuple[str, ...] = ()
+    """What had to be taken on the result's word."""
+
+
+class Check(NamedTuple):
+    """An objective's independent check, which its `verify` module defines as `CHECK`."""
+
+    recompute: Callable[[Claim], Recomputed]
+    complete: Callable[[Problem, Path], Problem] = lambda problem, _: problem
+    """Adds to the inputs what the objective reads beyond capacities and demands. It gets the folder too."""
+    needs_demand: bool = True
 
 
 def _number(record: Any, key: str) -> float:

@@ -11,7 +11,7 @@ SOURCES_AT_ONCE = 256
 
 
 def distances(problem: Problem, price: Floats) -> Floats:
-    """Each commodity's cheapest allowed path."""
+    """Return the cost of each commodity's cheapest allowed path."""
     network, demands = problem.network, problem.demands
     price, found = np.where(network.capacity > 0, price, np.inf), np.full(len(demands), np.inf)
     if problem.tunnels is not None:

@@ -1,15 +1,13 @@
 """Checking that a result's tables are of the inputs, and that its paths are allowed."""
 
-from collections.abc import Iterator, Sequence
-
 import numpy as np
 
 from coordinator.objectives.checks.claims import amounts, expect, expect_texts, require
-from flowmodel.formats.csv_files import NODE_SEPARATOR
 from flowmodel.formats.parsing.formulas import escape_formula
 from flowmodel.model.paths import Paths
-from flowmodel.model.problem import Network, Problem
+from flowmodel.model.problem import Problem
 from flowmodel.results.loading import Damaged, Sheet
+from flowmodel.results.tables import node_cells
 
 
 def check_inputs(problem: Problem, links: Sheet, commodities: Sheet) -> None:
@@ -26,6 +24,8 @@ def check_inputs(problem: Problem, links: Sheet, commodities: Sheet) -> None:
     expect_texts(links, "id", network.ids)
     expect(links, "capacity", network.capacity)
     expect(commodities, "demand", demands.amount)
+    if demands.classes is not None or "class" in commodities.cells:
+        expect_texts(commodities, "class", demands.classes or [""] * len(demands))
 
 
 def check_paths(problem: Problem, sheet: Sheet, paths: Paths) -> None:
@@ -39,7 +39,7 @@ def check_paths(problem: Problem, sheet: Sheet, paths: Paths) -> None:
     breaks = np.diff(np.append(0, np.cumsum(came_from != network.tail[paths.links]))[paths.start])
     arrives = network.head[paths.links[paths.start[1:] - 1]] == target
     require(sheet, (breaks == 0) & arrives, "links", "do not lead from the source to the target")
-    written = np.array(list(_node_cells(network, paths)), dtype=object)
+    written = np.array(list(map(escape_formula, node_cells(network, paths))), dtype=object)
     require(
         sheet, written == np.array(sheet.cells["nodes"], dtype=object), "nodes", "are not those of the links"
     )
@@ -59,18 +59,3 @@ def check_paths(problem: Problem, sheet: Sheet, paths: Paths) -> None:
             "links",
             "are not a tunnel",
         )
-
-
-def _node_cells(network: Network, paths: Paths) -> Iterator[str]:
-    """The `nodes` cell of each path."""
-    onward = _joined(paths, [network.nodes[node] for node in network.head], NODE_SEPARATOR)
-    for node, rest in zip(network.tail[paths.links[paths.start[:-1]]].tolist(), onward, strict=True):
-        yield escape_formula(network.nodes[node] + NODE_SEPARATOR + rest)
-
-
-def _joined(paths: Paths, words: Sequence[str], separator: str, batch: int = 20_000) -> Iterator[str]:
-    by_link = np.array(words, dtype=object)
-    for first in range(0, len(paths.flow), batch):
-        start = paths.start[first : first + batch + 1]
-        spelled, cuts = by_link[paths.links[start[0] : start[-1]]].tolist(), (start - start[0]).tolist()
-        yield from map(separator.join, map(spelled.__getitem__, map(slice, cuts, cuts[1:])))

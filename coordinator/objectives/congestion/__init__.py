@@ -1,1 +1,39 @@
-"""x"""
+"""Least congestion: route all demand so that the busiest link is as little used as it can be."""
+
+from functools import partial
+from typing import Annotated, TypedDict
+
+from coordinator.objectives.declaration import Objective, RuleSpec
+from coordinator.objectives.options import PATH_OPTIONS, Option
+from flowmodel.formats.parsing.numbers import whole
+
+FINE_UNITS = 2**20
+"""Splits are rounded to multiples of one over this, unless the user asks for coarser ones."""
+
+
+class Options(TypedDict, total=False):
+    max_paths: Annotated[
+        int | None, Option("Give each commodity at most N paths.", whole, "N", panel="Deploying")
+    ]
+    split_units: Annotated[
+        int | None,
+        Option("Round splits to multiples of 1/N.", partial(whole, most=FINE_UNITS), "N", panel="Deploying"),
+    ]
+
+
+CONGESTION = Objective(
+    name="congestion",
+    package=__name__,
+    label="congestion",
+    default_gap=1e-3,
+    rules={
+        "descent": RuleSpec("agents.descent.congestion:CongestionDescent"),
+        "greedy": RuleSpec(
+            "agents.greedy.rule:Greedy",
+            takes=("epsilon", "speed"),
+            default_gap=lambda options: 2 * options["epsilon"],
+        ),
+    },
+    options=Options,
+    takes=("gap", "warm_start", *PATH_OPTIONS, "max_paths", "split_units"),
+)

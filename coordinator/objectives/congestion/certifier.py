@@ -10,6 +10,7 @@ from agents.job import Job
 from billboard.board import View
 from billboard.codec import Record
 from coordinator.objectives.certifier import Assessment, Certifier, Entries, ResultParts
+from coordinator.objectives.congestion.rounding import round_outcome, wants_rounding
 from coordinator.objectives.flow_certifier import FlowCertifier
 from flowmodel.arrays import Floats
 from flowmodel.flows.certificate import (
@@ -21,6 +22,7 @@ from flowmodel.flows.certificate import (
     sparse_price,
 )
 from flowmodel.graph.ecmp import ecmp_loads
+from flowmodel.results.result import Outcome
 
 WORTH_TRYING = 3.0
 """Between looks, prices are tried once they seem to certify this many times the target gap."""
@@ -31,7 +33,7 @@ CUT = 0.2
 
 
 class CongestionCertifier(FlowCertifier):
-    """Remembers the best prices that it has seen."""
+    """The certificate is a set of link prices. This remembers the best that it has seen."""
 
     def __init__(self, job: Job, earlier: Certifier | None = None) -> None:
         """The best prices of the `earlier` job are tried first: many a change leaves the bottleneck alone."""
@@ -45,7 +47,7 @@ class CongestionCertifier(FlowCertifier):
         )
 
     def assess(self, view: View, entries: Entries, search: bool) -> Assessment:
-        """With `search`, also try the agents' prices as a certificate if need be: one search a source."""
+        """With `search`, also try the agents' prices as a certificate if need be: one search per source."""
         loads, complete = self._totals(entries)
         shared = self.job.shared(view.shared)
         value = self._network.congestion(loads)
@@ -99,6 +101,9 @@ class CongestionCertifier(FlowCertifier):
         }
         return ResultParts(self.paths(assessment), summary)
 
+    def finish(self, outcome: Outcome, assessment: Assessment) -> Outcome:
+        return round_outcome(outcome, self.job) if wants_rounding(self.job.tuning) else outcome
+
     def _certifies(self, loads: Floats) -> bool:
         return ratio_gap(self._network.congestion(loads), self._bound) <= self.job.tuning.gap
 
@@ -123,3 +128,6 @@ class CongestionCertifier(FlowCertifier):
         bound = congestion_bound(self._network, price, least_cost(self.job.graph, self.job.everyone, price))
         if bound > self._bound:
             self._bound, self._price = bound, price
+
+
+CERTIFIER = CongestionCertifier

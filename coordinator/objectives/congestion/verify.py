@@ -1,20 +1,35 @@
-"""The checks for least congestion and for delivery."""
+"""The check for least congestion: the prices' lower bound, and the figures beside it."""
 
 import math
 
 import numpy as np
 
-from coordinator.objectives.checks.claims import TOLERANCE, Claim, Recomputed, amounts, expect, require
+from coordinator.objectives.checks.claims import TOLERANCE, Check, Claim, Recomputed, require
+from coordinator.objectives.checks.ecmp import ecmp_loads
+from flowmodel.arrays import Floats
 
 
-def congestion(claim: Claim) -> Recomputed:
-    claim.must_carry(np.zeros(len(claim.routed), np.bool_))
+def _recompute(claim: Claim) -> Recomputed:
+    claim.must_carry_all()
     _check_rounding(claim)
-    capacity, reachable = claim.problem.network.capacity, np.isfinite(claim.distance)
-    value = float((claim.loads / np.where(capacity > 0, capacity, np.inf)).max())
-    budget = math.fsum(claim.price * capacity)
-    bound = math.fsum(claim.owed[reachable] * claim.distance[reachable]) / budget if budget else 0.0
-    return Recomputed(value, bound, 0.0 if value <= bound else value / bound - 1 if bound else math.inf)
+    problem, summary = claim.problem, claim.summary
+    value, bound = _congestion(claim, claim.loads), claim.congestion_bound()
+    figures = {"bandwidth": math.fsum(claim.loads), "ecmp": _congestion(claim, ecmp_loads(problem))}
+    metric = "hops" if problem.network.weight is None else "the file's weights"
+    for key, expected in (("ecmp_by", metric), ("restricted", problem.restricted)):
+        if summary.get(key, expected) != expected:
+            raise claim.wrong(key, f"the inputs give {expected}")
+    if "unrounded" in summary:
+        claim.must_be_recorded("unrounded", "value")
+        claim.within("unrounded", bound, math.inf)
+    gap = 0.0 if value <= bound else value / bound - 1 if bound else math.inf
+    has_target = "unrounded" not in summary or summary["settings"].get("gap") is not None
+    return Recomputed(value, bound, gap, figures, has_target=has_target)
+
+
+def _congestion(claim: Claim, loads: Floats) -> float:
+    capacity = claim.problem.network.capacity
+    return float((loads / np.where(capacity > 0, capacity, np.inf)).max())
 
 
 def _check_rounding(claim: Claim) -> None:
@@ -26,13 +41,4 @@ def _check_rounding(claim: Claim) -> None:
     require(claim.listed, whole, "split", f"is not a multiple of 1/{units:g}")
 
 
-def delivery(claim: Claim) -> Recomputed:
-    commodities, owed = claim.commodities, claim.owed
-    claim.must_carry(claim.routed <= owed)
-    claim.must_fit()
-    columns = {name: amounts(commodities, name) for name in ("injected", "delivered", "backlog", "rate")}
-    expect(commodities, "injected", columns["delivered"] + columns["backlog"])
-    rate = columns.pop("rate")
-    require(commodities, rate <= owed * (1 + TOLERANCE), "rate", "is more than the demand")
-    value = float(rate.sum() / owed.sum()) if owed.any() else 1.0
-    return Recomputed(value, 1.0, 1 - value, {name: float(column.sum()) for name, column in columns.items()})
+CHECK = Check(_recompute)

@@ -1,1 +1,42 @@
-"""x"""
+"""Delivery by edge balancing: routers push queued traffic to their neighbours, and know no paths."""
+
+from functools import partial
+from typing import Annotated, TypedDict
+
+from coordinator.objectives.declaration import Objective, RuleSpec
+from coordinator.objectives.options import Option, path_text
+from flowmodel.errors import Location
+from flowmodel.formats.parsing.numbers import whole
+
+
+class Options(TypedDict, total=False):
+    capacities: Annotated[
+        Location | None,
+        Option(
+            "How capacities change: a CSV trace, random, random:P or adversary.",
+            path_text,
+            "HOW",
+            panel="Delivery",
+        ),
+    ]
+    ticks: Annotated[
+        int | None,
+        Option("Run every router for at least N ticks.", partial(whole, least=0), "N", 0, "Delivery"),
+    ]
+
+
+DELIVERY = Objective(
+    name="delivery",
+    package=__name__,
+    label="delivered share",
+    default_gap=1e-2,
+    rules={
+        "momentum": RuleSpec("agents.balancing.momentum:Momentum", "routers"),
+        "exponential": RuleSpec("agents.balancing.exponential:Exponential", "routers"),
+        "static": RuleSpec("agents.balancing.exponential:Static", "routers"),
+        "packets": RuleSpec("agents.balancing.packets:Packets", "routers"),
+    },
+    options=Options,
+    takes=("gap", "epsilon", "capacities", "ticks"),
+    progress_text=lambda figures, _: f"delivering {figures['value']:.2%} of the demand",
+)

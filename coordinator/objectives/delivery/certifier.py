@@ -1,4 +1,4 @@
-"""Judging edge balancing: what is delivered, what is queued, and whether the demand can fit at all."""
+"""Certifying edge balancing: what is delivered, what is queued, and whether the demand can fit at all."""
 
 from dataclasses import replace
 from functools import cached_property
@@ -8,12 +8,13 @@ import numpy as np
 
 from agents.balancing.ledger import WINDOW, Ledger
 from agents.balancing.router import RouterRule
-from agents.job import Job, Tuning, new_job
+from agents.job import Job, new_job
 from billboard.board import Entry, View
 from billboard.codec import encode
 from coordinator.objectives.certifier import Assessment, Certifier, Entries, ResultParts
 from coordinator.objectives.congestion.certifier import CongestionCertifier
 from coordinator.objectives.inline_solver import solve_inline
+from coordinator.objectives.validation import tuning_for
 from flowmodel.arrays import Floats, Longs, sum_by
 from flowmodel.errors import pluralize, some_of
 from flowmodel.flows.decomposition import Mixture, Peeler, mixture
@@ -81,7 +82,7 @@ class DeliveryCertifier(Certifier):
         }
 
     def rank(self, assessment: Assessment) -> float:
-        """The further along, the better."""
+        """Prefer the snapshot that is further along."""
         return -assessment.figures["ticks"]
 
     def result_parts(self, assessment: Assessment) -> ResultParts:
@@ -105,13 +106,13 @@ class DeliveryCertifier(Certifier):
             members, sink = np.flatnonzero(rule.kind_of == kind), int(rule.sink[kind])
             injected, demand = totals.injected[members], rule.demand[members]
             arrives = self._mixture(members, injected, sink, sent[:, kind]).arrives[source[members]]
-            delivered[members] = _shared_out(totals.delivered[kind], injected * arrives, injected)
-            backlog[members] = _shared_out(queued[kind], injected - delivered[members], injected)
+            delivered[members] = _share_out(totals.delivered[kind], injected * arrives, injected)
+            backlog[members] = _share_out(queued[kind], injected - delivered[members], injected)
             recent = self._mixture(members, demand * (1 + rule.surplus), sink, sent_rate[:, kind])
             carried = np.minimum(demand * (1 + rule.surplus) * recent.arrives[source[members]], demand)
             # The difference is traffic that left queues: it goes to those who have not had their demand.
             drained = min(totals.delivered_rate[kind], demand.sum()) - carried.sum()
-            rate[members] = carried + _shared_out(
+            rate[members] = carried + _share_out(
                 drained, demand - carried if drained > 0 else carried, demand
             )
             peeler = Peeler(network, sink, recent.useful)
@@ -156,7 +157,7 @@ class DeliveryCertifier(Certifier):
         return mixture(self._network, sink, supply, flow)
 
     def _ledgers(self, entries: Entries) -> list[Ledger] | None:
-        """Every slot's ledger, if all are valid and of one generation."""
+        """Return every slot's ledger, if all are valid and of one generation."""
         found = [
             self._rule.state(slot, entries.get(slot, Entry()).decode()) for slot in range(self.job.slots)
         ]
@@ -200,7 +201,7 @@ class DeliveryCertifier(Certifier):
         )
 
     def _backlog(self, totals: _Totals) -> Floats:
-        """Of each kind."""
+        """Return the traffic of each kind that is queued, waiting or in flight."""
         waiting = sum_by(self._rule.kind_of, totals.waiting, self._rule.kinds)
         return np.asarray(totals.queue.sum(axis=0) + totals.in_flight.sum(axis=0) + waiting)
 
@@ -212,7 +213,7 @@ class DeliveryCertifier(Certifier):
         routers know nothing of it.
         """
         network = replace(self._network, capacity=self.job.schedule.mean_capacities(self._network))
-        job = new_job(replace(self.job.problem, network=network), Tuning(), 1)
+        job = new_job(replace(self.job.problem, network=network), tuning_for("congestion"), 1)
         for assessment in solve_inline(job, CongestionCertifier(job), MOST_OVERLOAD_STEPS):
             if assessment.value <= 1:
                 break
@@ -221,13 +222,16 @@ class DeliveryCertifier(Certifier):
 
 
 def _sent_rate(ledger: Ledger) -> Floats:
-    """In the last whole window, or else in the part of one that there is."""
+    """Return the traffic sent per tick in the last whole window, or else in the part of one that there is."""
     if ledger.clock.measured:
         return ledger.sent_rate
     return (ledger.sent - ledger.sent_mark) / max(ledger.clock.span, 1)
 
 
-def _shared_out(total: float, weights: Floats, otherwise: Floats) -> Floats:
+def _share_out(total: float, weights: Floats, otherwise: Floats) -> Floats:
     weights = np.maximum(weights, 0.0)
     weights = weights if weights.any() else otherwise
     return total * weights / (weights.sum() or 1.0)
+
+
+CERTIFIER = DeliveryCertifier

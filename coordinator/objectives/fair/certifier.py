@@ -58,8 +58,11 @@ class FairCertifier(Certifier):
         }
         if self.job.tuning.rule == "waterfill":
             summary["iterations"] = int(states[0].notes.sum())
-        weight = np.ones(len(demands)) if demands.weight is None else demands.weight
+        weight = demands.column("weight", 1.0)
         return ResultParts(paths, summary, {"weight": weight, "level": paths.routed(len(demands)) / weight})
 
     def _states(self, entries: Entries) -> list[Rates] | None:
         return self._rule.states([entries.get(slot, Entry()).decode() for slot in range(self.job.slots)])
+
+
+CERTIFIER = FairCertifier

@@ -4,35 +4,43 @@ import math
 
 import numpy as np
 
-from coordinator.objectives.checks.claims import TOLERANCE, Claim, Recomputed, expect, require
+from coordinator.objectives.checks.claims import TOLERANCE, Check, Claim, Recomputed, expect, require
+from coordinator.objectives.fair.weights import read_weights
 from flowmodel.arrays import Flags, Floats, Longs
 from flowmodel.model.paths import Paths
 
 SLACK = 1e-7
-"""A full link's rounding error, over a rate that may be a millionth of its capacity."""
+"""The gap may be off by this much: a full link's rounding error, over a rate a millionth of its capacity."""
 
 
-def fair(claim: Claim) -> Recomputed:
+def _recompute(claim: Claim) -> Recomputed:
+    if claim.problem.tunnels is None:
+        raise claim.wrong("objective", "the settings name no tunnels, and a fair result has them")
     demands, unlimited = claim.problem.demands, claim.summary["settings"].get("unlimited") is True
     claim.must_fit()
-    ceiling = np.where(unlimited & (claim.owed > 0), np.inf, claim.owed)
+    ceiling = np.where(unlimited & (claim.required > 0), np.inf, claim.required)
     require(claim.commodities, claim.routed <= ceiling * (1 + TOLERANCE), "routed", "is more than the demand")
-    weight = np.ones(len(demands)) if demands.weight is None else demands.weight
+    weight = demands.column("weight", 1.0)
     expect(claim.commodities, "weight", weight)
     expect(claim.commodities, "level", claim.routed / weight)
     wanting = ceiling > 0
     figures = {"least_level": float((claim.routed / weight)[wanting].min()) if wanting.any() else 0.0}
+    enough = ceiling[wanting] * (1 - claim.setting("gap"))
+    least, most = (np.sum(claim.routed[wanting] >= enough * (1 + side * TOLERANCE)) for side in (1, -1))
+    figures["sated"] = claim.within("sated", float(least), float(most))
+    if "iterations" in claim.summary:
+        claim.within("iterations", 0, claim.setting("iterations") or math.inf)
     gap = math.inf if (claim.routed[wanting] == 0).any() else claim.stated("gap")
     if gap != math.inf:
-        for row in np.flatnonzero(_owed(claim, ceiling, weight, gap * (1 + SLACK) + SLACK))[:1]:
+        for row in np.flatnonzero(_could_gain(claim, ceiling, weight, gap * (1 + SLACK) + SLACK))[:1]:
             raise claim.wrong("gap", f"commodity {row} is owed more")
-        if not (gap < SLACK or _owed(claim, ceiling, weight, gap * (1 - SLACK) - SLACK).any()):
+        if not (gap < SLACK or _could_gain(claim, ceiling, weight, gap * (1 - SLACK) - SLACK).any()):
             raise claim.wrong("gap", "no commodity is owed that much")
     return Recomputed(float(claim.routed.sum()), None, gap, figures)
 
 
-def _owed(claim: Claim, ceiling: Floats, weight: Floats, share: float) -> Flags:
-    """Which commodities have a tunnel on which no link blocks an increase by this share."""
+def _could_gain(claim: Claim, ceiling: Floats, weight: Floats, share: float) -> Flags:
+    """Return which commodities have a tunnel on which no link blocks an increase by this share."""
     tunnels, paths, rate, network = claim.problem.tunnels, claim.paths, claim.routed, claim.problem.network
     assert tunnels is not None
     level, users = rate / weight, np.repeat(paths.commodity, paths.hops)
@@ -51,6 +59,9 @@ def _owed(claim: Claim, ceiling: Floats, weight: Floats, share: float) -> Flags:
 
 
 def _by_link(paths: Paths, claim: Claim) -> list[Longs]:
-    """For each link, the places in `paths.links` that name it."""
+    """Return, for each link, the places in `paths.links` that name it."""
     counts = np.bincount(paths.links, minlength=len(claim.loads))
     return np.split(np.argsort(paths.links, kind="stable"), np.cumsum(counts)[:-1])
+
+
+CHECK = Check(_recompute, lambda problem, _: read_weights(problem))

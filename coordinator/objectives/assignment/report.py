@@ -1,0 +1,42 @@
+"""The key figures, charts and flow file of a result for traffic assignment."""
+
+import numpy as np
+
+from coordinator.objectives.assignment import FLOW_FILE
+from coordinator.objectives.assignment.flow_file import flow_file_text
+from coordinator.objectives.figures import BLUE, Figure, chart, numbers
+from coordinator.objectives.reporting import KeyFigure, Report, Summary
+from flowmodel.number_text import percent
+from flowmodel.results.result import Outcome
+
+
+def _key_figures(summary: Summary) -> list[KeyFigure]:
+    meaning = "Beckmann's sum of integrals" if summary["objective"] == "equilibrium" else "the total cost"
+    total, gap = summary["total_cost"], summary["gap"]
+    rows = [
+        KeyFigure("Objective", f"{summary['value']:,.11g}", meaning),
+        KeyFigure("Bound", f"{summary['bound']:,.11g}", f"no routing does better: relative gap {gap:.3g}"),
+        KeyFigure("Total cost", f"{total:,.9g}", f"{total / (summary['routed'] or 1):.6g} per trip"),
+        KeyFigure("Excess", f"{summary['average_excess_cost']:.3g}", "per trip, beyond its cheapest path"),
+    ]
+    if (expensive := summary.get("expensive_in_dags")) is not None:
+        delta = summary["settings"]["delta"]
+        rows.append(KeyFigure("Expensive", percent(expensive), f"of all flow, at δ = {delta:g}"))
+    if (ratio := summary.get("price_of_anarchy")) is not None:
+        rows.append(KeyFigure("Anarchy", f"{ratio:.6g}", "the equilibrium's cost over the least"))
+    return rows
+
+
+def _charts(outcome: Outcome) -> list[Figure]:
+    time, trips = outcome.by_commodity["time"], outcome.problem.demands.amount
+    known = np.isfinite(time)
+    counts, edges = np.histogram(time[known], 30, weights=trips[known])
+    bars = {"type": "bar", "name": "Trips", "x": numbers((edges[:-1] + edges[1:]) / 2), "y": numbers(counts)}
+    return [chart("times", "Trips by travel time", [bars | {"marker": {"color": BLUE}}], "travel time")]
+
+
+def _flow_file(outcome: Outcome) -> str:
+    return flow_file_text(outcome.problem.network, outcome.loads, outcome.by_link["cost"])
+
+
+REPORT = Report(_key_figures, _charts, documents={FLOW_FILE: _flow_file})

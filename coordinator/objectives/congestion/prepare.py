@@ -1,0 +1,18 @@
+"""Preparing a problem for least congestion."""
+
+from dataclasses import replace
+
+from agents.tuning import Tuning
+from coordinator.objectives.congestion import CONGESTION
+from coordinator.objectives.congestion.rounding import wants_rounding
+from coordinator.objectives.preparing import Prepared, apply_path_options
+from flowmodel.formats.read import check_demand
+from flowmodel.model.problem import Problem
+
+
+def prepare(problem: Problem, tuning: Tuning) -> Prepared:
+    check_demand(problem)
+    if wants_rounding(tuning) and tuning.rule == "descent":
+        # The user's target is for the rounded flows, so the agents should leave most of it to the rounding.
+        tuning = replace(tuning, gap=min(tuning.gap, CONGESTION.default_gap))
+    return Prepared(apply_path_options(problem, tuning.options), tuning)

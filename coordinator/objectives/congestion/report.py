@@ -1,0 +1,39 @@
+"""The key figures of a result for least congestion."""
+
+from coordinator.objectives.options import PATH_OPTIONS
+from coordinator.objectives.reporting import Endings, KeyFigure, Report, Summary, usual_endings
+from flowmodel.number_text import gap_text, percent
+
+
+def _key_figures(summary: Summary) -> list[KeyFigure]:
+    value, bound, gap, ecmp = (summary[key] for key in ("value", "bound", "gap", "ecmp"))
+    limited = summary.get("restricted") or any(summary["settings"].get(name) for name in PATH_OPTIONS)
+    metric = f" by {summary['ecmp_by']}" if "ecmp_by" in summary else ""
+    ratio = f": {ecmp / value:.2f} times as high" if value else ""
+    rows = [KeyFigure("Congestion", f"{value:.6g}", "the busiest link's utilization")]
+    if before := summary.get("unrounded"):
+        rows.append(KeyFigure("Unrounded", f"{before:.6g}", f"rounding costs {percent(value / before - 1)}"))
+    return [
+        *rows,
+        KeyFigure("Bound", f"{bound:.6g}", f"no {'allowed ' * limited}routing does better: {gap_text(gap)}"),
+        KeyFigure("ECMP", f"{ecmp:.6g}", f"shortest paths{metric}{ratio}"),
+    ]
+
+
+def _endings(summary: Summary) -> Endings:
+    usual = usual_endings(summary)
+    if "unrounded" not in summary:
+        return usual
+    if summary["settings"]["gap"] is None:
+        return Endings("the optimum", "Converged, and then rounded.", "Stalled, and then rounded.")
+    remedy = "allow more paths or finer splits, or a wider --gap"
+    return usual._replace(stalled=f"The rounded splits miss {usual.target}; {remedy}.")
+
+
+def _remarks(summary: Summary) -> list[str]:
+    if summary["value"] <= 1:
+        return []
+    return [f"This routing overloads the network: {percent(1 / summary['value'])} of the demand would fit."]
+
+
+REPORT = Report(_key_figures, endings=_endings, remarks=_remarks)

@@ -1,0 +1,73 @@
+"""What an objective's `__init__.py` declares. Importing a declaration loads no numerical library."""
+
+import importlib
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from agents.tuning import AgentKind
+from coordinator.objectives.options import Values
+from flowmodel.number_text import gap_text
+from flowmodel.results.folder import Extras
+
+
+@dataclass(frozen=True)
+class RuleSpec:
+    implementation: str
+    """The rule's class, as "module:name"."""
+    agents: AgentKind = "commodities"
+    takes: tuple[str, ...] = ()
+    """The options that it takes beyond those of its objective."""
+    default_gap: Callable[[Values], float] | None = None
+    """Finds the target from the options, if the rule does not aim at its objective's default."""
+
+
+@dataclass(frozen=True)
+class Objective:
+    name: str
+    package: str
+    """The package that holds its modules `prepare`, `certifier`, `verify` and `report`."""
+    label: str
+    """What its value is called."""
+    default_gap: float
+    rules: Mapping[str, RuleSpec]
+    """Its rules by name, the default first."""
+    options: type
+    """The TypedDict that declares its own options."""
+    takes: tuple[str, ...] = ()
+    """The options that all its rules take. An option that no objective or rule names is taken by all."""
+    digits: int = 6
+    """How many digits of its value a progress line shows."""
+    extras: Extras = field(default_factory=Extras)
+    live_figures: tuple[str, ...] = ()
+    """The figures of an assessment that are shown wherever its value is."""
+    progress_text: Callable[[Values, str], str] | None = None
+    """Rewrites a progress line, given the figures and the usual line."""
+    publisher: str = "coordinator.publisher:Publisher"
+    """The class that keeps its job on the board, as "module:name"."""
+
+    @property
+    def default_rule(self) -> str:
+        return next(iter(self.rules))
+
+    def load(self, member: str) -> Any:
+        """Return a member of one of its modules, named as in "verify:CHECK"."""
+        return import_member(f"{self.package}.{member}")
+
+    def live(self, figures: Values) -> dict[str, float]:
+        """Return those of the figures that are among `live_figures`."""
+        return {name: figures[name] for name in self.live_figures if name in figures}
+
+    def describe(self, figures: Values) -> str:
+        """Put a value, its bound and its gap into words."""
+        if figures["value"] is None:
+            return "no complete routing yet"
+        bound = "" if figures["bound"] is None else f", bound {figures['bound']:.{self.digits}g}"
+        usual = f"{self.label} {figures['value']:.{self.digits}g}{bound}, {gap_text(figures['gap'])}"
+        return usual if self.progress_text is None else self.progress_text(figures, usual)
+
+
+def import_member(reference: str) -> Any:
+    """Import what "module:name" refers to."""
+    module, name = reference.split(":")
+    return getattr(importlib.import_module(module), name)

@@ -1,0 +1,99 @@
+"""How an option is declared, and the options that several objectives take.
+
+An option is one field of a TypedDict, annotated with an `Option`. Its flag, its validation, its place in a
+summary's settings and its line in `help(evenflow.solve)` all follow from that field.
+"""
+
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Annotated, Any, TypedDict
+
+from flowmodel.errors import InputError, Location, as_path, quote, suggestion
+from flowmodel.formats.parsing.numbers import positive, quantity, whole
+
+SMALLEST_GAP = 1e-12
+MOST_K_PATHS = 10_000
+PATH_OPTIONS = ("k_paths", "tunnels", "max_hops")
+
+Values = Mapping[str, Any]
+"""Options' values by their Python names."""
+
+
+@dataclass(frozen=True)
+class Option:
+    help: str
+    check: Callable[[Any, str], Any]
+    """Takes a given value and the option's flag. It returns the value to use, or raises InputError."""
+    metavar: str | None = None
+    default: Any = None
+    """The value if none is given, or a function that finds it from the options that are given."""
+    panel: str = "Solving"
+    """The heading under which `--help` lists the flag."""
+
+
+def declared_in(options: type) -> dict[str, Option]:
+    """Return the declarations of a TypedDict's fields."""
+    return {name: annotation.__metadata__[0] for name, annotation in options.__annotations__.items()}
+
+
+def given_in(values: Values) -> dict[str, Any]:
+    """Return the options that count as given: those that are neither None nor False."""
+    return {name: value for name, value in values.items() if value is not None and value is not False}
+
+
+def one_of(value: object, flag: str, choices: Collection[str], flaw: str = "is unknown") -> str:
+    if not isinstance(value, str) or value not in choices:
+        remedy = suggestion(str(value), choices, f"choose from {', '.join(choices)}")
+        raise InputError(f"{flag} {quote(value)} {flaw}; {remedy}")
+    return value
+
+
+def fraction(value: object, flag: str) -> float:
+    if not 1e-6 <= (found := positive(value, flag)) <= 1:
+        raise InputError(f"{flag} {quote(found)} is out of range; write one from 1e-6 to 1, such as 0.1")
+    return found
+
+
+def path_text(value: object, flag: str) -> str:
+    """Return a path as text, spelt as it was given."""
+    path = as_path(value, flag)
+    return value if isinstance(value, str) else str(path)
+
+
+def _check_gap(value: object, flag: str) -> float:
+    if (gap := quantity(value, flag)) < SMALLEST_GAP:
+        raise InputError(
+            f"{flag} {quote(value)} is finer than rounding allows; write {SMALLEST_GAP:g} or more"
+        )
+    return gap
+
+
+class SharedOptions(TypedDict, total=False):
+    gap: Annotated[
+        float | None,
+        Option("Stop at this certified gap. Each objective has its own default.", _check_gap, "X"),
+    ]
+    seed: Annotated[
+        int,
+        Option(
+            "Seed of the faults and of every random choice.", partial(whole, least=0, most=2**63 - 1), "N", 0
+        ),
+    ]
+    epsilon: Annotated[float | None, Option("Accuracy ε of a published rule.", fraction, "X", 0.1)]
+    speed: Annotated[
+        float | None, Option("Multiply the speed limits of a published rule.", positive, "X", 1.0)
+    ]
+    k_paths: Annotated[
+        int | None,
+        Option(
+            "Use only each commodity's K shortest paths.",
+            partial(whole, most=MOST_K_PATHS),
+            "K",
+            panel="Paths",
+        ),
+    ]
+    tunnels: Annotated[
+        Location | None, Option("Use only the paths in this CSV file.", path_text, "FILE", panel="Paths")
+    ]
+    max_hops: Annotated[int | None, Option("Use only paths of at most H links.", whole, "H", panel="Paths")]

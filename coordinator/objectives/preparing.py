@@ -1,0 +1,49 @@
+"""What the objectives' `prepare` modules share. Each has a function `prepare(problem, tuning)`."""
+
+from pathlib import Path
+from typing import NamedTuple
+
+from agents.tuning import Tuning
+from coordinator.objectives import OBJECTIVES
+from coordinator.objectives.options import PATH_OPTIONS, Values
+from coordinator.objectives.validation import rule_options, takes, validate_values
+from flowmodel.errors import InputError
+from flowmodel.model.capacity_schedule import STEADY, CapacitySchedule
+from flowmodel.model.problem import Problem
+from flowmodel.model.restrictions import restrict_paths
+
+MOST_COUNTERS = 20_000_000
+
+
+class Prepared(NamedTuple):
+    """A problem with all that its objective reads, and the choices as the agents will see them."""
+
+    problem: Problem
+    tuning: Tuning
+    schedule: CapacitySchedule = STEADY
+
+
+def prepare_problem(problem: Problem, tuning: Tuning) -> Prepared:
+    """Complete the problem for the objective, or refuse one that the rule cannot take."""
+    if problem.restricted and not takes("max_hops", tuning.objective, tuning.rule):
+        raise InputError(
+            f"{tuning.rule} cannot keep to the file's hop limits or admissible paths; pass --all-paths"
+        )
+    prepared: Prepared = OBJECTIVES[tuning.objective].load("prepare:prepare")(problem, tuning)
+    return prepared
+
+
+def apply_path_options(problem: Problem, options: Values) -> Problem:
+    """Restrict the problem's paths as `k_paths`, `tunnels` and `max_hops` say."""
+    declared = rule_options()
+    values = validate_values({name: declared[name] for name in PATH_OPTIONS}, options)
+    tunnels = None if values["tunnels"] is None else Path(values["tunnels"])
+    return restrict_paths(problem, values["k_paths"], tunnels, values["max_hops"])
+
+
+def check_counters(count: int, tuning: Tuning) -> None:
+    """Refuse a rule whose state would be too large to write at every step."""
+    if count > MOST_COUNTERS:
+        usual = OBJECTIVES[tuning.objective].default_rule
+        remedy = "use --objective congestion" if tuning.rule == usual else f"use --rule {usual}"
+        raise InputError(f"{tuning.rule} would keep {count:,} counters, over its {MOST_COUNTERS:,}; {remedy}")

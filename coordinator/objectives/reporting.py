@@ -1,0 +1,90 @@
+"""What the objectives' `report` modules share. Each defines a `REPORT`."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from coordinator.objectives import objective_named
+from coordinator.objectives.figures import GREY, Figure, chart, line, sample_indices
+from flowmodel.arrays import Column
+from flowmodel.number_text import percent
+from flowmodel.results.result import Outcome
+
+Summary = Mapping[str, Any]
+
+
+class KeyFigure(NamedTuple):
+    name: str
+    figure: str
+    remark: str
+
+
+class Timeline(NamedTuple):
+    """A chart of one or two columns of metrics.csv, each with its label."""
+
+    key: str
+    title: str
+    columns: Mapping[str, str]
+
+
+class Endings(NamedTuple):
+    """What a run aimed at, and the sentences for a run that converged or stalled."""
+
+    target: str
+    converged: str
+    stalled: str
+
+
+def usual_endings(summary: Summary) -> Endings:
+    target = f"the target of {percent(summary['settings']['gap'])}"
+    return Endings(
+        target,
+        f"Converged: the gap is within {target}.",
+        f"Stalled: the agents make no more progress towards {target}.",
+    )
+
+
+@dataclass(frozen=True)
+class Report:
+    """How an objective's results are shown, in the terminal and on the page alike."""
+
+    key_figures: Callable[[Summary], Sequence[KeyFigure]]
+    charts: Callable[[Outcome], Sequence[Figure]] = lambda _: ()
+    timelines: Sequence[Timeline] = ()
+    """Charts through time, beyond those of the value, the gap and the potential."""
+    potential: str = "Potential"
+    """The title of the potential's chart."""
+    endings: Callable[[Summary], Endings] = usual_endings
+    remarks: Callable[[Summary], Sequence[str]] = lambda _: ()
+    """Finds sentences to print after the summary."""
+    documents: Mapping[str, Callable[[Outcome], str]] = field(default_factory=dict)
+    """The result folder's further files that are not tables, each with the function that makes its text."""
+
+    def ending(self, summary: Summary) -> str:
+        """Say in one sentence why the run ended."""
+        endings = self.endings(summary)
+        return {
+            "converged": endings.converged,
+            "time-limit": f"Stopped at the time limit, short of {endings.target}.",
+            "stalled": endings.stalled,
+            "stopped": f"Stopped on request, short of {endings.target}.",
+        }[summary["status"]]
+
+
+def report_of(objective: str) -> Report:
+    report: Report = objective_named(objective).load("report:REPORT")
+    return report
+
+
+def rate_chart(rate: Column, demand: Column, show_demand: bool = True) -> Figure:
+    """Chart the commodities' rates and demands, each sorted."""
+    at = sample_indices(len(rate))
+    traces = [line("Rate", at + 1, np.sort(rate)[at])]
+    if show_demand:
+        traces.append(line("Demand", at + 1, np.sort(demand)[at], GREY, dash="dash"))
+    wide = demand.max() > 100 * demand[demand > 0].min(initial=np.inf)
+    return chart(
+        "rates", "Sorted rates", traces, "commodities, smallest first", type="log" if wide else "linear"
+    )

@@ -1,0 +1,61 @@
+"""Checking a user's options against an objective and a rule."""
+
+from typing import Any
+
+from agents.tuning import Tuning
+from coordinator.objectives import OBJECTIVES, objective_named
+from coordinator.objectives.options import Option, SharedOptions, Values, declared_in, given_in, one_of
+from flowmodel.errors import InputError, flag
+
+
+def rule_options() -> dict[str, Option]:
+    """Return the declarations of all objectives' options."""
+    groups = (SharedOptions, *(objective.options for objective in OBJECTIVES.values()))
+    return {name: option for group in groups for name, option in declared_in(group).items()}
+
+
+def takers_of(option: str) -> dict[str, list[str]]:
+    """Return the rules that name the option, by objective. If there are none, every rule takes it."""
+    found = {
+        name: [rule for rule, spec in objective.rules.items() if option in (*objective.takes, *spec.takes)]
+        for name, objective in OBJECTIVES.items()
+    }
+    return {name: rules for name, rules in found.items() if rules}
+
+
+def takes(option: str, objective: str, rule: str) -> bool:
+    takers = takers_of(option)
+    return not takers or rule in takers.get(objective, ())
+
+
+def validate_values(declared: dict[str, Option], options: Values) -> dict[str, Any]:
+    """Return a value for each declared option: the given one after its check, or else the default."""
+    given, values = given_in(options), {}
+    for name, option in declared.items():
+        if name in given:
+            values[name] = option.check(given[name], flag(name))
+        else:
+            values[name] = option.default(given) if callable(option.default) else option.default
+    return values
+
+
+def tuning_for(objective_name: str, **options: Any) -> Tuning:
+    """Check the options, `rule` among them, and refuse any that the rule does not take."""
+    objective, given = objective_named(objective_name), given_in(options)
+    rule = given.get("rule", "")
+    if isinstance(rule, str) and not rule:
+        rule = objective.default_rule
+    spec = objective.rules[one_of(rule, "--rule", objective.rules, f"is not a rule for {objective.name}")]
+    for name in sorted(given):
+        if not takes(name, objective.name, rule):
+            raise InputError(f"{flag(name)} is not an option of {_refusal(name, objective.name, rule)}")
+    values = validate_values(rule_options(), given)
+    usual = objective.default_gap if spec.default_gap is None else spec.default_gap(values)
+    return Tuning(objective.name, rule, spec.agents, values["gap"] or usual, values)
+
+
+def _refusal(option: str, objective: str, rule: str) -> str:
+    takers = takers_of(option)
+    if objective in takers:
+        return f"{rule}; drop it, or add --rule {takers[objective][0]}"
+    return f"--objective {objective}; drop it, or choose {next(iter(takers))}"

@@ -1,0 +1,57 @@
+"""From a user's problem and options to what a run needs."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from agents.job import Start
+from billboard.codec import numbers
+from coordinator.faults.scenario import Fault, fault_from, read_scenario
+from coordinator.objectives.options import declared_in
+from coordinator.objectives.preparing import prepare_problem
+from coordinator.objectives.validation import tuning_for, validate_values
+from coordinator.settings import Settings, slots_for
+from evenflow._options import RunOptions, check_names
+from evenflow._problem import model_of
+from evenflow._result import Result, load
+from flowmodel.errors import as_path, wrong_type
+from flowmodel.flows.remap import remap_paths, remap_prices
+from flowmodel.model.problem import Problem
+
+
+def validate_options(problem: object, objective: str, options: Mapping[str, Any]) -> tuple[Problem, Settings]:
+    """Return the problem as the objective needs it, and the run's settings."""
+    model = model_of(problem)
+    check_names(options)
+    tuning = tuning_for(objective, **{**model.read_options, **options})
+    values = validate_values(declared_in(RunOptions), options)
+    model, tuning, schedule = prepare_problem(model, tuning)
+    settings = Settings(
+        tuning,
+        slots_for(values["actors"], tuning, model),
+        values["time_limit"],
+        () if values["faults"] is None else tuple(_scenario_from(values["faults"])),
+        values["chaos"],
+        None if values["warm_start"] is None else _start_from(values["warm_start"], model, objective),
+        schedule,
+    )
+    return model, settings
+
+
+def _scenario_from(faults: object) -> list[Fault]:
+    if not isinstance(faults, list | tuple):
+        return read_scenario(as_path(faults, "faults", "pass a list of dicts, or the path of a TOML file"))
+    for at, fields in enumerate(faults):
+        if not isinstance(fields, Mapping):
+            raise wrong_type(f"faults[{at}]", fields, 'pass a dict such as {"kind": "kill", "at": 1}')
+    return [fault_from(fields, f"faults[{at}]") for at, fields in enumerate(faults)]
+
+
+def _start_from(result: object, model: Problem, objective: str) -> Start:
+    """Take up a result's paths and shared parameters. Its certificate serves as the first multipliers."""
+    if not isinstance(result, Result):
+        result = load(as_path(result, "warm_start", "pass a Result, or the path of a result folder"))
+    earlier = result._outcome
+    shared: dict[str, object] = {**numbers(earlier.summary.get("shared"))}
+    if earlier.summary["objective"] == objective:
+        shared["multipliers"] = remap_prices(earlier.price, earlier.problem.network, model.network)
+    return Start(remap_paths(earlier.paths, earlier.problem, model), shared)

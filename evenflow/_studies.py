@@ -1,0 +1,135 @@
+"""Studies of failures and of series of matrices, for Python callers and the command line."""
+
+import contextlib
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from coordinator.objectives.options import Values, one_of
+from coordinator.session import Session
+from evenflow._folders import save_outcome
+from evenflow._notebook import html_table
+from evenflow._problem import Problem, model_of
+from evenflow._settings import validate_options
+from evenflow.report.studies import study_table
+from evenflow.studies import failures as failure_study
+from evenflow.studies import replay as replay_study
+from evenflow.studies.cases import OBJECTIVE
+from evenflow.studies.series import Series
+from flowmodel.errors import Location, as_path
+from flowmodel.formats.parsing.numbers import switch
+from flowmodel.results.result import Outcome
+
+ProgressBar = Callable[[int], contextlib.AbstractContextManager[Callable[[], None]]]
+"""Takes the number of cases, and gives a function to call after each."""
+SHOWN_ROWS = 15
+
+
+class Study:
+    """The table of `evenflow.failures` or `evenflow.replay`."""
+
+    def __init__(self, _outcome: Outcome) -> None:
+        self._outcome = _outcome
+
+    @property
+    def rows(self) -> list[dict[str, Any]]:
+        """One dict per failure or step, with the columns of the study's CSV file. An empty cell is None."""
+        columns = self._outcome.tables[f"{self._outcome.summary['study']}.csv"]
+        cells = ([None if cell != cell else cell for cell in column.tolist()] for column in columns.values())
+        return [dict(zip(columns, row, strict=True)) for row in zip(*cells, strict=True)]
+
+    def save(self, directory: Location) -> None:
+        """Write a result folder, with the study's table and report in it."""
+        save_outcome(self._outcome, as_path(directory, "directory"))
+
+    def __repr__(self) -> str:
+        return f"<evenflow.Study: {self._outcome.summary['study_text']}>"
+
+    def _repr_html_(self) -> str:
+        table = study_table(self._outcome, SHOWN_ROWS)
+        assert table is not None
+        return html_table(
+            table["title"], [table["header"], *table["rows"]], [self._outcome.summary["study_text"]]
+        )
+
+
+def failures(
+    problem: Problem,
+    *,
+    of: str | None = None,
+    groups: Location | None = None,
+    gap: float | None = None,
+    k_paths: int | None = None,
+    tunnels: Location | None = None,
+    max_hops: int | None = None,
+) -> Study:
+    """Re-optimize congestion after each failure, and rank the failures.
+
+    `of` is "links" or "nodes", which fail one at a time; links are the default unless there are `groups`.
+    That is a table of shared-risk groups, with rows of group and link or node. The other options are those
+    of `solve`. A case that misses the target raises nothing: check its `status`.
+    """
+    options = {"gap": gap, "k_paths": k_paths, "tunnels": tunnels, "max_hops": max_hops}
+    return Study(study_failures(problem, of, None if groups is None else as_path(groups, "groups"), options))
+
+
+def replay(
+    problem: Problem,
+    matrices: Location | Iterable[Any] | Mapping[str, Any],
+    *,
+    cold: bool = False,
+    gap: float | None = None,
+    k_paths: int | None = None,
+    tunnels: Location | None = None,
+    max_hops: int | None = None,
+) -> Study:
+    """Follow a series of traffic matrices on the problem's network, each from the routing of the last.
+
+    `matrices` is a folder, a file, a stack of square arrays, a list of demands in any form that `read`
+    takes, or a dict of such demands by name. The problem's own demands are not a step, but its `scale`
+    applies. With `cold`, each matrix is solved afresh. The other options are those of `solve`.
+    """
+    options = {"gap": gap, "k_paths": k_paths, "tunnels": tunnels, "max_hops": max_hops}
+    outcome = study_series(Series(model_of(problem), matrices), options, switch(cold, "cold"))
+    if outcome.summary["replay"]["interrupted"]:
+        raise KeyboardInterrupt
+    return Study(outcome)
+
+
+@contextlib.contextmanager
+def _no_bar(_: int) -> Iterator[Callable[[], None]]:
+    yield lambda: None
+
+
+def study_failures(
+    problem: Problem, of: str | None, groups: Path | None, options: Values, bar: ProgressBar = _no_bar
+) -> Outcome:
+    kind = None if of is None else one_of(of, "--of", ("links", "nodes"))
+    model, settings = validate_options(problem, OBJECTIVE, options)
+    network, encoding = model.network, str(model.read_options.get("encoding") or "") or None
+    cases = [] if groups is None else failure_study.group_failures(network, groups, encoding)
+    if kind is not None or groups is None:
+        cases += (
+            failure_study.node_failures(network) if kind == "nodes" else failure_study.link_failures(network)
+        )
+    with bar(len(cases)) as advance:
+        return failure_study.study(model, settings, cases, advance)
+
+
+def study_series(series: Series, options: Values, cold: bool, bar: ProgressBar = _no_bar) -> Outcome:
+    """Solve the series in this thread."""
+    settings = validate_options(Problem(series.first), OBJECTIVE, options)[1]
+    steps = ((name, validate_options(Problem(model), OBJECTIVE, options)[0]) for name, model in series)
+    with bar(len(series)) as advance:
+        return replay_study.study(steps, replay_study.on_this_thread(settings, cold), advance)
+
+
+def study_series_live(series: Series, session: Session, interval: float, bar: ProgressBar) -> Outcome:
+    """Feed the series to a session that was made for its first matrix, and then end that session."""
+    session.start(watch=True)
+    try:
+        with bar(len(series)) as advance:
+            return replay_study.study(series, replay_study.on_a_run(session, interval), advance)
+    finally:
+        session.stop()
+        session.ending.exception()

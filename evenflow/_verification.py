@@ -1,0 +1,91 @@
+"""Checking a result against its inputs, for Python callers and the command line."""
+
+import tempfile
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+from coordinator.objectives.checks import result as checks
+from coordinator.objectives.options import Values, given_in
+from coordinator.objectives.preparing import apply_path_options
+from coordinator.objectives.reporting import report_of
+from evenflow._problem import Problem, model_of
+from evenflow._result import Result
+from flowmodel.errors import InputError, Location, as_path, flag
+from flowmodel.formats.read import check_demand
+from flowmodel.model import problem as model
+from flowmodel.model.changes import apply_change
+from flowmodel.results.folder import SUMMARY
+from flowmodel.results.loading import Damaged, Sheet, read_summary
+from flowmodel.results.saving import write_files
+
+
+@dataclass(frozen=True)
+class Verification:
+    """What `evenflow.verify` found. It counts as true if the result is valid."""
+
+    valid: bool
+    problems: list[str]
+    """What is wrong, with the file and the line. Checking stops at the first problem."""
+    unchecked: list[str] = field(default_factory=list)
+    """The figures and tables that the routing does not determine, which were not worked out again."""
+
+    def __bool__(self) -> bool:
+        return self.valid
+
+
+def verify(problem: Problem, result: Result | Location) -> Verification:
+    """Check a Result or a result folder against the problem, with none of the agents' code.
+
+    Limits on paths and live changes are taken from the result's summary.
+    """
+    inputs = model_of(problem)
+    if not isinstance(result, Result):
+        return _verify_folder(
+            inputs, as_path(result, "result", "pass a Result, or the path of a result folder")
+        )
+    with tempfile.TemporaryDirectory(prefix="evenflow-") as folder:
+        write_files(result._outcome, Path(folder), report_of(result._outcome.summary["objective"]).documents)
+        found = _verify_folder(inputs, Path(folder))
+    return replace(found, problems=[text.replace(f"{folder}/", "") for text in found.problems])
+
+
+def _verify_folder(problem: model.Problem, folder: Path) -> Verification:
+    try:
+        return Verification(True, [], check_folder(problem, folder, {}).unchecked)
+    except Damaged as flaw:
+        return Verification(False, [str(flaw)])
+
+
+def check_folder(problem: model.Problem, folder: Path, limits: Values) -> checks.Verified:
+    """Raise Damaged unless the result is valid. A limit on paths that is not given comes from its summary."""
+    summary, limits = read_summary(folder), given_in(limits)
+    if checks.check_of(summary, folder).needs_demand:
+        check_demand(problem)
+    settings, changes = given_in(summary["settings"]), summary.get("changes", [])
+    names = ["max_hops"] if "tunnels" in limits else ["k_paths", "max_hops"]
+    stated = {name: settings[name] for name in names if name in settings and name not in limits}
+    listed = bool(settings.get("tunnels")) and not limits.keys() & {"tunnels", "k_paths"}
+    taken = [f"{flag(name)} {value}" for name, value in stated.items()]
+    taken += [f"live changes ({len(changes)})"] * bool(changes)
+    taken += ["the tunnels, as paths.csv lists them (pass --tunnels to check that list too)"] * listed
+
+    def adjust(problem: model.Problem) -> model.Problem:
+        problem = _apply_changes(apply_path_options(problem, limits | stated), changes, folder)
+        if listed:
+            tunnels = Sheet(folder, "paths.csv").paths(len(problem.demands), len(problem.network.ids))
+            problem = replace(problem, tunnels=tunnels)
+        return problem
+
+    verified = checks.verify(problem, folder, adjust)
+    return verified._replace(taken=[*taken, *verified.taken])
+
+
+def _apply_changes(problem: model.Problem, changes: list[Mapping[str, Any]], folder: Path) -> model.Problem:
+    try:
+        for change in changes:
+            problem = apply_change(problem, change)
+    except (InputError, AttributeError, KeyError, TypeError, ValueError) as error:
+        raise Damaged(f"{folder / SUMMARY}: a change does not fit the inputs: {error}") from None
+    return problem
