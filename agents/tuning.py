@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Literal
 
+MOST_ACTORS = 1024
+
 AgentKind = Literal["commodities", "travellers", "routers", "requests", "central"]
 """What a rule's agents are, which decides how they are shared among actors.
 

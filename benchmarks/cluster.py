@@ -16,9 +16,8 @@ from statistics import median
 from typing import NamedTuple
 
 import redis
-from agents.registry import rule_for
 
-from agents.job import Tuning, new_job
+from agents.job import new_job
 from agents.loop import FIRST_BACKOFF, LONGEST_BACKOFF, POLL_PER_SLOT, Stepper
 from agents.posted_job import publish_job
 from agents.rule import Reading
@@ -27,6 +26,8 @@ from billboard.board import Write
 from billboard.codec import encode
 from billboard.embedded import EmbeddedServer
 from billboard.redis_board import RedisBoard
+from coordinator.objectives import create_rule
+from coordinator.objectives.validation import tuning_for
 from flowmodel.formats.read import ReadOptions, read_problem
 from flowmodel.model.problem import Problem
 
@@ -49,13 +50,13 @@ class Costs(NamedTuple):
 
 def costs(problem: Problem, slots: int) -> Costs:
     """On a real server that holds every slot's real entry."""
-    job, name = new_job(problem, Tuning(), slots), f"cluster-{os.getpid()}"
+    job, name = new_job(problem, tuning_for("congestion"), slots), f"cluster-{os.getpid()}"
     with (
         contextlib.closing(EmbeddedServer(name)) as server,
         contextlib.closing(RedisBoard(server.url, name)) as board,
     ):
         publish_job(board, job)
-        rule, epoch, client = rule_for(job), board.read().epoch, redis.Redis.from_url(server.url)
+        rule, epoch, client = create_rule(job), board.read().epoch, redis.Redis.from_url(server.url)
         for slot in range(slots):
             update = rule.repair(slot, {}, Reading({slot: {}}, {}, frozenset()))
             assert update is not None
@@ -78,7 +79,7 @@ def costs(problem: Problem, slots: int) -> Costs:
         board.reserve(0, 2.0)
         refusal, times = on_server(lambda: board.reserve(1, 1.0)), []
         for slot in range(min(slots, 9)):
-            stepper, began = Stepper(board, slot, board.claim(slot)), 0.0
+            stepper, began = Stepper(board, slot, board.claim(slot), create_rule), 0.0
             for _ in range(2):  # The first fills the actor's caches.
                 began, proposal = time.thread_time(), stepper.propose()
             if proposal is not None:

@@ -6,11 +6,13 @@ import time
 import networkx as nx
 
 import evenflow
-from agents.job import Tuning, new_job
+from agents.job import new_job
 from agents.loop import Stepper
 from agents.posted_job import publish_job
 from benchmarks.common import row, table
 from billboard.memory import MemoryBoard
+from coordinator.objectives import create_rule
+from coordinator.objectives.validation import tuning_for
 from flowmodel.model.problem import Problem
 from flowmodel.model.travel_times import complete_travel_times
 
@@ -27,8 +29,8 @@ def diamonds(count: int) -> Problem:
 
 def step_seconds(problem: Problem, rule: str) -> float:
     board = MemoryBoard()
-    publish_job(board, new_job(problem, Tuning("equilibrium", rule, 1e-12), 1))
-    stepper = Stepper(board, 0, board.claim(0))
+    publish_job(board, new_job(problem, tuning_for("equilibrium", rule=rule, gap=1e-12), 1))
+    stepper = Stepper(board, 0, board.claim(0), create_rule)
     for _ in range(3):
         stepper.step()
     began = time.perf_counter()

@@ -3,18 +3,19 @@
 import time
 
 import numpy as np
-from agents.registry import RULES, rule_for
 
 import evenflow
 from agents.balancing.ledger import Outlook
 from agents.balancing.router import RouterRule
-from agents.job import Tuning, new_job
+from agents.job import new_job
 from agents.loop import Stepper
 from agents.posted_job import publish_job
 from benchmarks.common import repetita, row, table
 from billboard.codec import decode
 from billboard.memory import MemoryBoard
 from coordinator.engines.ray.cluster import connect_to_ray
+from coordinator.objectives import OBJECTIVES, create_rule
+from coordinator.objectives.validation import tuning_for
 from flowmodel.flows.lp import least_congestion
 
 TIME_LIMIT = 40.0
@@ -28,7 +29,7 @@ def at_load(name: str, load: float) -> evenflow.Problem:
 
 
 def main() -> None:
-    cases = [("Abilene", PREMISE, rule, 2) for rule in RULES["delivery"]]
+    cases = [("Abilene", PREMISE, rule, 2) for rule in OBJECTIVES["delivery"].rules]
     cases += [
         ("Abilene", 0.9, "momentum", 11),
         ("Geant2012", 0.9, "momentum", 2),
@@ -71,9 +72,13 @@ def main() -> None:
 
 def _push_seconds(problem: evenflow.Problem, name: str, ticks: int = 1000, repeats: int = 50) -> float:
     """The time to choose all links' pushes, on the queues that the rule has after that many ticks."""
-    job, board = new_job(problem._model, Tuning("delivery", name), 1), MemoryBoard()
+    job, board = new_job(problem._model, tuning_for("delivery", rule=name), 1), MemoryBoard()
     publish_job(board, job)
-    stepper, rule, network = Stepper(board, 0, board.claim(0)), rule_for(job), job.problem.network
+    stepper, rule, network = (
+        Stepper(board, 0, board.claim(0), create_rule),
+        create_rule(job),
+        job.problem.network,
+    )
     for _ in range(ticks):
         stepper.step()
     assert isinstance(rule, RouterRule)

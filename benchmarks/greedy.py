@@ -2,12 +2,14 @@
 
 import numpy as np
 
-from agents.job import Tuning, new_job
+from agents.job import new_job
 from agents.loop import Stepper
 from agents.posted_job import publish_job
 from benchmarks.common import repetita, row, table
 from billboard.memory import MemoryBoard
+from coordinator.objectives import create_rule
 from coordinator.objectives.congestion.certifier import CongestionCertifier
+from coordinator.objectives.validation import tuning_for
 from flowmodel.flows.lp import least_congestion
 from flowmodel.formats.read import ReadOptions, read_problem
 
@@ -25,9 +27,12 @@ def main() -> None:
         "Potential rises",
     )
     for speed in (1, 100, 1e3, 1e4, 1e5, 1e6):
-        job, board = new_job(problem, Tuning(rule="greedy", epsilon=EPSILON, speed=speed), 1), MemoryBoard()
+        job, board = (
+            new_job(problem, tuning_for("congestion", rule="greedy", epsilon=EPSILON, speed=speed), 1),
+            MemoryBoard(),
+        )
         publish_job(board, job)
-        stepper, certifier = Stepper(board, 0, board.claim(0)), CongestionCertifier(job)
+        stepper, certifier = Stepper(board, 0, board.claim(0), create_rule), CongestionCertifier(job)
         solve_inline: list[tuple[float, float, float]] = []
         while len(solve_inline) < ROUNDS and stepper.step():
             assessment = certifier.assess(*board.snapshot(), search=False)

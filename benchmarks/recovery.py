@@ -8,7 +8,7 @@ import numpy as np
 import psutil
 
 import evenflow
-from agents.job import Job, Tuning, new_job
+from agents.job import Job, new_job
 from agents.loop import Stepper
 from agents.posted_job import publish_job
 from benchmarks.common import repetita, row, table
@@ -16,7 +16,9 @@ from benchmarks.soak import soak
 from benchmarks.startup import empty_actors
 from billboard.memory import MemoryBoard
 from coordinator.engines.ray.cluster import connect_to_ray
+from coordinator.objectives import create_rule
 from coordinator.objectives.congestion.certifier import CongestionCertifier
+from coordinator.objectives.validation import tuning_for
 from flowmodel.flows.churn import moved_share
 from flowmodel.model.changes import apply_change
 from flowmodel.model.paths import Paths
@@ -28,7 +30,7 @@ IDLE_SECONDS = 20.0
 
 def main() -> None:
     problem = evenflow.read(*repetita("Geant2012"))
-    failures(new_job(problem._model, Tuning(), ACTORS))
+    failures(new_job(problem._model, tuning_for("congestion"), ACTORS))
     by_kind(problem)
     idle(problem)
 
@@ -36,7 +38,7 @@ def main() -> None:
 def converge(board: MemoryBoard, certifier: CongestionCertifier, to_rest: bool = False) -> tuple[int, Paths]:
     """The commits until the certificate holds, and the flows then. Steps overlap, as on two cores."""
     publish_job(board, certifier.job)
-    steppers = [Stepper(board, slot, board.claim(slot)) for slot in range(certifier.job.slots)]
+    steppers = [Stepper(board, slot, board.claim(slot), create_rule) for slot in range(certifier.job.slots)]
     proposals = [stepper.propose() for stepper in steppers]
     while True:
         for slot, stepper in enumerate(steppers):

@@ -145,7 +145,7 @@ class Result:
         save_outcome(self._outcome, as_path(directory, "directory"))
 
     def plot(self, view: str = "network") -> Any:
-        """Return a Plotly figure of the report: "network", "value", "gap", "potential", "links" and others."""
+        """Return a Plotly figure of the report, such as "network", "value", "gap" or "links"."""
         from plotly.graph_objects import Figure
 
         from evenflow.report.document import figures

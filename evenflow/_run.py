@@ -70,7 +70,7 @@ class Run:
         atexit.register(self._end)
 
     def wait(self, timeout: float | None = None) -> Result:
-        """Return the result, once the run has recovered from every fault and converged on its present problem.
+        """Return the result, once the run has recovered from every fault and converged again.
 
         If it stalls or reaches its time limit first, the result's status says so. TimeoutError is raised
         if there is no result within `timeout` seconds.
@@ -98,7 +98,7 @@ class Run:
         self.inflict("demand", source=source, target=target, amount=amount)
 
     def set_demands(self, demands: Mapping[tuple[Any, Any], float] | Any) -> None:
-        """Replace the whole traffic matrix, in any form that `from_networkx` takes. Other commodities leave."""
+        """Replace the whole traffic matrix, in any form that `from_networkx` takes."""
         self._session.set_demands(read_demands(demands, self._session.publisher.original.network).finish([]))
 
     def request(

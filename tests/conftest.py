@@ -1,3 +1,5 @@
+import os
+
 import pytest
 from hypothesis import HealthCheck, settings
 
@@ -16,11 +18,19 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    """In CI, a test that skips for lack of data or a tool fails. Only a missing right is an excuse."""
+    report = yield
+    if report.skipped and os.environ.get("EVENFLOW_NO_SKIPS") and "the right to" not in report.longrepr[2]:
+        report.outcome, report.longrepr = "failed", f"{report.longrepr[2]}, and EVENFLOW_NO_SKIPS is set"
+    return report
+
+
 @pytest.fixture(scope="session", autouse=True)
 def _kernels():
     """Compile once, before any test starts a deadline or a second process."""
     warm_up("congestion", "descent")
-    warm_up("congestion", "greedy")
 
 
 @pytest.fixture(scope="session")

@@ -17,7 +17,7 @@ from flowmodel.flows.routing import grow
 from flowmodel.graph.search import Graph, Group, graph_of, group_of
 from flowmodel.model.paths import Paths
 from flowmodel.model.problem import Demands, Problem
-from flowmodel.model.requests import ACCEPTED, DEAR, FULL, UNFIT, Decisions, measure
+from flowmodel.model.requests import ACCEPTED, COSTLY, FULL, UNFIT, Decisions, measure
 
 PRIMAL_DUAL, STRICT, FIRST_COME = range(3)
 SLACK = 2.0
@@ -175,7 +175,7 @@ def _decide(
     flow, paid = _unit_flow(route, links), 0.0
     for link in range(links):
         paid += flow[link] * cost[link]
-    return (ACCEPTED if paid < SLACK else DEAR), route
+    return (ACCEPTED if paid < SLACK else COSTLY), route
 
 
 @kernel

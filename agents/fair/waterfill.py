@@ -15,9 +15,9 @@ from flowmodel.compiled import inner, kernel, wide
 from flowmodel.flows.sharing import Sharing, splits_of, trim
 
 ITERATIONS_PER_STEP = 10
-HURRIED, HURRIED_A_STEP, MOMENTUM = range(50, 2000), 50, 0.75
+HURRIED, HURRIED_PER_STEP, MOMENTUM = range(50, 2000), 50, 0.75
 """A split that must vanish can take thousands of iterations. So during the iterations in HURRIED, unless the
-`iterations` option is set, a step runs HURRIED_A_STEP of them, and each split is also multiplied by its last
+`iterations` option is set, a step runs HURRIED_PER_STEP of them, and each split is also multiplied by its last
 ratio of change to the power MOMENTUM. After that range, the paper's proof of convergence applies."""
 VANISHED = 1e-100
 """A split this small is set to 0, which avoids slow arithmetic on subnormal numbers."""
@@ -48,7 +48,7 @@ class Waterfill(RateRule):
             else ITERATIONS_PER_STEP
         )
         hurried = done in HURRIED and not tuning.options["iterations"]
-        count = HURRIED_A_STEP if hurried else count
+        count = HURRIED_PER_STEP if hurried else count
         if count <= 0 or (done and self.fairness_gap(state.flow) <= MARGIN * tuning.gap):
             return None
         flow = iterate(

@@ -104,7 +104,7 @@ class FaultInjector:
         self._open_faults.append(open_fault)
 
     def note_recoveries(self, alive: Callable[[int], bool], recovered: Callable[[float], bool]) -> None:
-        """Record the recovery from each fault that is over and whose victims are back, if the routing is sound again.
+        """Record the recovery from each fault that is over, if its victims are back and the routing is sound.
 
         `recovered` is told how long ago the latest fault began.
         """

@@ -76,7 +76,7 @@ class Observer:
         return assessment.holds and (overdue or certifier.settled(view))
 
     def best(self) -> Assessment:
-        """Assess the present routing if it meets the target, and otherwise the best complete one to be had."""
+        """Assess the present routing if it meets the target, and otherwise the best complete one."""
         certifier, view = self._publisher.certifier, BLANK
         entries: Entries = {}
         with contextlib.suppress(BoardUnavailable):

@@ -11,7 +11,7 @@ from coordinator.objectives.certifier import Assessment, Certifier
 
 
 def solve_inline(job: Job, certifier: Certifier, most: int) -> Iterator[Assessment]:
-    """Yield an assessment after each of up to `most` steps, until the target is met or the only actor rests."""
+    """Yield an assessment after each of up to `most` steps, until the target is met or the actor rests."""
     board = MemoryBoard()
     publish_job(board, job)
     stepper = Stepper(board, 0, board.claim(0), create_rule)

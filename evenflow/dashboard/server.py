@@ -15,7 +15,7 @@ from flowmodel.formats.parsing.numbers import whole
 
 class Dashboard:
     def __init__(self, port: int) -> None:
-        """Take the port, or any for 0, at once, so that one that is in use is refused before the run starts."""
+        """Take the port (any for 0) at once, so that one in use is refused before the run starts."""
         try:
             self._socket = socket.create_server(("127.0.0.1", whole(port, "--dashboard", 0, 65535)))
         except OSError as error:

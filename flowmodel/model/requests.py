@@ -8,7 +8,7 @@ import numpy as np
 from flowmodel.arrays import Floats, Ints, Longs
 from flowmodel.model.paths import Paths, join_paths, paths_from
 
-ACCEPTED, UNFIT, DEAR, FULL, UNDECIDED = range(5)
+ACCEPTED, UNFIT, COSTLY, FULL, UNDECIDED = range(5)
 VERDICTS = ("accepted", "unfit", "dear", "full", "undecided")
 REASONS = (
     "",

@@ -216,7 +216,7 @@ def test_warming_up_leaves_no_kernel_to_compile_during_a_run(objective):
         bench = Bench(complete_travel_times(instance("torus", 25, 0)._model), 2, objective=sys.argv[1])
         before = loaded()
         while any([bench.steppers[slot].step() for slot in (0, 0, 0, 1)]):
-            bench.finding()
+            bench.assessment()
         print(loaded() - before)
     """
     assert subprocess.check_output([sys.executable, "-c", code, objective], cwd=ROOT, text=True) == "set()\n"

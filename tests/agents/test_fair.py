@@ -3,13 +3,13 @@ import random
 import networkx as nx
 import numpy as np
 import pytest
-from flowmodel.formats.weights import read_weights
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import linprog
 
 import evenflow
 from coordinator.objectives.checks.result import verify
+from coordinator.objectives.fair.weights import read_weights
 from flowmodel.model.restrictions import restrict_paths
 from flowmodel.results.loading import Damaged
 from tests.support.bench import Bench

@@ -75,9 +75,9 @@ def test_the_limits_are_reached_and_not_only_kept():
 def test_it_rests_within_twice_epsilon_of_the_optimum(seed):
     problem = random_problem(seed, nodes=5, chords=3, commodities=4)._model
     bench = Bench(problem, 2, rule="greedy", epsilon=0.3, speed=30.0, gap=0.6)
-    for _ in range(6000):
-        bench.round()
-    assert bench.checked()[0] <= least_congestion(problem).value * 1.6
+    bench.round()
+    first, limit = bench.checked()[0], least_congestion(problem).value * 1.6
+    assert bench.settle(rounds=20_000)[0] <= limit < first
 
 
 @pytest.mark.parametrize(("speed", "oscillates"), [(100.0, False), (1e9, True)])

@@ -5,11 +5,11 @@ import time
 import pytest
 
 import evenflow
-from agents.job import Tuning
 from benchmarks.families import FIRST_REPORTED_SEED, instance
 from coordinator.engines.threads import ThreadEngine
-from coordinator.monitoring import stalls as patience
+from coordinator.monitoring import stalls
 from coordinator.monitoring.stalls import LEAST_FRUITLESS, Outage, StallDetector, Work
+from coordinator.objectives.validation import tuning_for
 from coordinator.session import Session
 from coordinator.settings import Settings
 from flowmodel.model.changes import apply_change
@@ -52,7 +52,7 @@ def test_a_long_run_gets_as_long_again():
 
 def test_a_suspension_is_neither_a_stall_nor_an_outage(monkeypatch):
     waiting, outage, later = after(Work(), 0.5), Outage(), time.monotonic() + 3600
-    monkeypatch.setattr(patience.time, "monotonic", lambda: later)
+    monkeypatch.setattr(stalls.time, "monotonic", lambda: later)
     outage.note(reached=False)
     assert not waiting.exhausted
     assert not outage.too_long
@@ -63,8 +63,8 @@ def test_a_suspension_is_neither_a_stall_nor_an_outage(monkeypatch):
 
 
 def test_agents_that_work_in_vain_end_a_run_as_stalled(monkeypatch):
-    monkeypatch.setattr(patience, "LEAST_FRUITLESS", Work(0.01, 5, 1))
-    monkeypatch.setattr(patience, "PROGRESS", 1.0)
+    monkeypatch.setattr(stalls, "LEAST_FRUITLESS", Work(0.01, 5, 1))
+    monkeypatch.setattr(stalls, "PROGRESS", 1.0)
     assert evenflow.solve(hard_problem(), gap=1e-12, actors=2).status == "stalled"
 
 
@@ -74,7 +74,7 @@ def test_a_run_that_stops_short_gives_the_best_that_it_recorded(objective, monit
     problem = instance("jellyfish", 500, FIRST_REPORTED_SEED)._model
     if objective == "equilibrium":
         problem = complete_travel_times(apply_change(problem, {"scale": 20}))
-    session = Session(ThreadEngine(), problem, Settings(Tuning(objective, gap=1e-12), 2), 0.0)
+    session = Session(ThreadEngine(), problem, Settings(tuning_for(objective, gap=1e-12), 2), 0.0)
     observer = session._convergence.observer
     session.start(watch=True)
     try:

@@ -99,19 +99,29 @@ def test_nothing_to_route_gives_zero(demands, rule, tmp_path):
     problem = evenflow.Problem.from_networkx(nx.DiGraph(["ab"]), demands)
     result = evenflow.solve(problem, rule=rule)
     result.save(tmp_path)
-    assert (result.status, *verify(problem._model, tmp_path)) == ("converged", 0, 0, 0)
+    assert (result.status, *verify(problem._model, tmp_path)[:3]) == ("converged", 0, 0, 0)
 
 
-@pytest.mark.parametrize("limit", [{"k_paths": 2}, {"tunnels": EXAMPLES / "tunnels.csv"}, {"max_hops": 3}])
+@pytest.mark.parametrize("limit", [{"k_paths": 2}, {"tunnels": EXAMPLES / "tunnels.csv"}])
 def test_restricted_paths_are_certified_for_the_restricted_problem(limit, tmp_path):
     result = evenflow.solve(towns(), **limit)
     problem = result._outcome.problem
-    check(result, None if problem.max_hops else least_congestion(problem).value)
-    assert result.bound > TOWNS_OPTIMUM or problem.max_hops
+    check(result, least_congestion(problem).value)
+    assert result.bound > TOWNS_OPTIMUM
     result.save(tmp_path)
     assert verify(problem, tmp_path).gap <= 1e-3
-    if problem.tunnels is not None:
-        assert len((tmp_path / "paths.csv").read_text().splitlines()) == len(problem.tunnels.flow) + 1
+    assert len((tmp_path / "paths.csv").read_text().splitlines()) == len(problem.tunnels.flow) + 1
+
+
+@pytest.mark.parametrize(("max_hops", "optimum"), [(1, 3.0), (2, 1.5), (3, 1.0)])
+def test_a_hop_limit_binds_and_is_certified(max_hops, optimum):
+    """There is one path each of one, two and three links."""
+    graph = nx.DiGraph(["ab", "ac", "cb", "ad", "de", "eb"])
+    problem = evenflow.Problem.from_networkx(graph, {("a", "b"): 3.0}, capacity=1)
+    result = evenflow.solve(problem, max_hops=max_hops)
+    check(result, optimum)
+    assert sorted(len(route.links) for route in result.paths("a", "b")) == list(range(1, max_hops + 1))
+    assert evenflow.verify(problem, result).problems == []
 
 
 @pytest.mark.parametrize(("epsilon", "speed"), [(0.4, 1), (0.1, 100)])
@@ -129,8 +139,9 @@ def test_a_rule_that_rests_short_of_the_target_has_stalled():
 
 
 def test_a_time_limit_still_gives_a_whole_certified_routing(tmp_path):
-    problem = random_problem(1, nodes=60, chords=100, commodities=3000)
-    result = evenflow.solve(problem, time_limit=1e-4, gap=1e-9)
+    """At a millionth of its published speed, `greedy` would need years on any machine."""
+    problem = random_problem(1, nodes=20, chords=30, commodities=100)
+    result = evenflow.solve(problem, rule="greedy", speed=1e-6, time_limit=1e-4)
     assert result.status == "time-limit"
     result.save(tmp_path)
     assert 0 < verify(problem._model, tmp_path).bound < result.value

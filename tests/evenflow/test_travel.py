@@ -132,7 +132,6 @@ def test_no_traffic_passes_through_a_zone(objective, options, tmp_path):
     problem = evenflow.read(*files(tmp_path))
     result = evenflow.solve(problem, objective, **options)
     assert [route.nodes for route in result.paths(1, 3)] == [("1", "4", "3")]
-    assert result.summary.get("ecmp", 1) == least_congestion(problem._model).value == 1
     open_zones = evenflow.read(
         *files(tmp_path, NET.replace("NODE> 4\n<NUMBER OF L", "NODE> 1\n<NUMBER OF L"))
     )
@@ -141,6 +140,16 @@ def test_no_traffic_passes_through_a_zone(objective, options, tmp_path):
     shortcut.save(tmp_path / "out")
     with pytest.raises(Damaged, match="pass through a zone"):
         verify(problem._model, tmp_path / "out")
+
+
+@pytest.mark.parametrize(("first_through", "ecmp", "least"), [(4, 1.0, 1.0), (1, 1.2, 0.6)])
+def test_ecmp_and_the_linear_program_keep_out_of_zones_too(first_through, ecmp, least, tmp_path):
+    """The shortest way from 1 to 3 leads through node 2, and shares a link with the trips that end there."""
+    problem = evenflow.read(*files(tmp_path, NET.replace("THRU NODE> 4", f"THRU NODE> {first_through}")))
+    result = evenflow.solve(problem)
+    assert result.summary["ecmp"] == pytest.approx(ecmp)
+    assert least_congestion(problem._model).value == pytest.approx(least)
+    assert evenflow.verify(problem, result).problems == []
 
 
 def test_tags_that_change_the_answer_are_obeyed_and_options_overrule_them(tmp_path):

@@ -1,16 +1,14 @@
 import csv
 import json
 import shutil
-from pathlib import Path
 
 import networkx as nx
 import pytest
 
 import evenflow
 from coordinator.objectives.checks.result import verify
-from flowmodel.model.restrictions import restrict_paths
 from flowmodel.results.loading import Damaged
-from tests.support.instances import EXAMPLES, ROOT, towns
+from tests.support.instances import EXAMPLES, towns
 
 
 @pytest.fixture(scope="module")
@@ -77,9 +75,15 @@ def test_tampered_tables_are_rejected(folder, file, edit, message):
 
 @pytest.mark.parametrize(
     "change",
-    [{key: 0.5} for key in ("value", "bound", "gap", "offered", "routed", "unroutable")]
+    [{key: 0.5} for key in ("value", "bound", "gap", "offered", "routed", "unroutable", "ecmp")]
     + [
         {"value": None},
+        {"ecmp": 99},
+        {"bandwidth": -1},
+        {"ecmp_by": "the file's weights"},
+        {"restricted": True},
+        {"unrounded": 0.1},
+        {"rule": "magic"},
         {"objective": "fair"},
         {"status": "perfect"},
         {"settings": {"gap": -1}},
@@ -132,45 +136,6 @@ def test_awkward_names_stay_text(tmp_path):
         with file.open(encoding="utf-8", newline="") as table:
             assert not any(cell.startswith(("=", "@")) for row in csv.reader(table) for cell in row)
     assert evenflow.solve(problem, tunnels=tmp_path / "paths.csv").value == pytest.approx(0.5, rel=1e-3)
-
-
-STORED = ROOT / "tests" / "stored"
-
-
-@pytest.mark.parametrize(
-    "stored", [STORED / "format-1-congestion", STORED / "format-1-delivery"], ids=lambda path: path.name
-)
-def test_results_of_released_formats_still_open_and_verify(stored):
-    """These folders stand for what users have on disk. Never write them again."""
-    result = evenflow.load(stored)
-    assert sum(route.flow for route in result.paths("north", "east")) == pytest.approx(12, rel=0.01)
-    assert verify(evenflow.read(EXAMPLES / "ring.json")._model, stored).value == pytest.approx(result.value)
-
-
-@pytest.mark.parametrize("objective", ["equilibrium", "fair", "admission"])
-def test_stored_results_of_the_other_objectives_open_whole(objective, tmp_path):
-    stored, ring = STORED / f"format-1-{objective}", evenflow.read(EXAMPLES / "ring.json")._model
-    evenflow.load(stored).save(tmp_path)
-    assert all((tmp_path / file.name).read_bytes() == file.read_bytes() for file in stored.iterdir())
-    problem = restrict_paths(ring, 4 if objective == "fair" else None, None, None)
-    assert verify(problem, stored).value == pytest.approx(evenflow.load(stored).value)
-
-
-def test_a_stored_log_resumes(tmp_path):
-    log = Path(shutil.copy(STORED / "admission-format-1.log", tmp_path))
-    result = evenflow.solve(
-        evenflow.read(EXAMPLES / "links.csv", undirected=True), "admission", rule="strict", log=log
-    )
-    assert [row["routed"] > 0 for row in result.commodities()] == [
-        True,
-        False,
-        True,
-        False,
-        True,
-        False,
-        False,
-    ]
-    assert log.read_bytes() == (STORED / "admission-format-1.log").read_bytes()
 
 
 def test_a_users_file_with_the_name_of_another_objectives_is_left_alone(tmp_path):

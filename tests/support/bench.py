@@ -1,31 +1,30 @@
 """Agents on a real in-memory board, stepped by the test and not by threads."""
 
-from agents.registry import rule_for
-
-from agents.job import Tuning, new_job
+from agents.job import new_job
 from agents.loop import Stepper
 from agents.posted_job import publish_job
 from agents.rule import Reader
 from billboard.memory import MemoryBoard
-from coordinator.objectives import create_certifier
+from coordinator.objectives import create_certifier, create_rule
+from coordinator.objectives.validation import tuning_for
 from flowmodel.model.capacity_schedule import STEADY
 from tests.support.checker import check_routing
 
 
 class Bench:
-    def __init__(self, problem, slots, schedule=STEADY, **tuning):
+    def __init__(self, problem, slots, schedule=STEADY, objective="congestion", **options):
         self.board = MemoryBoard(lease=1e6)
-        self.publish(new_job(problem, Tuning(**tuning), slots, None, schedule))
+        self.publish(new_job(problem, tuning_for(objective, **options), slots, None, schedule))
         self.steppers = [self.fresh(slot) for slot in range(slots)]
 
     def publish(self, job):
-        self.job, self.rule, self.certifier = job, rule_for(job), create_certifier(job)
+        self.job, self.rule, self.certifier = job, create_rule(job), create_certifier(job)
         publish_job(self.board, job)
 
     def fresh(self, slot):
         incarnation = self.board.claim(slot)
         self.board.heartbeat(slot, incarnation, b"")
-        return Stepper(self.board, slot, incarnation)
+        return Stepper(self.board, slot, incarnation, create_rule)
 
     def reading(self):
         return Reader(self.job)(self.board.read())

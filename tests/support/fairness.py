@@ -22,7 +22,7 @@ def assert_upward_fair(problem, paths, tolerance=1e-4, unlimited=False):
         rate[owner] += flow
         for link in links:
             users[link].append((owner, flow))
-    level = [rate[at] / (1 if demands.weight is None else demands.weight[at]) for at in range(len(demands))]
+    level = [rate[at] / weight for at, weight in enumerate(demands.column("weight", 1.0))]
     for owner, _, links in rows(problem.tunnels):
         assert unlimited or rate[owner] <= demands.amount[owner] * (1 + 1e-9)
         if demands.amount[owner] and (unlimited or rate[owner] < demands.amount[owner] * (1 - tolerance)):

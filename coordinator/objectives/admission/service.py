@@ -147,7 +147,7 @@ class AdmissionService(Publisher):
         }
 
     def _records(self, decisions: Decisions, offset: int, begin: int, end: int) -> Iterator[Record]:
-        """Yield the log records of requests `begin:end`. The first of the decisions is on request `offset`."""
+        """Yield the log records of requests `begin:end`. The first decision is on request `offset`."""
         problem, paths = self.job.problem, decisions.paths
         first = np.searchsorted(paths.commodity, np.arange(begin, end + 1)).tolist()
         for at, number in enumerate(range(begin, end)):

@@ -7,8 +7,10 @@ from scipy.sparse import csgraph
 from flowmodel.arrays import Floats
 from flowmodel.model.problem import Problem
 
-TIE, SLIVER = 1e-12, 1e-9
-"""Lengths within the first share of each other are equal. No link is shorter than the second of the longest."""
+TIE = 1e-12
+"""Lengths that differ by less than this share are equal."""
+SLIVER = 1e-9
+"""A link is at least this share of the longest, so that traffic cannot circle on links of weight 0."""
 CELLS_AT_ONCE = 2_000_000
 
 

@@ -14,7 +14,7 @@ class Options(TypedDict, total=False):
     splits: Annotated[
         str | None,
         Option(
-            f"How traffic is split at first: {', '.join(SPLITS)}. The default is decay, or given with tunnels.",
+            f"The first splits: {', '.join(SPLITS)}. The default is decay, or given with tunnels.",
             partial(one_of, choices=SPLITS),
             "NAME",
             lambda given: "given" if "tunnels" in given else "decay",
