@@ -91,7 +91,7 @@ return {{get(version), get(epoch), get(shared), redis.call('HGETALL', postings),
 
 COMMIT = f"""{_PRELUDE}
 local slot, incarnation, lease, their_epoch, exclusive, their_version, next_version,
-  posting, entry, tuning, amendment = unpack(ARGV)
+  posting, entry, record, amendment = unpack(ARGV)
 if not renew(slot, incarnation, lease) then return {FENCED} end
 if get(turn) == slot then redis.call('DEL', turn) end
 if get(epoch) ~= their_epoch or (exclusive == '1' and get(version) ~= their_version) then return 0 end
@@ -102,7 +102,7 @@ if entry ~= '' then
   redis.call('HDEL', entries, slot .. '{AMENDMENT}')
 end
 if amendment ~= '' then redis.call('HSET', entries, slot .. '{AMENDMENT}', amendment) end
-if tuning ~= '' then redis.call('SET', shared, tuning) end
+if record ~= '' then redis.call('SET', shared, record) end
 redis.call('SET', version, next_version)
 redis.pcall('PUBLISH', version, '')
 return 1

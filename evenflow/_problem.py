@@ -50,7 +50,7 @@ class Problem:
         each way. Nodes are named by `str`.
 
         `demands` is a dict or a Series by (source, target), a DataFrame with the columns of a demands table,
-        a square DataFrame labelled by node, or a square array in the order of the graph's nodes. `weights`,
+        a square DataFrame labelled by node, or a square array, ordered as a matrix without labels is. `weights`,
         by (source, target), are for `fair`. `requests`, in place of demands, are for `admission`: a list of
         dicts or a DataFrame, with the columns of a requests table. The other options are those of `read`.
         """

@@ -17,8 +17,8 @@ from flowmodel.flows.sharing import Sharing, splits_of, trim
 ITERATIONS_PER_STEP = 10
 HURRIED, HURRIED_PER_STEP, MOMENTUM = range(50, 2000), 50, 0.75
 """A split that must vanish can take thousands of iterations. So during the iterations in HURRIED, unless the
-`iterations` option is set, a step runs HURRIED_PER_STEP of them, and each split is also multiplied by its last
-ratio of change to the power MOMENTUM. After that range, the paper's proof of convergence applies."""
+`iterations` option is set, a step runs HURRIED_PER_STEP of them, and each split is also multiplied by its
+last ratio of change to the power MOMENTUM. After that range, the paper's proof of convergence applies."""
 VANISHED = 1e-100
 """A split this small is set to 0, which avoids slow arithmetic on subnormal numbers."""
 

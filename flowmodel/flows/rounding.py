@@ -17,8 +17,6 @@ from flowmodel.graph.search import Graph, Group
 from flowmodel.model.paths import Paths, join_paths
 from flowmodel.model.problem import Network
 
-FINE_UNITS = 2**20
-"""The number of units per commodity that approximates splits of any size."""
 SHARPNESS = (10, 20, 20, 40, 40, 80, 80, 160, 160, 320, 320, 640, 640)
 CLOSE_ENOUGH, WORTHWHILE = 1e-4, 1e-6
 """The search stops within CLOSE_ENOUGH of the unrounded congestion, relatively. A move must lower the
