@@ -50,9 +50,10 @@ class Problem:
         each way. Nodes are named by `str`.
 
         `demands` is a dict or a Series by (source, target), a DataFrame with the columns of a demands table,
-        a square DataFrame labelled by node, or a square array, ordered as a matrix without labels is. `weights`,
-        by (source, target), are for `fair`. `requests`, in place of demands, are for `admission`: a list of
-        dicts or a DataFrame, with the columns of a requests table. The other options are those of `read`.
+        a square DataFrame labelled by node, or a square array, ordered as a matrix without labels is.
+        `weights`, by (source, target), are for `fair`. `requests`, in place of demands, are for `admission`:
+        a list of dicts or a DataFrame, with the columns of a requests table. The other options are those of
+        `read`.
         """
         draft = from_graph(graph)
         if sum(given is not None for given in (demands, gravity, requests)) != 1:

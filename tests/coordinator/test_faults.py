@@ -5,7 +5,7 @@ import pytest
 
 import evenflow
 from coordinator.monitoring.history import MOST_ROWS, History
-from coordinator.objectives import Assessment
+from coordinator.objectives.certifier import Assessment
 from tests.support.checker import check
 from tests.support.instances import EVERY_KIND, EXAMPLES, TOWNS_OPTIMUM, towns
 

@@ -17,7 +17,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 import evenflow
 from coordinator.monitoring.history import MOST_ROWS, History
-from coordinator.objectives import Assessment
+from coordinator.objectives.certifier import Assessment
 from coordinator.objectives.checks.result import verify
 from tests.support.browser import chromium, visit
 from tests.support.commands import cli

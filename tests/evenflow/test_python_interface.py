@@ -86,7 +86,8 @@ def test_nan_is_an_empty_cell():
 
 
 def test_importing_and_solving_need_no_pandas():
-    code = "import evenflow, sys; evenflow.solve(evenflow.read(sys.argv[1])).table('paths'); print('pandas' in sys.modules)"
+    code = "import evenflow, sys; evenflow.solve(evenflow.read(sys.argv[1])).table('paths')"
+    code += "; print('pandas' in sys.modules)"
     assert (
         subprocess.check_output([sys.executable, "-c", code, EXAMPLES / "ring.json"], text=True) == "False\n"
     )
@@ -95,7 +96,7 @@ def test_importing_and_solving_need_no_pandas():
 @pytest.mark.parametrize("name", ["links", "commodities", "paths", "metrics"])
 def test_a_table_is_what_its_file_holds(result, name, tmp_path):
     result.save(tmp_path)
-    written = pd.read_csv(tmp_path / f"{name}.csv", dtype={"links": str}, float_precision="round_trip")
+    written = pd.read_csv(tmp_path / f"{name}.csv", dtype={"links": str})
     pd.testing.assert_frame_equal(pd.DataFrame(result.table(name)), written, check_dtype=False)
 
 
