@@ -8,7 +8,7 @@ from coordinator.engines.allocator import keep_freed_memory
 from flowmodel.flows.certificate import paid
 from flowmodel.flows.lp import least_bandwidth
 
-REPEATS = 9
+REPEATS, WEIGHINGS = 9, 100
 WEIGHED = ("Geant2012", "Deltacom", "synth50_opt_hard")
 
 
@@ -23,14 +23,14 @@ def main() -> None:
         ]
         coarse, fine = map(median, zip(*rounds, strict=True))
         row(name, f"{coarse:.3f} s", f"{fine:.3f} s", f"{fine / coarse:.1f}")
-    table("Network", "Weighted bandwidth above the least: median", "Worst")
+    table("Network", "Weighted bandwidth above the least: median", "Worst", "Runs within 5%")
     for name in WEIGHED:
         problem = evenflow.read(*repetita(name))
-        model, outcomes = problem._model, [_solve(problem, 1e-3)._outcome for _ in range(REPEATS)]
+        model, outcomes = problem._model, [_solve(problem, 1e-3)._outcome for _ in range(WEIGHINGS)]
         least = least_bandwidth(model, max(outcome.summary["value"] for outcome in outcomes)).value
         metric = model.network.metric
         above = [paid(metric, outcome.paths.loads(len(metric))) / least - 1 for outcome in outcomes]
-        row(name, f"{median(above):.1%}", f"{max(above):.1%}")
+        row(name, f"{median(above):.1%}", f"{max(above):.1%}", sum(share <= 0.05 for share in above))
 
 
 def _solve(problem: evenflow.Problem, gap: float) -> evenflow.Result:

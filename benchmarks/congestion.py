@@ -8,7 +8,7 @@ from benchmarks.common import HARD_OPTIMA, hard, repetita, row, table, timed
 from flowmodel.formats.read import ReadOptions, read_problem
 
 GAP = 1e-3
-RIVAL_SECONDS = 30.0
+RIVAL_SECONDS = 120.0
 REPEATS, REPEATS_IF_SLOW, SLOW_SECONDS = 5, 1, 2.0
 TOLERANCE = 1e-6
 

@@ -118,8 +118,9 @@ def test_under_exact_none_can_gain_even_if_the_smaller_reroute(seed):
     usage = np.array(
         [np.isin(range(len(problem.network.ids)), tunnels.links_of(p)) for p in range(len(supply.T))]
     ).T
-    for one, level in enumerate(rate / demands.weight):
-        smaller = (rate / demands.weight <= level * (1 + 1e-6)) & (np.arange(14) != one)
+    levels = rate / demands.column("weight", 1)
+    for one, level in enumerate(levels):
+        smaller = (levels <= level * (1 + 1e-6)) & (np.arange(14) != one)
         limits = [*problem.network.capacity, *demands.amount, *(-rate[smaller] * (1 - 1e-9))]
         most = -linprog(-supply[one], np.vstack([usage, supply, -supply[smaller]]), limits).fun
         assert most <= rate[one] * (1 + 1e-5)

@@ -142,9 +142,9 @@ def test_no_traffic_passes_through_a_zone(objective, options, tmp_path):
         verify(problem._model, tmp_path / "out")
 
 
-@pytest.mark.parametrize(("first_through", "ecmp", "least"), [(4, 1.0, 1.0), (1, 1.2, 0.6)])
+@pytest.mark.parametrize(("first_through", "ecmp", "least"), [(4, 1.0, 1.0), (1, 0.7, 0.6)])
 def test_ecmp_and_the_linear_program_keep_out_of_zones_too(first_through, ecmp, least, tmp_path):
-    """The shortest way from 1 to 3 leads through node 2, and shares a link with the trips that end there."""
+    """Of the two shortest ways from 1 to 3, one leads through node 2, beside the trips that end there."""
     problem = evenflow.read(*files(tmp_path, NET.replace("THRU NODE> 4", f"THRU NODE> {first_through}")))
     result = evenflow.solve(problem)
     assert result.summary["ecmp"] == pytest.approx(ecmp)

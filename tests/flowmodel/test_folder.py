@@ -80,7 +80,7 @@ def test_tampered_tables_are_rejected(folder, file, edit, message):
         {"value": None},
         {"ecmp": 99},
         {"bandwidth": -1},
-        {"ecmp_by": "the file's weights"},
+        {"ecmp_by": "hops"},
         {"restricted": True},
         {"unrounded": 0.1},
         {"rule": "magic"},

@@ -57,8 +57,9 @@ class CongestionCertifier(FlowCertifier):
             self._inherited = None
             price = self._rule.prices(loads, shared)
             self._try_prices(price, loads, np.inf, ROUGH)
-            if not self._bound:
-                self._try(price)
+            for fallback in (price, self._network.per_capacity):
+                if not self._bound:  # Prices on a few links prove nothing if all traffic can avoid them.
+                    self._try(fallback)
         figures = {"potential": self._rule.potential(loads, shared), "bandwidth": float(loads.sum())}
         # Rounding can put an exact bound a hair above the value.
         bound = min(self._bound, value) if complete else self._bound
