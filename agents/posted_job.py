@@ -50,6 +50,7 @@ def encode_job(job: Job) -> bytes:
                 "demands": _fields(problem.demands),
                 "tunnels": None if tunnels is None else tunnels._asdict(),
                 "notes": (),
+                "fields": (),
                 "listing": None,
             },
         }
@@ -68,6 +69,7 @@ def _decode_job(data: bytes) -> Job:
         "demands": Demands(**problem["demands"]),
         "tunnels": None if tunnels is None else Paths(**tunnels),
         "notes": (),
+        "fields": (),
         "requests": problem["requests"] and Requests(*problem["requests"]),
     }
     start = None if record["start"] is None else Start(Paths(**record["start"][0]), record["start"][1])

@@ -32,7 +32,10 @@ def build_outcome(
 ) -> Outcome:
     job, problem = certifier.job, certifier.job.problem
     amount, result_parts = problem.demands.amount, certifier.result_parts(assessment)
-    tuning = job.tuning
+    tuning, loads = job.tuning, result_parts.loads
+    doubt = certifier.implausible(
+        result_parts.paths.loads(len(problem.network.ids)) if loads is None else loads
+    )
     options = {
         "objective": tuning.objective,
         "rule": tuning.rule,
@@ -57,10 +60,16 @@ def build_outcome(
         **result_parts.summary,
         "seconds": dict(run.seconds),
         "faults": list(run.faults),
-        "warnings": [*warnings_of(problem, job.routable), *result_parts.warnings, *run.warnings],
+        "warnings": [
+            *filter(None, [doubt]),
+            *warnings_of(problem, job.routable),
+            *result_parts.warnings,
+            *run.warnings,
+        ],
         "settings": options | dict(problem.read_options),
         "shared": numbers(assessment.shared),
         **run.further,
+        "implausible": doubt or None,
     }
     paths = listed_paths(problem, result_parts.paths)
     return Outcome(

@@ -2,7 +2,7 @@
 
 import os
 import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import IO, Any, TypeAlias
 
 from evenflow._notebook import html_table
@@ -11,9 +11,13 @@ from flowmodel.errors import InputError, Location, pluralize, quote, wrong_type
 from flowmodel.formats import in_memory
 from flowmodel.formats.demand_draft import DemandDraft
 from flowmodel.formats.listings import Row, RowListing
+from flowmodel.formats.network_building import build_network
 from flowmodel.formats.node_link import from_graph
+from flowmodel.formats.parsing.numbers import quantity
 from flowmodel.formats.read import ReadOptions, assemble_problem, read_problem
+from flowmodel.formats.request_rows import Request
 from flowmodel.model import problem as model
+from flowmodel.model.fields import UNUSED, USED, Field
 from flowmodel.number_text import amount
 
 Source: TypeAlias = Location | IO[str] | IO[bytes] | Any
@@ -36,13 +40,17 @@ class Problem:
         demands: Mapping[tuple[Any, Any], float] | Any = None,
         *,
         scale: float | None = None,
-        gravity: float | None = None,
-        capacity: float | None = None,
+        gravity: float | str | None = None,
+        capacity: float | str | None = None,
         latency: str | None = None,
         toll_factor: float | None = None,
         distance_factor: float | None = None,
         weights: Mapping[tuple[Any, Any], float] | Any = None,
         requests: Iterable[Mapping[str, Any]] | Any = None,
+        columns: Mapping[str, str] | Sequence[str] | None = None,
+        zones: int | None = None,
+        through_zones: bool = False,
+        node_order: Location | Sequence[Any] | None = None,
     ) -> "Problem":
         """Make a problem from any kind of networkx graph.
 
@@ -55,13 +63,25 @@ class Problem:
         a list of dicts or a DataFrame, with the columns of a requests table. The other options are those of
         `read`.
         """
-        draft = from_graph(graph)
+        options = ReadOptions(
+            scale,
+            gravity,
+            capacity,
+            False,
+            latency,
+            toll_factor,
+            distance_factor,
+            columns=columns,
+            zones=zones,
+            through_zones=through_zones,
+            node_order=node_order,
+        )
+        draft = from_graph(graph, options.chosen)
         if sum(given is not None for given in (demands, gravity, requests)) != 1:
             raise InputError(
                 "give either demands, as {(source, target): amount}, or gravity=TOTAL, or requests"
             )
-        options = ReadOptions(scale, gravity, capacity, False, latency, toll_factor, distance_factor)
-        network = draft.finish(options.capacity, undirected=False)
+        network = build_network(draft, options)
         if requests is not None:
             wanted = _read_requests(requests, network)
         else:
@@ -72,8 +92,8 @@ class Problem:
 
     @property
     def warnings(self) -> list[str]:
-        """Every assumption made while reading."""
-        return list(self._model.notes)
+        """Every assumption made while reading, and every column that was not used."""
+        return self._model.warnings
 
     def __repr__(self) -> str:
         network, demands = self._model.network, self._model.demands
@@ -114,6 +134,7 @@ def _read_requests(requests: Any, network: model.Network) -> DemandDraft:
     if isinstance(requests, str | bytes | Mapping) or not isinstance(requests, Iterable):
         raise wrong_type("requests", requests, "pass a list of dicts, or a DataFrame")
     rows: list[Row] = []
+    amounts = []
     draft = DemandDraft("the demands", RowListing("the demands", rows))
     for at, row in enumerate(requests):
         if not isinstance(row, Mapping) or not {"source", "target", "demand"} <= row.keys():
@@ -122,8 +143,16 @@ def _read_requests(requests: Any, network: model.Network) -> DemandDraft:
             )
         where = f"requests[{at}]"
         source, target = (network.node(str(row[end]), where) for end in ("source", "target"))
-        draft.add(source, target, row["demand"], where)
+        amounts.append((source, target, quantity(row["demand"], "demand", where)))
         rows.append((where, dict(row)))
+    draft.add_rows(amounts)
+    for key in dict.fromkeys(str(key) for _, row in rows for key in row):
+        known = key in Request._fields
+        draft.fields.append(
+            Field(
+                draft.name, key, key * known, USED if known else UNUSED, "no field of a request" * (not known)
+            )
+        )
     return draft
 
 
@@ -134,8 +163,9 @@ def _add_weights(wanted: DemandDraft, weights: Any, network: model.Network) -> N
     elif not isinstance(weights, Mapping):
         raise wrong_type("weights", weights, "pass a dict or a Series by (source, target)")
     pairs, by_pair = {(source, target) for source, target, _ in wanted.rows()}, {}
-    for key, weight in weights.items():
-        if (pair := in_memory.pair_of(key, network, "weights")) not in pairs:
+    ends = in_memory.pairs_of([key for key, _ in weights.items()], network, "weights", []).tolist()
+    for (key, weight), (source, target) in zip(weights.items(), ends, strict=True):
+        if (pair := (source, target)) not in pairs:
             raise InputError(f"weights[{key!r}] has no demand; add one, or drop the weight")
         by_pair[pair] = weight
     rows = []
@@ -157,8 +187,8 @@ def read(
     demands: Source | None = None,
     *,
     scale: float | None = None,
-    gravity: float | None = None,
-    capacity: float | None = None,
+    gravity: float | str | None = None,
+    capacity: float | str | None = None,
     undirected: bool = False,
     latency: str | None = None,
     toll_factor: float | None = None,
@@ -166,23 +196,43 @@ def read(
     nodes: Source | None = None,
     encoding: str | None = None,
     all_paths: bool = False,
+    columns: Mapping[str, str] | Sequence[str] | None = None,
+    zones: int | None = None,
+    through_zones: bool = False,
+    node_order: Location | Sequence[Any] | None = None,
 ) -> Problem:
     """Read a network and its demands. Bad input raises InputError.
 
-    `network` is a path, an open file, a DataFrame with the columns of a links table, or a name such as
-    "topohub:sndlib/germany50". `demands` is a path, an open file, a DataFrame with the columns of a demands
-    table, a square DataFrame labelled by node, a Series or dict by (source, target), or a square array. NaN
-    is an empty cell. Without `demands`, they are those in the network's file.
+    `network` is a path, a GMNS folder, an open file, a DataFrame with the columns of a links table, or a name
+    such as "topohub:sndlib/germany50". `demands` is a path, "FILE.omx:NAME", an open file, a DataFrame with
+    the columns of a demands table, a square DataFrame labelled by node, a Series or dict by (source, target),
+    or a square array. NaN is an empty cell. Without `demands`, they are those that come with the network.
 
     `scale` multiplies the demands. `gravity` makes demands that sum to it. `capacity` is for links that have
-    none. With `undirected`, each listed link runs both ways. `latency` is "bpr" or "mm1", for links
-    that name no function; the factors weigh tolls and lengths against time. `nodes` is a table of
-    coordinates. `encoding` is the code page of files that are not Unicode. `all_paths` lifts a file's hop
-    limits and admissible paths.
+    none. Both may have a unit, as in "10G". With `undirected`, each listed link runs both ways. `latency` is
+    "bpr" or "mm1", for links that name no function; the factors weigh tolls and lengths against time. `nodes`
+    is a table of coordinates and zones. `encoding` is the code page of files that are not Unicode.
+    `all_paths` lifts a file's hop limits and admissible paths.
+
+    `columns` gives the heading to read for each of evenflow's names, as in {"capacity": "Speed"}. `zones`
+    makes the nodes numbered 1 to it zones, which no path passes through unless `through_zones` is set.
+    `node_order` is the order of a matrix that has no labels, as a list of names or a file of one per line.
     """
     began = time.perf_counter()
     options = ReadOptions(
-        scale, gravity, capacity, undirected, latency, toll_factor, distance_factor, encoding, all_paths
+        scale,
+        gravity,
+        capacity,
+        undirected,
+        latency,
+        toll_factor,
+        distance_factor,
+        encoding,
+        all_paths,
+        columns=columns,
+        zones=zones,
+        through_zones=through_zones,
+        node_order=node_order,
     )
     problem = read_problem(network, demands, options, nodes)
     return Problem(problem, time.perf_counter() - began)

@@ -2,6 +2,7 @@
 
 import contextlib
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -107,13 +108,14 @@ def study_failures(
     kind = None if of is None else one_of(of, "--of", ("links", "nodes"))
     model, settings = validate_options(problem, OBJECTIVE, options)
     network, encoding = model.network, str(model.read_options.get("encoding") or "") or None
-    cases = [] if groups is None else failure_study.group_failures(network, groups, encoding)
+    notes = list(model.notes)
+    cases = [] if groups is None else failure_study.group_failures(network, groups, encoding, notes)
     if kind is not None or groups is None:
         cases += (
             failure_study.node_failures(network) if kind == "nodes" else failure_study.link_failures(network)
         )
     with bar(len(cases)) as advance:
-        return failure_study.study(model, settings, cases, advance)
+        return failure_study.study(replace(model, notes=tuple(notes)), settings, cases, advance)
 
 
 def study_series(series: Series, options: Values, cold: bool, bar: ProgressBar = _no_bar) -> Outcome:

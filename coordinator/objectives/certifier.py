@@ -11,6 +11,7 @@ from billboard.codec import Record
 from coordinator.objectives import create_rule
 from flowmodel.arrays import Column, Floats
 from flowmodel.model.paths import Paths
+from flowmodel.model.plausibility import odd_congestion, unrouted
 from flowmodel.results.result import Outcome
 
 Entries = Mapping[int, Entry]
@@ -73,6 +74,12 @@ class Certifier(ABC):
     @abstractmethod
     def result_parts(self, assessment: Assessment) -> ResultParts:
         """Build the result's paths and summary from a complete assessment."""
+
+    def implausible(self, loads: Floats) -> str:
+        """Say what makes the result implausible, with the likely cause, or return ""."""
+        return unrouted(self.job.problem, self.job.routable) or odd_congestion(
+            self.job.problem.network, loads
+        )
 
     def finish(self, outcome: Outcome, assessment: Assessment) -> Outcome:
         """Do the costly work that a result gets and a live view does not, such as rounding its splits."""

@@ -65,6 +65,8 @@ class Report:
     def ending(self, summary: Summary) -> str:
         """Say in one sentence why the run ended."""
         endings = self.endings(summary)
+        if summary["status"] == "converged" and summary.get("implausible") and not summary["routed"]:
+            return "Ended without routing anything."
         return {
             "converged": endings.converged,
             "time-limit": f"Stopped at the time limit, short of {endings.target}.",

@@ -2,7 +2,7 @@
 
 import json
 import sys
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import fields, replace
 from pathlib import Path
 from typing import Annotated, Any
@@ -11,8 +11,9 @@ from typer import Argument, Exit, Option
 
 from coordinator.objectives.options import given_in
 from evenflow.cli.options import CHECK_FAILED, AsJson, Inputs, Limits
-from evenflow.report.wording import warning_lines
-from flowmodel.errors import flag, printable
+from evenflow.report.wording import option_flag, option_text, warning_lines
+from flowmodel.errors import printable
+from flowmodel.model.fields import UNUSED, USED
 
 
 def verify(
@@ -48,7 +49,10 @@ def verify(
         **objective.live(summary),
     }
     taken = [
-        *(f"{flag(name)} {value}".removesuffix(" True") for name, value in stated.items()),
+        *(
+            f"{option_flag(name)} {option_text(value)}".removesuffix(" True")
+            for name, value in stated.items()
+        ),
         *verified.taken,
     ]
     if as_json:
@@ -75,7 +79,7 @@ def _stated_inputs(inputs: Inputs, settings: Mapping[str, Any]) -> dict[str, Any
 
 
 def inspect(inputs: Inputs, limits: Limits, as_json: AsJson = False) -> None:
-    """Show what was read, and every assumption made."""
+    """Show what was read, which column became what, and every assumption made."""
     from coordinator.objectives.preparing import apply_path_options
     from evenflow.cli.display import announce_compilation
     from flowmodel.model.overview import overview
@@ -93,13 +97,24 @@ def inspect(inputs: Inputs, limits: Limits, as_json: AsJson = False) -> None:
     if as_json:
         print(json.dumps(facts, indent=2))
         return
-    warnings = facts.pop("warnings")
+    warnings, columns = facts.pop("warnings"), facts.pop("columns")
     for name, fact in facts.items():
         if fact is not None:
             shown = fact if isinstance(fact, str) else f"{fact:,}" if isinstance(fact, int) else f"{fact:.6g}"
             print(f"{name.replace('_', ' ').capitalize().replace('Ecmp', 'ECMP'):<20}{shown}")
-    for line in warning_lines(warnings):
+    for line in (*_column_lines(columns), *warning_lines(warnings)):
         print(line)
+
+
+def _column_lines(columns: list[dict[str, str]]) -> Iterator[str]:
+    """Yield what became of each column, file by file."""
+    for file in dict.fromkeys(column["file"] for column in columns):
+        own = [column for column in columns if column["file"] == file]
+        width = min(max(len(printable(column["heading"])) for column in own), 30)
+        yield f"Columns of {printable(file)}"
+        for column in own:
+            fate = {USED: f"read as {column['name']}", UNUSED: "not used"}.get(column["role"], "not needed")
+            yield f"  {printable(column['heading']):<{width}}  {fate}"
 
 
 def report(result: Annotated[Path, Argument(metavar="DIR", help="A result folder.")]) -> None:

@@ -19,13 +19,16 @@ BUSIEST_LINKS = 5
 
 def summary_text(outcome: Outcome) -> str:
     summary, report = outcome.summary, report_of(outcome.summary["objective"])
-    lines = [*_key_figure_lines(report.key_figures(summary)), "", *_busiest(outcome)]
+    doubt = summary.get("implausible")
+    lines = [printable(doubt), ""] if doubt else []
+    lines += [*_key_figure_lines(report.key_figures(summary)), "", *_busiest(outcome)]
     lines += [report.ending(summary), effort_text(outcome)]
     if faults := summary["faults"]:
         times = [fault["recovery"] for fault in faults if fault["recovery"] is not None]
         slowest = f", the slowest in {max(times):.2f} s" if times else ""
         lines.append(f"Recovered from {len(times):,} of {pluralize(len(faults), 'fault')}{slowest}.")
-    return "\n".join([*lines, *report.remarks(summary), *warning_lines(summary["warnings"])])
+    warnings = [warning for warning in summary["warnings"] if warning != doubt]
+    return "\n".join([*lines, *report.remarks(summary), *warning_lines(warnings)])
 
 
 def _key_figure_lines(rows: Sequence[KeyFigure]) -> list[str]:

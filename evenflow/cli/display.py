@@ -9,6 +9,8 @@ from concurrent.futures import wait
 from coordinator.session import Session
 from evenflow.report.wording import fault_text
 from flowmodel.compiled import on_first_compilation
+from flowmodel.errors import printable
+from flowmodel.formats.parsing.progress import on_progress
 
 FRAME_SECONDS, LINE_SECONDS = 0.1, 2.0
 
@@ -22,6 +24,19 @@ def announce_compilation() -> None:
     on_first_compilation(
         lambda: say("Compiling kernels, for up to half a minute. Later runs will reuse them.")
     )
+
+
+def announce_reading() -> None:
+    """Show how far reading has come, once it has taken a while."""
+    due = time.monotonic() + LINE_SECONDS
+
+    def show(task: str, share: float) -> None:
+        nonlocal due
+        if time.monotonic() >= due:
+            due = time.monotonic() + LINE_SECONDS
+            say(f"{printable(task)}: {share:.0%}")
+
+    on_progress(show)
 
 
 def follow(session: Session) -> None:

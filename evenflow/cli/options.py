@@ -49,17 +49,25 @@ Port = Annotated[
 class Inputs:
     network: Annotated[
         str,
-        Argument(help="A table, or a file of TNTP, SNDlib, REPETITA, GraphML, GML or JSON; or topohub:NAME."),
+        Argument(
+            help="A table, a GMNS folder, topohub:NAME, or a file of TNTP, SNDlib, REPETITA, GraphML,"
+            " GML, JSON, DOT or pyNTM."
+        ),
     ]
     demands: Annotated[
         Path | None,
-        Argument(help="A table or matrix, or a file of TNTP, SNDlib or REPETITA.", show_default=False),
+        Argument(
+            help="A table, a matrix, FILE.omx:NAME, or a file of TNTP, SNDlib or REPETITA.",
+            show_default=False,
+        ),
     ] = None
     scale: Annotated[float | None, _option("Input", "Multiply all demands.", "X")] = None
     gravity: Annotated[
-        float | None, _option("Input", "Make gravity-model demands that sum to this.", "TOTAL")
+        str | None, _option("Input", "Make gravity-model demands that sum to this.", "TOTAL")
     ] = None
-    capacity: Annotated[float | None, _option("Input", "The capacity of links that have none.", "X")] = None
+    capacity: Annotated[
+        str | None, _option("Input", "The capacity of links that have none: 100, or 10G.", "X")
+    ] = None
     undirected: Annotated[
         bool, Option("--undirected", help="Each listed link runs both ways.", rich_help_panel="Input")
     ] = False
@@ -69,7 +77,9 @@ class Inputs:
     all_paths: Annotated[
         bool, Option("--all-paths", help="Lift the file's own limits on paths.", rich_help_panel="Paths")
     ] = False
-    nodes: Annotated[Path | None, _option("Input", "Coordinates, as rows of node, x and y.", "FILE")] = None
+    nodes: Annotated[
+        Path | None, _option("Input", "A table of nodes, with coordinates and zones.", "FILE")
+    ] = None
     latency: Annotated[
         str | None, _option("Travel", "The function of links that name none: bpr or mm1.", "NAME")
     ] = None
@@ -77,10 +87,31 @@ class Inputs:
         None
     )
     distance_factor: Annotated[float | None, _option("Travel", "The cost of a unit of length.", "X")] = None
+    columns: Annotated[
+        list[str] | None,
+        Option(
+            "--column",
+            metavar="NAME=HEADER",
+            help="Read the column HEADER as NAME. Repeatable.",
+            rich_help_panel="Input",
+            show_default=False,
+        ),
+    ] = None
+    zones: Annotated[
+        int | None, _option("Input", "Nodes 1 to N are zones, which no path passes through.", "N")
+    ] = None
+    through_zones: Annotated[
+        bool, Option("--through-zones", help="Let paths pass through zones.", rich_help_panel="Input")
+    ] = False
+    node_order: Annotated[
+        Path | None, _option("Input", "The nodes of a matrix that has no labels, one per line.", "FILE")
+    ] = None
 
     def read(self) -> "Problem":
         from evenflow._problem import read
+        from evenflow.cli.display import announce_reading
 
+        announce_reading()
         return read(**vars(self))
 
 

@@ -70,7 +70,7 @@ def demo(
     """Route Germany's research backbone on Ray and Redis, break it, and watch it heal."""
     from evenflow._sessions import cluster_for
 
-    inputs = Inputs("topohub:sndlib/germany50", capacity=200.0)
+    inputs = Inputs("topohub:sndlib/germany50", capacity="200")
     options = {"actors": 4, "faults": Path(__file__).with_name("demo.toml")}
     _carry_out(
         inputs,

@@ -139,6 +139,8 @@ def _finish(outcome: "Outcome", output: Output) -> None:
         if output.as_json:
             print(json.dumps({**outcome.summary, "rows": Study(outcome).rows}, indent=2))
         elif table := study_table(outcome, SHOWN_ROWS):
+            if doubt := outcome.summary.get("implausible"):
+                print(printable(doubt), end="\n\n")
             lines = [table["header"], *([printable(cell) for cell in row] for row in table["rows"])]
             widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
             for line in lines:
@@ -146,7 +148,11 @@ def _finish(outcome: "Outcome", output: Output) -> None:
                     "  ".join(f"{cell:{'<' if at == 1 else '>'}{widths[at]}}" for at, cell in enumerate(line))
                 )
             ending = f"\n{outcome.summary['study_text']} Solved in {totals['seconds']:.2f} s."
-            print(ending, *warning_lines(outcome.summary["warnings"]), sep="\n")
+            print(
+                ending,
+                *warning_lines(text for text in outcome.summary["warnings"] if text != doubt),
+                sep="\n",
+            )
     short = len(columns["status"]) - totals["converged"]
     if short:
         print(f"{short:,} fell short of the target gap; see the status column.", file=sys.stderr)

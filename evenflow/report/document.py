@@ -18,9 +18,8 @@ from evenflow.report.detail import detail
 from evenflow.report.layout import positions
 from evenflow.report.network_map import network_map
 from evenflow.report.studies import study_charts, study_table
-from evenflow.report.wording import effort_text, fault_text
+from evenflow.report.wording import effort_text, fault_text, option_flag, option_text
 from flowmodel.arrays import Floats
-from flowmodel.errors import flag
 from flowmodel.results.result import Outcome
 
 Contents = dict[str, Any]
@@ -44,7 +43,7 @@ def settings_rows(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
     """Return the flags that bear on the result, with their values."""
     declared = rule_options()
     return [
-        (flag(name), "" if value is True else str(value))
+        (option_flag(name), "" if value is True else option_text(value))
         for name, value in given_in(summary["settings"]).items()
         if takes(name, summary["objective"], summary["rule"]) and (value or name not in declared)
     ]
@@ -73,11 +72,12 @@ def _timelines(outcome: Outcome) -> list[Figure]:
 def report(outcome: Outcome) -> str:
     summary, place = outcome.summary, positions(outcome.problem.network)
     ending = report_of(summary["objective"]).ending(summary)
+    subtitle = summary.get("study_text") or f"{ending} {effort_text(outcome)}"
     return page(
         {
             "title": f"{summary['objective']} by {summary['rule']}",
             "state": summary["status"],
-            "subtitle": summary.get("study_text") or f"{ending} {effort_text(outcome)}",
+            "subtitle": f"{summary.get('implausible') or ''} {subtitle}".lstrip(),
             "timelines": _timelines(outcome),
             "faults": fault_rows(summary["faults"]),
             "routing": routing_contents(outcome, place),

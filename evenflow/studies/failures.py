@@ -15,9 +15,11 @@ from coordinator.settings import Settings, cores
 from evenflow.studies.cases import Row, attach_table, solve_case
 from flowmodel.errors import InputError, pluralize
 from flowmodel.flows.churn import moved_share
+from flowmodel.formats.parsing.grid import parse_grid
 from flowmodel.formats.parsing.table import Table
 from flowmodel.formats.parsing.text import read_text
 from flowmodel.graph.ecmp import ecmp_loads
+from flowmodel.model.fields import unused_warnings
 from flowmodel.model.problem import Network, Problem
 from flowmodel.number_text import finite
 from flowmodel.results.result import Outcome
@@ -30,10 +32,14 @@ class Failure(NamedTuple):
 
 
 def link_failures(network: Network) -> list[Failure]:
-    """List the cables: the links of one id, or else the k-th link each way between two nodes."""
-    by_id, unpaired = defaultdict[str, list[int]](list), defaultdict[tuple[int, int], list[list[int]]](list)
+    """List the cables: the links of one circuit or id between two nodes, or else the k-th link each way."""
+    circuits, pairs = network.origin.circuits or [""] * len(network.ids), network.ends()
+    by_id, unpaired = (
+        defaultdict[object, list[int]](list),
+        defaultdict[tuple[int, int], list[list[int]]](list),
+    )
     for link in np.flatnonzero(network.usable).tolist():
-        by_id[network.ids[link]].append(link)
+        by_id[circuits[link] or network.ids[link], frozenset(pairs[link])].append(link)
     cables = []
     for links in by_id.values():
         tail, head = int(network.tail[links[0]]), int(network.head[links[0]])
@@ -55,11 +61,15 @@ def node_failures(network: Network) -> list[Failure]:
     return [Failure(name, (), [node]) for node, name in enumerate(network.nodes)]
 
 
-def group_failures(network: Network, path: Path, encoding: str | None) -> list[Failure]:
+def group_failures(network: Network, path: Path, encoding: str | None, notes: list[str]) -> list[Failure]:
     """Read rows of `group` with a `link` id, a `node`, or a `source` and a `target`."""
     cable = {link: failure.links for failure in link_failures(network) for link in failure.links}
     groups: dict[str, tuple[list[int], list[int]]] = {}
-    table = Table(read_text(path, encoding), ("group",), ("link", "id", "node", "source", "target"))
+    table = Table(
+        parse_grid(read_text(path, encoding), ("group",)),
+        ("group",),
+        ("link", "id", "node", "source", "target"),
+    )
     for where, (group, link, link_id, node, source, target) in table:
         links, nodes = groups.setdefault(group, ([], []))
         if not group or not (link or link_id or node or (source and target)):
@@ -77,6 +87,7 @@ def group_failures(network: Network, path: Path, encoding: str | None) -> list[F
         except InputError as error:
             raise InputError(f"{where}: {error}") from None
         links += [other for each in found for other in cable.get(each, [each])]
+    notes += [*table.notes, *unused_warnings(table.fields())]
     return [Failure(name, links, nodes) for name, (links, nodes) in groups.items()]
 
 

@@ -7,7 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from flowmodel.errors import InputError, as_path, wrong_type
+from flowmodel.formats.demand_table import TIMES
 from flowmodel.formats.in_memory import is_frame, is_series
+from flowmodel.formats.parsing.header import names_columns
 from flowmodel.formats.parsing.text import is_open_file
 from flowmodel.formats.read import ReadOptions, read_matrices
 from flowmodel.model.problem import Problem
@@ -30,7 +32,9 @@ class Series:
             if isinstance(source, str | os.PathLike):
                 self._sources += [(name, file) for file in _files_in(as_path(source, "matrices"))]
             else:
-                self._sources.append(list(self._read(name or str(len(self._sources)), source)))
+                self._sources.append(
+                    list(self._read(name or ("" if source is matrices else str(len(self._sources))), source))
+                )
         self._count = sum(1 for _ in self)
         if not self._count:
             raise InputError(f"there is nothing to replay; {FORMS}")
@@ -45,21 +49,28 @@ class Series:
 
     def _read(self, name: str, source: object) -> Iterator[Step]:
         try:
-            for label, problem in read_matrices(self._network, source, self._options):
-                yield name or Path(label).name, problem
+            for count, (label, problem) in enumerate(read_matrices(self._network, source, self._options)):
+                yield f"{name} {label}" if name and count else name or label, problem
         except InputError as error:
             raise type(error)(f"matrix {name}: {error}" if name else str(error)) from None
 
 
 def _sources_in(matrices: object) -> Iterable[tuple[str, object]]:
     """Return each source with its name, which is empty unless the caller gave one."""
-    if isinstance(matrices, str | os.PathLike) or is_open_file(matrices):
+    if isinstance(matrices, str | os.PathLike) or is_open_file(matrices) or _has_times(matrices):
         return [("", matrices)]
     if isinstance(matrices, Mapping):
         return [(str(name), source) for name, source in matrices.items()]
     if is_frame(matrices) or is_series(matrices) or not isinstance(matrices, Iterable):
         raise wrong_type("matrices", matrices, FORMS)
     return (("", source) for source in matrices)
+
+
+def _has_times(matrices: Any) -> bool:
+    """Whether this is a DataFrame of demands with a column of times."""
+    return is_frame(matrices) and any(
+        names_columns(list(map(str, matrices.columns)), [name]) for name in TIMES
+    )
 
 
 def _files_in(path: Path) -> list[Path]:

@@ -8,6 +8,7 @@ import numpy as np
 
 from flowmodel.errors import InputError, quote
 from flowmodel.formats.demand_draft import ADDED_UP, DemandDraft
+from flowmodel.formats.parsing.numbers import quantity
 from flowmodel.model.problem import Key, Network, Problem
 
 Parser = Callable[[object, str], float]
@@ -23,7 +24,8 @@ def read_link_column(problem: Problem, name: str, parse: Parser) -> Problem:
     )
     if np.isnan(values).all():
         return problem
-    column = np.repeat(values, len(network.ids) // len(values))
+    column = values[list(network.origin.rows)]
+    problem = problem.having_read(listing, [name])
     return replace(problem, network=replace(network, columns={**network.columns, name: column}))
 
 
@@ -40,6 +42,7 @@ def read_demand_column(problem: Problem, name: str, parse: Parser, class_column:
                 raise InputError(f"{where}: {name} {quote(value)} differs from this pair's first; keep one")
     if not values:
         return problem
+    problem = problem.having_read(problem.listing, [name])
     demands = problem.demands
     column = np.array([values.get(key, np.nan) for key in demands.identities()])
     return replace(problem, demands=replace(demands, columns={**demands.columns, name: column}))
@@ -50,15 +53,20 @@ def split_classes(problem: Problem, class_column: str = "class") -> Problem:
     if problem.listing is None:
         return problem
     draft = DemandDraft(problem.listing.name)
+    rows, classes = [], []
     for where, row in problem.listing.rows([class_column]):
         source, target, class_name = _key(problem.network, row, where, class_column)
-        draft.add(source, target, row["demand"], where, class_name)
+        rows.append((source, target, quantity(row["demand"], "demand", where)))
+        classes.append(class_name)
+    draft.add_rows(rows)
+    draft.classes = classes if any(classes) else ()
     found: list[str] = []
     if (demands := draft.finish(found)).classes is None:
         return problem
     notes = [note for note in problem.notes if not note.startswith(f"{draft.name}: {ADDED_UP}")]
     notes += [note for note in found if note not in notes]
     amount = demands.amount * float(problem.read_options.get("scale") or 1.0)
+    problem = problem.having_read(problem.listing, [class_column])
     return replace(problem, demands=replace(demands, amount=amount), notes=tuple(notes))
 
 

@@ -1,24 +1,24 @@
 """Links and demands that a Python caller holds: DataFrames, Series, arrays and dicts.
 
-A DataFrame is written out as a table, so that it is read by the same rules as a file. pandas is never
-imported here: a caller who has a DataFrame has imported it already.
+A DataFrame is read by the same rules as a table in a file. pandas is never imported here: a caller who has
+a DataFrame has imported it already.
 """
 
-import csv
-import io
 import sys
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from flowmodel.arrays import Floats
+from flowmodel.arrays import Floats, Ints
 from flowmodel.errors import InputError, quote, wrong_type
-from flowmodel.formats import csv_files, matrices
+from flowmodel.formats import demand_table, matrices
 from flowmodel.formats.demand_draft import DemandDraft
-from flowmodel.formats.parsing.header import has_columns
+from flowmodel.formats.matrix_labels import add_labelled
+from flowmodel.formats.parsing.grid import Grid, cell_text, grid_of_columns
+from flowmodel.formats.parsing.header import names_columns
 from flowmodel.formats.parsing.numbers import quantity
-from flowmodel.formats.parsing.text import Text
+from flowmodel.formats.zones import nodes_named, orders_of
 from flowmodel.model.problem import Network
 
 DEMAND_FORMS = "a DataFrame, a Series or dict by (source, target), or a square array"
@@ -32,98 +32,102 @@ def is_series(value: object) -> bool:
     return "pandas" in sys.modules and isinstance(value, sys.modules["pandas"].Series)
 
 
-def frame_rows(frame: Any) -> tuple[list[str], list[list[Any]]]:
-    """Return a DataFrame's column names and rows, with None for a missing value.
-
-    A named index counts as a column.
-    """
+def _with_index(frame: Any) -> Any:
+    """Return the DataFrame with each named index as a column."""
     named = [name for name in frame.index.names if name is not None and name not in frame.columns]
-    frame = frame.reset_index(named) if named else frame
-    return list(map(str, frame.columns)), frame.astype(object).where(frame.notna(), None).to_numpy().tolist()
+    return frame.reset_index(named) if named else frame
 
 
-def frame_text(frame: Any, name: str) -> Text:
-    """Write a DataFrame out as a CSV table."""
-    header, rows = frame_rows(frame)
-    if not rows or not header:
+def frame_grid(frame: Any, name: str) -> Grid:
+    """Return a DataFrame's cells, without its empty rows. Rows are counted from 0, as `iloc` counts them."""
+    frame = _with_index(frame)
+    rows = np.flatnonzero(frame.notna().any(axis=1))
+    if not len(rows):
         raise InputError(f"{name} is empty; pass a DataFrame with one row per link or demand")
-    content = io.StringIO()
-    csv.writer(content, lineterminator="\n").writerows(map(cell_text, row) for row in (header, *rows))
-    return Text(name, content.getvalue(), from_frame=True)
-
-
-def cell_text(value: object) -> str:
-    """Return a value's text as it would appear in a file.
-
-    Whole floats are written as integers, because one missing value makes pandas hold node numbers as floats.
-    """
-    if isinstance(value, list | np.ndarray):
-        return " ".join(map(cell_text, value))
-    if isinstance(value, float) and value.is_integer() and abs(value) <= 2**53:
-        return str(int(value))
-    return "" if value is None else " ".join(str(value).splitlines())
+    columns = [
+        (str(heading), column.to_numpy(object, na_value=None)[rows].tolist())
+        for heading, column in frame.astype(object).items()
+    ]
+    return grid_of_columns(name, columns, rows)
 
 
 def read_demands(demands: Any, network: Network, name: str, remedy: str) -> DemandDraft:
     """Read demands in any of DEMAND_FORMS. `remedy` says what to pass, if they are in none of them."""
+    return next(read_series(demands, network, name, remedy, single=True))
+
+
+def read_series(
+    demands: Any, network: Network, name: str, remedy: str, single: bool
+) -> Iterator[DemandDraft]:
+    """Yield the demands: once if `single`, and otherwise once for each matrix or time that they hold."""
     if is_frame(demands):
-        return _read_frame(demands, network, f"the {name} DataFrame")
-    if is_series(demands):
-        return _read_pairs(demands.dropna(), network, name)
-    if isinstance(demands, Mapping):
-        return _read_pairs(demands, network, name)
-    if isinstance(demands, np.ndarray | list | tuple):
-        return _read_array(demands, network, f"the {name} array")
-    raise wrong_type(name, demands, remedy)
+        yield from _read_frame(demands, network, f"the {name} DataFrame", single)
+    elif is_series(demands) or isinstance(demands, Mapping):
+        amounts, draft = demands.dropna() if is_series(demands) else demands, DemandDraft(f"the {name}")
+        keys, values = [key for key, _ in amounts.items()], [value for _, value in amounts.items()]
+        ends = pairs_of(keys, network, name, draft.notes)
+        checked = [
+            quantity(value, "demand", f"{name}[{key!r}]") for key, value in zip(keys, values, strict=True)
+        ]
+        draft.add_all(ends[:, 0], ends[:, 1], checked)
+        yield draft
+    elif isinstance(demands, np.ndarray | list | tuple):
+        stack = _numbers(demands, name := f"the {name} array")
+        matrices.check_shape(name, stack.shape, network, single)
+        yield from matrices.read_stack(name, stack, network)
+    else:
+        raise wrong_type(name, demands, remedy)
 
 
-def pair_of(key: object, network: Network, name: str) -> tuple[int, int]:
-    """Return the numbers of the nodes in a (source, target) key of the dict that is called `name`."""
-    if not isinstance(key, tuple) or len(key) != 2:
-        raise InputError(f"the key {quote(key)} of {name} is not a pair; write (source, target)")
-    where = f"{name}[{key!r}]"
-    return _node(network, key[0], where), _node(network, key[1], where)
+def pairs_of(keys: Sequence[Any], network: Network, name: str, notes: list[str]) -> Ints:
+    """Return a row of two nodes for each (source, target) key of the dict that is called `name`."""
+    for key in keys:
+        if not isinstance(key, tuple) or len(key) != 2:
+            raise InputError(f"the key {quote(key)} of {name} is not a pair; write (source, target)")
+    labels = [_name(network, label) for key in keys for label in key]
+    return nodes_named(network, labels, lambda at: f"{name}[{keys[at // 2]!r}]", notes).reshape(-1, 2)
 
 
-def _node(network: Network, label: object, where: str) -> int:
-    return network.node(str(label) if str(label) in network.numbers else cell_text(label), where)
+def _name(network: Network, label: object) -> str:
+    return str(label) if str(label) in network.numbers else cell_text(label)
 
 
-def _read_pairs(amounts: Any, network: Network, name: str) -> DemandDraft:
-    draft = DemandDraft(f"the {name}")
-    for key, amount in amounts.items():
-        draft.add(*pair_of(key, network, name), amount, f"{name}[{key!r}]")
-    return draft
-
-
-def _read_frame(frame: Any, network: Network, name: str) -> DemandDraft:
+def _read_frame(frame: Any, network: Network, name: str, single: bool) -> Iterator[DemandDraft]:
     """Read a DataFrame as a table if it has a table's columns, or as a matrix if its labels are nodes.
 
     It is enough that most column labels are nodes, or that both axes are numbered from 0, one per node.
     """
-    if not has_columns(frame_text(frame.head(1), name), csv_files.DEMAND_COLUMNS):
-        numbered = list(range(len(network.nodes)))
-        if list(frame.index) == numbered == list(frame.columns):
-            return _read_array(frame, network, name)
-        if 2 * sum(cell_text(label) in network.numbers for label in frame.columns) > len(frame.columns):
-            sources, targets = (
-                np.array([_node(network, label, f"{name}, {axis}") for label in labels], np.int32)
-                for axis, labels in (("index", frame.index), ("columns", frame.columns))
-            )
-            draft, matrix = DemandDraft(name), _numbers(frame, name)
-            matrices.check_amounts(name, matrix)
-            draft.add_matrix((sources, targets), matrix)
-            return draft
-    return csv_files.read_demands(frame_text(frame, name), network)
+    headings = list(map(str, _with_index(frame.head(1)).columns))
+    if not names_columns(headings, demand_table.NEEDED, network.origin.chosen):
+        counted = list(frame.index) == list(range(len(frame)))
+        targets = [_name(network, label) for label in frame.columns]
+        sized = any(len(order.nodes) == len(frame) for order in orders_of(network))
+        if counted and sized and list(frame.columns) == list(frame.index):
+            yield matrices.read_unlabelled(name, _numbers(frame, name), network)
+            return
+        if 2 * sum(network.has_place(label) for label in targets) > len(targets):
+            sources = [_name(network, label) for label in frame.index]
+            if counted and len(sources) == len(targets) and not all(map(network.has_place, sources)):
+                sources = targets  # Only the columns have labels.
+            yield _read_labelled(name, _numbers(frame, name), sources, targets, network)
+            return
+    yield from demand_table.read_demands(frame_grid(frame, name), network, single)
 
 
-def _read_array(values: Any, network: Network, name: str) -> DemandDraft:
-    matrix, size = _numbers(values, name), len(network.nodes)
-    if matrix.shape != (size, size):
-        raise InputError(
-            f"{name} has the shape {matrix.shape}; the network's {size:,} nodes need ({size}, {size})"
-        )
-    return matrices.read_unlabelled(name, matrix, network)
+def _read_labelled(
+    name: str, matrix: Floats, sources: list[str], targets: list[str], network: Network
+) -> DemandDraft:
+    matrices.check_amounts(name, matrix)
+    draft = DemandDraft(name)
+    add_labelled(
+        draft,
+        matrix,
+        sources,
+        targets,
+        network,
+        lambda row: f"{name}, {'columns' if row is None else 'index'}",
+    )
+    return draft
 
 
 def _numbers(values: Any, name: str) -> Floats:

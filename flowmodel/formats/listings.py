@@ -3,35 +3,54 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
+from flowmodel.formats.parsing.grid import Grid
+from flowmodel.formats.parsing.header import Chosen
 from flowmodel.formats.parsing.table import Table
-from flowmodel.formats.parsing.text import Text
 
 Row = tuple[str, Mapping[str, Any]]
 """A row's location, and its cells by column."""
 
 
 class TableListing(NamedTuple):
-    """A table, which is parsed again for each request. `needed` are the columns that identify its header."""
+    """A table, whose columns are matched again for each request. `needed` are those that it must have."""
 
-    text: Text
+    grid: Grid
     needed: tuple[str, ...]
+    chosen: Chosen
     unit: float | None = None
+    """The unit that the demands are wanted in."""
+    nodes: Mapping[str, str] = {}
+    """The node that each source and target stands for, as those may be zones."""
 
     @property
     def name(self) -> str:
-        return self.text.name
+        return self.grid.name
 
     def rows(self, columns: Sequence[str]) -> Iterator[Row]:
-        further = [name for name in columns if name not in self.needed]
-        for where, cells in Table(self.text, self.needed, further, self.unit):
-            yield where, dict(zip((*self.needed, *further), cells, strict=True))
+        table = self._table(columns)
+        cells: dict[str, Sequence[Any]] = {name: table.cells(name) for name in table.names}
+        if "demand" in self.needed:
+            cells["demand"] = table.rates("demand", unit=self.unit).values.tolist()
+            cells |= {end: [self.nodes[name] for name in cells[end]] for end in ("source", "target")}
+        for row, values in enumerate(zip(*cells.values(), strict=True)):
+            yield self.grid.at(row), dict(zip(cells, values, strict=True))
+
+    def headings(self, columns: Sequence[str]) -> list[str]:
+        return self._table(columns).headings_of(columns)
+
+    def _table(self, columns: Sequence[str]) -> Table:
+        further = [name for name in (*columns, "demand_unit") if name not in self.needed]
+        return Table(self.grid, self.needed, further, self.chosen)
 
 
 class RowListing(NamedTuple):
-    """Rows that are already in memory as dicts, such as a graph's edges."""
+    """Rows that are already in memory as dicts."""
 
     name: str
     listed: Sequence[Row]
 
     def rows(self, columns: Sequence[str]) -> Iterator[Row]:
         return iter(self.listed)
+
+    def headings(self, columns: Sequence[str]) -> list[str]:
+        return list(columns)

@@ -1,63 +1,82 @@
 """The draft that every reader of networks fills in, so that all formats share checks, defaults and notes."""
 
 import math
-from collections import Counter
-from collections.abc import Mapping
-from dataclasses import replace
-from numbers import Real
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import numpy as np
-
-from flowmodel.arrays import Floats
-from flowmodel.errors import InputError, pluralize, quote, some_of, suggestion
+from flowmodel.errors import InputError, quote, suggestion
 from flowmodel.formats.demand_draft import DemandDraft
-from flowmodel.formats.listings import Row, RowListing
-from flowmodel.formats.parsing.numbers import quantity, rate_in
+from flowmodel.formats.parsing.header import Chosen
 from flowmodel.formats.parsing.text import Text
-from flowmodel.formats.road_cells import SILENT, Road, road_from, roads_of
-from flowmodel.model.problem import Listing, Network, Origin, folded_name
+from flowmodel.formats.road_cells import SILENT, Road
+from flowmodel.formats.speeds import Units
+from flowmodel.model.fields import UNUSED, Field
+from flowmodel.model.problem import Listing
+
+FORWARD, BOTH, BACKWARD = 1, 0, -1
 
 
-class _Link(NamedTuple):
+class Side(NamedTuple):
+    """What the input says of one direction of a link. A missing capacity or weight is None."""
+
+    capacity: float | None
+    weight: float | None = None
+    road: Road = SILENT
+    likely: float | None = None
+    """An estimate to use if the file states no capacity."""
+    closed: str = ""
+    """Why the link is closed, if its status or its modes say that it is."""
+
+
+class Link(NamedTuple):
+    """A row of the input, which stands for one direction or for both."""
+
     where: str
     id: str
+    """The id, or "" if the file gives none."""
     tail: int
     head: int
-    capacity: float | None
-    weight: float | None
-    road: Road
-    likely: float | None
-    """An estimate to use if the file states no capacity."""
-
-
-def apply_factors(network: Network, factors: Mapping[str, Any]) -> Network:
-    """Return the network with the weights of toll and distance that a file sets."""
-    return network if network.roads is None else replace(network, roads=network.roads._replace(**factors))
+    forward: Side
+    backward: Side
+    way: int | None = None
+    """FORWARD, BACKWARD or BOTH, if the row itself says so."""
+    circuit: str = ""
 
 
 class NetworkDraft:
-    def __init__(self, name: str, undirected: bool = False) -> None:
-        self.name = name
+    def __init__(self, name: str, chosen: Chosen = (), undirected: bool | None = False) -> None:
+        self.name, self.chosen = name, chosen
         self.undirected = undirected
-        self.demands: DemandDraft | None = None
-        """The demands that the network's own file holds."""
-        self.demand_sheet: Text | None = None
+        """Whether links run both ways, or None for a graph that does not say."""
+        self.oriented = True
+        """Whether the order of a link's two nodes is the file's own, so that a direction can refer to it."""
+        self.paired = False
+        """Whether rows have columns for each direction."""
         self.numbers: dict[str, int] = {}
+        self.positions: dict[int, tuple[float, float]] = {}
+        self.links: list[Link] = []
+        self.listing: Listing | None = None
         self.notes: list[str] = []
-        self.declared_zones: int | None = None
-        self.factors: dict[str, float] = {}
-        self.zones: list[int] = []
+        self.fields: list[Field] = []
         self.unit: float | None = None
         """The unit of the capacities in bit/s, if the file states it."""
-        self.unused_columns = ""
         self.stand_in = ""
         """What the `likely` capacities are, in words for a warning."""
-        self._positions: dict[int, tuple[float, float]] = {}
-        self._links: list[_Link] = []
-        self.listing: Listing | None = None
-        """The table of the links, if they come from one. Otherwise the cells given to `add_link` are kept."""
-        self._rows: list[Row] = []
+        self.stand_in_unit: float | None = None
+        self.gmns: Units | None = None
+        """The units of a GMNS network, or None for any other."""
+        self.factors: dict[str, float] = {}
+        self.time_note = ""
+        self.demands: DemandDraft | None = None
+        """The demands that the network's own file holds."""
+        self.demand_table: Text | None = None
+        """A table of demands that comes with the network, and is read if no others are given."""
+        self.declared_zones: int | None = None
+        self.zone_nodes: dict[str, int] = {}
+        """The node of each zone, by the zone's id."""
+        self.barred: list[int] | None = None
+        """The nodes that paths may not pass through, or None if the input does not say."""
+        self.areas = False
+        """Whether nodes lie in zones that have no centroids."""
 
     def add_node(self, name: str, where: str, position: tuple[object, object] | None = None) -> int:
         if not name:
@@ -76,11 +95,14 @@ class NetworkDraft:
         except ValueError:
             return False
         if math.isfinite(x) and math.isfinite(y):
-            self._positions[node] = (x, y)
+            self.positions[node] = (x, y)
         return True
 
     def remark(self, note: str) -> None:
         self.notes.append(f"{self.name}: {note}")
+
+    def leave_unused(self, heading: str, hint: str) -> None:
+        self.fields.append(Field(self.name, heading, "", UNUSED, hint))
 
     def node(self, name: str, where: str) -> int:
         if name not in self.numbers:
@@ -88,130 +110,5 @@ class NetworkDraft:
             raise InputError(f"{where}: node {quote(name)} is not among the nodes; {remedy}")
         return self.numbers[name]
 
-    def add_link(
-        self,
-        tail: int,
-        head: int,
-        where: str,
-        link_id: str,
-        capacity: object,
-        weight: object = None,
-        cells: Mapping[str, object] | None = None,
-        likely: float | None = None,
-    ) -> None:
-        """Add a link. Where the file gives no id it is empty, and a missing capacity or weight is None.
-
-        `cells` are the link's other columns or attributes. `likely` stands in for a missing capacity.
-        """
-        if self.listing is None:
-            plain = {name: cell for name, cell in (cells or {}).items() if isinstance(cell, str | Real)}
-            self._rows.append((where, plain))
-        self._links.append(
-            _Link(
-                where,
-                link_id,
-                tail,
-                head,
-                None if capacity is None else self._capacity(capacity, where),
-                None if weight is None else quantity(weight, "weight", where),
-                SILENT if cells is None else road_from(cells, where),
-                likely,
-            )
-        )
-
-    def _capacity(self, value: object, where: str) -> float:
-        if isinstance(value, str) and (rate := rate_in(value)) is not None:
-            self.unit, value = 1.0, rate
-        return quantity(value, "capacity", where)
-
-    def finish(self, default_capacity: float | None, undirected: bool) -> Network:
-        if not self._links:
-            raise InputError(f"{self.name}: the network has no links; check that it was saved in full")
-        nodes, links, notes = tuple(self.numbers), self._links, list[str]()
-        tail = np.array([link.tail for link in links], np.int32)
-        head = np.array([link.head for link in links], np.int32)
-        ids, weight = self._ids(nodes), self._weights(notes)
-        capacity, roads = (
-            self._capacities(default_capacity, ids, notes),
-            roads_of([link.road for link in links]),
-        )
-        impassable = np.array([link.road.impassable for link in links])
-        notes += self.notes
-        plain = [folded_name(name).rstrip(".,;:") for name in nodes]
-        spellings = Counter(plain)
-        if alike := [quote(name) for name, spelt in zip(nodes, plain, strict=True) if spellings[spelt] > 1]:
-            notes.append(
-                f"{self.name}: nodes spelt almost alike are kept apart: {some_of(alike, len(alike))}"
-            )
-        for flags, remark in (
-            (tail == head, "self-loop"),
-            (capacity == 0, "closed link"),
-            (impassable & (capacity > 0), "infinitely slow link"),
-        ):
-            if flags.any():
-                names = some_of((ids[link] for link in np.flatnonzero(flags)), int(flags.sum()))
-                notes.append(
-                    f"{self.name}: {pluralize(int(flags.sum()), remark)} will carry nothing: {names}"
-                )
-        capacity[impassable] = 0.0
-        if undirected or self.undirected:
-            notes.append(f"{self.name}: each link runs both ways, with its full capacity each way")
-            tail, head = np.column_stack([tail, head]).ravel(), np.column_stack([head, tail]).ravel()
-            ids, capacity = [name for name in ids for _ in "ab"], np.repeat(capacity, 2)
-            weight = None if weight is None else np.repeat(weight, 2)
-            roads = None if roads is None else roads.take(np.arange(len(ids)) // 2)
-        position = None
-        if self._positions:
-            position = np.array([self._positions.get(node, (np.nan, np.nan)) for node in range(len(nodes))])
-        zones = np.isin(np.arange(len(nodes)), self.zones) if self.zones else None
-        columns = {} if weight is None else {"weight": weight}
-        listing = self.listing or RowListing(self.name, self._rows)
-        origin = Origin(tuple(notes), self.unit, self.declared_zones, listing)
-        network = Network(nodes, tuple(ids), tail, head, capacity, columns, position, roads, zones, origin)
-        return apply_factors(network, self.factors)
-
-    def _ids(self, nodes: tuple[str, ...]) -> list[str]:
-        """Return the links' ids. A link with none is called source-target, with #2, #3 and so on if taken."""
-        taken, tries, ids = {link.id for link in self._links}, Counter[str](), []
-        for link in self._links:
-            name, base = link.id, f"{nodes[link.tail]}-{nodes[link.head]}"
-            while not name or (not link.id and name in taken):
-                tries[base] += 1
-                name = base if tries[base] == 1 else f"{base}#{tries[base]}"
-            taken.add(name)
-            ids.append(name)
-        return ids
-
-    def _capacities(self, default: float | None, ids: list[str], notes: list[str]) -> Floats:
-        found = [link.capacity for link in self._links]
-        guessed = [link.likely if link.capacity is None else link.capacity for link in self._links]
-        if default is None and guessed != found and (None not in guessed or found.count(None) < len(found)):
-            count = pluralize(found.count(None) - guessed.count(None), "link")
-            notes.append(
-                f"{self.name}: took {self.stand_in} as the capacity of {count}; --capacity overrules that"
-            )
-            found = guessed
-        bare = [number for number, capacity in enumerate(found) if capacity is None]
-        if default is not None:
-            notes.append(
-                f"{self.name}: gave capacity {default:g} to {pluralize(len(bare), 'link')} that had none"
-                if bare
-                else f"{self.name}: every link has a capacity, so --capacity changes nothing"
-            )
-        elif len(bare) == len(ids):
-            default = 1.0
-            notes.append(f"{self.name}: no link has a capacity, so all get 1; set another with --capacity")
-            if self.unused_columns:
-                notes[-1] += f", or rename to capacity whichever holds them of {self.unused_columns}"
-        elif bare:
-            raise InputError(
-                f"{self._links[bare[0]].where}: no capacity on {pluralize(len(bare), 'link')}"
-                f" ({some_of((ids[link] for link in bare), len(bare))}); fill it in, or pass --capacity"
-            )
-        return np.array([default if capacity is None else capacity for capacity in found])
-
-    def _weights(self, notes: list[str]) -> Floats | None:
-        bare = sum(link.weight is None for link in self._links)
-        if 0 < bare < len(self._links):
-            notes.append(f"{self.name}: no weight on {pluralize(bare, 'link')}, so shortest paths go by hops")
-        return None if bare else np.array([link.weight for link in self._links])
+    def add_link(self, tail: int, head: int, where: str, link_id: str, side: Side) -> None:
+        self.links.append(Link(where, link_id, tail, head, side, side))

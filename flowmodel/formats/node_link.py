@@ -7,14 +7,18 @@ from importlib import resources
 from typing import Any
 
 from flowmodel.errors import InputError, quote, suggestion, wrong_type
+from flowmodel.formats import graphs
 from flowmodel.formats.demand_draft import DemandDraft
 from flowmodel.formats.network_draft import NetworkDraft
+from flowmodel.formats.parsing.header import Chosen
+from flowmodel.formats.parsing.numbers import quantity
 from flowmodel.formats.parsing.text import Text
+from flowmodel.formats.parsing.vocabulary import is_decorative
 
 TOPOHUB = "topohub:"
 
 
-def read_network(text: Text) -> NetworkDraft:
+def read_network(text: Text, chosen: Chosen) -> NetworkDraft:
     try:
         data = json.loads(text.content)
     except json.JSONDecodeError as error:
@@ -25,10 +29,10 @@ def read_network(text: Text) -> NetworkDraft:
         ) from None
     except (RecursionError, ValueError):
         raise InputError(f"{text.name}: too deeply nested, or a number is too long; check the file") from None
-    return _draft(text.name, data, "id")
+    return _draft(text.name, data, "id", chosen)
 
 
-def read_topohub(name: str) -> NetworkDraft:
+def read_topohub(name: str, chosen: Chosen) -> NetworkDraft:
     import topohub
 
     key = name.removeprefix(TOPOHUB)
@@ -47,56 +51,71 @@ def read_topohub(name: str) -> NetworkDraft:
         remedy = suggestion(key, known, "write a name such as topohub:sndlib/germany50")
         raise InputError(f"topohub has no network {quote(key)}; {remedy}")
     names = {node.get("name") for node in data["nodes"]}
-    return _draft(name, data, "name" if len(names) == len(data["nodes"]) and all(names) else "id")
+    return _draft(name, data, "name" if len(names) == len(data["nodes"]) and all(names) else "id", chosen)
 
 
-def from_graph(graph: Any) -> NetworkDraft:
+def from_graph(graph: Any, chosen: Chosen) -> NetworkDraft:
     """Read any kind of networkx graph. Its nodes are named by `str`, and NaN is an absent attribute."""
     if not all(callable(getattr(type(graph), name, None)) for name in ("is_directed", "adjacency")):
         raise wrong_type(
             "graph", graph, "pass a networkx graph, or give a file or a DataFrame to evenflow.read"
         )
-    draft = NetworkDraft("the graph", undirected=not graph.is_directed())
-    numbers = {
-        node: draft.add_node(str(node), draft.name, _position(data)) for node, data in graph.nodes(data=True)
-    }
-    for tail, head, given in graph.edges(data=True):
-        data = {name: cell for name, cell in given.items() if not (isinstance(cell, float) and cell != cell)}
-        where, link_id = f"edge ({tail}, {head})", str(data.get("id", ""))
-        draft.add_link(
-            numbers[tail], numbers[head], where, link_id, data.get("capacity"), data.get("weight"), data
-        )
+    draft = NetworkDraft("the graph", chosen, undirected=not graph.is_directed())
+    draft.oriented = False
+    graphs.add_nodes(
+        draft, [(draft.name, str(node), _present(data)) for node, data in graph.nodes(data=True)]
+    )
+    numbers = {node: number for number, node in enumerate(graph.nodes)}
+    edges = [
+        (f"edge ({tail}, {head})", numbers[tail], numbers[head], _present(data))
+        for tail, head, data in graph.edges(data=True)
+    ]
+    graphs.add_edges(draft, edges)
+    graphs.name_graph_attributes(draft, graph.graph)
     return draft
 
 
-def _draft(name: str, data: Any, label: str) -> NetworkDraft:
+def _present(data: Mapping[Any, Any]) -> dict[Any, Any]:
+    return {name: cell for name, cell in data.items() if not (isinstance(cell, float) and cell != cell)}
+
+
+def _draft(name: str, data: Any, label: str, chosen: Chosen) -> NetworkDraft:
     nodes, key = _objects(name, data, "nodes"), "links" if "links" in data else "edges"
-    directed = data.get("directed", False)
-    if not isinstance(directed, bool):
+    directed = data.get("directed")
+    if not isinstance(directed, bool) and "directed" in data:
         raise InputError(f'{name}: "directed" is {quote(directed)}; write true or false')
-    draft, names = NetworkDraft(name, undirected=not directed), {}
-    for index, node in enumerate(nodes):
-        where = f"{name} nodes[{index}]"
-        names[_field(node, "id", where)] = _field(node, label, where)
-        draft.add_node(_field(node, label, where), where, _position(node))
+    draft = NetworkDraft(name, chosen, undirected=None if directed is None else not directed)
+    draft.oriented = False
+    listed = [(f"{name} nodes[{index}]", node) for index, node in enumerate(nodes)]
+    names = {_field(node, "id", where): _field(node, label, where) for where, node in listed}
+    graphs.add_nodes(draft, [(where, _field(node, label, where), node) for where, node in listed])
 
     def number(node_id: str, where: str) -> int:
         return draft.node(names.get(node_id, node_id), where)
 
+    edges = []
     for index, link in enumerate(_objects(name, data, key)):
         where = f"{name} {key}[{index}]"
         tail, head = (number(_field(link, end, where), where) for end in ("source", "target"))
-        link_id = "" if link.get("id") is None else _field(link, "id", where)
-        draft.add_link(tail, head, where, link_id, link.get("capacity"), link.get("weight"), link)
-    matrix = data["graph"].get("demands") if isinstance(data.get("graph"), dict) else None
-    if matrix:
+        edges.append(
+            (where, tail, head, link if link.get("id") is None else link | {"id": _field(link, "id", where)})
+        )
+    graphs.add_edges(draft, edges)
+    about = data["graph"] if isinstance(data.get("graph"), dict) else {}
+    graphs.name_graph_attributes(draft, about)
+    for other in (other for other in data if other not in ("nodes", key, "graph", "directed", "multigraph")):
+        if not is_decorative(other):
+            draft.leave_unused(other, "a key beside the nodes and links")
+    if matrix := about.get("demands"):
         if not isinstance(matrix, dict) or not all(isinstance(row, dict) for row in matrix.values()):
             raise InputError(f"{name}: graph.demands is not a matrix; write {{source: {{target: demand}}}}")
-        draft.demands = DemandDraft(name)
+        draft.demands, rows = DemandDraft(name), []
         for source, row in matrix.items():
             for target, amount in row.items():
                 where = f"{name} graph.demands[{quote(source)}][{quote(target)}]"
-                draft.demands.add(number(str(source), where), number(str(target), where), amount, where)
+                ends = number(str(source), where), number(str(target), where)
+                rows.append((*ends, quantity(amount, "demand", where)))
+        draft.demands.add_rows(rows)
     return draft
 
 
@@ -115,12 +134,3 @@ def _field(item: Mapping[str, Any], key: str, where: str) -> str:
     value = item[key]
     # JSON has no tuples, and lets through halves of surrogate pairs that no file can hold.
     return str(tuple(value) if isinstance(value, list) else value).encode(errors="backslashreplace").decode()
-
-
-def _position(node: Mapping[str, Any]) -> tuple[object, object] | None:
-    position = node.get("pos", (node.get("x"), node.get("y")))
-    try:
-        x, y = position
-    except (TypeError, ValueError):
-        return None
-    return x, y

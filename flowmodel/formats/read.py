@@ -1,80 +1,61 @@
 """Build a problem from files and options."""
 
-import codecs
+import os
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from flowmodel.arrays import sum_by
-from flowmodel.errors import InputError, flag, pluralize, quote, wrong_type
-from flowmodel.formats import csv_files, in_memory, tntp
+from flowmodel.errors import InputError, pluralize, quote, suggestion
+from flowmodel.formats import in_memory
 from flowmodel.formats.demand_draft import DemandDraft
-from flowmodel.formats.network_draft import apply_factors
-from flowmodel.formats.parsing.numbers import positive, quantity, switch
+from flowmodel.formats.network_building import apply_factors, build_network
+from flowmodel.formats.network_draft import NetworkDraft
+from flowmodel.formats.node_table import node_grid, read_nodes
+from flowmodel.formats.options import ReadOptions as ReadOptions
+from flowmodel.formats.parsing.rates import rate_in, unit_ratio
 from flowmodel.formats.parsing.text import decode_text
-from flowmodel.formats.recognize import contents_of, demand_drafts, network_draft
-from flowmodel.formats.road_cells import form_named
+from flowmodel.formats.parsing.vocabulary import TERMS, bare, parse_heading
+from flowmodel.formats.recognize import contents_of, demand_drafts, demands_in, network_draft
 from flowmodel.formats.sndlib import admissible_paths
+from flowmodel.model.fields import UNUSED, Field
 from flowmodel.model.problem import Demands, Network, Problem
-from flowmodel.model.roads import FORMS, POLYNOMIAL
 
 MOST_PAIRS = 100_000_000
-
-
-@dataclass(frozen=True)
-class ReadOptions:
-    """The options that fill in or alter what the files say."""
-
-    scale: float | None = None
-    gravity: float | None = None
-    capacity: float | None = None
-    undirected: bool = False
-    latency: str | None = None
-    toll_factor: float | None = None
-    distance_factor: float | None = None
-    encoding: str | None = None
-    all_paths: bool = False
-
-    def __post_init__(self) -> None:
-        for name in ("scale", "gravity", "capacity"):
-            if getattr(self, name) is not None:
-                object.__setattr__(self, name, positive(getattr(self, name), f"--{name}"))
-        for name in ("toll_factor", "distance_factor"):
-            if getattr(self, name) is not None:
-                object.__setattr__(self, name, quantity(getattr(self, name), flag(name)))
-        for name in ("undirected", "all_paths"):
-            object.__setattr__(self, name, switch(getattr(self, name), name))
-        if not isinstance(self.encoding, str | None):
-            raise wrong_type("encoding", self.encoding, 'pass the name of a code page, such as "cp1250"')
-        try:
-            b"a".decode(codecs.lookup(str(self.encoding or "utf-8")).name, "ignore")
-        except (LookupError, ValueError):
-            raise InputError(
-                f"--encoding {quote(self.encoding)} is unknown; write one such as cp1250"
-            ) from None
-        if self.latency is not None:
-            if (form := form_named(self.latency, "--latency")) == POLYNOMIAL:
-                raise InputError("--latency polynomial has no coefficients; give the links a column of them")
-            object.__setattr__(self, "latency", FORMS[form])
 
 
 def read_problem(network: object, demands: object, options: ReadOptions, nodes: object = None) -> Problem:
     """Read a network with one set of demands. If `demands` is None, they are those of the network's file."""
     if demands is not None and options.gravity is not None:
         raise InputError("--gravity makes demands, and demands are given too; drop one of them")
-    draft = network_draft(network, options.encoding)
-    if in_memory.is_frame(nodes):
-        tntp.read_positions(in_memory.frame_text(nodes, "the nodes DataFrame"), draft)
-    elif nodes is not None:
-        name, data = contents_of(nodes, "nodes", "pass a path, an open file or a DataFrame of node, x and y")
-        tntp.read_positions(decode_text(name, data, options.encoding), draft)
-    built = draft.finish(options.capacity, options.undirected)
+    draft = network_draft(network, options, with_nodes=nodes is None)
+    if nodes is not None:
+        options = _read_nodes(nodes, draft, options)
+    built = build_network(draft, options)
     if demands is not None:
         return next(read_matrices(built, demands, options, single=True))[1]
-    own = draft.demands or (draft.demand_sheet and csv_files.read_demands(draft.demand_sheet, built))
-    problem = assemble_problem(built, own or DemandDraft(draft.name), options)
-    return replace(problem, bare=draft.name * (not own and options.gravity is None))
+    own = draft.demands
+    if draft.demand_table and options.gravity is None:
+        own = next(demands_in(draft.demand_table, built, single=True))
+    if own is None and options.gravity is None:
+        own = DemandDraft(draft.name)
+        own.refusal = f"{draft.name} holds no demands; name a demands file after it, or pass --gravity TOTAL"
+        return _assemble(built, own, options)
+    return assemble_problem(built, own or DemandDraft(draft.name), options)
+
+
+def _read_nodes(nodes: object, draft: NetworkDraft, options: ReadOptions) -> ReadOptions:
+    """Read a table of nodes. If it sets the zones, return the options with its path, for `verify` to find."""
+    if in_memory.is_frame(nodes):
+        grid = in_memory.frame_grid(nodes, "the nodes DataFrame")
+    else:
+        name, data = contents_of(nodes, "nodes", "pass a path, an open file or a DataFrame of node, x and y")
+        grid = node_grid(decode_text(name, data, options.encoding), options.chosen)
+    zones, complete = draft.zone_nodes, draft.gmns is not None
+    read_nodes(grid, draft, complete)
+    matters = (complete or draft.zone_nodes is not zones) and isinstance(nodes, str | os.PathLike)
+    return replace(options, nodes=grid.name) if matters else options
 
 
 def read_matrices(
@@ -85,54 +66,87 @@ def read_matrices(
         if len({network.origin.declared_zones, wanted.declared_zones} - {None}) > 1:
             zones = f"{wanted.declared_zones} zones, and the network {network.origin.declared_zones}"
             wanted.notes.append(f"{wanted.name} declares {zones}")
-        yield wanted.name, assemble_problem(network, wanted, options)
+        yield wanted.label, assemble_problem(network, wanted, options)
 
 
 def check_demand(problem: Problem) -> None:
-    if problem.bare:
-        raise InputError(
-            f"{problem.bare} holds no demands; name a demands file after it, or pass --gravity TOTAL"
+    if problem.refusal:
+        raise InputError(problem.refusal)
+
+
+def assemble_problem(network: Network, wanted: DemandDraft, options: ReadOptions) -> Problem:
+    problem = _assemble(network, wanted, options)
+    for name, heading in options.chosen:
+        _check_choice(name, heading, problem.fields)
+    return problem
+
+
+def _check_choice(name: str, heading: str, fields: tuple[Field, ...]) -> None:
+    """Refuse a --column that changed nothing, since the user meant it to."""
+    spelt = {bare(heading), parse_heading(heading).name}
+    found = [field for field in fields if spelt & {bare(field.heading), parse_heading(field.heading).name}]
+    choice = quote(f"{name}={heading}")
+    if name.removesuffix("_ab").removesuffix("_ba") not in TERMS:
+        remedy = suggestion(name, TERMS, "write a name such as source, target, capacity, weight or demand")
+        raise InputError(f"--column {choice}: evenflow has no column {quote(name)}; {remedy}")
+    if heading and not found:
+        remedy = suggestion(
+            heading, (field.heading for field in fields), "evenflow inspect lists those there are"
         )
+        raise InputError(f"--column {choice}: no input has a filled column {quote(heading)}; {remedy}")
+    if heading and all(field.role == UNUSED and not field.name for field in found):
+        raise InputError(f"--column {choice}: {found[0].file} is not read for {name}; correct the name")
 
 
-def assemble_problem(network: Network, wanted: DemandDraft, read_options: ReadOptions) -> Problem:
+def _assemble(network: Network, wanted: DemandDraft, options: ReadOptions) -> Problem:
     notes = list(network.origin.notes)
-    if read_options.gravity is None:
+    if options.gravity is None:
         demands = wanted.finish(notes)
     else:
-        demands = gravity(network, read_options.gravity)
-        notes.append(f"demands follow a gravity model of the capacities, and sum to {read_options.gravity:g}")
-    if read_options.scale is not None:
-        demands = replace(demands, amount=demands.amount * read_options.scale)
+        wanted = DemandDraft(wanted.name)
+        demands = gravity(network, _total(options.gravity, network, notes))
+    if options.scale is not None:
+        demands = replace(demands, amount=demands.amount * options.scale)
     tunnels = None
-    if read_options.all_paths:
+    if options.all_paths:
         demands = replace(demands, columns={})
-    elif read_options.gravity is None:
+    else:
         tunnels = admissible_paths(wanted, network, demands, notes)
         if "hop_limit" in demands.columns:
             limited = pluralize(int(np.count_nonzero(demands.columns["hop_limit"])), "commodity")
             notes.append(f"{wanted.name}: kept to the hop limits of {limited}; --all-paths lifts them")
-    network = apply_factors(network, wanted.factors)
     return Problem(
-        network,
+        apply_factors(network, wanted.factors),
         demands,
         tunnels,
         notes=tuple(notes),
-        read_options=vars(read_options),
-        listing=wanted.listing if read_options.gravity is None else None,
+        fields=tuple(dict.fromkeys((*network.origin.fields, *wanted.fields))),
+        read_options=vars(options),
+        refusal=wanted.refusal,
+        listing=wanted.listing,
     )
 
 
+def _total(option: float | str, network: Network, notes: list[str]) -> float:
+    if not isinstance(option, str):
+        return option
+    return (rate_in(option) or 0.0) * unit_ratio(1.0, network.origin.unit, notes)
+
+
 def gravity(network: Network, total: float) -> Demands:
-    """Make demands in proportion to the capacity out of the source times the capacity into the target."""
-    if len(network.nodes) ** 2 > MOST_PAIRS:
-        raise InputError(
-            f"--gravity on {len(network.nodes):,} nodes makes over {MOST_PAIRS:,} pairs; give demands"
-        )
+    """Make demands in proportion to the capacity out of the source times the capacity into the target.
+
+    They run between the zones, or between all nodes if there are none.
+    """
+    ends = np.unique(list(network.origin.zone_nodes.values()) or np.arange(len(network.nodes))).astype(
+        np.int32
+    )
+    if len(ends) ** 2 > MOST_PAIRS:
+        raise InputError(f"--gravity on {len(ends):,} nodes makes over {MOST_PAIRS:,} pairs; give demands")
     capacity = network.capacity * network.usable / (network.capacity.max() or 1.0)
     leaving, entering = (sum_by(end, capacity, len(network.nodes)) for end in (network.tail, network.head))
-    matrix = np.outer(leaving, entering)
+    matrix = np.outer(leaving[ends], entering[ends])
     np.fill_diagonal(matrix, 0.0)
     source, target = np.nonzero(matrix)
     amount = matrix[source, target]
-    return Demands(source.astype(np.int32), target.astype(np.int32), amount / amount.sum() * total)
+    return Demands(ends[source], ends[target], amount / amount.sum() * total)

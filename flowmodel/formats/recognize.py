@@ -4,13 +4,33 @@ import os
 import re
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
-from flowmodel.errors import InputError, as_path
-from flowmodel.formats import csv_files, graph_files, in_memory, matrices, node_link, repetita, sndlib, tntp
+from flowmodel.errors import InputError, as_path, quote
+from flowmodel.formats import (
+    demand_table,
+    dot,
+    gmns,
+    graph_files,
+    in_memory,
+    matrices,
+    matrix_table,
+    node_link,
+    omx,
+    repetita,
+    sndlib,
+    tntp,
+)
 from flowmodel.formats.demand_draft import DemandDraft
+from flowmodel.formats.link_table import ENDS, read_links
 from flowmodel.formats.network_draft import NetworkDraft
+from flowmodel.formats.node_table import node_grid, read_nodes
+from flowmodel.formats.options import ReadOptions
 from flowmodel.formats.parsing import workbook
-from flowmodel.formats.parsing.header import has_columns
+from flowmodel.formats.parsing.foreign import refuse_foreign_text
+from flowmodel.formats.parsing.grid import Grid, parse_grid
+from flowmodel.formats.parsing.header import Chosen, has_columns
+from flowmodel.formats.parsing.sections import sections
 from flowmodel.formats.parsing.text import (
     GUESSED,
     Text,
@@ -21,9 +41,10 @@ from flowmodel.formats.parsing.text import (
     read_text,
 )
 from flowmodel.formats.parsing.trees import xml_tree
+from flowmodel.formats.several_tables import demands_among, network_among
 from flowmodel.model.problem import Network
 
-ENDS, DEMANDS = csv_files.ENDS, csv_files.DEMAND_COLUMNS
+DEMANDS = demand_table.NEEDED
 NETWORK_FORMS = "pass a path, an open file or a DataFrame of links, or give a graph to Problem.from_networkx"
 
 
@@ -35,55 +56,68 @@ def contents_of(source: object, argument: str, remedy: str) -> tuple[str, bytes]
     return source if isinstance(source, str) else str(path), read_bytes(path)
 
 
-def network_draft(source: object, encoding: str | None) -> NetworkDraft:
+def network_draft(source: object, options: ReadOptions, with_nodes: bool) -> NetworkDraft:
+    """Read a network. `with_nodes` is whether a table of nodes that comes with it is read too."""
     if in_memory.is_frame(source):
-        return csv_files.read_network(in_memory.frame_text(source, "the links DataFrame"))
+        return _links_in(in_memory.frame_grid(source, "the links DataFrame"), None, options, with_nodes)
     if isinstance(source, str | Path) and str(source).startswith(node_link.TOPOHUB):
-        return node_link.read_topohub(str(source))
+        return node_link.read_topohub(str(source), options.chosen)
+    if isinstance(source, str | os.PathLike) and os.path.isdir(source):
+        return gmns.read_folder(Path(source), options, with_nodes)
     location, data = contents_of(source, "network", NETWORK_FORMS)
-    if data.startswith(matrices.NPY):
+    if data.startswith((matrices.NPY, omx.HDF5)):
         raise InputError(f"{location} holds demands, not a network; name the network first")
     if data.startswith(workbook.ZIP):
-        sheets = workbook.sheets(location, data)
-        links = _best(sheets, (*ENDS, "capacity"), ENDS)
-        draft, others = csv_files.read_network(links), [sheet for sheet in sheets if sheet is not links]
-        draft.demand_sheet = next((sheet for sheet in others if has_columns(sheet, DEMANDS)), None)
-        return draft
-    text = decode_text(location, data, encoding)
-    draft = _network_in(text, encoding)
+        return network_among(location, workbook.sheets(location, data), options, with_nodes)
+    text = decode_text(location, data, options.encoding)
+    try:
+        draft = _network_in(text, options, with_nodes)
+    except InputError:
+        refuse_foreign_text(text.name, text.content)
+        raise
     draft.notes[:0] = text.notes
     return draft
 
 
-def _network_in(text: Text, encoding: str | None) -> NetworkDraft:
-    opening = _first_word(text)
+def _network_in(text: Text, options: ReadOptions, with_nodes: bool) -> NetworkDraft:
+    opening, chosen = _first_word(text), options.chosen
     if opening == "DEMANDS" or (tntp.recognizes(text) and tntp.holds_trips(text)):
         raise InputError(f"{text.name} holds demands, not a network; name the network first")
     if tntp.recognizes(text):
-        return _road_network(text, encoding)
+        return _road_network(text, options, with_nodes)
     if opening == "NODES":
-        return repetita.read_network(text)
+        return repetita.read_network(text, chosen)
     if opening == sndlib.OPENING:
-        return sndlib.network_of(text.name, sndlib.native(text))
-    if opening[0] == "<" and not has_columns(text, ENDS):
+        return sndlib.network_of(text.name, sndlib.native(text), chosen)
+    if _is_xml(text, opening, chosen):
         root = xml_tree(text)
         if root.tag == "graphml":
-            return graph_files.read_graphml(text.name, root)
-        return sndlib.network_of(text.name, sndlib.from_xml(root))
+            return graph_files.read_graphml(text.name, root, chosen)
+        return sndlib.network_of(text.name, sndlib.from_xml(root), chosen)
     if graph_files.is_gml(text):
-        return graph_files.read_gml(text)
+        return graph_files.read_gml(text, chosen)
+    if dot.is_dot(text):
+        return dot.read_network(text, chosen, options.encoding)
     bracketed = opening[0] in "{[" or re.search(r'"nodes"\s*:', text.content[:100_000])
-    return (
-        node_link.read_network(text) if bracketed and not _has_title(text) else csv_files.read_network(text)
-    )
+    if bracketed and not _has_title(text, chosen):
+        return node_link.read_network(text, chosen)
+    if tables := sections(text):
+        return network_among(text.name, tables, options, with_nodes)
+    return _links_in(parse_grid(text, ENDS, chosen), Path(text.name), options, with_nodes)
 
 
-def _road_network(text: Text, encoding: str | None) -> NetworkDraft:
-    draft = tntp.read_network(text)
-    if (beside := tntp.node_file_beside(Path(text.name))) is not None:
+def _links_in(grid: Grid, path: Path | None, options: ReadOptions, with_nodes: bool) -> NetworkDraft:
+    if gmns.is_gmns(grid):
+        return gmns.read_link_file(grid, path, options, with_nodes)
+    read_links(grid, draft := NetworkDraft(grid.name, options.chosen))
+    return draft
+
+
+def _road_network(text: Text, options: ReadOptions, with_nodes: bool) -> NetworkDraft:
+    draft = tntp.read_network(text, options.chosen)
+    if with_nodes and (beside := tntp.node_file_beside(Path(text.name))) is not None:
         try:
-            tntp.read_positions(read_text(beside, encoding), draft)
-            draft.remark(f"took the coordinates from {beside.name}")
+            read_nodes(node_grid(read_text(beside, options.encoding), options.chosen), draft)
         except InputError as error:
             draft.remark(f"some coordinates are missing: {error}")
     return draft
@@ -92,59 +126,90 @@ def _road_network(text: Text, encoding: str | None) -> NetworkDraft:
 def demand_drafts(
     source: object, network: Network, encoding: str | None, single: bool
 ) -> Iterator[DemandDraft]:
-    """Yield the source's demands: once, unless it is a stack of matrices and need not be `single`."""
+    """Yield the source's demands: once, unless it is a series and need not be `single`."""
     remedy = f"pass a path, an open file, {in_memory.DEMAND_FORMS}"
     if in_memory.is_frame(source) or not (isinstance(source, str | os.PathLike) or is_open_file(source)):
-        yield in_memory.read_demands(source, network, "demands", remedy)
+        yield from in_memory.read_series(source, network, "demands", remedy, single)
         return
+    source, choice = _without_choice(source)
     name, data = contents_of(source, "demands", remedy)
-    if data.startswith(matrices.NPY):
+    if data.startswith(omx.HDF5):
+        yield omx.read_demands(name, data, choice, network)
+    elif choice:
+        raise InputError(
+            f"{name} is not an OMX file, so it has no matrix {quote(choice)}; name the file alone"
+        )
+    elif data.startswith(matrices.NPY):
         yield from matrices.read_npy(name, data, network, single)
-        return
-    if data.startswith(workbook.ZIP):
-        sheets = workbook.sheets(name, data)
-        text = _best([s for s in sheets if not has_columns(s, (*ENDS, "capacity"))] or sheets, DEMANDS)
     else:
-        text = decode_text(name, data, encoding)
-    try:
-        draft = _demands_in(text, network)
-    except InputError as error:
-        guessed = [note for note in (*text.notes, *network.origin.notes) if GUESSED in note]
-        raise InputError("; ".join([str(error), *guessed[:1]])) from None
-    draft.notes[:0] = text.notes
-    yield draft
+        texts = (
+            workbook.sheets(name, data)
+            if data.startswith(workbook.ZIP)
+            else [decode_text(name, data, encoding)]
+        )
+        del data
+        yield from _demands_among(name, texts, network, single)
 
 
-def _demands_in(text: Text, network: Network) -> DemandDraft:
-    opening = _first_word(text)
-    if tntp.recognizes(text) and tntp.holds_trips(text):
-        return tntp.read_demands(text, network)
-    if opening == "NODES" or tntp.recognizes(text) or graph_files.is_gml(text):
-        raise InputError(f"{text.name} holds a network, not demands; name the demands second")
-    if opening == "DEMANDS":
-        return repetita.read_demands(text, network)
-    if opening == sndlib.OPENING:
-        return sndlib.demands_of(text.name, sndlib.native(text), network.node)
-    if has_columns(text, DEMANDS):
-        return csv_files.read_demands(text, network)
-    if opening[0] == "<":
-        return sndlib.demands_of(text.name, sndlib.from_xml(xml_tree(text)), network.node)
-    return matrices.read_table(text, network) or csv_files.read_demands(text, network)
+def _without_choice(source: Any) -> tuple[object, str]:
+    """Split FILE:NAME into the file and the name, unless a file has that whole name."""
+    if not is_open_file(source) and not os.path.lexists(text := os.fsdecode(source)):
+        for colon in re.finditer(":", text):
+            if os.path.isfile(text[: colon.start()]):
+                return text[: colon.start()], text[colon.end() :]
+    return source, ""
 
 
-def _best(sheets: list[Text], *columns: tuple[str, ...]) -> Text:
-    """Return the first sheet that has one of these sets of columns, tried in order, or else the first."""
-    chosen = next((sheet for needed in columns for sheet in sheets if has_columns(sheet, needed)), sheets[0])
-    return (
-        chosen._replace(notes=(f"of the workbook's sheets, read {chosen.name}",))
-        if len(sheets) > 1
-        else chosen
+def _demands_among(name: str, texts: list[Text], network: Network, single: bool) -> Iterator[DemandDraft]:
+    whole = texts[0]
+    tables = (
+        texts if whole.title or _first_word(whole) in ("NODES", sndlib.OPENING) else sections(whole) or texts
     )
+    text, fields = demands_among(name, tables, network.origin.chosen)
+    try:
+        for draft in demands_in(text, network, single):
+            draft.notes[:0] = whole.notes
+            draft.fields += fields
+            yield draft
+    except InputError as error:
+        refuse_foreign_text(text.name, text.content)
+        guessed = [note for note in (*whole.notes, *network.origin.notes) if GUESSED in note]
+        raise InputError("; ".join([str(error), *guessed[:1]])) from None
 
 
-def _has_title(text: Text) -> bool:
+def demands_in(text: Text, network: Network, single: bool) -> Iterator[DemandDraft]:
+    opening, chosen = _first_word(text), network.origin.chosen
+    if tntp.recognizes(text) and tntp.holds_trips(text):
+        yield tntp.read_demands(text, network)
+    elif opening == "NODES" or tntp.recognizes(text) or graph_files.is_gml(text) or dot.is_dot(text):
+        raise InputError(f"{text.name} holds a network, not demands; name the demands second")
+    elif opening == "DEMANDS":
+        yield repetita.read_demands(text, network)
+    elif opening == sndlib.OPENING:
+        yield sndlib.demands_of(text.name, sndlib.native(text), network)
+    elif _is_xml(text, opening, chosen):
+        yield sndlib.demands_of(text.name, sndlib.from_xml(xml_tree(text)), network)
+    else:
+        drafts = (
+            iter(())
+            if has_columns(text, DEMANDS, chosen)
+            else matrix_table.read_matrices(text, network, single)
+        )
+        if (first := next(drafts, None)) is None:
+            yield from demand_table.read_demands(
+                parse_grid(text, DEMANDS, chosen, network.numbers), network, single
+            )
+        else:
+            yield from (first, *drafts)
+
+
+def _is_xml(text: Text, opening: str, chosen: Chosen) -> bool:
+    return opening.startswith("<?xml") or (opening[0] == "<" and not has_columns(text, ENDS, chosen))
+
+
+def _has_title(text: Text, chosen: Chosen) -> bool:
     """Whether a text that opens with a bracket is a table under a title such as "[Links]"."""
-    return '":' not in text.content[:10_000].replace(" ", "") and has_columns(text, ENDS)
+    return '":' not in text.content[:10_000].replace(" ", "") and has_columns(text, ENDS, chosen)
 
 
 def _first_word(text: Text) -> str:

@@ -9,6 +9,7 @@ import numpy as np
 
 from flowmodel.arrays import starts_of
 from flowmodel.errors import InputError, pluralize, quote
+from flowmodel.formats.demand_draft import ADDED_UP, DROPPED
 from flowmodel.formats.parsing.numbers import positive, quantity
 from flowmodel.model.problem import Demands, Network, Problem
 from flowmodel.model.requests import Requests
@@ -85,7 +86,8 @@ def listed_requests(problem: Problem) -> tuple[list[Request], list[str]]:
     )
     notes, scale, found, bare, idle, repeats = list(problem.notes), 1.0, dict[str, Request](), 0, 0, 0
     if listing is not None:
-        notes = [note for note in notes if not note.startswith(f"{listing.name}: ")]
+        merged = f"{listing.name}: {ADDED_UP}", f"{listing.name}: {DROPPED}"
+        notes = [note for note in notes if not note.startswith(merged)]
         rows, scale = listing.rows(Request._fields), float(problem.read_options.get("scale") or 1.0)
     for number, (where, cells) in enumerate(rows, 1):
         amount = quantity(cells.get("demand"), "demand", where) * scale

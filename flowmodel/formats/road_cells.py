@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from flowmodel.errors import InputError, quote, suggestion
-from flowmodel.formats.parsing.numbers import quantity
+from flowmodel.formats.parsing.numbers import quantity, signed
 from flowmodel.model.roads import FORMS, NUMBERS, POLYNOMIAL, UNSTATED, Roads
 
 COLUMNS = (*NUMBERS, "latency_function", "coefficients")
@@ -41,9 +41,11 @@ def _parse_road(given: dict[str, object], where: str) -> Road:
     endless = str(given.get("free_flow_time")).casefold() in ("inf", "infinity")
     if endless:
         del given["free_flow_time"]
-    numbers = [quantity(given[name], name, where) if name in given else math.nan for name in NUMBERS]
-    listed = given.get("coefficients", ())
-    words = listed if isinstance(listed, list | tuple | np.ndarray) else str(listed).split()
+    numbers = [
+        (signed if name == "toll" else quantity)(given[name], name, where) if name in given else math.nan
+        for name in NUMBERS
+    ]
+    words = str(given.get("coefficients", "")).split()
     if len(words) > HIGHEST_DEGREE + 1:
         raise InputError(f"{where}: {len(words):,} coefficients are too many; stop at x^{HIGHEST_DEGREE}")
     terms = tuple(quantity(word, "coefficient", where) for word in words)

@@ -7,10 +7,14 @@ from typing import NamedTuple
 
 from flowmodel.errors import InputError, pluralize, quote
 from flowmodel.formats.demand_draft import DemandDraft
-from flowmodel.formats.network_draft import NetworkDraft
+from flowmodel.formats.network_draft import NetworkDraft, Side
+from flowmodel.formats.parsing.bulk import number_in
+from flowmodel.formats.parsing.header import Chosen
 from flowmodel.formats.parsing.numbers import quantity, whole
+from flowmodel.formats.parsing.rates import unit_named, unit_ratio
 from flowmodel.formats.parsing.text import Text
 from flowmodel.formats.parsing.trees import Element
+from flowmodel.model.fields import IGNORED, UNUSED, USED, Field
 from flowmodel.model.paths import Paths, paths_from
 from flowmodel.model.problem import Demands, Network
 
@@ -21,11 +25,13 @@ _ENDS = rf"{_NAME} \( {_NAME} {_NAME} \)"
 _ROWS = {
     "NODES": (re.compile(rf"{_NAME}(?: \((?: {_NAME} {_NAME})? \))?(?: \( \))*"), "id ( x y )"),
     "LINKS": (
-        re.compile(rf"{_ENDS} {_NAME}(?: [^\s()]+){{3}} \(((?: [^\s()]+ [^\s()]+)*) \)"),
+        re.compile(rf"{_ENDS} {_NAME}((?: [^\s()]+){{3}}) \(((?: [^\s()]+ [^\s()]+)*) \)"),
         "id ( source target ) capacity cost cost cost ( capacity cost ... )",
     ),
     "DEMANDS": (re.compile(rf"{_ENDS} {_NAME} {_NAME} {_NAME}"), "id ( source target ) unit demand hops"),
 }
+_COSTS = ("routingCost", "setupCost", "preInstalledModule cost", "additionalModules addModule cost")
+_ABOUT = ("granularity", "time", "origin")
 
 
 class _Link(NamedTuple):
@@ -34,6 +40,7 @@ class _Link(NamedTuple):
     ends: tuple[str, str]
     installed: str
     modules: list[str]
+    costs: list[str]
 
 
 class _Demand(NamedTuple):
@@ -50,10 +57,11 @@ class Instance(NamedTuple):
     nodes: list[tuple[str, str, tuple[object, object]]]
     links: list[_Link]
     demands: list[_Demand]
+    meta: dict[str, str]
 
 
 def native(text: Text) -> Instance:
-    found, section, opened, listed = Instance([], [], []), "", "", list[tuple[str, str]]()
+    found, section, opened, listed = Instance([], [], [], {}), "", "", list[tuple[str, str]]()
     first, *lines = text.content.split("\n") if text.content[0] == "?" else ["", *text.content.split("\n")]
     if kind := re.search(r"type: *(?!network)(\w+)", first):
         raise InputError(f"{text.at(1)}: this is a {kind[1]} file; name the network file instead")
@@ -70,7 +78,10 @@ def native(text: Text) -> Instance:
             listed += [(where, word) for word in words]
         elif row == ")":
             section = ""
-        elif section != "META":
+        elif section == "META":
+            key, _, value = row.partition("=")
+            found.meta[key.strip()] = value.strip()
+        else:
             _add_row(found, section, row, where)
     if section == "ADMISSIBLE_PATHS":
         _add_paths(found, listed, opened)
@@ -86,7 +97,9 @@ def _add_row(found: Instance, section: str, row: str, where: str) -> None:
     if section == "NODES":
         found.nodes.append((where, cells[1], (cells[2], cells[3])))
     elif section == "LINKS":
-        found.links.append(_Link(where, cells[1], (cells[2], cells[3]), cells[4], cells[5].split()[::2]))
+        modules = cells[6].split()
+        costs = [*cells[5].split(), *modules[1::2]]
+        found.links.append(_Link(where, cells[1], (cells[2], cells[3]), cells[4], modules[::2], costs))
     else:
         found.demands.append(_Demand(where, cells[1], (cells[2], cells[3]), cells[4], cells[5], cells[6], []))
 
@@ -132,6 +145,7 @@ def from_xml(root: Element) -> Instance:
                 (link.needed("source"), link.needed("target")),
                 link.value("preInstalledModule", "capacity") or "0",
                 [module.text for module in link.under("additionalModules", "addModule", "capacity")],
+                [cost.text for path in _COSTS for cost in link.under(*path.split())],
             )
             for link in root.under("networkStructure", "links", "link")
         ],
@@ -150,15 +164,17 @@ def from_xml(root: Element) -> Instance:
             )
             for demand in root.under("demands", "demand")
         ],
+        {item.tag: item.text.strip() for meta in root.under("meta") for item in meta.children},
     )
 
 
-def network_of(name: str, instance: Instance) -> NetworkDraft:
+def network_of(name: str, instance: Instance, chosen: Chosen) -> NetworkDraft:
     if not instance.links and instance.nodes:
         raise InputError(f"{name} has no links, so it is a demand matrix; name the network first")
     listed = Counter(link.ends for link in instance.links)
     both_ways = all(listed[target, source] for source, target in list(listed))
-    draft = NetworkDraft(name, undirected=not both_ways)
+    draft = NetworkDraft(name, chosen, undirected=not both_ways)
+    draft.unit, draft.fields = _unit(name, instance)
     draft.stand_in = "its largest module"
     if both_ways:
         draft.remark("every link is listed in both directions, so links are directed")
@@ -168,22 +184,45 @@ def network_of(name: str, instance: Instance) -> NetworkDraft:
         tail, head = (draft.node(end, link.where) for end in link.ends)
         installed = quantity(link.installed, "capacity", link.where) or None
         largest = max((quantity(size, "module capacity", link.where) for size in link.modules), default=None)
-        draft.add_link(tail, head, link.where, link.id, installed, likely=largest)
-    draft.demands = demands_of(name, instance, draft.node)
+        draft.add_link(tail, head, link.where, link.id, Side(installed, likely=largest))
+    if any(number_in(cost) for link in instance.links for cost in link.costs):
+        draft.leave_unused("costs", "of links and modules, which are for network design")
+    draft.demands = _demands(name, instance, draft.node, 1.0)
     return draft
 
 
-def demands_of(name: str, instance: Instance, node: Callable[[str, str], int]) -> DemandDraft:
+def _unit(name: str, instance: Instance) -> tuple[float | None, list[Field]]:
+    """Return the unit in the file's META section, and what became of that section's fields."""
+    unit = unit_named(instance.meta.get("unit", ""))
+    roles = {**dict.fromkeys(_ABOUT, IGNORED), "unit": USED if unit else UNUSED}
+    fields = [
+        Field(name, key, key * (role == USED), role, f"{quote(value)}, in META" * (role == UNUSED))
+        for key, value in instance.meta.items()
+        if value and (role := roles.get(key, UNUSED))
+    ]
+    return unit, fields
+
+
+def demands_of(name: str, instance: Instance, network: Network) -> DemandDraft:
+    """Return the demands of a file other than the network's, in the network's unit."""
+    (unit, fields), notes = _unit(name, instance), list[str]()
+    draft = _demands(name, instance, network.node, unit_ratio(unit, network.origin.unit, notes))
+    draft.notes, draft.fields = notes + draft.notes, fields
+    return draft
+
+
+def _demands(name: str, instance: Instance, node: Callable[[str, str], int], ratio: float) -> DemandDraft:
     """Return the instance's demands. A repeated pair takes its tightest hop limit, and all of its paths."""
-    draft = DemandDraft(name)
+    draft, rows = DemandDraft(name), []
     for demand in instance.demands:
         where, (source, target) = demand.where, (node(end, demand.where) for end in demand.ends)
         amount = quantity(demand.amount, "demand", where) * quantity(demand.unit, "routing unit", where)
-        draft.add(source, target, amount, where)
+        rows.append((source, target, quantity(amount * ratio, "demand", where)))
         if demand.hops.upper() != "UNLIMITED":
             hops = whole(demand.hops, f"{where}: the hop limit")
             draft.hop_limits[source, target] = min(hops, draft.hop_limits.get((source, target), hops))
         draft.admissible += [(source, target, links, place) for place, links in demand.paths]
+    draft.add_rows(rows)
     if not instance.demands:
         draft.notes.append(f"{name} lists no demand")
     return draft

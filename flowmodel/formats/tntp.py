@@ -9,14 +9,18 @@ from typing import NamedTuple
 
 from flowmodel.errors import InputError, pluralize, quote, some_of
 from flowmodel.formats.demand_draft import DemandDraft
-from flowmodel.formats.network_draft import NetworkDraft
+from flowmodel.formats.network_draft import NetworkDraft, Side
+from flowmodel.formats.parsing.header import Chosen
 from flowmodel.formats.parsing.numbers import quantity, whole
 from flowmodel.formats.parsing.text import Text
 from flowmodel.formats.road_cells import road_from
+from flowmodel.formats.tntp_columns import NEEDED, columns_of
+from flowmodel.formats.zones import nodes_named
+from flowmodel.model.fields import IGNORED, UNUSED, USED, Field
 from flowmodel.model.problem import Network
 
 ROW = "init_node term_node capacity length free_flow_time b power"
-TOLL_COLUMN, LANES_COLUMN = 8, 9
+LANES_COLUMN = 9
 TOTAL_TOLERANCE = 1e-4
 """The relative tolerance for <TOTAL OD FLOW>, since published totals are rounded."""
 HIGHEST_NODE = 2**63 - 1
@@ -24,7 +28,14 @@ HIGHEST_NODE = 2**63 - 1
 _TAG = re.compile(r"\s*<([^<>]+)>(.*)")
 _OPENING = re.compile(r"(?:\s|~.*\n)*+<(?:[A-Za-z]+ [A-Za-z ]+|SCENARIO)>")
 _ORIGIN = re.compile(r"^[ \t]*origin\b", re.IGNORECASE | re.MULTILINE)
+_Row = tuple[str, dict[str, str]]
 _FACTORS = {"TOLL FACTOR": "toll_factor", "DISTANCE FACTOR": "distance_factor"}
+_TAGS = (
+    *_FACTORS,
+    *("NUMBER OF ZONES", "NUMBER OF NODES", "NUMBER OF LINKS", "FIRST THRU NODE"),
+    *("TOTAL OD FLOW", "DEMAND MULTIPLIER", "END OF METADATA", "ORIGINAL HEADER", "SCENARIO", "LOCATION"),
+)
+"""The tags that are read, or that only describe the file."""
 
 
 class _File(NamedTuple):
@@ -33,8 +44,15 @@ class _File(NamedTuple):
     """The value and the location of each metadata tag."""
     lines: list[tuple[int, str]]
     """The numbered lines below the metadata, without comments."""
+    header: str
+    """The last comment above the rows that mentions a capacity."""
     heading: str
     """All the text in which the file describes its columns, in lower case."""
+
+    def unused_tags(self) -> list[Field]:
+        return [
+            Field(self.text.name, f"<{tag}>", "", UNUSED, "a tag") for tag in self.tags if tag not in _TAGS
+        ]
 
     def integer(self, tag: str) -> int | None:
         if tag not in self.tags:
@@ -56,8 +74,8 @@ def holds_trips(text: Text) -> bool:
     return bool(_ORIGIN.search(text.content))
 
 
-def read_network(text: Text) -> NetworkDraft:
-    file, draft = _parse_file(text), NetworkDraft(text.name)
+def read_network(text: Text, chosen: Chosen) -> NetworkDraft:
+    file, draft = _parse_file(text), NetworkDraft(text.name, chosen)
     rows = [(text.at(number), _cells(line, text.at(number))) for number, line in file.lines]
     declared = file.integer("NUMBER OF LINKS")
     if declared is not None and declared != len(rows):
@@ -65,26 +83,49 @@ def read_network(text: Text) -> NetworkDraft:
             f"{file.tags['NUMBER OF LINKS'][1]}: {declared:,} links are declared, but {len(rows):,} follow;"
             " correct the count, or check that the file was saved in full"
         )
-    ends = [[whole(cell, f"{where}: node", 0, HIGHEST_NODE) for cell in cells[:2]] for where, cells in rows]
+    links = _by_column(file, draft, rows)
+    ends = [
+        [whole(cells[end], f"{where}: node", 0, HIGHEST_NODE) for end in ("source", "target")]
+        for where, cells in links
+    ]
     numbers = _add_nodes(draft, file, {node for pair in ends for node in pair})
-    laned = bool(re.search(r"\blanes\b", file.heading))
-    per_lane = laned and bool(re.search(r"(per[ _]|/)lane", file.heading))
-    if laned:
-        each = ", and capacities are per lane, so they were multiplied" * per_lane
-        draft.remark(f"the last two columns are critical speed and lanes, not toll and type{each}")
-    for (where, cells), (tail, head) in zip(rows, ends, strict=True):
-        capacity = quantity(cells[2], "capacity", where)
-        if per_lane and len(cells) > LANES_COLUMN:
-            capacity *= quantity(cells[LANES_COLUMN], "lanes", where)
-        road = dict(zip(ROW.split()[3:], cells[3:], strict=False))
-        road["free_flow_time"] = road["free_flow_time"] or "inf"
-        road["toll"] = "" if laned or len(cells) <= TOLL_COLUMN else cells[TOLL_COLUMN]
-        if flaw := road_from(road, where).flaw:
-            raise InputError(flaw)
-        draft.add_link(numbers[tail], numbers[head], where, "", capacity, cells=road)
+    for (where, cells), (tail, head) in zip(links, ends, strict=True):
+        capacity = quantity(cells["capacity"], "capacity", where) * quantity(
+            cells.get("lanes", 1), "lanes", where
+        )
+        if (road := road_from(cells | {"free_flow_time": cells["free_flow_time"] or "inf"}, where)).flaw:
+            raise InputError(road.flaw)
+        draft.add_link(numbers[tail], numbers[head], where, "", Side(capacity, road=road))
     draft.factors, draft.declared_zones = file.factors(), file.integer("NUMBER OF ZONES")
-    _remark_on_links(draft, rows, ends)
+    _remark_on_links(draft, links, ends)
     return draft
+
+
+def _by_column(file: _File, draft: NetworkDraft, rows: list[tuple[str, list[str]]]) -> list[_Row]:
+    """Return the rows' cells by column. The lanes are among them only if capacities are per lane."""
+    width = max((len(cells) for _, cells in rows), default=0)
+    places, fields = columns_of(draft.name, file.header, width, draft.chosen)
+    if "lanes" not in places and re.search(r"\blanes\b", file.heading) and width > LANES_COLUMN:
+        # Only <ORIGINAL HEADER> is right in some published files.
+        draft.remark("the last two columns are critical speed and lanes, not toll and type")
+        fields = [
+            field._replace(name="", role=IGNORED) if field.name == "toll" else field for field in fields
+        ]
+        fields[LANES_COLUMN] = Field(draft.name, "lanes", "lanes", USED)
+        places = {name: at for name, at in places.items() if name != "toll"} | {"lanes": LANES_COLUMN}
+    if "lanes" in places and re.search(r"(per[ _]|/)lane", file.heading):
+        draft.remark("capacities are per lane, so they were multiplied")
+    elif (at := places.pop("lanes", width)) < width:
+        fields[at] = fields[at]._replace(role=UNUSED, hint="capacities were not multiplied by it")
+    draft.fields += [*fields, *file.unused_tags()]
+    for where, cells in rows:
+        if len(cells) <= max(places[name] for name in NEEDED):
+            raise InputError(
+                f"{where}: {quote(' '.join(cells))} has fewer cells than the header; complete it"
+            )
+    return [
+        (where, {name: cells[at] for name, at in places.items() if at < len(cells)}) for where, cells in rows
+    ]
 
 
 def _add_nodes(draft: NetworkDraft, file: _File, used: set[int]) -> dict[int, int]:
@@ -97,42 +138,56 @@ def _add_nodes(draft: NetworkDraft, file: _File, used: set[int]) -> dict[int, in
     if declared is not None and len(used) < declared:
         draft.remark(f"only {len(used):,} of the {declared:,} declared nodes have links")
     numbers = {node: draft.add_node(str(node), draft.name) for node in sorted(nodes)}
-    draft.zones = [number for node, number in numbers.items() if node < (first_through or 0)]
+    if 0 < zones <= len(numbers) and all(zone in numbers for zone in range(1, zones + 1)):
+        draft.zone_nodes = {str(zone): numbers[zone] for zone in range(1, zones + 1)}
     if first_through is None:
         draft.remark("there is no <FIRST THRU NODE>, so traffic may pass through every node")
-    elif draft.zones:
-        draft.remark(
-            f"no traffic passes through the {pluralize(len(draft.zones), 'zone')} below {first_through}"
-        )
+    else:
+        draft.barred = [number for node, number in numbers.items() if node < first_through]
+        draft.zone_nodes = draft.zone_nodes or {
+            str(node): at for node, at in numbers.items() if node < first_through
+        }
     return numbers
 
 
-def _remark_on_links(draft: NetworkDraft, rows: list[tuple[str, list[str]]], ends: list[list[int]]) -> None:
+def _remark_on_links(draft: NetworkDraft, rows: list[_Row], ends: list[list[int]]) -> None:
     repeated = [f"{tail}-{head}" for (tail, head), count in Counter(map(tuple, ends)).items() if count > 1]
     if repeated:
         pairs = pluralize(len(repeated), "pair")
         draft.remark(
             f"parallel links join {pairs} of nodes, and stay apart: {some_of(repeated, len(repeated))}"
         )
-    if blank := [where for where, cells in rows if not cells[4]]:
+    if blank := [where for where, cells in rows if not cells["free_flow_time"]]:
         draft.notes.append(
             f"{blank[0]}: the free_flow_time is empty, which closes {pluralize(len(blank), 'link')}"
         )
-    if free := sum(cells[4] != "" and float(cells[4]) == 0 for _, cells in rows):
+    if free := sum(float(cells["free_flow_time"] or 1) == 0 for _, cells in rows):
         draft.remark(f"the free_flow_time is 0 on {pluralize(free, 'link')}")
-    if rows and all(float(cells[2]) == 1 for _, cells in rows):
+    if rows and all(float(cells["capacity"]) == 1 for _, cells in rows):
         draft.remark("every capacity is 1, so utilizations are only flows")
 
 
 def read_demands(text: Text, network: Network) -> DemandDraft:
     file, draft = _parse_file(text), DemandDraft(text.name)
     multiplier, total, origins = file.amount("DEMAND MULTIPLIER"), 0.0, set[str]()
+    places, rows = dict[str, str](), []
     for where, origin, target, cell in _trips(file):
         origins.add(origin)
         if amount := quantity(cell, "demand", where):
             total += amount
-            ends = network.node(origin, where), network.node(target, where)
-            draft.add(*ends, amount * (1.0 if multiplier is None else multiplier), where)
+            places.setdefault(origin, where)
+            places.setdefault(target, where)
+            rows.append(
+                (
+                    origin,
+                    target,
+                    quantity(amount * (1.0 if multiplier is None else multiplier), "demand", where),
+                )
+            )
+    found = nodes_named(network, list(places), list(places.values()).__getitem__, draft.notes)
+    nodes = dict(zip(places, found.tolist(), strict=True))
+    draft.add_rows([(nodes[origin], nodes[target], amount) for origin, target, amount in rows])
+    draft.fields = file.unused_tags()
     stated, zones = file.amount("TOTAL OD FLOW"), file.integer("NUMBER OF ZONES")
     if stated is not None and not math.isclose(stated, total, rel_tol=TOTAL_TOLERANCE):
         draft.notes.append(
@@ -172,21 +227,8 @@ def node_file_beside(network: Path) -> Path | None:
     return None
 
 
-def read_positions(text: Text, draft: NetworkDraft) -> None:
-    """Read rows of node, x and y, with or without a header. Nodes that the network lacks are skipped."""
-    placed = 0
-    for number, line in _parse_file(text).lines:
-        cells = re.sub("[;,]", " ", line).split()
-        if cells and cells[0] in draft.numbers:
-            if len(cells) < 3 or not draft.place(draft.numbers[cells[0]], (cells[1], cells[2])):
-                raise InputError(f'{text.at(number)}: {quote(line.strip())} is no position; write "node x y"')
-            placed += 1
-    if not placed:
-        raise InputError(f'{text.name}: no row names a node of the network; write rows of "node x y"')
-
-
 def _parse_file(text: Text) -> _File:
-    tags, lines, heading = {}, [], ""
+    tags, lines, header, heading = {}, [], "", ""
     for number, line in enumerate(text.content.split("\n"), 1):
         if tag := _TAG.match(line):
             name = " ".join(tag[1].upper().split())
@@ -196,9 +238,9 @@ def _parse_file(text: Text) -> _File:
         content, _, comment = line.partition("~")
         if content.strip():
             lines.append((number, content))
-        elif not lines and "capacity" in comment.casefold():
-            heading += f" {comment}"
-    return _File(text, tags, lines, heading.casefold())
+        elif not lines and re.search(r"capacity|\bcap\b", comment, re.IGNORECASE):
+            header, heading = comment, f"{heading} {comment}"
+    return _File(text, tags, lines, header, heading.casefold())
 
 
 def _cells(line: str, where: str) -> list[str]:

@@ -35,16 +35,16 @@ class Ranking(NamedTuple):
 
 
 def k_shortest(problem: Problem, commodities: Indices, k: int) -> Paths:
-    """Return each commodity's k shortest paths by the network's metric, within the problem's hop limit.
+    """Return each commodity's k shortest paths within the problem's hop limit.
 
-    The paths are sorted by commodity, shortest first.
+    They go by free-flow cost if the problem has travel times, and otherwise by the network's metric. They are
+    sorted by commodity, shortest first.
     """
     network = problem.network
     group = group_of(Problem(network, problem.demands, max_hops=problem.max_hops), commodities)
     order = np.argsort(group.target, kind="stable")
-    member, hops, links = _search_all(
-        graph_of(network), graph_of(network, True), group, order, network.metric, k
-    )
+    length = network.metric if problem.free_flow_cost is None else problem.free_flow_cost
+    member, hops, links = _search_all(graph_of(network), graph_of(network, True), group, order, length, k)
     return Paths(group.commodity[member], np.zeros(len(member)), starts_of(hops), links).by_commodity()
 
 

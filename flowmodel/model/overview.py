@@ -17,14 +17,14 @@ def warnings_of(problem: Problem, reachable: Flags) -> list[str]:
     """Return warnings about assumptions made while reading, and about commodities with demand but no path."""
     stranded = np.flatnonzero((problem.demands.amount > 0) & ~reachable)
     if not len(stranded):
-        return list(problem.notes)
+        return problem.warnings
     names = some_of(
         (" > ".join(problem.pair(int(commodity))) for commodity in stranded), len(stranded), NAMED
     )
     path = "allowed path" if problem.restricted else "path"
     total = problem.demands.amount[stranded].sum()
     return [
-        *problem.notes,
+        *problem.warnings,
         f"no {path} for {pluralize(len(stranded), 'commodity')}, {total:g} of demand: {names}",
     ]
 
@@ -37,7 +37,8 @@ def overview(problem: Problem) -> dict[str, Any]:
         warnings.append("there is no demand; name a demands file, or pass --gravity TOTAL")
     return {
         "nodes": len(network.nodes),
-        "zones": None if network.zones is None else int(network.zones.sum()),
+        "zones": len(network.origin.zone_nodes)
+        or (None if network.zones is None else int(network.zones.sum())),
         "links": links,
         "parallel_links": links - len(set(network.ends())),
         "least_capacity": float(capacity.min()) if len(capacity) else None,
@@ -49,4 +50,5 @@ def overview(problem: Problem) -> dict[str, Any]:
         "unroutable": float(amount[~reachable].sum()),
         "ecmp_congestion": network.congestion(ecmp_loads(problem)),
         "warnings": warnings,
+        "columns": [field._asdict() for field in problem.fields],
     }

@@ -1,8 +1,9 @@
 """Networks, demands, and the problem that they make together."""
 
+import re
 import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple, Protocol
 
@@ -10,13 +11,16 @@ import numpy as np
 
 from flowmodel.arrays import Flags, Floats, Ints
 from flowmodel.errors import InputError, error_at, quote, suggestion
+from flowmodel.model.fields import Field, mark_used, unused_warnings
 from flowmodel.model.paths import Paths
 from flowmodel.model.requests import Requests
 from flowmodel.model.roads import Roads
 
 
 def folded_name(name: str) -> str:
-    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+    """Return a name without what spreadsheets change: case, spacing, and the spelling of a whole number."""
+    plain = " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+    return (whole[1].lstrip("0") or "0") if (whole := re.fullmatch(r"([0-9]+)(?:\.0+)?", plain)) else plain
 
 
 Columns = Mapping[str, Floats]
@@ -34,6 +38,9 @@ class Listing(Protocol):
     def rows(self, columns: Sequence[str]) -> Iterator[tuple[str, Mapping[str, Any]]]:
         """Yield each row's location and its cells in those columns. An absent cell is missing, "" or None."""
 
+    def headings(self, columns: Sequence[str]) -> list[str]:
+        """Return what the input calls those of the columns that it has."""
+
 
 class Origin(NamedTuple):
     """Metadata collected while reading a network. Agents need none of it."""
@@ -44,7 +51,23 @@ class Origin(NamedTuple):
     """The unit of the capacities in bit/s, if the file states it."""
     declared_zones: int | None = None
     listing: Listing | None = None
-    """The input rows: one per link, or one per pair of links if the network is undirected."""
+    rows: Sequence[int] = ()
+    """Each link's row in the listing. The two directions of an undirected link share one."""
+    fields: tuple[Field, ...] = ()
+    chosen: Sequence[tuple[str, str]] = ()
+    """The user's choices of columns, which hold for the demands too."""
+    plain_ids: Sequence[str] = ()
+    """The ids that the links would have if the input gave none."""
+    circuits: Sequence[str] = ()
+    """Each link's circuit, or "" if the input gives none."""
+    zone_nodes: Mapping[str, int] = {}
+    """The node of each zone, by the zone's id. Paths may pass through those that are not in `zones`."""
+    zones_settled: bool = False
+    """Whether the input or an option says which nodes paths may pass through."""
+    areas: bool = False
+    """Whether nodes lie in zones that have no centroids, so that demands cannot name zones."""
+    order: Sequence[tuple[str, str]] = ()
+    """The user's list of names for a matrix that has no labels, each with its location."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,18 +133,33 @@ class Network:
             found[name] = None if name in found else number
         return found
 
+    @cached_property
+    def _by_folded_zone(self) -> dict[str, int]:
+        return {folded_name(name): node for name, node in self.origin.zone_nodes.items()}
+
+    def find_node(self, name: str) -> int | None:
+        """Return the number of the node with this name, or of the only one whose folded name matches."""
+        return self.numbers[name] if name in self.numbers else self._by_folded_name.get(folded_name(name))
+
     def node(self, name: str, where: str = "") -> int:
-        """Return the number of the node with this name, or of the only match ignoring case and spacing."""
-        if name not in self.numbers:
-            if (number := self._by_folded_name.get(folded_name(name))) is not None:
-                return number
+        if (number := self.find_node(name)) is None:
             remedy = suggestion(name, self.nodes, "add it to the network or correct the name")
             raise error_at(where, f"node {quote(name)} is not in the network; {remedy}")
-        return self.numbers[name]
+        return number
+
+    def zone(self, name: str) -> int | None:
+        """Return the node of the zone with this id, if there is one."""
+        zones = self.origin.zone_nodes
+        return zones[name] if name in zones else self._by_folded_zone.get(folded_name(name))
+
+    def has_place(self, name: str) -> bool:
+        """Whether a node or a zone has this name."""
+        return self.find_node(name) is not None or self.zone(name) is not None
 
     def links_called(self, link_id: str) -> list[int]:
-        """Return the numbers of the links with this id."""
-        found = [link for link, other in enumerate(self.ids) if other == link_id]
+        """Return the numbers of the links with this id, or else of those that it names as source-target."""
+        ids = self.ids if link_id in self.ids else self.origin.plain_ids
+        found = [link for link, other in enumerate(ids) if other == link_id]
         if not found:
             remedy = suggestion(link_id, self.ids, "see the id column of a result's links.csv")
             raise InputError(f"no link has the id {quote(link_id)}; {remedy}")
@@ -198,14 +236,28 @@ class Problem:
     max_hops: int | None = None
     notes: tuple[str, ...] = ()
     """Every assumption made while reading."""
-    read_options: Mapping[str, float | str | None] = field(default_factory=dict)
+    fields: tuple[Field, ...] = ()
+    """What became of each column of the input."""
+    read_options: Mapping[str, Any] = field(default_factory=dict)
     """The options that the problem was read with."""
-    bare: str = ""
-    """The name of the network's file, if no demands came with it. Only `admission` can start without any."""
+    refusal: str = ""
+    """Why the demands cannot be routed as one matrix, if they cannot. They can still be requests."""
     listing: Listing | None = None
     """The rows of the demands, unless they came as a matrix or were generated."""
     requests: Requests | None = None
     """The requests of the `admission` objective, where each commodity is a request and pairs may repeat."""
+    free_flow_cost: Floats | None = None
+    """Each link's cost when it is empty, once travel times are complete. The k shortest paths go by it."""
+
+    @property
+    def warnings(self) -> list[str]:
+        return [*self.notes, *unused_warnings(self.fields)]
+
+    def having_read(self, listing: Listing | None, columns: Sequence[str]) -> "Problem":
+        """Return the problem with those columns of a listing marked as used."""
+        if listing is None:
+            return self
+        return replace(self, fields=mark_used(self.fields, listing.name, listing.headings(columns)))
 
     @property
     def restricted(self) -> bool:

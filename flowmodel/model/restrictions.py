@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from flowmodel.errors import InputError, pluralize
-from flowmodel.formats.csv_files import read_tunnels
 from flowmodel.formats.parsing.text import read_text
+from flowmodel.formats.tunnels import read_tunnels
 from flowmodel.graph.k_paths import k_shortest
 from flowmodel.model.problem import Problem
 

@@ -36,6 +36,8 @@ class Roads(NamedTuple):
     distance_factor: float = 0.0
     flaw: str = ""
     """The error message for the first invalid cell. Only objectives that need travel times raise it."""
+    note: str = ""
+    """How the times were worked out, if the file does not state them."""
 
     @property
     def polynomials(self) -> Floats:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from flowmodel.arrays import Flags
+from flowmodel.arrays import Flags, Floats
 from flowmodel.errors import InputError, flag, pluralize, some_of
 from flowmodel.model.problem import Network, Problem
 from flowmodel.model.roads import BPR, FORMS, MM1, POLYNOMIAL, TIME_OPTIONS, UNSTATED, Roads, silent_roads
@@ -21,6 +21,7 @@ def complete_travel_times(problem: Problem) -> Problem:
     roads = network.roads or silent_roads(len(network.ids))
     if roads.flaw:
         raise InputError(roads.flaw)
+    notes += filter(None, [roads.note])
     form = np.where(roads.form == UNSTATED, FORMS.index(given["latency"] or "bpr"), roads.form)
     roads = _fill_defaults(network, roads._replace(form=form.astype(np.int32)), notes)
     for column, name in (("toll", "toll_factor"), ("length", "distance_factor")):
@@ -35,9 +36,29 @@ def complete_travel_times(problem: Problem) -> Problem:
             notes.append(f"the tolls on {tolled} cost nothing; give them a weight with {flag(name)}")
         weighed: dict[str, Any] = {column: values, name: float(factor)}
         roads = roads._replace(**weighed)
-    timed_problem = replace(problem, network=replace(network, roads=roads), notes=tuple(notes))
+    network = replace(network, roads=roads)
+    timed_problem = replace(
+        problem, network=network, notes=tuple(notes), free_flow_cost=_free_flow_cost(network, roads)
+    )
     check_range(timed_problem)
     return timed_problem
+
+
+def _free_flow_cost(network: Network, roads: Roads) -> Floats:
+    """Return each usable link's cost at no flow, and refuse one that a negative toll takes below 0."""
+    with np.errstate(invalid="ignore"):
+        bpr = roads.free_flow_time * (1 + roads.b * (roads.power == 0))
+    times = [bpr, roads.polynomials[:, 0], roads.free_flow_time + network.per_capacity]
+    time = np.select([roads.form == BPR, roads.form == POLYNOMIAL, roads.form == MM1], times)
+    cost = np.where(
+        network.usable, time + (roads.toll_factor * roads.toll + roads.distance_factor * roads.length), 0.0
+    )
+    if (cost < 0).any():
+        raise InputError(
+            f"the toll makes the whole cost negative on {_describe_links(network, cost < 0)}, where a longer"
+            " trip would cost less; raise the toll, or lower --toll-factor"
+        )
+    return cost
 
 
 def _fill_defaults(network: Network, roads: Roads, notes: list[str]) -> Roads:

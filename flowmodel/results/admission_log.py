@@ -11,7 +11,7 @@ import hashlib
 import json
 import os
 import zlib
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -29,7 +29,9 @@ class Log:
         self.path = path
         self.records: list[tuple[str, Mapping[str, Any]]] = []
         """The records that the log held when it was opened, each with its location."""
-        header = {"kind": KIND, "format": FORMAT, "rule": rule, "network": _digest(network)}
+        header = {"kind": KIND, "format": FORMAT, "rule": rule, "network": _digest(network, network.ids)}
+        self._digests = (header["network"], _digest(network, network.origin.plain_ids))
+        """A log may call its links source-target although the input has ids."""
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
             self._file = path.open("a+b", buffering=0)
@@ -91,7 +93,7 @@ class Log:
             )
         if found["rule"] != header["rule"]:
             raise InputError(f"{self.path} is of --rule {found['rule']}; pass that, or name a new --log")
-        if found["network"] != header["network"]:
+        if found["network"] not in self._digests:
             raise InputError(f"{self.path} is of another network; give that one, or name a new --log")
 
     def _file_error(self, error: OSError) -> InputError:
@@ -112,8 +114,8 @@ def _record(line: bytes) -> Mapping[str, Any] | None:
     return record if isinstance(record, dict) else None
 
 
-def _digest(network: Network) -> str:
+def _digest(network: Network, ids: Sequence[str]) -> str:
     columns = (network.tail, network.head, network.capacity, network.through)
     return hashlib.sha256(
-        json.dumps([network.nodes, network.ids, *(c.tolist() for c in columns)]).encode()
+        json.dumps([network.nodes, ids, *(c.tolist() for c in columns)]).encode()
     ).hexdigest()

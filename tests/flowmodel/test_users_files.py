@@ -18,10 +18,11 @@ from hypothesis import strategies as st
 import evenflow
 from coordinator.objectives.checks.result import verify
 from flowmodel.flows.lp import least_congestion
-from flowmodel.formats.graph_files import speed_in
 from flowmodel.formats.parsing import text, workbook
+from flowmodel.formats.parsing.rates import speed_in
 from flowmodel.model.overview import overview
 from tests.support.checker import check, rows
+from tests.support.files import demands_of, links_of, read
 from tests.support.instances import data
 
 LINKS = [["source", "target", "capacity"], ["Köln", "Bonn", "2500.5"], ["Bonn", "St Goar", "10000"]]
@@ -91,21 +92,8 @@ def npy(array):
     return out.getvalue()
 
 
-def read(folder, *contents, **options):
-    paths = [folder / f"file{at}" for at in range(len(contents))]
-    for path, content in zip(paths, contents, strict=True):
-        path.write_bytes(content if isinstance(content, bytes) else content.encode())
-    return evenflow.read(*paths, **options)
-
-
 def essence(problem):
-    model = problem._model
-    network = model.network
-    links = [
-        (network.nodes[a], network.nodes[b], c)
-        for a, b, c in zip(network.tail, network.head, network.capacity, strict=True)
-    ]
-    return links, {model.pair(at): amount for at, amount in enumerate(model.demands.amount)}
+    return links_of(problem), demands_of(problem)
 
 
 SAVED = {
@@ -195,7 +183,7 @@ BOMB = '<!DOCTYPE network [<!ENTITY a "aaaa"><!ENTITY b "&a;&a;">]><network>&b;<
         ([table(edited(LINKS, last=["1 GB/s", "10"]))], 'capacity "1 GB/s" is not a number'),
         (["from,src,to\na,b,c\n"], 'two columns for source, "from" and "src"'),
         ([table(LINKS), table(DEMANDS).replace("Bonn", "Bon")], 'line 3: node "Bon" .* did you mean "Bonn"'),
-        ([table(LINKS), "0,1\n2,0\n"], "a matrix of 2 nodes, but the network has 3"),
+        ([table(LINKS), "0,1\n2,0\n"], "a matrix of 2 by 2 numbers, but the network has 3 nodes"),
         ([table(LINKS), npy(-SQUARE - 0.0)], 'row 0 column 2: demand "-1.5" is negative'),
         ([table(LINKS), npy(SQUARE.astype(object))], "holds object, not numbers"),
         ([table(LINKS), pickle.dumps(SQUARE)], "a pickle, which could run code"),
@@ -350,6 +338,11 @@ def samples():
             "NODES 2\nlabel x y\na 0 0\nb 1 1\nEDGES 1\nlabel src dest weight bw delay\ne 0 1 1 5 1\n",
             "DEMANDS 1\nlabel src dest bw\nd 0 1 2\n",
         ),
+        ('digraph { edge [cost=1]; a -> {b "c d"} [bw="1G", dir=both]; subgraph s { b [pos="1,2"] } }',),
+        (
+            "LINKS\nfrom,to,cap_ab,cap_ba,modes,status\na,b,1,2,c,up\n\nDEMANDS_TABLE\nsrc,dst,bw,t\na,b,1,1\n",
+        ),
+        ("link_id,from_node_id,to_node_id,length,free_speed,lanes,directed\n1,1,2,3,50,2,0\n", "0 1 2 0\n"),
         *((content, table(DEMANDS)) for content in SAVED.values()),
         *((table(LINKS), content) for content in SAVED_DEMANDS.values()),
     ]

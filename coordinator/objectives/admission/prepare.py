@@ -7,7 +7,7 @@ import numpy as np
 from agents.tuning import Tuning
 from coordinator.objectives.preparing import Prepared
 from flowmodel.errors import InputError
-from flowmodel.formats.request_rows import add_requests, listed_requests
+from flowmodel.formats.request_rows import Request, add_requests, listed_requests
 from flowmodel.model.problem import Problem
 
 MOST_PRICES = 50_000_000
@@ -15,7 +15,8 @@ MOST_PRICES = 50_000_000
 
 def prepare(problem: Problem, tuning: Tuning) -> Prepared:
     requests, notes = listed_requests(problem)
-    problem = add_requests(replace(problem, notes=tuple(notes)), requests)
+    problem = replace(problem, notes=tuple(notes), refusal="").having_read(problem.listing, Request._fields)
+    problem = add_requests(problem, requests)
     assert problem.requests is not None
     times, links = len(np.unique([problem.requests.start, problem.requests.end])), len(problem.network.ids)
     if times * links > MOST_PRICES:

@@ -24,6 +24,7 @@ from flowmodel.flows.certificate import excess_cost, paid
 from flowmodel.flows.latency import beckmann
 from flowmodel.flows.pricing import market_at, travel
 from flowmodel.model.paths import Paths
+from flowmodel.model.plausibility import odd_travel_times, through_centroids, unrouted
 from flowmodel.model.roads import KNEE, MM1
 from flowmodel.results.result import Outcome
 
@@ -78,7 +79,17 @@ class AssignmentCertifier(FlowCertifier):
         if not self._selfish:
             by_link["marginal_toll"] = loads * market_at(self._costs, loads).slope
         by_commodity = {"time": self._mean(paths, time), "cost": self._mean(paths, cost)}
-        return ResultParts(paths, summary, by_commodity, tuple(self._saturation_warnings(loads)), by_link)
+        problem = self.job.problem
+        if problem.k_paths is not None:
+            summary["k_paths_by"] = "free-flow cost"
+        crossing = through_centroids(problem, loads, problem.demands.amount * self.job.routable)
+        return ResultParts(
+            paths, summary, by_commodity, (*self._saturation_warnings(loads), *crossing), by_link
+        )
+
+    def implausible(self, loads: Floats) -> str:
+        problem, cost = self.job.problem, market_at(self._costs, loads).price
+        return unrouted(problem, self.job.routable) or odd_travel_times(problem, loads, cost)
 
     def finish(self, outcome: Outcome, assessment: Assessment) -> Outcome:
         if not self.job.tuning.options["price_of_anarchy"]:

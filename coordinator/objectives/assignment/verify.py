@@ -1,7 +1,9 @@
 """The check for equilibrium and system optimum, with its own arithmetic of travel times."""
 
 import math
+from dataclasses import replace
 from itertools import zip_longest
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -13,10 +15,10 @@ from coordinator.objectives.checks.claims import TOLERANCE, Check, Claim, Recomp
 from coordinator.objectives.checks.distances import distances
 from flowmodel.arrays import Floats, sum_by
 from flowmodel.errors import quote
-from flowmodel.model.problem import Network
+from flowmodel.model.problem import Network, Problem
 from flowmodel.model.roads import BPR, KNEE, MM1, POLYNOMIAL
 from flowmodel.model.travel_times import complete_travel_times
-from flowmodel.results.loading import Damaged
+from flowmodel.results.loading import Damaged, read_summary
 
 GAP_TOLERANCE = 1e-12
 
@@ -116,4 +118,10 @@ def _check_flow_file(claim: Claim) -> None:
             raise Damaged(f"{path} line {number}: {quote(found)} is not what links.csv gives, {quote(line)}")
 
 
-CHECK = Check(_recompute, lambda problem, _: complete_travel_times(problem))
+def _complete(problem: Problem, folder: Path) -> Problem:
+    """Complete the travel times. Unless a result says otherwise, its k paths go by the metric."""
+    timed = complete_travel_times(problem)
+    return timed if "k_paths_by" in read_summary(folder) else replace(timed, free_flow_cost=None)
+
+
+CHECK = Check(_recompute, _complete)

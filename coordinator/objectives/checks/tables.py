@@ -21,7 +21,9 @@ def check_inputs(problem: Problem, links: Sheet, commodities: Sheet) -> None:
         expect_texts(sheet, key, [str(number) for number in range(sheet.length)])
         expect_texts(sheet, "source", names[ends[0]].tolist())
         expect_texts(sheet, "target", names[ends[1]].tolist())
-    expect_texts(links, "id", network.ids)
+    plain = network.origin.plain_ids  # A result may call its links source-target although the input has ids.
+    unnamed = plain and list(links.cells.get("id", ())) == list(map(escape_formula, plain))
+    expect_texts(links, "id", plain if unnamed else network.ids)
     expect(links, "capacity", network.capacity)
     expect(commodities, "demand", demands.amount)
     if demands.classes is not None or "class" in commodities.cells:

@@ -1,5 +1,7 @@
 """Preparing a problem for delivery: refusing what routers cannot do, and reading the capacity schedule."""
 
+from dataclasses import replace
+
 from agents.tuning import Tuning
 from coordinator.objectives.preparing import Prepared, check_counters
 from flowmodel.errors import InputError, quote
@@ -14,10 +16,12 @@ def prepare(problem: Problem, tuning: Tuning) -> Prepared:
         raise InputError(f"--epsilon {quote(epsilon)} is too coarse for the paper's bounds; write under 0.5")
     check_demand(problem)
     if network.zones is not None:
-        raise InputError("routers cannot keep traffic out of zones; set <FIRST THRU NODE> to 1 for delivery")
+        raise InputError("routers cannot keep traffic out of zones; pass --through-zones for delivery")
     check_counters(
         len(network.ids) * len(network.nodes if tuning.rule == "momentum" else problem.demands), tuning
     )
     if capacities is None:
         return Prepared(problem, tuning)
-    return Prepared(problem, tuning, read_schedule(capacities, problem, epsilon, tuning.seed))
+    notes = list(problem.notes)
+    schedule = read_schedule(capacities, problem, epsilon, tuning.seed, notes)
+    return Prepared(replace(problem, notes=tuple(notes)), tuning, schedule)

@@ -1,4 +1,4 @@
-"""Find a table's header, and its columns by any of their names."""
+"""Find a table's header."""
 
 import csv
 import re
@@ -7,25 +7,17 @@ from typing import NamedTuple
 
 from flowmodel.errors import InputError, quote
 from flowmodel.formats.parsing.text import Text
+from flowmodel.formats.parsing.vocabulary import TERMS, bare, parse_heading, spellings, term_of
 
 SEPARATORS = ",;\t| "
 MOST_TITLE_LINES = 100
-ALIASES = {
-    "source": "src from origin tail fromnode sourcenode srcnode initnode node1 nodea anode aend u",
-    "target": "dst dest destination to sink head tonode targetnode dstnode termnode node2 nodeb bnode zend v",
-    "capacity": "cap bw bandwidth linkspeed linkcapacity",
-    "demand": "traffic volume amount trips flow rate bw bandwidth",
-    "id": "linkid edgeid requestid",
-    "weight": "metric igpweight igpmetric igpcost",
-    "free_flow_time": "fft fftt t0",
-    "group": "srlg riskgroup",
-}
-"""Other names of columns, in lower case without punctuation. They count only if the usual name is absent."""
-TEXTS: tuple[str, ...] = ("source", "target", "id", "nodes", "links", "link", "node", "group", "machines")
-TEXTS += ("latency_function", "coefficients", "class")
-_BRACKETED = re.compile(
-    r"(.*?)(?:\s*[(\[](.*)[)\]]|[ _](?:in[ _])?([kmgt]?(?:bps|bits?(?:/s)?|b/s)))", re.IGNORECASE
-)
+COMMENT = re.compile(r"[ \t]*(?:#|//|%)")
+
+Chosen = Sequence[tuple[str, str]]
+"""The user's choices of columns, each as evenflow's name and the file's heading."""
+
+_KNOWN = {spelling for name in TERMS for spelling in spellings(name)}
+_NUMBER = re.compile(r"[+-]?[0-9.]+(?:[eE][+-]?[0-9]+)?")
 
 
 class Header(NamedTuple):
@@ -34,74 +26,90 @@ class Header(NamedTuple):
     line: int
 
 
-def has_columns(text: Text, needed: Sequence[str]) -> bool:
-    return any(_fits(header, needed) for header in _candidates(text))
+def has_columns(text: Text, needed: Sequence[str], chosen: Chosen = ()) -> bool:
+    return find_header(text, needed, chosen) is not None
 
 
-def _candidates(text: Text) -> Iterator[Header]:
-    for number, line in enumerate(
-        text.content[:1_000_000].split("\n", MOST_TITLE_LINES)[:MOST_TITLE_LINES], 1
-    ):
+def find_header(text: Text, needed: Sequence[str], chosen: Chosen = ()) -> Header | None:
+    """Return the first line that names the needed columns. A comment counts only if no other line does."""
+    lines = _opening_lines(text)
+    fitting = [
+        header
+        for header in _candidates(lines)
+        if names_columns(header.cells, needed, chosen) and not _is_sentence(header, lines)
+    ]
+    return min(fitting, key=lambda header: bool(COMMENT.match(lines[header.line - 1])), default=None)
+
+
+def header_of(text: Text, needed: Sequence[str], chosen: Chosen = ()) -> Header:
+    if found := find_header(text, needed, chosen):
+        return found
+    lines = _opening_lines(text)
+    first = next((at for at, line in enumerate(lines) if line.strip()), 0)
+    likeliest = max(
+        _candidates(lines),
+        key=lambda header: (
+            sum(names_columns(header.cells, [name], chosen) for name in needed)
+            * (not _is_sentence(header, lines)),
+            not COMMENT.match(lines[header.line - 1]),
+        ),
+        default=Header(",", [lines[first]], first + 1),
+    )
+    raise missing_column(text.at(likeliest.line), likeliest, needed, chosen)
+
+
+def missing_column(where: str, header: Header, needed: Sequence[str], chosen: Chosen) -> InputError:
+    cells, join = header.cells, header.separator.join
+    missing = next((name for name in needed if not names_columns(cells, [name], chosen)), needed[0])
+    if not any(_NUMBER.fullmatch(cell.strip()) for cell in cells):
+        remedy = f"name it with --column {missing}=HEADER, or begin the file with the line {join(needed)}"
+    elif tuple(needed) == ("source", "target") and len(cells) > 2:
+        rest = ["..."] * (len(cells) > 3)
+        first, second = (quote(join([*needed, third, *rest])) for third in ("capacity", "weight"))
+        remedy = f"begin the file with the line {first} or {second}, as the third cell may be either"
+    else:
+        remedy = f"begin the file with the line {join(needed)}"
+    return InputError(f"{where}: the header {quote(join(cells))} has no column {quote(missing)}; {remedy}")
+
+
+def names_columns(cells: Sequence[str], needed: Sequence[str], chosen: Chosen = ()) -> bool:
+    """Whether the cells are headings for all the needed columns.
+
+    Single letters count only beside a longer known name, since "A B" is more often a link than a header.
+    """
+    names = {parse_heading(cell, loosely).name for cell in cells for loosely in (False, True)}
+    lettered = any(len(name) > 1 for name in names & _KNOWN) and not any(map(_NUMBER.fullmatch, cells))
+
+    def is_named(name: str) -> bool:
+        term = term_of(name)
+        likely = [other for other in term.likely.split() if lettered or len(other) > 1]
+        picked = {bare(heading) for column, heading in chosen if column == name and heading}
+        return bool(names & {bare(name), *term.synonyms.split(), *likely} or picked & {*map(bare, cells)})
+
+    return all(map(is_named, needed))
+
+
+def _opening_lines(text: Text) -> list[str]:
+    return text.content[:1_000_000].split("\n", MOST_TITLE_LINES)[:MOST_TITLE_LINES]
+
+
+def _candidates(lines: list[str]) -> Iterator[Header]:
+    for number, line in enumerate(lines, 1):
         for separator in SEPARATORS:
             if separator in line.strip() and len(line) < 100_000:
-                plain = line.strip() if separator == " " else line
-                yield Header(
-                    separator,
-                    next(csv.reader([plain.lstrip("#")], delimiter=separator, skipinitialspace=True)),
-                    number,
-                )
+                yield Header(separator, _split(line, separator), number)
 
 
-def _fits(header: Header, needed: Sequence[str]) -> bool:
-    names = {name_and_unit(cell)[0] for cell in header.cells}
-    if header.separator == " " and not names <= _KNOWN:  # Otherwise a title "from A to B" would pass.
+def _split(line: str, separator: str) -> list[str]:
+    plain = line[found.end() :].lstrip("#") if (found := COMMENT.match(line)) else line
+    plain = plain.strip() if separator == " " else plain
+    return next(csv.reader([plain], delimiter=separator, skipinitialspace=True), [])
+
+
+def _is_sentence(header: Header, lines: list[str]) -> bool:
+    """Whether words between spaces are a title such as "from A to B", and not the header of the next line."""
+    if header.separator != " " or {parse_heading(cell).name for cell in header.cells} <= _KNOWN - {*"abz"}:
         return False
-    return all(names & {_bare(name), *ALIASES.get(name, "").split()} for name in needed)
-
-
-def header_of(text: Text, needed: Sequence[str]) -> Header:
-    if found := next((header for header in _candidates(text) if _fits(header, needed)), None):
-        return found
-    first = text.content[: len(text.content) - len(text.content.lstrip())].count("\n")
-    likeliest = max(
-        _candidates(text),
-        key=lambda header: sum(_fits(header, [name]) for name in needed),
-        default=Header(",", [text.content.split("\n", first + 1)[first]], first + 1),
-    )
-    missing = next(name for name in needed if not _fits(likeliest, [name]))
-    raise InputError(
-        f"{text.at(likeliest.line)}: the header {quote(likeliest.separator.join(likeliest.cells))} has no"
-        f" column {quote(missing)}; begin the file with the line {','.join(needed)}"
-    )
-
-
-def column_of(header: list[str], name: str, where: str) -> int | None:
-    exact = [cell.strip().casefold() for cell in header]
-    names = exact if name in exact else [name_and_unit(cell)[0] for cell in header]
-    found = [at for at, other in enumerate(names) if other in (name, _bare(name))]
-    found = found or [at for at, other in enumerate(names) if other in ALIASES.get(name, "").split()]
-    if len(found) > 1:
-        first, second = (quote(header[at]) for at in found[:2])
-        raise InputError(f"{where}: the header has two columns for {name}, {first} and {second}; rename one")
-    return found[0] if found else None
-
-
-def name_and_unit(heading: str) -> tuple[str, str]:
-    """Return a column's normalized name and its unit, which is "" if the heading states none."""
-    found = _BRACKETED.fullmatch(heading.strip()[:200])
-    return (_bare(heading), "") if found is None else (_bare(found[1]), found[2] or found[3] or "")
-
-
-def _bare(name: str) -> str:
-    return re.sub(r"[\W_]", "", name.casefold())
-
-
-_KNOWN = {
-    *map(_bare, (*ALIASES, *TEXTS)),
-    *" ".join(ALIASES.values()).split(),
-    "benefit",
-    "start",
-    "end",
-    "b",
-    "power",
-}
+    below = next((line for line in lines[header.line :] if line.strip() and not COMMENT.match(line)), "")
+    cells = _split(below[:100_000], " ")
+    return len(cells) != len(header.cells) or names_columns(cells, ("source", "target"))

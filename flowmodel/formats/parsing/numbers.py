@@ -1,4 +1,4 @@
-"""Parse numbers and units. All formats convert text to numbers here."""
+"""Parse numbers. All formats convert text to numbers here."""
 
 import math
 import re
@@ -10,13 +10,6 @@ from flowmodel.errors import InputError, error_at, quote, wrong_type
 LARGEST, SMALLEST = 1e100, 1e-100
 """Quantities lie between these, or are 0, so that no sum or ratio of them overflows."""
 
-_PREFIXES = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9, "t": 1e12}
-_UNIT = re.compile(
-    r"(?i:([kmgt]?)\s?(?:bps|bits?(?:/s|/sec|ps|persec)?))|([kKMGT]?)b(?:/s)?|([kKMGT])|([KMGT])BPS"
-)
-_RATE = re.compile(
-    r"(?:(\d{1,4})\s?[x×*]\s?)?([+-]?[0-9.]+(?:[eE][+-]?[0-9]+)?)\s*([A-Za-z][A-Za-z/ ]{0,12})"
-)
 _AMBIGUOUS = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")
 _GAPS = " '\u2019\xa0\u202f"
 _LEADING = re.compile(rf"[+-]?[0-9][0-9.,{_GAPS}]*(?<=[0-9])|[+-]?[.,][0-9]+")
@@ -50,6 +43,12 @@ def quantity(value: object, what: str, where: str = "") -> float:
     raise error_at(where, f"{what} {quote(value)} {flaw}")
 
 
+def signed(value: object, what: str, where: str = "") -> float:
+    """Return the value as a finite number, which may be negative."""
+    text = str(value)
+    return -quantity(text[1:], what, where) if re.match("-[0-9.]", text) else quantity(value, what, where)
+
+
 def positive(value: object, what: str) -> float:
     found = quantity(value, what)
     if found == 0:
@@ -70,29 +69,6 @@ def switch(value: object, what: str) -> bool:
     if not (value is None or isinstance(value, Integral) or type(value).__name__ in ("bool", "bool_")):
         raise wrong_type(what, value, "pass True or False")
     return bool(value)
-
-
-def unit_named(text: str) -> float | None:
-    """Return the bit/s in a unit such as "Gbps", "Mbit/s" or "G". A capital B alone would mean bytes."""
-    if (found := _UNIT.fullmatch(text.strip())) is None or re.fullmatch(r"[kKMGT]?Bps", text.strip()):
-        return None
-    return _PREFIXES[(next(filter(None, found.groups()), "")).lower()]
-
-
-def unit_text(unit: float) -> str:
-    return (
-        next(prefix for prefix, size in _PREFIXES.items() if size == unit).upper().replace("K", "k") + "bit/s"
-    )
-
-
-def rate_in(text: str) -> float | None:
-    """Return the bit/s in text such as "10 Gbps" or "2x10Gb/s"."""
-    if (found := _RATE.fullmatch(text.strip())) is None or (unit := unit_named(found[3])) is None:
-        return None
-    try:
-        return int(found[1] or 1) * float(f"{float(found[2]) * unit:.15g}")
-    except ValueError:
-        return None
 
 
 def decimal_mark(cells: Iterable[str]) -> str | None:

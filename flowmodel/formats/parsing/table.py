@@ -1,134 +1,225 @@
-"""Parse delimited tables, with any common separator, decimal mark and unit of rate."""
+"""A grid's columns by evenflow's names, with any common decimal mark and unit of rate."""
 
-import csv
-import io
-import itertools
-from collections.abc import Iterator, Sequence
+import re
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
+from typing import NamedTuple
 
+import numpy as np
+
+from flowmodel.arrays import Flags, Floats, Ints
 from flowmodel.errors import InputError, quote
+from flowmodel.formats.parsing.bulk import amounts_in, is_plain, out_of_range, shapes_of
 from flowmodel.formats.parsing.formulas import unescape_formula
-from flowmodel.formats.parsing.header import TEXTS, Header, column_of, header_of, name_and_unit
-from flowmodel.formats.parsing.numbers import decimal_mark, rate_in, respell, unit_named
-from flowmodel.formats.parsing.text import Text
+from flowmodel.formats.parsing.grid import JOINT, Grid
+from flowmodel.formats.parsing.header import Chosen, missing_column, names_columns
+from flowmodel.formats.parsing.matching import Fit, match_columns
+from flowmodel.formats.parsing.numbers import decimal_mark, quantity, respell
+from flowmodel.formats.parsing.progress import report_progress
+from flowmodel.formats.parsing.rates import unit_in_heading
+from flowmodel.formats.parsing.vocabulary import Heading, is_decorative, parse_heading, term_of
+from flowmodel.model.fields import IGNORED, UNUSED, USED, Field
 
-RATES = ("capacity", "demand")
+_VEHICLES = re.compile(r"(?:veh\w*|pc[ue]s?|trips)(?:\s?(?:/|per)\s?h\w*)?|vph", re.IGNORECASE)
+
+
+class Rates(NamedTuple):
+    values: Floats
+    """The numbers, with NaN for an empty cell."""
+    unit: float | None
+    """Their unit in bit/s, if the table states one."""
+
+
+class Coded(NamedTuple):
+    """A column's different cells in order of first mention, and each row's place among them."""
+
+    names: list[str]
+    codes: Ints
 
 
 class Table:
-    """A table's needed columns and then its optional ones, with numbers rewritten as Python reads them."""
-
     def __init__(
-        self, text: Text, needed: Sequence[str], optional: Sequence[str] = (), unit: float | None = None
+        self,
+        grid: Grid,
+        needed: Sequence[str],
+        optional: Sequence[str] = (),
+        chosen: Chosen = (),
+        fits: Mapping[str, Fit] | None = None,
+        sided: bool = False,
     ) -> None:
-        """Parse the table. Rates are converted to `unit`, in bit/s, or else to the unit in their header."""
-        self.text, self.unit, self.notes = text, unit, list[str]()
-        self.states_unit = False
-        header, names = header_of(text, needed), (*needed, *optional)
-        places = [column_of(header.cells, name, text.at(header.line)) for name in names]
-        self._lines, body = _body(text, header)
-        self._columns = [
-            [""] * len(body) if at is None else [row[at].strip() for row in body] for at in places
-        ]
-        self.unused = [cell for at, cell in enumerate(header.cells) if at not in places and cell.strip()]
-        numeric = [at for at, name in enumerate(names) if name not in TEXTS and places[at] is not None]
-        self._respell(numeric, header.separator)
-        for at, (name, place) in enumerate(zip(names, places, strict=True)):
-            if name in TEXTS:
-                self._columns[at] = [
-                    unescape_formula(cell) if cell[:1] == "'" else cell for cell in self._columns[at]
-                ]
-            elif name in RATES and place is not None:
-                self._convert(at, name_and_unit(header.cells[place])[1])
+        """Find the columns. `fits` judges those with a likely name, and `sided` allows _ab and _ba pairs."""
+        self.grid, self.names, self.notes = grid, (*needed, *optional), list(grid.notes)
+        units = dict.fromkeys(("capacity_unit", "demand_unit"), _are_units)
+        self._places = match_columns(grid, self.names, chosen, {**units, **(fits or {})}, sided)
+        self._verdicts: dict[int, Field] = {}
+        for name in (name for name in needed if name not in self._places):
+            if names_columns(grid.header.cells, [name], chosen):
+                raise InputError(
+                    f"{grid.at(0)}: no column is filled with the {name} of each row;"
+                    f" fill it in, or name it with --column {name}=HEADER"
+                )
+            raise missing_column(grid.header_place, grid.header, needed, chosen)
 
     def __iter__(self) -> Iterator[tuple[str, tuple[str, ...]]]:
         """Yield each row's location and cells, with "" for an absent cell."""
-        return zip(map(self.text.at, self._lines), zip(*self._columns, strict=True), strict=True)
+        rows = zip(*map(self.cells, self.names), strict=True)
+        return zip(map(self.grid.at, range(len(self.grid))), rows, strict=True)
 
-    def _respell(self, numeric: list[int], separator: str) -> None:
-        if not all(_plain(self._columns[at]) for at in numeric):
-            mark = decimal_mark({cell for at in numeric for cell in self._columns[at]})
-            for at in numeric:
-                self._columns[at] = [respell(cell, mark) for cell in self._columns[at]]
-        elif separator == ";":
-            dotted = {cell for at in numeric for cell in self._columns[at] if "." in cell}
-            if dotted and decimal_mark(dotted) is None:
-                self.notes.append(
-                    f"{self.text.name}: the point in {quote(min(dotted))} was taken as a decimal point"
-                )
+    def has(self, name: str) -> bool:
+        return name in self._places
 
-    def _convert(self, at: int, heading: str) -> None:
-        cells, stated = (
-            self._columns[at],
-            unit_named(heading.replace("B", "b") if heading.isupper() else heading),
-        )
-        rates = (
-            {}
-            if _plain(cells)
-            else {cell: rate for cell in set(cells) if (rate := rate_in(cell)) is not None}
-        )
-        if heading and stated is None:
-            self.notes.append(
-                f"{self.text.name}: the unit {quote(heading)} is unknown, so the numbers stand as they are"
-            )
-        if stated is None and not rates:
-            return
-        if stated is None and any(cell and cell not in rates and cell != "0" for cell in cells):
-            self.notes.append(
-                f"{self.text.name}: only some numbers have a unit; the others were taken as bit/s"
-            )
-        self.states_unit, self.unit = True, self.unit or stated or 1.0
-        if rates or stated != self.unit:
-            for row, cell in enumerate(cells):
-                if cell in rates or (cell and _plain([cell])):
-                    cells[row] = repr(
-                        rates[cell] / self.unit
-                        if cell in rates
-                        else float(cell) * (stated or 1.0) / self.unit
-                    )
+    def has_side(self, side: str) -> bool:
+        return any(side in places for places in self._places.values())
+
+    def filled(self, side: str) -> list[bool]:
+        """Return whether each row has a cell in any column of that direction."""
+        columns = (self.grid.cells(places[side]) for places in self._places.values() if side in places)
+        return list(map(any, zip(*columns, strict=True)))
+
+    def headings_of(self, names: Sequence[str]) -> list[str]:
+        """Return the headings, as they are written, of the columns that have these names."""
+        places = (at for name in names for at in self._places.get(name, {}).values())
+        return [self.grid.header.cells[at].strip() for at in places]
+
+    def heading(self, name: str) -> Heading:
+        """Return the name and the unit in the heading of a column, or two empty strings if it is absent."""
+        at = next(iter(self._places.get(name, {}).values()), None)
+        return Heading("", "") if at is None else parse_heading(self.grid.header.cells[at], loosely=True)
+
+    def cells(self, name: str, side: str = "") -> list[str]:
+        """Return a column's cells, with numbers rewritten as Python reads them.
+
+        The cells of one direction's column overrule those of the column for both.
+        """
+        found: list[str] = []
+        for at in self._columns(name, side):
+            cells = self.grid.cells(at)
+            if term_of(name).kind == "text":
+                cells = [unescape_formula(cell) if cell[:1] == "'" else cell for cell in cells]
+            elif not self._plain and at not in self.grid.typed:
+                cells = list(map({cell: respell(cell, self._mark) for cell in set(cells)}.__getitem__, cells))
+            found = [own or both for own, both in zip(cells, found, strict=True)] if found else cells
+        return found or [""] * len(self.grid)
+
+    def coded(self, name: str) -> Coded:
+        numbers = defaultdict[str, int]()
+        numbers.default_factory = numbers.__len__
+        codes = [
+            np.fromiter(map(numbers.__getitem__, piece.split(JOINT)), np.int32)
+            for piece in self._pieces(self._places[name][""])
+        ]
+        return Coded([unescape_formula(cell.strip()) for cell in numbers], np.concatenate(codes))
+
+    def rates(self, name: str, side: str = "", unit: float | None = None, required: bool = False) -> Rates:
+        """Return a column of rates, in `unit` if both that and the table's unit are known.
+
+        A cell's own unit overrules that in a column of units, which overrules the heading's.
+        """
+        found = Rates(np.full(len(self.grid), np.nan), None)
+        for at in self._columns(name, side):
+            values, stated = self._convert(name, at, *self._amounts(name, at, required), found.unit or unit)
+            found = Rates(np.where(np.isnan(values), found.values, values), stated or found.unit)
+        return found
+
+    def set_aside(self, name: str, hint: str = "", role: str = UNUSED) -> None:
+        """Record that a column was recognized but not used, with a hint as to why."""
+        for at in self._places.pop(name, {}).values():
+            self._verdicts[at] = Field(self.grid.name, self.grid.header.cells[at].strip(), name, role, hint)
+
+    def fields(self) -> list[Field]:
+        """Return what became of each column that is not empty."""
+        grid, found = self.grid, list(self.grid.fields)
+        used = {
+            at: f"{name}_{side}".rstrip("_")
+            for name, places in self._places.items()
+            for side, at in places.items()
+        }
+        for at, heading in enumerate(map(str.strip, grid.header.cells)):
+            if at in used or at in self._verdicts:
+                found.append(self._verdicts.get(at) or Field(grid.name, heading, used[at], USED))
+            elif not grid.is_empty(at):
+                role = IGNORED if is_decorative(heading) and (heading or not at) else UNUSED
+                found.append(Field(grid.name, heading or f"column {at + 1}", "", role))
+        return found
+
+    def _columns(self, name: str, side: str) -> list[int]:
+        places = self._places.get(name, {})
+        return [places[key] for key in dict.fromkeys(("", side)) if key in places]
+
+    def _pieces(self, at: int) -> Iterator[str]:
+        pieces, heading = self.grid.pieces[at], quote(self.grid.header.cells[at])
+        for number, piece in enumerate(pieces):
+            report_progress(f"Reading {self.grid.name}, column {heading}", number / len(pieces))
+            yield piece
+
+    @cached_property
+    def _numeric_pieces(self) -> list[str]:
+        numeric = (places for name, places in self._places.items() if term_of(name).kind != "text")
+        columns = {at for places in numeric for at in places.values()} - self.grid.typed
+        return [piece for at in sorted(columns) for piece in self.grid.pieces[at]]
+
+    @cached_property
+    def _plain(self) -> bool:
+        plain = all(map(is_plain, self._numeric_pieces))
+        if plain and self.grid.header.separator == ";":
+            dotted = [piece for piece in self._numeric_pieces if "." in piece]
+            if dotted and decimal_mark(shapes_of(dotted)) is None:
+                cell = quote(next(cell.strip() for cell in dotted[0].split(JOINT) if "." in cell))
+                self.notes.append(f"{self.grid.name}: the point in {cell} was taken as a decimal point")
+        return plain
+
+    @cached_property
+    def _mark(self) -> str | None:
+        return "." if self._plain else decimal_mark(shapes_of(self._numeric_pieces))
+
+    def _amounts(self, name: str, at: int, required: bool) -> tuple[Floats, Flags]:
+        mark, parts, start = "." if at in self.grid.typed else self._mark, [], 0
+        for piece in self._pieces(at):
+            values, rated = amounts_in(piece, mark)
+            if len(bad := np.flatnonzero(out_of_range(values))):
+                cells = piece.split(JOINT)
+                for row in (row for row in bad.tolist() if required or cells[row].strip()):
+                    cell = values[row] if rated[row] else respell(cells[row].strip(), mark)
+                    quantity(cell, name, self.grid.at(start + row))
+            parts.append((np.abs(values), rated))
+            start += len(values)
+        return np.concatenate([part[0] for part in parts]), np.concatenate([part[1] for part in parts])
+
+    def _convert(self, name: str, at: int, values: Floats, rated: Flags, unit: float | None) -> Rates:
+        heading = parse_heading(self.grid.header.cells[at], loosely=True)
+        stated = unit_in_heading(heading.unit)
+        if heading.name == "linkspeedraw":
+            stated = 1.0
+            self.set_aside("capacity_unit", role=IGNORED)
+        if heading.unit and stated is None and not _VEHICLES.fullmatch(heading.unit):
+            self.remark(f"the unit {quote(heading.unit)} is unknown, so the numbers stand as they are")
+        if stated is None and not rated.any() and not self.has(f"{name}_unit"):
+            return Rates(values, None)
+        each = np.full(len(values), stated or np.nan)
+        if self.has(f"{name}_unit"):
+            listed = self._listed_units(f"{name}_unit")
+            each, kinds = np.where(np.isnan(listed), each, listed), np.unique(listed[listed > 0])
+            stated = stated or (float(kinds[0]) if len(kinds) == 1 else None)
+        each[rated] = 1.0
+        if (np.isnan(each) & (values > 0)).any():
+            self.remark("only some numbers have a unit; the others were taken as bit/s")
+        each, unit = np.nan_to_num(each, nan=1.0), unit or stated or 1.0
+        return Rates(np.where(each == unit, values, values * each / unit), unit)
+
+    def _listed_units(self, name: str) -> Floats:
+        names, codes = self.coded(name)
+        for code, cell in enumerate(names):
+            if cell and unit_in_heading(cell) is None:
+                where = self.grid.at(int(np.argmax(codes == code)))
+                raise InputError(f"{where}: the unit {quote(cell)} is unknown; write one such as Mbit/s")
+        return np.array([unit_in_heading(cell) or np.nan for cell in names])[codes]
+
+    def remark(self, note: str) -> None:
+        """Add a note, once."""
+        if f"{self.grid.name}: {note}" not in self.notes:
+            self.notes.append(f"{self.grid.name}: {note}")
 
 
-def cells_of(text: Text, separator: str, skipped: int = 0) -> Iterator[tuple[int, list[str]]]:
-    """Yield the line number and the cells of each row that is not empty."""
-    lines = itertools.islice(io.StringIO(text.content), skipped, None)
-    stripped = (line.strip() + "\n" for line in lines) if separator == " " else lines
-    reader = csv.reader(stripped, delimiter=separator, skipinitialspace=separator != "\t", strict=True)
-    try:
-        for cells in reader:
-            if any(map(str.strip, cells)):
-                yield skipped + reader.line_num, cells
-    except csv.Error as error:
-        raise InputError(
-            f"{text.at(skipped + reader.line_num)}: {error}; check the quotation marks"
-        ) from None
-
-
-def _plain(cells: Sequence[str]) -> bool:
-    try:
-        sum(map(float, filter(None, cells)))
-    except ValueError:
-        return False
-    return True
-
-
-def _body(text: Text, header: Header) -> tuple[list[int], list[list[str]]]:
-    lines, body, width = [], [], len(header.cells)
-    named = max(at for at, cell in enumerate(header.cells) if cell.strip()) + 1
-    for line, cells in cells_of(text, header.separator, header.line):
-        if len(cells) != width:
-            if cells[0].lstrip().startswith("#"):
-                continue
-            if len(cells) < named or "".join(cells[width:]).strip():
-                remedy = (
-                    "complete the row"
-                    if len(cells) < width
-                    else f"quote any cell that holds {header.separator!r}"
-                )
-                row = quote(header.separator.join(cells))
-                raise InputError(
-                    f"{text.at(line)}: {row} has {len(cells)} cells, but the header has {width}; {remedy}"
-                )
-        lines.append(line)
-        body.append(cells)
-    if not body:
-        raise InputError(f"{text.name}: there are no rows under the header; check that it was saved in full")
-    return lines, body
+def _are_units(cells: set[str]) -> bool:
+    return any(map(unit_in_heading, cells))

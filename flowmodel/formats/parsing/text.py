@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from flowmodel.errors import InputError, cause, quote
+from flowmodel.formats.parsing.foreign import refuse_foreign_bytes
 
 MOST_BYTES = 512 * 2**20
 """The size limit for an input file, both before and after decompression."""
@@ -25,12 +26,6 @@ _MARKS = (
 )
 _DECLARED = re.compile(rb"""\s*<\?xml[^>]{0,100}encoding=["']([\w.-]{1,40})["']""")
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x1f]")
-_FOREIGN = {
-    b"\xd0\xcf\x11\xe0": "an old Excel workbook; save it as .xlsx or CSV",
-    b"\x80[\x02-\x05]": "a pickle, which could run code; save the matrix as .npy or CSV",
-    b"BZh[1-9]1AY": "packed with bzip2; unpack it, or use gzip",
-    b"\xfd7zXZ": "packed with xz; unpack it, or use gzip",
-}
 
 
 class Text(NamedTuple):
@@ -38,14 +33,14 @@ class Text(NamedTuple):
     content: str
     notes: tuple[str, ...] = ()
     """The assumptions made while reading the text."""
-    from_frame: bool = False
-    """Whether the text was written from a DataFrame, whose rows are counted from 0 as `iloc` counts them."""
+    offset: int = 0
+    """How many lines of the file stand above this text."""
+    title: str = ""
+    """The name of the sheet or the table, if the file has several."""
 
     def at(self, line: int) -> str:
         """Describe a line's location, for a message."""
-        if self.from_frame:
-            return self.name if line == 1 else f"{self.name} row {line - 2}"
-        return f"{self.name} line {line}"
+        return f"{self.name} line {self.offset + line}"
 
 
 def read_text(path: Path, encoding: str | None = None) -> Text:
@@ -107,9 +102,7 @@ def too_large(name: object) -> InputError:
 
 def decode_text(name: str, data: bytes, encoding: str | None = None) -> Text:
     """Decode a file, and make every line end a newline. `encoding` is for a file that is not Unicode."""
-    for opening, foreign in _FOREIGN.items():
-        if re.match(opening, data):
-            raise InputError(f"{name} is {foreign}")
+    refuse_foreign_bytes(name, data)
     marked, notes = _detect_encoding(data), list[str]()
     try:
         content = data.decode(marked or "utf-8")

@@ -18,8 +18,14 @@ def sheets(name: str, data: bytes) -> list[Text]:
     import openpyxl
 
     try:
-        if sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(data)).infolist()) > MOST_BYTES:
+        parts = zipfile.ZipFile(io.BytesIO(data)).infolist()
+        if sum(part.file_size for part in parts) > MOST_BYTES:
             raise too_large(name)
+        if not any(part.filename.startswith("xl/") for part in parts):
+            raise InputError(
+                f"{name} is a zip archive, such as an .ods or .npz file, and no .xlsx workbook;"
+                " unpack it, or save it as .xlsx, CSV or .npy"
+            )
         with warnings.catch_warnings(action="ignore"):
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
             found = [_sheet(name, sheet) for sheet in book.worksheets if sheet.sheet_state == "visible"]
@@ -49,4 +55,4 @@ def _sheet(name: str, sheet: Any) -> Text:
             )
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows(cells + [""] * (width - len(cells)) for cells in rows)
-    return Text(f"{name} sheet {quote(sheet.title)}", text.getvalue())
+    return Text(f"{name} sheet {quote(sheet.title)}", text.getvalue(), title=sheet.title)

@@ -1,60 +1,22 @@
-"""Links, demands and tunnels as CSV."""
+"""Read a table of tunnels."""
 
 from itertools import pairwise, product
 
 import numpy as np
 
-from flowmodel.errors import InputError, pluralize, quote, some_of
-from flowmodel.formats import road_cells
-from flowmodel.formats.demand_draft import DemandDraft
-from flowmodel.formats.listings import TableListing
-from flowmodel.formats.network_draft import NetworkDraft
-from flowmodel.formats.parsing.numbers import quantity, unit_text, whole
+from flowmodel.errors import InputError, pluralize, quote
+from flowmodel.formats.parsing.grid import parse_grid
+from flowmodel.formats.parsing.numbers import quantity, whole
 from flowmodel.formats.parsing.table import Table
 from flowmodel.formats.parsing.text import Text
+from flowmodel.model.fields import unused_warnings
 from flowmodel.model.paths import NODE_SEPARATOR, Paths, paths_from
 from flowmodel.model.problem import Network, Problem
 
 MOST_PARALLEL_TUNNELS = 256
-ENDS, DEMAND_COLUMNS = ("source", "target"), ("source", "target", "demand")
-
-
-def read_network(text: Text) -> NetworkDraft:
-    draft = NetworkDraft(text.name)
-    table = Table(text, ENDS, ("capacity", "id", "weight", *road_cells.COLUMNS))
-    draft.unit, draft.notes, draft.listing = table.unit, table.notes, TableListing(text, ENDS)
-    if table.unused:
-        draft.unused_columns = some_of(map(quote, table.unused), len(table.unused))
-    for where, (source, target, capacity, name, weight, *road) in table:
-        tail, head = (
-            draft.numbers[end] if end in draft.numbers else draft.add_node(end, where)
-            for end in (source, target)
-        )
-        draft.add_link(
-            tail,
-            head,
-            where,
-            name,
-            capacity or None,
-            weight or None,
-            dict(zip(road_cells.COLUMNS, road, strict=True)),
-        )
-    return draft
-
-
-def read_demands(text: Text, network: Network) -> DemandDraft:
-    unit = network.origin.unit
-    draft = DemandDraft(text.name, TableListing(text, DEMAND_COLUMNS, unit))
-    table = Table(text, DEMAND_COLUMNS, unit=unit)
-    draft.notes = table.notes
-    if table.states_unit != (unit is not None):
-        bare, named = ("capacities", "demands") if table.states_unit else ("demands", "capacities")
-        draft.notes.append(
-            f"only the {named} state a unit, so the {bare} were taken to be in {unit_text(table.unit or 1)}"
-        )
-    for where, (source, target, amount) in table:
-        draft.add(network.node(source, where), network.node(target, where), amount, where)
-    return draft
+NEEDED = ("source", "target", "nodes")
+WRITTEN = ("commodity", "flow")
+"""The further columns of a result's paths.csv, which need no warning."""
 
 
 def read_tunnels(text: Text, problem: Problem, notes: list[str]) -> Paths:
@@ -71,9 +33,8 @@ def read_tunnels(text: Text, problem: Problem, notes: list[str]) -> Paths:
         between.setdefault(ends, []).append(link)
     splits: dict[tuple[int, tuple[int, ...]], float] = {}
     idle = 0
-    for where, (source, target, nodes, links, split) in Table(
-        text, ("source", "target", "nodes"), ("links", "split")
-    ):
+    table = Table(parse_grid(text, NEEDED, names=network.numbers), NEEDED, ("links", "split"))
+    for where, (source, target, nodes, links, split) in table:
         pair = network.node(source, where), network.node(target, where)
         routes = (
             [_parse_links(network, links, nodes, where)]
@@ -92,6 +53,7 @@ def read_tunnels(text: Text, problem: Problem, notes: list[str]) -> Paths:
         idle += pair not in commodities
         for key in product(commodities.get(pair, ()), routes):
             splits[key] = splits.get(key, 0.0) + share
+    notes += [*table.notes, *unused_warnings(f for f in table.fields() if f.heading not in WRITTEN)]
     if idle:
         notes.append(f"{text.name}: left out {pluralize(idle, 'tunnel')} between nodes that have no demand")
     return paths_from(

@@ -1,0 +1,101 @@
+"""Read a table of demands, which a column of times makes a series."""
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+
+from flowmodel.arrays import Ints
+from flowmodel.errors import quote
+from flowmodel.formats.demand_draft import DemandDraft
+from flowmodel.formats.listings import TableListing
+from flowmodel.formats.parsing.bulk import number_in
+from flowmodel.formats.parsing.grid import Grid
+from flowmodel.formats.parsing.rates import unit_ratio
+from flowmodel.formats.parsing.table import Coded, Table
+from flowmodel.formats.zones import nodes_named
+from flowmodel.model.problem import Network
+
+NEEDED = ("source", "target", "demand")
+TIMES = ("date", "time")
+LEFT_TO_OBJECTIVES = {
+    "weight": "only fair sharing reads it",
+    "class": "the rows of all classes were added up",
+    **dict.fromkeys(("benefit", "start", "end", "machines"), "only admission reads it"),
+}
+_ISO = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}(?:[ T][0-9]{2}:.*)?")
+
+
+def read_demands(grid: Grid, network: Network, single: bool = True) -> Iterator[DemandDraft]:
+    """Yield the table's demands: once if `single`, and otherwise once for each time."""
+    origin = network.origin
+    table = Table(grid, NEEDED, ("demand_unit", "id", *TIMES, *LEFT_TO_OBJECTIVES), origin.chosen)
+    for name, hint in LEFT_TO_OBJECTIVES.items():
+        table.set_aside(name, hint)
+    source, target, nodes = _ends(table, network)
+    amount, unit = table.rates("demand", unit=origin.unit, required=True)
+    unit_ratio(unit, origin.unit, table.notes)
+    steps = _steps(table)
+    if steps is not None and not single:
+        by_step = np.argsort(steps.codes, kind="stable")
+        for name, rows in zip(
+            steps.names, np.split(by_step, np.cumsum(np.bincount(steps.codes))), strict=False
+        ):
+            draft = DemandDraft(grid.name)
+            draft.label, draft.notes, draft.fields = name, list(table.notes), table.fields()
+            draft.add_all(source[rows], target[rows], amount[rows])
+            yield draft
+        return
+    draft = DemandDraft(grid.name, TableListing(grid, NEEDED, origin.chosen, origin.unit, nodes))
+    draft.add_all(source, target, amount)
+    if steps is not None:
+        pairs = source.astype(np.int64) * len(network.nodes) + target
+        if len(np.unique(pairs * len(steps.names) + steps.codes)) > len(np.unique(pairs)):
+            ignoring = " ".join(f"--column {name}=" for name in filter(table.has, TIMES))
+            heading = quote(table.headings_of(TIMES)[0])
+            draft.refusal = (
+                f"{grid.name}: the column {heading} holds {len(steps.names):,} times;"
+                f" follow them with evenflow replay, or add them up with {ignoring}"
+            )
+        for name in TIMES:
+            table.set_aside(name, "evenflow replay takes one step for each time")
+    draft.notes, draft.fields = table.notes, table.fields()
+    yield draft
+
+
+def _ends(table: Table, network: Network) -> tuple[Ints, Ints, dict[str, str]]:
+    """Return each row's source and target, and the node that each name stands for."""
+    sources, targets = table.coded("source"), table.coded("target")
+    names, count = [*sources.names, *targets.names], len(sources.names)
+
+    def where(at: int) -> str:
+        mentions = sources.codes == at if at < count else targets.codes == at - count
+        return table.grid.at(int(np.argmax(mentions)))
+
+    heading = table.heading("source").name
+    kind = "zone" if re.search("zone|taz", heading) else "node" if "node" in heading else ""
+    nodes = nodes_named(network, names, where, table.notes, kind)
+    meant = {name: network.nodes[node] for name, node in zip(names, nodes, strict=True)}
+    return nodes[:count][sources.codes], nodes[count:][targets.codes], meant
+
+
+def _steps(table: Table) -> Coded | None:
+    """Return each row's step, if there are several. Only numbers and ISO dates are sorted."""
+    columns = [table.coded(name) for name in filter(table.has, TIMES)]
+    key, spellings = np.zeros(len(table.grid) if columns else 0, np.int64), []
+    for names, codes in columns:
+        ordered = list(dict.fromkeys(names))
+        if all(number_in(name) is not None for name in ordered):
+            ordered.sort(key=float)
+        elif all(map(_ISO.fullmatch, ordered)):
+            ordered.sort()
+        rank = {name: at for at, name in enumerate(ordered)}
+        key = key * len(ordered) + np.array([rank[name] for name in names])[codes]
+        spellings.append(np.array(names, object))
+    _, first, step = np.unique(key, return_index=True, return_inverse=True)
+    parts = [names[codes[first]] for names, (_, codes) in zip(spellings, columns, strict=True)]
+    return (
+        Coded(list(map(" ".join, zip(*parts, strict=True))), step.astype(np.int32))
+        if len(first) > 1
+        else None
+    )

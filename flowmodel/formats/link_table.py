@@ -1,0 +1,158 @@
+"""Read a table of links. The edges of graphs are read here too, as a table of their attributes."""
+
+import math
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from flowmodel.arrays import Floats
+from flowmodel.errors import pluralize
+from flowmodel.formats import link_words, road_cells, speeds
+from flowmodel.formats.listings import TableListing
+from flowmodel.formats.network_draft import BOTH, FORWARD, Link, NetworkDraft, Side
+from flowmodel.formats.parsing.grid import Grid
+from flowmodel.formats.parsing.numbers import quantity
+from flowmodel.formats.parsing.rates import speed_in
+from flowmodel.formats.parsing.table import Table
+from flowmodel.model.fields import IGNORED
+
+ENDS = ("source", "target")
+COLUMNS = (
+    *(
+        "capacity",
+        "capacity_unit",
+        "whole_capacity",
+        "lanes",
+        "link_label",
+        "id",
+        "circuit",
+        "weight",
+        "delay",
+    ),
+    *link_words.COLUMNS,
+    *road_cells.COLUMNS,
+    "free_speed",
+)
+GMNS_CAPACITY, GMNS_SPEED = 1999.0, 60.0
+"""The capacity of a lane and the speed that Path4GMNS assumes where a cell is empty."""
+
+_WHOLE = re.compile(r"([0-9]+)(\.0+)?")
+
+
+def read_links(grid: Grid, draft: NetworkDraft, ends: Sequence[tuple[int, int]] | None = None) -> None:
+    """Add the grid's links to the draft. `ends` are their nodes, if those are not among its columns."""
+    needed = ENDS if ends is None else ()
+    table = Table(grid, needed, COLUMNS, draft.chosen, link_words.FITS, sided=True)
+    ends = _ends(table, draft) if ends is None else ends
+    _set_aside_doubts(table, draft)
+    ways, paired = link_words.directions(table), table.has_side("ba")
+    forward = _sides(table, draft, "ab")
+    backward = _sides(table, draft, "ba") if paired or table.has_side("ab") else forward
+    if paired:
+        filled = table.filled("ba")
+        ways = [(BOTH if filled[row] else FORWARD) if way is None else way for row, way in enumerate(ways)]
+        draft.paired = True
+    columns = zip(ends, table.cells("id"), table.cells("circuit"), ways, forward, backward, strict=True)
+    for row, ((tail, head), name, circuit, way, there, back) in enumerate(columns):
+        draft.links.append(Link(grid.at(row), name or circuit, tail, head, there, back, way, circuit))
+    draft.listing = TableListing(grid, needed, draft.chosen)
+    draft.notes += table.notes
+    draft.fields += table.fields()
+
+
+def _ends(table: Table, draft: NetworkDraft) -> list[tuple[int, int]]:
+    sources, targets = table.cells("source"), table.cells("target")
+    whole = {name: _WHOLE.fullmatch(name) for name in {*sources, *targets}}
+    plain = {name: found[1] for name, found in whole.items() if found and found[2]}
+    if len(plain) == len(whole) or not all(whole.values()):
+        plain = {}
+    elif plain:  # A spreadsheet or pandas made floats of one column.
+        table.remark(f'node numbers such as "{min(plain)}" were read without their ".0"')
+
+    def number(name: str, row: int) -> int:
+        name = plain.get(name, name)
+        return draft.numbers[name] if name in draft.numbers else draft.add_node(name, table.grid.at(row))
+
+    pairs = enumerate(zip(sources, targets, strict=True))
+    return [(number(source, row), number(target, row)) for row, (source, target) in pairs]
+
+
+def _set_aside_doubts(table: Table, draft: NetworkDraft) -> None:
+    picked, gmns = {name for name, _ in draft.chosen}, draft.gmns is not None
+    timed = table.has("free_flow_time")
+    table.set_aside("delay", "no objective reads it; --column weight=HEADER routes by it")
+    if table.heading("weight").name == "cost" and "weight" not in picked and (timed or gmns):
+        table.set_aside("weight", "beside travel times it may be a toll; say which with --column")
+    if not gmns:
+        table.set_aside("lanes", "capacities were not multiplied by it")
+    if timed and not gmns:
+        table.set_aside("free_speed", role=IGNORED)
+    elif not (gmns or table.has("capacity")) and table.heading("free_speed").name == "speed":
+        table.set_aside("free_speed", "if it is the capacity, pass --column capacity=HEADER")
+    elif not table.has("length"):
+        table.set_aside("free_speed", "there is no length to make a time of it")
+    for name in link_words.DIRECTION_WORDS if draft.undirected and not draft.oriented else ():
+        table.set_aside(name, "the graph is undirected")
+
+
+def _sides(table: Table, draft: NetworkDraft, side: str) -> list[Side]:
+    """Return what each row says of one direction."""
+    places = range(len(table.grid))
+    weights = [
+        quantity(cell, "weight", table.grid.at(row)) if cell else None
+        for row, cell in zip(places, table.cells("weight", side), strict=True)
+    ]
+    capacities, likely = (
+        [None if math.isnan(x) else x for x in a.tolist()] for a in _capacities(table, draft, side)
+    )
+    columns = capacities, weights, _roads(table, draft, side), likely, link_words.closures(table, side)
+    return [Side(*cells) for cells in zip(*columns, strict=True)]
+
+
+def _capacities(table: Table, draft: NetworkDraft, side: str) -> tuple[Floats, Floats]:
+    """Return the capacities and the estimates for those that are missing, with NaN where there is none."""
+    capacity, unit = table.rates("capacity", side, draft.unit)
+    draft.unit, likely = draft.unit or unit, np.full(len(capacity), np.nan)
+    whole = table.rates("whole_capacity", side).values
+    if table.has("link_label"):
+        likely = np.array([speed_in(label) for label in table.cells("link_label", side)], np.float64)
+        draft.stand_in, draft.stand_in_unit = "the speed in its label", 1.0
+    if draft.gmns is not None and (table.has("lanes") or table.has("free_speed")):
+        lanes = np.nan_to_num(table.rates("lanes", side).values, nan=1.0)
+        if multiplied := int(((lanes != 1) & np.isnan(whole) & (capacity > 0)).sum()):
+            table.remark(
+                f"capacity is per lane in GMNS, so it was multiplied on {pluralize(multiplied, 'link')}"
+            )
+        capacity, likely = np.where(lanes == 0, 0.0, capacity * lanes), GMNS_CAPACITY * lanes
+        draft.stand_in = f"{GMNS_CAPACITY:,g} per lane"
+    return np.where(np.isnan(whole), capacity, whole), likely
+
+
+def _roads(table: Table, draft: NetworkDraft, side: str) -> list[road_cells.Road]:
+    cells = {name: table.cells(name, side) for name in filter(table.has, road_cells.COLUMNS)}
+    if table.has("free_speed"):
+        stated = cells.get("free_flow_time") or [""] * len(table.grid)
+        units, speed = (
+            speeds.units_of(table, draft.gmns or speeds.Units()),
+            speeds.numbers_in(table, "free_speed", side),
+        )
+        bare = np.array([not cell for cell in stated])
+        if guessed := int((np.isnan(speed) & bare).sum()) * (draft.gmns is not None):
+            speed = np.nan_to_num(speed, nan=GMNS_SPEED)
+        times = speeds.minutes(speeds.numbers_in(table, "length", side), speed, units)
+        if (derived := bare & ~np.isnan(times)).any():
+            cells["free_flow_time"] = [
+                repr(time) if use else cell
+                for cell, time, use in zip(stated, times.tolist(), derived, strict=True)
+            ]
+            assumed = f"; {pluralize(guessed, 'link')} with no speed got {GMNS_SPEED:g}" * bool(guessed)
+            draft.time_note = (
+                draft.time_note or f"{draft.name}: {speeds.describe(times[derived], units)}{assumed}"
+            )
+    if not cells:
+        return [road_cells.SILENT] * len(table.grid)
+    return [
+        road_cells.road_from(dict(zip(cells, row, strict=True)), table.grid.at(number))
+        for number, row in enumerate(zip(*cells.values(), strict=True))
+    ]

@@ -1,0 +1,123 @@
+"""Read the columns of links that hold words: their status, their direction and their modes."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+from flowmodel.errors import InputError, quote, some_of
+from flowmodel.formats.network_draft import BACKWARD, BOTH, FORWARD
+from flowmodel.formats.parsing.matching import Fit
+from flowmodel.formats.parsing.table import Table
+
+
+def _meanings(*groups: tuple[str, Any]) -> dict[str, Any]:
+    return {word: meaning for words, meaning in groups for word in words.split()}
+
+
+TRUTH: Mapping[str, bool] = _meanings(("1 true t yes y on", True), ("0 false f no n off", False))
+_UP = "up upup active enabled ok online operational inservice is live current existing open built connected"
+_DOWN = (
+    "down updown downdown admindown administrativelydown lowerlayerdown notconnect notpresent disconnected"
+    " inactive disabled offline outofservice oos shutdown closed failed planned future proposed"
+    " underconstruction construction decommissioned retired removed"
+)
+_OPEN = {**TRUTH, **_meanings((_UP, True), (_DOWN, False))}
+STATUS_WORDS = {"status": _OPEN, "enabled": _OPEN, "disabled": {word: not on for word, on in TRUTH.items()}}
+DIRECTION_WORDS = {
+    "direction": _meanings(
+        ("1 ab ft forward fwd oneway unidirectional uni directed simplex", FORWARD),
+        ("-1 ba tf backward back reverse", BACKWARD),
+        ("0 both b twoway bothways bidirectional bidir bi undirected duplex none", BOTH),
+    ),
+    "directed": {"-1": BACKWARD, "reverse": BACKWARD}
+    | {w: FORWARD if on else BOTH for w, on in TRUTH.items()},
+    "two_way": {word: BOTH if on else FORWARD for word, on in TRUTH.items()},
+}
+_CARS = re.compile(
+    r"c|all|any|(auto|car|motorcar|vehicle|motorvehicle|automobile)s?|driv(e|ing)|sov|hov\d?|passenger"
+)
+_OTHERS = re.compile(
+    r"walk(ing)?|foot|ped(estrian)?s?|(bike|bicycle|cycle|truck|tram|train|taxi)s?|cycling|bus(es)?|transit|pt"
+    r"|rail(way)?|lrt|metro|subway|ferry|hgv|freight|none"
+)
+COLUMNS = (*STATUS_WORDS, *DIRECTION_WORDS, "modes")
+
+
+def word_in(cell: str) -> str:
+    """Return a cell in lower case without punctuation. A whole number keeps its sign and loses its ".0"."""
+    number = re.fullmatch(r"\+?(-?[0-9]+)(?:\.0*)?", cell)
+    return number[1] if number else re.sub(r"[\W_]", "", cell.casefold())
+
+
+def _all_in(words: Mapping[str, object]) -> Fit:
+    return lambda cells: all(word_in(cell) in words for cell in cells)
+
+
+FITS = {name: _all_in(words) for name, words in (STATUS_WORDS | DIRECTION_WORDS).items()}
+
+
+def closures(table: Table, side: str) -> list[str]:
+    """Return why each row's link is closed in that direction, or "" if it is open."""
+    reasons = [""] * len(table.grid)
+    for name in filter(table.has, (*STATUS_WORDS, "modes")):
+        cells = table.cells(name, side)
+        distinct = set(cells) - {""}
+        is_open = _admit_cars(distinct) if name == "modes" else _are_up(distinct, STATUS_WORDS[name])
+        unknown = sorted(map(quote, distinct - is_open.keys()))
+        if distinct and not is_open:
+            meant = "cars or other modes" if name == "modes" else "up or down"
+            table.set_aside(name, f"its values, such as {unknown[0]}, do not say {meant}")
+            continue
+        if unknown:
+            table.remark(f"links with an unknown {name} stay open: {some_of(unknown, len(unknown))}")
+        reason = "closed to cars" if name == "modes" else "not in service"
+        reasons = [
+            old if is_open.get(cell, True) else reason for old, cell in zip(reasons, cells, strict=True)
+        ]
+    return reasons
+
+
+def _are_up(cells: set[str], words: Mapping[str, bool]) -> dict[str, bool]:
+    if any(word.isdigit() and word not in words for word in map(word_in, cells)):
+        return {}  # Among other codes, 0 and 1 could mean anything.
+    return {cell: words[word_in(cell)] for cell in cells if word_in(cell) in words}
+
+
+def _admit_cars(cells: set[str]) -> dict[str, bool]:
+    """Judge lists of modes, which are words, or else one letter each with "c" for cars."""
+    listed = {cell: list(filter(None, map(word_in, re.split(r"[,;|/\s]", cell)))) for cell in cells}
+    known = any(
+        len(w) > 2 and (_CARS.fullmatch(w) or _OTHERS.fullmatch(w)) for ws in listed.values() for w in ws
+    )
+    letters = {cell: re.sub("[,;| ]", "", cell) for cell in cells}
+    if not known and all(code.isalpha() and len(set(code)) == len(code) for code in letters.values()):
+        admitted = {cell: "c" in code for cell, code in letters.items()}
+        return admitted if any(admitted.values()) else {}
+    cars = {cell: True for cell, words in listed.items() if any(map(_CARS.fullmatch, words))}
+    return {
+        cell: False for cell, words in listed.items() if words and all(map(_OTHERS.fullmatch, words))
+    } | cars
+
+
+def directions(table: Table) -> list[int | None]:
+    """Return which way each row's link runs, or None where the table does not say."""
+    ways: list[int | None] = [None] * len(table.grid)
+    for name in filter(table.has, DIRECTION_WORDS):
+        cells, words = table.cells(name), DIRECTION_WORDS[name]
+        if any(way is not None for way in ways):
+            table.set_aside(name, "another column gives the direction")
+            continue
+        meant = {cell: words.get(word_in(cell)) for cell in set(cells) - {""}}
+        if not any(way is not None for way in meant.values()):
+            table.set_aside(
+                name, f"its values, such as {quote(min(meant))}, do not say which way a link runs"
+            )
+            continue
+        for row in (row for row, cell in enumerate(cells) if cell and meant[cell] is None):
+            allowed = "1, -1 or 0 for both ways" if name == "direction" else "true or false"
+            raise InputError(
+                f"{table.grid.at(row)}: {name} {quote(cells[row])} is unknown;"
+                f" write {allowed}, or pass --column {name}= to ignore the column"
+            )
+        ways = [meant.get(cell) for cell in cells]
+    return ways
