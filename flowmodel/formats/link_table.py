@@ -19,17 +19,8 @@ from flowmodel.model.fields import IGNORED
 
 ENDS = ("source", "target")
 COLUMNS = (
-    *(
-        "capacity",
-        "capacity_unit",
-        "whole_capacity",
-        "lanes",
-        "link_label",
-        "id",
-        "circuit",
-        "weight",
-        "delay",
-    ),
+    *("capacity", "capacity_unit", "whole_capacity", "lanes", "link_label"),
+    *("id", "circuit", "weight", "delay"),
     *link_words.COLUMNS,
     *road_cells.COLUMNS,
     "free_speed",

@@ -12,6 +12,7 @@ from flowmodel.formats.matrix_cells import BLANKS, Cells, matrix_cells
 from flowmodel.formats.matrix_labels import add_labelled, is_total, without_bare_totals
 from flowmodel.formats.parsing.bulk import could_be_number
 from flowmodel.formats.parsing.grid import JOINT
+from flowmodel.formats.parsing.header import Header
 from flowmodel.formats.parsing.rates import rate_in, unit_in_heading, unit_mentioned, unit_ratio
 from flowmodel.formats.parsing.text import Text
 from flowmodel.formats.zones import orders_of, sizes_text
@@ -68,6 +69,15 @@ def read_matrices(text: Text, network: Network, single: bool) -> Iterator[Demand
     yield draft
 
 
+def heads_matrix(header: Header, text: Text, network: Network) -> bool:
+    """Whether a line such as "A,B,C,Total" labels a matrix, though it could also head a table of demands."""
+    if not all(network.has_place(cell) or is_total(cell.strip(), network) for cell in header.cells[1:]):
+        return False
+    below = text.content[:1_000_000].split("\n")[header.line :]
+    cells = next((line for line in below if line.strip()), "").split(header.separator)
+    return not any(network.has_place(cell) for cell in cells[1:] if not could_be_number(cell.strip()))
+
+
 def _trimmed(cells: Cells, sizes: list[int]) -> Cells:
     """Return the cells without the empty columns on either side, unless they make the matrix square."""
     rows = cells.rows
@@ -98,6 +108,23 @@ def _name_all_places(cells: Sequence[str], network: Network) -> bool:
     return any(names == sorted(map(folded_name, listed)) for listed in listings if len(listed) == len(names))
 
 
+def _are_labels(cells: list[str], network: Network) -> bool:
+    """Whether the cells name places, and are either words or the numbers of all the places."""
+    named = [cell for cell in cells if not is_total(cell, network)]
+    worded = _has_words(named) or any(rate_in(cell) and network.has_place(cell) for cell in named)
+    return _name_places(cells, network) and (worded or _name_all_places(named, network))
+
+
+def _flat_labels(top: list[str], side: list[str], network: Network, sizes: list[int]) -> int | None:
+    """If each row is a flat matrix, return how many columns of labels come before it."""
+    if _has_words(top[1:]) or (top[0] == "" and _name_places(side[1:], network)):
+        return None
+    square = len(top) == len(side) in sizes
+    if len(side) > 1 and (square or _are_labels(top[1:], network) or _are_labels(side, network)):
+        return None
+    return next((left for left in (1, 0) if any(len(top) - left == size**2 for size in sizes)), None)
+
+
 def _labelled_sides(
     top: list[str], side: list[str], network: Network, sizes: list[int], where: str
 ) -> tuple[int, int] | None:
@@ -106,43 +133,23 @@ def _labelled_sides(
     Numbers are labels only if the corner is not a number, or if they could not well be anything else.
     """
     corner, width, height = top[0], len(top), len(side)
-
-    def are_labels(cells: list[str]) -> bool:
-        named = [cell for cell in cells if not is_total(cell, network)]
-        worded = _has_words(named) or any(rate_in(cell) and network.has_place(cell) for cell in named)
-        return _name_places(cells, network) and (worded or _name_all_places(named, network))
-
-    if height == 1 or (
-        not _has_words(top[1:]) and any(width - left == size**2 for size in sizes for left in (0, 1))
-    ):
-        flat = [left for left in (1, 0) if any(width - left == size**2 for size in sizes)]
-        matrix = height > 1 and (width == height in sizes or are_labels(top[1:]) or are_labels(side))
-        if (
-            flat
-            and not matrix
-            and not _has_words(top[1:])
-            and not (corner == "" and _name_places(side[1:], network))
-        ):
-            return 0, flat[0]
-        if height == 1:
-            return None
-    numeric = (
-        corner not in BLANKS
-        and not _has_words([corner])
-        and not (rate_in(corner) and network.has_place(corner))
-    )
-    mirrored = top[1:] == side[1:] and _name_places(top[1:], network) and len(set(top[1:])) == width - 1
+    if (left := _flat_labels(top, side, network, sizes)) is not None:
+        return 0, left
+    if height == 1:
+        return None
+    columns_named = _name_places(top[1:], network)
+    mirrored = top[1:] == side[1:] and columns_named and len(set(top[1:])) == width - 1
     if corner in BLANKS and width == height in sizes and not mirrored and not _has_words(top + side):
         return 0, 0
-    if not numeric and not network.has_place(corner):
-        return (1, 1) if _name_places(top[1:], network) else None
-    if _has_words([c for c in top[1:] if not is_total(c, network)]) and _has_words(side[1:-1] or side[1:]):
-        return (1, 1) if _name_places(top[1:], network) else None
-    if are_labels(top) and (width != height or _has_words(top)):
+    titled_corner = (corner in BLANKS or _has_words([corner])) and not network.has_place(corner)
+    columns = [cell for cell in top[1:] if not is_total(cell, network)]
+    if titled_corner or (_has_words(columns) and _has_words(side[1:-1] or side[1:])):
+        return (1, 1) if columns_named else None
+    if _are_labels(top, network) and (width != height or _has_words(top)):
         return 1, 0
-    if are_labels(side) and (width != height or _has_words(side)):
+    if _are_labels(side, network) and (width != height or _has_words(side)):
         return 0, 1
-    if mirrored and (are_labels(top[1:]) or _are_consecutive(top[1:])):
+    if mirrored and (_are_labels(top[1:], network) or _are_consecutive(top[1:])):
         if width not in sizes:
             return 1, 1
         raise InputError(

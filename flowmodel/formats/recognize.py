@@ -29,7 +29,7 @@ from flowmodel.formats.options import ReadOptions
 from flowmodel.formats.parsing import workbook
 from flowmodel.formats.parsing.foreign import refuse_foreign_text
 from flowmodel.formats.parsing.grid import Grid, parse_grid
-from flowmodel.formats.parsing.header import Chosen, has_columns
+from flowmodel.formats.parsing.header import Chosen, find_header, has_columns
 from flowmodel.formats.parsing.sections import sections
 from flowmodel.formats.parsing.text import (
     GUESSED,
@@ -190,11 +190,9 @@ def demands_in(text: Text, network: Network, single: bool) -> Iterator[DemandDra
     elif _is_xml(text, opening, chosen):
         yield sndlib.demands_of(text.name, sndlib.from_xml(xml_tree(text)), network)
     else:
-        drafts = (
-            iter(())
-            if has_columns(text, DEMANDS, chosen)
-            else matrix_table.read_matrices(text, network, single)
-        )
+        header = find_header(text, DEMANDS, chosen)
+        listed = header is not None and not matrix_table.heads_matrix(header, text, network)
+        drafts = iter(()) if listed else matrix_table.read_matrices(text, network, single)
         if (first := next(drafts, None)) is None:
             yield from demand_table.read_demands(
                 parse_grid(text, DEMANDS, chosen, network.numbers), network, single

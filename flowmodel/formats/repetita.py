@@ -90,9 +90,8 @@ def _section(text: Text, lines: Lines, title: str, header: str) -> Grid:
     first, rows = number, list(itertools.islice(lines, declared))
     for number, fields in rows:
         if len(fields) != len(headings):
-            raise InputError(
-                f"{text.at(number)}: {quote(' '.join(fields))} is not a whole row; write {quote(' '.join(headings))}"
-            )
+            found, wanted = quote(" ".join(fields)), quote(" ".join(headings))
+            raise InputError(f"{text.at(number)}: {found} is not a whole row; write {wanted}")
     if len(rows) < declared:
         raise InputError(
             f"{text.at(number)}: the file ends after {len(rows):,} of the {declared:,} rows that {title}"

@@ -133,6 +133,10 @@ def from_xml(root: Element) -> Instance:
         raise InputError(
             f"{root.where}: {quote(root.tag)} begins neither SNDlib nor GraphML; convert the file"
         )
+    if not any(child.tag in ("networkStructure", "demands") for child in root.children):
+        raise InputError(
+            f"{root.where}: there is no networkStructure, so this is not SNDlib's XML; convert it"
+        )
     return Instance(
         [
             (node.where, node.needed("id"), (node.value("coordinates", "x"), node.value("coordinates", "y")))

@@ -102,7 +102,7 @@ class Writer:
         rows = "".join(f"e{a}{b} {a - 1} {b - 1} {w} {c} 1{cell}\n" for a, b, c, w, _ in self.links)
         edges = f"EDGES {len(self.links)}\nlabel src dest weight bw delay {heading}\n{rows}"
         yield self.file(f"NODES {self.size}\nlabel x y\n{nodes}{edges}"), both[:1]
-        (folder := self.folder / f"gmns{self.draw.random()}").mkdir()
+        (folder := self.folder / f"gmns{self.draw.random()}").mkdir(exist_ok=True)
         columns = ["link_id", "from_node_id", "to_node_id", "capacity", "lanes", "length", "free_speed"]
         rows = [(f"{a}{b}", a, b, c / 2, 2, t / 2, 30) for a, b, c, _, t in self.links]
         pd.DataFrame(rows, columns=columns).assign(**extra).to_csv(folder / "link.csv", index=False)

@@ -191,9 +191,8 @@ def test_forms_of_a_series(series, names, tmp_path):
     forms = [io.StringIO(series)] + [pd.read_csv(io.StringIO(series))] * series[0].isalpha()
     for form in forms:
         rows = evenflow.replay(read(tmp_path, NAMED), form).rows
-        assert [(row["matrix"], row["congestion"]) for row in rows] == list(
-            zip(names, [0.4, 0.6], strict=True)
-        )
+        assert [row["matrix"] for row in rows] == list(names)
+        assert [row["congestion"] for row in rows] == pytest.approx([0.4, 0.6])
 
 
 def test_times_are_added_up_only_on_demand(tmp_path):
