@@ -14,6 +14,7 @@ NAMES = (
     "baseline",
     "scale",
     "startup",
+    "reading",
     "cluster",
     "studies",
     "greedy",
