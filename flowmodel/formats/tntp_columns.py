@@ -28,7 +28,7 @@ _NAMES = {
     for name in (*USUAL, "lanes")[::-1]
     for spelling in spellings(name)
     if spelling not in "abdz"
-} | {"b": "b", "init": "source", "term": "target", "criticalspeed": "free_speed"}
+} | {"b": "b", "init": "source", "term": "target", "speed": "free_speed", "criticalspeed": "free_speed"}
 _PHRASE = re.compile(
     r"(?:(?:init|term|tail|head|from|to) node|free[ -]flow(?: travel)? time"
     r"|speed limit|critical speed|link type|[^\s(]+)(?:\s*\([^)]*\))?",

@@ -65,7 +65,8 @@ def _fill_defaults(network: Network, roads: Roads, notes: list[str]) -> Roads:
     bpr, time = (roads.form == BPR) & network.usable, roads.free_flow_time
     bare = bpr & np.isnan(time)
     if bare.any() and not bare[bpr].all():
-        raise InputError(f"no free_flow_time on {_describe_links(network, bare)}; fill it in")
+        links = _describe_links(network, bare)
+        raise InputError(f"no free_flow_time on {links}; fill it in, or give each a length and a speed")
     if bare.any():
         stand_in = "1" if network.weight is None else "its weight"
         notes.append(f"no link has a free_flow_time, so each takes {stand_in}")
@@ -101,5 +102,5 @@ def check_range(problem: Problem) -> None:
 
 
 def _describe_links(network: Network, flags: Flags) -> str:
-    count = int(flags.sum())
-    return f"{pluralize(count, 'link')} ({some_of((network.ids[at] for at in np.flatnonzero(flags)), count)})"
+    ids = dict.fromkeys(network.ids[at] for at in np.flatnonzero(flags))
+    return f"{pluralize(int(flags.sum()), 'link')} ({some_of(ids, len(ids))})"

@@ -93,3 +93,9 @@ def test_anaheim_as_csv_gives_its_published_flows_once_its_zones_are_given():
     result = evenflow.solve(evenflow.read(links, demands, zones=38), "equilibrium", gap=1e-10)
     published = np.loadtxt(data("tntp", "Anaheim_flow.tntp"), skiprows=1, usecols=2)
     assert list(result.table("links")["flow"]) == pytest.approx(published, abs=1)
+
+
+@pytest.mark.parametrize("city", ["SiouxFalls", "Anaheim", "Winnipeg"])
+def test_an_ordinary_city_is_read_without_remarks_on_columns_or_zones(city):
+    problem = evenflow.read(*(data("tntp", f"{city}_{part}.tntp") for part in ("net", "trips")))
+    assert not said(problem, "did not use") and not said(problem, "zones")
