@@ -40,13 +40,17 @@ _OTHERS = re.compile(
     r"walk(ing)?|foot|ped(estrian)?s?|(bike|bicycle|cycle|truck|tram|train|taxi)s?|cycling|bus(es)?|transit|pt"
     r"|rail(way)?|lrt|metro|subway|ferry|hgv|freight|none"
 )
+_WHOLE = re.compile(r"(?:\+|(?P<minus>[-\u2212\u2013(]))? ?(?P<digits>[0-9]+)(?:[.,]0*)?(?P<closing>[-)])?")
+"""A whole number, whose sign may be a spreadsheet's: a true minus, brackets, or a minus behind it."""
 COLUMNS = (*STATUS_WORDS, *DIRECTION_WORDS, "modes")
 
 
 def word_in(cell: str) -> str:
     """Return a cell in lower case without punctuation. A whole number keeps its sign and loses its ".0"."""
-    number = re.fullmatch(r"\+?(-?[0-9]+)(?:\.0*)?", cell)
-    return number[1] if number else re.sub(r"[\W_]", "", cell.casefold())
+    if number := _WHOLE.fullmatch(cell):
+        return "-" * bool(number["minus"] or number["closing"]) + number["digits"]
+    word = re.sub(r"[\W_]", "", cell.casefold())
+    return cell if word.isdigit() else word
 
 
 def _all_in(words: Mapping[str, object]) -> Fit:

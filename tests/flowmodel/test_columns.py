@@ -284,3 +284,17 @@ def test_a_table_beyond_the_limit_is_refused_before_it_is_parsed(tmp_path):
     header = "from,to" + "," * 20_000 + "\n"
     with pytest.raises(evenflow.InputError, match=f"at most .* {rows.MOST_CELLS:,} cells are read"):
         read(tmp_path, header + 'A,"B\n' * 10_001)
+
+
+@pytest.mark.parametrize("backwards", ["-1", "-1.0", "\u22121", "(1)", "1-"])
+def test_a_direction_keeps_its_sign_however_a_spreadsheet_writes_it(backwards, tmp_path):
+    network = read(tmp_path, f"from,to,capacity,direction\nA,B,1,1\nB,C,1,{backwards}")._model.network
+    assert [(network.nodes[tail], network.nodes[head]) for tail, head in network.ends()] == [
+        ("A", "B"),
+        ("C", "B"),
+    ]
+
+
+def test_a_fraction_is_no_direction(tmp_path):
+    with pytest.raises(evenflow.InputError, match=r'line 3: direction "\.1" is unknown'):
+        read(tmp_path, "from,to,capacity,direction\nA,B,1,1\nB,C,1,.1")
