@@ -63,7 +63,8 @@ def compare(name: str, links: Path, demands: Path) -> None:
 
 def inspect(links: Path, demands: Path) -> tuple[int, list[float]]:
     """Return the exit code of `evenflow inspect`, and the seconds at which it began and printed each line."""
-    command, began = [sys.executable, "-m", "evenflow", "inspect", links, demands], time.perf_counter()
+    command = [sys.executable, "-m", "evenflow", "inspect", str(links), str(demands)]
+    began = time.perf_counter()
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT) as process:
         moments = [0.0, *(time.perf_counter() - began for _ in process.stdout or ())]
     return process.returncode, moments
