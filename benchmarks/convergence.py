@@ -16,7 +16,7 @@ from coordinator.settings import cores
 
 ACTORS = (1, 2, 5)
 SMALL_INSTANCES = 2000
-TIME_LIMIT = 300.0
+TIME_LIMIT = 1800.0
 GRAVITY = 1000.0
 
 
