@@ -59,7 +59,7 @@ class _Parser:
         opening = []
         while not self._accept("{"):
             opening.append(self._name().casefold())
-        self.directed, self._strict = "digraph" in opening[:2], opening[0] == "strict"
+        self.directed, self._strict = "digraph" in opening[:2], not opening[0].endswith("graph")
         self._merged: dict[object, Attributes] = {}
         self._block({}, {}, 0)
         if self._tokens[-1].kind != "end":

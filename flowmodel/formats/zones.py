@@ -35,7 +35,7 @@ def settle_zones(draft: NetworkDraft, options: ReadOptions) -> Flags | None:
             )
         draft.zone_nodes = {name: numbers[name] for name in names}
         draft.barred, draft.areas = list(draft.zone_nodes.values()), False
-    elif draft.barred and not options.through_zones and draft.declared_zones is None:
+    elif draft.barred and not options.through_zones:
         zones = pluralize(len(draft.barred), "zone")
         draft.remark(f"no traffic passes through the {zones}; --through-zones allows it")
     if options.through_zones:

@@ -96,7 +96,6 @@ def test_anaheim_as_csv_gives_its_published_flows_once_its_zones_are_given():
 
 
 @pytest.mark.parametrize("city", ["SiouxFalls", "Anaheim", "Winnipeg"])
-def test_an_ordinary_city_is_read_without_remarks_on_columns_or_zones(city):
+def test_an_ordinary_city_is_read_without_remarks_on_its_columns(city):
     problem = evenflow.read(*(data("tntp", f"{city}_{part}.tntp") for part in ("net", "trips")))
     assert not said(problem, "did not use")
-    assert not said(problem, "zones")
