@@ -82,6 +82,7 @@ def inspect(inputs: Inputs, limits: Limits, as_json: AsJson = False) -> None:
     """Show what was read, which column became what, and every assumption made."""
     from coordinator.objectives.preparing import apply_path_options
     from evenflow.cli.display import announce_compilation
+    from flowmodel.formats.parsing.progress import report_progress
     from flowmodel.model.overview import overview
     from flowmodel.model.roads import TIME_OPTIONS
     from flowmodel.model.travel_times import complete_travel_times
@@ -93,6 +94,7 @@ def inspect(inputs: Inputs, limits: Limits, as_json: AsJson = False) -> None:
         vars(inputs)[name] is not None for name in TIME_OPTIONS
     ):
         problem = complete_travel_times(problem)
+    report_progress("Routing by shortest paths", 0.0)
     facts = overview(apply_path_options(problem, limits))
     if as_json:
         print(json.dumps(facts, indent=2))

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from flowmodel.arrays import Floats, Indices, Ints, sum_by
 from flowmodel.errors import pluralize
+from flowmodel.formats.parsing.progress import report_progress
 from flowmodel.model.fields import Field
 from flowmodel.model.problem import Demands, Listing
 
@@ -48,6 +49,7 @@ class DemandDraft:
 
     def add_matrix(self, nodes: tuple[Ints, Ints], matrix: Floats) -> None:
         """Add checked amounts, from the nodes of the rows to the nodes of the columns."""
+        report_progress(f"Adding up the demands of {self.name}", 0.0)
         rows, columns = np.nonzero(matrix)
         self.add_all(nodes[0][rows], nodes[1][columns], matrix[rows, columns])
 
@@ -70,6 +72,7 @@ class DemandDraft:
         if self.classes:
             names, numbers = np.unique(np.array(self.classes, object)[kept], return_inverse=True)
             key = key * len(names) + numbers
+        report_progress(f"Adding up the demands of {self.name}", 0.5)
         first = _first_rows(key)
         leading = first == np.arange(len(key))
         rows, commodity, columns = kept[leading], (np.cumsum(leading) - 1)[first], {}
@@ -87,6 +90,8 @@ class DemandDraft:
 def _first_rows(key: Indices) -> Indices:
     """Return the first row that has each row's key. Keys that are dense need no sorting."""
     if int(key.max(initial=0)) > DENSE * len(key):
+        if np.diff(np.sort(key)).all():
+            return np.arange(len(key))
         key = np.unique(key, return_inverse=True)[1]
     first = np.full(int(key.max(initial=0)) + 1, len(key))
     np.minimum.at(first, key, np.arange(len(key)))

@@ -9,11 +9,10 @@ from flowmodel.arrays import Floats
 from flowmodel.errors import InputError
 from flowmodel.formats.parsing.bulk import amounts_in, is_plain, out_of_range, shapes_of
 from flowmodel.formats.parsing.formulas import unescape_formula
-from flowmodel.formats.parsing.grid import JOINT
 from flowmodel.formats.parsing.header import COMMENT
 from flowmodel.formats.parsing.numbers import decimal_mark, quantity, respell
 from flowmodel.formats.parsing.progress import report_progress
-from flowmodel.formats.parsing.rows import Rows, skipped_note
+from flowmodel.formats.parsing.rows import JOINT, Rows, skipped_note
 from flowmodel.formats.parsing.text import Text
 from flowmodel.model.problem import Network
 

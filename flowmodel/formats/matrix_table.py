@@ -11,9 +11,9 @@ from flowmodel.formats.matrices import check_shape, read_stack
 from flowmodel.formats.matrix_cells import BLANKS, Cells, matrix_cells
 from flowmodel.formats.matrix_labels import add_labelled, is_total, without_bare_totals
 from flowmodel.formats.parsing.bulk import could_be_number
-from flowmodel.formats.parsing.grid import JOINT
 from flowmodel.formats.parsing.header import Header
 from flowmodel.formats.parsing.rates import rate_in, unit_in_heading, unit_mentioned, unit_ratio
+from flowmodel.formats.parsing.rows import JOINT
 from flowmodel.formats.parsing.text import Text
 from flowmodel.formats.zones import orders_of, sizes_text
 from flowmodel.model.problem import Network, folded_name

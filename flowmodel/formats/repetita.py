@@ -10,9 +10,10 @@ from flowmodel.formats.demand_draft import DemandDraft
 from flowmodel.formats.link_table import read_links
 from flowmodel.formats.network_draft import NetworkDraft
 from flowmodel.formats.node_table import read_node_attributes
-from flowmodel.formats.parsing.grid import JOINT, Grid
+from flowmodel.formats.parsing.grid import Grid
 from flowmodel.formats.parsing.header import Chosen, Header
 from flowmodel.formats.parsing.numbers import whole
+from flowmodel.formats.parsing.rows import JOINT
 from flowmodel.formats.parsing.table import Table
 from flowmodel.formats.parsing.text import Text
 from flowmodel.model.fields import USED, Field

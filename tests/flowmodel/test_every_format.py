@@ -14,6 +14,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import evenflow
+from flowmodel.formats.parsing import progress
+from flowmodel.formats.parsing.rows import JOINT, Rows, plain_columns
+from flowmodel.formats.parsing.text import Text
 from tests.support.files import demands_of, links_of, said
 
 pytestmark = pytest.mark.quick
@@ -164,3 +167,24 @@ def test_an_unknown_column_is_named_in_every_format(seed, name, tmp_path):
     links = next(plain.networks())[0]
     for form in extended.demand_tables():
         assert said(evenflow.read(links, form), f'"{name}"')
+
+
+@given(st.lists(st.text("AB1 ,#", max_size=7), min_size=1, max_size=6))
+def test_the_quick_way_of_splitting_a_table_agrees_with_the_careful_one(lines):
+    text = Text("table", "x,y\n" + "\n".join(lines))
+    if (columns := plain_columns(text, ",", 1, 2)) is not None:
+        quick = zip(*(JOINT.join(pieces).split(JOINT) for pieces in columns), strict=True)
+        careful = [row for batch in Rows(text, ",", 1).batches(2) for row in batch.rows]
+        assert [[cell.strip() for cell in row] for row in quick] == [
+            [cell.strip() for cell in row] for row in careful
+        ]
+
+
+@pytest.mark.parametrize("quote", ["", '"'])
+def test_an_error_deep_in_a_large_table_names_its_line_and_reading_reports_progress(quote, monkeypatch):
+    shares = []
+    monkeypatch.setattr(progress, "_listeners", [lambda task, share: shares.append(share)])
+    demands = "Title\nfrom,to,demand\n" + f"{quote}A{quote},B,1.5\n" * 50_000 + "A,B,oops\n"
+    with pytest.raises(evenflow.InputError, match='line 50003: demand "oops"'):
+        evenflow.read(io.StringIO("from,to\nA,B"), io.StringIO(demands))
+    assert any(0 < share < 1 for share in shares)

@@ -7,11 +7,12 @@ from collections.abc import Iterable
 import numpy as np
 
 from flowmodel.arrays import Flags, Floats
-from flowmodel.formats.parsing.grid import JOINT
 from flowmodel.formats.parsing.numbers import LARGEST, SMALLEST, respell
 from flowmodel.formats.parsing.rates import rate_in
+from flowmodel.formats.parsing.rows import JOINT
 
 _ONES = str.maketrans("23456789", "11111111")
+_NO_DIGITS, _NO_POINTS = str.maketrans("", "", "0123456789"), str.maketrans("", "", f".{JOINT}")
 
 
 def shapes_of(pieces: Iterable[str]) -> set[str]:
@@ -35,6 +36,13 @@ def could_be_number(cell: str) -> bool:
 
 def is_plain(piece: str) -> bool:
     """Whether Python reads every cell that is not empty as a number."""
+    marks = piece.translate(_NO_DIGITS)
+    if (
+        not marks.translate(_NO_POINTS)
+        and ".." not in marks
+        and f"{JOINT}.{JOINT}" not in f"{JOINT}{piece}{JOINT}"
+    ):
+        return True
     try:
         sum(map(float, filter(None, piece.split(JOINT))))
     except ValueError:

@@ -11,12 +11,10 @@ from flowmodel.arrays import Indices
 from flowmodel.errors import InputError, quote
 from flowmodel.formats.parsing.header import Chosen, Header, header_of
 from flowmodel.formats.parsing.rates import unit_mentioned
-from flowmodel.formats.parsing.rows import Batch, Rows, skipped_note
+from flowmodel.formats.parsing.rows import JOINT, Batch, Rows, plain_columns, skipped_note
 from flowmodel.formats.parsing.text import Text
 from flowmodel.model.fields import UNUSED, Field
 
-JOINT = "\0"
-"""Joins the cells of a piece of a column. One string takes a tenth of the memory that its cells would."""
 PIECE_CELLS = 2**13
 
 
@@ -84,6 +82,9 @@ def parse_grid(text: Text, needed: Sequence[str], chosen: Chosen = (), names: Co
 def _parse(text: Text, header: Header, live: Container[int]) -> tuple[Grid, dict[int, list[str]]]:
     """Return the grid, and the comments that have a row's number of cells."""
     rows, width = Rows(text, header.separator, header.line, live), len(header.cells)
+    if (pieces := plain_columns(text, header.separator, header.line, width)) is not None:
+        count, first = sum(piece.count(JOINT) + 1 for piece in pieces[0]), header.line + 1 + text.offset
+        return Grid(text.name, header, text.at(header.line), pieces, np.arange(first, first + count)), {}
     pieces = [list[str]() for _ in range(width)]
     lines: list[Indices] = [np.empty(0, np.int64)]
     for batch in rows.batches(width):

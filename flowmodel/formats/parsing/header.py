@@ -77,14 +77,17 @@ def names_columns(cells: Sequence[str], needed: Sequence[str], chosen: Chosen = 
 
     Single letters count only beside a longer known name, since "A B" is more often a link than a header.
     """
-    names = {parse_heading(cell, loosely).name for cell in cells for loosely in (False, True)}
-    lettered = any(len(name) > 1 for name in names & _KNOWN) and not any(map(_NUMBER.fullmatch, cells))
+    words = {cell for cell in cells if not _NUMBER.fullmatch(cell)}
+    names = {parse_heading(cell, loosely).name for cell in words for loosely in (False, True)}
+    lettered = any(len(name) > 1 for name in names & _KNOWN) and words.issuperset(cells)
 
     def is_named(name: str) -> bool:
         term = term_of(name)
         likely = [other for other in term.likely.split() if lettered or len(other) > 1]
         picked = {bare(heading) for column, heading in chosen if column == name and heading}
-        return bool(names & {bare(name), *term.synonyms.split(), *likely} or picked & {*map(bare, cells)})
+        return bool(
+            names & {bare(name), *term.synonyms.split(), *likely} or (picked and picked & {*map(bare, cells)})
+        )
 
     return all(map(is_named, needed))
 

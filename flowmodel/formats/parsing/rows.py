@@ -16,7 +16,9 @@ from flowmodel.formats.parsing.progress import report_progress
 from flowmodel.formats.parsing.text import Text
 
 MOST_ROWS, MOST_CELLS = 50_000_000, 200_000_000
-BLOCK_CHARACTERS, BATCH_CELLS = 2**20, 2**13
+BLOCK_CHARACTERS, BATCH_CELLS = 2**17, 2**13
+JOINT = "\0"
+"""Joins the cells of a piece of a column. One string takes a tenth of the memory that its cells would."""
 
 _LATER_COMMENT = re.compile("\n" + COMMENT.pattern)
 
@@ -25,6 +27,47 @@ class Batch(NamedTuple):
     lines: Indices
     """The line on which each row ends."""
     rows: list[list[str]]
+
+
+def plain_columns(text: Text, separator: str, skipped: int, width: int) -> list[list[str]] | None:
+    """Return each column's cells in joined pieces, or None unless every line is a whole row with no quotes.
+
+    Most large tables are like that, and splitting them takes a quarter of the time that `Rows` does.
+    """
+    content, start = text.content, 0
+    check_size(text.name, content.count("\n") - skipped, width)
+    for _ in range(skipped):
+        start = content.find("\n", start) + 1 or len(content)
+    if separator == " " or content.find('"', start) >= 0:
+        return None
+    columns = [list[str]() for _ in range(width)]
+    for block in _blocks(text, start):
+        lines = block.removesuffix("\n")
+        codes = np.frombuffer(f"{lines}\n".encode(errors="replace"), np.uint8)
+        ends = codes[(codes == ord(separator)) | (codes == ord("\n"))] == ord("\n")
+        if len(ends) != width * ends.sum() or not ends[width - 1 :: width].all() or _has_comments(lines):
+            return None
+        cells = lines.replace("\n", separator).split(separator)
+        if not any(all(map(str.strip, cells[at::width])) for at in range(width)):
+            return None
+        for at, column in enumerate(columns):
+            column.append(JOINT.join(cells[at::width]))
+    return columns
+
+
+def _blocks(text: Text, start: int = 0) -> Iterator[str]:
+    """Yield the text in blocks of whole lines, and report the progress."""
+    content = text.content
+    while start < len(content):
+        report_progress(f"Reading {text.name}", start / len(content))
+        end = content.find("\n", start + BLOCK_CHARACTERS) + 1 or len(content)
+        yield content[start:end]
+        start = end
+
+
+def _has_comments(content: str) -> bool:
+    marked = any(mark in content for mark in "#/%")
+    return marked and bool(COMMENT.match(content) or _LATER_COMMENT.search(content))
 
 
 class Rows:
@@ -40,9 +83,9 @@ class Rows:
     def batches(self, width: int) -> Iterator[Batch]:
         text, separator, content = self._text, self._separator, self._text.content
         check_size(text.name, content.count("\n") - self._skipped, width)
-        lines: Iterator[str] = itertools.chain.from_iterable(self._blocks())
+        lines: Iterator[str] = itertools.chain.from_iterable(map(io.StringIO, _blocks(text)))
         lines = itertools.islice(lines, self._skipped, None)
-        if commented := bool(COMMENT.match(content) or _LATER_COMMENT.search(content)):
+        if commented := _has_comments(content):
             lines = self._without_comments(lines)
         if separator == " ":
             lines = (line.strip() + "\n" for line in lines)
@@ -59,14 +102,6 @@ class Rows:
         except csv.Error as error:
             where = text.at(self._skipped + reader.line_num)
             raise InputError(f"{where}: {error}; check the quotation marks") from None
-
-    def _blocks(self) -> Iterator[io.StringIO]:
-        content, start = self._text.content, 0
-        while start < len(content):
-            report_progress(f"Reading {self._text.name}", start / len(content))
-            end = content.find("\n", start + BLOCK_CHARACTERS) + 1 or len(content)
-            yield io.StringIO(content[start:end])
-            start = end
 
     def _without_comments(self, lines: Iterator[str]) -> Iterator[str]:
         for number, line in enumerate(lines, self._skipped + 1):

@@ -12,12 +12,13 @@ from flowmodel.arrays import Flags, Floats, Ints
 from flowmodel.errors import InputError, quote
 from flowmodel.formats.parsing.bulk import amounts_in, is_plain, out_of_range, shapes_of
 from flowmodel.formats.parsing.formulas import unescape_formula
-from flowmodel.formats.parsing.grid import JOINT, Grid
+from flowmodel.formats.parsing.grid import Grid
 from flowmodel.formats.parsing.header import Chosen, missing_column, names_columns
 from flowmodel.formats.parsing.matching import Fit, match_columns
 from flowmodel.formats.parsing.numbers import decimal_mark, quantity, respell
 from flowmodel.formats.parsing.progress import report_progress
 from flowmodel.formats.parsing.rates import unit_in_heading
+from flowmodel.formats.parsing.rows import JOINT
 from flowmodel.formats.parsing.vocabulary import Heading, is_decorative, parse_heading, term_of
 from flowmodel.model.fields import IGNORED, UNUSED, USED, Field
 

@@ -25,7 +25,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _DECLARED = re.compile(rb"""\s*<\?xml[^>]{0,100}encoding=["']([\w.-]{1,40})["']""")
-_CONTROL = re.compile(r"[\x00-\x08\x0e-\x1f]")
+_CONTROLS = [chr(code) for code in (*range(0x09), *range(0x0E, 0x20))]
 
 
 class Text(NamedTuple):
@@ -127,9 +127,9 @@ def decode_text(name: str, data: bytes, encoding: str | None = None) -> Text:
         content = content.replace("\ufeff", "")
     if not content.strip():
         raise InputError(f"{name}: the file is empty; check that it was saved in full")
-    if control := _CONTROL.search(content):
-        line = content.count("\n", 0, control.start()) + 1
-        raise InputError(f"{name} line {line}: {quote(control[0])} is not text; save the file as UTF-8 text")
+    if places := [at for at in map(content.find, _CONTROLS) if at >= 0]:
+        line, control = content.count("\n", 0, min(places)) + 1, content[min(places)]
+        raise InputError(f"{name} line {line}: {quote(control)} is not text; save the file as UTF-8 text")
     return Text(name, content, tuple(notes))
 
 
