@@ -173,7 +173,8 @@ def test_an_unknown_column_is_named_in_every_format(seed, name, tmp_path):
 def test_the_quick_way_of_splitting_a_table_agrees_with_the_careful_one(lines):
     text = Text("table", "x,y\n" + "\n".join(lines))
     if (columns := plain_columns(text, ",", 1, 2)) is not None:
-        quick = zip(*(JOINT.join(pieces).split(JOINT) for pieces in columns), strict=True)
+        cells = ([cell for piece in pieces for cell in piece.split(JOINT)] for pieces in columns)
+        quick = zip(*cells, strict=True)
         careful = [row for batch in Rows(text, ",", 1).batches(2) for row in batch.rows]
         assert [[cell.strip() for cell in row] for row in quick] == [
             [cell.strip() for cell in row] for row in careful
