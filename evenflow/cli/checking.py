@@ -14,6 +14,7 @@ from evenflow.cli.options import CHECK_FAILED, AsJson, Inputs, Limits
 from evenflow.report.wording import option_flag, option_text, warning_lines
 from flowmodel.errors import printable
 from flowmodel.model.fields import UNUSED, USED
+from flowmodel.progress import phase
 
 
 def verify(
@@ -82,7 +83,6 @@ def inspect(inputs: Inputs, limits: Limits, as_json: AsJson = False) -> None:
     """Show what was read, which column became what, and every assumption made."""
     from coordinator.objectives.preparing import apply_path_options
     from evenflow.cli.display import announce_compilation
-    from flowmodel.formats.parsing.progress import report_progress
     from flowmodel.model.overview import overview
     from flowmodel.model.roads import TIME_OPTIONS
     from flowmodel.model.travel_times import complete_travel_times
@@ -94,8 +94,8 @@ def inspect(inputs: Inputs, limits: Limits, as_json: AsJson = False) -> None:
         vars(inputs)[name] is not None for name in TIME_OPTIONS
     ):
         problem = complete_travel_times(problem)
-    report_progress("Routing by shortest paths", 0.0)
-    facts = overview(apply_path_options(problem, limits))
+    with phase("Finding which commodities have a path"):
+        facts = overview(apply_path_options(problem, limits))
     if as_json:
         print(json.dumps(facts, indent=2))
         return

@@ -2,15 +2,16 @@
 
 import contextlib
 import sys
+import threading
 import time
 from collections.abc import Iterator
 from concurrent.futures import wait
+from functools import cache
 
 from coordinator.session import Session
 from evenflow.report.wording import fault_text
 from flowmodel.compiled import on_first_compilation
-from flowmodel.errors import printable
-from flowmodel.formats.parsing.progress import on_progress
+from flowmodel.progress import long_phases
 
 FRAME_SECONDS, LINE_SECONDS = 0.1, 2.0
 
@@ -26,17 +27,18 @@ def announce_compilation() -> None:
     )
 
 
-def announce_reading() -> None:
-    """Show how far reading has come, once it has taken a while."""
-    due = time.monotonic() + LINE_SECONDS
+@cache
+def show_long_phases() -> None:
+    """From now on, print a line every few seconds for each task that is taking a while."""
 
-    def show(task: str, share: float) -> None:
-        nonlocal due
-        if time.monotonic() >= due:
-            due = time.monotonic() + LINE_SECONDS
-            say(f"{printable(task)}: {share:.0%}")
+    def show() -> None:
+        while True:
+            phases = long_phases()
+            for each in phases:
+                say(str(each))
+            time.sleep(LINE_SECONDS if phases else LINE_SECONDS / 4)
 
-    on_progress(show)
+    threading.Thread(target=show, name="evenflow-phases", daemon=True).start()
 
 
 def follow(session: Session) -> None:

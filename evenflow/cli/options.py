@@ -14,6 +14,7 @@ from coordinator.objectives import OBJECTIVES
 from coordinator.objectives.options import PATH_OPTIONS
 from evenflow._options import Options, all_options, help_text
 from flowmodel.errors import flag
+from flowmodel.progress import phase
 
 if TYPE_CHECKING:
     from evenflow._problem import Problem
@@ -109,10 +110,11 @@ class Inputs:
 
     def read(self) -> "Problem":
         from evenflow._problem import read
-        from evenflow.cli.display import announce_reading
+        from evenflow.cli.display import show_long_phases
 
-        announce_reading()
-        return read(**vars(self))
+        show_long_phases()
+        with phase(f"Reading {self.network}"):
+            return read(**vars(self))
 
 
 @dataclass(frozen=True)

@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike
 
 from flowmodel.arrays import Floats, Indices, Ints, sum_by
 from flowmodel.errors import pluralize
-from flowmodel.formats.parsing.progress import report_progress
 from flowmodel.model.fields import Field
 from flowmodel.model.problem import Demands, Listing
+from flowmodel.progress import report_progress
 
 ADDED_UP, DROPPED = "added up", "dropped"
 DENSE = 4
@@ -49,7 +49,7 @@ class DemandDraft:
 
     def add_matrix(self, nodes: tuple[Ints, Ints], matrix: Floats) -> None:
         """Add checked amounts, from the nodes of the rows to the nodes of the columns."""
-        report_progress(f"Adding up the demands of {self.name}", 0.0)
+        report_progress(f"Adding up the demands of {self.name}")
         rows, columns = np.nonzero(matrix)
         self.add_all(nodes[0][rows], nodes[1][columns], matrix[rows, columns])
 
@@ -60,6 +60,7 @@ class DemandDraft:
     def finish(self, notes: list[str]) -> Demands:
         """Return one commodity per pair and class, in order of first mention."""
         source, target, amount = self.source, self.target, self.amount
+        report_progress(f"Adding up the demands of {self.name}")
         notes += self.notes
         local = (source == target) & (amount > 0)
         if local.any():
@@ -72,7 +73,6 @@ class DemandDraft:
         if self.classes:
             names, numbers = np.unique(np.array(self.classes, object)[kept], return_inverse=True)
             key = key * len(names) + numbers
-        report_progress(f"Adding up the demands of {self.name}", 0.5)
         first = _first_rows(key)
         leading = first == np.arange(len(key))
         rows, commodity, columns = kept[leading], (np.cumsum(leading) - 1)[first], {}

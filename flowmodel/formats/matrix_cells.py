@@ -11,10 +11,10 @@ from flowmodel.formats.parsing.bulk import amounts_in, is_plain, out_of_range, s
 from flowmodel.formats.parsing.formulas import unescape_formula
 from flowmodel.formats.parsing.header import COMMENT
 from flowmodel.formats.parsing.numbers import decimal_mark, quantity, respell
-from flowmodel.formats.parsing.progress import report_progress
 from flowmodel.formats.parsing.rows import JOINT, Rows, skipped_note
 from flowmodel.formats.parsing.text import Text
 from flowmodel.model.problem import Network
+from flowmodel.progress import report_progress
 
 BLANKS = ("", "-", "\u2013", "\u2014")
 

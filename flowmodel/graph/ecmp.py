@@ -6,8 +6,11 @@ from flowmodel.arrays import Floats
 from flowmodel.compiled import inner, kernel, wide
 from flowmodel.graph.search import Graph, Group, Tree, graph_of, group_of, new_tree, reach_all
 from flowmodel.model.problem import Demands, Problem
+from flowmodel.progress import report_progress
 
 TIE = 1e-12
+BATCH_LINKS = 2**21
+"""Progress is reported after the searches have gone over about this many links."""
 
 
 def ecmp_loads(problem: Problem) -> Floats:
@@ -20,15 +23,22 @@ def ecmp_loads(problem: Problem) -> Floats:
     # A link of weight 0 gets a tiny weight, or traffic could loop.
     weight = np.maximum(network.metric, 1e-9 * (network.metric.max(initial=0.0) or 1.0))
     by_target = group_of(reverse, np.arange(len(demands)))
-    return _spread(graph_of(network), graph_of(network, reverse=True), by_target, weight)
+    graph, backward, loads = graph_of(network), graph_of(network, reverse=True), np.zeros(len(weight))
+    targets, batch = len(by_target.first_member) - 1, BATCH_LINKS // (len(weight) + 1) + 1
+    for first in range(0, targets, batch):
+        report_progress("Routing by shortest paths", first / targets)
+        _spread(graph, backward, by_target, first, min(first + batch, targets), weight, loads)
+    return loads
 
 
 @kernel
-def _spread(graph: Graph, backward: Graph, by_target: Group, weight: Floats) -> Floats:
-    tree, loads = new_tree(backward, by_target), np.zeros(len(weight))
-    nodes = len(graph.relay)
+def _spread(
+    graph: Graph, backward: Graph, by_target: Group, first: int, last: int, weight: Floats, loads: Floats
+) -> None:
+    """Add the traffic to the targets of blocks `first:last` to the loads."""
+    tree, nodes = new_tree(backward, by_target), len(graph.relay)
     traffic, ready = np.empty(nodes), np.empty(nodes, np.int32)
-    for block in range(len(by_target.first_member) - 1):
+    for block in range(first, last):
         begin, end = by_target.first_member[block], by_target.first_member[block + 1]
         reach_all(backward, wide(by_target.source[begin]), weight, tree)
         ways, waiting = np.zeros(nodes, np.int32), np.zeros(nodes, np.int32)
@@ -53,7 +63,6 @@ def _spread(graph: Graph, backward: Graph, by_target: Group, weight: Floats) -> 
                     waiting[head] -= 1
                     if waiting[head] == 0:
                         ready[count], count = head, count + 1
-    return loads
 
 
 @inner

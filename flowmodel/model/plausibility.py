@@ -1,8 +1,6 @@
 """Signs that a result, though certified, answers another question than the user meant to ask."""
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import breadth_first_order
 
 from flowmodel.arrays import Flags, Floats, sum_by
 from flowmodel.errors import pluralize, some_of
@@ -33,6 +31,10 @@ def unrouted(problem: Problem, routable: Flags) -> str:
 
 
 def _obstacle(problem: Problem, commodity: int) -> str:
+    # Importing these would add a fifth to the time of every small `solve`.
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import breadth_first_order
+
     network = problem.network
     source, target = problem.demands.source[commodity], problem.demands.target[commodity]
 

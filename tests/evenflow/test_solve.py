@@ -192,9 +192,9 @@ def test_solve_is_silent_and_leaves_no_thread(capfd):
     assert capfd.readouterr() == ("", "")
 
 
-def test_solve_imports_neither_ray_nor_redis():
+def test_solve_imports_neither_ray_nor_redis_nor_other_slow_libraries():
     code = "import evenflow, sys; evenflow.solve(evenflow.read(sys.argv[1]))"
-    code += "; print({'ray', 'redis'} & {*sys.modules})"
+    code += "; print({'ray', 'redis', 'scipy.sparse', 'h5py'} & {*sys.modules})"
     assert (
         subprocess.check_output([sys.executable, "-c", code, EXAMPLES / "ring.json"], text=True) == "set()\n"
     )

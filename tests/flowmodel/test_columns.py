@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import evenflow
-from flowmodel.formats.parsing import progress, rows
+from flowmodel.formats.parsing import rows
 from flowmodel.formats.parsing.rates import rate_in, speed_in
 from tests.support.commands import cli
 from tests.support.files import demands_of, links_of, read, said
@@ -269,12 +269,9 @@ def test_a_known_format_that_is_not_read_is_named(content, name, tmp_path):
             read(tmp_path, *contents)
 
 
-def test_a_large_table_reports_progress_and_names_its_lines(tmp_path, monkeypatch):
-    shares = []
-    monkeypatch.setattr(progress, "_listeners", [lambda _, share: shares.append(share)])
+def test_a_large_table_names_its_lines(tmp_path):
     table = DEMANDS + "A,B,1\n" * 400_000
     assert demands_of(read(tmp_path, LINKS, table)) == {("A", "B"): 400_005}
-    assert any(0.3 < share < 0.7 for share in shares)
     for row, flaw in (("A,C,1", 'node "C"'), ("A,B,x", 'demand "x"'), ("A,B", '"A,B" has 2 cells')):
         with pytest.raises(evenflow.InputError, match=f"demands line 400005: {flaw}"):
             read(tmp_path, LINKS, f'{table}"A\n",B,1\n{row}\n')

@@ -14,7 +14,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import evenflow
-from flowmodel.formats.parsing import progress
+from flowmodel import progress
+from flowmodel.formats.parsing.numbering import number_cells
 from flowmodel.formats.parsing.rows import JOINT, Rows, plain_columns
 from flowmodel.formats.parsing.text import Text
 from tests.support.files import demands_of, links_of, said
@@ -169,7 +170,7 @@ def test_an_unknown_column_is_named_in_every_format(seed, name, tmp_path):
         assert said(evenflow.read(links, form), f'"{name}"')
 
 
-@given(st.lists(st.text("AB1 ,#", max_size=7), min_size=1, max_size=6))
+@given(st.lists(st.text("Aé1 \xa0,#", max_size=7), min_size=1, max_size=6))
 def test_the_quick_way_of_splitting_a_table_agrees_with_the_careful_one(lines):
     text = Text("table", "x,y\n" + "\n".join(lines))
     if (columns := plain_columns(text, ",", 1, 2)) is not None:
@@ -182,10 +183,17 @@ def test_the_quick_way_of_splitting_a_table_agrees_with_the_careful_one(lines):
 
 
 @pytest.mark.parametrize("quote", ["", '"'])
-def test_an_error_deep_in_a_large_table_names_its_line_and_reading_reports_progress(quote, monkeypatch):
-    shares = []
-    monkeypatch.setattr(progress, "_listeners", [lambda task, share: shares.append(share)])
+def test_an_error_deep_in_a_large_table_names_its_line_and_reading_reports_progress(quote):
     demands = "Title\nfrom,to,demand\n" + f"{quote}A{quote},B,1.5\n" * 50_000 + "A,B,oops\n"
-    with pytest.raises(evenflow.InputError, match='line 50003: demand "oops"'):
+    with progress.phase("") as reading, pytest.raises(evenflow.InputError, match='line 50003: demand "oops"'):
         evenflow.read(io.StringIO("from,to\nA,B"), io.StringIO(demands))
-    assert any(0 < share < 1 for share in shares)
+    assert 'column "demand"' in reading.task
+    assert 0 < reading.share < 1
+
+
+@given(st.lists(st.lists(st.text("AB é", max_size=40), min_size=1, max_size=8), min_size=1, max_size=4))
+def test_cells_are_numbered_in_order_of_first_mention(pieces):
+    cells = [cell for piece in pieces * 2 for cell in piece]
+    names, codes = number_cells(JOINT.join(piece) for piece in pieces * 2)
+    assert names == list(dict.fromkeys(cells))
+    assert [names[code] for code in codes] == cells

@@ -9,16 +9,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flowmodel.arrays import Indices
+from flowmodel.arrays import Indices, ranges, starts_of
 from flowmodel.errors import InputError, pluralize
 from flowmodel.formats.parsing.header import COMMENT
-from flowmodel.formats.parsing.progress import report_progress
 from flowmodel.formats.parsing.text import Text
+from flowmodel.progress import report_progress
 
 MOST_ROWS, MOST_CELLS = 50_000_000, 200_000_000
 BLOCK_CHARACTERS, BATCH_CELLS = 2**17, 2**13
 JOINT = "\0"
 """Joins the cells of a piece of a column. One string takes a tenth of the memory that its cells would."""
+ANY_TEXT = "surrogatepass"
+"""With this way of handling errors, every string can be encoded and decoded again."""
 
 _LATER_COMMENT = re.compile("\n" + COMMENT.pattern)
 
@@ -32,7 +34,7 @@ class Batch(NamedTuple):
 def plain_columns(text: Text, separator: str, skipped: int, width: int) -> list[list[str]] | None:
     """Return each column's cells in joined pieces, or None unless every line is a whole row with no quotes.
 
-    Most large tables are like that, and splitting them takes a quarter of the time that `Rows` does.
+    Most large tables are like that, and splitting them takes a tenth of the time that `Rows` does.
     """
     content, start = text.content, 0
     check_size(text.name, content.count("\n") - skipped, width)
@@ -42,17 +44,28 @@ def plain_columns(text: Text, separator: str, skipped: int, width: int) -> list[
         return None
     columns = [list[str]() for _ in range(width)]
     for block in _blocks(text, start):
-        lines = block.removesuffix("\n")
-        codes = np.frombuffer(f"{lines}\n".encode(errors="replace"), np.uint8)
-        ends = codes[(codes == ord(separator)) | (codes == ord("\n"))] == ord("\n")
-        if len(ends) != width * ends.sum() or not ends[width - 1 :: width].all() or _has_comments(lines):
+        if _has_comments(block) or (pieces := _plain_pieces(block, separator, width)) is None:
             return None
-        cells = lines.replace("\n", separator).split(separator)
-        if not any(all(map(str.strip, cells[at::width])) for at in range(width)):
-            return None
-        for at, column in enumerate(columns):
-            column.append(JOINT.join(cells[at::width]))
+        for column, piece in zip(columns, pieces, strict=True):
+            column.append(piece)
     return columns
+
+
+def _plain_pieces(block: str, separator: str, width: int) -> list[str] | None:
+    """Split whole lines into one piece for each column, with no Python work for a cell."""
+    codes = np.frombuffer(block.removesuffix("\n").encode(errors=ANY_TEXT) + b"\n", np.uint8).copy()
+    ends = np.flatnonzero((codes == ord(separator)) | (codes == ord("\n")))
+    last = codes[ends] == ord("\n")
+    if len(ends) != width * last.sum() or not last[width - 1 :: width].all():
+        return None
+    codes[ends] = ord(JOINT)
+    bounds = np.append(0, ends + 1)
+    begin, end = (edge.reshape(-1, width).T for edge in (bounds[:-1], bounds[1:]))
+    joined, cuts = codes[ranges(begin.ravel(), end.ravel())].tobytes(), starts_of((end - begin).sum(axis=1))
+    pieces = [joined[first : after - 1].decode(errors=ANY_TEXT) for first, after in itertools.pairwise(cuts)]
+    # A row of blank cells is no row. None can be blank if one column has no blank cell.
+    visible = ((codes[begin] > ord(" ")) & (codes[begin] < 128)).all(axis=1).any()
+    return pieces if visible or any(all(map(str.strip, piece.split(JOINT))) for piece in pieces) else None
 
 
 def _blocks(text: Text, start: int = 0) -> Iterator[str]:

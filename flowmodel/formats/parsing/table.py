@@ -1,7 +1,6 @@
 """A grid's columns by evenflow's names, with any common decimal mark and unit of rate."""
 
 import re
-from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import NamedTuple
@@ -15,12 +14,13 @@ from flowmodel.formats.parsing.formulas import unescape_formula
 from flowmodel.formats.parsing.grid import Grid
 from flowmodel.formats.parsing.header import Chosen, missing_column, names_columns
 from flowmodel.formats.parsing.matching import Fit, match_columns
+from flowmodel.formats.parsing.numbering import number_cells
 from flowmodel.formats.parsing.numbers import decimal_mark, quantity, respell
-from flowmodel.formats.parsing.progress import report_progress
 from flowmodel.formats.parsing.rates import unit_in_heading
 from flowmodel.formats.parsing.rows import JOINT
 from flowmodel.formats.parsing.vocabulary import Heading, is_decorative, parse_heading, term_of
 from flowmodel.model.fields import IGNORED, UNUSED, USED, Field
+from flowmodel.progress import report_progress
 
 _VEHICLES = re.compile(r"(?:veh\w*|pc[ue]s?|trips)(?:\s?(?:/|per)\s?h\w*)?|vph", re.IGNORECASE)
 
@@ -104,13 +104,8 @@ class Table:
         return found or [""] * len(self.grid)
 
     def coded(self, name: str) -> Coded:
-        numbers = defaultdict[str, int]()
-        numbers.default_factory = numbers.__len__
-        codes = [
-            np.fromiter(map(numbers.__getitem__, piece.split(JOINT)), np.int32)
-            for piece in self._pieces(self._places[name][""])
-        ]
-        return Coded([unescape_formula(cell.strip()) for cell in numbers], np.concatenate(codes))
+        cells, codes = number_cells(self._pieces(self._places[name][""]))
+        return Coded([unescape_formula(cell.strip()) for cell in cells], codes)
 
     def rates(self, name: str, side: str = "", unit: float | None = None, required: bool = False) -> Rates:
         """Return a column of rates, in `unit` if both that and the table's unit are known.
