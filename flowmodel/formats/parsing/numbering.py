@@ -49,4 +49,4 @@ def _words(data: bytes, begin: Longs, length: Longs) -> NDArray[np.uint64]:
     offset = WORD * np.arange(min(-(-int(length.max()) // WORD), WORDS))[:, None]
     padded = data + bytes(WORD * WORDS)
     word_at: NDArray[np.uint64] = np.ndarray(len(padded) - WORD + 1, "<u8", padded, strides=(1,))
-    return word_at[begin + offset] & _FIRST_BYTES[np.clip(length - offset, 0, WORD)]
+    return np.asarray(word_at[begin + offset] & _FIRST_BYTES[np.clip(length - offset, 0, WORD)])
