@@ -46,5 +46,5 @@ def compare(name: str, files: tuple[Path, Path]) -> float:
     theirs, over = min(rival.seconds, RIVAL_SECONDS), "" if rival.finished else "Over "
     others = (f"{seconds(*setting):.2g} s" for setting in (("solve", 1), ("solve", 8), ("run", 2)))
     ratio = f"{over}{theirs / ours:.3g}"
-    row(name, f"{len(problem.demands):,}", f"{over}{theirs:.2g} s", f"{ours:.2g} s", ratio, *others)
+    row(name, f"{len(problem.demands):,}", f"{over}{theirs:.3g} s", f"{ours:.2g} s", ratio, *others)
     return theirs / ours
