@@ -1,8 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
+LOWEST := .venv/lowest
 INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --no-compile --editable
 
-.PHONY: run test test-all lint bench clean
+.PHONY: run test test-all test-lowest lint bench clean
 
 run: .venv/installed
 	$(BIN)/evenflow demo --out out
@@ -10,8 +11,12 @@ run: .venv/installed
 test: .venv/installed-test
 	$(BIN)/pytest --ignore tests/evenflow/test_dashboard.py --ignore tests/test_docs.py --numprocesses 2 --dist loadfile -m quick
 
-test-all: .venv/installed-dev
+test-all: .venv/installed-dev test-lowest
 	$(BIN)/pytest --numprocesses 2 --dist loadfile -m "not quick"
+
+# The lowest versions have wheels only for the oldest Python, so the others skip this.
+test-lowest: .venv/installed-lowest
+	if [ -d $(LOWEST) ]; then $(LOWEST)/bin/pytest --numprocesses 2 tests/test_dependencies.py; fi
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
@@ -37,6 +42,13 @@ clean:
 .venv/installed-dev: pyproject.toml | $(BIN)/pip
 	$(INSTALL) '.[dev]'
 	touch $@ .venv/installed-test .venv/installed
+
+.venv/installed-lowest: pyproject.toml | $(BIN)/pip
+	rm -rf $(LOWEST)
+	if $(BIN)/python -c 'import sys; sys.exit(sys.version_info >= (3, 12))'; then \
+	  $(BIN)/python -m venv $(LOWEST) && $(BIN)/python tests/support/lowest.py > $(LOWEST)/pins && \
+	  $(LOWEST)/bin/$(notdir $(INSTALL)) '.[test]' --requirement $(LOWEST)/pins; fi
+	touch $@
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit("evenflow needs Python 3.11 or later; try make PYTHON=python3.11" if sys.version_info < (3, 11) else 0)'

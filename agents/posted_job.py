@@ -52,6 +52,7 @@ def encode_job(job: Job) -> bytes:
                 "notes": (),
                 "fields": (),
                 "listing": None,
+                "spare_tunnels": None,
             },
         }
     )

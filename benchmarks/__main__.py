@@ -14,6 +14,7 @@ NAMES = (
     "baseline",
     "scale",
     "startup",
+    "first_run",
     "reading",
     "cluster",
     "studies",
@@ -26,6 +27,8 @@ NAMES = (
     "admission",
     "recovery",
     "soak",
+    "simulation",
+    "resuming",
 )
 
 if unknown := set(sys.argv[1:]) - set(NAMES):

@@ -23,7 +23,11 @@ Table = Literal["postings", "entries", "heartbeats", "requests", "replies"]
 
 
 class BoardUnavailable(Exception):
-    """The board cannot be reached just now."""
+    """The board cannot be used just now. The message has the server's words, if there are any."""
+
+
+class BoardRefuses(BoardUnavailable):
+    """The server refuses a command, and will do so again until someone changes its settings."""
 
 
 class Fenced(Exception):

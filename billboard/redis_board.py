@@ -11,12 +11,11 @@ from urllib.parse import quote
 import redis
 
 from billboard import scripts
-from billboard.address import client_for, without_secrets
+from billboard.address import client_for
 from billboard.board import (
     LEASE_SECONDS,
     LONGEST_TURN,
     MONITOR,
-    BoardUnavailable,
     Document,
     Entry,
     Fenced,
@@ -28,13 +27,16 @@ from billboard.board import (
     is_slot,
 )
 from billboard.codec import digest
+from billboard.refusals import board_error, code_of
 
 HOLD_SECONDS = 10
 """How long a run's name stays taken after its coordinator was last heard from."""
-KEEP_SECONDS = 600
-"""How long the keys of a run whose coordinator was killed stay on the server."""
+SIZE_LIMITS, LEAST_SIZE_LIMIT = ("proto-max-bulk-len", "client-query-buffer-limit"), 2**20
+"""The settings that limit the bytes of one argument, and the least that a server allows for them."""
 POLLS = (0.001, 0.004)
 POLL_WITHOUT_CHANNELS = 0.05
+
+Argument = bytes | memoryview | str | int
 
 
 class RedisBoard:
@@ -47,12 +49,11 @@ class RedisBoard:
         self._key = {key: f"{quote(name, safe='')}:evenflow:{key}" for key in scripts.KEYS}
         self._scripts: dict[str, Any] = {}
         self._bell: Any = self._client.pubsub()
+        self._bell_is_stale = False
+        self._size_limit: int | None = None
 
     def publish(self, job: bytes) -> None:
-        values = {"job": job, "epoch": digest(job), "version": os.urandom(8)}
-        self._call(lambda: self._client.mset({self._key[key]: value for key, value in values.items()}))
-        with contextlib.suppress(BoardUnavailable):  # The server's user may have no channels.
-            self._call(lambda: self._client.publish(self._key["version"], b""))
+        self._run(scripts.PUBLISH, digest(job), os.urandom(8), *self._in_pieces(job))
 
     def claim(self, slot: int) -> int:
         return int(self._run(scripts.CLAIM, slot))
@@ -80,7 +81,9 @@ class RedisBoard:
 
     def commit(self, slot: int, incarnation: int, write: Write, epoch: bytes, version: bytes | None) -> bool:
         condition = (epoch, int(version is not None), version or b"")
-        parts = (write.posting, write.entry or b"", write.shared or b"", write.amendment or b"")
+        parts = self._in_pieces(
+            write.posting, write.entry or b"", write.shared or b"", write.amendment or b""
+        )
         return self._as_holder(scripts.COMMIT, slot, incarnation, *condition, os.urandom(8), *parts)
 
     def wait(self, version: bytes, timeout: float) -> None:
@@ -96,7 +99,7 @@ class RedisBoard:
         return bytes(self._call(lambda: self._client.get(self._key[document])) or b"")
 
     def put(self, document: Document, data: bytes) -> None:
-        self._call(lambda: self._client.set(self._key[document], data, keepttl=True))
+        self._run(scripts.PUT, self._key[document], *self._in_pieces(data))
 
     def row(self, table: Table, key: str) -> bytes:
         return bytes(self._call(lambda: self._client.hget(self._key[table], key)) or b"")
@@ -105,10 +108,10 @@ class RedisBoard:
         return _named(self._call(lambda: self._client.hgetall(self._key[table])))
 
     def set_row(self, table: Table, key: str, data: bytes | None) -> None:
-        name = self._key[table]
-        self._call(
-            lambda: self._client.hdel(name, key) if data is None else self._client.hset(name, key, data)
-        )
+        if data is None:
+            self._call(lambda: self._client.hdel(self._key[table], key))
+        else:
+            self._run(scripts.SET_ROW, self._key[table], key, *self._in_pieces(data))
 
     def wipe(self) -> None:
         self._call(lambda: self._client.delete(*self._key.values()))
@@ -122,7 +125,7 @@ class RedisBoard:
 
         Return False if another coordinator has the name.
         """
-        return bool(self._run(scripts.HOLD, holder, HOLD_SECONDS, KEEP_SECONDS))
+        return bool(self._run(scripts.HOLD, holder, HOLD_SECONDS))
 
     def name_is_held(self) -> bool:
         return bool(self._call(lambda: self._client.exists(self._key["coordinator"])))
@@ -131,6 +134,9 @@ class RedisBoard:
         return (self._call(lambda: self._client.get(self._key["version"])) or b"") != version
 
     def _listen(self, version: bytes, deadline: float) -> None:
+        if self._bell_is_stale:
+            self._bell_is_stale = False
+            self._bell.reset()
         self._bell.subscribe(self._key["version"])
         try:
             while (left := deadline - time.monotonic()) > 0:
@@ -140,13 +146,33 @@ class RedisBoard:
             time.sleep(min(left, POLL_WITHOUT_CHANNELS))
         self._bell.unsubscribe()
 
-    def _as_holder(self, script: str, slot: int, incarnation: int, *arguments: bytes | int) -> bool:
+    def _in_pieces(self, *values: bytes) -> list[Argument]:
+        """Return each value as a count and that many pieces, none of which is too large for the server."""
+        size = LEAST_SIZE_LIMIT // 2
+        if max(map(len, values)) > size:
+            size = self._call(self._ask_size_limit) // 2
+        found: list[Argument] = []
+        for value in values:
+            starts = range(0, len(value) or 1, size)
+            found += [len(starts), *(memoryview(value)[start : start + size] for start in starts)]
+        return found
+
+    def _ask_size_limit(self) -> int:
+        if (limit := self._size_limit) is None:
+            limit = LEAST_SIZE_LIMIT
+            with contextlib.suppress(redis.ResponseError):  # Many servers keep their settings to themselves.
+                limits: Any = self._client.config_get(*SIZE_LIMITS)
+                limit = min(int(limits.get(name, limit)) for name in SIZE_LIMITS)
+            self._size_limit = limit
+        return limit
+
+    def _as_holder(self, script: str, slot: int, incarnation: int, *arguments: Argument) -> bool:
         answer = self._run(script, slot, incarnation, self._lease, *arguments)
         if answer == scripts.FENCED:
             raise Fenced(f"slot {slot} has a later incarnation")
         return bool(answer)
 
-    def _run(self, script: str, *arguments: bytes | int) -> Any:
+    def _run(self, script: str, *arguments: Argument) -> Any:
         if script not in self._scripts:
             self._scripts[script] = self._client.register_script(script)
         return self._call(lambda: self._scripts[script](list(self._key.values()), arguments))
@@ -161,7 +187,12 @@ class RedisBoard:
                 self._client.eval(scripts.TIDY, len(self._key), *self._key.values())
                 return command()
         except (redis.RedisError, OSError) as error:
-            raise BoardUnavailable(without_secrets(str(error), self._url)) from None
+            self._size_limit = None
+            if code_of(error) == "READONLY":
+                # After a failover, only a new connection to the same address reaches the new primary.
+                self._client.connection_pool.disconnect(inuse_connections=False)
+                self._bell_is_stale = True
+            raise board_error(error, self._url) from None
 
 
 def _named(rows: Mapping[bytes, bytes]) -> dict[str, bytes]:

@@ -22,7 +22,11 @@ A run has these keys and no others, each named `<run>:evenflow:<key>`:
 A channel with the name of the version key announces each new version.
 
 Any key may be missing, or hold garbage of any type, so a command that meets a wrong type is repeated
-after TIDY has deleted such keys.
+after TIDY has deleted such keys. Every write leaves its key with an expiry, so a killed run leaves nothing
+for good.
+
+A server limits the size of one argument. So a script takes each value that may be large as a count and that
+many pieces, after its other arguments.
 """
 
 from billboard.board import AMENDMENT, LONGEST_TURN
@@ -30,17 +34,33 @@ from billboard.board import AMENDMENT, LONGEST_TURN
 STRINGS = ("job", "epoch", "version", "turn", "shared", "slowdowns", "report", "history", "coordinator")
 HASHES = ("postings", "entries", "fences", "leases", "heartbeats", "requests", "replies")
 KEYS = STRINGS + HASHES
+KEEP_SECONDS = 600
+"""How long the keys of a run whose coordinator was killed stay on the server."""
 
 _PRELUDE = f"""
 local {", ".join(KEYS)} = unpack(KEYS)
 local function get(key) return redis.call('GET', key) or '' end
+local function set(key, value) redis.call('SET', key, value, 'EX', {KEEP_SECONDS}) end
+local function hset(key, field, value)
+  redis.call('HSET', key, field, value)
+  redis.call('EXPIRE', key, {KEEP_SECONDS}, 'NX')
+end
+local function values(at)
+  local found = {{}}
+  while at <= #ARGV do
+    local count = tonumber(ARGV[at])
+    found[#found + 1] = count == 1 and ARGV[at + 1] or table.concat(ARGV, '', at + 1, at + count)
+    at = at + count + 1
+  end
+  return unpack(found)
+end
 local time = redis.call('TIME')
 local now = time[1] * 1000000 + time[2]
 local function digits(number) return string.format('%.0f', number) end
 local function renew(slot, incarnation, lease)
   if (tonumber(redis.call('HGET', fences, slot)) or 0) > tonumber(incarnation) then return false end
-  redis.call('HSET', fences, slot, incarnation)
-  redis.call('HSET', leases, slot, digits(now + lease))
+  hset(fences, slot, incarnation)
+  hset(leases, slot, digits(now + lease))
   return true
 end
 """
@@ -58,9 +78,24 @@ expect('string', {", ".join(STRINGS)})
 expect('hash', {", ".join(HASHES)})
 """
 
+PUBLISH = f"""{_PRELUDE}
+set(job, values(3))
+set(epoch, ARGV[1])
+set(version, ARGV[2])
+redis.pcall('PUBLISH', version, '')
+"""
+
+PUT = f"""{_PRELUDE}
+set(ARGV[1], values(2))
+"""
+
+SET_ROW = f"""{_PRELUDE}
+hset(ARGV[1], ARGV[2], values(3))
+"""
+
 CLAIM = f"""{_PRELUDE}
 local slot = ARGV[1]
-redis.call('HSET', fences, slot, digits(now))
+hset(fences, slot, digits(now))
 redis.call('HDEL', leases, slot)
 return digits(now)
 """
@@ -68,7 +103,7 @@ return digits(now)
 HEARTBEAT = f"""{_PRELUDE}
 local slot, incarnation, lease, news = unpack(ARGV)
 if not renew(slot, incarnation, lease) then return {FENCED} end
-redis.call('HSET', heartbeats, slot, news)
+hset(heartbeats, slot, news)
 return 1
 """
 
@@ -90,31 +125,31 @@ return {{get(version), get(epoch), get(shared), redis.call('HGETALL', postings),
 """
 
 COMMIT = f"""{_PRELUDE}
-local slot, incarnation, lease, their_epoch, exclusive, their_version, next_version,
-  posting, entry, record, amendment = unpack(ARGV)
+local slot, incarnation, lease, their_epoch, exclusive, their_version, next_version = unpack(ARGV, 1, 7)
 if not renew(slot, incarnation, lease) then return {FENCED} end
 if get(turn) == slot then redis.call('DEL', turn) end
 if get(epoch) ~= their_epoch or (exclusive == '1' and get(version) ~= their_version) then return 0 end
 redis.call('HLEN', entries)  -- If its type is wrong, fail before the first write.
-redis.call('HSET', postings, slot, posting)
+local posting, entry, record, amendment = values(8)
+hset(postings, slot, posting)
 if entry ~= '' then
-  redis.call('HSET', entries, slot, entry)
+  hset(entries, slot, entry)
   redis.call('HDEL', entries, slot .. '{AMENDMENT}')
 end
-if amendment ~= '' then redis.call('HSET', entries, slot .. '{AMENDMENT}', amendment) end
-if record ~= '' then redis.call('SET', shared, record) end
-redis.call('SET', version, next_version)
+if amendment ~= '' then hset(entries, slot .. '{AMENDMENT}', amendment) end
+if record ~= '' then set(shared, record) end
+set(version, next_version)
 redis.pcall('PUBLISH', version, '')
 return 1
 """
 
 HOLD = f"""{_PRELUDE}
-local holder, seconds, keep = unpack(ARGV)
+local holder, seconds = unpack(ARGV)
 local left = redis.call('TTL', coordinator)
 if left >= 0 and left <= tonumber(seconds) and get(coordinator) ~= holder then return 0 end
+redis.call('SET', coordinator, holder, 'EX', seconds)  -- A full server refuses only a script's first write.
 for _, key in ipairs(KEYS) do
-  if key ~= turn then redis.call('EXPIRE', key, keep) end
+  if key ~= turn and key ~= coordinator then redis.call('EXPIRE', key, {KEEP_SECONDS}) end
 end
-redis.call('SET', coordinator, holder, 'EX', seconds)
 return 1
 """

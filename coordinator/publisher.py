@@ -1,7 +1,9 @@
 """The job as it stands, live changes included, and keeping it on the board whatever happens there."""
 
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from functools import reduce
 from typing import Any
 
 from agents.job import Job
@@ -12,7 +14,8 @@ from coordinator.objectives import OBJECTIVES, create_certifier
 from coordinator.objectives.certifier import Assessment
 from coordinator.objectives.declaration import import_member
 from flowmodel.errors import InputError
-from flowmodel.model.changes import Change, apply_change
+from flowmodel.model.changes import Change, apply_change, condensed
+from flowmodel.model.problem import Problem
 
 AUDIT_SECONDS, AUDIT_SHARE = 1.0, 0.01
 BLANK = View(b"", b"", b"", {}, frozenset(), 0, b"", 0.0)
@@ -28,17 +31,36 @@ class Publisher:
         self._next_audit = 0.0
         self._set(job)
 
+    def begin(self, earlier: float) -> None:
+        """Set the run's clock, which shows `earlier` seconds now."""
+        self.began = self._board.read().clock - earlier
+
     def open(self) -> None:
         """Let the agents begin."""
-        self.began = self._board.read().clock
         self._board.publish(self._data)
 
-    def change(self, change: Change) -> None:
-        """Apply a live change here at once, and on the board at the next `keep`."""
-        self._set(self.job.revise(apply_change(self.job.problem, change)))
-        if "matrix" in change:
-            self.changes = [earlier for earlier in self.changes if "link" in earlier]
-        self.changes.append(change)
+    def change(self, *changes: Change, before: Callable[[list[Change]], None] = lambda _: None) -> None:
+        """Apply live changes here at once, and on the board at the next `keep`.
+
+        `before` gets the run's whole list of changes once these are known to be valid. Nothing has changed
+        if this raises InputError.
+        """
+        problem, listed = reduce(apply_change, changes, self.job.problem), list(self.changes)
+        for change in changes:
+            listed = [earlier for earlier in listed if "link" in earlier] if "matrix" in change else listed
+            listed.append(change)
+        listed = self._condensed(listed, problem)
+        before(listed)
+        self._take_up(changes, problem)
+        self.changes = listed
+
+    def _condensed(self, changes: list[Change], problem: Problem) -> list[Change]:
+        return condensed(changes, problem)
+
+    def _take_up(self, changes: Sequence[Change], problem: Problem) -> None:
+        """Make the job that of `problem`, which is the one after the changes."""
+        if changes:
+            self._set(replace(self.job.revise(problem), revision=self.job.revision + len(changes)))
 
     def keep(self, view: View) -> None:
         """Publish the job again if the board has lost it, holds a damaged one or an earlier one."""
@@ -59,8 +81,11 @@ class Publisher:
         return assessment
 
     def summary(self) -> Mapping[str, Any]:
-        """Return further fields of a result's summary."""
+        """Return further fields of a result's summary. A resumed run gets them as options."""
         return {}
+
+    def warnings(self) -> list[str]:
+        return []
 
     def close(self) -> None:
         pass

@@ -7,7 +7,7 @@ answers commands. Callers hand it work, so nothing here needs a lock. Other thre
 import contextlib
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from typing import Any, TypeVar
 
@@ -17,9 +17,13 @@ from billboard.codec import Record
 from coordinator.commands.inbox import Inbox
 from coordinator.commands.task_queue import TaskQueue
 from coordinator.engines.engine import Engine
+from coordinator.engines.kernels import help_with_compiling
 from coordinator.faults.injector import FaultInjector
+from coordinator.faults.live_changes import Made
 from coordinator.faults.scenario import fault_from
-from coordinator.monitoring.convergence import ConvergenceCheck, Progress
+from coordinator.keeper import Keeper
+from coordinator.monitoring.convergence import ConvergenceCheck
+from coordinator.monitoring.progress import Progress
 from coordinator.publisher import create_publisher
 from coordinator.settings import Settings
 from coordinator.stopwatch import Stopwatch
@@ -28,34 +32,53 @@ from flowmodel.errors import InputError
 from flowmodel.model.capacity_schedule import raised_capacities
 from flowmodel.model.changes import matrix_change
 from flowmodel.model.problem import Demands, Problem
+from flowmodel.progress import phase, report_progress
 from flowmodel.results.result import Outcome
 
 T = TypeVar("T")
 
 ASKING_TICK, BUSY_TICK, CALM_TICK = 0.003, 0.02, 0.1
 UNREACHED_SECONDS = 20.0
+SETTLE_SECONDS = 10.0
+"""A run that is cut off in the middle of a fault gets this long to recover before its result is taken."""
 
 
 class Session:
-    def __init__(self, engine: Engine, problem: Problem, settings: Settings, read_seconds: float) -> None:
+    def __init__(
+        self,
+        engine: Engine,
+        problem: Problem,
+        settings: Settings,
+        read_seconds: float,
+        keeper: Keeper | None = None,
+    ) -> None:
         """Take charge of the engine, and return without waiting for it."""
-        self._stopwatch = Stopwatch(read_seconds)
+        self._stopwatch = Stopwatch(read_seconds, settings.earlier_seconds)
+        self.result: Future[Outcome] = Future()
+        """The last result, set as soon as it is made."""
         self.ending: Future[Outcome] = Future()
-        """The last result, set once the run has been stopped and everything is cleared away."""
-        self._engine, self.settings = engine, settings
+        """The same, set once everything is cleared away."""
+        self._engine, self.settings, self.keeper, tuning = engine, settings, keeper, settings.tuning
         with contextlib.ExitStack() as undo:
             undo.callback(engine.close)
-            job = new_job(problem, settings.tuning, settings.slots, settings.start, settings.schedule)
+            self._compiling = undo.enter_context(contextlib.ExitStack())
+            self._compiling.enter_context(help_with_compiling(tuning.objective, tuning.rule))
+            job = new_job(problem, tuning, settings.slots, settings.start, settings.schedule)
             self.publisher = create_publisher(engine.board, job)
             undo.callback(self.publisher.close)
-            for change in raised_capacities(settings.schedule, problem.network):
-                self.publisher.change(change)
             self.injector = FaultInjector(
-                engine, self.publisher, settings.scenario, settings.chaos, settings.tuning.seed
+                engine, self.publisher, settings, self._keep_changes, self._withdraw_figures
             )
+            self._convergence = ConvergenceCheck(
+                engine, self.publisher, self.injector, settings, self._stopwatch
+            )
+            self.observer = self._convergence.observer
+            if keeper is None or keeper.resumed is None:
+                self.publisher.change(*raised_capacities(settings.schedule, problem.network))
+            if keeper is not None:
+                keeper.attach(self.publisher, self.injector, self.observer, self.seconds)
             self._closing = undo.pop_all()
         self.supervisor, self._inbox = Supervisor(engine), Inbox(engine.board)
-        self._convergence = ConvergenceCheck(engine, self.publisher, self.injector, settings, self._stopwatch)
         self._tasks = TaskQueue()
         self._waiting: list[Future[Outcome]] = []
         self._launched = 0.0
@@ -67,14 +90,24 @@ class Session:
 
     @property
     def progress(self) -> Progress | None:
-        return self._convergence.progress
+        return self._convergence.tracker.latest
+
+    @property
+    def opened(self) -> bool:
+        """Whether the agents have been let begin."""
+        return self._stopwatch.opened is not None
+
+    @property
+    def refused(self) -> bool:
+        """Whether the server's refusals have ended the run."""
+        return self._convergence.outage.hopeless
 
     @property
     def state(self) -> str:
         """One word for how the run is doing."""
         if self.ending.done():
             return "ended"
-        if (progress := self.progress) is None:
+        if (progress := self.progress) is None or not self.opened:
             return "starting"
         return "healing" if self.injector.unhealed else "converged" if progress.done else "converging"
 
@@ -114,7 +147,7 @@ class Session:
         """Replace the whole traffic matrix. It is a live change, but is not recorded as a fault."""
 
         def change() -> None:
-            self.publisher.change(matrix_change(self.publisher.job.problem, wanted))
+            self.injector.changes.make(Made(matrix_change(self.publisher.job.problem, wanted)))
             self._convergence.renew()
 
         self._call(change)
@@ -128,44 +161,94 @@ class Session:
             raise InputError("the run has ended; launch another")
         return future.result()
 
+    def _keep_changes(self, stored: Mapping[str, Any]) -> None:
+        if self.keeper is not None:
+            self.keeper.keep_changes(stored)
+
+    def _withdraw_figures(self) -> None:
+        self._convergence.tracker.withdraw()
+
     def _run(self) -> None:
         try:
             with self._closing:
-                self._engine.start(self.settings.slots, self.settings.tuning)
-                self._launched = time.monotonic()
+                self._start_actors()
                 while self._stopping is None:
-                    self._engine.tend()
-                    self._convergence.outage.note(reached=self._try_tick())
+                    self._turn()
                     self._run_next_task()
                     self._check_limits()
-                outcome = self._last or self._convergence.outcome(self._stopping)
+                self._settle()
+                with phase("Making the result"):
+                    self.result.set_result(self._last or self._convergence.outcome(self._stopping))
                 self._inbox.linger()
         except BaseException as error:
+            if not self.result.done():
+                self.result.set_exception(error)
             self.ending.set_exception(error)
         else:
-            self.ending.set_result(outcome)
+            self.ending.set_result(self.result.result())
 
-    def _try_tick(self) -> bool:
-        """Tend the run once, and return whether the board could be reached."""
+    def _start_actors(self) -> None:
+        with self._compiling:
+            self._engine.start(self.settings.slots, self.settings.tuning, lambda: self._stopping is not None)
+        self._launched, outage = time.monotonic(), self._convergence.outage
+        with phase("Starting the actors"):
+            while self._stopping is None:
+                self._turn()
+                if self.opened:
+                    break
+                if outage.too_long or outage.hopeless:
+                    raise InputError(f"the run could not begin, as the board cannot be used: {outage.error}")
+                running = [actor.running for actor in self._engine.actors.values()]
+                task = f"Waiting for the board ({outage.error})" if outage.error else "Starting the actors"
+                report_progress(task, sum(running) / len(running))
+                self._run_next_task()
+
+    def _settle(self) -> None:
+        """Stop the faults and wait for the recovery, unless the user chose this moment to stop."""
+        chosen = self._stopping == "stopped" and not self.settings.chaos
+        if (
+            self._last is not None
+            or chosen
+            or not self.opened
+            or self._convergence.outage.too_long
+            or self.refused
+        ):
+            return
+        deadline = time.monotonic() + SETTLE_SECONDS
+        self.injector.cease(self.seconds())
+        with phase("Letting the run recover from its last faults"):
+            while self._last is None and time.monotonic() < deadline:
+                if not (self.injector.unhealed or self.injector.changes.due(self.seconds())):
+                    break
+                self._turn()
+                time.sleep(BUSY_TICK)
+
+    def _turn(self) -> None:
+        """Tend the run once."""
         try:
+            self._engine.tend()
             self._tick()
-        except BoardUnavailable:
-            return False
-        return True
+        except BoardUnavailable as error:
+            self._convergence.note_attempt(error)
+        else:
+            self._convergence.note_attempt(None)
 
     def _tick(self) -> None:
         view = self._engine.board.read()
-        if self._stopwatch.opened is None:
+        if not self.opened:
             self._open_when_ready(view)
         else:
             self.supervisor.look(view)
             self.injector.act(self.seconds())
             self.publisher.keep(view)
             self._convergence.follow(self.supervisor.work())
-            self.injector.note_recoveries(self.supervisor.alive, self._convergence.observer.recovered)
+            self.injector.note_recoveries(self.supervisor.alive, self.observer.recovered)
             if self._stop_when_done or self._waiting:
                 self._hand_out_result(view)
+            if self.keeper is not None and self._stopping is None:
+                self.keeper.tend(self._engine.board)
         self._inbox.serve(self._answer)
+        self.supervisor.check_trouble()
 
     def _open_when_ready(self, view: View) -> None:
         actors = self._engine.actors
@@ -177,6 +260,9 @@ class Session:
             self.supervisor.look(view)
             self.publisher.job.sort_groups()  # Once, and not in each thread that needs one.
             opening = time.monotonic()
+            self.publisher.begin(self._stopwatch.earlier)
+            if self.keeper is not None:
+                self.keeper.restore_history(self._engine.board)
             self.publisher.open()
             self._stopwatch.opened = opening
 
@@ -188,9 +274,9 @@ class Session:
     def _check_limits(self) -> None:
         limit = self.settings.time_limit
         self._convergence.excuse_lack_of_progress()
-        if limit is not None and self.seconds() >= limit:
+        if limit is not None and self.seconds() - self._stopwatch.earlier >= limit:
             self._stopping = self._stopping or "time-limit"
-        elif self._stop_when_done and self._convergence.stalled:
+        elif self.refused or (self._stop_when_done and self._convergence.stalled):
             self._stopping = self._stopping or "stalled"
 
     def _hand_out_result(self, view: View) -> None:
@@ -212,14 +298,18 @@ class Session:
             return {"stopping": True}
         if request.get("command") == "request":
             self._convergence.renew()
+            if self.keeper is not None:
+                self.keeper.keep_further()
             return self.publisher.request(request.get("request", {}))
         fault = fault_from(request.get("fault", {}))
         self.injector.check(fault)
-        if self._stopwatch.opened is None:
+        if not self.opened:
             return None
+        if self._stopping is not None:
+            raise InputError("the run is ending; launch another")
         self.injector.inflict(fault, self.seconds())
         self._convergence.renew()
-        return self.injector.records[-1]
+        return self.injector.log.records[-1]
 
     def _status(self) -> Record:
         status: dict[str, Any] = {
@@ -228,14 +318,16 @@ class Session:
             "value": None,
             "bound": None,
             "gap": None,
+            "routed_share": None,
             "age": None,
         }
-        if self._stopwatch.opened is not None:
+        if self.opened:
             status["state"] = "converging"
             with contextlib.suppress(BoardUnavailable):
-                status |= self._convergence.observer.status()
+                status |= self.observer.status()
         return (
             status
             | dict(self.publisher.summary())
-            | {"actors": self.supervisor.roster(), "faults": self.injector.records[-20:]}
+            | {"actors": self.supervisor.roster(), "faults": self.injector.log.records[-20:]}
+            | {"trouble": str(self._convergence.outage.error or "") or None}
         )

@@ -23,6 +23,8 @@ class Settings:
     chaos: float = 0.0
     start: Start | None = None
     schedule: CapacitySchedule = STEADY
+    earlier_seconds: float = 0.0
+    """How long the run had solved before it was resumed."""
 
 
 def cores() -> int:

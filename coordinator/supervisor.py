@@ -4,11 +4,12 @@ import time
 from collections import defaultdict
 from typing import Any
 
-from billboard.board import LEASE_SECONDS, MONITOR, View, by_slot
+from billboard.board import LEASE_SECONDS, MONITOR, BoardRefuses, BoardUnavailable, View, by_slot
 from billboard.codec import Record, decode, number
 from coordinator.engines.engine import Engine
-from coordinator.engines.worker import HEARTBEAT_SECONDS
+from coordinator.engines.worker import HEARTBEAT_SECONDS, OUT_OF_MEMORY
 from coordinator.monitoring.stalls import Work
+from flowmodel.errors import InputError
 
 MOST_FAILURES = 10
 PACE_SECONDS, RECENT = 2.0, 16
@@ -44,6 +45,12 @@ class Supervisor:
                 self._engine.replace(slot)
                 del self._heard[slot]
 
+    def check_trouble(self) -> None:
+        """Raise the error that the board gives a live actor, such as a refusal of its large writes."""
+        for slot in sorted(self._live):
+            if isinstance(trouble := (heartbeat := self._heartbeats.get(slot, {})).get("trouble"), str):
+                raise (BoardRefuses if heartbeat.get("refused") is True else BoardUnavailable)(trouble)
+
     def alive(self, slot: int) -> bool:
         return self._engine.actors[slot].running and slot in self._live
 
@@ -77,6 +84,10 @@ class Supervisor:
 
     def _count(self, slot: int, heartbeat: Record) -> None:
         if (number(heartbeat, "failures") or 0) >= MOST_FAILURES:
+            if heartbeat.get("failure") == OUT_OF_MEMORY:
+                raise InputError(
+                    f"actor {slot} keeps running out of memory; use fewer --actors, or allow more"
+                )
             raise RuntimeError(f"actor {slot} keeps failing:\n{heartbeat.get('failure')}")
         if (worked := number(heartbeat, "worked")) is not None:
             # A new incarnation counts from 0 again.

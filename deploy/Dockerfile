@@ -13,5 +13,6 @@ ENV HOME=/home/evenflow RAY_USAGE_STATS_ENABLED=0 NUMBA_CACHE_DIR=/home/evenflow
 # Without this file, Ray's head asks cloud metadata addresses where it runs.
 RUN echo '{}' > ray_bootstrap_config.yaml
 
-# Compile the kernels into the image, so that an actor starts in seconds.
-RUN cp -r /src/examples examples && evenflow solve examples/ring.json
+# Compile every rule's kernels into the image, for any processor, so that an actor starts in seconds.
+ENV NUMBA_CPU_NAME=generic
+RUN cp -r /src/examples examples && python -m coordinator.engines.kernels

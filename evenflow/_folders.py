@@ -1,11 +1,13 @@
 """Result folders, with the files that each objective and study adds."""
 
-from collections.abc import Mapping
+import warnings
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
 from coordinator.objectives import OBJECTIVES
 from coordinator.objectives.reporting import report_of
+from flowmodel.progress import phase
 from flowmodel.results import loading, saving
 from flowmodel.results.folder import REPORT, Extras
 from flowmodel.results.result import Outcome
@@ -30,8 +32,17 @@ def load_outcome(folder: Path) -> Outcome:
     return loading.load(folder, extras_of)
 
 
-def save_outcome(outcome: Outcome, folder: Path) -> None:
+def save_outcome(outcome: Outcome, folder: Path, tell: Callable[[str], None] | None = None) -> None:
+    """Write the result. An earlier study's table there is kept; `tell`, or else a warning, says where."""
     from evenflow.report.document import report
 
     documents = report_of(outcome.summary["objective"]).documents
-    saving.save(outcome, folder, extras_of, {REPORT: report, **documents})
+    studies = [name for extras in STUDIES.values() for name in extras.files]
+    with phase("Writing the result"):
+        kept = saving.save(outcome, folder, extras_of, {REPORT: report, **documents}, studies)
+    for path in kept:
+        text = f"{folder} held a study, whose table is now {path}"
+        if tell is None:
+            warnings.warn(text, stacklevel=3)
+        else:
+            tell(text)

@@ -29,7 +29,8 @@ def solve(problem: Problem, objective: str = "congestion", **options: Unpack[Opt
         return Result(session.ending.result())
     finally:
         session.stop()
-        session.ending.exception()
+        if session.opened:  # Otherwise it is still compiling, and ends by itself once it has.
+            session.ending.exception()
 
 
 def launch(
@@ -142,12 +143,12 @@ class Run:
 
     def _repr_html_(self) -> str:
         """The dashboard's token is left out, because notebooks are shared."""
-        settings, faults = self._session.settings, self._session.injector.records
+        settings, faults = self._session.settings, self._session.injector.log.counts
         rows = [
             ("State", self._describe()),
             ("Objective", f"{settings.tuning.objective} by {settings.tuning.rule}"),
             ("Actors", settings.slots),
-            ("Faults", len(faults)),
+            ("Faults", faults.total()),
         ]
         return html_table(f"evenflow.Run {quote(self.name)}", rows)
 

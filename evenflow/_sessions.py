@@ -1,16 +1,25 @@
 """Making a session from a problem and options, on threads or on Ray."""
 
+import contextlib
 import secrets
 import time
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from coordinator.engines.engine import Engine
 from coordinator.engines.threads import ThreadEngine
+from coordinator.keeper import Keeper
 from coordinator.session import Session
 from evenflow._problem import Problem
+from evenflow._resuming import identity_of, resumed_settings
 from evenflow._settings import validate_options
 from flowmodel.errors import InputError, quote, wrong_type
+from flowmodel.progress import phase
+from flowmodel.results.checkpoint import Checkpoint, Saved
+
+if TYPE_CHECKING:
+    from evenflow.dashboard.server import Dashboard
 
 
 class Cluster(NamedTuple):
@@ -20,6 +29,13 @@ class Cluster(NamedTuple):
     redis: str | None
     ray: str | None
     dashboard: int | None = None
+
+
+class Keeping(NamedTuple):
+    """The result folder in which a run keeps its checkpoint, and the checkpoint that it carries on from."""
+
+    out: Path
+    resumed: Saved | None = None
 
 
 def cluster_for(name: str | None, redis: str | None, ray: str | None, dashboard: int | None) -> Cluster:
@@ -36,30 +52,57 @@ def cluster_for(name: str | None, redis: str | None, ray: str | None, dashboard:
 
 
 def new_session(
-    problem: Problem, objective: str, options: Mapping[str, Any], cluster: Cluster | None
+    problem: Problem,
+    objective: str,
+    options: Mapping[str, Any],
+    cluster: Cluster | None,
+    keeping: Keeping | None = None,
 ) -> Session:
     """Make a session that is ready to start, on threads if there is no cluster."""
-    began = time.perf_counter()
-    model, settings = validate_options(problem, objective, options)
-    read_seconds = problem._read_seconds + time.perf_counter() - began
-    return Session(_engine(cluster), model, settings, read_seconds)
+    with phase("Preparing the problem"), contextlib.ExitStack() as undo:
+        began = time.perf_counter()
+        model, settings = validate_options(problem, objective, options)
+        read_seconds, keeper = problem._read_seconds + time.perf_counter() - began, None
+        if keeping is not None:
+            identity = identity_of(problem._model, options, settings)
+            if keeping.resumed is not None:
+                settings = resumed_settings(keeping.resumed, identity, settings)
+        engine = _engine(cluster)
+        undo.callback(engine.close)
+        if keeping is not None:
+            keeper = Keeper(Checkpoint(keeping.out, keeping.resumed), identity, keeping.resumed)
+            engine.warnings += keeping.resumed.warnings if keeping.resumed else ()
+        undo.pop_all()
+        try:
+            return Session(engine, model, settings, read_seconds, keeper)
+        except BaseException:
+            if keeper is not None:
+                keeper.give_up()
+            raise
+
+
+def dashboard_for(cluster: Cluster | None) -> "Dashboard | None":
+    """Start the run's dashboard, if it is to have one. The page shows the phases until it gets a session."""
+    if cluster is None or cluster.dashboard is None:
+        return None
+    from evenflow.dashboard.server import Dashboard
+
+    return Dashboard(cluster.dashboard, cluster.name)
 
 
 def live_session(
     problem: Problem, objective: str, options: Mapping[str, Any], cluster: Cluster
 ) -> tuple[Session, str | None]:
     """Make a session on Ray, and return it with the address of its dashboard if it has one."""
-    if cluster.dashboard is None:
+    if (dashboard := dashboard_for(cluster)) is None:
         return new_session(problem, objective, options, cluster), None
-    from evenflow.dashboard.server import Dashboard
-
-    dashboard = Dashboard(cluster.dashboard)
     try:
         session = new_session(problem, objective, options, cluster)
     except BaseException:
         dashboard.close()
         raise
-    dashboard.serve(session, cluster.name)
+    dashboard.show(session)
+    session.at_end(dashboard.close)
     return session, dashboard.url
 
 

@@ -16,6 +16,7 @@ from evenflow._result import Result, load
 from flowmodel.errors import as_path, wrong_type
 from flowmodel.flows.remap import remap_paths, remap_prices
 from flowmodel.model.problem import Problem
+from flowmodel.progress import phase
 
 
 def validate_options(problem: object, objective: str, options: Mapping[str, Any]) -> tuple[Problem, Settings]:
@@ -24,7 +25,8 @@ def validate_options(problem: object, objective: str, options: Mapping[str, Any]
     check_names(options)
     tuning = tuning_for(objective, **{**model.read_options, **options})
     values = validate_values(declared_in(RunOptions), options)
-    model, tuning, schedule = prepare_problem(model, tuning)
+    with phase("Preparing the problem"):
+        model, tuning, schedule = prepare_problem(model, tuning)
     settings = Settings(
         tuning,
         slots_for(values["actors"], tuning, model),

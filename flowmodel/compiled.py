@@ -1,16 +1,16 @@
 """The decorators that turn Python functions into cached, GIL-free machine code."""
 
-import hashlib
-import sys
-from collections.abc import Callable
-from functools import cache, partial
-from pathlib import Path
+import contextlib
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any, SupportsInt, TypeVar, cast
 
 import numba
 import numpy as np
 from numba.core import event
-from numba.core.runtime import rtsys
+
+from flowmodel.kernel_cache import KernelCache, warn_uncached
+from flowmodel.progress import phase
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -38,50 +38,90 @@ def inlined(function: Function) -> Function:
 
 
 def _compile(function: Function, **options: bool) -> Function:
-    dispatcher = numba.njit(cache=True, nogil=True, error_model="numpy", **options)(function)
-    if not numba.config.DISABLE_JIT:
-        # numba checks a cached function against its own file alone, though it embeds those that it calls.
-        dispatcher._cache._cache_file._source_stamp = _stamp(function.__module__)
-        dispatcher._cache.load_overload = partial(_load, dispatcher._cache)
+    dispatcher = numba.njit(nogil=True, error_model="numpy", **options)(function)
+    if hasattr(dispatcher, "_cache"):
+        dispatcher._cache = KernelCache(dispatcher)
+    elif not numba.config.DISABLE_JIT:
+        warn_uncached("it has no place for a cache")
+    if _rehearsal is not None:
+        dispatcher._compile_for_args = partial(_note_call, dispatcher, _rehearsal)
     return cast("Function", dispatcher)
 
 
-def _load(cache: Any, signature: Any, context: Any) -> Any:
-    """Load a cached function, skipping numba's compiler setup, which takes half a second and is unused."""
-    rtsys.initialize(context)
+class _Compilations(event.Listener):  # type: ignore[misc]
+    """Shows each compilation as a phase. numba compiles in one thread at a time."""
+
+    def __init__(self) -> None:
+        self.count = 0
+        self.on_first: list[Callable[[], None]] = []
+        self._phases: list[contextlib.ExitStack] = []
+
+    def on_start(self, happened: Any) -> None:
+        self._phases.append(contextlib.ExitStack())
+        if isinstance(getattr(happened.data["dispatcher"], "_cache", None), KernelCache):
+            self.count += 1
+            self._phases[-1].enter_context(phase(f"Compiling kernel {self.count}"))
+            while self.on_first:
+                self.on_first.pop(0)()
+
+    def on_end(self, _: object) -> None:
+        self._phases.pop().close()
+
+
+_compilations = _Compilations()
+event.register("numba:compile", _compilations)
+
+
+def has_compiled() -> bool:
+    """Whether this process has had to compile a kernel."""
+    return _compilations.count > 0
+
+
+@contextlib.contextmanager
+def on_compilation(act: Callable[[], None]) -> Iterator[None]:
+    """Call `act` once, if some kernel turns out not to be cached during the block."""
+    _compilations.on_first.append(act)
     try:
-        return cache._load_overload(signature, context)
-    except OSError:
-        return None
-
-
-@cache
-def _stamp(module_name: str) -> str:
-    """Return a digest of the module's source and of every module whose kernels it imports."""
-    module = sys.modules[module_name]
-    digest = hashlib.sha256(Path(str(module.__file__)).read_bytes())
-    called = {
-        value.py_func.__module__
-        for value in vars(module).values()
-        if isinstance(value, numba.core.dispatcher.Dispatcher)
-    }
-    for name in sorted(called - {module_name}):
-        digest.update(_stamp(name).encode())
-    return digest.hexdigest()
+        yield
+    finally:
+        with contextlib.suppress(ValueError):
+            _compilations.on_first.remove(act)
 
 
 def on_first_compilation(announce: Callable[[], None]) -> None:
     """Call `announce` once, if some kernel turns out not to be cached."""
+    _compilations.on_first.append(announce)
 
-    class Listener(event.Listener):  # type: ignore[misc]
-        heard = False
 
-        def on_start(self, _: object) -> None:
-            if not self.heard:
-                self.heard = True
-                announce()
+Calls = dict[tuple[Any, tuple[Any, ...]], None]
+"""Kernels, each with the types of its arguments, in the order of their first calls."""
+_rehearsal: Calls | None = None
 
-        def on_end(self, _: object) -> None:
-            pass
 
-    event.register("numba:compile", Listener())
+def begin_rehearsal() -> Calls:
+    """Make the kernels that are defined from now on run as Python, and collect the calls to them.
+
+    This finds what a task would have to compile, in a fraction of the time. It is for a process of its own.
+    """
+    global _rehearsal
+    _rehearsal = {}
+    return _rehearsal
+
+
+_depth = 0
+
+
+def _note_call(dispatcher: Any, calls: Calls, *arguments: Any) -> Callable[..., Any]:
+    if not _depth:  # A kernel that another one calls is compiled with it.
+        calls[dispatcher, tuple(map(dispatcher.typeof_pyval, arguments))] = None
+
+    def run(*given: Any) -> Any:
+        global _depth
+        _depth += 1
+        try:
+            with np.errstate(all="ignore"):
+                return dispatcher.py_func(*given)
+        finally:
+            _depth -= 1
+
+    return run

@@ -12,6 +12,10 @@ class InputError(ValueError):
     """The input or the usage is bad. The message names the place, the value and the remedy."""
 
 
+class Unwritten(InputError):
+    """Something could not be put on disk, and so was not done. It may succeed once there is room."""
+
+
 class WrongType(InputError, TypeError):
     """An argument has the wrong type or name. Callers may catch this as a TypeError too."""
 

@@ -3,8 +3,8 @@ import os
 import pytest
 from hypothesis import HealthCheck, settings
 
+from coordinator.engines.kernels import warm_up
 from coordinator.engines.ray.cluster import connect_to_ray
-from coordinator.engines.worker import warm_up
 from tests.support.servers import RedisServer
 
 settings.register_profile(

@@ -36,6 +36,10 @@ class LoadRule(ABC, Generic[State]):
     @abstractmethod
     def paths(self, slot: int, state: State) -> Paths: ...
 
+    def still_carried(self, slot: int, entry: Record) -> float:
+        """Return how much of the slot's demand an entry that is not valid carries on paths that are."""
+        return 0.0
+
     def loads_to_post(self, state: State) -> Floats:
         """Return the loads as the rule posts them. They may differ from `loads` by rounding error."""
         return self.loads(state)

@@ -10,7 +10,7 @@ import numpy as np
 from agents.base.load_rule import LoadRule
 from agents.rule import Reading, State
 from billboard.codec import Record, vector
-from flowmodel.arrays import Floats, Ints
+from flowmodel.arrays import Floats, Ints, sum_by
 from flowmodel.flows.pricing import exponential, market_at
 from flowmodel.flows.repair import members_of, repair_routing, sound_paths, valid, well_formed
 from flowmodel.flows.routing import Routing, link_loads, prune, unfold
@@ -56,6 +56,13 @@ class PathRule(LoadRule[State]):
             paths = job.start.paths if job.start else job.problem.tunnels or paths
         price = self.repair_prices(self.totals(reading))
         return self.state_of(repair_routing(job.problem, job.graph, group, paths, price), {})
+
+    def still_carried(self, slot: int, entry: Record) -> float:
+        group, paths = self.job.group(slot), self._paths_in(entry)
+        members = members_of(self.job.problem, group, paths.commodity)
+        kept = sound_paths(self.job.graph, group, members, paths) & np.isfinite(paths.flow) & (paths.flow > 0)
+        carried = sum_by(members[kept], paths.flow[kept], len(group.demand))
+        return float(np.minimum(carried, group.demand).sum())
 
     def loads(self, state: State) -> Floats:
         routing = self.routing_of(state)

@@ -1,5 +1,6 @@
 """What the coordinator needs of the place where actors run."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -27,11 +28,11 @@ class Engine(Protocol):
     warnings: list[str]
     owns_server: bool
 
-    def start(self, slots: int, tuning: Tuning) -> None:
-        """Launch the actors, without waiting for them."""
+    def start(self, slots: int, tuning: Tuning, stopping: Callable[[], bool]) -> None:
+        """Launch the actors, without waiting for them. This may give up once `stopping` is true."""
 
     def tend(self) -> None:
-        """Bring `actors` up to date, and bring back what has died."""
+        """Bring `actors` up to date, and bring back what has died. This may raise BoardUnavailable."""
 
     def replace(self, slot: int) -> None:
         """Give the slot a new actor. The old one has been fenced out."""
@@ -39,6 +40,9 @@ class Engine(Protocol):
     def kill(self, slot: int) -> None: ...
 
     def pause(self, slot: int, seconds: float) -> None: ...
+
+    def wake(self) -> None:
+        """End every pause."""
 
     def kill_server(self) -> None: ...
 

@@ -3,13 +3,16 @@
 import os
 import socket
 import time
+from collections.abc import Callable
 
 from agents.tuning import Tuning
 from billboard.board import MONITOR, Board
 from billboard.memory import MemoryBoard
 from coordinator.engines.engine import Actor
-from coordinator.engines.worker import Worker, warm_up
+from coordinator.engines.kernels import warm_up
+from coordinator.engines.worker import Worker
 from coordinator.objectives.certifier import Assessment
+from flowmodel.errors import InputError
 
 
 class ThreadEngine:
@@ -25,10 +28,16 @@ class ThreadEngine:
         self._workers: dict[int, Worker] = {}
         self._paused: dict[Worker, float] = {}
 
-    def start(self, slots: int, tuning: Tuning) -> None:
+    def start(self, slots: int, tuning: Tuning, stopping: Callable[[], bool]) -> None:
         warm_up(tuning.objective, tuning.rule)
         for slot in (*range(slots), MONITOR):
-            self._workers[slot] = Worker(self.board, slot)
+            try:
+                self._workers[slot] = Worker(self.board, slot)
+            except MemoryError:
+                raise InputError(
+                    f"--actors {slots}: the limits on memory or threads ran out after {len(self._workers)};"
+                    " ask for fewer actors than that, or raise the limits"
+                ) from None
             self.actors[slot] = Actor(True, os.getpid(), socket.gethostname())
 
     def tend(self) -> None:
@@ -56,11 +65,14 @@ class ThreadEngine:
         worker.awake.clear()
         self._paused[worker] = max(self._paused.get(worker, 0.0), time.monotonic() + seconds)
 
+    def wake(self) -> None:
+        self._paused = dict.fromkeys(self._paused, 0.0)
+
     def kill_server(self) -> None:
         self.board.wipe()
 
     def best(self) -> tuple[bytes, Assessment] | None:
-        return self._workers[MONITOR].best() if self._workers else None
+        return self._workers[MONITOR].best() if MONITOR in self._workers else None
 
     def close(self) -> None:
         workers = [*self._workers.values(), *self._paused]

@@ -2,7 +2,6 @@
 
 import math
 import random
-from collections.abc import Sequence
 
 import numpy as np
 
@@ -14,26 +13,24 @@ CHAOS_SECONDS = 1.0
 """The mean length of a random fault that lasts."""
 
 
-def draw_fault(draw: random.Random, problem: Problem, pending: Sequence[Fault], owns_server: bool) -> Fault:
+def draw_fault(draw: random.Random, problem: Problem, owns_server: bool) -> Fault:
     """Draw a fault. A change is undone after a while, so that the run ends on the problem it was given."""
     kind = draw.choice([kind for kind in KINDS if kind != "kill-server" or owns_server])
     seconds = draw.expovariate(1 / CHAOS_SECONDS)
     if kind == "link":
         link = draw.randrange(len(problem.network.ids))
         name, capacity = problem.network.ids[link], float(problem.network.capacity[link])
-        if all(planned.link != name for planned in pending):
-            return Fault(kind, link=name, capacity=capacity * draw.choice([0, 0, 0.5, 2]), seconds=seconds)
-    elif kind == "demand" and len(problem.demands) and problem.requests is None:
+        return Fault(kind, link=name, capacity=capacity * draw.choice([0, 0, 0.5, 2]), seconds=seconds)
+    if kind == "demand" and len(problem.demands) and problem.requests is None:
         commodity = draw.randrange(len(problem.demands))
         (source, target), amount = problem.pair(commodity), float(problem.demands.amount[commodity])
-        if all((planned.source, planned.target) != (source, target) for planned in pending):
-            amount *= draw.choice([0, 0.5, 2, 10])
-            return Fault(kind, source=source, target=target, amount=amount, seconds=seconds)
-    elif kind in ("pause", "slow", "delay"):
+        amount *= draw.choice([0, 0.5, 2, 10])
+        return Fault(kind, source=source, target=target, amount=amount, seconds=seconds)
+    if kind in ("pause", "slow", "delay"):
         return Fault(kind, seconds=seconds, factor=draw.uniform(2, 100), lag=draw.uniform(0.001, 0.1))
-    elif kind == "kill":
+    if kind == "kill":
         return draw.choice([Fault(kind), Fault(kind), Fault(kind, share=0.5), Fault(kind, actor="monitor")])
-    elif kind != "demand":
+    if kind != "demand":
         return Fault(kind)
     return Fault("erase")
 

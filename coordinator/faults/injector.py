@@ -4,20 +4,24 @@ import contextlib
 import math
 import random
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
-
-import numpy as np
 
 from billboard.board import AMENDMENT, MONITOR, BoardUnavailable, Table
 from billboard.codec import encode
 from coordinator.engines.engine import Engine
 from coordinator.faults.chaos import draw_fault, garble
+from coordinator.faults.live_changes import LiveChanges, Made
+from coordinator.faults.log import MOST_FAULTS, FaultLog
 from coordinator.faults.scenario import KINDS, Fault
 from coordinator.publisher import Publisher
-from flowmodel.errors import InputError, error_at
+from coordinator.settings import Settings
+from flowmodel.errors import InputError, Unwritten, error_at
 from flowmodel.model.changes import Change, apply_change
+
+HARMLESS = ("kill", "pause", "slow", "delay")
+"""The faults that leave the problem and the routing on the board as they are."""
 
 
 @dataclass
@@ -32,16 +36,31 @@ class _OpenFault:
 
 class FaultInjector:
     def __init__(
-        self, engine: Engine, publisher: Publisher, scenario: Sequence[Fault], chaos: float, seed: int
+        self,
+        engine: Engine,
+        publisher: Publisher,
+        settings: Settings,
+        keep: Callable[[Mapping[str, Any]], None],
+        damaging: Callable[[], None],
     ) -> None:
-        self.records: list[dict[str, Any]] = []
-        self.chaos = chaos
-        self._engine, self._publisher, self._random = engine, publisher, random.Random(seed)
-        self._planned = sorted(scenario, key=lambda fault: fault.at)
-        self._next_random = self._random.expovariate(chaos) if chaos else math.inf
+        """`keep` gets what `stored` will return, before each live change takes effect.
+
+        `damaging` is called before each fault that may make the routing invalid.
+        """
+        self.log, self.chaos = FaultLog(), settings.chaos
+        self.changes = LiveChanges(publisher, self._before_change)
+        self._keep, self._damaging = keep, damaging
+        self._engine, self._publisher = engine, publisher
+        self._random = random.Random(settings.tuning.seed)
+        self._planned = sorted(settings.scenario, key=lambda fault: fault.at)
+        self._played: list[list[Any]] = []
+        """The scenario's faults that have happened."""
+        self._delay = 0.0
+        """The run's time at which the scenario began."""
+        self._next_random = self._random.expovariate(self.chaos) if self.chaos else math.inf
         self._open_faults: list[_OpenFault] = []
         self._slowdowns: dict[str, tuple[float, float]] = {}
-        for fault in scenario:
+        for fault in self._planned:
             self.check(fault)
 
     @property
@@ -50,14 +69,26 @@ class FaultInjector:
 
     @property
     def finished(self) -> bool:
-        """Whether every planned fault has happened, and the run has recovered from all."""
-        return not self._planned and not self._open_faults
+        """Whether every planned fault has happened and ended, and the run has recovered from all."""
+        return not (self._planned or self.changes.pending or self._open_faults)
 
     def lasting(self) -> bool:
         """Whether a planned fault is yet to come, or one is still in force."""
-        return bool(self._planned) or any(
-            open_fault.lasts_until > time.monotonic() for open_fault in self._open_faults
-        )
+        now = time.monotonic()
+        in_force = self.changes.pending or any(each.lasts_until > now for each in self._open_faults)
+        return bool(self._planned) or in_force
+
+    def stored(self) -> dict[str, Any]:
+        return self.changes.stored() | {"played": self._played}
+
+    def restore(self, stored: Mapping[str, Any], seconds: float) -> None:
+        """Carry on from a checkpoint of that time. A scenario goes on, unless it is another one."""
+        self.changes.restore(stored)
+        self._next_random += seconds
+        if stored["played"] and stored["played"] == list(map(_key, self._planned[: len(stored["played"])])):
+            self._played, self._planned = list(stored["played"]), self._planned[len(stored["played"]) :]
+        else:
+            self._delay = seconds
 
     def check(self, fault: Fault) -> None:
         """Refuse a fault that names something this run does not have."""
@@ -75,33 +106,74 @@ class FaultInjector:
             raise error_at(fault.where, error) from None
 
     def act(self, seconds: float) -> None:
-        """Inflict whatever is due, this long after the start."""
-        while self._planned and self._planned[0].at <= seconds:
-            self.inflict(self._planned.pop(0), seconds)
-        if self.chaos and self._next_random <= seconds:
-            self._next_random = max(self._next_random + self._random.expovariate(self.chaos), seconds - 1)
-            self.inflict(self.random_fault(), seconds)
+        """Inflict whatever is due, this long after the start. A change that finds the disk full waits."""
+        with contextlib.suppress(Unwritten):
+            while self._inflict_next(seconds):
+                pass
+            if self.chaos and self._next_random <= seconds:
+                self._next_random = max(self._next_random + self._random.expovariate(self.chaos), seconds - 1)
+                with contextlib.suppress(InputError):
+                    self.inflict(self.random_fault(), seconds, drawn=True)
         if self._slowdowns:
             now = time.monotonic()
             orders = {key: amount for key, (amount, until) in self._slowdowns.items() if until > now}
             self._engine.board.put("slowdowns", encode(orders) if orders else b"")
             self._slowdowns = {key: self._slowdowns[key] for key in orders}
 
-    def inflict(self, fault: Fault, seconds: float) -> None:
+    def _inflict_next(self, seconds: float) -> bool:
+        """Inflict the planned fault or end the timed change that is due first. Return whether one was due."""
+        planned = self._planned[0].at + self._delay if self._planned else math.inf
+        if (made := self.changes.due(min(planned, seconds))) is not None:
+            try:
+                self._strike_and_record(self.changes.end(made), seconds)
+            except Unwritten:
+                raise
+            except InputError as error:
+                self.changes.make_lasting(made)
+                self.log.leave_out(f"the end of a timed change at {seconds:.3g} s", error)
+        elif planned <= seconds:
+            self._played.append(_key(fault := self._planned[0]))
+            try:
+                self.inflict(fault, seconds)
+            except Unwritten:
+                self._played.pop()
+                raise
+            except InputError as error:
+                self.log.leave_out(f"the {fault.kind} fault at {fault.at:g} s", error)
+            del self._planned[0]
+        return made is not None or planned <= seconds
+
+    def inflict(self, fault: Fault, seconds: float, drawn: bool = False) -> None:
+        if fault.kind in ("link", "demand"):
+            until = None if fault.seconds is None else seconds + fault.seconds
+            self.changes.make(Made(self._change(fault), until, drawn))
+        self._strike_and_record(fault, seconds)
+
+    def cease(self, seconds: float) -> None:
+        """Inflict nothing more, end every pause and slowdown, and have the random changes undone."""
+        self.chaos, self._planned, now = 0.0, [], time.monotonic()
+        self.changes.cut_short_drawn(seconds)
+        self._slowdowns = dict.fromkeys(self._slowdowns, (0.0, now))
+        self._engine.wake()
+        for open_fault in self._open_faults:
+            open_fault.lasts_until = min(open_fault.lasts_until, now)
+
+    def _before_change(self, stored: dict[str, Any]) -> None:
+        self._keep(stored | {"played": self._played})
+        self._damaging()
+
+    def _strike_and_record(self, fault: Fault, seconds: float) -> None:
         victims, now = self._victims(fault), time.monotonic()
         record = {"kind": fault.kind, "at": seconds, **fault.fields(), "recovery": None}
         if victims:
             record["actors"] = ["monitor" if slot == MONITOR else slot for slot in victims]
         open_fault = _OpenFault(record, now, now + (fault.seconds or 0.0) * bool(victims), victims)
-        if fault.kind in ("link", "demand"):
-            if fault.seconds is not None:
-                self._planned.append(self._inverse_of(fault)._replace(at=seconds + fault.seconds))
-                self._planned.sort(key=lambda planned: planned.at)
-            self._publisher.change(self._change(fault))
+        if fault.kind not in HARMLESS:
+            self._damaging()
         with contextlib.suppress(BoardUnavailable):  # What a dead server held is lost anyway.
             self._strike(fault, open_fault)
-        self.records.append(record)
-        self._open_faults.append(open_fault)
+        self.log.add(record)
+        self._open_faults = [*self._open_faults[1 - MOST_FAULTS :], open_fault]
 
     def note_recoveries(self, alive: Callable[[int], bool], recovered: Callable[[float], bool]) -> None:
         """Record the recovery from each fault that is over, if its victims are back and the routing is sound.
@@ -122,7 +194,7 @@ class FaultInjector:
                 self._open_faults.remove(open_fault)
 
     def random_fault(self) -> Fault:
-        return draw_fault(self._random, self._publisher.job.problem, self._planned, self._engine.owns_server)
+        return draw_fault(self._random, self._publisher.job.problem, self._engine.owns_server)
 
     def _victims(self, fault: Fault) -> list[int]:
         slots = self._publisher.job.slots
@@ -171,18 +243,6 @@ class FaultInjector:
         began_with = first.capacity[first.links_called(fault.link)].tolist()
         return {"link": fault.link, "capacity": began_with if fault.capacity is None else fault.capacity}
 
-    def _inverse_of(self, fault: Fault) -> Fault:
-        network, demands = self._publisher.job.problem.network, self._publisher.job.problem.demands
-        if fault.link is not None:
-            links = network.links_called(fault.link)
-            as_given = np.array_equal(
-                network.capacity[links], self._publisher.original.network.capacity[links]
-            )
-            return Fault(
-                "link", link=fault.link, capacity=None if as_given else float(network.capacity[links[0]])
-            )
-        if fault.scale is not None:
-            return Fault("demand", scale=1 / fault.scale)
-        commodity = demands.find(network.node(str(fault.source)), network.node(str(fault.target)))
-        amount = 0.0 if commodity is None else float(demands.amount[commodity])
-        return Fault("demand", source=fault.source, target=fault.target, amount=amount)
+
+def _key(fault: Fault) -> list[Any]:
+    return [fault.kind, fault.at, fault.fields()]

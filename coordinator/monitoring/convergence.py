@@ -1,15 +1,14 @@
 """Deciding when a run has a result to give, and making that result."""
 
 import contextlib
-from collections.abc import Mapping
-from typing import NamedTuple
+from collections.abc import Iterator
 
 from billboard.board import BoardUnavailable, View
 from coordinator.engines.engine import Engine
 from coordinator.faults.injector import FaultInjector
 from coordinator.monitoring.observer import Observer
+from coordinator.monitoring.progress import ProgressTracker
 from coordinator.monitoring.stalls import Outage, StallDetector, Work
-from coordinator.objectives import OBJECTIVES
 from coordinator.objectives.certifier import Assessment
 from coordinator.publisher import Publisher
 from coordinator.settings import Settings
@@ -17,22 +16,9 @@ from coordinator.stopwatch import Stopwatch
 from coordinator.summary import RunFacts, build_outcome
 from flowmodel.results.result import Outcome
 
-BOARD_LOST = "the agents could not work, as the board could not be reached; check the Redis server"
-
-
-class Progress(NamedTuple):
-    """The monitor's latest figures, for a display."""
-
-    objective: str
-    seconds: float
-    value: float
-    bound: float | None
-    gap: float
-    done: bool
-    live_figures: Mapping[str, float]
-
-    def describe(self) -> str:
-        return OBJECTIVES[self.objective].describe({**self._asdict(), **self.live_figures})
+UNSETTLED = (
+    "the run ended before it had recovered from its last faults, so this routing may be far from its best"
+)
 
 
 class ConvergenceCheck:
@@ -45,7 +31,7 @@ class ConvergenceCheck:
         stopwatch: Stopwatch,
     ) -> None:
         self.observer = Observer(engine, publisher)
-        self.progress: Progress | None = None
+        self.tracker = ProgressTracker(settings.tuning.objective, self.observer)
         self._engine, self._publisher, self._injector = engine, publisher, injector
         self._settings, self._stopwatch, self._stalls = settings, stopwatch, StallDetector()
         self.outage = Outage()
@@ -56,9 +42,8 @@ class ConvergenceCheck:
         return self._stalls.exhausted or lost
 
     def renew(self) -> None:
-        """Forget earlier progress, because the problem or the run has been disturbed."""
+        """Begin a fresh effort, because the run has been given more to do."""
         self._stalls.renew()
-        self.progress = self.progress and self.progress._replace(done=False)
 
     def excuse_lack_of_progress(self) -> None:
         """Work does not count against a run that cannot be expected to show progress."""
@@ -70,19 +55,17 @@ class ConvergenceCheck:
         """Take in the monitor's latest report, and the actors' work so far."""
         self._stalls.count(work)
         self.observer.listen()
-        report, tuning = self.observer.report, self._settings.tuning
-        if report.get("complete"):
-            figures = report["value"], report["bound"], report["gap"]
-            self.progress = Progress(
-                tuning.objective,
-                self._stopwatch.solving(),
-                *figures,
-                bool(report["done_at"]),
-                report["live_figures"],
-            )
+        self.tracker.follow(self._engine.board.read)
+        if (report := self.observer.report).get("complete"):
             self._stalls.note(report["gap"])
-            if report["gap"] <= tuning.gap:
+            if report["gap"] <= self._settings.tuning.gap:
                 self._stalls.renew()
+
+    def note_attempt(self, error: BoardUnavailable | None) -> None:
+        """Record how the coordinator's latest attempt to use the board ended."""
+        self.outage.note(error)
+        if error is not None:
+            self.tracker.withdraw(str(error))
 
     def conclusion(self, view: View, idle: bool, final: bool) -> Outcome | None:
         """Return the result, if the run has converged or can do no more.
@@ -115,18 +98,26 @@ class ConvergenceCheck:
         # The monitor goes on meanwhile. Its record is copied first, so that no row beats the result.
         observer.back_up()
         assessment, solved = publisher.conclude(assessment or observer.best()), self._stopwatch.solving()
-        observer.history.add(publisher.began + solved, assessment, publisher.job.revision)
+        share = publisher.certifier.routed_share(assessment)
+        observer.history.add(publisher.began + solved, assessment, publisher.job.revision, share)
         if assessment.holds and observer.report.get("done_at"):
             solved = observer.report["done_at"] - publisher.began
         run = RunFacts(
             self._engine.name,
             "converged" if assessment.holds else otherwise,
             self._stopwatch.parts(solved),
-            [dict(record) for record in self._injector.records],
-            [*self._engine.warnings, *[BOARD_LOST] * self.outage.too_long],
+            [dict(record) for record in self._injector.log.records],
+            list(self._warnings(assessment)),
             {"changes": list(publisher.changes), **publisher.summary()},
         )
         outcome = build_outcome(
             publisher.certifier, settings, assessment, observer.history.columns(publisher.began), run
         )
         return publisher.certifier.finish(outcome, assessment)
+
+    def _warnings(self, assessment: Assessment) -> Iterator[str]:
+        yield from (*self._engine.warnings, *self._publisher.warnings(), *self._injector.log.warnings())
+        if self.outage.too_long or self.outage.hopeless:
+            yield f"the agents could not work, as the board could not be used: {self.outage.error}"
+        elif self._injector.unhealed and not assessment.holds:
+            yield UNSETTLED

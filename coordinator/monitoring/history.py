@@ -1,5 +1,7 @@
 """The monitor's record of a run, which stays small however long the run lasts."""
 
+from collections.abc import Mapping, Sequence
+
 import numpy as np
 
 from billboard.codec import seal, unseal
@@ -13,16 +15,25 @@ class History:
         self._names: list[str] = []
         self._rows: list[tuple[float, ...]] = []
 
-    def add(self, clock: float, assessment: Assessment, changes: int) -> None:
-        self._names = ["seconds", "value", "bound", "gap", *assessment.figures, "changes"]
-        figures = (
-            assessment.value,
-            np.nan if assessment.bound is None else assessment.bound,
-            assessment.gap,
-            *assessment.figures.values(),
-        )
-        self._rows.append((clock, *figures, float(changes)))
+    def add(self, clock: float, assessment: Assessment, changes: int, routed_share: float = np.nan) -> None:
+        """Add a row. One for a snapshot that is not complete has no figures, and never comes first."""
+        if assessment.complete:
+            self._names = ["seconds", "value", "bound", "gap", *assessment.figures, "changes", "routed_share"]
+            bound = np.nan if assessment.bound is None else assessment.bound
+            figures = [assessment.value, bound, assessment.gap, *assessment.figures.values()]
+        elif self._names:
+            figures = [np.nan] * (len(self._names) - 3)
+        else:
+            return
+        self._rows.append((clock, *figures, float(changes), routed_share))
         self._thin()
+
+    def restore(self, columns: Mapping[str, Sequence[float]], began: float) -> None:
+        """Begin with the rows that `columns` gave."""
+        self._names = list(columns)
+        self._rows = [
+            (began + seconds, *figures) for seconds, *figures in zip(*columns.values(), strict=True)
+        ]
 
     def merge(self, data: bytes) -> None:
         """Take in the rows of a copy from the board. A damaged copy has none."""
@@ -33,7 +44,7 @@ class History:
             self._thin()
 
     def sealed(self) -> bytes:
-        return seal({"names": self._names, "rows": np.array(self._rows, np.float64)})
+        return seal({"names": self._names, "rows": np.array(list(self._rows), np.float64)})
 
     def columns(self, began: float = 0.0) -> dict[str, list[float]]:
         """Rows are kept by the board's clock, and given in seconds since it showed `began`."""

@@ -1,12 +1,13 @@
 """The monitor: it certifies snapshots and keeps the record. No agent reads what it writes.
 
 Its report has the `epoch` and `version` that it looked at, the `clock` then, the snapshot's `complete`,
-`value`, `bound`, `gap`, `price`, `hopeless` and `live_figures`, and `done_at`: since when the run could
-have ended, or None.
+`value`, `bound`, `gap`, `price`, `hopeless`, `routed_share` and `live_figures`, and `done_at`: since when
+the run could have ended, or None.
 """
 
 import threading
 import time
+from typing import Any
 
 from agents.loop import IDLE_SECONDS
 from agents.posted_job import fetch_job
@@ -37,6 +38,8 @@ class Monitor:
         self._epoch = b""
         self._certifier: Certifier | None = None
         self._done_at: float | None = None
+        self._shown = (False, 0.0)
+        """Whether the last snapshot was complete, and its share of demand that was routed."""
 
     def turn(self) -> None:
         began = time.monotonic()
@@ -88,23 +91,28 @@ class Monitor:
             self._done_at = None
         elif not was_done:
             self._done_at = self._board.read().clock
+        shown, self._shown = self._shown, (assessment.complete, certifier.routed_share(assessment))
+        if shown != self._shown or (assessment.complete and fresh):
+            self._history.add(view.clock, assessment, certifier.job.revision, self._shown[1])
         if assessment.complete and fresh:
-            self._history.add(view.clock, assessment, certifier.job.revision)
-            if (
-                self.best is None
-                or self.best[0] != view.epoch
-                or certifier.rank(assessment) <= certifier.rank(self.best[1])
-                or self._done_at
-            ):
+            rival = self.best[1] if self.best is not None and self.best[0] == view.epoch else None
+            if rival is None or certifier.rank(assessment) <= certifier.rank(rival) or self._done_at:
                 self.best = (view.epoch, assessment)
-        if was_done != (self._done_at is not None) or view.clock - self._saved_at >= SAVE_SECONDS:
+        turned = was_done != (self._done_at is not None) or shown[0] != assessment.complete
+        if turned or view.clock - self._saved_at >= SAVE_SECONDS:
             self._board.put("history", self._history.sealed())
             self._saved_at = view.clock
-        report = {"epoch": view.epoch, "version": view.version, "clock": view.clock, "done_at": self._done_at}
-        figures = {
-            key: getattr(assessment, key)
-            for key in ("complete", "value", "bound", "gap", "price", "hopeless")
-        }
-        figures["live_figures"] = OBJECTIVES[certifier.job.tuning.objective].live(assessment.figures)
-        self._board.put("report", seal(report | figures))
+        report = report_on(certifier, view, assessment, self._shown[1]) | {"done_at": self._done_at}
+        self._board.put("report", seal(report))
         self.steps, self.idle_at = self.steps + 1, view.version
+
+
+def report_on(
+    certifier: Certifier, view: View, assessment: Assessment, routed_share: float
+) -> dict[str, Any]:
+    report: dict[str, Any] = {"epoch": view.epoch, "version": view.version, "clock": view.clock}
+    report |= {
+        key: getattr(assessment, key) for key in ("complete", "value", "bound", "gap", "price", "hopeless")
+    }
+    live_figures = OBJECTIVES[certifier.job.tuning.objective].live(assessment.figures)
+    return report | {"routed_share": routed_share, "live_figures": live_figures, "done_at": None}

@@ -7,6 +7,7 @@ from billboard.board import MONITOR, BoardUnavailable, View
 from billboard.codec import Record, unseal
 from coordinator.engines.engine import Engine
 from coordinator.monitoring.history import History
+from coordinator.monitoring.monitor import report_on
 from coordinator.objectives import OBJECTIVES
 from coordinator.objectives.certifier import Assessment, Entries
 from coordinator.publisher import BLANK, Publisher
@@ -26,6 +27,7 @@ class Observer:
     def __init__(self, engine: Engine, publisher: Publisher) -> None:
         self.report: Record = {}
         """The monitor's latest report on the job as it is now, or an empty record."""
+        self.board_has_report = False
         self.history = History()
         self._engine, self._board, self._publisher = engine, engine.board, publisher
         self._reported: float | None = None
@@ -36,6 +38,7 @@ class Observer:
     def listen(self) -> None:
         report = unseal(self._board.get("report"))
         self.report = report if report.get("epoch") == self._publisher.epoch else {}
+        self.board_has_report = bool(report)
         self._reported, before = report.get("clock", self._reported), self._reported
         if self.report:
             self._publisher.certifier.adopt(report)
@@ -60,9 +63,18 @@ class Observer:
             "value": assessment.value if assessment.complete else None,
             "bound": assessment.bound,
             "gap": finite(assessment.gap),
+            "routed_share": self._publisher.certifier.routed_share(assessment),
             **OBJECTIVES[self._publisher.job.tuning.objective].live(assessment.figures),
             "age": None if self._reported is None else max(view.clock - self._reported, 0.0),
         }
+
+    def own_report(self) -> Record:
+        """Look at the board in the monitor's stead, and add a row to the history."""
+        (view, assessment), certifier = self._look(), self._publisher.certifier
+        share = certifier.routed_share(assessment)
+        self.back_up()
+        self.history.add(view.clock, assessment, certifier.job.revision, share)
+        return report_on(certifier, view, assessment, share)
 
     def recovered(self, since_fault: float) -> bool:
         """Whether the target is met again, and the last disturbance has run its course."""

@@ -4,9 +4,11 @@ import math
 import time
 from typing import NamedTuple
 
+from billboard.board import BoardRefuses, BoardUnavailable
+
 PROGRESS = 1e-4
 """A gap counts as progress if it is under the least so far by this share."""
-OUTAGE_SECONDS = 30.0
+OUTAGE_SECONDS, REFUSAL_SECONDS = 30.0, 10.0
 LONGEST_ATTEMPT = 6.0
 """One attempt to reach the board counts for this many seconds at most."""
 
@@ -51,16 +53,25 @@ class StallDetector:
 
 
 class Outage:
-    """Times an unreachable board. Time in which this process did not run to see it is left out."""
+    """Times a board that cannot be used. Time in which this process did not run to see it is left out."""
 
     def __init__(self) -> None:
-        self._seconds, self._tried = 0.0, time.monotonic()
+        self.error: BoardUnavailable | None = None
+        self._seconds, self._refused, self._tried = 0.0, 0.0, time.monotonic()
 
-    def note(self, reached: bool) -> None:
+    def note(self, error: BoardUnavailable | None) -> None:
+        """Record how an attempt to use the board ended."""
         now = time.monotonic()
-        self._seconds = 0.0 if reached else self._seconds + min(now - self._tried, LONGEST_ATTEMPT)
-        self._tried = now
+        took = min(now - self._tried, LONGEST_ATTEMPT) if self.error else 0.0
+        self._seconds = self._seconds + took if error else 0.0
+        self._refused = self._refused + took if isinstance(error, BoardRefuses) else 0.0
+        self.error, self._tried = error, now
 
     @property
     def too_long(self) -> bool:
         return self._seconds > OUTAGE_SECONDS
+
+    @property
+    def hopeless(self) -> bool:
+        """Whether the server has refused for so long that waiting will not help."""
+        return self._refused > REFUSAL_SECONDS

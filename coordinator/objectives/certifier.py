@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any, NamedTuple
 
 from agents.job import Job
@@ -10,7 +11,7 @@ from billboard.board import Entry, View
 from billboard.codec import Record
 from coordinator.objectives import create_rule
 from flowmodel.arrays import Column, Floats
-from flowmodel.model.paths import Paths
+from flowmodel.model.paths import Paths, paths_from
 from flowmodel.model.plausibility import odd_congestion, unrouted
 from flowmodel.results.result import Outcome
 
@@ -74,6 +75,25 @@ class Certifier(ABC):
     @abstractmethod
     def result_parts(self, assessment: Assessment) -> ResultParts:
         """Build the result's paths and summary from a complete assessment."""
+
+    def routed_share(self, assessment: Assessment) -> float:
+        """Return the share of all demand that a snapshot carries on valid paths, whether complete or not."""
+        return min(self._carried(assessment) / self._offered, 1.0) if self._offered else 1.0
+
+    def _carried(self, assessment: Assessment) -> float:
+        return self._routable if assessment.complete else 0.0
+
+    @cached_property
+    def _offered(self) -> float:
+        return float(self.job.problem.demands.amount.sum())
+
+    @cached_property
+    def _routable(self) -> float:
+        return float(self.job.problem.demands.amount[self.job.routable].sum())
+
+    def paths(self, assessment: Assessment) -> Paths:
+        """Return the flows of a complete assessment, if the rules can begin from such flows."""
+        return paths_from([])
 
     def implausible(self, loads: Floats) -> str:
         """Say what makes the result implausible, with the likely cause, or return ""."""

@@ -7,7 +7,7 @@ from typing import Any
 
 from agents.tuning import AgentKind
 from coordinator.objectives.options import Values
-from flowmodel.number_text import gap_text
+from flowmodel.number_text import gap_text, percent
 from flowmodel.results.folder import Extras
 
 
@@ -61,7 +61,10 @@ class Objective:
     def describe(self, figures: Values) -> str:
         """Put a value, its bound and its gap into words."""
         if figures["value"] is None:
-            return "no complete routing yet"
+            share = figures.get("routed_share")
+            return "no valid routing" + (
+                "" if share is None else f"; {percent(share)} of the demand is routed"
+            )
         bound = "" if figures["bound"] is None else f", bound {figures['bound']:.{self.digits}g}"
         usual = f"{self.label} {figures['value']:.{self.digits}g}{bound}, {gap_text(figures['gap'])}"
         return usual if self.progress_text is None else self.progress_text(figures, usual)

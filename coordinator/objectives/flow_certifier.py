@@ -37,9 +37,18 @@ class FlowCertifier(Certifier):
         return whole
 
     def paths(self, assessment: Assessment) -> Paths:
-        """Return the flows of a complete assessment."""
         checked = self._check(assessment.entries)
         return join_paths([self._flows.paths(slot, entry.state) for slot, entry in enumerate(checked)])
+
+    def _carried(self, assessment: Assessment) -> float:
+        if assessment.complete:
+            return self._routable
+        return sum(
+            self._flows.still_carried(slot, entry.data.decode())
+            if entry.state is None
+            else float(self.job.group(slot).demand.sum())
+            for slot, entry in enumerate(self._check(assessment.entries))
+        )
 
     def _totals(self, entries: Entries) -> tuple[Floats, bool]:
         """Return the loads of the valid entries, and whether all are."""

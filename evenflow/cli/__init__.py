@@ -10,7 +10,9 @@ import typer
 from coordinator.engines.allocator import keep_freed_memory
 from evenflow._version import __version__
 from evenflow.cli import checking, live, solving, studies
+from evenflow.cli.interrupts import Insisted, leave_now
 from evenflow.cli.options import BAD_INPUT, INTERRUPTED, expand_groups
+from evenflow.cli.phases import show_long_phases
 from flowmodel.errors import InputError
 
 app = typer.Typer(
@@ -58,10 +60,18 @@ def main() -> None:
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     # Importing makes many objects that stay. The collector need not look at them so often, nor at exit.
     gc.set_threshold(50_000)
+    show_long_phases()
     try:
         app(prog_name="evenflow")
     except InputError as error:
         print(f"evenflow: {error}", file=sys.stderr)
         sys.exit(BAD_INPUT)
+    except MemoryError:
+        print(
+            "evenflow: out of memory; use fewer --actors or a smaller problem, or allow more", file=sys.stderr
+        )
+        sys.exit(BAD_INPUT)
+    except Insisted:
+        leave_now()
     finally:
         gc.freeze()

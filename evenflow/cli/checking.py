@@ -2,14 +2,14 @@
 
 import json
 import sys
-from collections.abc import Iterator, Mapping
-from dataclasses import fields, replace
+from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Argument, Exit, Option
 
-from coordinator.objectives.options import given_in
+from evenflow.cli.interrupts import nothing_to_lose
 from evenflow.cli.options import CHECK_FAILED, AsJson, Inputs, Limits
 from evenflow.report.wording import option_flag, option_text, warning_lines
 from flowmodel.errors import printable
@@ -35,8 +35,9 @@ def verify(
     try:
         summary = loading.read_summary(result)
         check_of(summary, result)
-        stated = _stated_inputs(inputs, summary["settings"])
-        verified = check_folder(replace(inputs, **stated).read()._model, result, limits)
+        stated = inputs.left_out(summary["settings"])
+        with nothing_to_lose(), phase(f"Checking {result}"):
+            verified = check_folder(replace(inputs, **stated).read()._model, result, limits)
     except loading.Damaged as flaw:
         if as_json:
             print(json.dumps({"valid": False, "reason": str(flaw)}))
@@ -69,16 +70,6 @@ def verify(
             print(printable(f"{heading}: {', '.join(items)}."))
 
 
-def _stated_inputs(inputs: Inputs, settings: Mapping[str, Any]) -> dict[str, Any]:
-    """Return the options of reading that the summary states and the command line leaves out."""
-    from flowmodel.formats.read import ReadOptions
-
-    names = {field.name for field in fields(ReadOptions)}.difference(given_in(vars(inputs)))
-    if inputs.demands is not None:
-        names.discard("gravity")
-    return {name: value for name, value in given_in(settings).items() if name in names}
-
-
 def inspect(inputs: Inputs, limits: Limits, as_json: AsJson = False) -> None:
     """Show what was read, which column became what, and every assumption made."""
     from coordinator.objectives.preparing import apply_path_options
@@ -94,7 +85,7 @@ def inspect(inputs: Inputs, limits: Limits, as_json: AsJson = False) -> None:
         vars(inputs)[name] is not None for name in TIME_OPTIONS
     ):
         problem = complete_travel_times(problem)
-    with phase("Finding which commodities have a path"):
+    with nothing_to_lose(), phase("Finding which commodities have a path"):
         facts = overview(apply_path_options(problem, limits))
     if as_json:
         print(json.dumps(facts, indent=2))
@@ -125,9 +116,11 @@ def report(result: Annotated[Path, Argument(metavar="DIR", help="A result folder
     from evenflow.report import document
     from flowmodel.results import folder, loading, saving
 
-    outcome = load_outcome(result)
+    with nothing_to_lose(), phase(f"Reading {result}"):
+        outcome = load_outcome(result)
     try:
-        page = document.report(outcome)
+        with nothing_to_lose(), phase("Drawing the report"):
+            page = document.report(outcome)
     except (KeyError, TypeError, ValueError) as error:
         raise loading.Damaged(f"{result}: the result is not whole ({error!r}); solve again") from None
     saving.save_report(result, page)

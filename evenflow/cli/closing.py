@@ -9,8 +9,9 @@ import numpy as np
 
 from coordinator.objectives.reporting import KeyFigure, report_of
 from evenflow._folders import save_outcome
+from evenflow.cli.phases import say
 from evenflow.report.wording import effort_text, warning_lines
-from flowmodel.errors import pluralize, printable
+from flowmodel.errors import InputError, pluralize, printable
 from flowmodel.results.folder import REPORT
 from flowmodel.results.result import Outcome
 
@@ -60,8 +61,10 @@ def saving(outcome: Outcome, out: Path | None) -> Iterator[None]:
     """Write the result, and then let the block print it, even if it could not be written."""
     try:
         if out is not None:
-            save_outcome(outcome, out)
-    finally:
+            save_outcome(outcome, out, lambda text: say(f"Warning: {printable(text)}"))
+    except InputError:
         yield
+        raise
+    yield
     if out is not None:
         print(f"Result written to {out}; open {out / REPORT} to see it", file=sys.stderr)

@@ -1,24 +1,22 @@
 """The progress that `run` and `solve` show, on standard error."""
 
-import contextlib
+import operator
 import sys
-import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from concurrent.futures import wait
-from functools import cache
+from functools import partial
+from itertools import takewhile
+from typing import Any
 
+from coordinator.faults.log import MOST_FAULTS
 from coordinator.session import Session
+from evenflow.cli.phases import LINE_SECONDS, say
 from evenflow.report.wording import fault_text
 from flowmodel.compiled import on_first_compilation
-from flowmodel.progress import long_phases
+from flowmodel.errors import printable
 
-FRAME_SECONDS, LINE_SECONDS = 0.1, 2.0
-
-
-def say(line: str) -> None:
-    with contextlib.suppress(OSError):  # A closed terminal is no reason to lose the result.
-        print(line, file=sys.stderr, flush=True)
+FRAME_SECONDS = 0.1
 
 
 def announce_compilation() -> None:
@@ -27,48 +25,38 @@ def announce_compilation() -> None:
     )
 
 
-@cache
-def show_long_phases() -> None:
-    """From now on, print a line every few seconds for each task that is taking a while."""
-
-    def show() -> None:
-        while True:
-            phases = long_phases()
-            for each in phases:
-                say(str(each))
-            time.sleep(LINE_SECONDS if phases else LINE_SECONDS / 4)
-
-    threading.Thread(target=show, name="evenflow-phases", daemon=True).start()
-
-
-def follow(session: Session) -> None:
-    """Show progress until the session ends: one live line on a terminal, plain lines elsewhere."""
+def follow(session: Session, interrupts: Sequence[float] = ()) -> None:
+    """Show progress until the session has its result: one live line on a terminal, plain lines elsewhere."""
     if sys.stderr.isatty():
         from rich.console import Console
         from rich.text import Text
 
         with Console(stderr=True).status("starting") as status:
-            for line in _frames(session):
+            for line in _frames(session, interrupts):
                 status.update(Text(line))
     else:
         shown, was_done = -LINE_SECONDS, False
-        for line in _frames(session):
-            if (progress := session.progress) and (
-                progress.done != was_done or (not progress.done and time.monotonic() - shown >= LINE_SECONDS)
-            ):
-                shown, was_done = time.monotonic(), progress.done
-                say(line)
+        for line in _frames(session, interrupts):
+            if session.opened and (progress := session.progress):
+                due = not progress.done and time.monotonic() - shown >= LINE_SECONDS
+                if due or progress.done != was_done:
+                    shown, was_done = time.monotonic(), progress.done
+                    say(line)
 
 
-def _frames(session: Session) -> Iterator[str]:
-    """Yield the progress line again and again. Faults and recoveries get lines of their own."""
-    told, unhealed, ended = 0, [], False
+def _frames(session: Session, interrupts: Sequence[float]) -> Iterator[str]:
+    """Yield the progress line again and again. Faults, recoveries and an interrupt get lines of their own."""
+    told = next(reversed(session.injector.log.records), None)
+    unhealed, ended, stopping = list[dict[str, Any]](), False, False
     while not ended:
-        ended = not wait([session.ending], FRAME_SECONDS).not_done
-        for record in session.injector.records[told:]:
+        ended = not wait([session.result], FRAME_SECONDS).not_done
+        if interrupts and not stopping:
+            stopping = True
+            say("Stopping, with the best result so far. Ctrl-C again after 3 s gives that up.")
+        records = reversed(session.injector.log.records)
+        for record in list(takewhile(partial(operator.is_not, told), records))[::-1]:
             say(f"{record['at']:7.2f} s  {fault_text(record)}")
-            told += 1
-            unhealed.append(record)
+            told, unhealed = record, [*unhealed[1 - MOST_FAULTS :], record]
         for record in [record for record in unhealed if record["recovery"] is not None]:
             after = record["recovery"]
             say(f"{record['at'] + after:7.2f} s  recovered in {after:.2f} s from: {fault_text(record)}")
@@ -77,4 +65,4 @@ def _frames(session: Session) -> Iterator[str]:
             yield "starting"
         else:
             state = "converged" if progress.done else "converging"
-            yield f"{progress.seconds:7.2f} s  {state}: {progress.describe()}"
+            yield f"{session.seconds():7.2f} s  {state}: {printable(progress.describe())}"

@@ -44,6 +44,8 @@ def status(run: Target, as_json: AsJson = False) -> None:
         return
     age = "" if answer["age"] is None else f"; the monitor last looked {answer['age']:.1f} s ago"
     print(f"{answer['state']}: {objective_named(answer['objective']).describe(answer)}{age}")
+    if answer.get("trouble"):
+        print(printable(f"The board cannot be used: {answer['trouble']}"))
     print(f"{'actor':>8} {'pid':>8} {'alive':>6} {'restarts':>9} {'steps':>9}  host")
     for actor in answer["actors"]:
         print(

@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 import inspect
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, get_args
@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any, get_args
 from typer import Argument, Option
 
 from coordinator.objectives import OBJECTIVES
-from coordinator.objectives.options import PATH_OPTIONS
+from coordinator.objectives.options import PATH_OPTIONS, given_in
 from evenflow._options import Options, all_options, help_text
 from flowmodel.errors import flag
 from flowmodel.progress import phase
@@ -110,11 +110,19 @@ class Inputs:
 
     def read(self) -> "Problem":
         from evenflow._problem import read
-        from evenflow.cli.display import show_long_phases
+        from evenflow.cli.interrupts import nothing_to_lose
 
-        show_long_phases()
-        with phase(f"Reading {self.network}"):
+        with nothing_to_lose(), phase(f"Reading {self.network}"):
             return read(**vars(self))
+
+    def left_out(self, settings: Mapping[str, Any]) -> dict[str, Any]:
+        """Return the options of reading that an earlier run's settings state and these inputs leave out."""
+        from flowmodel.formats.read import ReadOptions
+
+        names = {field.name for field in dataclasses.fields(ReadOptions)}.difference(given_in(vars(self)))
+        if self.demands is not None:
+            names.discard("gravity")
+        return {name: value for name, value in given_in(settings).items() if name in names}
 
 
 @dataclass(frozen=True)
@@ -141,7 +149,8 @@ class Flags:
 Limits = Annotated[dict[str, Any], Flags(PATH_OPTIONS)]
 Solving = Annotated[dict[str, Any], Flags(tuple(all_options()))]
 ObjectiveName = Annotated[
-    str, _option("Solving", f"What to optimize: {', '.join(OBJECTIVES)}. The first is the default.", "NAME")
+    str | None,
+    _option("Solving", f"What to optimize: {', '.join(OBJECTIVES)}. The first is the default.", "NAME"),
 ]
 
 

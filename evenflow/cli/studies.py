@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Exit, Option
 
+from evenflow.cli.interrupts import nothing_to_lose
 from evenflow.cli.options import (
     INTERRUPTED,
     STOPPED_SHORT,
@@ -22,8 +23,10 @@ from evenflow.cli.options import (
     RayAddress,
     RedisUrl,
 )
+from evenflow.cli.phases import say
 from evenflow.report.wording import warning_lines
 from flowmodel.errors import InputError, printable
+from flowmodel.progress import phase
 
 if TYPE_CHECKING:
     from flowmodel.results.result import Outcome
@@ -78,9 +81,9 @@ def replay(
 ) -> None:
     """Follow a series of traffic matrices, each from the routing of the last."""
     from evenflow._problem import Problem
-    from evenflow._sessions import cluster_for
+    from evenflow._sessions import cluster_for, live_session
     from evenflow._studies import study_series, study_series_live
-    from evenflow.cli.solving import announce_session
+    from evenflow.cli.running import announce
     from evenflow.studies.cases import OBJECTIVE
     from evenflow.studies.series import Series
 
@@ -95,18 +98,22 @@ def replay(
     if inputs.gravity is not None:
         raise InputError("--gravity makes demands, and matrices are given too; drop it")
     _prepare(output)
-    series = Series(replace(inputs, demands=None).read()._model, [inputs.demands, *(later or ())])
+    with nothing_to_lose(), phase("Reading the matrices"):
+        series = Series(replace(inputs, demands=None).read()._model, [inputs.demands, *(later or ())])
     options, bar = limits | {"gap": gap, "actors": actors}, partial(_progress, "Matrices")
     if live:
         cluster = cluster_for(name, redis, ray, dashboard)
-        session = announce_session(Problem(series.first), OBJECTIVE, options, cluster)
+        session, address = live_session(Problem(series.first), OBJECTIVE, options, cluster)
+        announce(cluster)
+        if address is not None:
+            say(f"Dashboard: {address}")
         _finish(study_series_live(series, session, interval, bar), output)
     else:
         _finish(study_series(series, options, cold, bar), output)
 
 
 def _prepare(output: Output) -> None:
-    from coordinator.engines.worker import warm_up
+    from coordinator.engines.kernels import warm_up
     from coordinator.objectives import OBJECTIVES
     from evenflow._folders import check_writable
     from evenflow.cli.display import announce_compilation
@@ -115,7 +122,8 @@ def _prepare(output: Output) -> None:
     announce_compilation()
     if output.out is not None:
         check_writable(output.out)
-    warm_up(OBJECTIVE, OBJECTIVES[OBJECTIVE].default_rule)
+    with nothing_to_lose():
+        warm_up(OBJECTIVE, OBJECTIVES[OBJECTIVE].default_rule)
 
 
 @contextlib.contextmanager

@@ -2,6 +2,7 @@
 
 import json
 import secrets
+from dataclasses import dataclass
 
 from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, generate_latest
 from starlette.applications import Starlette
@@ -14,29 +15,40 @@ from starlette.routing import Route
 
 from evenflow.dashboard.live_view import LiveView
 from evenflow.dashboard.metrics import RunCollector
-from evenflow.report.document import page
+from evenflow.report.document import Contents, page
 from evenflow.report.wording import fault_text
 from flowmodel.errors import InputError
+from flowmodel.progress import long_phases
 
 HOSTS = ["127.0.0.1", "localhost"]
 """Any other name that leads here is someone else's, pointed at loopback."""
 HEADERS = {"Cache-Control": "no-store", "X-Frame-Options": "DENY", "X-Content-Type-Options": "nosniff"}
 
 
-def app_for(live_view: LiveView, token: str) -> Starlette:
-    registry = CollectorRegistry(auto_describe=False)
-    registry.register(RunCollector(live_view))
+@dataclass
+class Site:
+    """What the routes show: a run's name, and its view once the run exists."""
 
+    name: str
+    live_view: LiveView | None = None
+
+
+def app_for(site: Site, token: str) -> Starlette:
     def index(_: Request) -> Response:
         return HTMLResponse(page(None), headers=HEADERS)
 
     def state(request: Request) -> Response:
         seen, source, target = (_integer(request, name) for name in ("seen", "source", "target"))
-        return JSONResponse(
-            live_view.contents(seen, None if source < 0 else (source, target)), headers=HEADERS
-        )
+        contents: Contents = {"title": site.name, "state": "starting", "subtitle": "", "serial": -1}
+        contents |= {"timelines": [], "faults": [], "actors": [], "phases": list(map(str, long_phases()))}
+        if site.live_view is not None:
+            contents |= site.live_view.contents(seen, None if source < 0 else (source, target))
+        return JSONResponse(contents, headers=HEADERS)
 
     def metrics(_: Request) -> Response:
+        registry = CollectorRegistry(auto_describe=False)
+        if site.live_view is not None:
+            registry.register(RunCollector(site.live_view))
         return Response(generate_latest(registry), media_type=CONTENT_TYPE_LATEST, headers=HEADERS)
 
     async def fault(request: Request) -> Response:
@@ -53,6 +65,8 @@ def app_for(live_view: LiveView, token: str) -> Starlette:
             fields = None
         if not isinstance(fields, dict):
             return _reply('Send a JSON object, such as {"kind": "kill"}.', 400)
+        if (live_view := site.live_view) is None:
+            return _reply("The run has not begun; try again in a moment.", 503)
         try:
             record = await run_in_threadpool(live_view.session.answer, {"command": "fault", "fault": fields})
         except InputError as error:

@@ -1,6 +1,7 @@
 """A live run as the web server sees it. It reads the board itself, and never holds the coordinator up."""
 
 import contextlib
+import math
 import threading
 import time
 from functools import cached_property
@@ -19,6 +20,7 @@ from evenflow.report.document import Contents, fault_rows, routing_contents
 from evenflow.report.layout import positions
 from flowmodel.arrays import Floats
 from flowmodel.errors import pluralize
+from flowmodel.progress import long_phases
 from flowmodel.results.result import Outcome
 
 REST, LONGEST_REST = 8.0, 2.0
@@ -36,15 +38,24 @@ class LiveView:
         self._seen: tuple[bytes, bytes] | None = None
 
     def outcome(self) -> Outcome | None:
-        """Return the latest complete routing that was seen."""
+        """Return the latest complete routing that was seen, unless the run has no valid one now."""
+        progress = self.session.progress
+        if progress is None or progress.value is None:
+            self._outcome, self._seen, self._next_look = None, None, 0.0
+            return None
         with self._lock, contextlib.suppress(BoardUnavailable):
-            if (began := time.monotonic()) >= self._next_look and self.session.progress is not None:
+            due = (began := time.monotonic()) >= self._next_look or not self._is_current()
+            if due and not self.session.result.done():
                 self._look()
                 self._rest(began)
-        return self._outcome
+        return self._outcome if self._is_current() else None
+
+    def _is_current(self) -> bool:
+        return self._certifier_of_job is not None and self._certifier_of_job[0] is self.session.publisher.job
 
     def metrics(self) -> dict[str, list[float]]:
         with self._lock:
+            self._history.merge(self.session.observer.history.sealed())
             with contextlib.suppress(BoardUnavailable):
                 self._history.merge(self.session.board.get("history"))
             return self._history.columns(self.session.publisher.began)
@@ -52,16 +63,22 @@ class LiveView:
     def contents(self, seen: int, pair: tuple[int, int] | None) -> Contents:
         """Return what the page shows. The routing is left out if the page has `seen` its serial number."""
         session, job, metrics = self.session, self.session.publisher.job, self.metrics()
-        for name, column in metrics.items():  # A quiet board adds no rows, but time goes on.
-            column.append(max(session.seconds(), column[-1]) if name == "seconds" else column[-1])
-        faults, tuning = list(session.injector.records), job.tuning
+        progress, faults, tuning = session.progress, session.injector.log.records, job.tuning
+        lacking = progress if session.opened and progress is not None and progress.value is None else None
+        if metrics:  # A quiet board adds no rows, but time goes on.
+            now = {name: math.nan if lacking else column[-1] for name, column in metrics.items()}
+            now["seconds"] = max(session.seconds(), metrics["seconds"][-1])
+            if lacking and lacking.routed_share is not None:
+                now["routed_share"] = lacking.routed_share
+            metrics = {name: [*column, now[name]] for name, column in metrics.items()}
         sizes = (
             pluralize(len(job.problem.demands), "commodity"),
             pluralize(len(job.problem.network.ids), "link"),
         )
         contents: dict[str, Any] = {
             "title": self.name,
-            "state": session.state,
+            "state": "ending" if session.result.done() and long_phases() else session.state,
+            "notice": "" if lacking is None else f"There is {lacking.describe()}.",
             "subtitle": f"{tuning.objective} by {tuning.rule}: {' on '.join(sizes)}.",
             "timelines": through_time(tuning.objective, metrics, faults, tuning.gap) if metrics else [],
             "faults": fault_rows(faults),
@@ -94,7 +111,7 @@ class LiveView:
         if view.epoch != epoch or now == self._seen:
             return
         if self._certifier_of_job is None or self._certifier_of_job[0] is not job:
-            self._certifier_of_job = (job, create_certifier(job))
+            self._outcome, self._certifier_of_job = None, (job, create_certifier(job))
         certifier = self._certifier_of_job[1]
         if report.get("epoch") == epoch:
             certifier.adopt(report)

@@ -1,6 +1,5 @@
 """A live run's figures for Prometheus. Every series has the label `run`."""
 
-from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
@@ -21,15 +20,19 @@ class RunCollector(Collector):
 
     def collect(self) -> Iterator[Metric]:
         live_view, session = self._live_view, self._live_view.session
-        tuning, faults, actors = (
-            session.publisher.job.tuning,
-            list(session.injector.records),
-            session.supervisor.roster(),
-        )
+        tuning, log, progress = session.publisher.job.tuning, session.injector.log, session.progress
+        faults, actors = log.records, session.supervisor.roster()
         yield self._family("info", "Always 1.", ("objective", "rule"), [((tuning.objective, tuning.rule), 1)])
-        figures = {name: column[-1] for name, column in live_view.metrics().items() if name != "seconds"}
-        if session.progress is not None:
-            figures |= {name: getattr(session.progress, name) for name in ("value", "bound", "gap")}
+        figures: dict[str, float | None] = {}
+        if valid := progress is not None and progress.value is not None:
+            figures |= {name: column[-1] for name, column in live_view.metrics().items() if name != "seconds"}
+            figures |= {name: getattr(progress, name) for name in ("value", "bound", "gap")}
+        figures["changes"] = session.publisher.job.revision
+        figures["routed_share"] = None if progress is None else progress.routed_share
+        yield self._single("routing_valid", "1 while a valid routing of the present problem is known.", valid)
+        yield self._single(
+            "board_usable", "1 unless the board is away or refuses.", not (progress and progress.trouble)
+        )
         for name, value in figures.items():
             yield self._single(name, f"The column {name} of metrics.csv, as it is now.", value)
         yield self._single(
@@ -45,9 +48,8 @@ class RunCollector(Collector):
             yield self._family(
                 name, text, ("actor", "role"), (((a["id"], a["role"]), a[field]) for a in actors)
             )
-        counts = Counter(fault["kind"] for fault in faults)
         yield self._family(
-            "faults_total", "Faults and live changes.", ("kind",), (((k,), counts[k]) for k in KINDS)
+            "faults_total", "Faults and live changes.", ("kind",), (((k,), log.counts[k]) for k in KINDS)
         )
         latest = {(fault["kind"],): fault["recovery"] for fault in faults if fault["recovery"] is not None}
         yield self._family(

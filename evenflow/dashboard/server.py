@@ -7,15 +7,15 @@ import threading
 import uvicorn
 
 from coordinator.session import Session
-from evenflow.dashboard.app import app_for
+from evenflow.dashboard.app import Site, app_for
 from evenflow.dashboard.live_view import LiveView
 from flowmodel.errors import InputError, cause
 from flowmodel.formats.parsing.numbers import whole
 
 
 class Dashboard:
-    def __init__(self, port: int) -> None:
-        """Take the port (any for 0) at once, so that one in use is refused before the run starts."""
+    def __init__(self, port: int, name: str) -> None:
+        """Serve at once, on any port for 0. So a port in use is refused before the run starts."""
         try:
             self._socket = socket.create_server(("127.0.0.1", whole(port, "--dashboard", 0, 65535)))
         except OSError as error:
@@ -24,24 +24,25 @@ class Dashboard:
         self._token = secrets.token_urlsafe(18)
         self.url = f"http://127.0.0.1:{self._socket.getsockname()[1]}/#token={self._token}"
         """A browser keeps the part after # to itself, so the token is in no log of requests."""
-
-    def serve(self, session: Session, name: str) -> None:
-        app = app_for(LiveView(session, name), self._token)
+        self._site = Site(name)
         config = uvicorn.Config(
-            app, log_config=None, log_level="error", lifespan="off", ws="none", timeout_graceful_shutdown=1
+            app_for(self._site, self._token),
+            log_config=None,
+            log_level="error",
+            lifespan="off",
+            ws="none",
+            timeout_graceful_shutdown=1,
         )
-        server = uvicorn.Server(config)
-        thread = threading.Thread(
-            target=server.run, args=([self._socket],), name="evenflow-dashboard", daemon=True
+        self._server = uvicorn.Server(config)
+        self._thread = threading.Thread(
+            target=self._server.run, args=([self._socket],), name="evenflow-dashboard", daemon=True
         )
-        thread.start()
+        self._thread.start()
 
-        def end() -> None:
-            server.should_exit = True
-            thread.join()
-            self.close()
-
-        session.at_end(end)
+    def show(self, session: Session) -> None:
+        self._site.live_view = LiveView(session, self._site.name)
 
     def close(self) -> None:
+        self._server.should_exit = True
+        self._thread.join()
         self._socket.close()

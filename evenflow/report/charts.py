@@ -20,6 +20,7 @@ from coordinator.objectives.figures import (
 )
 from coordinator.objectives.reporting import report_of
 from evenflow.report.wording import fault_text
+from flowmodel.arrays import Floats
 from flowmodel.results.result import Outcome
 
 Metrics = Mapping[str, Sequence[float]]
@@ -32,7 +33,7 @@ MOST_FAULTS = 60
 def through_time(objective: str, metrics: Metrics, faults: Faults, target: float | None) -> list[Figure]:
     def timeline(key: str, title: str, columns: Mapping[str, str], **up: Any) -> Figure:
         traces = [
-            line(name, metrics["seconds"], metrics[column], colour, shape="hv")
+            line(name, *_held(metrics["seconds"], metrics[column]), colour, shape="hv")
             for (column, name), colour in zip(columns.items(), (BLUE, GREEN), strict=False)
             if np.isfinite(metrics.get(column, ())).any()
         ]
@@ -51,7 +52,19 @@ def through_time(objective: str, metrics: Metrics, faults: Faults, target: float
         charts[1]["data"].append(line("Target", ends, [target] * 2, GREY, dash="dash") | {"mode": "lines"})
         charts[1]["layout"]["showlegend"] = True
     _span_decades(charts[1], target)
+    if np.isnan(metrics.get("value", ())).any():
+        routed = {"routed_share": "Routed"}
+        charts.append(
+            timeline("routed", "Share of demand that is routed", routed, tickformat=".0%", range=[0, 1.05])
+        )
     return [*charts, *(timeline(*each) for each in report.timelines)]
+
+
+def _held(seconds: Sequence[float], values: Sequence[float]) -> tuple[Floats, Floats]:
+    """Return the points of a line, with each figure held until the moment at which there is none."""
+    across, up = np.asarray(seconds, np.float64), np.asarray(values, np.float64)
+    ends = np.flatnonzero(np.isfinite(up[:-1]) & np.isnan(up[1:])) + 1
+    return np.insert(across, ends, across[ends]), np.insert(up, ends, up[ends - 1])
 
 
 def _span_decades(figure: Figure, target: float | None) -> None:

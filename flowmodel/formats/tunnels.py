@@ -14,15 +14,17 @@ from flowmodel.model.paths import NODE_SEPARATOR, Paths, paths_from
 from flowmodel.model.problem import Network, Problem
 
 MOST_PARALLEL_TUNNELS = 256
+SPARE = -1
 NEEDED = ("source", "target", "nodes")
 WRITTEN = ("commodity", "flow")
 """The further columns of a result's paths.csv, which need no warning."""
 
 
-def read_tunnels(text: Text, problem: Problem, notes: list[str]) -> Paths:
+def read_tunnels(text: Text, problem: Problem, notes: list[str]) -> tuple[Paths, Paths]:
     """Return each row's path, for every class of its pair, with its split as the flow.
 
-    A row that lists only nodes stands for every choice of parallel links between them.
+    A row that lists only nodes stands for every choice of parallel links between them. The paths of
+    pairs that have no commodity come apart, as the second item.
     """
     network, demands = problem.network, problem.demands
     commodities: dict[tuple[int, int], list[int]] = {}
@@ -51,14 +53,13 @@ def read_tunnels(text: Text, problem: Problem, notes: list[str]) -> Paths:
             raise InputError(f"{where}: {quote(nodes or links)} passes through a zone; route it round")
         share = quantity(split or 0, "split", where) / len(routes)
         idle += pair not in commodities
-        for key in product(commodities.get(pair, ()), routes):
+        for key in product(commodities.get(pair, [SPARE]), routes):
             splits[key] = splits.get(key, 0.0) + share
     notes += [*table.notes, *unused_warnings(f for f in table.fields() if f.heading not in WRITTEN)]
     if idle:
         notes.append(f"{text.name}: left out {pluralize(idle, 'tunnel')} between nodes that have no demand")
-    return paths_from(
-        (commodity, share, route) for (commodity, route), share in splits.items()
-    ).by_commodity()
+    paths = paths_from((commodity, share, route) for (commodity, route), share in splits.items())
+    return paths.take(paths.commodity != SPARE).by_commodity(), paths.take(paths.commodity == SPARE)
 
 
 def node_list(network: Network, links: list[int]) -> str:

@@ -1,5 +1,6 @@
 """Each commodity's k shortest loop-free paths: Yen's algorithm with Lawler's speedup and A* spur searches."""
 
+import time
 from typing import NamedTuple
 
 import numpy as np
@@ -20,8 +21,12 @@ from flowmodel.graph.search import (
     new_tree,
     reach_all,
 )
-from flowmodel.model.paths import Paths
+from flowmodel.model.paths import Paths, join_paths
 from flowmodel.model.problem import Problem
+from flowmodel.progress import report_progress
+
+BATCH_SECONDS = 0.1
+"""A kernel cannot be interrupted, so commodities go to it in batches that take about this long."""
 
 
 class Ranking(NamedTuple):
@@ -44,8 +49,15 @@ def k_shortest(problem: Problem, commodities: Indices, k: int) -> Paths:
     group = group_of(Problem(network, problem.demands, max_hops=problem.max_hops), commodities)
     order = np.argsort(group.target, kind="stable")
     length = network.metric if problem.free_flow_cost is None else problem.free_flow_cost
-    member, hops, links = _search_all(graph_of(network), graph_of(network, True), group, order, length, k)
-    return Paths(group.commodity[member], np.zeros(len(member)), starts_of(hops), links).by_commodity()
+    graphs, parts, done, batch = (graph_of(network), graph_of(network, True)), [], 0, 1
+    while done < len(order):
+        report_progress(f"Listing the {k:,} shortest paths of each commodity", done / len(order))
+        began = time.monotonic()
+        member, hops, links = _search_all(*graphs, group, order[done : done + batch], length, k)
+        parts.append(Paths(group.commodity[member], np.zeros(len(member)), starts_of(hops), links))
+        done += batch
+        batch *= 2 if time.monotonic() - began < BATCH_SECONDS else 1
+    return join_paths(parts).by_commodity()
 
 
 @kernel

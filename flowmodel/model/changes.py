@@ -9,9 +9,11 @@ import numpy as np
 from flowmodel.errors import InputError, quote
 from flowmodel.formats.parsing.numbers import quantity
 from flowmodel.graph.k_paths import k_shortest
-from flowmodel.model.paths import join_paths
+from flowmodel.model.paths import Paths, join_paths, paths_from
 from flowmodel.model.problem import Demands, Problem, demands_from
 from flowmodel.model.travel_times import check_range
+
+MOST_CHANGES = 1000
 
 Change = Mapping[str, Any]
 """A change has the keys {"link", "capacity"}, {"source", "target", "amount"}, {"scale"} or {"matrix"}.
@@ -76,7 +78,31 @@ def _with_amounts(problem: Problem, rows: Iterable[Sequence[Any]]) -> Problem:
     columns = {name: np.append(column, np.full(joining, np.nan)) for name, column in old.columns.items()}
     demands = replace(demands_from(amounts), columns=columns)
     problem = replace(problem, demands=demands)
-    if problem.k_paths is None or problem.tunnels is None or not joining:
+    if problem.tunnels is None or not joining:
         return problem
-    fresh = k_shortest(problem, np.arange(len(old), len(demands)), problem.k_paths)
-    return replace(problem, tunnels=join_paths([problem.tunnels, fresh]))
+    return replace(problem, tunnels=join_paths([problem.tunnels, _tunnels_from(problem, len(old))]))
+
+
+def _tunnels_from(problem: Problem, first: int) -> Paths:
+    """Return the tunnels of the commodities from that number on, which have just joined."""
+    network, demands, spare = problem.network, problem.demands, problem.spare_tunnels
+    if problem.k_paths is not None:
+        return k_shortest(problem, np.arange(first, len(demands)), problem.k_paths)
+    if spare is None:
+        return paths_from([])
+    numbers = {pair: number for number, pair in enumerate(demands.pairs()[first:], first)}
+    ends = network.tail[spare.links[spare.start[:-1]]], network.head[spare.links[spare.start[1:] - 1]]
+    pairs = zip(*(end.tolist() for end in ends), strict=True)
+    owner = np.array([numbers.get(pair, -1) for pair in pairs], np.int32)
+    return spare._replace(commodity=owner).take(owner >= 0).by_commodity()
+
+
+def condensed(changes: Sequence[Change], problem: Problem) -> list[Change]:
+    """Return fewer changes with the same effect, if there are very many. `problem` is the one after them."""
+    if len(changes) <= MOST_CHANGES + len(problem.network.ids) + len(problem.demands) // 10:
+        return list(changes)
+    latest = {change["link"]: at for at, change in enumerate(changes) if "link" in change}
+    on_links = [changes[at] for at in sorted(latest.values())]
+    if all("link" in change for change in changes):
+        return on_links
+    return [*on_links, matrix_change(problem, problem.demands)]

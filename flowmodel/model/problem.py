@@ -248,6 +248,8 @@ class Problem:
     """The requests of the `admission` objective, where each commodity is a request and pairs may repeat."""
     free_flow_cost: Floats | None = None
     """Each link's cost when it is empty, once travel times are complete. The k shortest paths go by it."""
+    spare_tunnels: Paths | None = None
+    """The listed tunnels between nodes that have no demand, for a commodity that joins later."""
 
     @property
     def warnings(self) -> list[str]:

@@ -24,8 +24,9 @@ def restrict_paths(
         return replace(problem, k_paths=k_paths, tunnels=shortest)
     if tunnels is not None:
         notes = list(problem.notes)
-        paths = read_tunnels(read_text(tunnels), problem, notes)
-        problem = replace(problem, tunnels=paths, notes=tuple(notes))
+        paths, spare = read_tunnels(read_text(tunnels), problem, notes)
+        spare = spare.take(spare.hops <= (problem.max_hops or np.inf))
+        problem = replace(problem, tunnels=paths, spare_tunnels=spare, notes=tuple(notes))
     if problem.tunnels is None:
         return problem
     limit = problem.hop_limits[problem.tunnels.commodity]

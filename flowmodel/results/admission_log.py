@@ -15,11 +15,12 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from flowmodel.errors import InputError, cause, quote
+from flowmodel.errors import InputError, Unwritten, cause, quote
 from flowmodel.model.problem import Network
 
 FORMAT = 1
 KIND = "evenflow admission log"
+ROOM_BYTES = 8192
 
 
 class Log:
@@ -44,7 +45,16 @@ class Log:
             raise
 
     def append(self, records: Iterable[Mapping[str, Any]]) -> None:
-        data, size = memoryview(b"".join(map(_line, records))), os.fstat(self._file.fileno()).st_size
+        """Put the records on disk, or else raise Unwritten and leave the log as it was."""
+        self._write(b"".join(map(_line, records)))
+
+    def check_room(self) -> None:
+        """Raise Unwritten unless some more records would fit. If this is cut short, it leaves a torn line."""
+        self._file.truncate(self._write(b" " * ROOM_BYTES))
+
+    def _write(self, lines: bytes) -> int:
+        """Append the bytes, and return the size that the file had."""
+        data, size = memoryview(lines), os.fstat(self._file.fileno()).st_size
         try:
             while data:
                 data = data[self._file.write(data) :]
@@ -52,7 +62,8 @@ class Log:
         except OSError as error:
             with contextlib.suppress(OSError):  # Half a line would spoil whatever came after it.
                 self._file.truncate(size)
-            raise self._file_error(error) from None
+            raise Unwritten(f"--log {self.path}: {cause(error)}; make room there, and try again") from None
+        return size
 
     def close(self) -> None:
         self._file.close()

@@ -12,6 +12,7 @@ from flowmodel.compiled import inner, kernel, wide
 from flowmodel.formats.parsing.formulas import escape_formula
 from flowmodel.model.paths import NODE_SEPARATOR, Paths, paths_from
 from flowmodel.model.problem import Network
+from flowmodel.progress import report_progress
 from flowmodel.results.result import Named
 
 Bytes = NDArray[np.uint8]
@@ -51,6 +52,7 @@ def write_table(
     with path.open("wb") as file:
         file.write(",".join(header).encode() + b"\n")
         for first in range(0, len(codes[0]), ROWS_AT_ONCE):
+            report_progress(f"Writing {path.name}", first / len(codes[0]))
             cells, row = (
                 np.column_stack([each[first : first + ROWS_AT_ONCE] for each in codes]).astype(np.int64),
                 0,

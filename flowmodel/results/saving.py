@@ -1,14 +1,16 @@
 """Write the result folder, either completely or not at all."""
 
+import itertools
 import json
 import os
 import shutil
 import tempfile
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from flowmodel.errors import InputError, cause
+from flowmodel.progress import report_progress
 from flowmodel.results.csv_writer import write_table
 from flowmodel.results.folder import ALWAYS, REPORT, SUMMARY, ExtrasOf
 from flowmodel.results.loading import read_summary
@@ -43,13 +45,21 @@ def _earlier_files(folder: Path, extras_of: ExtrasOf) -> tuple[str, ...]:
         return ()
 
 
-def save(outcome: Outcome, folder: Path, extras_of: ExtrasOf, documents: Documents) -> None:
+def save(
+    outcome: Outcome, folder: Path, extras_of: ExtrasOf, documents: Documents, spared: Collection[str] = ()
+) -> list[Path]:
+    """Write the result in place of an earlier one.
+
+    An earlier file among `spared` that this result lacks gets another name. Returns where those went.
+    """
     names, earlier = (*extras_of(outcome.summary).files, *ALWAYS), _earlier_files(folder, extras_of)
+    lost = [name for name in earlier if name in spared and name not in names and (folder / name).exists()]
+    moves = {name: _free_name(folder, name) for name in lost}
     check_writable(folder, extras_of, names)
     folder = folder.resolve()
     try:
         folder.parent.mkdir(parents=True, exist_ok=True)
-        in_place = folder.exists() and not _replaceable(folder, earlier)
+        in_place = folder.exists() and (bool(moves) or not _replaceable(folder, earlier))
         with tempfile.TemporaryDirectory(
             prefix=".evenflow-", dir=folder if in_place else folder.parent
         ) as work:
@@ -58,6 +68,8 @@ def save(outcome: Outcome, folder: Path, extras_of: ExtrasOf, documents: Documen
             write_files(outcome, staged, documents)
             if in_place:
                 # The summary goes first and comes back last, so no reader takes a mixture for a result.
+                for name, place in moves.items():
+                    (folder / name).rename(place)
                 for name in (SUMMARY, *set(earlier).difference(names)):
                     (folder / name).unlink(missing_ok=True)
                 for name in names:
@@ -69,6 +81,12 @@ def save(outcome: Outcome, folder: Path, extras_of: ExtrasOf, documents: Documen
                 staged.rename(folder)
     except OSError as error:
         raise InputError(f"--out {folder}: {cause(error)}; choose another place") from None
+    return list(moves.values())
+
+
+def _free_name(folder: Path, name: str) -> Path:
+    places = (folder / f"earlier{count or ''}-{name}" for count in itertools.count())
+    return next(place for place in places if not os.path.lexists(place))
 
 
 def save_report(folder: Path, report: str) -> None:
@@ -91,8 +109,10 @@ def write_files(outcome: Outcome, folder: Path, documents: Documents) -> None:
     with ThreadPoolExecutor(1) as beside:
         texts = {name: beside.submit(make, outcome) for name, make in documents.items()}
         for name, columns in tables_of(outcome).items():
+            report_progress(f"Writing {name}")
             routes = (outcome.problem.network, outcome.paths) if name == "paths.csv" else None
             write_table(folder / name, columns, routes)
         for name, text in texts.items():
+            report_progress(f"Writing {name}")
             (folder / name).write_text(text.result(), "utf-8")
     (folder / SUMMARY).write_text(json.dumps(outcome.summary, indent=2, allow_nan=False) + "\n", "utf-8")

@@ -204,7 +204,7 @@ def test_warming_up_leaves_no_kernel_to_compile_during_a_run(objective):
     code = """if True:
         import gc, sys, numba
         from benchmarks.families import instance
-        from coordinator.engines.worker import warm_up
+        from coordinator.engines.kernels import warm_up
         from flowmodel.model.travel_times import complete_travel_times
         from tests.support.bench import Bench
 

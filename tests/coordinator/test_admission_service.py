@@ -2,6 +2,7 @@
 
 import csv
 import json
+import shutil
 import threading
 
 import networkx as nx
@@ -13,8 +14,9 @@ from coordinator.commands.client import ask
 from coordinator.objectives.checks.result import verify
 from flowmodel.model.changes import apply_change
 from flowmodel.results.admission_log import Log
-from tests.support.commands import Background, cli
-from tests.support.instances import EXAMPLES, towns
+from tests.support.commands import Background, cli, python
+from tests.support.instances import EXAMPLES, ROOT, towns
+from tests.support.runs import on_threads
 from tests.support.waiting import until
 
 TOWN_REQUESTS = (EXAMPLES / "links.csv", EXAMPLES / "requests.csv")
@@ -174,3 +176,54 @@ def test_requests_are_never_merged_and_plain_demands_serve_as_requests():
     assert "added up" not in str(result.summary["warnings"])
     plain = evenflow.solve(towns(), "admission")
     assert plain.value == plain.summary["routed"] > 0
+
+
+@pytest.mark.parametrize("logged", [False, True])
+def test_a_refused_change_of_demands_leaves_no_trace(logged, tmp_path, monkeypatch):
+    monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path))
+    problem = evenflow.read(EXAMPLES / "links.csv", undirected=True)
+    with on_threads(problem, "admission", log=tmp_path / "log" if logged else None) as run:
+        with pytest.raises(evenflow.InputError, match="use evenflow request"):
+            run.set_demands({("Mill", "Bridge"): 1})
+        assert run.request("Mill", "Bridge", 30).accepted
+        log = run.wait(60).summary["log"]
+    resumed = evenflow.solve(problem, "admission", log=log)
+    assert (resumed.value, resumed.summary["changes"]) == (30, [])
+    assert evenflow.verify(problem, resumed)
+
+
+def test_a_stored_log_with_a_refused_change_opens(tmp_path):
+    shutil.copy(ROOT / "tests" / "stored" / "refused-change.log", tmp_path / "log")
+    problem = evenflow.read(EXAMPLES / "links.csv", undirected=True)
+    result = evenflow.solve(problem, "admission", log=tmp_path / "log")
+    assert [row["id"] for row in result.commodities()] == ["before", "after"]
+    assert any("left out a change of demand" in text for text in result.summary["warnings"])
+    assert evenflow.verify(problem, result).problems == []
+
+
+def test_a_full_disk_refuses_requests_until_there_is_room(tmp_path):
+    code = """
+        import os, resource, sys, pytest, evenflow
+        from tests.support.instances import EXAMPLES
+        from tests.support.runs import on_threads
+
+        problem = evenflow.read(EXAMPLES / "links.csv", undirected=True)
+        with on_threads(problem, "admission", log=sys.argv[1]) as run:
+            run.request("Mill", "Bridge", 1, id="before")
+            resource.setrlimit(resource.RLIMIT_FSIZE, (os.path.getsize(sys.argv[1]) + 20, -1))
+            for name in ("refused", "refused too"):
+                with pytest.raises(evenflow.InputError, match="make room"):
+                    run.request("Mill", "Summit", 2, id=name)
+            with pytest.raises(evenflow.InputError, match="make room"):
+                run.set_capacity("mill-bridge", 0)
+            assert run.request("Mill", "Bridge", 1, id="before").accepted
+            assert run.wait(60).value == 1
+            resource.setrlimit(resource.RLIMIT_FSIZE, (-1, -1))
+            assert run.request("Mill", "Bridge", 4, id="after").accepted
+            assert evenflow.verify(problem, run.wait(60))
+    """
+    python(code, tmp_path / "log", cwd=ROOT)
+    resumed = evenflow.solve(
+        evenflow.read(EXAMPLES / "links.csv", undirected=True), "admission", log=tmp_path / "log"
+    )
+    assert ([row["id"] for row in resumed.commodities()], resumed.value) == (["before", "after"], 5)

@@ -2,10 +2,12 @@
 
 import time
 
+import numpy as np
 import pytest
 
 import evenflow
 from benchmarks.families import FIRST_REPORTED_SEED, instance
+from billboard.board import BoardUnavailable
 from coordinator.engines.threads import ThreadEngine
 from coordinator.monitoring import stalls
 from coordinator.monitoring.stalls import LEAST_FRUITLESS, Outage, StallDetector, Work
@@ -53,13 +55,14 @@ def test_a_long_run_gets_as_long_again():
 def test_a_suspension_is_neither_a_stall_nor_an_outage(monkeypatch):
     waiting, outage, later = after(Work(), 0.5), Outage(), time.monotonic() + 3600
     monkeypatch.setattr(stalls.time, "monotonic", lambda: later)
-    outage.note(reached=False)
+    outage.note(BoardUnavailable())
     assert not waiting.exhausted
     assert not outage.too_long
-    for _ in range(30):
+    for _ in range(31):
         later += 1
-        outage.note(reached=False)
+        outage.note(BoardUnavailable())
     assert outage.too_long
+    assert not outage.hopeless
 
 
 def test_agents_that_work_in_vain_end_a_run_as_stalled(monkeypatch):
@@ -75,7 +78,7 @@ def test_a_run_that_stops_short_gives_the_best_that_it_recorded(objective, monit
     if objective == "equilibrium":
         problem = complete_travel_times(apply_change(problem, {"scale": 20}))
     session = Session(ThreadEngine(), problem, Settings(tuning_for(objective, gap=1e-12), 2), 0.0)
-    observer = session._convergence.observer
+    observer = session.observer
     session.start(watch=True)
     try:
         until(lambda: observer._kept is not None and observer.history.columns())
@@ -91,4 +94,6 @@ def test_a_run_that_stops_short_gives_the_best_that_it_recorded(objective, monit
         session.stop()
     outcome = session.ending.result()
     assert outcome.summary["status"] == "stopped"
-    assert outcome.summary["gap"] <= (recorded if monitor_dies else min(outcome.metrics["gap"])) * (1 + 1e-9)
+    assert outcome.summary["gap"] <= (recorded if monitor_dies else np.nanmin(outcome.metrics["gap"])) * (
+        1 + 1e-9
+    )

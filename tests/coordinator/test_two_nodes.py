@@ -13,8 +13,8 @@ import psutil
 import pytest
 
 from coordinator.engines.ray.guard import QUIET, private_home
-from tests.support.commands import Background, cli
-from tests.support.instances import TOWNS, TOWNS_OPTIMUM
+from tests.support.commands import Background, cli, python
+from tests.support.instances import ROOT, TOWNS, TOWNS_OPTIMUM
 from tests.support.servers import BINARY
 from tests.support.waiting import until
 
@@ -148,3 +148,16 @@ def test_a_run_spans_two_nodes_and_survives_a_partition_and_the_loss_of_one(clus
         run.send("stop")
         run.finish(0)
     cli("verify", *TOWNS, "--result", tmp_path)
+
+
+def test_a_protected_cluster_can_be_joined_after_a_local_run(cluster):
+    code = f"""
+        import evenflow
+        from tests.support.instances import towns
+
+        for place in ({{}}, {{"ray": "{HEAD}:7001", "redis": "redis://:word@{REDIS}:7000"}}):
+            with evenflow.launch(towns(), actors=1, **place) as run:
+                print(run.wait(120).status)
+    """
+    printed = python(code, prefix=("ip", "netns", "exec", cluster.head), env=cluster.env, cwd=ROOT)
+    assert printed.split() == ["converged"] * 2

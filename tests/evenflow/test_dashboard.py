@@ -22,6 +22,7 @@ from coordinator.objectives.checks.result import verify
 from tests.support.browser import chromium, visit
 from tests.support.commands import cli
 from tests.support.instances import ROOT, data, towns
+from tests.support.pages import metrics_of, state_of
 from tests.support.roads import braess
 from tests.support.servers import free_port
 from tests.support.waiting import until
@@ -236,3 +237,29 @@ def test_a_days_history_stays_bounded():
     assert (seconds[0], seconds[-1]) == (0, 86_399)
     assert len(seconds) <= MOST_ROWS
     assert peak < 2e6
+
+
+@pytest.mark.usefixtures("ray")
+@pytest.mark.parametrize("silent", [(0,), (0, "monitor")])
+def test_while_there_is_no_valid_routing_nothing_shows_the_last_optimum(browser, silent, monkeypatch):
+    """The paused actors are kept from being replaced, so that nothing repairs the routing."""
+    with evenflow.launch(awkward(), actors=1, dashboard=0) as run, visit(browser, run.dashboard) as page:
+        on_link = run.wait(60).table("links")["flow"][0]
+        monkeypatch.setattr(run._session._engine, "replace", lambda _: None)
+        monkeypatch.setattr(run._session.board, "claim", lambda _: 0)
+        for actor in silent:
+            run.pause(actor, 1000)
+        run.set_capacity("<b>direct</b>", 0)
+        shown = until(lambda: (found := metrics_of(run)) and "routed_share" in found and found)
+        assert shown["routed_share"] == pytest.approx(1 - on_link / 9, abs=0.02)
+        assert (shown["routing_valid"], shown["converged"]) == (0, 0)
+        assert not shown.keys() & {"value", "gap", "potential", "bandwidth", "link_utilization"}
+        assert "no valid routing" in repr(run)
+        expect(page.locator("#notice")).to_contain_text("% of the demand is routed")
+        expect(page.locator("#tiles")).to_be_hidden()
+        charts = {chart["key"]: chart["data"][0]["y"][-1] for chart in state_of(run.dashboard)["timelines"]}
+        assert (charts["value"], charts["routed"]) == (None, pytest.approx(shown["routed_share"]))
+        run._session._call(run._session._engine.wake)
+        expect(page.locator("#tiles b").first).to_have_text("0.9")
+        expect(page.locator("#notice")).to_be_hidden()
+        assert np.isnan(run.stop().table("metrics")["value"]).any()

@@ -136,3 +136,14 @@ def test_rounding_finds_the_best_single_paths_of_a_small_case_and_verify_checks_
         summary.write_text(summary.read_text().replace(f'"{option}": 8', f'"{option}": 1'))
         with pytest.raises(Damaged, match=message):
             verify(problem._model, tmp_path)
+
+
+def test_a_result_written_over_a_study_keeps_the_studys_table(tmp_path):
+    evenflow.failures(towns()).save(tmp_path)
+    table = (tmp_path / "failures.csv").read_text()
+    assert "earlier-failures.csv" in cli("solve", *TOWNS, "--out", tmp_path).stderr
+    evenflow.failures(towns()).save(tmp_path)
+    with pytest.warns(UserWarning, match="earlier1-failures.csv"):
+        evenflow.solve(towns()).save(tmp_path)
+    assert (tmp_path / "earlier-failures.csv").read_text() == table
+    assert evenflow.verify(towns(), tmp_path)

@@ -5,6 +5,7 @@ import json
 import os
 import subprocess
 import sys
+import textwrap
 import uuid
 
 import psutil
@@ -104,3 +105,11 @@ class Background:
         if self.process.poll() is None:
             self.process.kill()
             self.process.communicate()
+
+
+def python(code, *arguments, **options):
+    """Run a script in a process of its own, and return what it prints."""
+    command = [*options.pop("prefix", ()), sys.executable, "-c", textwrap.dedent(code), *map(str, arguments)]
+    done = subprocess.run(command, capture_output=True, text=True, **options)
+    assert done.returncode == 0, done.stdout + done.stderr
+    return done.stdout

@@ -11,7 +11,8 @@ import ray
 from billboard.redis_board import RedisBoard
 from coordinator.engines.allocator import keep_freed_memory
 from coordinator.engines.cleanup import process_named
-from coordinator.engines.worker import Worker, warm_up
+from coordinator.engines.kernels import warm_up
+from coordinator.engines.worker import Worker
 from coordinator.objectives.certifier import Assessment
 
 

@@ -1,7 +1,6 @@
 """This process's connection to Ray: the caller's own, a cluster that it joins, or one that it starts."""
 
 import contextlib
-import logging
 import os
 import secrets
 import socket
@@ -9,7 +8,7 @@ import sys
 import tempfile
 import threading
 from collections.abc import Callable, Iterator
-from concurrent.futures import Future
+from concurrent.futures import Future, wait
 from pathlib import Path
 from urllib.parse import urlsplit
 
@@ -17,12 +16,14 @@ import psutil
 
 from billboard.embedded import short_temporary_folder
 from coordinator.engines.cleanup import Cleaner
-from coordinator.engines.ray.guard import LOOPBACK, QUIET, environment, private_home
+from coordinator.engines.ray import internals
+from coordinator.engines.ray.guard import LOOPBACK, OWN_SIGNALS, QUIET, environment, private_home
 from flowmodel.errors import InputError, quote
+from flowmodel.progress import phase
 
 OBJECT_STORE_BYTES = 80 * 2**20
 """This is the least that Ray allows. Flows travel through Redis, and not through Ray's store."""
-CONNECT_SECONDS = 3.0
+CONNECT_SECONDS, TRACK_SECONDS = 3.0, 0.2
 
 _lock = threading.Lock()
 _shared: "_Connection | None" = None
@@ -66,13 +67,20 @@ class _Connection:
     def __init__(self, address: str | None, actors: int) -> None:
         self.address, self.users = address, 0
         self.cleaner: Cleaner | None = None
+        self._folder: Path | None = None
+        self._settings = contextlib.ExitStack()
         self._closing, opened = threading.Event(), Future[None]()
-        opening = (lambda: self._start(actors)) if address is None else (lambda: _join(address))
+        opening = (lambda: self._start(actors)) if address is None else (lambda: self._join(address))
         self._thread = threading.Thread(
             target=self._keep, args=(opening, opened), name="evenflow-ray", daemon=True
         )
         self._thread.start()
         try:
+            with phase("Starting Ray" if address is None else "Joining Ray"):
+                tracked = set[psutil.Process]()
+                while not wait([opened], TRACK_SECONDS).done:
+                    self._track(tracked)
+                self._track(tracked)
             opened.result()
         except BaseException:
             self.close()
@@ -80,7 +88,8 @@ class _Connection:
 
     def close(self) -> None:
         self._closing.set()
-        self._thread.join()
+        with phase("Stopping Ray"):
+            self._thread.join()
 
     def _keep(self, opening: Callable[[], None], opened: Future[None]) -> None:
         try:
@@ -89,75 +98,76 @@ class _Connection:
         except Exception as error:
             opened.set_exception(error)
         self._closing.wait()
-        try:
-            if "ray" in sys.modules:
-                sys.modules["ray"].shutdown()
-        finally:
-            if self.cleaner is not None:
-                self.cleaner.close()
+        with self._settings:
+            try:
+                if "ray" in sys.modules:
+                    sys.modules["ray"].shutdown()
+            finally:
+                if self.cleaner is not None:
+                    self.cleaner.close()
+                    if internals.host_has_token():
+                        internals.forget_token()
+
+    def _track(self, tracked: set[psutil.Process]) -> None:
+        """Put the processes that Ray has started so far in the cleaner's care."""
+        if self.cleaner is not None and self._folder is not None:
+            for child in psutil.Process().children():
+                with contextlib.suppress(psutil.Error):
+                    if child in tracked or str(self._folder) in " ".join(child.cmdline()):
+                        for process in {child, *child.children(recursive=True)} - tracked:
+                            tracked.add(process)
+                            self.cleaner.track_process(process.pid)
 
     def _start(self, actors: int) -> None:
         self.cleaner = Cleaner()
         folder = Path(tempfile.mkdtemp(prefix="ef", dir=short_temporary_folder()))
         self.cleaner.track_folder(folder)
-        earlier = set(psutil.Process().children())
-        token = {"RAY_AUTH_TOKEN": _token}
-        with environment(QUIET | LOOPBACK | private_home(folder) | token):
+        self._folder = folder
+        token = {"RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN": _token}
+        self._init(
+            LOOPBACK | private_home(folder) | token,
+            lambda reason: InputError(
+                f"Ray could not start ({reason}); check the limits on memory and files"
+            ),
+            address="local",
+            include_dashboard=False,
+            # Actors ask for no CPU. This is how many processes Ray starts ahead of them.
+            num_cpus=min(actors, 2 * (os.cpu_count() or 1)),
+            num_gpus=0,
+            object_store_memory=OBJECT_STORE_BYTES,
+            _temp_dir=str(folder),
+        )
+
+    def _join(self, address: str) -> None:
+        def unreachable(reason: object) -> InputError:
+            remedy = "start the cluster and give its head's HOST:PORT, or leave --ray out for a local one"
+            return InputError(f"--ray {quote(address)}: {reason}; {remedy}")
+
+        loopback = False
+        if address != "auto":
             try:
-                _init(
-                    loopback=True,
-                    address="local",
-                    include_dashboard=False,
-                    # Actors ask for no CPU. This is how many processes Ray starts ahead of them.
-                    num_cpus=min(actors, 2 * (os.cpu_count() or 1)),
-                    num_gpus=0,
-                    object_store_memory=OBJECT_STORE_BYTES,
-                    _temp_dir=str(folder),
-                )
-            finally:
-                for child in set(psutil.Process().children()) - earlier:
-                    with contextlib.suppress(psutil.Error):
-                        if str(folder) in " ".join(child.cmdline()):
-                            for process in (child, *child.children(recursive=True)):
-                                self.cleaner.track_process(process.pid)
+                place = urlsplit(f"//{address}")
+                if not place.hostname or not place.port:
+                    raise ValueError("this is neither HOST:PORT nor auto")
+                with socket.create_connection((place.hostname, place.port), CONNECT_SECONDS) as probe:
+                    loopback = probe.getpeername()[0].startswith(("127.", "::1"))
+            except (OSError, ValueError) as error:
+                raise unreachable(error) from None
+        self._init(LOOPBACK if loopback else {}, unreachable, address=address)
+
+    def _init(
+        self, variables: dict[str, str], failure: Callable[[str], InputError], **options: object
+    ) -> None:
+        host = dict(os.environ)
+        with environment(QUIET | OWN_SIGNALS | variables):
+            try:
+                self._settings.enter_context(internals.guarded_settings(host))
+                internals.initialize(**options)
+            except InputError:
+                raise
+            except Exception as error:
+                raise failure(str(error).strip().partition("\n")[0] or type(error).__name__) from None
 
 
 _token = secrets.token_hex(32)
-"""One token serves for the life of the process, because Ray's driver keeps the first token that it loads."""
-
-
-def _join(address: str) -> None:
-    def unreachable(reason: object) -> InputError:
-        remedy = "start the cluster and give its head's HOST:PORT, or leave --ray out for a local one"
-        return InputError(f"--ray {quote(address)}: {reason}; {remedy}")
-
-    loopback = False
-    if address != "auto":
-        try:
-            place = urlsplit(f"//{address}")
-            if not place.hostname or not place.port:
-                raise ValueError("this is neither HOST:PORT nor auto")
-            with socket.create_connection((place.hostname, place.port), CONNECT_SECONDS) as probe:
-                loopback = probe.getpeername()[0].startswith(("127.", "::1"))
-        except (OSError, ValueError) as error:
-            raise unreachable(error) from None
-    with environment(QUIET | (LOOPBACK if loopback else {})):
-        try:
-            _init(loopback, address=address)
-        except Exception as error:
-            raise unreachable(str(error).strip().partition("\n")[0]) from None
-
-
-def _init(loopback: bool, **options: object) -> None:
-    import ray
-    from ray._private import ray_constants, worker
-
-    # Ray would report each killed actor on standard output, which is the program's.
-    worker._worker_logs_enabled = False
-    # Ray reads this from the environment once, and may have been imported before the guard was in place.
-    ray_constants.ENABLE_RAY_CLUSTER = (
-        not loopback and os.environ.get(ray_constants.ENABLE_RAY_CLUSTERS_ENV_VAR) != "0"
-    )
-    # Unless it takes this for a client's job, Ray puts the working folder first on the actors' import path.
-    job = ray.job_config.JobConfig(_client_job=True)
-    ray.init(job_config=job, logging_level=logging.ERROR, log_to_driver=False, **options)  # type: ignore[arg-type]
+"""One token serves for the life of the process, in case Ray cannot be made to forget it."""

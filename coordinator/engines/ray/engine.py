@@ -4,18 +4,20 @@ import contextlib
 import os
 import time
 import warnings
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import TYPE_CHECKING
 
 from agents.tuning import Tuning
 from billboard.address import redact_url
-from billboard.board import Board, BoardUnavailable
+from billboard.board import Board, BoardRefuses, BoardUnavailable
 from billboard.embedded import EmbeddedServer
 from billboard.redis_board import HOLD_SECONDS, RedisBoard
 from coordinator.engines.cleanup import Cleaner
 from coordinator.engines.engine import Actor
+from coordinator.engines.kernels import warm_up
 from coordinator.engines.ray.cluster import connect_to_ray
-from coordinator.engines.worker import warm_up
+from coordinator.engines.ray.memory import check_memory
 from coordinator.objectives.certifier import Assessment
 from flowmodel.errors import InputError, quote
 
@@ -51,16 +53,24 @@ class RayEngine:
             undo.callback(self._clear)
             self._undo = undo.pop_all()
 
-    def start(self, slots: int, tuning: Tuning) -> None:
+    def start(self, slots: int, tuning: Tuning, stopping: Callable[[], bool]) -> None:
+        if self._ray_address is None:
+            check_memory(slots)
         # Importing Ray silences this itself, but numba, compiling meanwhile, puts the earlier filters back.
         warnings.filterwarnings("ignore", "SOCKS support in urllib3")
-        with ThreadPoolExecutor(2) as pool:
-            # Kernels are compiled here, while Ray starts, so that the actors only load them.
-            warming = pool.submit(warm_up, tuning.objective, tuning.rule)
-            connecting = pool.submit(self._undo.enter_context, connect_to_ray(self._ray_address, slots + 1))
-            while not (warming.done() and connecting.done()):
+        pool = ThreadPoolExecutor(2)
+        ray = self._undo.enter_context(contextlib.ExitStack())
+        self._undo.callback(pool.shutdown)
+        # Kernels are compiled here, while Ray starts, so that the actors only load them.
+        warming = pool.submit(warm_up, tuning.objective, tuning.rule)
+        connecting = pool.submit(ray.enter_context, connect_to_ray(self._ray_address, slots + 1))
+        pool.shutdown(wait=False)
+        while not (warming.done() and connecting.done()):
+            if stopping():
+                return
+            with contextlib.suppress(BoardUnavailable):
                 self._keep_server()
-                time.sleep(0.01)
+            time.sleep(0.01)
         warming.result()
         cleaner = connecting.result()
         from coordinator.engines.ray.fleet import Fleet
@@ -80,8 +90,8 @@ class RayEngine:
         self._fleet.launch(slots)
 
     def tend(self) -> None:
-        self._keep_server()
         self._started().tend()
+        self._keep_server()
 
     def replace(self, slot: int) -> None:
         self._started().replace(slot)
@@ -92,6 +102,9 @@ class RayEngine:
     def pause(self, slot: int, seconds: float) -> None:
         self._started().pause(slot, seconds)
 
+    def wake(self) -> None:
+        self._started().wake()
+
     def kill_server(self) -> None:
         assert self._server is not None
         self._server.kill()
@@ -100,6 +113,8 @@ class RayEngine:
         return None if self._fleet is None else self._fleet.best()
 
     def close(self) -> None:
+        if self._fleet is None:  # Ray may still be starting, and the name need not wait for that.
+            self._clear()
         self._undo.close()
 
     def _started(self) -> "Fleet":
@@ -116,8 +131,9 @@ class RayEngine:
             self._redis.wipe()
             self._redis.hold_name(self._holder)
         except BoardUnavailable as error:
+            advice = "" if isinstance(error, BoardRefuses) else "; check the address"
             raise InputError(
-                f"--redis {redact_url(self._url)} cannot be used ({error}); check the address and password,"
+                f"--redis {redact_url(self._url)} cannot be used: {error}{advice};"
                 " or leave --redis out for an embedded server"
             ) from None
 
@@ -125,9 +141,8 @@ class RayEngine:
         if self._server is not None and self._server.revive():
             self._cleaner.track_process(self._server.pid)
         if time.monotonic() - self._held_at >= HOLD_EVERY:
+            self._redis.hold_name(self._holder)  # This also finds out whether the server takes writes.
             self._held_at = time.monotonic()
-            with contextlib.suppress(BoardUnavailable):
-                self._redis.hold_name(self._holder)
 
     def _clear(self) -> None:
         with contextlib.suppress(BoardUnavailable):

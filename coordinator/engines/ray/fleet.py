@@ -90,6 +90,10 @@ class Fleet:
         if self._signal(handle, signal.SIGSTOP):
             handle.wake_at = max(handle.wake_at or 0.0, time.monotonic() + seconds)
 
+    def wake(self) -> None:
+        for handle in (*self._current.values(), *self._retired):
+            handle.wake_at = handle.wake_at and time.monotonic()
+
     def best(self) -> tuple[bytes, Assessment] | None:
         handle = self._current.get(MONITOR)
         if handle is None or handle.wake_at is not None or not self._actors[MONITOR].running:

@@ -12,6 +12,8 @@ from contextlib import contextmanager
 from pathlib import Path
 
 QUIET = {"RAY_USAGE_STATS_ENABLED": "0", "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0"}
+OWN_SIGNALS = {"RAY_DISABLE_FAILURE_SIGNAL_HANDLER": "1"}
+"""Without this, Ray's core takes SIGTERM over, and aborts a process that needs over 3 s to stop."""
 LOOPBACK = {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}
 
 
@@ -27,12 +29,17 @@ def private_home(folder: Path) -> dict[str, str]:
 
 @contextmanager
 def environment(variables: Mapping[str, str]) -> Iterator[None]:
-    """Set the variables, and afterwards put the whole environment back as it was."""
+    """Set the variables, and afterwards put them and Ray's own back as they were.
+
+    The program's other threads go on meanwhile, and their changes to other variables stay.
+    """
     before = dict(os.environ)
     os.environ.update(variables)
     try:
         yield
     finally:
-        for name in set(os.environ) - set(before):
-            del os.environ[name]
-        os.environ.update({name: value for name, value in before.items() if os.environ.get(name) != value})
+        for name in {*variables, *(name for name in os.environ if name.startswith("RAY_"))}:
+            if name in before:
+                os.environ[name] = before[name]
+            else:
+                os.environ.pop(name, None)

@@ -61,6 +61,10 @@ class AdmissionCertifier(Certifier):
     def repair_entries(self, view: View, entries: Entries) -> Entries:
         return entries
 
+    def _carried(self, assessment: Assessment) -> float:
+        verdict = self._decided(assessment.entries)[0].verdict
+        return float(self.job.problem.demands.amount[: len(verdict)][verdict == ACCEPTED].sum())
+
     def rank(self, assessment: Assessment) -> float:
         return -assessment.figures["decided"]
 

@@ -4,9 +4,10 @@ It decides nothing. The log outranks the board: whenever the job is published an
 logged, and decisions that were only on the board are made again.
 """
 
+import contextlib
 import os
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -19,11 +20,12 @@ from billboard.codec import Record, decode
 from coordinator.objectives.admission.certifier import AdmissionCertifier
 from coordinator.objectives.certifier import Assessment
 from coordinator.publisher import BLANK, Publisher
-from flowmodel.errors import InputError
+from flowmodel.errors import InputError, Unwritten
 from flowmodel.formats.request_rows import Request, add_requests, check_same, request_at, request_from
 from flowmodel.graph.distances import routable
 from flowmodel.model.changes import Change, apply_change
 from flowmodel.model.paths import paths_from
+from flowmodel.model.problem import Problem
 from flowmodel.model.requests import ACCEPTED, NO_DECISIONS, REASONS, VERDICTS, Decisions, in_sequence
 from flowmodel.results.admission_log import Log
 
@@ -40,6 +42,11 @@ class AdmissionService(Publisher):
         """The requests that have been taken in, but are not yet in the job."""
         self._numbers = {name: number for number, name in enumerate(job.problem.requests.ids)}
         self._figures: Mapping[str, float] = {}
+        self._no_room: Unwritten | None = None
+        """Why the latest decisions could not be logged."""
+        self._withdrawn: dict[str, Unwritten] = {}
+        """The live requests that were taken out again for that reason, until their senders hear of it."""
+        self._skipped: list[str] = []
         log = job.tuning.options["log"]
         self._log = None if log is None else Log(Path(log), job.tuning.rule, job.problem.network)
         try:
@@ -48,26 +55,42 @@ class AdmissionService(Publisher):
         except BaseException:
             self.close()
             raise
+        self._listed = len(self._numbers)
+        """The number of requests that came from the file or the log."""
 
     def request(self, cells: Record) -> Record | None:
         """Return the answer, or None until it is on disk. Asking again under the same id is harmless."""
         problem = self.job.problem
         request = request_from(cells, problem.network, "the request")
+        if (refusal := self._withdrawn.pop(request.id, None)) is not None:
+            raise refusal
+        if self._log is None:
+            self._begin_log()
+            return None
         number = self._numbers.get(request.id)
+        if number is None and request.id not in self._waiting:
+            self._check_room(self._log)
         earlier = (
             self._waiting.setdefault(request.id, request) if number is None else request_at(problem, number)
         )
         check_same(earlier, request, "the request")
-        if self._log is None:
-            self._begin_log()
-        return None if number is None or number >= len(self._decided.verdict) else self._answer(number)
+        if number is not None and number < len(self._decided.verdict):
+            return self._answer(number)
+        if number is not None and number < self._listed:
+            self._check_room(self._log)
+        return None
 
-    def change(self, change: Change) -> None:
+    def _condensed(self, changes: list[Change], problem: Problem) -> list[Change]:
+        """Every change stays, as each ends an era of the decisions."""
+        return changes
+
+    def _take_up(self, changes: Sequence[Change], problem: Problem) -> None:
         if self._log is not None:
-            self._log.append([{"change": change}])
-        self._end_era()
-        self.job = replace(self.job, decided=self._decided)
-        super().change(change)
+            self._log.append([{"change": change} for change in changes])
+        for change in changes:
+            self._end_era()
+            self.job = replace(self.job, decided=self._decided)
+            super()._take_up([change], apply_change(self.job.problem, change))
 
     def keep(self, view: View) -> None:
         if view.epoch == self.epoch:
@@ -79,13 +102,17 @@ class AdmissionService(Publisher):
 
     def conclude(self, assessment: Assessment) -> Assessment:
         self._collect({slot: entry.decode() for slot, entry in assessment.entries.items()})
-        if len(self._decided.verdict) > assessment.figures["decided"] or self._waiting:
+        if len(self._decided.verdict) != assessment.figures["decided"] or self._waiting or self._no_room:
             self._renew()
             return self.certifier.assess(BLANK, {}, search=False)
         return assessment
 
     def summary(self) -> Mapping[str, Any]:
         return {"log": None if self._log is None else str(self._log.path)}
+
+    def warnings(self) -> list[str]:
+        undecided = self._no_room is not None and len(self._decided.verdict) < len(self._numbers)
+        return [*self._skipped, *[f"some requests are undecided: {self._no_room}"] * undecided]
 
     def close(self) -> None:
         if self._log is not None:
@@ -97,10 +124,31 @@ class AdmissionService(Publisher):
             return
         for block in self.certifier.rule.decided(records):
             if count == len(self._decided.verdict):
-                if self._log is not None:
-                    self._log.append(self._records(block, count, count, count + len(block.verdict)))
-                self._decided = in_sequence([self._decided, block])
+                try:
+                    if self._log is not None:
+                        self._log.append(self._records(block, count, count, count + len(block.verdict)))
+                except Unwritten as error:
+                    self._withdraw(error)
+                    return
+                self._decided, self._no_room = in_sequence([self._decided, block]), None
             count += len(block.verdict)
+
+    def _check_room(self, log: Log) -> None:
+        """Refuse a request at once while the disk is still full."""
+        if self._no_room is not None:
+            log.check_room()
+
+    def _withdraw(self, error: Unwritten) -> None:
+        """Take the live requests that are not logged out of the job. Those of the file wait for room."""
+        problem, kept = self.job.problem, max(self._listed, len(self._decided.verdict))
+        self._no_room = error
+        if unlogged := [*list(self._numbers)[kept:], *self._waiting]:
+            self._withdrawn = dict.fromkeys(unlogged, error)
+            requests = [request_at(problem, number) for number in range(kept)]
+            self._numbers, self._waiting = {request.id: at for at, request in enumerate(requests)}, {}
+            problem = add_requests(replace(problem, requests=None), requests)
+            # With a new revision, no decision on a withdrawn request passes for one on a later request.
+            self._set(replace(self.job.revise(problem), decided=self._decided))
 
     def _renew(self) -> None:
         """Make the job carry every decision so far, and every request."""
@@ -164,10 +212,14 @@ class AdmissionService(Publisher):
         home = Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local" / "state") / "evenflow"
         name = f"{time.strftime('%Y%m%d-%H%M%S')}-{os.urandom(3).hex()}.log"
         log, begin = Log(home / name, self.job.tuning.rule, self.original.network), 0
-        for (until, _), change in zip(self._decided.capacities, self.changes, strict=True):
-            log.append([*self._records(self._decided, 0, begin, until), {"change": change}])
-            begin = until
-        log.append(self._records(self._decided, 0, begin, len(self._decided.verdict)))
+        with contextlib.ExitStack() as undo:
+            undo.callback(log.path.unlink)
+            undo.callback(log.close)
+            for (until, _), change in zip(self._decided.capacities, self.changes, strict=True):
+                log.append([*self._records(self._decided, 0, begin, until), {"change": change}])
+                begin = until
+            log.append(self._records(self._decided, 0, begin, len(self._decided.verdict)))
+            undo.pop_all()
         self._log = log
 
     def _resume(self, log: Log) -> None:
@@ -175,6 +227,10 @@ class AdmissionService(Publisher):
         logged: dict[str, Request] = {}
         verdict, surplus, rows, eras = [], [], [], []
         for where, record in log.records:
+            if "change" in record and "link" not in record["change"]:
+                # A log of format 1 may hold a change of demand that its run went on to refuse.
+                self._skipped.append(f"{where}: left out a change of demand, which the run had refused")
+                continue
             if "change" in record:
                 eras.append((len(logged), problem.network.capacity))
                 problem = apply_change(problem, record["change"])

@@ -81,6 +81,9 @@ class DeliveryCertifier(Certifier):
             slot: Entry(encode(self._rule.entry(slot, ledger))) for slot, ledger in blanks.items() if ledger
         }
 
+    def _carried(self, assessment: Assessment) -> float:
+        return assessment.value * self._routable
+
     def rank(self, assessment: Assessment) -> float:
         """Prefer the snapshot that is further along."""
         return -assessment.figures["ticks"]

@@ -7,6 +7,7 @@ from agents.job import Job
 from billboard.board import Entry, View
 from billboard.codec import encode
 from coordinator.objectives.certifier import Assessment, Certifier, Entries, ResultParts
+from flowmodel.arrays import Floats
 from flowmodel.flows.sharing import rates_of, trim
 from flowmodel.model.paths import Paths
 
@@ -30,11 +31,7 @@ class FairCertifier(Certifier):
         return Assessment(entries, True, holds, float(flow.sum()), None, gap, self._price, figures, {})
 
     def repair_entries(self, view: View, entries: Entries) -> Entries:
-        rule = self._rule
-        states = [
-            rule.repair_state(slot, entries.get(slot, Entry()).decode()) for slot in range(self.job.slots)
-        ]
-        flow = trim(rule.sharing, rule.in_force(states))
+        rule, (states, flow) = self._rule, self._fitting(entries)
         return {
             slot: Entry(encode(rule.entry(slot, state._replace(flow=flow[rule.tunnels(slot)]))))
             for slot, state in enumerate(states)
@@ -44,12 +41,10 @@ class FairCertifier(Certifier):
         return assessment.gap
 
     def result_parts(self, assessment: Assessment) -> ResultParts:
-        sharing, group, demands = self._rule.sharing, self.job.everyone, self.job.problem.demands
-        states = self._states(assessment.entries)
+        sharing, demands = self._rule.sharing, self.job.problem.demands
+        states, paths = self._states(assessment.entries), self.paths(assessment)
         assert states is not None
-        flow = self._rule.in_force(states)
-        paths = Paths(group.commodity[sharing.member], flow, sharing.start, sharing.links)
-        rate = rates_of(sharing, flow)
+        rate = rates_of(sharing, paths.flow)
         sated = rate >= sharing.ceiling * (1 - self.job.tuning.gap)
         summary = {
             "routed": assessment.value,
@@ -60,6 +55,23 @@ class FairCertifier(Certifier):
             summary["iterations"] = int(states[0].notes.sum())
         weight = demands.column("weight", 1.0)
         return ResultParts(paths, summary, {"weight": weight, "level": paths.routed(len(demands)) / weight})
+
+    def paths(self, assessment: Assessment) -> Paths:
+        sharing, states = self._rule.sharing, self._states(assessment.entries)
+        assert states is not None
+        commodity = self.job.everyone.commodity[sharing.member]
+        return Paths(commodity, self._rule.in_force(states), sharing.start, sharing.links)
+
+    def _carried(self, assessment: Assessment) -> float:
+        return assessment.value if assessment.complete else float(self._fitting(assessment.entries)[1].sum())
+
+    def _fitting(self, entries: Entries) -> tuple[list[Rates], Floats]:
+        """Return valid states made from any entries, and as much of their flow as fits the links."""
+        rule = self._rule
+        states = [
+            rule.repair_state(slot, entries.get(slot, Entry()).decode()) for slot in range(self.job.slots)
+        ]
+        return states, trim(rule.sharing, rule.in_force(states))
 
     def _states(self, entries: Entries) -> list[Rates] | None:
         return self._rule.states([entries.get(slot, Entry()).decode() for slot in range(self.job.slots)])

@@ -50,6 +50,9 @@ async function poll() {
   routingSeen = contents.serial;
   showActors(contents.actors);
   show(contents);
+  $("phases").textContent = contents.phases.join(". ");
+  Object.assign($("notice"), { textContent: contents.notice ?? "", hidden: !contents.notice });
+  document.body.classList.toggle("stale", Boolean(contents.notice));
   $("scale").disabled = !token() || !contents.scalable;
   $("wipe").disabled = !token();
   setTimeout(poll, POLL_MS);

@@ -1,4 +1,4 @@
-// Draws the contents that coordinator/page/document.py describes.
+// Draws the contents that evenflow/report/document.py describes.
 
 function show(contents) {
   document.title = `evenflow: ${contents.title}`;

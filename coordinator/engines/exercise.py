@@ -1,0 +1,54 @@
+"""A tiny run that calls every kernel of a rule and its monitor."""
+
+import tempfile
+import threading
+from pathlib import Path
+
+import numpy as np
+
+from agents.job import Start, new_job
+from agents.loop import Stepper
+from agents.posted_job import publish_job
+from billboard.memory import MemoryBoard
+from coordinator.monitoring.monitor import Monitor
+from coordinator.objectives import create_rule
+from coordinator.objectives.preparing import prepare_problem
+from coordinator.objectives.validation import tuning_for
+from coordinator.settings import slots_for
+from flowmodel.graph.ecmp import ecmp_loads
+from flowmodel.model.paths import paths_from
+from flowmodel.model.problem import Demands, Network, Problem
+from flowmodel.model.restrictions import restrict_paths
+from flowmodel.results.csv_writer import write_table
+
+
+def tiny_problem() -> Problem:
+    tail = np.array([0, 1, 0], np.int32)
+    network = Network(("a", "b"), ("0", "1", "2"), tail, 1 - tail, np.ones(3))
+    return Problem(network, Demands(tail[:2], 1 - tail[:2], np.ones(2)))
+
+
+def exercise(objective: str, rule: str) -> None:
+    problem, tuning, _ = prepare_problem(tiny_problem(), tuning_for(objective, rule=rule))
+    board, stop = MemoryBoard(), threading.Event()
+    stop.set()
+    start, slots = Start(paths_from([(0, 1.0, [0])]), {}), slots_for(2, tuning, problem)
+    publish_job(board, new_job(problem, tuning, slots, start))
+    steppers = [Stepper(board, slot, board.claim(slot), create_rule) for slot in range(slots)]
+    # The first actor also takes some steps in a row, as it does when another is late.
+    for stepper in (*steppers, *3 * steppers[:1], *4 * steppers):
+        stepper.step()
+    monitor = Monitor(board, stop)
+    while not monitor.steps:
+        monitor.turn()
+
+
+def exercise_results() -> None:
+    """Call the kernels that only the coordinator needs, to list paths and to write a result."""
+    problem = restrict_paths(tiny_problem(), 2, None, None)
+    assert problem.tunnels is not None
+    with tempfile.TemporaryDirectory(prefix="evenflow-") as folder:
+        write_table(Path(folder, "links.csv"), {"flow": ecmp_loads(problem)})
+        write_table(
+            Path(folder, "paths.csv"), {"flow": problem.tunnels.flow}, (problem.network, problem.tunnels)
+        )

@@ -1,0 +1,45 @@
+"""From a checkpoint to the options and the start of the run that carries it on."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from agents.job import Start
+from coordinator.objectives.options import given_in
+from coordinator.settings import Settings
+from flowmodel.errors import InputError
+from flowmodel.model.problem import Problem
+from flowmodel.results.checkpoint import Saved, inputs_digest
+
+
+def identity_of(inputs: Problem, options: Mapping[str, Any], settings: Settings) -> dict[str, Any]:
+    """Return what a checkpoint says of its run's inputs and options. Faults and limits are not among them."""
+    tuning, given = settings.tuning, given_in(options)
+    kept = {name: tuning.options[name] for name in given if name in tuning.options}
+    return {
+        "inputs": inputs_digest(inputs),
+        "read_options": given_in(inputs.read_options),
+        "objective": tuning.objective,
+        "options": {"rule": tuning.rule, **kept} | ({"actors": given["actors"]} if "actors" in given else {}),
+    }
+
+
+def resumed_options(saved: Saved, objective: str | None, options: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the options, with those of the checkpoint where none is given."""
+    if objective not in (None, saved.run["objective"]):
+        raise InputError(f"{saved.folder} is of --objective {saved.run['objective']}; drop --objective")
+    if options.get("warm_start") is not None:
+        raise InputError("--resume and --warm-start both say where to begin; drop one of them")
+    return {**saved.run["options"], **given_in(saved.run["further"]), **given_in(options)}
+
+
+def resumed_settings(saved: Saved, identity: Mapping[str, Any], settings: Settings) -> Settings:
+    if identity["inputs"] != saved.run["inputs"]:
+        raise InputError(
+            f"{saved.folder} is of another network or other demands; name the files that its run was given"
+        )
+    routing, seconds = saved.routing, saved.run["seconds"]
+    if routing is None:
+        return replace(settings, earlier_seconds=seconds)
+    start = Start(routing.paths, {**routing.shared, "multipliers": routing.price})
+    return replace(settings, start=start, earlier_seconds=max([seconds, *routing.metrics.get("seconds", ())]))

@@ -1,0 +1,104 @@
+"""The course of `run`, `solve` and `demo`: from reading the inputs to writing the result."""
+
+import contextlib
+import json
+import shlex
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from coordinator.objectives import DEFAULT_OBJECTIVE
+from coordinator.session import Session
+from evenflow._folders import check_writable
+from evenflow._resuming import resumed_options
+from evenflow._sessions import Cluster, Keeping, dashboard_for, new_session
+from evenflow.cli import closing, display
+from evenflow.cli.interrupts import leave_now, nothing_to_lose, stop_on_signals
+from evenflow.cli.options import INTERRUPTED, STOPPED_SHORT, Inputs, Output
+from evenflow.cli.phases import say
+from flowmodel.compiled import has_compiled
+from flowmodel.errors import printable
+from flowmodel.results.checkpoint import Saved, read_checkpoint
+
+
+class Command(NamedTuple):
+    inputs: Inputs
+    objective: str | None
+    options: Mapping[str, Any]
+    output: Output
+    cluster: Cluster | None = None
+    watch: bool = False
+
+
+def carry_out(command: Command, resume: Path | None = None) -> int:
+    """Carry the command out, and return its exit code."""
+    saved = None if resume is None else read_checkpoint(resume)
+    command = command if saved is None else _resuming(command, saved)
+    display.announce_compilation()
+    if command.output.out is not None:
+        check_writable(command.output.out)
+    with contextlib.ExitStack() as stack:
+        with nothing_to_lose():
+            if (dashboard := dashboard_for(command.cluster)) is not None:
+                stack.callback(dashboard.close)
+                say(f"Dashboard: {dashboard.url}")
+            session = _prepare(command, saved)
+        if dashboard is not None:
+            dashboard.show(session)
+        return _follow(command, session)
+
+
+def _resuming(command: Command, saved: Saved) -> Command:
+    """Return the command with the checkpoint's choices wherever it makes none."""
+    return command._replace(
+        inputs=replace(command.inputs, **command.inputs.left_out(saved.run["read_options"])),
+        objective=saved.run["objective"],
+        options=resumed_options(saved, command.objective, command.options),
+        output=replace(command.output, out=command.output.out or saved.folder.parent),
+    )
+
+
+def _prepare(command: Command, saved: Saved | None) -> Session:
+    out, cluster = command.output.out, command.cluster
+    keeping = None if out is None or cluster is None else Keeping(out, saved)
+    objective = DEFAULT_OBJECTIVE if command.objective is None else command.objective
+    session = new_session(command.inputs.read(), objective, command.options, cluster, keeping)
+    if session.keeper is not None and (aside := session.keeper.checkpoint.moved_aside) is not None:
+        say(printable(f"Warning: an unfinished run's checkpoint is now {aside}, which --resume takes"))
+    if cluster is not None:
+        announce(cluster)
+    return session
+
+
+def announce(cluster: Cluster) -> None:
+    say(f"Starting on Ray and Redis. From another shell: evenflow status {shlex.quote(cluster.name)}")
+
+
+def _follow(command: Command, session: Session) -> int:
+    def stop() -> None:
+        if has_compiled() and not session.opened:  # There is no routing, and making one would take long.
+            leave_now()
+        session.stop()
+
+    interrupts, output, keeper = stop_on_signals(stop), command.output, session.keeper
+    session.start(command.watch)
+    try:
+        display.follow(session, interrupts)
+        outcome = session.result.result()
+        with closing.saving(outcome, output.out):
+            print(json.dumps(outcome.summary, indent=2) if output.as_json else closing.summary_text(outcome))
+    except Exception:
+        session.stop()
+        session.ending.exception()
+        if keeper is not None:
+            keeper.give_up()
+        raise
+    status = outcome.summary["status"]
+    if keeper is not None:
+        keeper.conclude(outcome, finished=status == "converged" and not (command.watch or interrupts))
+    if interrupts and not session.opened:  # Ray cannot be stopped while it starts.
+        leave_now()
+    session.ending.result()
+    reached = (status == "converged" or (command.watch and status == "stopped")) and not session.refused
+    return INTERRUPTED if interrupts else 0 if reached else STOPPED_SHORT

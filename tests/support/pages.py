@@ -1,0 +1,23 @@
+"""What a live run's dashboard serves."""
+
+import http.client
+import json
+from urllib.parse import urlsplit
+
+from prometheus_client.parser import text_string_to_metric_families
+
+
+def served(address, path):
+    connection = http.client.HTTPConnection("127.0.0.1", urlsplit(address).port, timeout=60)
+    connection.request("GET", path)
+    return connection.getresponse().read().decode()
+
+
+def state_of(address):
+    return json.loads(served(address, "/state"))
+
+
+def metrics_of(run):
+    """The first sample of each series that has one, by its name without the prefix."""
+    families = text_string_to_metric_families(served(run.dashboard, "/metrics"))
+    return {each.name.removeprefix("evenflow_"): each.samples[0].value for each in families if each.samples}
