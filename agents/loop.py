@@ -165,6 +165,7 @@ class Stepper:
             encode(rule.entry(self._slot, update.state)) if whole else proposal.entry,
             None if update.shared is None else encode(update.shared),
             None if update.amendment is None else encode(update.amendment),
+            continues=self._written is not None,
         )
         accepted = self._board.commit(self._slot, self._incarnation, write, proposal.epoch, version)
         if write.entry is not None:

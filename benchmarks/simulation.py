@@ -90,9 +90,9 @@ class Auditor:
         damages = (
             each["at"] for each in reversed(session.injector.log.records) if each["kind"] not in HARMLESS
         )
-        since = session.publisher.began + next(damages, 0.0)
+        since = round(self._world.now - session.seconds() + next(damages, 0.0), 9)
         if progress is None or progress.value is None or self._checked == (progress, epoch, since):
-            return None
+            return
         self._checked = progress, epoch, since
         self.figures += 1
         self.trace.update(repr((self._world.now, progress)).encode())
@@ -101,7 +101,7 @@ class Auditor:
                 fresh = create_certifier(job).assess(view, entries, search=False)
                 same = fresh.complete and math.isclose(fresh.value, progress.value, rel_tol=1e-9)
                 if same and self._bound_is_true(progress, fresh.gap):
-                    return None
+                    return
         raise Untrue(f"{progress} is of no snapshot since the last fault")
 
     def _bound_is_true(self, progress: Progress, fresh_gap: float) -> bool:

@@ -70,6 +70,9 @@ class Write(NamedTuple):
     entry: bytes | None = None
     shared: bytes | None = None
     amendment: bytes | None = None
+    continues: bool = False
+    """Whether it builds on what the slot held. It is then refused if the slot's posting is gone, so that no
+    state from before a wipe comes back after it."""
 
 
 class Board(Protocol):

@@ -86,6 +86,8 @@ class MemoryBoard:
                 self._turn = (MONITOR, 0.0)
             if epoch != self._documents.get("epoch") or version not in (None, self._documents.get("version")):
                 return False
+            if write.continues and str(slot) not in self._tables["postings"]:
+                return False
             self._tables["postings"][str(slot)] = write.posting
             if write.entry is not None:
                 self._tables["entries"][str(slot)] = write.entry

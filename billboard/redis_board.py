@@ -80,7 +80,7 @@ class RedisBoard:
         return _view(view), entries_in(_named(entries))
 
     def commit(self, slot: int, incarnation: int, write: Write, epoch: bytes, version: bytes | None) -> bool:
-        condition = (epoch, int(version is not None), version or b"")
+        condition = (epoch, int(version is not None), version or b"", int(write.continues))
         parts = self._in_pieces(
             write.posting, write.entry or b"", write.shared or b"", write.amendment or b""
         )

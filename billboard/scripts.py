@@ -125,12 +125,14 @@ return {{get(version), get(epoch), get(shared), redis.call('HGETALL', postings),
 """
 
 COMMIT = f"""{_PRELUDE}
-local slot, incarnation, lease, their_epoch, exclusive, their_version, next_version = unpack(ARGV, 1, 7)
+local slot, incarnation, lease, their_epoch, exclusive, their_version, continues, next_version =
+  unpack(ARGV, 1, 8)
 if not renew(slot, incarnation, lease) then return {FENCED} end
 if get(turn) == slot then redis.call('DEL', turn) end
 if get(epoch) ~= their_epoch or (exclusive == '1' and get(version) ~= their_version) then return 0 end
+if continues == '1' and redis.call('HEXISTS', postings, slot) == 0 then return 0 end
 redis.call('HLEN', entries)  -- If its type is wrong, fail before the first write.
-local posting, entry, record, amendment = values(8)
+local posting, entry, record, amendment = values(9)
 hset(postings, slot, posting)
 if entry ~= '' then
   hset(entries, slot, entry)

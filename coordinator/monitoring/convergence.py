@@ -74,7 +74,9 @@ class ConvergenceCheck:
         """
         report, injector = self.observer.report, self._injector
         at_rest = report.get("complete") and report["version"] == view.version and idle
-        spent = self.stalled or report.get("hopeless") or at_rest
+        spent = (
+            self.stalled or report.get("hopeless") or (at_rest and self._publisher.certifier.may_rest_short)
+        )
         if final and (spent or report.get("done_at")):
             injector.chaos = 0.0
         if report.get("done_at"):

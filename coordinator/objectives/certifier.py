@@ -55,6 +55,8 @@ class Certifier(ABC):
 
     gap_shows_progress = True
     """Whether a run whose gap stands still has stalled."""
+    may_rest_short = True
+    """Whether agents that all find nothing to do, short of the target, have done all that they can."""
 
     def __init__(self, job: Job) -> None:
         self.job = job

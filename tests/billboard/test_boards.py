@@ -74,6 +74,16 @@ def test_a_version_does_not_come_back_after_a_wipe(board):
     assert not board.commit(0, board.claim(0), WRITE, view.epoch, view.version)
 
 
+def test_no_state_from_before_a_wipe_comes_back(board):
+    incarnation, epoch, later = board.claim(0), board.read().epoch, WRITE._replace(continues=True)
+    assert board.commit(0, incarnation, WRITE, epoch, None)
+    assert board.commit(0, incarnation, later, epoch, None)
+    board.wipe()
+    board.publish(b"job")
+    assert not board.commit(0, incarnation, later, epoch, None)
+    assert board.snapshot()[1] == {}
+
+
 def test_a_lease_runs_out(board):
     def renewed():
         board.heartbeat(3, board.claim(3), b"")

@@ -16,6 +16,18 @@ def test_every_fault_heals_and_every_figure_is_true(seed):
     assert found.figures > 0
 
 
+@pytest.mark.parametrize(
+    "seed",
+    [
+        pytest.param(1044, id="a router's commit spans a wipe"),
+        pytest.param(1060, id="an idle admission agent has lost its entry"),
+        pytest.param(2488, id="all routers wait for a damaged posting"),
+    ],
+)
+def test_rare_orders_of_events(seed):
+    assert episode(seed).failure == ""
+
+
 def test_a_seed_replays_exactly_in_another_process():
     code = "from benchmarks.simulation import episode; print(episode(3, faults=10))"
     assert python(code, cwd=ROOT).strip() == str(episode(3, faults=10))

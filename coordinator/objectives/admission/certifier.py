@@ -19,6 +19,9 @@ from flowmodel.model.requests import ACCEPTED, REASONS, UNDECIDED, Decisions, in
 
 
 class AdmissionCertifier(Certifier):
+    may_rest_short = False
+    """A request can be undecided only until its agent notices, even if that agent is idle just now."""
+
     def __init__(self, job: Job, earlier: Certifier | None = None) -> None:
         super().__init__(job)
         assert isinstance(self._any_rule, Admission)

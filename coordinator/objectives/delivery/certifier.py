@@ -42,6 +42,9 @@ class _Totals(NamedTuple):
 
 
 class DeliveryCertifier(Certifier):
+    may_rest_short = False
+    """Routers are all idle only until one of them notices that its posting is damaged."""
+
     def __init__(self, job: Job, earlier: Certifier | None = None) -> None:
         super().__init__(job)
         assert isinstance(self._any_rule, RouterRule)
