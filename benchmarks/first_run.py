@@ -13,24 +13,21 @@ from benchmarks.common import row, table
 RING = Path(__file__).resolve().parents[1] / "examples" / "ring.json"
 
 
-def main(tree: Path | None = None) -> None:
-    """`tree` is a folder with another commit's sources, which then run in place of these."""
+def main() -> None:
     table("Command", "First figure", "Longest silence", "With the kernels compiled")
     for arguments in (("solve", str(RING)), ("demo",)):
         with tempfile.TemporaryDirectory() as folder:
-            cold, warm = (_lines_until_figure(arguments, folder, tree) for _ in range(2))
+            cold, warm = (_lines_until_figure(arguments, folder) for _ in range(2))
         silence = max(later - earlier for earlier, later in pairwise(cold))
         row(f"`{arguments[0]}`", f"{cold[-1]:.1f} s", f"{silence:.1f} s", f"{warm[-1]:.1f} s")
 
 
-def _lines_until_figure(arguments: tuple[str, ...], folder: str, tree: Path | None) -> list[float]:
+def _lines_until_figure(arguments: tuple[str, ...], folder: str) -> list[float]:
     """Return the seconds at which the command began and printed each line, up to its first figure."""
     command = [sys.executable, "-m", "evenflow", *arguments, "--out", f"{folder}/out"]
     env = os.environ | dict.fromkeys(("NUMBA_CACHE_DIR", "XDG_CACHE_HOME"), folder)
     began, moments = time.perf_counter(), [0.0]
-    with subprocess.Popen(
-        command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, env=env, cwd=tree
-    ) as run:
+    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, env=env) as run:
         for line in run.stderr or ():
             moments.append(time.perf_counter() - began)
             if b": congestion " in line:

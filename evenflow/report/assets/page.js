@@ -7,7 +7,9 @@ function show(contents) {
   showState(contents.state);
   if (contents.routing) showRouting(contents.routing);
   if (contents.detail) view.detail = contents.detail;
-  showCharts([...contents.timelines, ...(view.routing?.charts ?? [])]);
+  const ofRouting = view.routing?.charts ?? [];
+  showCharts([...contents.timelines, ...ofRouting]);
+  for (const { key } of ofRouting) $(`chart-${key}`).classList.add("of-routing");
   $("faults-card").hidden = !contents.faults.length;
   refresh($("faults"), contents.faults, () => [table(["At", "Fault", "Recovered in"], contents.faults, [1])]);
   if (contents.table) {
