@@ -11,8 +11,9 @@ run: .venv/installed
 test: .venv/installed-test
 	$(BIN)/pytest --ignore tests/evenflow/test_dashboard.py --ignore tests/test_docs.py --numprocesses 2 --dist loadfile -m quick
 
+# A third worker uses the cores while the other two wait for Ray.
 test-all: .venv/installed-dev test-lowest
-	$(BIN)/pytest --numprocesses 2 --dist loadfile -m "not quick"
+	$(BIN)/pytest --numprocesses 3 --dist loadfile -m "not quick"
 
 # The lowest versions have wheels only for the oldest Python, so the others skip this.
 test-lowest: .venv/installed-lowest
