@@ -1,6 +1,7 @@
 """Small files that are easy to misread, in `tests/cases`, each with its right answer."""
 
 import json
+import shutil
 from pathlib import Path
 
 import pytest
@@ -130,15 +131,27 @@ def test_a_drained_link_is_avoided():
         ("time-column-ignored", "", 400),
         ("float-node-ids", "", 20),
         ("negative-toll-refused", "net.tntp trips.csv", 30),
-        ("gmns-refused", "link.csv demand.csv", 87_272.73),
     ],
 )
 def test_total_cost_at_equilibrium(case, files, cost):
     assert equilibrium(case, *files.split()).summary["total_cost"] == pytest.approx(cost, rel=1e-6)
 
 
-def test_a_gmns_folder_brings_its_nodes_units_and_demands():
-    result = solved(evenflow.read(CASES / "gmns-refused"), "equilibrium", gap=1e-10)
+@pytest.fixture
+def gmns_folder(tmp_path):
+    """The network of the case `gmns-refused`, with 4,000 trips from zone 1 to zone 2."""
+    folder = shutil.copytree(CASES / "gmns-refused", tmp_path / "gmns")
+    (folder / "demand.csv").write_text("o_zone_id,d_zone_id,volume\n1,2,4000\n")
+    return folder
+
+
+def test_total_cost_at_equilibrium_from_gmns_tables(gmns_folder):
+    result = equilibrium(gmns_folder, "link.csv", "demand.csv")
+    assert result.summary["total_cost"] == pytest.approx(87_272.73, rel=1e-6)
+
+
+def test_a_gmns_folder_brings_its_nodes_units_and_demands(gmns_folder):
+    result = solved(evenflow.read(gmns_folder), "equilibrium", gap=1e-10)
     assert list(result.table("links")["flow"]) == pytest.approx([3545.45, 454.55], abs=0.01)
     assert said(result, "in mile and mph; the median link takes 12.5 minutes")
 
