@@ -20,6 +20,8 @@ LEAST_INTERVAL, SAVING_SHARE = 2.0, 0.04
 
 
 class Keeper:
+    """Decides what goes into a run's checkpoint and when, and restores a resumed run from it."""
+
     def __init__(self, checkpoint: Checkpoint, identity: Mapping[str, Any], resumed: Saved | None) -> None:
         """`identity` has the fields of run.json that never change."""
         self.resumed = resumed
@@ -116,11 +118,12 @@ class Keeper:
         self.checkpoint.close()
 
     @property
-    def _has_promises(self) -> bool:
+    def _has_acknowledged(self) -> bool:
+        """Whether the checkpoint holds a live change, or names an admission log."""
         return bool(self._written and (self._written["changes"] or any(self._written["further"].values())))
 
     def give_up(self) -> None:
         """Let go of the checkpoint of a run that has no result, and remove it if it holds nothing."""
-        if self.resumed is None and self._saved is None and not self._has_promises:
+        if self.resumed is None and self._saved is None and not self._has_acknowledged:
             self.checkpoint.remove()
         self.checkpoint.close()

@@ -1,6 +1,5 @@
 """Making a session from a problem and options, on threads or on Ray."""
 
-import contextlib
 import secrets
 import time
 from collections.abc import Mapping
@@ -59,25 +58,26 @@ def new_session(
     keeping: Keeping | None = None,
 ) -> Session:
     """Make a session that is ready to start, on threads if there is no cluster."""
-    with phase("Preparing the problem"), contextlib.ExitStack() as undo:
+    with phase("Preparing the problem"):
         began = time.perf_counter()
         model, settings = validate_options(problem, objective, options)
-        read_seconds, keeper = problem._read_seconds + time.perf_counter() - began, None
-        if keeping is not None:
-            identity = identity_of(problem._model, options, settings)
-            if keeping.resumed is not None:
-                settings = resumed_settings(keeping.resumed, identity, settings)
+        read_seconds = problem._read_seconds + time.perf_counter() - began
+        if keeping is None:
+            return Session(_engine(cluster), model, settings, read_seconds)
+        identity, resumed = identity_of(problem._model, options, settings), keeping.resumed
+        if resumed is not None:
+            settings = resumed_settings(resumed, identity, settings)
         engine = _engine(cluster)
-        undo.callback(engine.close)
-        if keeping is not None:
-            keeper = Keeper(Checkpoint(keeping.out, keeping.resumed), identity, keeping.resumed)
-            engine.warnings += keeping.resumed.warnings if keeping.resumed else ()
-        undo.pop_all()
+        engine.warnings += resumed.warnings if resumed else ()
+        try:
+            keeper = Keeper(Checkpoint(keeping.out, resumed), identity, resumed)
+        except BaseException:
+            engine.close()
+            raise
         try:
             return Session(engine, model, settings, read_seconds, keeper)
-        except BaseException:
-            if keeper is not None:
-                keeper.give_up()
+        except BaseException:  # The session has closed the engine.
+            keeper.give_up()
             raise
 
 

@@ -11,12 +11,14 @@ from typing import Any
 
 from coordinator.faults.log import MOST_FAULTS
 from coordinator.session import Session
+from evenflow.cli.interrupts import INSIST_SECONDS
 from evenflow.cli.phases import LINE_SECONDS, say
 from evenflow.report.wording import fault_text
 from flowmodel.compiled import on_first_compilation
 from flowmodel.errors import printable
 
 FRAME_SECONDS = 0.1
+STOPPING = f"Stopping, with the best result so far. Ctrl-C again after {INSIST_SECONDS:g} s gives that up."
 
 
 def announce_compilation() -> None:
@@ -52,7 +54,7 @@ def _frames(session: Session, interrupts: Sequence[float]) -> Iterator[str]:
         ended = not wait([session.result], FRAME_SECONDS).not_done
         if interrupts and not stopping:
             stopping = True
-            say("Stopping, with the best result so far. Ctrl-C again after 3 s gives that up.")
+            say(STOPPING)
         records = reversed(session.injector.log.records)
         for record in list(takewhile(partial(operator.is_not, told), records))[::-1]:
             say(f"{record['at']:7.2f} s  {fault_text(record)}")

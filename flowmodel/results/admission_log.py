@@ -17,6 +17,7 @@ from typing import Any
 
 from flowmodel.errors import InputError, Unwritten, cause, quote
 from flowmodel.model.problem import Network
+from flowmodel.results.disk import sync_folder
 
 FORMAT = 1
 KIND = "evenflow admission log"
@@ -81,9 +82,7 @@ class Log:
         if not lines and _line(header).startswith(torn):
             self._file.truncate(0)
             self.append([header])
-            folder = os.open(self.path.parent, os.O_RDONLY)
-            os.fsync(folder)
-            os.close(folder)
+            sync_folder(self.path.parent)
             return
         self._check_header(_record(lines[0]) if lines else None, header)
         for number, line in enumerate(lines[1:], 2):

@@ -21,6 +21,7 @@ from flowmodel.arrays import Floats
 from flowmodel.errors import InputError, Unwritten, cause, quote
 from flowmodel.model.paths import Paths
 from flowmodel.model.problem import Problem
+from flowmodel.results.disk import sync_folder
 
 FORMAT = 1
 KIND = "evenflow checkpoint"
@@ -167,7 +168,7 @@ class Checkpoint:
         except OSError:  # Some network file systems cannot lock a folder.
             pass
         for above in (self.folder.parent, self.folder.absolute().parent.parent):
-            _sync(above)
+            _sync_if_allowed(above)
         return lock
 
     def _make_way(self, aside: Path) -> None:
@@ -202,7 +203,7 @@ class Checkpoint:
                 file.flush()
                 os.fsync(file.fileno())
             staged.replace(self.folder / name)
-            _sync(self.folder)
+            _sync_if_allowed(self.folder)
         except OSError as error:
             with contextlib.suppress(OSError):
                 staged.unlink()
@@ -213,11 +214,6 @@ def _same(one: Path, other: Path) -> bool:
     return one.exists() and one.samefile(other)
 
 
-def _sync(folder: Path) -> None:
-    """Put a folder's list of files on disk, where the system allows that."""
+def _sync_if_allowed(folder: Path) -> None:
     with contextlib.suppress(OSError):
-        descriptor = os.open(folder, os.O_RDONLY)
-        try:
-            os.fsync(descriptor)
-        finally:
-            os.close(descriptor)
+        sync_folder(folder)

@@ -1,6 +1,5 @@
 """The live page in a real browser, its guards, and its metrics in a real Prometheus."""
 
-import http.client
 import json
 import re
 import shutil
@@ -22,7 +21,7 @@ from coordinator.objectives.checks.result import verify
 from tests.support.browser import chromium, visit
 from tests.support.commands import cli
 from tests.support.instances import ROOT, data, towns
-from tests.support.pages import metrics_of, state_of
+from tests.support.pages import fetch, metrics_of, state_of
 from tests.support.roads import braess
 from tests.support.servers import free_port
 from tests.support.waiting import until
@@ -49,13 +48,6 @@ def run(ray):
     with evenflow.launch(awkward(), actors=2, dashboard=0, name='a "run"') as running:
         running.wait(60)
         yield running
-
-
-def fetch(port, path, body=None, **headers):
-    connection = http.client.HTTPConnection("127.0.0.1", port, timeout=30)
-    connection.request("GET" if body is None else "POST", path, body, headers)
-    reply = connection.getresponse()
-    return reply.status, reply.read().decode()
 
 
 def on_map(page, trace):

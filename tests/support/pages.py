@@ -7,10 +7,15 @@ from urllib.parse import urlsplit
 from prometheus_client.parser import text_string_to_metric_families
 
 
+def fetch(port, path, body=None, **headers):
+    connection = http.client.HTTPConnection("127.0.0.1", port, timeout=30)
+    connection.request("GET" if body is None else "POST", path, body, headers)
+    reply = connection.getresponse()
+    return reply.status, reply.read().decode()
+
+
 def served(address, path):
-    connection = http.client.HTTPConnection("127.0.0.1", urlsplit(address).port, timeout=60)
-    connection.request("GET", path)
-    return connection.getresponse().read().decode()
+    return fetch(urlsplit(address).port, path)[1]
 
 
 def state_of(address):
