@@ -54,9 +54,11 @@ class Job:
             self._groups[slot] = group_of(self.problem, np.flatnonzero(self.routable & (self.owner == slot)))
         return self._groups[slot]
 
-    def sort_groups(self) -> None:
-        """Fill the caches of `everyone` and `group`, if the agents are commodities."""
-        if self._owned:
+    def sort_groups(self, only: int | None = None) -> None:
+        """Fill the caches of `everyone` and `group`, or `only` one slot's, if the agents are commodities."""
+        if self._owned and only is not None:
+            _ = self.graph, self.group(only)
+        elif self._owned:
             _ = self.graph, self.everyone, [self.group(slot) for slot in range(self.slots)]
 
     def shared(self, data: bytes) -> Record:

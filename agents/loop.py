@@ -1,32 +1,29 @@
 """The one loop that drives a rule against a board."""
 
+import contextlib
 import random
 import threading
 import time
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+from agents.base.load_rule import LoadRule
 from agents.job import Job
 from agents.posted_job import fetch_job
 from agents.rule import Deferred, Move, Reader, Reading, Rule, Update
-from billboard.board import Board, Entry, View, Write, stored_entry
+from agents.slot_cache import SlotCache
+from agents.tally import FEW_ACTORS, Tallier
+from billboard.board import BASE, EDIT, Board, BoardUnavailable, View, Write, stored_entry
 from billboard.codec import decode, encode, number
 
-IDLE_SECONDS = 0.5
-"""Seconds between an idle actor's checks for damage that came without a new version of the board."""
-AUDIT_SHARE = 0.01
-"""The largest share of its time that an actor spends comparing its entry with the board's copy."""
-FIRST_BACKOFF, LONGEST_BACKOFF = 0.0005, 0.02
-SHORTEST_TURN, TURN_FACTOR = 0.05, 4.0
-"""An actor reserves the board for SHORTEST_TURN seconds, or for TURN_FACTOR times as long as its last commit
+IDLE_SECONDS, IDLE_PER_SLOT = 0.5, 0.01
+"""Seconds between an idle actor's checks for damage that came without a new version of the board: at least
+IDLE_SECONDS, and at least IDLE_PER_SLOT per actor."""
+SHORTEST_TURN, TURN_FACTOR = 0.2, 4.0
+"""An actor reserves the board for SHORTEST_TURN seconds, or for TURN_FACTOR times as long as its last turn
 took if that is longer."""
-CROWD, YIELD, LONGEST_YIELD = 4, 2.0, 0.1
-"""With CROWD or more actors, each pauses after an exclusive move for YIELD times as long as it waited for a
-core or for the board, up to LONGEST_YIELD seconds. Otherwise the quick ones would step again and again, and
-hold up the slow ones. A rule that defers its steps prevents that itself."""
-MOST_WOKEN, POLL_PER_SLOT = 16, 0.0005
-"""With more than MOST_WOKEN actors, one that waits is not woken by every commit. It asks for the turn with
-exponential backoff, and reconsiders a deferred step after POLL_PER_SLOT seconds per actor."""
+QUEUE_SECONDS = 5.0
+"""An actor that has waited this long for the turn joins the queue again, in case it was forgotten."""
 DEFERRAL_PER_SLOT, DEFERRAL_FACTOR, DEFERRAL_DECAY = 0.01, 2.0, 0.98
 """A deferred step waits up to DEFERRAL_PER_SLOT seconds per actor, or DEFERRAL_FACTOR times the actor's
 longest recent step if that is longer. The step's time shrinks by DEFERRAL_DECAY at each commit, so that one
@@ -38,16 +35,20 @@ class Proposal(NamedTuple):
     move: Move[Any]
     reading: Reading
     epoch: bytes
-    entry: bytes | None
+    entry: bytes | None = None
     """The encoded entry of the move, if it has one."""
+    edit: bytes | None = None
+    recounts: bool = False
+    """Whether the move only replaces a tally that is not valid."""
 
 
-class _Written(NamedTuple):
-    """A cache of what the slot held when last seen. It is valid only while the board agrees with it."""
+class _Loaded(NamedTuple):
+    """What an actor derives from the job."""
 
-    posting: bytes
-    entry: Entry
-    state: Any
+    job: Job
+    read: Reader
+    rule: Rule[Any]
+    tallier: Tallier | None
 
 
 class Stepper:
@@ -71,73 +72,52 @@ class Stepper:
         self._stop = stop or threading.Event()
         self._random = random.Random(slot)
         self._epoch = b""
-        self._loaded: tuple[Reader, Rule[Any]] | None = None
-        self._written: _Written | None = None
-        self._next_audit = 0.0
-        self._slowdown, self._slots, self._contended = 1.0, 1, False
-        self._commit_seconds = self._pause = self._longest_step = 0.0
+        self._loaded: _Loaded | None = None
+        self._cache = SlotCache(board, slot)
+        self._slowdown = 1.0
+        self._turn_seconds = self._pause = self._longest_step = self._defer_until = 0.0
         self._deferred_at: bytes | None = None
         """The version at which the last step was deferred."""
-        self._defer_until, self._defers = 0.0, False
+        self._doubts_tally = False
 
     def turn(self) -> None:
         """Take a step, or sleep until the board changes if there is none to take."""
-        began, worked = time.monotonic(), time.thread_time()
+        began, worked, steps = time.monotonic(), time.thread_time(), self.steps
         if self.step(may_defer=began < self._defer_until):
-            took, worked = time.monotonic() - began, time.thread_time() - worked
-            self.worked += worked
-            yields = self._slots >= CROWD and self._contended and not self._defers
-            crowding = min(YIELD * (took - worked), LONGEST_YIELD) if yields else 0.0
-            self._sleep(self._pause + crowding + (self._slowdown - 1) * took)
-            self._longest_step = max(took, DEFERRAL_DECAY * self._longest_step)
-            patience = max(DEFERRAL_FACTOR * self._longest_step, DEFERRAL_PER_SLOT * self._slots)
-            self._defer_until = time.monotonic() + patience
+            self.worked += time.thread_time() - worked
+            if self.steps > steps:
+                self._rest_after(time.monotonic() - began)
         elif self._deferred_at is not None:
-            left = min(max(self._defer_until - began, 0.0), IDLE_SECONDS)
-            if self._slots > MOST_WOKEN:
-                self._stop.wait(POLL_PER_SLOT * self._slots)
-            else:
-                self._board.wait(self._deferred_at, left)
-        else:
-            self._board.wait(self.idle_at or b"", IDLE_SECONDS)
-            self._audit()
+            left = min(max(self._defer_until - began, 0.0), self._idle_seconds)
+            self._board.wait(self._deferred_at, left, news=self._tallies)
+        elif not self._board.wait(self.idle_at or b"", self._idle_seconds, news=self._tallies):
+            self._cache.audit()
+            self._audit_tally()
 
     def step(self, may_defer: bool = False) -> bool:
         """Read the board, choose a move and commit it. Return whether there was anything to write."""
         proposal = self.propose(may_defer)
         if proposal is None:
             return False
-        pause = FIRST_BACKOFF
         while not self.commit(proposal) and not self._stop.is_set():
-            if self._slots > MOST_WOKEN:
-                self._stop.wait(pause * (0.5 + self._random.random()))
-            else:  # With few actors, a commit can wake all who wait for it.
-                self._board.wait(self._board.read(self._slot).version, pause)
-            pause = min(pause * 2, LONGEST_BACKOFF)
-        self._pause, self._contended = proposal.move.pause, proposal.move.exclusive
+            pass
+        self._pause = proposal.move.pause
         return True
 
     def propose(self, may_defer: bool = False) -> Proposal | None:
-        """Read the board and choose a move, if any. This is the costly part of a step, and writes nothing."""
-        view = self._board.read(self._slot)
+        """Read the board and choose a move, if any. This is the costly part of a step."""
         self.idle_at = self._deferred_at = None
-        self._apply_slowdowns(view)
-        if view.epoch != self._epoch or self._loaded is None:
-            job = fetch_job(self._board, view.epoch)
-            self._epoch, self._written = view.epoch, None
-            self._loaded = None if job is None else (Reader(job), self._create_rule(job))
-            if job is not None:
-                self._slots = job.slots
-                self._random.seed(f"{job.tuning.seed} {self._slot}")
+        view = self._read()
         move: Move[Any] | Deferred[Any] | None = None
-        if self._loaded is not None:
-            read, rule = self._loaded
-            reading = read(view)
+        if (loaded := self._loaded) is not None and view.epoch == self._epoch:
+            reading, rule = self._decode(view), loaded.rule
+            if isinstance(rule, LoadRule) and not view.whole and reading.tally is None:
+                recount = Move(lambda now: rule.recounted(self._slot, now), exclusive=True)
+                return Proposal(recount, reading, view.epoch, recounts=True)
             move = self._repair(rule, view, reading)
-            if move is None and self._written is not None:
-                move = rule.step(self._slot, self._written.state, reading)
+            if move is None and self._cache.held is not None:
+                move = rule.step(self._slot, self._cache.held.state, reading)
         if isinstance(move, Deferred):
-            self._defers = True
             if may_defer:
                 self._deferred_at = view.version
                 return None
@@ -145,80 +125,163 @@ class Stepper:
         if move is None:
             self.idle_at = view.version
             return None
-        return Proposal(move, reading, view.epoch, None if move.entry is None else encode(move.entry))
+        return self._prepare(move, reading)
 
     def commit(self, proposal: Proposal) -> bool:
         """Try once to commit. Return False if another actor was in the way and the caller should retry."""
-        assert self._loaded is not None
-        (read, rule), reading, version = self._loaded, proposal.reading, None
-        if proposal.move.exclusive:
-            view = self._board.reserve(self._slot, max(SHORTEST_TURN, TURN_FACTOR * self._commit_seconds))
-            if view is None:
-                return False
-            if view.epoch != proposal.epoch or not self._holds(view):
-                return True
-            reading, version = read(view), view.version
-        began, update = time.monotonic(), proposal.move.settle(reading)
-        whole = update.state is not None and update.amendment is None
-        write = Write(
-            encode(update.posting),
-            encode(rule.entry(self._slot, update.state)) if whole else proposal.entry,
-            None if update.shared is None else encode(update.shared),
-            None if update.amendment is None else encode(update.amendment),
-            continues=self._written is not None,
-        )
-        accepted = self._board.commit(self._slot, self._incarnation, write, proposal.epoch, version)
-        if write.entry is not None:
-            self._commit_seconds = time.monotonic() - began
-        if not accepted:
-            return not proposal.move.exclusive
-        self.steps += 1
-        self._remember(write, update.state)
-        return True
+        if not (proposal.move.exclusive or self._tallies):
+            update = proposal.move.settle(proposal.reading)
+            self._write(self._encode(proposal, update), update, proposal.epoch, None)
+            return True
+        seconds = max(SHORTEST_TURN, TURN_FACTOR * self._turn_seconds)
+        if (view := self._board.reserve(self._slot, seconds, QUEUE_SECONDS, whole=not self._tallies)) is None:
+            return False
+        began, accepted = time.monotonic(), None
+        try:
+            accepted = self._commit_in_turn(proposal, view)
+        finally:
+            if accepted is None:
+                with contextlib.suppress(BoardUnavailable):
+                    self._board.release(self._slot)
+        self._turn_seconds = max(time.monotonic() - began, self._turn_seconds / 2)
+        return accepted is not False
 
-    def _remember(self, write: Write, state: Any) -> None:
-        """Bring the cache up to date with an accepted commit."""
-        if write.entry is not None:
-            self._written = _Written(write.posting, Entry(write.entry, write.amendment or b""), state)
-        elif self._written is not None and write.amendment is not None:
-            self._written = _Written(write.posting, Entry(self._written.entry.base, write.amendment), state)
-        elif self._written is not None:
-            self._written = self._written._replace(posting=write.posting)
+    @property
+    def _tallies(self) -> bool:
+        return self._loaded is not None and self._loaded.tallier is not None
 
-    def _holds(self, view: View) -> bool:
-        """Whether the board still has what this actor last wrote."""
-        written = self._written
-        return written is not None and (written.posting, sum(map(len, written.entry))) == (
-            view.postings.get(self._slot),
-            view.entry_size,
-        )
+    @property
+    def _idle_seconds(self) -> float:
+        return max(IDLE_SECONDS, IDLE_PER_SLOT * self._loaded.job.slots if self._loaded else 0.0)
+
+    def _read(self) -> View:
+        """Read the board, and take up its job if that is a new one."""
+        whole = self._loaded is not None and not self._tallies
+        view = self._board.read(self._slot, whole)
+        self._apply_slowdowns(view)
+        if view.epoch != self._epoch and (job := fetch_job(self._board, view.epoch)) is not None:
+            rule = self._create_rule(job)
+            tallier = (
+                Tallier(rule, self._slot) if isinstance(rule, LoadRule) and job.slots > FEW_ACTORS else None
+            )
+            self._epoch, self._loaded = view.epoch, _Loaded(job, Reader(job), rule, tallier)
+            self._cache.held = None
+            if whole != (tallier is None):
+                return self._board.read(self._slot, not whole)
+        return view
+
+    def _decode(self, view: View) -> Reading:
+        loaded = self._loaded
+        assert loaded is not None
+        if view.whole:
+            return loaded.read(view)
+        postings, shared, live, _ = loaded.read(view, self._slot)
+        tally = None if loaded.tallier is None or self._doubts_tally else loaded.tallier.read(view)
+        return Reading(postings, shared, live, tally)
 
     def _repair(self, rule: Rule[Any], view: View, reading: Reading) -> Move[Any] | None:
         """Fill the cache from the board if need be, or return the move that repairs the slot."""
-        if self._holds(view):
+        if self._cache.agrees_with(view):
             return None
-        self._written = None
+        self._cache.held = None
         data = stored_entry(self._board, self._slot)
         entry = data.decode()
         update: Update[Any] | None = rule.repair(self._slot, entry, reading)
         if update is not None:
             return Move(lambda _: update)
-        self._written = _Written(view.postings[self._slot], data, rule.state(self._slot, entry))
+        self._cache.fill(view, data, rule.state(self._slot, entry))
         return None
 
-    def _audit(self) -> None:
-        """Drop the cache if the entry was damaged in a way that left its length and posting alone."""
-        began = time.monotonic()
-        if self._written is not None and began >= self._next_audit:
-            if stored_entry(self._board, self._slot) != self._written.entry:
-                self._written = None
-            self._next_audit = began + max(IDLE_SECONDS, (time.monotonic() - began) / AUDIT_SHARE)
+    def _prepare(self, move: Move[Any], reading: Reading) -> Proposal:
+        """Encode and send all of the move that does not depend on the turn."""
+        assert self._loaded is not None
+        if not move.exclusive:
+            update = move.settle(reading)
+            whole = update.state is not None and update.amendment is None
+            entry = self._loaded.rule.entry(self._slot, update.state) if whole else move.entry
+            move = move._replace(settle=lambda _: update, entry=entry)
+        layers = [None if record is None else encode(record) for record in (move.entry, move.edit)]
+        for layer, data in zip((BASE, EDIT), layers, strict=True):
+            if data is not None:
+                self._board.send_ahead(f"{self._slot}{layer}", data)
+        return Proposal(move, reading, self._epoch, layers[0], layers[1])
+
+    def _commit_in_turn(self, proposal: Proposal, view: View) -> bool | None:
+        """Return whether the board accepted the commit, or None if the proposal is no longer of use."""
+        assert self._loaded is not None
+        tallier, cache, reading = self._loaded.tallier, self._cache, self._decode(view)
+        outdated = (
+            reading.tally is not None if proposal.recounts else cache.held and not cache.agrees_with(view)
+        )
+        if view.epoch != proposal.epoch or outdated:
+            return None
+        damaged = view.postings.get(self._slot) != cache.last_posting
+        if tallier is not None and tallier.recount_is_due(reading, damaged):
+            if (whole := self._board.read(self._slot)).version != view.version:
+                return False
+            view, reading, self._doubts_tally = whole, self._decode(whole), False
+        joins = view.whole and self._slot not in view.live  # The commit renews the lease.
+        reading = reading._replace(live=reading.live | {self._slot}) if joins else reading
+        update = proposal.move.settle(reading)
+        write = self._encode(proposal, update)
+        if proposal.recounts:
+            # The slot may be damaged, and must look so until it is repaired.
+            cache.held = cache.held if cache.agrees_with(view) else None
+            write = write._replace(posting=view.postings.get(self._slot, b""), continues=False)
+        if tallier is not None:
+            tally = tallier.after(reading, update, view.live_count)
+            view = view._replace(shared=write.shared or view.shared, live_count=view.live_count + joins)
+            news = reading.tally is None or reading.tally.round != tally.round
+            write = write._replace(tally=tallier.encode(tally, view), news=news)
+        return self._write(write, None if proposal.recounts else update, proposal.epoch, view.version)
+
+    def _encode(self, proposal: Proposal, update: Update[Any]) -> Write:
+        assert self._loaded is not None
+        entry = proposal.entry
+        if entry is None and update.state is not None and update.amendment is None:
+            entry = encode(self._loaded.rule.entry(self._slot, update.state))
+        return Write(
+            encode(update.posting),
+            entry,
+            None if update.shared is None else encode(update.shared),
+            None if update.amendment is None else encode(update.amendment),
+            continues=self._cache.held is not None,
+            edit=proposal.edit,
+        )
+
+    def _write(self, write: Write, update: Update[Any] | None, epoch: bytes, version: bytes | None) -> bool:
+        """Commit. `update` is None for a recount, which is not one of the actor's steps."""
+        accepted = self._board.commit(self._slot, self._incarnation, write, epoch, version)
+        if accepted and update is not None:
+            self.steps += 1
+            self._cache.note(write, update.state)
+        return accepted
+
+    def _rest_after(self, took: float) -> None:
+        """Pause after a step that took that many seconds, and decide how long the next may be deferred."""
+        assert self._loaded is not None
+        job = self._loaded.job
+        least = 1 / pace if (pace := job.tuning.options["pace"]) else 0.0
+        self._sleep(self._pause + self._slowdown * max(took, least) - took)
+        self._longest_step = max(took, least, DEFERRAL_DECAY * self._longest_step)
+        patience = max(DEFERRAL_FACTOR * self._longest_step, DEFERRAL_PER_SLOT * job.slots)
+        self._defer_until = time.monotonic() + patience
+
+    def _audit_tally(self) -> None:
+        """Now and then, doubt a tally that is wrong in spite of its checksum. The idle actors share this."""
+        loaded = self._loaded
+        if loaded is not None and loaded.tallier is not None and self._random.random() * loaded.job.slots < 1:
+            view = self._board.read(self._slot)
+            tally = loaded.tallier.read(view) if view.epoch == self._epoch else None
+            self._doubts_tally = tally is not None and not loaded.tallier.agrees(tally, loaded.read(view))
 
     def _apply_slowdowns(self, view: View) -> None:
         """Apply any slow clock or delayed read that the fault injector has set for this slot."""
-        orders = decode(view.slowdowns) if view.slowdowns else {}
-        self._slowdown = number(orders, f"slow {self._slot}", 1.0) or 1.0
-        self._sleep(number(orders, f"delay {self._slot}") or 0.0)
+        self._slowdown = 1.0
+        if view.slowdowns:
+            orders = decode(view.slowdowns)
+            self._slowdown = number(orders, f"slow {self._slot}", 1.0) or 1.0
+            self._sleep(number(orders, f"delay {self._slot}") or 0.0)
 
     def _sleep(self, seconds: float) -> None:
         if seconds > 0:

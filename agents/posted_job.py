@@ -6,7 +6,7 @@ from weakref import WeakValueDictionary
 
 from agents.job import Job, Start
 from agents.tuning import Tuning
-from billboard.board import Board
+from billboard.board import MONITOR, Board
 from billboard.codec import Record, decode, digest, encode
 from flowmodel.model.capacity_schedule import CapacitySchedule
 from flowmodel.model.paths import Paths
@@ -16,6 +16,8 @@ from flowmodel.model.roads import Roads
 
 _known = WeakValueDictionary[bytes, Job]()
 """The jobs in use, by epoch. The threads of one process share a job, and what is derived from it."""
+_preloaded: list[Job] = []
+"""The job that `preload_job` has loaded. This keeps it alive until the actor takes up a job."""
 
 
 def share_job(job: Job, epoch: bytes) -> None:
@@ -27,9 +29,19 @@ def publish_job(board: Board, job: Job) -> None:
     board.publish(encode_job(job))
 
 
+def preload_job(board: Board, slot: int) -> None:
+    """Load the job that the board has or expects, and sort the slot's commodities, before any step is due."""
+    if (job := fetch_job(board, board.read(slot, whole=False).epoch or board.get("coming"))) is not None:
+        job.sort_groups(None if slot == MONITOR else slot)
+        _preloaded[:] = [job]
+
+
 def fetch_job(board: Board, epoch: bytes) -> Job | None:
     """Return the job of that epoch, if this process knows it or the board holds it undamaged."""
-    if (job := _known.get(epoch)) is not None:
+    job = _known.get(epoch)
+    if epoch:
+        _preloaded.clear()
+    if job is not None:
         return job
     data = board.get("job") if epoch else b""
     if not data or digest(data) != epoch:

@@ -12,11 +12,25 @@ from typing import Generic, NamedTuple, Protocol, TypeVar
 from agents.job import Job
 from billboard.board import View
 from billboard.codec import Record, decode
+from flowmodel.arrays import Floats
 
 State = TypeVar("State")
 
 MARGIN = 0.9
 """Agents stop once the gap is within this share of the target gap."""
+
+
+class Tally(NamedTuple):
+    """What all postings add up to. The module `agents.tally` keeps it."""
+
+    loads: Floats
+    missing: int
+    """The number of live actors whose postings are not valid."""
+    pending: int
+    """The number of live actors that owe a step in this round."""
+    age: int
+    """The number of commits since the postings were last counted."""
+    round: bytes
 
 
 class Reading(NamedTuple):
@@ -25,6 +39,8 @@ class Reading(NamedTuple):
     postings: Mapping[int, Record]
     shared: Record
     live: frozenset[int]
+    tally: Tally | None = None
+    """If there is one, it stands in for `live` and for every posting but the reader's own."""
 
 
 class Update(NamedTuple, Generic[State]):
@@ -46,6 +62,8 @@ class Move(NamedTuple, Generic[State]):
     """Seconds to pause after the move, for a rule that never runs out of moves."""
     entry: Record | None = None
     """A new entry for the update to amend. It is encoded before the turn, which keeps the turn short."""
+    edit: Record | None = None
+    """Likewise, fields that override those of the stored entry's base, in place of its last edit."""
 
 
 class Deferred(NamedTuple, Generic[State]):
@@ -87,9 +105,10 @@ class Reader:
         self._known: dict[int, tuple[bytes, Record]] = {}
         self._shared = (b"", job.shared(b""))
 
-    def __call__(self, view: View) -> Reading:
+    def __call__(self, view: View, only: int | None = None) -> Reading:
+        """Decode the view, with every slot's posting or with `only` that of one."""
         postings = {}
-        for slot in range(self._job.slots):
+        for slot in range(self._job.slots) if only is None else (only,):
             data = view.postings.get(slot, b"")
             if slot not in self._known or self._known[slot][0] != data:
                 self._known[slot] = (data, decode(data))

@@ -77,7 +77,7 @@ class World:
     @contextlib.contextmanager
     def installed(self) -> Iterator[None]:
         clocks = {"monotonic": lambda: self.now, "thread_time": lambda: self._busy[getcurrent()]}
-        kinds = {kind.__name__: partial(kind, self) for kind in (Thread, Event, Condition)}
+        kinds = {kind.__name__: partial(kind, self) for kind in (Thread, Event, RLock)}
         stand_ins = {
             "time": (time, SimpleNamespace(**clocks, perf_counter=time.perf_counter, sleep=self.sleep)),
             "threading": (threading, SimpleNamespace(**kinds, get_ident=lambda: id(getcurrent()))),
@@ -128,15 +128,15 @@ class Thread:
 
         self.ident = id(self._world.spawn(run))
 
-    def join(self) -> None:
-        self._ended.wait()
+    def join(self, timeout: float | None = None) -> None:
+        self._ended.wait(timeout)
 
 
-class Condition:
-    """The lock of a board. No thread is interrupted while it holds it, so it only takes time and wakes."""
+class RLock:
+    """The lock of a board. No thread is interrupted while it holds it, so it only takes time."""
 
     def __init__(self, world: World) -> None:
-        self._world, self._changed = world, Event(world)
+        self._world = world
         self._depth: dict[Any, int] = defaultdict(int)
 
     def __enter__(self) -> None:
@@ -146,13 +146,6 @@ class Condition:
 
     def __exit__(self, *_: object) -> None:
         self._depth[getcurrent()] -= 1
-
-    def wait(self, timeout: float) -> None:
-        self._changed.wait(timeout)
-
-    def notify_all(self) -> None:
-        self._changed.set()
-        self._changed.clear()
 
 
 class Queue:

@@ -1,8 +1,11 @@
 """The protocol of a board, which stores bytes and knows nothing of routing.
 
 Each actor has a numbered *slot* with two records that it alone writes: an *entry*, which holds its agents'
-whole state, and a small *posting* derived from the entry, which is all that the other actors read. A step
-that changes little of a large entry writes only an *amendment*, which replaces the slot's last one.
+whole state, and a small *posting* derived from the entry, which is all that the other actors read. An entry
+has up to three layers, so that a step writes only what changed: a *base*, an *edit* of the base, and an
+*amendment* to both. Writing a layer drops those above it.
+
+Where actors are many, each commit also leaves a *tally* of all postings, which steps read in their place.
 """
 
 from collections.abc import Mapping
@@ -15,10 +18,10 @@ MONITOR = -1
 
 LEASE_SECONDS = 5.0
 LONGEST_TURN = 2.0
-AMENDMENT = "+"
-"""In the table of entries, the key of a slot's amendment is its number followed by this."""
+BASE, EDIT, AMENDMENT = LAYERS = ("", "~", "+")
+"""In the table of entries, the key of a layer is the slot's number followed by one of these."""
 
-Document = Literal["job", "shared", "report", "history", "slowdowns"]
+Document = Literal["job", "coming", "shared", "tally", "report", "history", "slowdowns"]
 Table = Literal["postings", "entries", "heartbeats", "requests", "replies"]
 
 
@@ -43,28 +46,35 @@ class View(NamedTuple):
     """The digest of the job."""
     shared: bytes
     postings: Mapping[int, bytes]
+    """Every slot's posting if the view is `whole`, or else only the reader's own."""
     live: frozenset[int]
-    """The slots whose leases have not expired."""
+    """The slots whose leases have not expired. It is empty unless the view is `whole`."""
     entry_size: int
-    """The length of the reader's own entry, with its amendment."""
+    """The length of the reader's own entry, in all its layers."""
     slowdowns: bytes
     clock: float
     """The time in seconds by the board's clock, which is the only clock that hosts share."""
+    whole: bool = True
+    tally: bytes = b""
+    live_count: int = 0
+    commits: int = 0
+    """The number of commits since the board was last empty."""
 
 
 class Entry(NamedTuple):
     """A slot's whole state, as it is stored."""
 
     base: bytes = b""
+    edit: bytes = b""
     amendment: bytes = b""
 
     def decode(self) -> Record:
-        """Return the fields of the base, overridden by those of the amendment."""
-        return {**decode(self.base), **decode(self.amendment)}
+        """Return the fields of the base, overridden by those of the layers above it."""
+        return {**decode(self.base), **decode(self.edit), **decode(self.amendment)}
 
 
 class Write(NamedTuple):
-    """The data of one commit. A part that is None is kept, but a new entry drops the old amendment."""
+    """The data of one commit. A part that is None is kept, unless it is a layer above a new one."""
 
     posting: bytes
     entry: bytes | None = None
@@ -73,6 +83,19 @@ class Write(NamedTuple):
     continues: bool = False
     """Whether it builds on what the slot held. It is then refused if the slot's posting is gone, so that no
     state from before a wipe comes back after it."""
+    edit: bytes | None = None
+    tally: bytes = b""
+    """The tally after this commit. The old one is never kept."""
+    news: bool = False
+    """Whether it concerns the actors that wait only for news."""
+
+    def onto(self, old: Entry) -> Entry:
+        """Return the entry that this commit makes of the old one."""
+        if self.entry is not None:
+            old = Entry(self.entry)
+        if self.edit is not None:
+            old = Entry(old.base, self.edit)
+        return old if self.amendment is None else Entry(old.base, old.edit, self.amendment)
 
 
 class Board(Protocol):
@@ -85,18 +108,30 @@ class Board(Protocol):
         """Return a new incarnation of the slot, which fences out every earlier one. It holds no lease yet."""
 
     def heartbeat(self, slot: int, incarnation: int, news: bytes) -> None:
-        """Renew the lease and store the actor's status. Raise Fenced if the slot has a later incarnation."""
+        """Renew the lease and store the actor's status. Raise Fenced if the slot has a later incarnation.
 
-    def read(self, slot: int = MONITOR) -> View: ...
+        A heartbeat also passes on a turn that has run out.
+        """
 
-    def reserve(self, slot: int, seconds: float) -> View | None:
-        """Take the turn to commit and return a view, or return None if another slot has the turn.
+    def read(self, slot: int = MONITOR, whole: bool = True) -> View: ...
 
-        The turn lasts until the slot commits, or for `seconds`, up to LONGEST_TURN.
+    def live(self) -> frozenset[int]:
+        """Return the slots whose leases have not expired, without reading their postings."""
+
+    def reserve(self, slot: int, seconds: float, patience: float = 0.0, whole: bool = True) -> View | None:
+        """Wait in the queue for the turn to commit, and return a view. Give up after `patience` seconds.
+
+        The turn lasts until the slot commits or releases it, or for `seconds`, up to LONGEST_TURN.
 
         Turns only spare actors from preparing commits that would lose, and slow actors from always losing.
         Safety rests on the version that `commit` checks.
         """
+
+    def release(self, slot: int) -> None:
+        """End the slot's turn, if it has the turn."""
+
+    def send_ahead(self, key: str, data: bytes) -> None:
+        """Prepare to commit this layer of an entry, so that a large one does not prolong the turn."""
 
     def snapshot(self) -> tuple[View, Mapping[int, Entry]]:
         """Return a view and every slot's entry, all from the same instant."""
@@ -107,8 +142,11 @@ class Board(Protocol):
         Raise Fenced if the slot has a later incarnation.
         """
 
-    def wait(self, version: bytes, timeout: float) -> None:
-        """Return once the board's version differs from this one, or after the timeout."""
+    def wait(self, version: bytes, timeout: float, news: bool = False) -> bool:
+        """Wait for a commit or a job later than this version, and return whether one came in time.
+
+        With `news`, only the commits that are marked as news count.
+        """
 
     def get(self, document: Document) -> bytes: ...
 
@@ -133,13 +171,13 @@ def by_slot(rows: Mapping[str, bytes]) -> dict[int, bytes]:
 
 
 def entries_in(rows: Mapping[str, bytes]) -> dict[int, Entry]:
-    """Return the entries by slot number, each with its amendment."""
-    return {slot: Entry(data, rows.get(f"{slot}{AMENDMENT}", b"")) for slot, data in by_slot(rows).items()}
+    """Return the entries by slot number, each with all its layers."""
+    return {slot: Entry(*(rows.get(f"{slot}{layer}", b"") for layer in LAYERS)) for slot in by_slot(rows)}
 
 
 def stored_entry(board: Board, slot: int) -> Entry:
-    """Return one slot's entry. It takes two reads, so only the slot's writer is sure of a matching pair."""
-    return Entry(board.row("entries", str(slot)), board.row("entries", f"{slot}{AMENDMENT}"))
+    """Return one slot's entry. It takes several reads, so only the slot's writer is sure that they match."""
+    return Entry(*(board.row("entries", f"{slot}{layer}") for layer in LAYERS))
 
 
 def is_slot(key: str) -> bool:

@@ -55,7 +55,7 @@ def decode(data: bytes | None) -> Record:
     return record if isinstance(record, dict) else {}
 
 
-def digest(*parts: bytes) -> bytes:
+def digest(*parts: bytes | memoryview) -> bytes:
     summary = hashlib.sha256()
     for part in parts:
         summary.update(part)

@@ -1,11 +1,12 @@
 """A board on a Redis server. The module `scripts` lists its keys."""
 
-import contextlib
+import hashlib
 import math
 import os
-import time
+import re
 from collections.abc import Callable, Mapping
-from typing import Any
+from functools import cache
+from typing import Any, TypeVar
 from urllib.parse import quote
 
 import redis
@@ -13,6 +14,8 @@ import redis
 from billboard import scripts
 from billboard.address import client_for
 from billboard.board import (
+    BASE,
+    EDIT,
     LEASE_SECONDS,
     LONGEST_TURN,
     MONITOR,
@@ -27,16 +30,19 @@ from billboard.board import (
     is_slot,
 )
 from billboard.codec import digest
+from billboard.pieces import LARGE_BYTES, PIECE_BYTES, Pieces
 from billboard.refusals import board_error, code_of
 
 HOLD_SECONDS = 10
 """How long a run's name stays taken after its coordinator was last heard from."""
-SIZE_LIMITS, LEAST_SIZE_LIMIT = ("proto-max-bulk-len", "client-query-buffer-limit"), 2**20
-"""The settings that limit the bytes of one argument, and the least that a server allows for them."""
-POLLS = (0.001, 0.004)
-POLL_WITHOUT_CHANNELS = 0.05
+LONGEST_BLOCK = 5.0
+"""The longest wait of one command, in seconds. It is well under the time that a client waits for a reply."""
+GENTLE_SNAPSHOTS = 3
+"""After this many snapshots whose pieces were replaced too soon, all pieces are read in one command."""
+JOB = "job"
 
-Argument = bytes | memoryview | str | int
+Argument = bytes | str | int
+T = TypeVar("T")
 
 
 class RedisBoard:
@@ -44,16 +50,19 @@ class RedisBoard:
 
     def __init__(self, url: str, name: str, lease: float = LEASE_SECONDS) -> None:
         self._url = url
-        self._client = client_for(url)
+        self._client: Any = client_for(url)
         self._lease = round(lease * 1e6)
         self._key = {key: f"{quote(name, safe='')}:evenflow:{key}" for key in scripts.KEYS}
-        self._scripts: dict[str, Any] = {}
-        self._bell: Any = self._client.pubsub()
-        self._bell_is_stale = False
-        self._size_limit: int | None = None
+        self._keys = (len(self._key), *(key.encode() for key in self._key.values()))
+        self._pieces = Pieces(self._client, self._key["pieces"], self._run)
+        self._sent: dict[str, tuple[bytes, bytes]] = {}
+        """The layers that were sent ahead of a commit, each with its manifest."""
+        self._seen: dict[tuple[str, bytes], bytes] = {}
+        """The large layers of the last snapshot, by their keys and manifests."""
 
     def publish(self, job: bytes) -> None:
-        self._run(scripts.PUBLISH, digest(job), os.urandom(8), *self._in_pieces(job))
+        while self._run(scripts.PUBLISH, digest(job), os.urandom(8), *self._large(JOB, job)):
+            pass  # The board was wiped while the pieces were on their way.
 
     def claim(self, slot: int) -> int:
         return int(self._run(scripts.CLAIM, slot))
@@ -61,63 +70,90 @@ class RedisBoard:
     def heartbeat(self, slot: int, incarnation: int, news: bytes) -> None:
         self._as_holder(scripts.HEARTBEAT, slot, incarnation, news)
 
-    def read(self, slot: int = MONITOR) -> View:
-        return _view(self._run(scripts.READ, slot, self._lease))
+    def read(self, slot: int = MONITOR, whole: bool = True) -> View:
+        return _view(self._run(scripts.READ, slot, self._lease, int(whole)), whole)
 
-    def reserve(self, slot: int, seconds: float) -> View | None:
-        reply = self._run(scripts.READ, slot, self._lease, math.ceil(min(seconds, LONGEST_TURN) * 1000))
-        return None if reply is None else _view(reply)
+    def live(self) -> frozenset[int]:
+        return _slots(self._run(scripts.LIVE, self._lease))
+
+    def reserve(self, slot: int, seconds: float, patience: float = 0.0, whole: bool = True) -> View | None:
+        arguments = slot, self._lease, int(whole), math.ceil(min(seconds, LONGEST_TURN) * 1000)
+
+        def queue() -> Any:
+            # The server runs the script as soon as the baton comes, which saves a round trip in each turn.
+            with self._client.pipeline(transaction=False) as both:
+                both.execute_command("BLPOP", self._key["baton"], _milliseconds(patience) / 1000)
+                both.execute_command("EVALSHA", _sha1(scripts.RESERVE), *self._keys, *arguments, 1)
+                try:
+                    return both.execute()[1]
+                except redis.exceptions.NoScriptError:
+                    return self._run(scripts.RESERVE, *arguments, 1)
+
+        reply = self._run(scripts.RESERVE, *arguments, 0)
+        if reply is None and patience > 0:
+            reply = self._call(queue)
+        return None if reply is None else _view(reply, whole)
+
+    def release(self, slot: int) -> None:
+        self._run(scripts.RELEASE, slot)
+
+    def send_ahead(self, key: str, data: bytes) -> None:
+        if len(data) > LARGE_BYTES:
+            self._sent[key] = data, self._call(lambda: self._pieces.send(key, data))
 
     def snapshot(self) -> tuple[View, Mapping[int, Entry]]:
-        def together() -> Any:
-            # Entries are large, and a script would copy each of them twice more.
-            with self._client.pipeline(transaction=True) as both:
-                both.eval(scripts.READ, len(self._key), *self._key.values(), MONITOR, self._lease)
-                both.hgetall(self._key["entries"])
-                return both.execute()
-
-        view, entries = self._call(together)
-        return _view(view), entries_in(_named(entries))
+        for _ in range(GENTLE_SNAPSHOTS):
+            view, rows = self._call(lambda: self._snapshot(at_once=False))
+            if all(self._seen.values()):
+                return view, entries_in(rows)
+        view, rows = self._call(lambda: self._snapshot(at_once=True))
+        return view, entries_in(rows)
 
     def commit(self, slot: int, incarnation: int, write: Write, epoch: bytes, version: bytes | None) -> bool:
         condition = (epoch, int(version is not None), version or b"", int(write.continues))
-        parts = self._in_pieces(
-            write.posting, write.entry or b"", write.shared or b"", write.amendment or b""
-        )
-        return self._as_holder(scripts.COMMIT, slot, incarnation, *condition, os.urandom(8), *parts)
+        parts = [
+            *_in_parts(write.posting, write.shared or b"", write.tally),
+            *self._large(f"{slot}{BASE}", write.entry or b""),
+            *self._large(f"{slot}{EDIT}", write.edit or b""),
+            *_in_parts(write.amendment or b""),
+        ]
+        arguments = *condition, int(write.news), os.urandom(8), *parts
+        answer = self._as_holder(scripts.COMMIT, slot, incarnation, *arguments)
+        if answer:
+            self._sent.clear()
+        return answer == 1
 
-    def wait(self, version: bytes, timeout: float) -> None:
-        """Wait for a new version. Poll first, so that a commit on a busy board does not wake all actors."""
-        deadline = time.monotonic() + timeout
-        for pause in POLLS:
-            time.sleep(max(min(pause, deadline - time.monotonic()), 0.0))
-            if self._moved_on(version) or time.monotonic() >= deadline:
-                return
-        self._call(lambda: self._listen(version, deadline))
+    def wait(self, version: bytes, timeout: float, news: bool = False) -> bool:
+        rung = re.match(rb"\d{1,18}-\d{1,18}(?= )", version)
+        since = rung[0] if rung else "$" if version else "0-0"
+        streams = "STREAMS", self._key["news" if news else "bell"], since
+        return bool(self._command("XREAD", "BLOCK", _milliseconds(timeout), *streams))
 
     def get(self, document: Document) -> bytes:
-        return bytes(self._call(lambda: self._client.get(self._key[document])) or b"")
+        data = self._command("GET", self._key[document])
+        return self._or_pieces(JOB, data) if document == JOB else bytes(data or b"")
 
     def put(self, document: Document, data: bytes) -> None:
-        self._run(scripts.PUT, self._key[document], *self._in_pieces(data))
+        parts = self._large(JOB, data) if document == JOB else _in_parts(data)
+        self._run(scripts.PUT, self._key[document], *parts)
 
     def row(self, table: Table, key: str) -> bytes:
-        return bytes(self._call(lambda: self._client.hget(self._key[table], key)) or b"")
+        data = self._command("HGET", self._key[table], key)
+        return self._or_pieces(key, data) if table == "entries" else bytes(data or b"")
 
     def rows(self, table: Table) -> dict[str, bytes]:
-        return _named(self._call(lambda: self._client.hgetall(self._key[table])))
+        if table == "entries":
+            return dict(self._call(lambda: self._snapshot(at_once=True))[1])
+        return _named(self._command("HGETALL", self._key[table]))
 
     def set_row(self, table: Table, key: str, data: bytes | None) -> None:
-        if data is None:
-            self._call(lambda: self._client.hdel(self._key[table], key))
-        else:
-            self._run(scripts.SET_ROW, self._key[table], key, *self._in_pieces(data))
+        parts = [] if data is None else self._large(key, data) if table == "entries" else _in_parts(data)
+        self._run(scripts.SET_ROW, self._key[table], key, *parts)
 
     def wipe(self) -> None:
-        self._call(lambda: self._client.delete(*self._key.values()))
+        self._command("UNLINK", *self._key.values())
 
     def close(self) -> None:
-        self._bell.close()
         self._client.close()
 
     def hold_name(self, holder: bytes) -> bool:
@@ -128,86 +164,107 @@ class RedisBoard:
         return bool(self._run(scripts.HOLD, holder, HOLD_SECONDS))
 
     def name_is_held(self) -> bool:
-        return bool(self._call(lambda: self._client.exists(self._key["coordinator"])))
+        return bool(self._command("EXISTS", self._key["coordinator"]))
 
-    def _moved_on(self, version: bytes) -> bool:
-        return (self._call(lambda: self._client.get(self._key["version"])) or b"") != version
+    def _snapshot(self, at_once: bool) -> tuple[View, dict[str, bytes]]:
+        """Return a view and the table of entries. A layer that lacks a piece is empty."""
+        # A script would copy each entry twice more.
+        with self._client.pipeline(transaction=True) as together:
+            together.execute_command("EVAL", scripts.READ, *self._keys, MONITOR, self._lease, 1)
+            for table in ("entries", "manifests", *["pieces"] * at_once):
+                together.hgetall(self._key[table])
+            view, rows, manifests, *pieces = together.execute()
+        known = self._seen
+        self._seen = seen = {
+            (key, manifest): known.get((key, manifest)) or self._pieces.fetch(key, manifest, *pieces)
+            for key, manifest in _named(manifests).items()
+            if key != JOB
+        }
+        return _view(view, True), _named(rows) | {key: data for (key, _), data in seen.items()}
 
-    def _listen(self, version: bytes, deadline: float) -> None:
-        if self._bell_is_stale:
-            self._bell_is_stale = False
-            self._bell.reset()
-        self._bell.subscribe(self._key["version"])
-        try:
-            while (left := deadline - time.monotonic()) > 0:
-                if self._bell.get_message(timeout=left) and self._moved_on(version):
-                    break
-        except redis.exceptions.NoPermissionError:
-            time.sleep(min(left, POLL_WITHOUT_CHANNELS))
-        self._bell.unsubscribe()
+    def _large(self, name: str, data: bytes) -> list[Argument]:
+        """Return a script's arguments for a value that is sent in pieces if it is large."""
+        if len(data) <= LARGE_BYTES:
+            return _in_parts(data)
+        sent, manifest = self._sent.get(name, (None, b""))
+        return [0, manifest if sent is data else self._call(lambda: self._pieces.send(name, data))]
 
-    def _in_pieces(self, *values: bytes) -> list[Argument]:
-        """Return each value as a count and that many pieces, none of which is too large for the server."""
-        size = LEAST_SIZE_LIMIT // 2
-        if max(map(len, values)) > size:
-            size = self._call(self._ask_size_limit) // 2
-        found: list[Argument] = []
-        for value in values:
-            starts = range(0, len(value) or 1, size)
-            found += [len(starts), *(memoryview(value)[start : start + size] for start in starts)]
-        return found
+    def _or_pieces(self, name: str, data: bytes | None) -> bytes:
+        manifest = self._command("HGET", self._key["manifests"], name)
+        return self._call(lambda: self._pieces.fetch(name, manifest)) if manifest else data or b""
 
-    def _ask_size_limit(self) -> int:
-        if (limit := self._size_limit) is None:
-            limit = LEAST_SIZE_LIMIT
-            with contextlib.suppress(redis.ResponseError):  # Many servers keep their settings to themselves.
-                limits: Any = self._client.config_get(*SIZE_LIMITS)
-                limit = min(int(limits.get(name, limit)) for name in SIZE_LIMITS)
-            self._size_limit = limit
-        return limit
-
-    def _as_holder(self, script: str, slot: int, incarnation: int, *arguments: Argument) -> bool:
-        answer = self._run(script, slot, incarnation, self._lease, *arguments)
+    def _as_holder(self, script: str, slot: int, incarnation: int, *arguments: Argument) -> int:
+        answer = int(self._run(script, slot, incarnation, self._lease, *arguments))
         if answer == scripts.FENCED:
             raise Fenced(f"slot {slot} has a later incarnation")
-        return bool(answer)
+        return answer
 
     def _run(self, script: str, *arguments: Argument) -> Any:
-        if script not in self._scripts:
-            self._scripts[script] = self._client.register_script(script)
-        return self._call(lambda: self._scripts[script](list(self._key.values()), arguments))
+        def run() -> Any:
+            try:
+                return self._client.execute_command("EVALSHA", _sha1(script), *self._keys, *arguments)
+            except redis.exceptions.NoScriptError:
+                return self._client.execute_command("EVAL", script, *self._keys, *arguments)
 
-    def _call(self, command: Callable[[], Any]) -> Any:
+        return self._call(run)
+
+    def _command(self, *words: Argument) -> Any:
+        return self._call(lambda: self._client.execute_command(*words))
+
+    def _call(self, command: Callable[[], T]) -> T:
         try:
             try:
                 return command()
             except redis.ResponseError as error:
                 if "WRONGTYPE" not in str(error):
                     raise
-                self._client.eval(scripts.TIDY, len(self._key), *self._key.values())
+                self._client.execute_command("EVAL", scripts.TIDY, *self._keys)
                 return command()
         except (redis.RedisError, OSError) as error:
-            self._size_limit = None
             if code_of(error) == "READONLY":
                 # After a failover, only a new connection to the same address reaches the new primary.
                 self._client.connection_pool.disconnect(inuse_connections=False)
-                self._bell_is_stale = True
             raise board_error(error, self._url) from None
+
+
+@cache
+def _sha1(script: str) -> str:
+    return hashlib.sha1(script.encode(), usedforsecurity=False).hexdigest()
+
+
+def _milliseconds(seconds: float) -> int:
+    """Return the timeout of a blocking command. It is never 0, which would wait for ever."""
+    return max(math.ceil(min(seconds, LONGEST_BLOCK) * 1000), 1)
+
+
+def _in_parts(*values: bytes) -> list[Argument]:
+    """Return each value as a count and that many parts, none of which is too large for a server."""
+    found: list[Argument] = []
+    for value in values:
+        starts = range(0, len(value) or 1, PIECE_BYTES)
+        found += [len(starts), *(value[start : start + PIECE_BYTES] for start in starts)]
+    return found
 
 
 def _named(rows: Mapping[bytes, bytes]) -> dict[str, bytes]:
     return {key.decode("latin-1"): data for key, data in rows.items()}
 
 
-def _view(reply: list[Any]) -> View:
-    version, epoch, shared, postings, live, entry_size, slowdowns, clock = reply
+def _slots(names: list[bytes]) -> frozenset[int]:
+    return frozenset(int(name) for name in names if is_slot(name.decode("latin-1")))
+
+
+def _view(reply: list[Any], whole: bool) -> View:
+    version, epoch, shared, postings, live, entry_size, slowdowns, clock, *counts = reply
     return View(
         version,
         epoch,
         shared,
         by_slot(_named(dict(zip(postings[::2], postings[1::2], strict=True)))),
-        frozenset(int(slot) for slot in live if is_slot(slot.decode("latin-1"))),
+        _slots(live),
         entry_size,
         slowdowns,
         int(clock) / 1e6,
+        whole,
+        *counts,
     )

@@ -5,7 +5,7 @@ from redis import exceptions
 from billboard.address import without_secrets
 from billboard.board import BoardRefuses, BoardUnavailable
 
-PASSING = ("BUSY", "LOADING", "MASTERDOWN", "MISCONF", "NOREPLICAS", "READONLY", "TRYAGAIN")
+PASSING = ("BUSY", "LOADING", "MASTERDOWN", "MISCONF", "NOREPLICAS", "READONLY", "TRYAGAIN", "UNBLOCKED")
 """The codes of the server's errors that end without a change to the run's address or the user's rights."""
 REMEDIES = {
     "OOM": "raise the server's maxmemory, or free some of its memory",

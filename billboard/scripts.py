@@ -3,69 +3,160 @@
 A run has these keys and no others, each named `<run>:evenflow:<key>`:
 
     job          string  the problem, the settings, and which slot owns which agent
+    coming       string  before the run begins: the job's digest, so that actors can load the job
     epoch        string  the job's digest
-    version      string  a fresh random value at every commit, so that a wipe cannot bring an old one back
-    turn         string  the slot that is preparing an exclusive commit; it expires
+    version      string  its id in `bell`, then random bytes, so that a wipe cannot bring an old one back
+    commits      string  the number of commits
+    turn         string  the slot that is preparing an exclusive commit, or "offered"; it expires
     shared       string  the rule's shared parameters
+    tally        string  what the postings add up to, if the actors are many
     slowdowns    string  slow clocks and delayed reads that the fault injector has set
     report       string  the monitor's latest certificate
     history      string  the monitor's record
     coordinator  string  who holds the run's name; it expires
     postings     hash    slot -> what other actors read
-    entries      hash    slot -> its agents' state; slot+ -> the amendment to that
+    entries      hash    slot -> its agents' state; slot~ -> the edit of that; slot+ -> the amendment
+    manifests    hash    "job" or a key of entries -> the pieces of a value that is too large to be there
+    pieces       hash    such a key, a colon and a digest -> one piece
     fences       hash    slot -> its latest incarnation: the server's time of the claim, in microseconds
-    leases       hash    slot -> when its lease ends, in the server's microseconds
     heartbeats   hash    slot -> process id, steps and the like
     requests     hash    id -> a command from another shell
     replies      hash    id -> the coordinator's answer
+    leases       zset    the slots, by when their leases end, in the server's microseconds
+    baton        list    one item while the turn is offered
+    bell         stream  the latest version
+    news         stream  the latest version that was news
 
-A channel with the name of the version key announces each new version.
+Actors wait for the turn with BLPOP on the baton, and Redis serves blocked clients in their order of arrival.
+A dead actor leaves that queue with its connection. They wait for a commit with XREAD.
 
 Any key may be missing, or hold garbage of any type, so a command that meets a wrong type is repeated
 after TIDY has deleted such keys. Every write leaves its key with an expiry, so a killed run leaves nothing
 for good.
 
 A server limits the size of one argument. So a script takes each value that may be large as a count and that
-many pieces, after its other arguments.
+many parts, after its other arguments. A count of 0 is followed by a manifest: see the module `pieces`.
 """
 
-from billboard.board import AMENDMENT, LONGEST_TURN
+from billboard.board import AMENDMENT, EDIT, LONGEST_TURN
 
-STRINGS = ("job", "epoch", "version", "turn", "shared", "slowdowns", "report", "history", "coordinator")
-HASHES = ("postings", "entries", "fences", "leases", "heartbeats", "requests", "replies")
-KEYS = STRINGS + HASHES
+TYPES = {
+    "string": (
+        *("job", "coming", "epoch", "version", "commits", "turn", "shared", "tally"),
+        *("slowdowns", "report", "history", "coordinator"),
+    ),
+    "hash": ("postings", "entries", "manifests", "pieces", "fences", "heartbeats", "requests", "replies"),
+    "zset": ("leases",),
+    "list": ("baton",),
+    "stream": ("bell", "news"),
+}
+KEYS = tuple(key for keys in TYPES.values() for key in keys)
 KEEP_SECONDS = 600
 """How long the keys of a run whose coordinator was killed stay on the server."""
+FENCED, PIECES_LOST = -1, -2
 
+_LONGEST_MS = round(LONGEST_TURN * 1000)
 _PRELUDE = f"""
 local {", ".join(KEYS)} = unpack(KEYS)
 local function get(key) return redis.call('GET', key) or '' end
 local function set(key, value) redis.call('SET', key, value, 'EX', {KEEP_SECONDS}) end
+local function keep(key) redis.call('EXPIRE', key, {KEEP_SECONDS}, 'NX') end
 local function hset(key, field, value)
   redis.call('HSET', key, field, value)
-  redis.call('EXPIRE', key, {KEEP_SECONDS}, 'NX')
-end
-local function values(at)
-  local found = {{}}
-  while at <= #ARGV do
-    local count = tonumber(ARGV[at])
-    found[#found + 1] = count == 1 and ARGV[at + 1] or table.concat(ARGV, '', at + 1, at + count)
-    at = at + count + 1
-  end
-  return unpack(found)
+  keep(key)
 end
 local time = redis.call('TIME')
 local now = time[1] * 1000000 + time[2]
 local function digits(number) return string.format('%.0f', number) end
-local function renew(slot, incarnation, lease)
-  if (tonumber(redis.call('HGET', fences, slot)) or 0) > tonumber(incarnation) then return false end
-  hset(fences, slot, incarnation)
-  hset(leases, slot, digits(now + lease))
-  return true
+"""
+
+_VALUES = """
+-- A value is its bytes, or a table that holds its manifest.
+local function values(at)
+  local found = {}
+  while at <= #ARGV do
+    local count = tonumber(ARGV[at])
+    found[#found + 1] = count == 0 and {ARGV[at + 1]} or count == 1 and ARGV[at + 1]
+      or table.concat(ARGV, '', at + 1, at + count)
+    at = at + math.max(count, 1) + 1
+  end
+  return unpack(found)
+end
+local function lost(name, value)
+  for digest in string.gmatch(type(value) == 'table' and value[1] or '', ' (%x+)') do
+    if redis.call('HEXISTS', pieces, name .. ':' .. digest) == 0 then return true end
+  end
+end
+local function set_entry(name, value)
+  if type(value) == 'table' then hset(manifests, name, value[1]) else redis.call('HDEL', manifests, name) end
+  if type(value) == 'string' then hset(entries, name, value) else redis.call('HDEL', entries, name) end
+end
+local function set_job(value)
+  if type(value) == 'table' then
+    hset(manifests, 'job', value[1])
+    redis.call('DEL', job)
+  else
+    set(job, value)
+    redis.call('HDEL', manifests, 'job')
+  end
 end
 """
 
-FENCED = -1
+_TURNS = f"""
+local function holder()
+  local left = redis.call('PTTL', turn)
+  return left > 0 and left <= {_LONGEST_MS} and get(turn)
+end
+local function offer()
+  redis.call('SET', turn, 'offered', 'PX', {_LONGEST_MS})
+  redis.call('DEL', baton)
+  redis.call('RPUSH', baton, '')
+  keep(baton)
+end
+local function offer_if_lapsed()
+  if not holder() and redis.call('LLEN', baton) == 0 then offer() end
+end
+"""
+
+_WRITING = """
+local function renew(slot, incarnation, lease)
+  if (tonumber(redis.call('HGET', fences, slot)) or 0) > tonumber(incarnation) then return false end
+  hset(fences, slot, incarnation)
+  redis.call('ZADD', leases, digits(now + lease), slot)
+  keep(leases)
+  return true
+end
+local function ring(stream, id)
+  local rung = redis.pcall('XADD', stream, 'MAXLEN', 1, id, '', '')
+  if type(rung) ~= 'string' then
+    redis.call('DEL', stream)
+    rung = redis.call('XADD', stream, id, '', '')
+  end
+  keep(stream)
+  return rung
+end
+local function advance(random, is_news)
+  local id = ring(bell, '*')
+  if is_news then ring(news, id) end
+  set(version, id .. ' ' .. random)
+end
+"""
+
+_VIEW = f"""
+local function view(slot, lease, whole)
+  local size, from, to = 0, '(' .. digits(now), digits(now + 2 * lease)
+  for _, name in ipairs({{slot, slot .. '{EDIT}', slot .. '{AMENDMENT}'}}) do
+    size = size + redis.call('HSTRLEN', entries, name)
+      + (tonumber(string.match(redis.call('HGET', manifests, name) or '', '^%d+')) or 0)
+  end
+  local own = not whole and redis.call('HGET', postings, slot)
+  return {{get(version), get(epoch), get(shared),
+          whole and redis.call('HGETALL', postings) or own and {{slot, own}} or {{}},
+          whole and redis.call('ZRANGEBYSCORE', leases, from, to) or {{}},
+          size, get(slowdowns), digits(now), get(tally), redis.call('ZCOUNT', leases, from, to),
+          tonumber(string.match(get(commits), '^%d+$')) or 0}}
+end
+"""
 
 TIDY = f"""{_PRELUDE}
 local function expect(kind, ...)
@@ -74,74 +165,104 @@ local function expect(kind, ...)
     if found ~= kind and found ~= 'none' then redis.call('DEL', key) end
   end
 end
-expect('string', {", ".join(STRINGS)})
-expect('hash', {", ".join(HASHES)})
-"""
+""" + "\n".join(f"expect('{kind}', {', '.join(keys)})" for kind, keys in TYPES.items())
 
-PUBLISH = f"""{_PRELUDE}
-set(job, values(3))
+PUBLISH = f"""{_PRELUDE}{_VALUES}{_TURNS}{_WRITING}
+local value = values(3)
+if lost('job', value) then return {PIECES_LOST} end
+set_job(value)
 set(epoch, ARGV[1])
-set(version, ARGV[2])
-redis.pcall('PUBLISH', version, '')
+advance(ARGV[2], true)
+offer_if_lapsed()
 """
 
-PUT = f"""{_PRELUDE}
-set(ARGV[1], values(2))
+PUT = f"""{_PRELUDE}{_VALUES}
+if ARGV[1] == job then set_job(values(2)) else set(ARGV[1], values(2)) end
 """
 
-SET_ROW = f"""{_PRELUDE}
-hset(ARGV[1], ARGV[2], values(3))
+SET_ROW = f"""{_PRELUDE}{_VALUES}
+local key, field, value = ARGV[1], ARGV[2], values(3)
+if key == entries then set_entry(field, value)
+elseif value then hset(key, field, value)
+else redis.call('HDEL', key, field) end
 """
+
+MAKE_ROOM = f"""{_PRELUDE}
+local name, manifest = unpack(ARGV)
+local wanted, held, lacking = {{}}, {{}}, {{}}
+for digest in string.gmatch((redis.call('HGET', manifests, name) or '') .. ' ' .. manifest, ' (%x+)') do
+  wanted[name .. ':' .. digest] = true
+end
+for _, field in ipairs(redis.call('HKEYS', pieces)) do
+  if wanted[field] then held[field] = true
+  elseif string.sub(field, 1, #name + 1) == name .. ':' then redis.call('HDEL', pieces, field) end
+end
+for digest in string.gmatch(manifest, ' (%x+)') do
+  if not held[name .. ':' .. digest] then lacking[#lacking + 1] = digest end
+end
+return lacking
+"""
+"""Deletes a value's pieces that neither its manifest nor the next one lists, and returns those to send."""
 
 CLAIM = f"""{_PRELUDE}
 local slot = ARGV[1]
 hset(fences, slot, digits(now))
-redis.call('HDEL', leases, slot)
+redis.call('ZREM', leases, slot)
 return digits(now)
 """
 
-HEARTBEAT = f"""{_PRELUDE}
-local slot, incarnation, lease, news = unpack(ARGV)
+HEARTBEAT = f"""{_PRELUDE}{_TURNS}{_WRITING}
+local slot, incarnation, lease, status = unpack(ARGV)
 if not renew(slot, incarnation, lease) then return {FENCED} end
-hset(heartbeats, slot, news)
+hset(heartbeats, slot, status)
+offer_if_lapsed()
 return 1
 """
 
-READ = f"""{_PRELUDE}
-local slot, lease, milliseconds = unpack(ARGV)
-if milliseconds then
-  local left = redis.call('PTTL', turn)
-  if left > 0 and left <= {LONGEST_TURN * 1000} and get(turn) ~= slot then return nil end
-  redis.call('SET', turn, slot, 'PX', milliseconds)
-end
-local live, held = {{}}, redis.call('HGETALL', leases)
-for i = 1, #held, 2 do
-  local left = (tonumber(held[i + 1]) or 0) - now
-  if left > 0 and left <= 2 * lease then live[#live + 1] = held[i] end
-end
-return {{get(version), get(epoch), get(shared), redis.call('HGETALL', postings), live,
-        redis.call('HSTRLEN', entries, slot) + redis.call('HSTRLEN', entries, slot .. '{AMENDMENT}'),
-        get(slowdowns), digits(now)}}
+READ = f"""{_PRELUDE}{_VIEW}
+return view(ARGV[1], ARGV[2], ARGV[3] == '1')
 """
 
-COMMIT = f"""{_PRELUDE}
-local slot, incarnation, lease, their_epoch, exclusive, their_version, continues, next_version =
-  unpack(ARGV, 1, 8)
+LIVE = f"""{_PRELUDE}
+return redis.call('ZRANGEBYSCORE', leases, '(' .. digits(now), digits(now + 2 * ARGV[1]))
+"""
+
+RESERVE = f"""{_PRELUDE}{_TURNS}{_VIEW}
+local slot, lease, whole, milliseconds, has_queued = unpack(ARGV)
+local held = holder()
+local on_offer = held == 'offered' and (has_queued == '1' or redis.call('LLEN', baton) > 0)
+if held and held ~= slot and not on_offer then return nil end
+redis.call('SET', turn, slot, 'PX', milliseconds)
+redis.call('DEL', baton)
+return view(slot, lease, whole == '1')
+"""
+
+RELEASE = f"""{_PRELUDE}{_TURNS}
+if get(turn) == ARGV[1] then offer() end
+"""
+
+COMMIT = f"""{_PRELUDE}{_VALUES}{_TURNS}{_WRITING}
+local slot, incarnation, lease, their_epoch, exclusive, their_version, continues, is_news, random =
+  unpack(ARGV, 1, 9)
+if get(turn) == slot then offer() end
 if not renew(slot, incarnation, lease) then return {FENCED} end
-if get(turn) == slot then redis.call('DEL', turn) end
 if get(epoch) ~= their_epoch or (exclusive == '1' and get(version) ~= their_version) then return 0 end
-if continues == '1' and redis.call('HEXISTS', postings, slot) == 0 then return 0 end
-redis.call('HLEN', entries)  -- If its type is wrong, fail before the first write.
-local posting, entry, record, amendment = values(9)
+if redis.call('HEXISTS', postings, slot) == 0 and continues == '1' then return 0 end
+redis.call('HLEN', entries)  -- If a type is wrong, fail before the first write.
+redis.call('HLEN', manifests)
+local count = tonumber(string.match(get(commits), '^%d+$')) or 0
+local posting, record, sums, base, edit, amendment = values(10)
+if lost(slot, base) or lost(slot .. '{EDIT}', edit) then return {PIECES_LOST} end
 hset(postings, slot, posting)
-if entry ~= '' then
-  hset(entries, slot, entry)
-  redis.call('HDEL', entries, slot .. '{AMENDMENT}')
+if base ~= '' then set_entry(slot, base) end
+if base ~= '' or edit ~= '' then set_entry(slot .. '{EDIT}', edit ~= '' and edit) end
+if base ~= '' or edit ~= '' or amendment ~= '' then
+  set_entry(slot .. '{AMENDMENT}', amendment ~= '' and amendment)
 end
-if amendment ~= '' then hset(entries, slot .. '{AMENDMENT}', amendment) end
 if record ~= '' then set(shared, record) end
-set(version, next_version)
-redis.pcall('PUBLISH', version, '')
+set(tally, sums)
+set(commits, digits(count + 1))
+advance(random, is_news == '1')
 return 1
 """
 

@@ -18,10 +18,15 @@ from flowmodel.model.changes import Change, apply_change, condensed
 from flowmodel.model.problem import Problem
 
 AUDIT_SECONDS, AUDIT_SHARE = 1.0, 0.01
+AUDITED_PER_SECOND = 5e6
+"""The first audit waits a second for each this many bytes of the job, which keeps to about AUDIT_SHARE."""
 BLANK = View(b"", b"", b"", {}, frozenset(), 0, b"", 0.0)
 
 
 class Publisher:
+    reads_postings = False
+    """Whether `keep` needs a view with the postings."""
+
     def __init__(self, board: Board, job: Job) -> None:
         self.original = job.problem
         self.changes: list[Change] = []
@@ -33,11 +38,21 @@ class Publisher:
 
     def begin(self, earlier: float) -> None:
         """Set the run's clock, which shows `earlier` seconds now."""
-        self.began = self._board.read().clock - earlier
+        self.began = self._board.read(whole=False).clock - earlier
+
+    @property
+    def job_bytes(self) -> int:
+        return len(self._data)
+
+    def preview(self) -> None:
+        """Let the actors load the job while they start. They do not begin on it until `open`."""
+        self._board.put("job", self._data)
+        self._board.put("coming", self.epoch)
 
     def open(self) -> None:
         """Let the agents begin."""
         self._board.publish(self._data)
+        self._next_audit = time.monotonic() + max(AUDIT_SECONDS, self.job_bytes / AUDITED_PER_SECOND)
 
     def change(self, *changes: Change, before: Callable[[list[Change]], None] = lambda _: None) -> None:
         """Apply live changes here at once, and on the board at the next `keep`.

@@ -28,7 +28,7 @@ from coordinator.publisher import create_publisher
 from coordinator.settings import Settings
 from coordinator.stopwatch import Stopwatch
 from coordinator.supervisor import Supervisor
-from flowmodel.errors import InputError
+from flowmodel.errors import InputError, pluralize
 from flowmodel.model.capacity_schedule import raised_capacities
 from flowmodel.model.changes import matrix_change
 from flowmodel.model.problem import Demands, Problem
@@ -38,9 +38,9 @@ from flowmodel.results.result import Outcome
 T = TypeVar("T")
 
 ASKING_TICK, BUSY_TICK, CALM_TICK = 0.003, 0.02, 0.1
+TICK_PER_SLOT = 0.0005
+"""A tick takes longer the more actors there are, so ticks are at least this many seconds per actor apart."""
 UNREACHED_SECONDS = 20.0
-SETTLE_SECONDS = 10.0
-"""A run that is cut off in the middle of a fault gets this long to recover before its result is taken."""
 
 
 class Session:
@@ -66,6 +66,8 @@ class Session:
             job = new_job(problem, tuning, settings.slots, settings.start, settings.schedule)
             self.publisher = create_publisher(engine.board, job)
             undo.callback(self.publisher.close)
+            self.expected_memory = engine.expect(settings.slots, self.publisher.job_bytes)
+            """The bytes that the run is expected to need on this machine, if that is known."""
             self.injector = FaultInjector(
                 engine, self.publisher, settings, self._keep_changes, self._withdraw_figures
             )
@@ -189,7 +191,9 @@ class Session:
 
     def _start_actors(self) -> None:
         with self._compiling:
-            self._engine.start(self.settings.slots, self.settings.tuning, lambda: self._stopping is not None)
+            with contextlib.suppress(BoardUnavailable):
+                self.publisher.preview()
+            self._engine.start(self.settings, lambda: self._stopping is not None)
         self._launched, outage = time.monotonic(), self._convergence.outage
         with phase("Starting the actors"):
             while self._stopping is None:
@@ -199,7 +203,8 @@ class Session:
                 if outage.too_long or outage.hopeless:
                     raise InputError(f"the run could not begin, as the board cannot be used: {outage.error}")
                 running = [actor.running for actor in self._engine.actors.values()]
-                task = f"Waiting for the board ({outage.error})" if outage.error else "Starting the actors"
+                task = f"Starting {pluralize(self.settings.slots, 'actor')} and the monitor"
+                task = f"Waiting for the board ({outage.error})" if outage.error else task
                 report_progress(task, sum(running) / len(running))
                 self._run_next_task()
 
@@ -214,7 +219,7 @@ class Session:
             or self.refused
         ):
             return
-        deadline = time.monotonic() + SETTLE_SECONDS
+        deadline = time.monotonic() + self.settings.settle_seconds
         self.injector.cease(self.seconds())
         with phase("Letting the run recover from its last faults"):
             while self._last is None and time.monotonic() < deadline:
@@ -234,11 +239,13 @@ class Session:
             self._convergence.note_attempt(None)
 
     def _tick(self) -> None:
-        view = self._engine.board.read()
+        view = self._engine.board.read(whole=self.publisher.reads_postings)
+        live = self._engine.board.live()
         if not self.opened:
-            self._open_when_ready(view)
+            self._open_when_ready(live)
         else:
-            self.supervisor.look(view)
+            self.supervisor.look(live)
+            self.injector.steps.follow(view)
             self.injector.act(self.seconds())
             self.publisher.keep(view)
             self._convergence.follow(self.supervisor.work())
@@ -250,14 +257,14 @@ class Session:
         self._inbox.serve(self._answer)
         self.supervisor.check_trouble()
 
-    def _open_when_ready(self, view: View) -> None:
+    def _open_when_ready(self, live: frozenset[int]) -> None:
         actors = self._engine.actors
         if not all(actor.running for actor in actors.values()):
             self._launched = time.monotonic()
-        elif view.live.issuperset(actors) or time.monotonic() - self._launched > UNREACHED_SECONDS:
-            if not view.live:
+        elif live.issuperset(actors) or time.monotonic() - self._launched > UNREACHED_SECONDS:
+            if not live:
                 raise InputError("no actor can reach the board; give --redis an address that all nodes reach")
-            self.supervisor.look(view)
+            self.supervisor.look(live)
             self.publisher.job.sort_groups()  # Once, and not in each thread that needs one.
             opening = time.monotonic()
             self.publisher.begin(self._stopwatch.earlier)
@@ -269,7 +276,7 @@ class Session:
     def _run_next_task(self) -> None:
         calm = self.progress is not None and self.progress.done and not self.injector.unhealed
         if self._stopping is None:
-            self._tasks.run_next(CALM_TICK if calm else BUSY_TICK)
+            self._tasks.run_next(max(CALM_TICK if calm else BUSY_TICK, TICK_PER_SLOT * self.settings.slots))
 
     def _check_limits(self) -> None:
         limit = self.settings.time_limit

@@ -4,6 +4,7 @@ import os
 from dataclasses import dataclass
 
 from agents.job import Start
+from agents.own.function import OwnRule
 from agents.tuning import MOST_ACTORS, Tuning
 from coordinator.faults.scenario import Fault
 from flowmodel.errors import InputError
@@ -25,6 +26,9 @@ class Settings:
     schedule: CapacitySchedule = STEADY
     earlier_seconds: float = 0.0
     """How long the run had solved before it was resumed."""
+    own_rule: OwnRule | None = None
+    settle_seconds: float = 10.0
+    """A run that is cut off in the middle of a fault gets this long to recover before its result is taken."""
 
 
 def cores() -> int:

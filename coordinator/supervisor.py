@@ -21,6 +21,7 @@ class Supervisor:
         self._live: frozenset[int] = frozenset()
         self._heard: dict[int, float] = {}
         self._looked = time.monotonic()
+        self._raw: dict[int, bytes] = {}
         self._heartbeats: dict[int, Record] = {}
         self._steps: dict[int, tuple[float, int]] = defaultdict(lambda: (0.0, 0))
         self._earlier_steps: dict[int, int] = defaultdict(int)
@@ -29,16 +30,18 @@ class Supervisor:
         self._recent: dict[int, tuple[tuple[float, int], ...]] = {}
         """For each slot, when its latest counts of steps were first seen."""
 
-    def look(self, view: View) -> None:
+    def look(self, live: frozenset[int]) -> None:
         now, board = time.monotonic(), self._engine.board
         # Silence proves nothing if the board could not be seen either.
-        blind, self._looked, self._live = now - self._looked > LEASE_SECONDS / 2, now, view.live
-        self._heartbeats = {slot: decode(data) for slot, data in by_slot(board.rows("heartbeats")).items()}
+        blind, self._looked, self._live = now - self._looked > LEASE_SECONDS / 2, now, live
+        known, self._raw = self._raw, by_slot(board.rows("heartbeats"))
         for slot, actor in self._engine.actors.items():
-            self._count(slot, self._heartbeats.get(slot, {}))
+            if (data := self._raw.get(slot)) != known.get(slot):
+                self._heartbeats[slot] = decode(data)
+                self._count(slot, self._heartbeats[slot])
             if blind or not actor.running or slot not in self._heard:
                 self._heard[slot] = now + LEASE_SECONDS
-            elif slot in view.live:
+            elif slot in live:
                 self._heard[slot] = now
             elif now - self._heard[slot] > 3 * HEARTBEAT_SECONDS:  # A wiped lease is back by then.
                 board.claim(slot)
@@ -83,6 +86,8 @@ class Supervisor:
         ]
 
     def _count(self, slot: int, heartbeat: Record) -> None:
+        if (error := heartbeat.get("rule_error")) and isinstance(error, str):
+            raise InputError(error)
         if (number(heartbeat, "failures") or 0) >= MOST_FAILURES:
             if heartbeat.get("failure") == OUT_OF_MEMORY:
                 raise InputError(

@@ -4,11 +4,12 @@ The command line makes its flags from these, so this module imports no numerical
 """
 
 import textwrap
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Annotated, Any, TypedDict, Union
 
 from agents.tuning import MOST_ACTORS
 from coordinator.objectives import OBJECTIVES, RuleOptions
+from coordinator.objectives.declaration import OWN_RULE
 from coordinator.objectives.options import Option, declared_in
 from coordinator.objectives.validation import rule_options, takers_of
 from flowmodel.errors import Location, WrongType, quote, suggestion
@@ -17,7 +18,7 @@ from flowmodel.formats.parsing.numbers import positive, quantity, whole
 if TYPE_CHECKING:
     from evenflow._result import Result
 
-_RULES = "; ".join(f"{name}: {', '.join(objective.rules)}" for name, objective in OBJECTIVES.items())
+_RULES = "; ".join(f"{name}: {', '.join(objective.all_rules)}" for name, objective in OBJECTIVES.items())
 
 
 def _check_actors(value: object, flag: str) -> int | str:
@@ -31,8 +32,13 @@ def _check_later(value: object, _: str) -> object:
 
 class RunOptions(TypedDict, total=False):
     rule: Annotated[
-        str | None,
-        Option(f"The agents' rule. Each objective's first is its default. {_RULES}.", _check_later, "NAME"),
+        str | Callable[[Any], Any] | None,
+        Option(
+            f"The agents' rule. Each objective's first is its default. {_RULES}. {OWN_RULE} is a rule of"
+            " your own; in Python, pass the function.",
+            _check_later,
+            "NAME",
+        ),
     ]
     time_limit: Annotated[
         float | None, Option("Stop after solving for this many seconds.", positive, "SECONDS")
@@ -81,7 +87,9 @@ def help_text(name: str) -> str:
         f" The default is {option.default:g}." if isinstance(option.default, float) and option.default else ""
     )
     names = (
-        objective if len(rules) == len(OBJECTIVES[objective].rules) else f"{objective} ({', '.join(rules)})"
+        objective
+        if len(rules) == len(OBJECTIVES[objective].all_rules)
+        else f"{objective} ({', '.join(rules)})"
         for objective, rules in takers.items()
     )
     return option.help + default + (f" For {', '.join(names)}." if takers else "")

@@ -5,9 +5,10 @@ from dataclasses import replace
 from typing import Any
 
 from agents.job import Start
+from coordinator.objectives.declaration import OWN_RULE, rule_kind
 from coordinator.objectives.options import given_in
 from coordinator.settings import Settings
-from flowmodel.errors import InputError
+from flowmodel.errors import InputError, quote
 from flowmodel.model.problem import Problem
 from flowmodel.results.checkpoint import Saved, inputs_digest
 
@@ -30,6 +31,9 @@ def resumed_options(saved: Saved, objective: str | None, options: Mapping[str, A
         raise InputError(f"{saved.folder} is of --objective {saved.run['objective']}; drop --objective")
     if options.get("warm_start") is not None:
         raise InputError("--resume and --warm-start both say where to begin; drop one of them")
+    if rule_kind(rule := str(saved.run["options"].get("rule"))) == OWN_RULE and not options.get("rule"):
+        # Opening a checkpoint must not run code.
+        raise InputError(f"{saved.folder} is of your own rule {quote(rule, 200)}; name it again with --rule")
     return {**saved.run["options"], **given_in(saved.run["further"]), **given_in(options)}
 
 

@@ -1,11 +1,14 @@
 """From a user's problem and options to what a run needs."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from agents.job import Start
+from agents.own.function import load_own_rule
 from billboard.codec import numbers
 from coordinator.faults.scenario import Fault, fault_from, read_scenario
+from coordinator.objectives.declaration import OWN_RULE, rule_kind
 from coordinator.objectives.options import declared_in
 from coordinator.objectives.preparing import prepare_problem
 from coordinator.objectives.validation import tuning_for, validate_values
@@ -23,7 +26,11 @@ def validate_options(problem: object, objective: str, options: Mapping[str, Any]
     """Return the problem as the objective needs it, and the run's settings."""
     model = model_of(problem)
     check_names(options)
-    tuning = tuning_for(objective, **{**model.read_options, **options})
+    rule = options.get("rule")
+    is_own = callable(rule) or (isinstance(rule, str) and rule_kind(rule) == OWN_RULE)
+    tuning = tuning_for(objective, **{**model.read_options, **options, "rule": OWN_RULE if is_own else rule})
+    if own := load_own_rule(options["rule"]) if is_own else None:
+        tuning = replace(tuning, rule=own.name)
     values = validate_values(declared_in(RunOptions), options)
     with phase("Preparing the problem"):
         model, tuning, schedule = prepare_problem(model, tuning)
@@ -35,6 +42,7 @@ def validate_options(problem: object, objective: str, options: Mapping[str, Any]
         values["chaos"],
         None if values["warm_start"] is None else _start_from(values["warm_start"], model, objective),
         schedule,
+        own_rule=own,
     )
     return model, settings
 

@@ -54,18 +54,43 @@ class LoadRule(ABC, Generic[State]):
 
     def totals(self, reading: Reading) -> Floats:
         """Return the sum of the posted loads, leaving out postings that are invalid."""
+        if reading.tally is not None:
+            return reading.tally.loads
         totals = np.zeros(self.link_count)
         for slot, posting in reading.postings.items():
-            if (loads := self._posted(slot, posting)) is not None:
+            if (loads := self.posted(slot, posting)) is not None:
                 totals += loads
         return totals * self.network.usable
 
     def incomplete(self, reading: Reading) -> bool:
         """Whether a live actor has yet to repair its posting, so that the totals are not worth acting on."""
+        if reading.tally is not None:
+            return reading.tally.missing > 0
         live = reading.live.intersection(reading.postings)
-        return any(self._posted(slot, reading.postings[slot]) is None for slot in live)
+        return any(self.posted(slot, reading.postings[slot]) is None for slot in live)
 
-    def _posted(self, slot: int, posting: Record) -> Floats | None:
+    def round_of(self, totals: Floats, shared: Record) -> bytes:
+        """Return a digest that changes whenever every actor must step again."""
+        return self.fingerprint(totals)
+
+    def owes(self, slot: int, posting: Record, current: bytes, shared: Record) -> bool:
+        """Whether the slot has yet to take its step of the `current` round."""
+        return not rests_at(posting, current)
+
+    def others_pending(self, slot: int, reading: Reading) -> int:
+        """Return how many other live actors owe a step in this round."""
+        postings, shared = reading.postings, reading.shared
+        if (tally := reading.tally) is not None:
+            return max(tally.pending - self.owes(slot, postings[slot], tally.round, shared), 0)
+        current, others = self.round_of(self.totals(reading), shared), reading.live & postings.keys() - {slot}
+        return sum(self.owes(other, postings[other], current, shared) for other in others)
+
+    def recounted(self, slot: int, reading: Reading) -> Update[State]:
+        """Return the update that goes with a recount of this whole reading, if the slot has no move."""
+        return Update(reading.postings[slot])
+
+    def posted(self, slot: int, posting: Record) -> Floats | None:
+        """Return the posting's loads, or None if they are not valid."""
         if slot not in self._vetted or self._vetted[slot][0] is not posting:
             loads = vector(posting, "loads", np.float64)
             if loads is not None and not (

@@ -1,9 +1,12 @@
 """Base classes of rules whose agents are commodities with flows on paths.
 
-An entry is a `Routing` with its commodities' numbers, and whatever else the rule keeps beside it.
+An entry is a `Routing` with its commodities' numbers, and whatever else the rule keeps beside it. If it has
+an `edit`, its routing is only the base of the true one.
 """
 
 from abc import abstractmethod
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +14,7 @@ from agents.base.load_rule import LoadRule
 from agents.rule import Reading, State
 from billboard.codec import Record, vector
 from flowmodel.arrays import Floats, Ints, sum_by
+from flowmodel.flows.edits import Edit, apply_edit
 from flowmodel.flows.pricing import exponential, market_at
 from flowmodel.flows.repair import members_of, repair_routing, sound_paths, valid, well_formed
 from flowmodel.flows.routing import Routing, link_loads, prune, unfold
@@ -81,20 +85,43 @@ class PathRule(LoadRule[State]):
         return unfold(routing if state is None else self.routing_of(state), commodity)
 
     def _parsed(self, entry: Record) -> tuple[Ints, Routing, Ints] | None:
-        commodity = vector(entry, "commodity", np.int32)
-        arrays = [vector(entry, name, np.float64 if name == "flow" else np.int32) for name in Routing._fields]
-        found = [array for array in arrays if array is not None]
-        if commodity is None or len(found) < len(arrays):
+        """Return the entry's commodities, its routing and its prefixes' depths, if it is well formed."""
+        commodity, routing = vector(entry, "commodity", np.int32), base_routing(entry)
+        if commodity is None or routing is None:
             return None
-        routing = Routing(*found)
+        if "edit" in entry:
+            edit = _arrays(entry["edit"], Edit._fields)
+            if edit is None or self._depths(routing, len(commodity)) is None:
+                return None
+            routing = apply_edit(routing, Edit(*edit))
+        depth = None if routing is None else self._depths(routing, len(commodity))
+        return None if routing is None or depth is None else (commodity, routing, depth)
+
+    def _depths(self, routing: Routing, members: int) -> Ints | None:
         depth = np.empty(len(routing.parent), np.int32)
-        if not well_formed(routing, len(commodity), len(self.network.nodes), self.link_count, depth):
-            return None
-        return commodity, routing, depth
+        return (
+            depth if well_formed(routing, members, len(self.network.nodes), self.link_count, depth) else None
+        )
+
+
+def base_routing(entry: Record) -> Routing | None:
+    """Return the entry's routing before any edit, unchecked but for the types of its arrays."""
+    arrays = _arrays(entry, Routing._fields)
+    return None if arrays is None else Routing(*arrays)
+
+
+def _arrays(record: object, names: Sequence[str]) -> list[Any] | None:
+    if not isinstance(record, Mapping):
+        return None
+    arrays = [vector(record, name, np.float64 if name == "flow" else np.int32) for name in names]
+    return None if any(array is None for array in arrays) else arrays
 
 
 class CongestionRule(PathRule[State]):
     """The interface that the monitor needs from a rule for least congestion."""
+
+    prices_certify = True
+    """Whether `prices` tend to a certificate. If not, the monitor finds one by itself."""
 
     @abstractmethod
     def prices(self, loads: Floats, shared: Record) -> Floats:

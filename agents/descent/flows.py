@@ -1,7 +1,8 @@
 """An actor's state under `descent`: the paths of its last search, and the split that balancing has left.
 
 The entry holds the paths with the flows that they had at that search. The split is its amendment, so a
-balancing step writes one number per branch, however many paths there are.
+balancing step writes one number per branch, however many paths there are. In a large entry, a search writes
+only an edit of the paths.
 """
 
 from functools import cached_property
@@ -19,8 +20,10 @@ from flowmodel.flows.routing import Routing, link_loads
 class KnownPaths:
     """A routing with its bundles, branches and loads. Each of those is computed when first needed."""
 
-    def __init__(self, routing: Routing, link_count: int) -> None:
+    def __init__(self, routing: Routing, link_count: int, base: Routing | None = None) -> None:
         self.routing, self.link_count = routing, link_count
+        self.base = base or routing
+        """The routing that the entry holds in full. The entry's edit turns it into `routing`."""
 
     @cached_property
     def bundles(self) -> Bundles:

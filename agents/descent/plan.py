@@ -48,6 +48,11 @@ class Plan(NamedTuple):
     def carried_out_in(self, posting: Record) -> bool:
         return number(posting, "tag") == self.tag
 
+    def owed_by(self, slot: int, posting: Record) -> bool:
+        """Whether the round waits for this slot. The author always takes part, so that somebody ends it."""
+        excused = self.task == Task.BALANCE and posting.get("choices") is False and slot != self.author
+        return not (excused or self.carried_out_in(posting))
+
 
 class Measures(NamedTuple):
     """The combined measurements that the live actors have posted. An excess is a share of the total cost."""

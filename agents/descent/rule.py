@@ -4,6 +4,7 @@ Beside its loads, a posting says what the actor last measured.
 
     tag          the tag of the plan under which it last committed
     again        whether that was a further commit under the same tag
+    choices      whether any of its commodities has several paths; if none has, it skips balancing rounds
     excess       what its latest step found its flow to cost beyond cheaper paths
     found        the excess that its latest search found
     search_cost  how many of its balancing steps take as long as a search
@@ -16,12 +17,12 @@ Agents need no monitor to know when to stop: once all have certified the same to
 
 from abc import abstractmethod
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from agents.base.load_rule import rests_at
-from agents.base.path_rule import PathRule
+from agents.base.path_rule import PathRule, base_routing
 from agents.descent.balance import Shifted, balance, known_excess, limit_speed
 from agents.descent.bundles import sum_flows
 from agents.descent.flows import Flows, KnownPaths
@@ -31,6 +32,7 @@ from agents.rule import MARGIN, Deferred, Move, Reading, Update
 from billboard.codec import Record, digest, number, vector
 from flowmodel.arrays import Floats
 from flowmodel.flows.certificate import excess_cost
+from flowmodel.flows.edits import find_edit
 from flowmodel.flows.pricing import Curves, market_at
 from flowmodel.flows.routing import Routing, prune
 
@@ -39,6 +41,8 @@ NEGLIGIBLE = 0.25
 STEP_VISITS, LINK_VISITS, SEARCH_VISITS, PREFIX_VISITS = 50_000, 5.0, 0.5, 5.0
 """Estimated work, in visits to a link of a branch: the fixed cost of a step, the cost per link of a step, the
 cost per link and source of a search, and the cost per prefix of a search."""
+LARGE_ROUTING, LARGEST_EDIT = 40_000, 0.5
+"""A search writes an edit if the routing has this many paths, unless it adds over this share of them."""
 
 
 class Certificate(NamedTuple):
@@ -86,7 +90,8 @@ class Descent(PathRule[Flows]):
         return whole if state.amended is None else {**whole, "split": state.amended}
 
     def state_of(self, routing: Routing, entry: Record) -> Flows | None:
-        known, split = KnownPaths(routing, self.link_count), vector(entry, "split", np.float64)
+        known = KnownPaths(routing, self.link_count, base_routing(entry) if "edit" in entry else None)
+        split = vector(entry, "split", np.float64)
         if "split" not in entry:
             return Flows(known)
         return Flows(known, split) if split is not None and known.accepts(split) else None
@@ -103,18 +108,34 @@ class Descent(PathRule[Flows]):
         plan, posting = Plan.read(reading.shared), reading.postings[slot]
         if plan.task == Task.CERTIFY:
             return self._certify(slot, plan, reading)
-        others = [reading.postings[other] for other in reading.live & reading.postings.keys() - {slot}]
-        done = sum(map(plan.carried_out_in, others))
-        if plan.carried_out_in(posting) and done < len(others):
-            if self.pace.ahead and posting.get("again") is False:  # One more step keeps its core busy.
-                return self._balance(slot, state, plan, reading)
+        others = self.others_pending(slot, reading)
+        if others and not plan.owed_by(slot, posting):
+            if self.pace.ahead and posting.get("again") is False and len(state.split):
+                return self._balance(slot, state, plan, reading)  # One more step keeps its core busy.
             return Deferred(partial(self._step_alone, slot, state, plan, reading))
         if plan.task == Task.SEARCH or number(posting, "found") is None:
             return self._search(slot, state, plan, reading)
-        if plan.author == slot and others and not done and not self.pace.ahead:
+        leads = reading.tally is None and not any(map(plan.carried_out_in, reading.postings.values()))
+        if plan.author == slot and others and leads and not self.pace.ahead:
             # The plan's author committed last, so the others have more to gain.
             return Deferred(partial(self._balance, slot, state, plan, reading))
         return self._balance(slot, state, plan, reading)
+
+    def round_of(self, totals: Floats, shared: Record) -> bytes:
+        if (plan := Plan.read(shared)).task == Task.CERTIFY:
+            return self._state_digest(totals, self.certificate(totals, shared).price)
+        return b"%16d" % plan.tag
+
+    def owes(self, slot: int, posting: Record, current: bytes, shared: Record) -> bool:
+        plan = Plan.read(shared)
+        return not _certifies(posting, current) if plan.task == Task.CERTIFY else plan.owed_by(slot, posting)
+
+    def recounted(self, slot: int, reading: Reading) -> Update[Flows]:
+        """End the round if it was waiting only for actors that have died."""
+        posting = reading.postings[slot]
+        return Update(
+            posting, shared=None if self.incomplete(reading) else self._next_shared(slot, posting, reading)
+        )
 
     def settled(self, reading: Reading) -> bool:
         if Plan.read(reading.shared).task != Task.CERTIFY:
@@ -128,8 +149,12 @@ class Descent(PathRule[Flows]):
         market = market_at(self.pricing(totals, reading.shared), totals)
         cost, before = self.total_cost(totals), number(reading.postings[slot], "found", 0, 1)
         slight = self.pace.slight * (before or 0.0) * cost / (group.demand.sum() or 1.0)
+        kept = len(routing.tip)
         routing, flow, excess = sweep(self.job.graph, group, routing, market, slight)
-        known = KnownPaths(routing, self.link_count)
+        layers: dict[str, Any] = {}
+        if not len(state.known.routing.tip) == kept == len(routing.tip):
+            state, layers = self._with_new_paths(slot, state.known.base, routing)
+        known = state.known
         _ = known.loads  # This is worked out now, and not during the turn.
         start = Shifted(sum_flows(known.bundles.of_path, flow, len(known.bundles.flow)), market.load - totals)
         sources, prefixes = len(group.first_member) - 1, len(routing.link)
@@ -137,8 +162,15 @@ class Descent(PathRule[Flows]):
         balancing = STEP_VISITS + LINK_VISITS * self.link_count + len(known.branches.links)
         found = excess / cost
         measured = {"tag": plan.tag, "excess": found, "found": found, "search_cost": searching / balancing}
-        settle = partial(self._settle, slot, Flows(known), start, measured)
-        return Move(settle, exclusive=True, entry=self.routing_entry(slot, routing))
+        return Move(partial(self._settle, slot, state, start, measured), exclusive=True, **layers)
+
+    def _with_new_paths(self, slot: int, base: Routing, routing: Routing) -> tuple[Flows, dict[str, Record]]:
+        """Return the state with this routing, and the `entry` or the `edit` that stores it."""
+        if len(routing.tip) >= LARGE_ROUTING:
+            edit = find_edit(self.job.group(slot), base, routing)
+            if len(edit.tip) <= LARGEST_EDIT * len(routing.tip):
+                return Flows(KnownPaths(routing, self.link_count, base)), {"edit": {"edit": edit._asdict()}}
+        return Flows(KnownPaths(routing, self.link_count)), {"entry": self.routing_entry(slot, routing)}
 
     def _balance(self, slot: int, state: Flows, plan: Plan, reading: Reading) -> Move[Flows]:
         measured = {"tag": plan.tag, **_last_search(reading.postings[slot])}
@@ -165,11 +197,13 @@ class Descent(PathRule[Flows]):
     ) -> Update[Flows]:
         """Fit a move to the current totals. It also counts for a newer plan whose task is to balance."""
         totals, branches, plan = self.totals(reading), state.known.branches, Plan.read(reading.shared)
-        curves = self.pricing(totals, reading.shared)
-        move, excess = balance(branches, start, curves, totals, self.pace.effort)
-        split = limit_speed(branches, state.split, move, curves, totals, self.pace.stretch)
+        split, excess = state.split, 0.0
+        if len(split):
+            curves = self.pricing(totals, reading.shared)
+            move, excess = balance(branches, start, curves, totals, self.pace.effort)
+            split = limit_speed(branches, split, move, curves, totals, self.pace.stretch)
         state = state._replace(amended=split)
-        posting = {"loads": state.loads(), **measured}
+        posting = {"loads": state.loads(), "choices": len(split) > 0, **measured}
         if "excess" not in posting:
             posting["excess"] = excess / self.total_cost(totals)
         if plan.task == Task.BALANCE:
@@ -188,21 +222,25 @@ class Descent(PathRule[Flows]):
                 unclaimed = excess_cost(self.job.graph, self.job.group(slot), price, posting["loads"]) / cost
             measured = {"tag": plan.tag, "unclaimed": unclaimed, "rests_at": _sign(here, unclaimed)}
             posting = {"loads": posting["loads"], **_last_search(posting), **measured}
-        elif self._next_shared(slot, posting, reading) is None:
+        elif self._next_shared(slot, posting, reading) is None:  # A recount does this where there is a tally.
             return None
         return Move(lambda now: Update(posting, shared=self._next_shared(slot, posting, now)), exclusive=True)
 
     def _next_shared(self, slot: int, posting: Record, before: Reading) -> Record | None:
         """Return the next shared record if this posting ends the round, and the agents have more to do."""
+        if before.tally is not None:  # The commit that ends a round reads every posting.
+            return None
         reading = Reading({**before.postings, slot: posting}, before.shared, before.live | {slot})
         plan, postings = Plan.read(reading.shared), live_postings(reading)
+        if plan.task == Task.BALANCE:
+            postings = [each if plan.carried_out_in(each) else {**each, "excess": 0.0} for each in postings]
         measures = Measures.read(postings)
         if plan.task == Task.CERTIFY:
             unclaimed, error = self._unclaimed(reading, postings)
             if unclaimed is None or self._within_target(unclaimed + error):
                 return None
             measures = measures._replace(excess=unclaimed, found=unclaimed)
-        elif not all(map(plan.carried_out_in, postings)):
+        elif any(plan.owed_by(*each) for each in reading.postings.items() if each[0] in reading.live):
             return None
         review = self.review(self.totals(reading), reading.shared, plan, measures)
         return {**review.shared, **plan.followed_by(self._next_task(plan, measures, review), slot)._asdict()}

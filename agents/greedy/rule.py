@@ -109,6 +109,9 @@ class Greedy(CongestionRule[Routing]):
             update = Update({"loads": self.loads(routing)}, routing, shared)
         return Move(lambda _: update)
 
+    def round_of(self, totals: Floats, shared: Record) -> bytes:
+        return self.fingerprint(totals, self.scale(self.network.congestion(totals), shared))
+
     def settled(self, reading: Reading) -> bool:
         """Whether the shared μ is valid. Rounds are too small to overshoot, so nothing else must settle."""
         scale = self.scale(self.network.congestion(self.totals(reading)), reading.shared)

@@ -14,3 +14,8 @@ def keep_freed_memory() -> None:
     with contextlib.suppress(AttributeError, OSError):  # Other C libraries have no such settings.
         for parameter, value in _SETTINGS.values():
             ctypes.CDLL(None).mallopt(parameter, value)
+
+
+def return_freed_memory() -> None:
+    with contextlib.suppress(AttributeError, OSError):
+        ctypes.CDLL(None).malloc_trim(0)

@@ -4,9 +4,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol
 
-from agents.tuning import Tuning
 from billboard.board import Board
 from coordinator.objectives.certifier import Assessment
+from coordinator.settings import Settings
 
 
 @dataclass
@@ -28,7 +28,10 @@ class Engine(Protocol):
     warnings: list[str]
     owns_server: bool
 
-    def start(self, slots: int, tuning: Tuning, stopping: Callable[[], bool]) -> None:
+    def expect(self, slots: int, job_bytes: int) -> int | None:
+        """Return the bytes of memory that the actors will need here, if known. Refuse what will not fit."""
+
+    def start(self, settings: Settings, stopping: Callable[[], bool]) -> None:
         """Launch the actors, without waiting for them. This may give up once `stopping` is true."""
 
     def tend(self) -> None:
@@ -37,12 +40,13 @@ class Engine(Protocol):
     def replace(self, slot: int) -> None:
         """Give the slot a new actor. The old one has been fenced out."""
 
-    def kill(self, slot: int) -> None: ...
+    def kill(self, slot: int, seconds: float = 0.0) -> None:
+        """Kill the slot's actor. It is started again after that many seconds."""
 
     def pause(self, slot: int, seconds: float) -> None: ...
 
     def wake(self) -> None:
-        """End every pause."""
+        """End every pause, and every wait of a killed actor."""
 
     def kill_server(self) -> None: ...
 

@@ -2,12 +2,15 @@
 
 import tempfile
 import threading
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
+from agents.base.path_rule import PathRule
 from agents.job import Start, new_job
 from agents.loop import Stepper
+from agents.own.function import OwnRule
 from agents.posted_job import publish_job
 from billboard.memory import MemoryBoard
 from coordinator.monitoring.monitor import Monitor
@@ -15,6 +18,8 @@ from coordinator.objectives import create_rule
 from coordinator.objectives.preparing import prepare_problem
 from coordinator.objectives.validation import tuning_for
 from coordinator.settings import slots_for
+from flowmodel.flows.edits import find_edit
+from flowmodel.flows.routing import cheapest_routing
 from flowmodel.graph.ecmp import ecmp_loads
 from flowmodel.model.paths import paths_from
 from flowmodel.model.problem import Demands, Network, Problem
@@ -33,8 +38,12 @@ def exercise(objective: str, rule: str) -> None:
     board, stop = MemoryBoard(), threading.Event()
     stop.set()
     start, slots = Start(paths_from([(0, 1.0, [0])]), {}), slots_for(2, tuning, problem)
-    publish_job(board, new_job(problem, tuning, slots, start))
-    steppers = [Stepper(board, slot, board.claim(slot), create_rule) for slot in range(slots)]
+    publish_job(board, job := new_job(problem, tuning, slots, start))
+    if isinstance(create_rule(job), PathRule):  # Only a large entry is edited.
+        routing = cheapest_routing(job.graph, job.everyone, np.ones(len(problem.network.ids)))
+        find_edit(job.everyone, routing, routing)
+    create = partial(create_rule, own=OwnRule("", lambda view: view.flows))
+    steppers = [Stepper(board, slot, board.claim(slot), create) for slot in range(slots)]
     # The first actor also takes some steps in a row, as it does when another is late.
     for stepper in (*steppers, *3 * steppers[:1], *4 * steppers):
         stepper.step()

@@ -19,11 +19,10 @@ from flowmodel.progress import phase
 ROOT = Path(__file__).resolve().parents[2]
 
 
-@cache
 def warm_up(objective: str, rule: str) -> None:
     """Load every kernel that a rule and its monitor use. If some need compiling, a second process helps."""
     with phase("Loading kernels"), help_with_compiling(objective, rule):
-        _exercise(objective, rule)
+        load_kernels(objective, rule)
 
 
 @contextlib.contextmanager
@@ -56,7 +55,8 @@ def help_with_compiling(objective: str, rule: str) -> Iterator[None]:
 _helping = threading.Lock()
 
 
-def _exercise(objective: str, rule: str) -> None:
+@cache
+def load_kernels(objective: str, rule: str) -> None:
     """Solve a tiny problem. The modules with kernels are imported here, after any rehearsal began."""
     from coordinator.engines.exercise import exercise
 
@@ -68,7 +68,7 @@ def _compile_all() -> None:
     from coordinator.engines.exercise import exercise_results
 
     for objective in OBJECTIVES.values():
-        for rule in objective.rules:
+        for rule in objective.all_rules:
             warm_up(objective.name, rule)
     exercise_results()
 
@@ -81,7 +81,7 @@ def _help(objective: str, rule: str) -> None:
     threading.Thread(target=end_with_parent, daemon=True).start()
     calls = begin_rehearsal()
     with contextlib.suppress(Exception):  # Whatever is missed here, the parent compiles.
-        _exercise(objective, rule)
+        load_kernels(objective, rule)
     for kernel, types in reversed(list(calls)):
         kernel.compile(types)
 

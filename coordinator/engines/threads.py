@@ -5,14 +5,18 @@ import socket
 import time
 from collections.abc import Callable
 
-from agents.tuning import Tuning
+from agents.own.function import OwnRule
 from billboard.board import MONITOR, Board
 from billboard.memory import MemoryBoard
 from coordinator.engines.engine import Actor
 from coordinator.engines.kernels import warm_up
 from coordinator.engines.worker import Worker
 from coordinator.objectives.certifier import Assessment
+from coordinator.settings import Settings
 from flowmodel.errors import InputError
+
+OWN_RULE_SECONDS = 2.0
+"""A user's function may never return, so its threads are waited for only this long."""
 
 
 class ThreadEngine:
@@ -27,12 +31,19 @@ class ThreadEngine:
         self.warnings: list[str] = []
         self._workers: dict[int, Worker] = {}
         self._paused: dict[Worker, float] = {}
+        self._absent: dict[int, float] = {}
+        """When each killed actor may be started again."""
+        self._own: OwnRule | None = None
 
-    def start(self, slots: int, tuning: Tuning, stopping: Callable[[], bool]) -> None:
-        warm_up(tuning.objective, tuning.rule)
+    def expect(self, slots: int, job_bytes: int) -> int | None:
+        return None
+
+    def start(self, settings: Settings, stopping: Callable[[], bool]) -> None:
+        slots, self._own = settings.slots, settings.own_rule
+        warm_up(settings.tuning.objective, settings.tuning.rule)
         for slot in (*range(slots), MONITOR):
             try:
-                self._workers[slot] = Worker(self.board, slot)
+                self._workers[slot] = Worker(self.board, slot, self._own)
             except MemoryError:
                 raise InputError(
                     f"--actors {slots}: the limits on memory or threads ran out after {len(self._workers)};"
@@ -46,19 +57,20 @@ class ThreadEngine:
                 del self._paused[worker]
                 worker.awake.set()
         for slot, worker in self._workers.items():
-            if worker.stop.is_set():
+            if worker.stop.is_set() and time.monotonic() >= self._absent.get(slot, 0.0):
                 self.replace(slot)
 
     def replace(self, slot: int) -> None:
-        self._workers[slot] = Worker(self.board, slot)
+        self._workers[slot] = Worker(self.board, slot, self._own)
         self.actors[slot].running = True
         self.actors[slot].restarts += 1
 
-    def kill(self, slot: int) -> None:
+    def kill(self, slot: int, seconds: float = 0.0) -> None:
         """A thread cannot be ended in mid-step, so it is fenced out as well as told to stop."""
         self.board.claim(slot)
         self._workers[slot].end()
         self.actors[slot].running = False
+        self._absent[slot] = time.monotonic() + seconds
 
     def pause(self, slot: int, seconds: float) -> None:
         worker = self._workers[slot]
@@ -66,7 +78,7 @@ class ThreadEngine:
         self._paused[worker] = max(self._paused.get(worker, 0.0), time.monotonic() + seconds)
 
     def wake(self) -> None:
-        self._paused = dict.fromkeys(self._paused, 0.0)
+        self._paused, self._absent = dict.fromkeys(self._paused, 0.0), {}
 
     def kill_server(self) -> None:
         self.board.wipe()
@@ -79,5 +91,6 @@ class ThreadEngine:
         for worker in workers:
             worker.end()
         self.board.wipe()
+        deadline = time.monotonic() + OWN_RULE_SECONDS
         for worker in workers:
-            worker.join()
+            worker.join(None if self._own is None else max(deadline - time.monotonic(), 0.0))

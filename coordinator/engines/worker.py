@@ -3,8 +3,10 @@
 import threading
 import time
 import traceback
+from functools import partial
 
 from agents.loop import Stepper
+from agents.own.function import OwnRule, RuleError
 from billboard.board import MONITOR, Board, BoardRefuses, BoardUnavailable, Fenced
 from billboard.codec import Record, encode
 from coordinator.monitoring.monitor import Monitor
@@ -19,8 +21,9 @@ HUNG_SECONDS, HUNG_FACTOR = 120.0, 20.0
 
 
 class Worker:
-    def __init__(self, board: Board, slot: int) -> None:
-        self.slot = slot
+    def __init__(self, board: Board, slot: int, own: OwnRule | None = None) -> None:
+        """`own` is the function of a user's own rule, if the job is for one."""
+        self.slot, self._own = slot, own
         self.incarnation: int | None = None
         self.stop = threading.Event()
         self.awake = threading.Event()
@@ -29,7 +32,7 @@ class Worker:
         self._board = board
         self._role: Stepper | Monitor | None = None
         self._turn_began, self._longest_turn = time.monotonic(), 0.0
-        self._failures, self._failure = 0, ""
+        self._failures, self._failure, self._rule_error = 0, "", ""
         self._trouble: BoardUnavailable | None = None
         """The board's error at the latest turn, until a turn gets its work done."""
         self._beat_since_trouble = self._trouble_is_own = False
@@ -53,10 +56,10 @@ class Worker:
         self.awake.set()
         self._claimed.set()
 
-    def join(self) -> None:
+    def join(self, timeout: float | None) -> None:
         for thread in self._threads:
             if thread.ident is not None:
-                thread.join()
+                thread.join(timeout)
 
     def _work(self) -> None:
         while self.awake.wait() and not self.stop.is_set():
@@ -74,6 +77,9 @@ class Worker:
                 self.stop.wait(RETRY_SECONDS)
             except Fenced:
                 self.stop.set()
+            except RuleError as error:
+                self._rule_error = str(error)
+                self.stop.wait(HEARTBEAT_SECONDS)
             except MemoryError:
                 self._failures, self._failure, self._role = self._failures + 1, OUT_OF_MEMORY, None
                 self.stop.wait(RETRY_SECONDS)
@@ -92,7 +98,8 @@ class Worker:
         if self.slot == MONITOR:
             self._role = Monitor(self._board, self.stop)
         else:
-            self._role = Stepper(self._board, self.slot, self.incarnation, create_rule, self.stop)
+            create = partial(create_rule, own=self._own)
+            self._role = Stepper(self._board, self.slot, self.incarnation, create, self.stop)
         return self._role
 
     def _beat(self) -> None:
@@ -112,7 +119,7 @@ class Worker:
     def _news(self) -> Record:
         role, trouble = self._role, self._trouble
         news: dict[str, object] = {"incarnation": self.incarnation}
-        news |= {"failures": self._failures, "failure": self._failure}
+        news |= {"failures": self._failures, "failure": self._failure, "rule_error": self._rule_error}
         news |= {"steps": role.steps, "idle_at": role.idle_at} if role else {}
         news |= {"worked": role.worked} if isinstance(role, Stepper) else {}
         if trouble is not None and self._trouble_is_own:

@@ -8,12 +8,12 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from billboard.board import AMENDMENT, MONITOR, BoardUnavailable, Table
+from billboard.board import LAYERS, MONITOR, BoardUnavailable, Table
 from billboard.codec import encode
 from coordinator.engines.engine import Engine
 from coordinator.faults.chaos import draw_fault, garble
 from coordinator.faults.live_changes import LiveChanges, Made
-from coordinator.faults.log import MOST_FAULTS, FaultLog
+from coordinator.faults.log import MOST_FAULTS, FaultLog, StepCount
 from coordinator.faults.scenario import KINDS, Fault
 from coordinator.publisher import Publisher
 from coordinator.settings import Settings
@@ -30,6 +30,7 @@ class _OpenFault:
     began: float
     lasts_until: float
     victims: list[int]
+    steps_before: int
     restarts: dict[int, int] = field(default_factory=dict)
     """For each killed actor, how often it had been restarted before."""
 
@@ -47,7 +48,7 @@ class FaultInjector:
 
         `damaging` is called before each fault that may make the routing invalid.
         """
-        self.log, self.chaos = FaultLog(), settings.chaos
+        self.log, self.steps, self.chaos = FaultLog(), StepCount(), settings.chaos
         self.changes = LiveChanges(publisher, self._before_change)
         self._keep, self._damaging = keep, damaging
         self._engine, self._publisher = engine, publisher
@@ -66,6 +67,11 @@ class FaultInjector:
     @property
     def unhealed(self) -> bool:
         return bool(self._open_faults)
+
+    @property
+    def open_records(self) -> list[dict[str, Any]]:
+        """The records of the faults that the run has yet to recover from."""
+        return [open_fault.record for open_fault in self._open_faults]
 
     @property
     def finished(self) -> bool:
@@ -164,10 +170,12 @@ class FaultInjector:
 
     def _strike_and_record(self, fault: Fault, seconds: float) -> None:
         victims, now = self._victims(fault), time.monotonic()
-        record = {"kind": fault.kind, "at": seconds, **fault.fields(), "recovery": None}
+        record = {"kind": fault.kind, "at": seconds, **fault.fields(), "recovery": None, "steps": None}
         if victims:
             record["actors"] = ["monitor" if slot == MONITOR else slot for slot in victims]
-        open_fault = _OpenFault(record, now, now + (fault.seconds or 0.0) * bool(victims), victims)
+        self._count_steps()
+        until = now + (fault.seconds or 0.0) * bool(victims)
+        open_fault = _OpenFault(record, now, until, victims, self.steps.total)
         if fault.kind not in HARMLESS:
             self._damaging()
         with contextlib.suppress(BoardUnavailable):  # What a dead server held is lost anyway.
@@ -189,9 +197,15 @@ class FaultInjector:
             and all(actors[slot].restarts > before for slot, before in open_fault.restarts.items())
         ]
         if over and recovered(now - self._open_faults[-1].began):
+            self._count_steps()
             for open_fault in over:
+                open_fault.record["steps"] = self.steps.total - open_fault.steps_before
                 open_fault.record["recovery"] = time.monotonic() - open_fault.began
                 self._open_faults.remove(open_fault)
+
+    def _count_steps(self) -> None:
+        with contextlib.suppress(BoardUnavailable):
+            self.steps.follow(self._engine.board.read(whole=False))
 
     def random_fault(self) -> Fault:
         return draw_fault(self._random, self._publisher.job.problem, self._engine.owns_server)
@@ -209,7 +223,7 @@ class FaultInjector:
         for slot in open_fault.victims:
             if fault.kind == "kill" and engine.actors[slot].running:
                 open_fault.restarts[slot] = engine.actors[slot].restarts
-                engine.kill(slot)
+                engine.kill(slot, fault.seconds or 0.0)
             elif fault.kind == "pause":
                 engine.pause(slot, fault.seconds or 0.0)
             elif fault.kind in ("slow", "delay"):
@@ -224,15 +238,16 @@ class FaultInjector:
             )
         elif fault.kind == "wipe":
             board.wipe()
+            self.steps.note_wipe()
         elif fault.kind == "kill-server":
             engine.kill_server()
+            self.steps.note_wipe()
 
     def _damage(self, slot: int, erase: bool) -> None:
-        """Delete or garble the slot's entry, amendment and posting."""
+        """Delete or garble the slot's posting, and every layer of its entry."""
         board = self._engine.board
         rows: list[tuple[Table, str]] = [("entries", str(slot)), ("postings", str(slot))]
-        if board.row("entries", f"{slot}{AMENDMENT}"):
-            rows.append(("entries", f"{slot}{AMENDMENT}"))
+        rows += [("entries", key) for layer in LAYERS[1:] if board.row("entries", key := f"{slot}{layer}")]
         for table, key in rows:
             board.set_row(table, key, None if erase else garble(self._random, board.row(table, key)))
 

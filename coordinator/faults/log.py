@@ -4,6 +4,8 @@ from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
+from billboard.board import View
+
 MOST_FAULTS = 5000
 
 
@@ -33,3 +35,17 @@ class FaultLog:
 
     def restore(self, stored: Mapping[str, Any]) -> None:
         self.records, self.counts = list(stored["records"]), Counter(stored["counts"])
+
+
+class StepCount:
+    """Counts a run's commits. The board counts them too, but begins again whenever it is wiped."""
+
+    def __init__(self) -> None:
+        self.total = self._on_board = 0
+
+    def follow(self, view: View) -> None:
+        self.total += view.commits - self._on_board if view.commits >= self._on_board else view.commits
+        self._on_board = view.commits
+
+    def note_wipe(self) -> None:
+        self._on_board = 0

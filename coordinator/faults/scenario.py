@@ -12,7 +12,7 @@ from flowmodel.formats.parsing.text import read_text
 
 _VICTIMS = ("actor", "share")
 KINDS = {
-    "kill": _VICTIMS,
+    "kill": (*_VICTIMS, "seconds"),
     "pause": (*_VICTIMS, "seconds"),
     "slow": (*_VICTIMS, "seconds", "factor"),
     "delay": (*_VICTIMS, "seconds", "lag"),

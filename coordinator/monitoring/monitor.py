@@ -11,6 +11,7 @@ from typing import Any
 
 from agents.loop import IDLE_SECONDS
 from agents.posted_job import fetch_job
+from agents.tally import FEW_ACTORS
 from billboard.board import Board, View
 from billboard.codec import seal, unseal
 from coordinator.monitoring.history import History
@@ -22,7 +23,8 @@ REST_FAR, REST_NEAR, REST_SIGNALLED, REST_IDLE = 4.0, 1.5, 12.0, 50.0
 """The monitor shares cores with the agents, so it rests this many times as long as its last look took:
 while the gap is over FAR times the target, when it is nearer, when the agents will say that it is near, and
 while the board is unchanged."""
-REST_PER_SLOT = 0.002
+REST_PER_SLOT, REST_PER_FURTHER_SLOT = 0.002, 0.0005
+"""The least rest, in seconds: this much for each of the first FEW_ACTORS actors, and then for each other."""
 LONGEST_SIGNALLED = 10.0
 SAVE_SECONDS = 0.5
 
@@ -54,7 +56,7 @@ class Monitor:
         took = time.monotonic() - began
         far = assessment.gap > FAR * certifier.job.tuning.gap
         signalled = min(took * REST_SIGNALLED, LONGEST_SIGNALLED) * (certifier.promising(view) is not None)
-        rest = max(took * (REST_FAR if far else REST_NEAR), signalled, REST_PER_SLOT * certifier.job.slots)
+        rest = max(took * (REST_FAR if far else REST_NEAR), signalled, _least_rest(certifier))
         if self._rest(certifier, view, rest):
             self._board.wait(
                 view.version, max(IDLE_SECONDS, took * REST_IDLE) if self.steps > 1 else IDLE_SECONDS
@@ -62,7 +64,7 @@ class Monitor:
 
     def _rest(self, certifier: Certifier, seen: View, seconds: float) -> bool:
         """Rest, glancing at the postings for a reason to look sooner. Returns False if told to stop."""
-        until, least = time.monotonic() + seconds, REST_PER_SLOT * certifier.job.slots
+        until, least = time.monotonic() + seconds, _least_rest(certifier)
         pause = seconds if self._done_at else least
         while not self._stop.wait(min(pause, until - time.monotonic())):
             if time.monotonic() >= until:
@@ -90,7 +92,7 @@ class Monitor:
         if not (assessment.holds and (was_done or polished)):
             self._done_at = None
         elif not was_done:
-            self._done_at = self._board.read().clock
+            self._done_at = self._board.read(whole=False).clock
         shown, self._shown = self._shown, (assessment.complete, certifier.routed_share(assessment))
         if shown != self._shown or (assessment.complete and fresh):
             self._history.add(view.clock, assessment, certifier.job.revision, self._shown[1])
@@ -105,6 +107,11 @@ class Monitor:
         report = report_on(certifier, view, assessment, self._shown[1]) | {"done_at": self._done_at}
         self._board.put("report", seal(report))
         self.steps, self.idle_at = self.steps + 1, view.version
+
+
+def _least_rest(certifier: Certifier) -> float:
+    few = min(certifier.job.slots, FEW_ACTORS)
+    return REST_PER_SLOT * few + REST_PER_FURTHER_SLOT * (certifier.job.slots - few)
 
 
 def report_on(

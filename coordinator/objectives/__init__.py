@@ -3,11 +3,12 @@
 from typing import TYPE_CHECKING, Any
 
 from coordinator.objectives import admission, assignment, congestion, delivery, fair
-from coordinator.objectives.declaration import Objective, import_member
+from coordinator.objectives.declaration import OWN_RULE, Objective, import_member, rule_kind
 from coordinator.objectives.options import SharedOptions, one_of
 
 if TYPE_CHECKING:
     from agents.job import Job
+    from agents.own.function import OwnRule
     from agents.rule import Rule
     from coordinator.objectives.certifier import Certifier
 
@@ -35,9 +36,11 @@ def objective_named(name: object) -> Objective:
     return OBJECTIVES[one_of(name, "--objective", OBJECTIVES)]
 
 
-def create_rule(job: "Job") -> "Rule[Any]":
-    spec = OBJECTIVES[job.tuning.objective].rules[job.tuning.rule]
-    rule: Rule[Any] = import_member(spec.implementation)(job)
+def create_rule(job: "Job", own: "OwnRule | None" = None) -> "Rule[Any]":
+    """Make the job's rule. If that is a user's own, it can step only with its function, `own`."""
+    kind = rule_kind(job.tuning.rule)
+    create = import_member(OBJECTIVES[job.tuning.objective].all_rules[kind].implementation)
+    rule: Rule[Any] = create(job, own) if kind == OWN_RULE else create(job)
     return rule
 
 

@@ -10,6 +10,14 @@ from coordinator.objectives.options import Values
 from flowmodel.number_text import gap_text, percent
 from flowmodel.results.folder import Extras
 
+OWN_RULE = "FILE.py:FUNCTION"
+"""What stands for the name of any rule of a user's own."""
+
+
+def rule_kind(rule: str) -> str:
+    """Return the key of the rule in `Objective.all_rules`."""
+    return OWN_RULE if ":" in rule else rule
+
 
 @dataclass(frozen=True)
 class RuleSpec:
@@ -45,6 +53,12 @@ class Objective:
     """Rewrites a progress line, given the figures and the usual line."""
     publisher: str = "coordinator.publisher:Publisher"
     """The class that keeps its job on the board, as "module:name"."""
+    own_rule: RuleSpec | None = None
+    """The rule that calls a user's function, if the objective takes one."""
+
+    @property
+    def all_rules(self) -> Mapping[str, RuleSpec]:
+        return self.rules if self.own_rule is None else {**self.rules, OWN_RULE: self.own_rule}
 
     @property
     def default_rule(self) -> str:

@@ -12,7 +12,7 @@ from typing import Annotated, Any, TypedDict
 from flowmodel.errors import InputError, Location, as_path, quote, suggestion
 from flowmodel.formats.parsing.numbers import positive, quantity, whole
 
-SMALLEST_GAP = 1e-12
+SMALLEST_GAP, SLOWEST_PACE = 1e-12, 0.1
 MOST_K_PATHS = 10_000
 PATH_OPTIONS = ("k_paths", "tunnels", "max_hops")
 
@@ -69,6 +69,14 @@ def _check_gap(value: object, flag: str) -> float:
     return gap
 
 
+def _check_pace(value: object, flag: str) -> float:
+    if (pace := positive(value, flag)) < SLOWEST_PACE:
+        raise InputError(
+            f"{flag} {quote(value)} would make the actors seem hung; write {SLOWEST_PACE:g} or more"
+        )
+    return pace
+
+
 class SharedOptions(TypedDict, total=False):
     gap: Annotated[
         float | None,
@@ -78,6 +86,14 @@ class SharedOptions(TypedDict, total=False):
         int,
         Option(
             "Seed of the faults and of every random choice.", partial(whole, least=0, most=2**63 - 1), "N", 0
+        ),
+    ]
+    pace: Annotated[
+        float | None,
+        Option(
+            "Limit each actor to this many steps per second, so that a run can be watched.",
+            _check_pace,
+            "STEPS",
         ),
     ]
     epsilon: Annotated[float | None, Option("Accuracy ε of a published rule.", fraction, "X", 0.1)]

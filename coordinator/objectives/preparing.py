@@ -13,6 +13,7 @@ from flowmodel.model.problem import Problem
 from flowmodel.model.restrictions import restrict_paths
 
 MOST_COUNTERS = 20_000_000
+DEFAULT_TUNNELS = 4
 
 
 class Prepared(NamedTuple):
@@ -39,6 +40,13 @@ def apply_path_options(problem: Problem, options: Values) -> Problem:
     values = validate_values({name: declared[name] for name in PATH_OPTIONS}, options)
     tunnels = None if values["tunnels"] is None else Path(values["tunnels"])
     return restrict_paths(problem, values["k_paths"], tunnels, values["max_hops"])
+
+
+def fix_paths(problem: Problem, options: Values) -> Problem:
+    """Apply the path options for a rule that needs tunnels. By default they are the shortest paths."""
+    if options["tunnels"] is None and options["k_paths"] is None and problem.tunnels is None:
+        options = {**options, "k_paths": DEFAULT_TUNNELS}
+    return apply_path_options(problem, options)
 
 
 def check_counters(count: int, tuning: Tuning) -> None:

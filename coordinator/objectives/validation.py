@@ -4,8 +4,9 @@ from typing import Any
 
 from agents.tuning import Tuning
 from coordinator.objectives import OBJECTIVES, objective_named
+from coordinator.objectives.declaration import OWN_RULE, Objective, rule_kind
 from coordinator.objectives.options import Option, SharedOptions, Values, declared_in, given_in, one_of
-from flowmodel.errors import InputError, flag
+from flowmodel.errors import InputError, flag, quote
 
 
 def rule_options() -> dict[str, Option]:
@@ -17,7 +18,9 @@ def rule_options() -> dict[str, Option]:
 def takers_of(option: str) -> dict[str, list[str]]:
     """Return the rules that name the option, by objective. If there are none, every rule takes it."""
     found = {
-        name: [rule for rule, spec in objective.rules.items() if option in (*objective.takes, *spec.takes)]
+        name: [
+            rule for rule, spec in objective.all_rules.items() if option in (*objective.takes, *spec.takes)
+        ]
         for name, objective in OBJECTIVES.items()
     }
     return {name: rules for name, rules in found.items() if rules}
@@ -25,7 +28,7 @@ def takers_of(option: str) -> dict[str, list[str]]:
 
 def takes(option: str, objective: str, rule: str) -> bool:
     takers = takers_of(option)
-    return not takers or rule in takers.get(objective, ())
+    return not takers or rule_kind(rule) in takers.get(objective, ())
 
 
 def validate_values(declared: dict[str, Option], options: Values) -> dict[str, Any]:
@@ -45,13 +48,24 @@ def tuning_for(objective_name: str, **options: Any) -> Tuning:
     rule = given.get("rule", "")
     if isinstance(rule, str) and not rule:
         rule = objective.default_rule
-    spec = objective.rules[one_of(rule, "--rule", objective.rules, f"is not a rule for {objective.name}")]
+    spec = objective.all_rules[_known_rule(rule, objective)]
     for name in sorted(given):
         if not takes(name, objective.name, rule):
             raise InputError(f"{flag(name)} is not an option of {_refusal(name, objective.name, rule)}")
     values = validate_values(rule_options(), given)
     usual = objective.default_gap if spec.default_gap is None else spec.default_gap(values)
     return Tuning(objective.name, rule, spec.agents, values["gap"] or usual, values)
+
+
+def _known_rule(rule: object, objective: Objective) -> str:
+    if isinstance(rule, str) and rule_kind(rule) == OWN_RULE:
+        if objective.own_rule is None:
+            takers = " or ".join(name for name, other in OBJECTIVES.items() if other.own_rule)
+            raise InputError(f"--objective {objective.name} takes no rule of your own; choose {takers}")
+        return OWN_RULE
+    if isinstance(rule, str) and rule.endswith(".py"):
+        raise InputError(f"--rule {quote(rule, 200)} names no function; write {OWN_RULE}")
+    return one_of(rule, "--rule", objective.all_rules, f"is not a rule for {objective.name}")
 
 
 def _refusal(option: str, objective: str, rule: str) -> str:

@@ -60,9 +60,14 @@ def stop(run: Target) -> None:
     print(f"Stopping {run.name}")
 
 
-def kill(run: Target, actor: ActorId = None, share: Share = None) -> None:
+def kill(
+    run: Target,
+    actor: ActorId = None,
+    share: Share = None,
+    seconds: Annotated[float | None, Option(metavar="S", help="Keep it dead for this long.")] = None,
+) -> None:
     """Send SIGKILL to an actor."""
-    run.inflict("kill", actor=actor, share=share)
+    run.inflict("kill", actor=actor, share=share, seconds=seconds)
 
 
 def pause(

@@ -18,8 +18,10 @@ from evenflow.cli.interrupts import leave_now, nothing_to_lose, stop_on_signals
 from evenflow.cli.options import INTERRUPTED, STOPPED_SHORT, Inputs, Output
 from evenflow.cli.phases import say
 from flowmodel.compiled import has_compiled
-from flowmodel.errors import printable
+from flowmodel.errors import pluralize, printable
 from flowmodel.results.checkpoint import Saved, read_checkpoint
+
+NOTABLE_BYTES = 1.5e9
 
 
 class Command(NamedTuple):
@@ -67,12 +69,15 @@ def _prepare(command: Command, saved: Saved | None) -> Session:
     if session.keeper is not None and (aside := session.keeper.checkpoint.moved_aside) is not None:
         say(printable(f"Warning: an unfinished run's checkpoint is now {aside}, which --resume takes"))
     if cluster is not None:
-        announce(cluster)
+        announce(cluster, session)
     return session
 
 
-def announce(cluster: Cluster) -> None:
+def announce(cluster: Cluster, session: Session) -> None:
     say(f"Starting on Ray and Redis. From another shell: evenflow status {shlex.quote(cluster.name)}")
+    if (memory := session.expected_memory or 0) >= NOTABLE_BYTES:
+        actors = pluralize(session.settings.slots, "actor")
+        say(f"With {actors}, the run will need about {memory / 1e9:.1f} GB of memory.")
 
 
 def _follow(command: Command, session: Session) -> int:

@@ -104,7 +104,7 @@ def replay(
     if live:
         cluster = cluster_for(name, redis, ray, dashboard)
         session, address = live_session(Problem(series.first), OBJECTIVE, options, cluster)
-        announce(cluster)
+        announce(cluster, session)
         if address is not None:
             say(f"Dashboard: {address}")
         _finish(study_series_live(series, session, interval, bar), output)

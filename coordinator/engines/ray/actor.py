@@ -1,5 +1,6 @@
 """What runs inside Ray's processes."""
 
+import contextlib
 import os
 import signal
 import socket
@@ -8,10 +9,13 @@ from typing import NamedTuple
 import psutil
 import ray
 
+from agents.posted_job import preload_job
+from billboard.board import BoardUnavailable
 from billboard.redis_board import RedisBoard
 from coordinator.engines.allocator import keep_freed_memory
 from coordinator.engines.cleanup import process_named
 from coordinator.engines.kernels import warm_up
+from coordinator.engines.ray.shipping import Parcel, unpack
 from coordinator.engines.worker import Worker
 from coordinator.objectives.certifier import Assessment
 
@@ -26,10 +30,14 @@ class Identity(NamedTuple):
 class EvenflowActor:
     """Ray runs only the constructor again after a crash, so the constructor starts the loop."""
 
-    def __init__(self, url: str, name: str, slot: int, objective: str, rule: str) -> None:
+    def __init__(self, url: str, name: str, slot: int, rule: tuple[str, str], own: Parcel | None) -> None:
+        """`rule` names the objective and the rule, and `own` is the function of a user's own rule."""
         keep_freed_memory()
-        warm_up(objective, rule)
-        self._worker = Worker(RedisBoard(url, name), slot)
+        warm_up(*rule)
+        board = RedisBoard(url, name)
+        with contextlib.suppress(BoardUnavailable):
+            preload_job(board, slot)
+        self._worker = Worker(board, slot, None if own is None else unpack(own))
 
     def identify(self) -> Identity:
         node = ray.get_runtime_context().get_node_id()

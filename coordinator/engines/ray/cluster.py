@@ -7,7 +7,7 @@ import socket
 import sys
 import tempfile
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, wait
 from pathlib import Path
 from urllib.parse import urlsplit
@@ -17,6 +17,7 @@ import psutil
 from billboard.embedded import short_temporary_folder
 from coordinator.engines.cleanup import Cleaner
 from coordinator.engines.ray import internals
+from coordinator.engines.ray.fork_server import CAN_FORK, start_fork_server
 from coordinator.engines.ray.guard import LOOPBACK, OWN_SIGNALS, QUIET, environment, private_home
 from flowmodel.errors import InputError, quote
 from flowmodel.progress import phase
@@ -30,15 +31,16 @@ _shared: "_Connection | None" = None
 
 
 @contextlib.contextmanager
-def connect_to_ray(address: str | None, actors: int) -> Iterator[Cleaner | None]:
+def connect_to_ray(address: str | None, actors: int, rule: Sequence[str] = ()) -> Iterator[Cleaner | None]:
     """Keep Ray up during the block. This yields the cleaner of Ray's processes, if evenflow started them.
 
     Runs in one process share one connection, and the last to end closes it, unless it is the caller's own.
+    `rule` names an objective and a rule, whose kernels a local Ray's actors then share.
     """
     global _shared
     with _lock:
-        if _shared is None and not ("ray" in sys.modules and sys.modules["ray"].is_initialized()):
-            _shared = _Connection(address, actors)
+        if _shared is None and not _is_connected():
+            _shared = _Connection(address, actors, rule)
         elif _shared is not None and address not in (None, _shared.address):
             raise InputError(
                 f"another run of this process uses another Ray than {quote(address)}; end it first"
@@ -57,6 +59,16 @@ def connect_to_ray(address: str | None, actors: int) -> Iterator[Cleaner | None]
                     connection.close()
 
 
+def forks_actors() -> bool:
+    """Whether a run that names no Ray would get one whose actors come from the fork server."""
+    connection = _shared
+    return CAN_FORK and (not _is_connected() if connection is None else connection.address is None)
+
+
+def _is_connected() -> bool:
+    return "ray" in sys.modules and bool(sys.modules["ray"].is_initialized())
+
+
 class _Connection:
     """The connection lives on a thread of its own, for two reasons.
 
@@ -64,13 +76,13 @@ class _Connection:
     the program's signal handlers alone.
     """
 
-    def __init__(self, address: str | None, actors: int) -> None:
+    def __init__(self, address: str | None, actors: int, rule: Sequence[str]) -> None:
         self.address, self.users = address, 0
         self.cleaner: Cleaner | None = None
         self._folder: Path | None = None
         self._settings = contextlib.ExitStack()
         self._closing, opened = threading.Event(), Future[None]()
-        opening = (lambda: self._start(actors)) if address is None else (lambda: self._join(address))
+        opening = (lambda: self._start(actors, rule)) if address is None else (lambda: self._join(address))
         self._thread = threading.Thread(
             target=self._keep, args=(opening, opened), name="evenflow-ray", daemon=True
         )
@@ -118,8 +130,8 @@ class _Connection:
                             tracked.add(process)
                             self.cleaner.track_process(process.pid)
 
-    def _start(self, actors: int) -> None:
-        self.cleaner = Cleaner()
+    def _start(self, actors: int, rule: Sequence[str]) -> None:
+        self.cleaner = cleaner = Cleaner()
         folder = Path(tempfile.mkdtemp(prefix="ef", dir=short_temporary_folder()))
         self.cleaner.track_folder(folder)
         self._folder = folder
@@ -129,6 +141,7 @@ class _Connection:
             lambda reason: InputError(
                 f"Ray could not start ({reason}); check the limits on memory and files"
             ),
+            lambda: start_fork_server(folder, cleaner, rule),
             address="local",
             include_dashboard=False,
             # Actors ask for no CPU. This is how many processes Ray starts ahead of them.
@@ -153,16 +166,23 @@ class _Connection:
                     loopback = probe.getpeername()[0].startswith(("127.", "::1"))
             except (OSError, ValueError) as error:
                 raise unreachable(error) from None
-        self._init(LOOPBACK if loopback else {}, unreachable, address=address)
+        self._init(LOOPBACK if loopback else {}, unreachable, contextlib.nullcontext, address=address)
 
     def _init(
-        self, variables: dict[str, str], failure: Callable[[str], InputError], **options: object
+        self,
+        variables: dict[str, str],
+        failure: Callable[[str], InputError],
+        prepare: Callable[[], contextlib.AbstractContextManager[None]],
+        **options: object,
     ) -> None:
+        """Connect under the guard. `prepare` is called before Ray is imported, and entered after that."""
         host = dict(os.environ)
         with environment(QUIET | OWN_SIGNALS | variables):
             try:
+                prepared = prepare()
                 self._settings.enter_context(internals.guarded_settings(host))
-                internals.initialize(**options)
+                with prepared:
+                    internals.initialize(**options)
             except InputError:
                 raise
             except Exception as error:

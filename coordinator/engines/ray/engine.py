@@ -8,7 +8,6 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import TYPE_CHECKING
 
-from agents.tuning import Tuning
 from billboard.address import redact_url
 from billboard.board import Board, BoardRefuses, BoardUnavailable
 from billboard.embedded import EmbeddedServer
@@ -16,9 +15,10 @@ from billboard.redis_board import HOLD_SECONDS, RedisBoard
 from coordinator.engines.cleanup import Cleaner
 from coordinator.engines.engine import Actor
 from coordinator.engines.kernels import warm_up
-from coordinator.engines.ray.cluster import connect_to_ray
-from coordinator.engines.ray.memory import check_memory
+from coordinator.engines.ray.cluster import connect_to_ray, forks_actors
+from coordinator.engines.ray.memory import check_memory, estimate_memory, free_memory
 from coordinator.objectives.certifier import Assessment
+from coordinator.settings import Settings
 from flowmodel.errors import InputError, quote
 
 if TYPE_CHECKING:
@@ -53,17 +53,22 @@ class RayEngine:
             undo.callback(self._clear)
             self._undo = undo.pop_all()
 
-    def start(self, slots: int, tuning: Tuning, stopping: Callable[[], bool]) -> None:
-        if self._ray_address is None:
-            check_memory(slots)
+    def expect(self, slots: int, job_bytes: int) -> int | None:
+        if self._ray_address is not None:
+            return None
+        check_memory(slots, estimate := estimate_memory(job_bytes, forks_actors()), free_memory())
+        return estimate.total(slots)
+
+    def start(self, settings: Settings, stopping: Callable[[], bool]) -> None:
+        slots, rule = settings.slots, (settings.tuning.objective, settings.tuning.rule)
         # Importing Ray silences this itself, but numba, compiling meanwhile, puts the earlier filters back.
         warnings.filterwarnings("ignore", "SOCKS support in urllib3")
         pool = ThreadPoolExecutor(2)
         ray = self._undo.enter_context(contextlib.ExitStack())
         self._undo.callback(pool.shutdown)
         # Kernels are compiled here, while Ray starts, so that the actors only load them.
-        warming = pool.submit(warm_up, tuning.objective, tuning.rule)
-        connecting = pool.submit(ray.enter_context, connect_to_ray(self._ray_address, slots + 1))
+        warming = pool.submit(warm_up, *rule)
+        connecting = pool.submit(ray.enter_context, connect_to_ray(self._ray_address, slots + 1, rule))
         pool.shutdown(wait=False)
         while not (warming.done() and connecting.done()):
             if stopping():
@@ -74,13 +79,10 @@ class RayEngine:
         warming.result()
         cleaner = connecting.result()
         from coordinator.engines.ray.fleet import Fleet
+        from coordinator.engines.ray.shipping import pack
 
-        arguments = {
-            "url": self._url,
-            "name": self._run_name,
-            "objective": tuning.objective,
-            "rule": tuning.rule,
-        }
+        own = None if settings.own_rule is None else pack(settings.own_rule)
+        arguments = {"url": self._url, "name": self._run_name, "rule": rule, "own": own}
         self._fleet = Fleet(self.actors, arguments, cleaner, only_here=self.owns_server)
         self._undo.callback(self._fleet.close)
         if self.owns_server and len(self._fleet.nodes()) > 1:
@@ -96,8 +98,8 @@ class RayEngine:
     def replace(self, slot: int) -> None:
         self._started().replace(slot)
 
-    def kill(self, slot: int) -> None:
-        self._started().kill(slot)
+    def kill(self, slot: int, seconds: float = 0.0) -> None:
+        self._started().kill(slot, seconds)
 
     def pause(self, slot: int, seconds: float) -> None:
         self._started().pause(slot, seconds)

@@ -33,7 +33,7 @@ class _Handle:
 
 class Fleet:
     def __init__(
-        self, actors: dict[int, Actor], arguments: dict[str, str], cleaner: Cleaner | None, only_here: bool
+        self, actors: dict[int, Actor], arguments: dict[str, Any], cleaner: Cleaner | None, only_here: bool
     ) -> None:
         """`only_here` keeps actors on this process's node."""
         self._actors, self._arguments, self._cleaner = actors, arguments, cleaner
@@ -44,6 +44,8 @@ class Fleet:
         self._signaller: Any = ray.remote(num_cpus=0, max_retries=0)(send_signal)
         self._current: dict[int, _Handle] = {}
         self._retired: list[_Handle] = []
+        self._absent: dict[int, float] = {}
+        """The slots that are kept without an actor, each with the time at which it gets a new one."""
 
     def nodes(self) -> list[str]:
         """Return the live nodes, this process's first."""
@@ -58,7 +60,12 @@ class Fleet:
 
     def tend(self) -> None:
         handles, now = [*self._current.values(), *self._retired], time.monotonic()
-        ended, _ = ray.wait([handle.call for handle in handles], num_returns=len(handles), timeout=0)
+        calls = [handle.call for handle in handles]
+        ended = set(ray.wait(calls, num_returns=len(calls), timeout=0)[0])
+        for slot in [slot for slot, until in self._absent.items() if now >= until]:
+            del self._absent[slot]
+            self._actors[slot].restarts += 1
+            self._spawn(slot, (nodes := self.nodes())[max(slot, 0) % len(nodes)])
         for handle in handles:
             if handle.wake_at is not None and now >= handle.wake_at:
                 handle.wake_at = None
@@ -81,16 +88,20 @@ class Fleet:
         actor.running, actor.restarts = False, actor.restarts + 1
         self._spawn(slot, others[(slot + actor.restarts) % len(others)])
 
-    def kill(self, slot: int) -> None:
+    def kill(self, slot: int, seconds: float) -> None:
         if self._signal(self._current[slot], signal.SIGKILL):
             self._actors[slot].running = False
+            if seconds:  # Otherwise Ray restarts it.
+                ray.kill(self._current.pop(slot).actor, no_restart=True)
+                self._absent[slot] = time.monotonic() + seconds
 
     def pause(self, slot: int, seconds: float) -> None:
-        handle = self._current[slot]
-        if self._signal(handle, signal.SIGSTOP):
+        handle = self._current.get(slot)
+        if handle is not None and self._signal(handle, signal.SIGSTOP):
             handle.wake_at = max(handle.wake_at or 0.0, time.monotonic() + seconds)
 
     def wake(self) -> None:
+        self._absent = dict.fromkeys(self._absent, 0.0)
         for handle in (*self._current.values(), *self._retired):
             handle.wake_at = handle.wake_at and time.monotonic()
 

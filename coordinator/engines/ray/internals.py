@@ -6,6 +6,7 @@ modules too, and are put back when evenflow lets go of Ray.
 
 import contextlib
 import faulthandler
+import inspect
 import logging
 import os
 import sys
@@ -13,7 +14,7 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from coordinator.engines.ray.guard import LOOPBACK, OWN_SIGNALS
+from coordinator.engines.ray.guard import LOOPBACK, OWN_SIGNALS, environment
 from flowmodel.errors import InputError
 
 CONSTANTS = "ray._private.ray_constants"
@@ -25,6 +26,16 @@ SETTINGS = (
     ("ray._raylet", SIGNALS_VARIABLE, SIGNALS_VARIABLE, False),
 )
 """Each setting's module and name, the variable that Ray reads it from, and its default."""
+WORKER_MODULES = (
+    "ray._private.workers.default_worker",
+    "ray._private.arrow_serialization",
+    "ray._common.pydantic_compat",
+    "ray.dag",
+    "ray.util.serialization_addons",
+    "starlette.datastructures",
+    "pyarrow.json",
+)
+"""What each worker imports as it starts. The fork server skips any that is missing."""
 
 
 @contextlib.contextmanager
@@ -57,6 +68,32 @@ def guarded_settings(host: Mapping[str, str]) -> Iterator[None]:
         logger = logging.getLogger("ray")
         undo.callback(logger.setLevel, logger.level)
         yield
+
+
+@contextlib.contextmanager
+def worker_script(script: Path, variables: Mapping[str, str], own_script: str) -> Iterator[None]:
+    """Make a Ray that starts during the block run this script for each worker, with these variables.
+
+    The variable named `own_script` gets the path of Ray's script. If Ray starts its workers in some other
+    way, nothing changes, and each actor is a process of its own from the start.
+    """
+    services: Any = sys.modules.get("ray._private.services")
+    start = getattr(services, "start_raylet", None)
+    if start is None or "worker_path" not in inspect.signature(start).parameters:
+        yield
+        return
+
+    def start_with_script(*arguments: Any, **options: Any) -> Any:
+        call = inspect.signature(start).bind(*arguments, **options)
+        theirs, call.arguments["worker_path"] = call.arguments["worker_path"], str(script)
+        with environment({**variables, own_script: theirs}):
+            return start(*call.args, **call.kwargs)
+
+    services.start_raylet = start_with_script
+    try:
+        yield
+    finally:
+        services.start_raylet = start
 
 
 def initialize(**options: Any) -> None:

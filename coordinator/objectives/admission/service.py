@@ -33,6 +33,8 @@ from flowmodel.results.admission_log import Log
 class AdmissionService(Publisher):
     certifier: AdmissionCertifier
 
+    reads_postings = True
+
     def __init__(self, board: Board, job: Job) -> None:
         """A log that exists is resumed: its requests come first, and then those of the job that it lacks."""
         super().__init__(board, job)

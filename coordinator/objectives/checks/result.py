@@ -11,6 +11,7 @@ from coordinator.objectives import OBJECTIVES
 from coordinator.objectives.checks.claims import TOLERANCE, Check, Claim, Recomputed, amounts, expect
 from coordinator.objectives.checks.distances import distances
 from coordinator.objectives.checks.tables import check_inputs, check_paths
+from coordinator.objectives.declaration import rule_kind
 from flowmodel.errors import quote
 from flowmodel.model.problem import Problem
 from flowmodel.results.folder import SUMMARY
@@ -34,7 +35,7 @@ class Verified(NamedTuple):
 def check_of(summary: Mapping[str, Any], folder: Path) -> Check:
     """Return the check for a summary's objective, unless evenflow could not have written that summary."""
     objective = OBJECTIVES.get(str(summary["objective"]))
-    if objective is None or str(summary.get("rule")) not in objective.rules:
+    if objective is None or rule_kind(str(summary.get("rule"))) not in objective.all_rules:
         key = "objective" if objective is None else "rule"
         raise Damaged(
             f"{folder / SUMMARY}: {key} is {quote(summary.get(key))}, but evenflow has no such {key}"

@@ -9,6 +9,8 @@ from flowmodel.formats.parsing.numbers import whole
 
 FINE_UNITS = 2**20
 """Splits are rounded to multiples of one over this, unless the user asks for coarser ones."""
+OWN_RULE_GAP = 0.05
+"""The default target of a user's rule. A short function seldom comes as near as `descent` does."""
 
 
 class Options(TypedDict, total=False):
@@ -36,4 +38,5 @@ CONGESTION = Objective(
     },
     options=Options,
     takes=("gap", "warm_start", *PATH_OPTIONS, "max_paths", "split_units"),
+    own_rule=RuleSpec("agents.own.rule:FunctionRule", default_gap=lambda _: OWN_RULE_GAP),
 )

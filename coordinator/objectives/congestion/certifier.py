@@ -6,12 +6,15 @@ from typing import Any
 import numpy as np
 
 from agents.base.path_rule import CongestionRule
-from agents.job import Job
+from agents.job import Job, new_job
 from billboard.board import View
 from billboard.codec import Record
 from coordinator.objectives.certifier import Assessment, Certifier, Entries, ResultParts
 from coordinator.objectives.congestion.rounding import round_outcome, wants_rounding
 from coordinator.objectives.flow_certifier import FlowCertifier
+from coordinator.objectives.inline_solver import solve_inline
+from coordinator.objectives.options import SMALLEST_GAP
+from coordinator.objectives.validation import tuning_for
 from flowmodel.arrays import Floats
 from flowmodel.flows.certificate import (
     congestion_bound,
@@ -30,6 +33,8 @@ ROUGH = 0.1
 """Once there is any bound, prices with a greater smoothing error than this are not worth a search."""
 CUT = 0.2
 """The links whose price is at least this share of the highest are tried as a cut."""
+REFERENCE, MOST_REFERENCE_STEPS = 0.01, 2000
+"""Prices that the monitor finds by itself aim at this share of the target gap."""
 
 
 class CongestionCertifier(FlowCertifier):
@@ -41,6 +46,7 @@ class CongestionCertifier(FlowCertifier):
         assert isinstance(self._any_rule, CongestionRule)
         self._rule: CongestionRule[Any] = self._any_rule
         self._bound, self._price = 0.0, np.zeros(self._rule.link_count)
+        self._needs_reference = not self._rule.prices_certify
         self._tried = deque([self._price.tobytes()], 4)
         self._inherited = (
             earlier._price * self._network.usable if isinstance(earlier, CongestionCertifier) else None
@@ -55,6 +61,9 @@ class CongestionCertifier(FlowCertifier):
             if self._inherited is not None and self._inherited.any():
                 self._try(self._inherited)
             self._inherited = None
+            if self._needs_reference:
+                self._needs_reference = False
+                self._try(self._reference_prices())
             price = self._rule.prices(loads, shared)
             self._try_prices(price, loads, np.inf, ROUGH)
             for fallback in (price, self._network.per_capacity):
@@ -81,7 +90,7 @@ class CongestionCertifier(FlowCertifier):
         if self._rule.incomplete(reading):
             return False
         loads = self._rule.totals(reading)
-        if not self._certifies(loads):
+        if self._rule.prices_certify and not self._certifies(loads):
             most_error = WORTH_TRYING * gap - self._rule.estimate(reading)
             self._try_prices(
                 self._rule.prices(loads, reading.shared), loads, WORTH_TRYING * gap, min(most_error, gap)
@@ -104,6 +113,13 @@ class CongestionCertifier(FlowCertifier):
 
     def finish(self, outcome: Outcome, assessment: Assessment) -> Outcome:
         return round_outcome(outcome, self.job) if wants_rounding(self.job.tuning) else outcome
+
+    def _reference_prices(self) -> Floats:
+        """Solve the job with the default rule, for a rule that has no prices. Its agents never see these."""
+        tuning = tuning_for(self.job.tuning.objective, gap=max(REFERENCE * self.job.tuning.gap, SMALLEST_GAP))
+        job = new_job(self.job.problem, tuning, 1)
+        *_, last = solve_inline(job, CongestionCertifier(job), MOST_REFERENCE_STEPS)
+        return last.price
 
     def _certifies(self, loads: Floats) -> bool:
         return ratio_gap(self._network.congestion(loads), self._bound) <= self.job.tuning.gap

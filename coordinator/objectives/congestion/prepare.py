@@ -5,7 +5,8 @@ from dataclasses import replace
 from agents.tuning import Tuning
 from coordinator.objectives.congestion import CONGESTION
 from coordinator.objectives.congestion.rounding import wants_rounding
-from coordinator.objectives.preparing import Prepared, apply_path_options
+from coordinator.objectives.declaration import OWN_RULE, rule_kind
+from coordinator.objectives.preparing import Prepared, apply_path_options, fix_paths
 from flowmodel.formats.read import check_demand
 from flowmodel.model.problem import Problem
 
@@ -15,4 +16,5 @@ def prepare(problem: Problem, tuning: Tuning) -> Prepared:
     if wants_rounding(tuning) and tuning.rule == "descent":
         # The user's target is for the rounded flows, so the agents should leave most of it to the rounding.
         tuning = replace(tuning, gap=min(tuning.gap, CONGESTION.default_gap))
-    return Prepared(apply_path_options(problem, tuning.options), tuning)
+    restrict = fix_paths if rule_kind(tuning.rule) == OWN_RULE else apply_path_options
+    return Prepared(restrict(problem, tuning.options), tuning)

@@ -1,0 +1,1 @@
+"""A user's own rule: a plain function of one commodity's view."""

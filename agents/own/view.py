@@ -1,0 +1,41 @@
+"""What a user's function sees of one commodity."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from flowmodel.arrays import Floats, Ints
+
+
+class View:
+    """One commodity's view of the network. Its arrays are read-only.
+
+    flows       the commodity's flow on each of its paths
+    paths       for each path, the numbers of its links; a path over a closed link is left out
+    loads       the total flow on each link, this commodity's included
+    capacities  each link's capacity
+    demand      what the new flows must add up to
+    random      a numpy generator, seeded from the run's seed, the commodity and the number of its steps
+    """
+
+    def __init__(
+        self,
+        flows: Floats,
+        paths: list[Ints],
+        loads: Floats,
+        capacities: Floats,
+        demand: float,
+        seed: Sequence[int],
+    ) -> None:
+        self.flows, self.paths, self.loads, self.capacities = flows, paths, loads, capacities
+        self.demand, self._seed = demand, seed
+
+    @cached_property
+    def random(self) -> np.random.Generator:
+        return np.random.default_rng(self._seed)
+
+
+def has_drawn(view: View) -> bool:
+    """Whether the function asked for random numbers, so that it may answer differently next time."""
+    return "random" in vars(view)

@@ -1,0 +1,56 @@
+"""An actor's memory of what its slot holds, which spares it reading and checking its entry at every step."""
+
+import time
+from typing import Any, NamedTuple
+
+from billboard.board import Board, Entry, View, Write, stored_entry
+
+AUDIT_SECONDS, AUDIT_SHARE = 0.5, 0.01
+"""An idle actor compares its entry with the board's copy at most this often, and this share of the time."""
+
+
+class Held(NamedTuple):
+    posting: bytes
+    entry: Entry
+    size: int
+    """The entry's length as the board tells it."""
+    state: Any
+
+
+class SlotCache:
+    """A cache of one slot. It is valid only while the board agrees with it."""
+
+    def __init__(self, board: Board, slot: int) -> None:
+        self.held: Held | None = None
+        self.last_posting: bytes | None = None
+        """The latest posting that was known to be true. It outlasts `held`."""
+        self._board, self._slot, self._next_audit = board, slot, 0.0
+
+    def agrees_with(self, view: View) -> bool:
+        """Whether the board still has what this actor last wrote."""
+        held = self.held
+        return held is not None and (held.posting, held.size) == (
+            view.postings.get(self._slot),
+            view.entry_size,
+        )
+
+    def fill(self, view: View, entry: Entry, state: Any) -> None:
+        self.last_posting = view.postings[self._slot]
+        self.held = Held(self.last_posting, entry, view.entry_size, state)
+
+    def note(self, write: Write, state: Any) -> None:
+        """Take in an accepted commit. `state` is None if it changed only the posting."""
+        self.last_posting = write.posting
+        if state is not None and (self.held is not None or write.entry is not None):
+            entry = write.onto(self.held.entry if self.held else Entry())
+            self.held = Held(write.posting, entry, sum(map(len, entry)), state)
+        elif self.held is not None:
+            self.held = self.held._replace(posting=write.posting)
+
+    def audit(self) -> None:
+        """Drop the cache if the entry was damaged in a way that left its length and posting alone."""
+        began = time.monotonic()
+        if self.held is not None and began >= self._next_audit:
+            if stored_entry(self._board, self._slot) != self.held.entry:
+                self.held = None
+            self._next_audit = began + max(AUDIT_SECONDS, (time.monotonic() - began) / AUDIT_SHARE)
