@@ -39,6 +39,8 @@ class Job:
     """The number of live changes so far. It keeps the undoing of one from restoring an earlier epoch."""
     decided: Decisions | None = None
     """The decisions already made on the first requests under `admission`. They are final."""
+    edit_from: int | None = None
+    """An entry with this many paths is edited, and not written anew. It is None where writing is cheap."""
 
     @cached_property
     def graph(self) -> Graph:

@@ -19,6 +19,7 @@ from billboard.codec import decode, encode, number
 IDLE_SECONDS, IDLE_PER_SLOT = 0.5, 0.01
 """Seconds between an idle actor's checks for damage that came without a new version of the board: at least
 IDLE_SECONDS, and at least IDLE_PER_SLOT per actor."""
+JOBLESS_SECONDS = 5.0
 SHORTEST_TURN, TURN_FACTOR = 0.2, 4.0
 """An actor reserves the board for SHORTEST_TURN seconds, or for TURN_FACTOR times as long as its last turn
 took if that is longer."""
@@ -91,8 +92,7 @@ class Stepper:
             left = min(max(self._defer_until - began, 0.0), self._idle_seconds)
             self._board.wait(self._deferred_at, left, news=self._tallies)
         elif not self._board.wait(self.idle_at or b"", self._idle_seconds, news=self._tallies):
-            self._cache.audit()
-            self._audit_tally()
+            self._audit()
 
     def step(self, may_defer: bool = False) -> bool:
         """Read the board, choose a move and commit it. Return whether there was anything to write."""
@@ -152,7 +152,9 @@ class Stepper:
 
     @property
     def _idle_seconds(self) -> float:
-        return max(IDLE_SECONDS, IDLE_PER_SLOT * self._loaded.job.slots if self._loaded else 0.0)
+        if self._loaded is None:  # Only a job can give it work, and publishing one is news.
+            return JOBLESS_SECONDS
+        return max(IDLE_SECONDS, IDLE_PER_SLOT * self._loaded.job.slots)
 
     def _read(self) -> View:
         """Read the board, and take up its job if that is a new one."""
@@ -267,10 +269,12 @@ class Stepper:
         patience = max(DEFERRAL_FACTOR * self._longest_step, DEFERRAL_PER_SLOT * job.slots)
         self._defer_until = time.monotonic() + patience
 
-    def _audit_tally(self) -> None:
-        """Now and then, doubt a tally that is wrong in spite of its checksum. The idle actors share this."""
-        loaded = self._loaded
-        if loaded is not None and loaded.tallier is not None and self._random.random() * loaded.job.slots < 1:
+    def _audit(self) -> None:
+        """Look for damage that a step does not see: in the entry, or in a tally with a right checksum."""
+        if (loaded := self._loaded) is None:
+            return
+        self._cache.audit(loaded.job.slots)
+        if loaded.tallier is not None and self._random.random() * loaded.job.slots < 1:  # Actors share this.
             view = self._board.read(self._slot)
             tally = loaded.tallier.read(view) if view.epoch == self._epoch else None
             self._doubts_tally = tally is not None and not loaded.tallier.agrees(tally, loaded.read(view))

@@ -6,7 +6,7 @@ guards a potential, a capacity or an order of arrival) is `exclusive`. A rule ke
 beyond what it derives from the job, and has no clock.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Generic, NamedTuple, Protocol, TypeVar
 
 from agents.job import Job
@@ -107,12 +107,33 @@ class Reader:
 
     def __call__(self, view: View, only: int | None = None) -> Reading:
         """Decode the view, with every slot's posting or with `only` that of one."""
-        postings = {}
-        for slot in range(self._job.slots) if only is None else (only,):
-            data = view.postings.get(slot, b"")
-            if slot not in self._known or self._known[slot][0] != data:
-                self._known[slot] = (data, decode(data))
-            postings[slot] = self._known[slot][1]
+        slots = range(self._job.slots) if only is None else range(only, only + 1)
         if (shared := self._shared)[0] != view.shared:
             shared = self._shared = (view.shared, self._job.shared(view.shared))
-        return Reading(postings, shared[1], view.live)
+        return Reading(_Postings(slots, view.postings, self._known), shared[1], view.live)
+
+
+class _Postings(Mapping[int, Record]):
+    """A view's postings, each decoded when it is first asked for. A router asks only for those nearby."""
+
+    def __init__(
+        self, slots: range, data: Mapping[int, bytes], known: dict[int, tuple[bytes, Record]]
+    ) -> None:
+        self._slots, self._data, self._known = slots, data, known
+        self._decoded: dict[int, Record] = {}
+
+    def __getitem__(self, slot: int) -> Record:
+        if slot not in self._decoded:
+            if slot not in self._slots:
+                raise KeyError(slot)
+            data, known = self._data.get(slot, b""), self._known.get(slot)
+            if known is None or known[0] != data:
+                known = self._known[slot] = (data, decode(data))
+            self._decoded[slot] = known[1]
+        return self._decoded[slot]
+
+    def __iter__(self) -> Iterator[int]:
+        return iter(self._slots)
+
+    def __len__(self) -> int:
+        return len(self._slots)

@@ -5,8 +5,9 @@ from typing import Any, NamedTuple
 
 from billboard.board import Board, Entry, View, Write, stored_entry
 
-AUDIT_SECONDS, AUDIT_SHARE = 0.5, 0.01
-"""An idle actor compares its entry with the board's copy at most this often, and this share of the time."""
+AUDIT_SHARE = 0.01
+"""The largest share of one actor's time that all actors together spend on audits."""
+LONGEST_AUDIT_PAUSE = 20.0
 
 
 class Held(NamedTuple):
@@ -47,10 +48,12 @@ class SlotCache:
         elif self.held is not None:
             self.held = self.held._replace(posting=write.posting)
 
-    def audit(self) -> None:
+    def audit(self, slots: int) -> None:
         """Drop the cache if the entry was damaged in a way that left its length and posting alone."""
         began = time.monotonic()
         if self.held is not None and began >= self._next_audit:
             if stored_entry(self._board, self._slot) != self.held.entry:
                 self.held = None
-            self._next_audit = began + max(AUDIT_SECONDS, (time.monotonic() - began) / AUDIT_SHARE)
+            self._next_audit = began + min(
+                (time.monotonic() - began) * slots / AUDIT_SHARE, LONGEST_AUDIT_PAUSE
+            )

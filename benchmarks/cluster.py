@@ -1,150 +1,264 @@
-"""More actors than this machine can hold: what a step costs is measured, and their meeting is simulated.
+"""More actors than this machine can hold, each with a core of its own, in a simulated data centre.
 
-Each simulated actor has a core of its own and follows `agents.loop`: read, propose, reserve the turn with
-back-off, settle, commit, and poll until the round ends. Every step is a search, the dearest kind. One Redis
-serves the requests in order of arrival.
+The real loop and the real rule run against a board in memory, under a virtual clock. An actor's own work
+takes the processor time that it is measured to take here. Each use of the board takes a round trip, the time
+of its bytes on the network, and the time that a real server was measured to need. That server does one thing
+at a time, and its network link is shared. The monitor's last check is left out.
 """
 
 import contextlib
-import heapq
-import math
 import os
 import random
 import time
-from collections.abc import Callable, Generator
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 from statistics import median
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import redis
 
-from agents.job import new_job
-from agents.loop import FIRST_BACKOFF, LONGEST_BACKOFF, POLL_PER_SLOT, Stepper
-from agents.posted_job import publish_job
-from agents.rule import Reading
-from benchmarks.common import repetita, row, table
-from billboard.board import Write
-from billboard.codec import encode
+from agents.descent.plan import Plan
+from agents.job import Job, new_job
+from agents.loop import Stepper
+from agents.posted_job import encode_job, share_job
+from agents.tally import FEW_ACTORS
+from benchmarks.common import DATA, repetita, row, table
+from benchmarks.virtual_time import World
+from billboard.board import View, Write
+from billboard.codec import decode, digest
 from billboard.embedded import EmbeddedServer
+from billboard.memory import MemoryBoard
 from billboard.redis_board import RedisBoard
-from coordinator.objectives import create_rule
+from coordinator.engines.allocator import keep_freed_memory
+from coordinator.engines.kernels import warm_up
+from coordinator.engines.ray.engine import RayEngine
+from coordinator.engines.worker import heartbeat_seconds
+from coordinator.objectives import create_certifier, create_rule
 from coordinator.objectives.validation import tuning_for
 from flowmodel.formats.read import ReadOptions, read_problem
 from flowmodel.model.problem import Problem
 
-SIZES = (2, 16, 64, 256, 1024)
 ROUND_TRIP, BYTES_PER_SECOND, SLOWEST = 0.0005, 1.25e9, 3.0
 """A data centre's network of 10 Gbit/s, and actors whose speeds differ by up to this factor."""
-ROUNDS, TRIALS = 3, 40
+TRIALS, SAMPLE_BYTES = 200, 2**18
+
+
+class Cost(NamedTuple):
+    """Seconds of one processor for a use of the board."""
+
+    fixed: float
+    per_byte: float
+
+    def of(self, size: int) -> float:
+        return self.fixed + size * self.per_byte
 
 
 class Costs(NamedTuple):
-    """Seconds: of the server's processor for the first three, and of the actor's for the next two."""
-
-    read: float
-    refusal: float
-    commit: float
-    propose: float
-    settle: float
-    view_bytes: int
+    server: Cost
+    client: Cost
 
 
-def costs(problem: Problem, slots: int) -> Costs:
-    """On a real server that holds every slot's real entry."""
-    job, name = new_job(problem, tuning_for("congestion"), slots), f"cluster-{os.getpid()}"
+def measure_costs() -> dict[str, Costs]:
+    """Time each kind of use on a real server, with nothing and with SAMPLE_BYTES to move."""
+    name = f"cluster-{os.getpid()}"
     with (
         contextlib.closing(EmbeddedServer(name)) as server,
         contextlib.closing(RedisBoard(server.url, name)) as board,
     ):
-        publish_job(board, job)
-        rule, epoch, client = create_rule(job), board.read().epoch, redis.Redis.from_url(server.url)
-        for slot in range(slots):
-            update = rule.repair(slot, {}, Reading({slot: {}}, {}, frozenset()))
-            assert update is not None
-            write = Write(encode(update.posting), encode(rule.entry(slot, update.state)))
-            board.commit(slot, incarnation := board.claim(slot), write, epoch, None)
+        board.publish(b"job")
+        client, epoch, incarnation = redis.Redis.from_url(server.url), board.read().epoch, board.claim(0)
 
-        def on_server(request: Callable[[], object]) -> float:
-            before = sum(client.info("cpu")[f"used_cpu_{kind}"] for kind in ("sys", "user"))
-            for _ in range(TRIALS):
-                request()
-            return (
-                float(sum(client.info("cpu")[f"used_cpu_{kind}"] for kind in ("sys", "user")) - before)
-                / TRIALS
+        def spent() -> tuple[float, float]:
+            used: Any = client.info("cpu")
+            return used["used_cpu_sys"] + used["used_cpu_user"], time.thread_time()
+
+        def cost_of(use: Callable[[int], object], sizes: tuple[int, int] = (0, SAMPLE_BYTES)) -> Costs:
+            found = []
+            for size in sizes:
+                board.put("shared", bytes(size))
+                before = spent()
+                for _ in range(TRIALS):
+                    use(size)
+                found.append([(after - first) / TRIALS for first, after in zip(before, spent(), strict=True)])
+            parts = zip(*found, strict=True)
+            return Costs(*(Cost(small, max(large - small, 0.0) / sizes[1]) for small, large in parts))
+
+        def commit(size: int) -> None:
+            board.commit(
+                0, incarnation, Write(b"posting", amendment=os.urandom(8) + bytes(size)), epoch, None
             )
 
-        read, commit = (
-            on_server(board.read),
-            on_server(lambda: board.commit(slot, incarnation, write, epoch, None)),
+        return {
+            "read": cost_of(lambda _: board.read(0, whole=False)),
+            "commit": cost_of(commit),
+            "send": cost_of(lambda size: board.send_ahead("0", _fresh(size)), (0, 8 * SAMPLE_BYTES)),
+        }
+
+
+def _fresh(size: int) -> bytes:
+    return b"".join(os.urandom(8) + bytes(SAMPLE_BYTES - 8) for _ in range(size // SAMPLE_BYTES))
+
+
+class Centre(World):
+    """The clock, the board and the one server of a simulated run."""
+
+    def __init__(self, costs: dict[str, Costs]) -> None:
+        super().__init__(seed=1)
+        self.costs, self.server_busy, self.turn_held = costs, 0.0, 0.0
+        self.read_bytes: list[int] = []
+        self._server_free = self._link_free = 0.0
+
+    def use_board(self) -> None:
+        """Do nothing, as `Connection` charges for each use."""
+
+    def serve(self, kind: str, size: int) -> None:
+        """Wait until the server and its link have dealt with a request that arrives now."""
+        seconds = self.costs[kind].server.of(size)
+        self._server_free, self.server_busy = (
+            max(self._server_free, self.now) + seconds,
+            self.server_busy + seconds,
         )
-        board.reserve(0, 2.0)
-        refusal, times = on_server(lambda: board.reserve(1, 1.0)), []
-        for slot in range(min(slots, 9)):
-            stepper, began = Stepper(board, slot, board.claim(slot), create_rule), 0.0
-            for _ in range(2):  # The first fills the actor's caches.
-                began, proposal = time.thread_time(), stepper.propose()
-            if proposal is not None:
-                proposed = time.thread_time()
-                stepper.commit(proposal)
-                times.append((proposed - began, time.thread_time() - proposed))
-        size = sum(map(len, board.read().postings.values()))
-        return Costs(read, refusal, commit, median(t[0] for t in times), median(t[1] for t in times), size)
+        self._link_free = max(self._link_free, self._server_free) + size / BYTES_PER_SECOND
+        self.sleep(self._link_free - self.now)
 
 
-def simulated(slots: int, cost: Costs) -> tuple[float, float, float, float]:
-    """Seconds for as many commits as actors; the busy shares of Redis and of the turn; refusals a commit."""
-    draw, now, free_at = random.Random(1), 0.0, 0.0
-    tally = dict.fromkeys(("commits", "refusals", "server", "turn", "held"), 0.0)
+class Connection:
+    """One actor's use of the board. It also charges the actor for its work since its last use."""
 
-    def request(seconds: float) -> Generator[float, None, None]:
-        nonlocal free_at
-        yield draw.expovariate(2 / ROUND_TRIP)
-        free_at = max(free_at, now) + seconds
-        tally["server"] += seconds
-        yield free_at - now
+    def __init__(self, centre: Centre, board: MemoryBoard, slowness: float) -> None:
+        self._centre, self._board, self._slowness = centre, board, slowness
+        self._since, self._turn_began, self._sent = time.thread_time(), 0.0, b""
 
-    def actor(slowness: float) -> Generator[float, None, None]:
-        transfer = cost.view_bytes / BYTES_PER_SECOND
+    def __getattr__(self, name: str) -> Callable[..., Any]:
+        def use(*arguments: Any, **options: Any) -> Any:
+            self._leave("read", 0)
+            self._centre.serve("read", 0)
+            return self._return(getattr(self._board, name)(*arguments, **options), 0)
+
+        return use
+
+    def read(self, slot: int, whole: bool = True) -> View:
+        self._leave("read", 0)
+        return self._view(self._board.read(slot, whole))
+
+    def reserve(self, slot: int, seconds: float, patience: float, whole: bool) -> View | None:
+        self._leave("read", 0)
+        if (view := self._board.reserve(slot, seconds, 0.0, whole)) is None:
+            self._centre.serve("read", 0)
+            self._centre.sleep(ROUND_TRIP)
+            view = self._board.reserve(slot, seconds, patience, whole)
+        self._turn_began = self._centre.now
+        return self._return(None, 0) if view is None else self._view(view)
+
+    def send_ahead(self, key: str, data: bytes) -> None:
+        if len(data) > 4 * SAMPLE_BYTES:
+            self._sent = data
+            self._leave("send", len(data))
+            for _ in range(len(data) // (2 * SAMPLE_BYTES)):
+                self._centre.serve("send", 2 * SAMPLE_BYTES)
+            self._return(None, 0)
+
+    def commit(self, slot: int, incarnation: int, write: Write, epoch: bytes, version: bytes | None) -> bool:
+        size = sum(len(part) for part in write if isinstance(part, bytes) and part is not self._sent)
+        self._leave("commit", size)
+        self._centre.serve("commit", size)
+        self._centre.turn_held += (self._centre.now - self._turn_began) * (version is not None)
+        return bool(self._return(self._board.commit(slot, incarnation, write, epoch, version), 0))
+
+    def _leave(self, kind: str, size: int) -> None:
+        work = time.thread_time() - self._since + self._centre.costs[kind].client.of(size)
+        self._centre.sleep(work * self._slowness + ROUND_TRIP / 2)
+
+    def _view(self, view: View) -> View:
+        size = len(view.shared) + len(view.tally) + sum(map(len, view.postings.values()))
+        self._centre.read_bytes.append(size)
+        self._centre.serve("read", size)
+        self._return(None, size)
+        return view
+
+    def _return(self, answer: Any, size: int) -> Any:
+        self._centre.sleep(
+            ROUND_TRIP / 2 + size * self._centre.costs["read"].client.per_byte * self._slowness
+        )
+        self._since = time.thread_time()
+        return answer
+
+
+class Simulated(NamedTuple):
+    seconds: float
+    """The time at which the postings first certified the target gap."""
+    rounds: int
+    server_busy: float
+    turn_held: float
+    read_bytes: float
+    """The median size of a read."""
+
+
+def simulate(problem: Problem, slots: int, costs: dict[str, Costs]) -> Simulated:
+    job: Job = replace(new_job(problem, tuning_for("congestion"), slots), edit_from=RayEngine.edit_from)
+    job.sort_groups()
+    share_job(job, digest(data := encode_job(job)))
+    centre, certifier, found = Centre(costs), create_certifier(job), list[Simulated]()
+    # The slownesses are spread evenly, so that their mean is the same for any number of actors.
+    slowness = [1 + (SLOWEST - 1) * (slot + 0.5) / slots for slot in range(slots)]
+    random.Random(1).shuffle(slowness)
+
+    def act(board: MemoryBoard, slot: int, incarnation: int) -> None:
+        connection: Any = Connection(centre, board, slowness[slot])
+        stepper = Stepper(connection, slot, incarnation, create_rule)
         while True:
-            pause = FIRST_BACKOFF
-            yield from request(cost.read)
-            yield transfer + cost.propose * slowness
-            yield from request(cost.refusal)
-            while tally["held"]:
-                tally["refusals"] += 1
-                yield ROUND_TRIP / 2 + pause * (0.5 + draw.random())
-                pause = min(2 * pause, LONGEST_BACKOFF)
-                yield from request(cost.refusal)
-            tally["held"], taken = 1, now
-            tally["server"] += cost.read
-            yield cost.read + ROUND_TRIP / 2 + transfer + cost.settle * slowness
-            yield from request(cost.commit)
-            tally.update(held=0, commits=tally["commits"] + 1, turn=tally["turn"] + now - taken)
-            round_ends = math.ceil(tally["commits"] / slots) * slots
-            while tally["commits"] < round_ends:
-                yield POLL_PER_SLOT * slots
-                yield from request(cost.read)
+            stepper.turn()
 
-    actors = [actor(draw.uniform(1, SLOWEST)) for _ in range(slots)]
-    due = [(0.0, slot) for slot in range(slots)]
-    while tally["commits"] < max(ROUNDS * slots, 200) and tally["refusals"] < 1e6:
-        now, slot = heapq.heappop(due)
-        heapq.heappush(due, (now + next(actors[slot]), slot))
-    commits = tally["commits"]
-    return (
-        now / commits * slots,
-        min(tally["server"] / now, 1.0),
-        tally["turn"] / now,
-        tally["refusals"] / commits,
-    )
+    def beat(board: MemoryBoard, slot: int, incarnation: int) -> None:
+        centre.sleep(heartbeat_seconds(slots) * slot / slots)
+        while True:
+            centre.serve("read", 0)
+            board.heartbeat(slot, incarnation, b"")
+            centre.sleep(heartbeat_seconds(slots))
+
+    def watch() -> None:
+        board, began = MemoryBoard(), centre.now
+        board.publish(data)
+        for slot in range(slots):
+            board.heartbeat(slot, incarnation := board.claim(slot), b"")
+            for role in (act, beat):
+                centre.spawn(partial(role, board, slot, incarnation))
+        while not certifier.promising(view := board.read()):
+            board.wait(view.version, 60.0, news=slots > FEW_ACTORS)
+        assert certifier.assess(*board.snapshot(), search=True).holds
+        took, rounds = centre.now - began, Plan.read(decode(view.shared)).tag + 1
+        found.append(
+            Simulated(
+                took, rounds, centre.server_busy / took, centre.turn_held / took, median(centre.read_bytes)
+            )
+        )
+
+    with centre.installed():
+        centre.run(watch)
+    return found[0]
 
 
 def main() -> None:
-    problem = read_problem(*repetita("Cogentco"), ReadOptions())
-    measured = {slots: costs(problem, slots) for slots in (SIZES[0], *SIZES)}
-    table("Actors", "Postings read", "Redis: a read", "A refusal", "A commit", "Actor: propose", "Settle")
-    for slots, cost in measured.items():
-        row(slots, f"{cost.view_bytes / 1e3:,.0f} kB", *(f"{seconds * 1e3:.2f} ms" for seconds in cost[:5]))
-    table("Actors (simulated)", "A round", "Redis busy", "Turn held", "Refusals a commit")
-    for slots, cost in measured.items():
-        seconds, server, turn, refusals = simulated(slots, cost)
-        row(slots, f"{seconds:.3g} s", f"{server:.0%}", f"{turn:.0%}", f"{refusals:,.1f}")
+    keep_freed_memory()
+    warm_up("congestion", "descent")
+    costs = measure_costs()
+    table("Use of the board", "Server", "Server, per MB", "Actor", "Actor, per MB")
+    for kind, both in costs.items():
+        row(kind, *(f"{part * 1e3:.2f} ms" for cost in both for part in (cost.fixed, cost.per_byte * 1e6)))
+    table(
+        "Network", "Actors (simulated)", "To 0.1%", "Rounds", "A round", "Redis busy", "Turn held", "A read"
+    )
+    for name, problem, sizes in (
+        ("Cogentco", read_problem(*repetita("Cogentco"), ReadOptions()), (2, 16, 64, 256, 1024)),
+        (
+            "ASN2k",
+            read_problem(DATA / "node-link" / "ASN2k.json", None, ReadOptions(gravity=5e5)),
+            (2, 4, 8, 16, 32),
+        ),
+    ):
+        for slots in sizes:
+            run = simulate(problem, slots, costs)
+            times = f"{run.seconds:.3g} s", run.rounds, f"{run.seconds / run.rounds:.3g} s"
+            shares = f"{run.server_busy:.0%}", f"{run.turn_held:.0%}"
+            row(name, f"{slots:,}", *times, *shares, f"{run.read_bytes / 1e3:,.0f} kB")

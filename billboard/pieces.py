@@ -6,6 +6,7 @@ server has already is not sent again. A value's old pieces stay until its next o
 seldom loses them halfway.
 """
 
+import io
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
@@ -42,7 +43,7 @@ class Pieces:
 
         `at_hand` is the whole hash of pieces, if that has been read.
         """
-        found: list[bytes] = []
+        found = io.BytesIO()
         for batch in _batches(manifest.split()[1:]):
             fields = [_field(name, each) for each in batch]
             pieces = self._client.hmget(self._key, fields) if at_hand is None else map(at_hand.get, fields)
@@ -51,8 +52,8 @@ class Pieces:
                     if piece is not None:
                         self._client.hdel(self._key, field)
                     return b""
-                found.append(piece)
-        return b"".join(found)
+                found.write(piece)
+        return found.getvalue()
 
 
 def _name_of(piece: bytes | memoryview) -> bytes:

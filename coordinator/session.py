@@ -9,6 +9,7 @@ import threading
 import time
 from collections.abc import Callable, Mapping
 from concurrent.futures import FIRST_COMPLETED, Future, wait
+from dataclasses import replace
 from typing import Any, TypeVar
 
 from agents.job import new_job
@@ -38,6 +39,8 @@ from flowmodel.results.result import Outcome
 T = TypeVar("T")
 
 ASKING_TICK, BUSY_TICK, CALM_TICK = 0.003, 0.02, 0.1
+UNHURRIED_SECONDS = 1.0
+"""After this long, a run with no faults to time is tended at the calm pace, to spare the agents' cores."""
 TICK_PER_SLOT = 0.0005
 """A tick takes longer the more actors there are, so ticks are at least this many seconds per actor apart."""
 UNREACHED_SECONDS = 20.0
@@ -64,7 +67,7 @@ class Session:
             self._compiling = undo.enter_context(contextlib.ExitStack())
             self._compiling.enter_context(help_with_compiling(tuning.objective, tuning.rule))
             job = new_job(problem, tuning, settings.slots, settings.start, settings.schedule)
-            self.publisher = create_publisher(engine.board, job)
+            self.publisher = create_publisher(engine.board, replace(job, edit_from=engine.edit_from))
             undo.callback(self.publisher.close)
             self.expected_memory = engine.expect(settings.slots, self.publisher.job_bytes)
             """The bytes that the run is expected to need on this machine, if that is known."""
@@ -274,7 +277,9 @@ class Session:
             self._stopwatch.opened = opening
 
     def _run_next_task(self) -> None:
-        calm = self.progress is not None and self.progress.done and not self.injector.unhealed
+        injector, done = self.injector, self.progress is not None and self.progress.done
+        unhurried = self.seconds() > UNHURRIED_SECONDS and not (injector.lasting() or injector.chaos)
+        calm = (done or (unhurried and not self.publisher.reads_postings)) and not injector.unhealed
         if self._stopping is None:
             self._tasks.run_next(max(CALM_TICK if calm else BUSY_TICK, TICK_PER_SLOT * self.settings.slots))
 

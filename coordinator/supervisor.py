@@ -7,7 +7,7 @@ from typing import Any
 from billboard.board import LEASE_SECONDS, MONITOR, BoardRefuses, BoardUnavailable, View, by_slot
 from billboard.codec import Record, decode, number
 from coordinator.engines.engine import Engine
-from coordinator.engines.worker import HEARTBEAT_SECONDS, OUT_OF_MEMORY
+from coordinator.engines.worker import OUT_OF_MEMORY, heartbeat_seconds
 from coordinator.monitoring.stalls import Work
 from flowmodel.errors import InputError
 
@@ -34,6 +34,7 @@ class Supervisor:
         now, board = time.monotonic(), self._engine.board
         # Silence proves nothing if the board could not be seen either.
         blind, self._looked, self._live = now - self._looked > LEASE_SECONDS / 2, now, live
+        grace = 3 * heartbeat_seconds(len(self._engine.actors))  # A wiped lease is back by then.
         known, self._raw = self._raw, by_slot(board.rows("heartbeats"))
         for slot, actor in self._engine.actors.items():
             if (data := self._raw.get(slot)) != known.get(slot):
@@ -43,7 +44,7 @@ class Supervisor:
                 self._heard[slot] = now + LEASE_SECONDS
             elif slot in live:
                 self._heard[slot] = now
-            elif now - self._heard[slot] > 3 * HEARTBEAT_SECONDS:  # A wiped lease is back by then.
+            elif now - self._heard[slot] > grace:
                 board.claim(slot)
                 self._engine.replace(slot)
                 del self._heard[slot]
@@ -108,7 +109,7 @@ class Supervisor:
             self._steps[slot] = (incarnation, int(steps))
 
     def _pace(self, slot: int) -> dict[str, float | None]:
-        """Return the actor's pace as far as its heartbeats tell it, which come twice a second."""
+        """Return the actor's pace as far as its heartbeats tell it, which come once or twice a second."""
         now, counts = time.monotonic(), self._recent.get(slot)
         if not counts:
             return {"steps_per_second": 0.0, "step_age": None}

@@ -3,7 +3,9 @@
 A subclass defines how traffic enters, and how much of each kind to push over each link.
 """
 
+import math
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
 from functools import cache, cached_property
 
 import numpy as np
@@ -20,6 +22,8 @@ LEAD = 2
 """A router waits when it is this many ticks ahead of a live neighbour."""
 CALM_SECONDS = 0.1
 """Seconds to pause between ticks once the demand is being delivered and nothing is changing."""
+NOTICES_PER_TICK = 4
+"""A router reads this many distant notices per tick, on average, to find out whether that is so."""
 
 
 class RouterRule(ABC):
@@ -38,6 +42,8 @@ class RouterRule(ABC):
         self.degree = np.bincount(ends, minlength=len(self.network.nodes)).astype(np.float64)
         self.place = cache(lambda slot: ledgers.place_of(job, slot))
         self._vetted: dict[int, tuple[Record, Notice | None]] = {}
+        self._around = cache(self._find_around)
+        self._was_calm = ((0, 0), False)
 
     @abstractmethod
     def admit(self, place: Place, ledger: Ledger, level: Floats) -> Floats:
@@ -100,17 +106,14 @@ class RouterRule(ABC):
         return self._update(slot, ledgers.blank(self.place(slot), self.kinds, Clock(generation)))
 
     def step(self, slot: int, state: Ledger, reading: Reading) -> Move[Ledger] | None:
-        notices = self._notices(reading)
+        place, (beside, near) = self.place(slot), self._around(slot)
+        # Each slot also listens to the next, so that a new generation reaches every part of the network.
+        notices = self._notices(reading, {slot, *beside, (slot + 1) % self.job.slots})
         generation = max(notice.clock.generation for notice in notices.values())
-        notices = {
-            other: notice for other, notice in notices.items() if notice.clock.generation == generation
-        }
+        notices = _of_generation(notices, generation)
         if slot not in notices:
             update = self.restart(slot, generation)
             return Move(lambda _: update)
-        place = self.place(slot)
-        beside = {*self.job.owner[self.network.tail[place.inbound]].tolist()}
-        beside |= {*self.job.owner[self.network.head[place.links[place.outbound]]].tolist()}
         clocks = [notices[other].clock for other in beside & notices.keys()]
         if any(
             other not in notices or state.clock.tick - notices[other].clock.tick >= LEAD
@@ -121,8 +124,10 @@ class RouterRule(ABC):
         tick = max([state.clock.tick, *(clock.tick - 2 * LEAD for clock in clocks)])
         reach = self.reach(place, state, max((clock.reach for clock in clocks), default=0))
         ledger = state._replace(clock=state.clock._replace(tick=tick, reach=reach))
-        update = self._tick(slot, ledger, notices, reading.live)
-        return Move(lambda _: update, pause=CALM_SECONDS * self._calm(notices))
+        update = self._tick(
+            slot, ledger, _of_generation(self._notices(reading, near), generation), reading.live
+        )
+        return Move(lambda _: update, pause=CALM_SECONDS * self._calm(reading, ledger.clock))
 
     def settled(self, reading: Reading) -> bool:
         notices = self._notices(reading)
@@ -216,14 +221,37 @@ class RouterRule(ABC):
         )
         return Update(add_checksum(notice._asdict() | {"clock": list(ledger.clock)}), ledger)
 
-    def _notices(self, reading: Reading) -> dict[int, Notice]:
-        for slot, posting in reading.postings.items():
-            if slot not in self._vetted or self._vetted[slot][0] is not posting:
-                self._vetted[slot] = (posting, ledgers.notice_from(posting, self.place(slot), self.kinds))
-        return {slot: notice for slot, (_, notice) in self._vetted.items() if notice is not None}
+    def _find_around(self, slot: int) -> tuple[set[int], set[int]]:
+        """Return the slots that share a link with this one, and those whose notices its tick needs.
 
-    def _calm(self, notices: dict[int, Notice]) -> bool:
-        """Whether the demand is being delivered and nothing is changing. Only the pace depends on this."""
+        A neighbour's queue includes what its own neighbours have sent it.
+        """
+        network, owner, place = self.network, self.job.owner, self.place(slot)
+        heads = network.head[place.links]
+        beside = {*owner[network.tail[place.inbound]].tolist(), *owner[heads[place.outbound]].tolist()}
+        return beside, {slot, *beside, *owner[network.tail[np.isin(network.head, heads)]].tolist()}
+
+    def _notices(self, reading: Reading, slots: Iterable[int] | None = None) -> dict[int, Notice]:
+        """Return the valid notices of these slots, or else of all."""
+        found = {}
+        for slot in sorted(reading.postings if slots is None else slots):
+            if (posting := reading.postings[slot]) is not self._vetted.get(slot, (None, None))[0]:
+                self._vetted[slot] = (posting, ledgers.notice_from(posting, self.place(slot), self.kinds))
+            if (notice := self._vetted[slot][1]) is not None:
+                found[slot] = notice
+        return found
+
+    def _calm(self, reading: Reading, clock: Clock) -> bool:
+        """Whether the demand is being delivered and nothing is changing. Only the pace depends on this.
+
+        It takes every notice, so the more slots there are, the more ticks an answer serves for.
+        """
+        when = clock.generation, clock.tick // math.ceil(self.job.slots / NOTICES_PER_TICK)
+        if self._was_calm[0] != when:
+            self._was_calm = when, self._all_calm(_of_generation(self._notices(reading), clock.generation))
+        return self._was_calm[1]
+
+    def _all_calm(self, notices: dict[int, Notice]) -> bool:
         clocks = [notice.clock for notice in notices.values()]
         current = all(
             clock.measured >= max(self.least_ticks, 1) and clock.revision == self.job.revision
@@ -235,6 +263,10 @@ class RouterRule(ABC):
             and content >= (1 - self.job.tuning.gap / 10) * self.demand.sum()
             and self.job.schedule.kind == "steady"
         )
+
+
+def _of_generation(notices: dict[int, Notice], generation: int) -> dict[int, Notice]:
+    return {slot: notice for slot, notice in notices.items() if notice.clock.generation == generation}
 
 
 def _close_window(ledger: Ledger) -> Ledger:

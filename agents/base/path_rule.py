@@ -5,8 +5,6 @@ an `edit`, its routing is only the base of the true one.
 """
 
 from abc import abstractmethod
-from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 
@@ -14,7 +12,7 @@ from agents.base.load_rule import LoadRule
 from agents.rule import Reading, State
 from billboard.codec import Record, vector
 from flowmodel.arrays import Floats, Ints, sum_by
-from flowmodel.flows.edits import Edit, apply_edit
+from flowmodel.flows.edits import apply_edit, unpack_edit
 from flowmodel.flows.pricing import exponential, market_at
 from flowmodel.flows.repair import members_of, repair_routing, sound_paths, valid, well_formed
 from flowmodel.flows.routing import Routing, link_loads, prune, unfold
@@ -90,10 +88,10 @@ class PathRule(LoadRule[State]):
         if commodity is None or routing is None:
             return None
         if "edit" in entry:
-            edit = _arrays(entry["edit"], Edit._fields)
+            edit = unpack_edit(entry["edit"])
             if edit is None or self._depths(routing, len(commodity)) is None:
                 return None
-            routing = apply_edit(routing, Edit(*edit))
+            routing = apply_edit(routing, edit)
         depth = None if routing is None else self._depths(routing, len(commodity))
         return None if routing is None or depth is None else (commodity, routing, depth)
 
@@ -106,15 +104,9 @@ class PathRule(LoadRule[State]):
 
 def base_routing(entry: Record) -> Routing | None:
     """Return the entry's routing before any edit, unchecked but for the types of its arrays."""
-    arrays = _arrays(entry, Routing._fields)
-    return None if arrays is None else Routing(*arrays)
-
-
-def _arrays(record: object, names: Sequence[str]) -> list[Any] | None:
-    if not isinstance(record, Mapping):
-        return None
-    arrays = [vector(record, name, np.float64 if name == "flow" else np.int32) for name in names]
-    return None if any(array is None for array in arrays) else arrays
+    arrays = [vector(entry, name, np.float64 if name == "flow" else np.int32) for name in Routing._fields]
+    found = [array for array in arrays if array is not None]
+    return Routing(*found) if len(found) == len(arrays) else None
 
 
 class CongestionRule(PathRule[State]):

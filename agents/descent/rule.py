@@ -32,7 +32,7 @@ from agents.rule import MARGIN, Deferred, Move, Reading, Update
 from billboard.codec import Record, digest, number, vector
 from flowmodel.arrays import Floats
 from flowmodel.flows.certificate import excess_cost
-from flowmodel.flows.edits import find_edit
+from flowmodel.flows.edits import find_edit, pack_edit
 from flowmodel.flows.pricing import Curves, market_at
 from flowmodel.flows.routing import Routing, prune
 
@@ -41,8 +41,8 @@ NEGLIGIBLE = 0.25
 STEP_VISITS, LINK_VISITS, SEARCH_VISITS, PREFIX_VISITS = 50_000, 5.0, 0.5, 5.0
 """Estimated work, in visits to a link of a branch: the fixed cost of a step, the cost per link of a step, the
 cost per link and source of a search, and the cost per prefix of a search."""
-LARGE_ROUTING, LARGEST_EDIT = 40_000, 0.5
-"""A search writes an edit if the routing has this many paths, unless it adds over this share of them."""
+LARGEST_EDIT = 0.5
+"""A search writes a new base if an edit would hold over this share of the paths."""
 
 
 class Certificate(NamedTuple):
@@ -166,10 +166,10 @@ class Descent(PathRule[Flows]):
 
     def _with_new_paths(self, slot: int, base: Routing, routing: Routing) -> tuple[Flows, dict[str, Record]]:
         """Return the state with this routing, and the `entry` or the `edit` that stores it."""
-        if len(routing.tip) >= LARGE_ROUTING:
+        if self.job.edit_from is not None and len(routing.tip) >= self.job.edit_from:
             edit = find_edit(self.job.group(slot), base, routing)
             if len(edit.tip) <= LARGEST_EDIT * len(routing.tip):
-                return Flows(KnownPaths(routing, self.link_count, base)), {"edit": {"edit": edit._asdict()}}
+                return Flows(KnownPaths(routing, self.link_count, base)), {"edit": {"edit": pack_edit(edit)}}
         return Flows(KnownPaths(routing, self.link_count)), {"entry": self.routing_entry(slot, routing)}
 
     def _balance(self, slot: int, state: Flows, plan: Plan, reading: Reading) -> Move[Flows]:

@@ -27,6 +27,8 @@ class Engine(Protocol):
     """The actors by slot, the monitor included."""
     warnings: list[str]
     owns_server: bool
+    edit_from: int | None
+    """The `edit_from` of its jobs."""
 
     def expect(self, slots: int, job_bytes: int) -> int | None:
         """Return the bytes of memory that the actors will need here, if known. Refuse what will not fit."""

@@ -18,7 +18,7 @@ from coordinator.objectives import create_rule
 from coordinator.objectives.preparing import prepare_problem
 from coordinator.objectives.validation import tuning_for
 from coordinator.settings import slots_for
-from flowmodel.flows.edits import find_edit
+from flowmodel.flows.edits import apply_edit, find_edit
 from flowmodel.flows.routing import cheapest_routing
 from flowmodel.graph.ecmp import ecmp_loads
 from flowmodel.model.paths import paths_from
@@ -41,7 +41,7 @@ def exercise(objective: str, rule: str) -> None:
     publish_job(board, job := new_job(problem, tuning, slots, start))
     if isinstance(create_rule(job), PathRule):  # Only a large entry is edited.
         routing = cheapest_routing(job.graph, job.everyone, np.ones(len(problem.network.ids)))
-        find_edit(job.everyone, routing, routing)
+        apply_edit(routing, find_edit(job.everyone, routing, routing))
     create = partial(create_rule, own=OwnRule("", lambda view: view.flows))
     steppers = [Stepper(board, slot, board.claim(slot), create) for slot in range(slots)]
     # The first actor also takes some steps in a row, as it does when another is late.

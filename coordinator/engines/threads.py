@@ -24,6 +24,7 @@ class ThreadEngine:
 
     name = "threads"
     owns_server = True
+    edit_from: int | None = None
 
     def __init__(self) -> None:
         self.board: Board = MemoryBoard()
@@ -43,7 +44,7 @@ class ThreadEngine:
         warm_up(settings.tuning.objective, settings.tuning.rule)
         for slot in (*range(slots), MONITOR):
             try:
-                self._workers[slot] = Worker(self.board, slot, self._own)
+                self._workers[slot] = Worker(self.board, slot, slots, self._own)
             except MemoryError:
                 raise InputError(
                     f"--actors {slots}: the limits on memory or threads ran out after {len(self._workers)};"
@@ -61,7 +62,7 @@ class ThreadEngine:
                 self.replace(slot)
 
     def replace(self, slot: int) -> None:
-        self._workers[slot] = Worker(self.board, slot, self._own)
+        self._workers[slot] = Worker(self.board, slot, len(self.actors) - 1, self._own)
         self.actors[slot].running = True
         self.actors[slot].restarts += 1
 

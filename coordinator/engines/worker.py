@@ -7,23 +7,27 @@ from functools import partial
 
 from agents.loop import Stepper
 from agents.own.function import OwnRule, RuleError
-from billboard.board import MONITOR, Board, BoardRefuses, BoardUnavailable, Fenced
+from billboard.board import LEASE_SECONDS, MONITOR, Board, BoardRefuses, BoardUnavailable, Fenced
 from billboard.codec import Record, encode
 from coordinator.monitoring.monitor import Monitor
 from coordinator.objectives import create_rule
 from coordinator.objectives.certifier import Assessment
 
-HEARTBEAT_SECONDS = 0.5
 RETRY_SECONDS = 0.1
 OUT_OF_MEMORY = "out of memory"
 HUNG_SECONDS, HUNG_FACTOR = 120.0, 20.0
 """A loop whose turn outlasts both this time and this many times its longest turn loses its lease."""
 
 
+def heartbeat_seconds(slots: int) -> float:
+    """Return the time between an actor's heartbeats. Many actors beat more slowly, to spare the server."""
+    return min(max(0.5, 0.01 * slots), LEASE_SECONDS / 4)
+
+
 class Worker:
-    def __init__(self, board: Board, slot: int, own: OwnRule | None = None) -> None:
+    def __init__(self, board: Board, slot: int, slots: int, own: OwnRule | None = None) -> None:
         """`own` is the function of a user's own rule, if the job is for one."""
-        self.slot, self._own = slot, own
+        self.slot, self._own, self._interval = slot, own, heartbeat_seconds(slots)
         self.incarnation: int | None = None
         self.stop = threading.Event()
         self.awake = threading.Event()
@@ -79,7 +83,7 @@ class Worker:
                 self.stop.set()
             except RuleError as error:
                 self._rule_error = str(error)
-                self.stop.wait(HEARTBEAT_SECONDS)
+                self.stop.wait(self._interval)
             except MemoryError:
                 self._failures, self._failure, self._role = self._failures + 1, OUT_OF_MEMORY, None
                 self.stop.wait(RETRY_SECONDS)
@@ -114,7 +118,7 @@ class Worker:
                     self._beat_since_trouble = self._trouble_is_own = False
                 except Fenced:
                     self.stop.set()
-            self.stop.wait(HEARTBEAT_SECONDS)
+            self.stop.wait(self._interval)
 
     def _news(self) -> Record:
         role, trouble = self._role, self._trouble

@@ -12,7 +12,7 @@ from typing import Any
 from agents.loop import IDLE_SECONDS
 from agents.posted_job import fetch_job
 from agents.tally import FEW_ACTORS
-from billboard.board import Board, View
+from billboard.board import MONITOR, Board, View
 from billboard.codec import seal, unseal
 from coordinator.monitoring.history import History
 from coordinator.objectives import OBJECTIVES, create_certifier
@@ -25,7 +25,9 @@ while the gap is over FAR times the target, when it is nearer, when the agents w
 while the board is unchanged."""
 REST_PER_SLOT, REST_PER_FURTHER_SLOT = 0.002, 0.0005
 """The least rest, in seconds: this much for each of the first FEW_ACTORS actors, and then for each other."""
-LONGEST_SIGNALLED = 10.0
+LONGEST_SIGNALLED, FILLING_SECONDS = 10.0, 2.0
+WALL_OVER_WORK = 3.0
+"""A look counts for at most this many times its processor time, so that a busy machine has a record too."""
 SAVE_SECONDS = 0.5
 
 
@@ -36,7 +38,7 @@ class Monitor:
         self.best: tuple[bytes, Assessment] | None = None
         """The epoch, and its best complete snapshot."""
         self._board, self._stop = board, stop
-        self._history, self._saved_at = History(), 0.0
+        self._history, self._saved_at, self._filling_until = History(), 0.0, 0.0
         self._epoch = b""
         self._certifier: Certifier | None = None
         self._done_at: float | None = None
@@ -44,16 +46,21 @@ class Monitor:
         """Whether the last snapshot was complete, and its share of demand that was routed."""
 
     def turn(self) -> None:
-        began = time.monotonic()
-        view, entries = self._board.snapshot()
-        certifier = self._certifier
+        certifier, view = self._certifier, self._board.read(whole=False)
         if certifier is None or view.epoch != self._epoch:
             if not self._load(view.epoch):
                 self._board.wait(view.version, IDLE_SECONDS)
             return
+        if not self.steps and self._is_filling():
+            self._stop.wait(_least_rest(certifier))
+            return
+        began, worked = time.monotonic(), time.thread_time()
+        view, entries = self._board.snapshot()
+        if view.epoch != self._epoch:
+            return
         assessment = certifier.look(view, entries)
         self._record(certifier, view, assessment)
-        took = time.monotonic() - began
+        took = min(time.monotonic() - began, WALL_OVER_WORK * (time.thread_time() - worked))
         far = assessment.gap > FAR * certifier.job.tuning.gap
         signalled = min(took * REST_SIGNALLED, LONGEST_SIGNALLED) * (certifier.promising(view) is not None)
         rest = max(took * (REST_FAR if far else REST_NEAR), signalled, _least_rest(certifier))
@@ -61,6 +68,11 @@ class Monitor:
             self._board.wait(
                 view.version, max(IDLE_SECONDS, took * REST_IDLE) if self.steps > 1 else IDLE_SECONDS
             )
+
+    def _is_filling(self) -> bool:
+        """Whether the agents are still writing their first entries, so that a look would be wasted."""
+        view = self._board.read()
+        return time.monotonic() < self._filling_until and bool(view.live - {MONITOR} - view.postings.keys())
 
     def _rest(self, certifier: Certifier, seen: View, seconds: float) -> bool:
         """Rest, glancing at the postings for a reason to look sooner. Returns False if told to stop."""
@@ -81,6 +93,7 @@ class Monitor:
         if job is None:
             return False
         self._epoch, self._certifier, self._done_at = epoch, create_certifier(job, self._certifier), None
+        self._filling_until = time.monotonic() + FILLING_SECONDS
         self._history.merge(self._board.get("history"))
         if (report := unseal(self._board.get("report"))).get("epoch") == epoch:
             self._certifier.adopt(report)

@@ -30,14 +30,16 @@ class Identity(NamedTuple):
 class EvenflowActor:
     """Ray runs only the constructor again after a crash, so the constructor starts the loop."""
 
-    def __init__(self, url: str, name: str, slot: int, rule: tuple[str, str], own: Parcel | None) -> None:
+    def __init__(
+        self, url: str, name: str, slot: int, slots: int, rule: tuple[str, str], own: Parcel | None
+    ) -> None:
         """`rule` names the objective and the rule, and `own` is the function of a user's own rule."""
         keep_freed_memory()
         warm_up(*rule)
         board = RedisBoard(url, name)
         with contextlib.suppress(BoardUnavailable):
             preload_job(board, slot)
-        self._worker = Worker(board, slot, None if own is None else unpack(own))
+        self._worker = Worker(board, slot, slots, None if own is None else unpack(own))
 
     def identify(self) -> Identity:
         node = ray.get_runtime_context().get_node_id()

@@ -31,6 +31,7 @@ class RayEngine:
     """An `Engine` on Ray. Making one takes the run's name on the server; `start` brings up Ray."""
 
     name = "ray"
+    edit_from: int | None = 40_000
 
     def __init__(self, run_name: str, redis_url: str | None, ray_address: str | None) -> None:
         self.actors: dict[int, Actor] = {}
@@ -82,7 +83,7 @@ class RayEngine:
         from coordinator.engines.ray.shipping import pack
 
         own = None if settings.own_rule is None else pack(settings.own_rule)
-        arguments = {"url": self._url, "name": self._run_name, "rule": rule, "own": own}
+        arguments = {"url": self._url, "name": self._run_name, "slots": slots, "rule": rule, "own": own}
         self._fleet = Fleet(self.actors, arguments, cleaner, only_here=self.owns_server)
         self._undo.callback(self._fleet.close)
         if self.owns_server and len(self._fleet.nodes()) > 1:

@@ -20,6 +20,7 @@ from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import NoReturn
 
+from coordinator.engines.allocator import keep_freed_memory, return_freed_memory
 from coordinator.engines.cleanup import Cleaner
 from coordinator.engines.ray import internals
 
@@ -54,39 +55,48 @@ class _NotCached(Exception):
     """A kernel has yet to be compiled. The coordinator is doing that."""
 
 
-def _load(rule: Sequence[str]) -> None:
-    from coordinator.engines.allocator import keep_freed_memory, return_freed_memory
-
+def _import_modules() -> None:
     gc.disable()
     keep_freed_memory()
     for name in ("coordinator.engines.ray.actor", *internals.WORKER_MODULES):
         with contextlib.suppress(ImportError):
             importlib.import_module(name)
 
+
+def _load_kernels(rule: Sequence[str]) -> bool:
+    """Load the rule's kernels, and return whether all of them were in the cache."""
     from coordinator.engines.kernels import load_kernels
     from flowmodel.compiled import on_compilation
 
     def give_up() -> None:
         raise _NotCached
 
-    if rule:
-        with contextlib.suppress(_NotCached), on_compilation(give_up):
-            load_kernels(*rule)
-    gc.collect()
-    gc.freeze()  # A collection in a worker would touch these objects, and so copy their pages.
-    gc.enable()
-    return_freed_memory()
+    try:
+        with on_compilation(give_up):
+            if rule:
+                load_kernels(*rule)
+    except _NotCached:
+        return False
+    finally:
+        gc.collect()
+        gc.freeze()  # A collection in a worker would touch these objects, and so copy their pages.
+        return_freed_memory()
+    return True
 
 
-def _serve() -> socket.socket:
+def _serve(rule: Sequence[str]) -> socket.socket:
     """Fork for each launcher that connects. This returns only in a worker, with the launcher's connection."""
+    _import_modules()
+    loaded = _load_kernels(rule)
     signal.signal(signal.SIGCHLD, signal.SIG_IGN)
     with socket.socket(fileno=os.dup(0)) as listener:
         while True:
             launcher, _ = listener.accept()
+            loaded = loaded or _load_kernels(rule)
             with contextlib.suppress(OSError):
                 if not os.fork():
                     signal.signal(signal.SIGCHLD, signal.SIG_DFL)
+                    gc.enable()
                     return launcher
             launcher.close()
 
@@ -115,5 +125,4 @@ def _become_worker(launcher: socket.socket) -> None:
 
 
 if __name__ == "__main__":
-    _load(sys.argv[1:])
-    _become_worker(_serve())
+    _become_worker(_serve(sys.argv[1:]))

@@ -30,10 +30,12 @@ WORKER_MODULES = (
     "ray._private.workers.default_worker",
     "ray._private.arrow_serialization",
     "ray._common.pydantic_compat",
+    "ray._common.usage.usage_lib",
     "ray.dag",
     "ray.util.serialization_addons",
     "starlette.datastructures",
     "pyarrow.json",
+    "pydantic.v1",
 )
 """What each worker imports as it starts. The fork server skips any that is missing."""
 

@@ -8,9 +8,9 @@ import psutil
 
 from flowmodel.errors import InputError
 
-FORKED_ACTOR_BYTES, PLAIN_ACTOR_BYTES, RAY_BYTES = 45_000_000, 125_000_000, 600_000_000
+FORKED_ACTOR_BYTES, PLAIN_ACTOR_BYTES, RAY_BYTES = 40_000_000, 125_000_000, 700_000_000
 """What an actor's process needs beyond the memory that it shares, and what Ray's own processes need."""
-COPIES_PER_ACTOR, COPIES_IN_ALL = 2, 25
+COPIES_PER_ACTOR, COPIES_IN_ALL = 2, 40
 """In sizes of the job: what each actor keeps, and what the routing takes in actors, monitor and server."""
 GROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
