@@ -120,7 +120,7 @@ def episode(seed: int, faults: int = FAULTS_PER_EPISODE) -> Episode:
     family = list(FAMILIES)[seed % len(FAMILIES)]
     model = instance(family, draw.randint(5, 10 if objective == "delivery" else 20), seed)._model
     problem = evenflow.Problem(apply_change(model, {"scale": LOAD / least_congestion(model).value}))
-    options = {"rule": rule, "actors": draw.randint(1, 5), "seed": seed}
+    options = {"rule": rule, "actors": draw.randint(1, 8), "seed": seed}
     warm_up(objective, rule)
     world, inflicted, failure = World(seed), 0, ""
 

@@ -27,6 +27,8 @@ def damaged(draws, data):
     record = dict(decode(data))
     if not record or draws.draw(st.integers(0, 5)) == 0:
         return draws.draw(st.binary(max_size=20))
+    if "edit" in record:
+        return encode({"edit": decode(damaged(draws, encode(record["edit"])))})
     for key in draws.draw(st.lists(st.sampled_from(sorted(record)), min_size=1, max_size=3)):
         value = record[key]
         if isinstance(value, np.ndarray) and len(value) and draws.draw(st.integers(0, 5)):
@@ -42,13 +44,13 @@ def damaged(draws, data):
 @given(
     st.data(),
     seeds,
-    st.integers(1, 4),
+    st.integers(1, 7),
     st.integers(1, 20),
     st.sampled_from([(None, None), (3, None), (None, 4)]),
 )
 def test_from_any_board_the_agents_reach_the_optimum(draws, seed, slots, rounds, limits):
     problem = restrict_paths(random_problem(seed)._model, limits[0], None, limits[1])
-    bench = Bench(problem, slots)
+    bench = Bench(problem, slots, edit_from=draws.draw(st.sampled_from([None, 1])))
     for _ in range(rounds):
         bench.round()
     for table in ("entries", "postings"):
@@ -148,7 +150,7 @@ def random_change(draw, problem):
 
 
 @settings(max_examples=40)
-@given(seeds, st.integers(1, 4), st.sampled_from([None, 3]))
+@given(seeds, st.integers(1, 7), st.sampled_from([None, 3]))
 def test_across_changes_every_certificate_is_right_for_its_moment(seed, slots, k_paths):
     draw = random.Random(seed)
     bench = Bench(restrict_paths(random_problem(seed, nodes=6, chords=3)._model, k_paths, None, None), slots)

@@ -1,6 +1,8 @@
 """One contract, for both boards."""
 
+import os
 import threading
+from concurrent.futures import ThreadPoolExecutor
 
 import msgpack
 import numpy as np
@@ -10,9 +12,10 @@ from hypothesis import strategies as st
 
 from billboard import embedded, scripts
 from billboard.address import redact_url
-from billboard.board import BoardUnavailable, Entry, Fenced, Write
+from billboard.board import BoardUnavailable, Entry, Fenced, Write, stored_entry
 from billboard.codec import decode, encode, seal, unseal
 from billboard.memory import MemoryBoard
+from billboard.pieces import LARGE_BYTES, PIECE_BYTES
 from billboard.redis_board import RedisBoard
 from flowmodel.errors import InputError
 from tests.support.waiting import until
@@ -43,17 +46,31 @@ def test_a_commit_needs_its_epoch_and_version(board):
     assert board.read(0).entry_size == 5
 
 
-def test_an_amendment_replaces_the_last_and_goes_with_its_entry(board):
-    incarnation, epoch = board.claim(0), board.read().epoch
+@pytest.mark.parametrize("size", [1, LARGE_BYTES // 3])
+def test_a_layer_replaces_the_last_and_drops_those_above_it(board, size):
+    incarnation, epoch, entry, edit = board.claim(0), board.read().epoch, b"entry" * size, b"edit" * size
     for write, expected in [
-        (Write(b"posting", b"entry", amendment=b"first"), Entry(b"entry", b"first")),
-        (Write(b"posting", amendment=b"second"), Entry(b"entry", b"second")),
-        (Write(b"note"), Entry(b"entry", b"second")),
+        (Write(b"posting", entry, amendment=b"first"), Entry(entry, b"", b"first")),
+        (Write(b"posting", edit=edit), Entry(entry, edit)),
+        (Write(b"posting", amendment=b"second"), Entry(entry, edit, b"second")),
+        (Write(b"note"), Entry(entry, edit, b"second")),
+        (Write(b"posting", edit=b"short", amendment=b"third"), Entry(entry, b"short", b"third")),
         (Write(b"posting", b"another"), Entry(b"another")),
     ]:
         assert board.commit(0, incarnation, write, epoch, None)
-        assert board.snapshot()[1] == {0: expected}
-        assert board.read(0).entry_size == len(expected.base + expected.amendment)
+        assert (board.snapshot()[1] == {0: expected}, stored_entry(board, 0) == expected) == (True, True)
+        assert board.read(0).entry_size == sum(map(len, expected))
+    assert board.read().commits == 6
+
+
+def test_a_partial_view_has_the_tally_and_only_the_readers_posting(board):
+    epoch = board.read().epoch
+    for slot in range(3):
+        assert board.commit(slot, board.claim(slot), Write(b"%d" % slot, tally=b"sum %d" % slot), epoch, None)
+    view = board.read(1, whole=False)
+    assert (view.postings, view.tally, view.whole) == ({1: b"1"}, b"sum 2", False)
+    assert board.commit(0, board.claim(0), WRITE, epoch, None)
+    assert board.read(1, whole=False).tally == b""
 
 
 def test_a_replaced_actor_cannot_write(board):
@@ -87,7 +104,8 @@ def test_no_state_from_before_a_wipe_comes_back(board):
 def test_a_lease_runs_out(board):
     def renewed():
         board.heartbeat(3, board.claim(3), b"")
-        return board.read().live == {3}
+        view = board.read()
+        return (view.live, view.live_count, board.live()) == ({3}, 1, {3})
 
     until(renewed)
     until(lambda: not board.read().live)
@@ -104,11 +122,81 @@ def test_a_turn_ends_with_its_commit_or_its_time(board):
     until(lambda: board.reserve(0, 0.05))
 
 
+def queue_length(board):
+    return len(board._queue) if isinstance(board, MemoryBoard) else board._client.info()["blocked_clients"]
+
+
+def test_turns_are_handed_out_in_order_of_arrival(board):
+    def take_turn(slot):
+        view = board.reserve(slot, 2.0, patience=60)
+        board.release(slot)
+        return view and view.clock
+
+    def served():
+        with ThreadPoolExecutor(5) as pool:
+            until(lambda: board.reserve(0, 2.0))
+            clocks = []
+            for slot in (4, 2, 5, 1, 3):
+                clocks.append(pool.submit(take_turn, slot))
+                until(lambda: queue_length(board) == len(clocks) or clocks[-1].done())
+            in_time = queue_length(board) == 5  # On a slow machine, the first turn may have run out.
+            board.release(0)
+        return in_time and [clock.result() for clock in clocks]
+
+    clocks = until(served)
+    assert clocks == sorted(clocks)
+
+
+def test_a_heartbeat_passes_on_the_turn_of_a_dead_holder(board):
+    incarnation = board.claim(2)
+    assert board.reserve(0, 0.3)
+    with ThreadPoolExecutor(1) as pool:
+        waiting = pool.submit(board.reserve, 1, 2.0, 3600)
+        until(lambda: board.heartbeat(2, incarnation, b"") or waiting.done())
+    assert waiting.result()
+
+
+def test_only_news_wakes_one_who_waits_for_news(board):
+    view, incarnation = board.read(), board.claim(0)
+    assert board.commit(0, incarnation, WRITE, view.epoch, None)
+    assert (board.wait(view.version, 0.01), board.wait(view.version, 0.01, news=True)) == (True, False)
+    assert board.commit(0, incarnation, WRITE._replace(news=True), view.epoch, None)
+    assert board.wait(view.version, 3600, news=True)
+    assert not board.wait(board.read().version, 0.01, news=True)
+
+
+def test_only_the_pieces_that_changed_are_sent_and_old_ones_go(server):
+    board, entry = RedisBoard(server.url, "run"), os.urandom(8 * PIECE_BYTES)
+    board.publish(b"job")
+    incarnation, epoch = board.claim(0), board.read().epoch
+    assert board.commit(0, incarnation, Write(b"posting", entry), epoch, None)
+    before = server.client.info()["total_net_input_bytes"]
+    for last in range(4):
+        entry = entry[:-8] + bytes([last]) * 8
+        board.send_ahead("0", entry)
+        assert board.commit(0, incarnation, Write(b"posting", entry), epoch, None)
+    assert server.client.info()["total_net_input_bytes"] - before < 5 * PIECE_BYTES
+    assert server.client.hlen("run:evenflow:pieces") == 9
+    assert board.row("entries", "0") == entry
+
+
+def test_a_lost_or_damaged_piece_is_noticed_and_sent_again(server):
+    board, write = RedisBoard(server.url, "run"), Write(b"posting", os.urandom(3 * PIECE_BYTES))
+    board.publish(b"job")
+    incarnation, epoch = board.claim(0), board.read().epoch
+    board.send_ahead("0", write.entry)
+    server.client.delete("run:evenflow:pieces")
+    assert [board.commit(0, incarnation, write, epoch, None) for _ in range(2)] == [False, True]
+    server.client.hset("run:evenflow:pieces", server.client.hkeys("run:evenflow:pieces")[0], b"damaged")
+    assert board.snapshot()[1] == {0: Entry()}
+    assert board.commit(0, incarnation, write, epoch, None)
+    assert board.snapshot()[1][0].base == write.entry
+
+
 def test_a_commit_wakes_a_sleeper(board):
-    """A sleeper that is not woken outlasts the limit on a test's time."""
     view = board.read()
     threading.Timer(0.1, board.commit, (0, board.claim(0), WRITE, view.epoch, None)).start()
-    board.wait(view.version, 3600)
+    until(lambda: board.wait(view.version, 3600))
     assert board.read().version != view.version
 
 

@@ -15,15 +15,12 @@ from tests.support.servers import free_port
 from tests.support.waiting import until
 
 
-def limit_sizes(server, secret=False):
+def limit_sizes(server):
     server.client.config_set("proto-max-bulk-len", "1mb", "client-query-buffer-limit", "1mb")
-    if secret:
-        server.client.execute_command("ACL", "SETUSER", "default", "-config")
 
 
-@pytest.mark.parametrize("secret", [False, True])
-def test_values_over_the_servers_limit_go_in_pieces(server, secret):
-    limit_sizes(server, secret)
+def test_values_over_the_servers_limit_go_in_pieces(server):
+    limit_sizes(server)
     board, large = RedisBoard(server.url, "run"), bytes(range(251)) * 15_000
     board.publish(large)
     assert board.commit(0, board.claim(0), Write(large, large[1:], large[2:], b"+"), board.read().epoch, None)
@@ -40,8 +37,10 @@ def test_every_key_expires_whoever_wrote_it_last(server):
     board.hold_name(b"me")
     board.publish(b"job")
     board.heartbeat(0, incarnation := board.claim(0), b"")
-    board.commit(0, incarnation, Write(b"posting", b"entry", b"shared"), board.reserve(0, 1).epoch, None)
-    for document in ("slowdowns", "report", "history"):
+    board.commit(
+        0, incarnation, Write(b"posting", bytes(2**21), b"shared", b"+"), board.reserve(0, 1).epoch, None
+    )
+    for document in ("coming", "slowdowns", "report", "history"):
         board.put(document, b"data")
     for table in ("requests", "replies"):
         board.set_row(table, "key", b"data")
@@ -70,7 +69,7 @@ class TestOnRay:
         problem = evenflow.Problem.from_networkx(graph, {(s, t): 1 for s in graph for t in graph if s != t})
         with evenflow.launch(problem, redis=server.url, actors=1, gap=0.5, name="large") as run:
             assert run.wait(120).status == "converged"
-            assert server.client.strlen("large:evenflow:job") > 2**20
+            assert len(run._session.board.get("job")) > 2**20
 
     def test_a_full_server_is_quoted_and_ends_the_run_with_its_result(self, server, monkeypatch):
         monkeypatch.setattr(stalls, "REFUSAL_SECONDS", 0.5)

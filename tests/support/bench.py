@@ -1,5 +1,7 @@
 """Agents on a real in-memory board, stepped by the test and not by threads."""
 
+from dataclasses import replace
+
 from agents.job import new_job
 from agents.loop import Stepper
 from agents.posted_job import publish_job
@@ -12,9 +14,10 @@ from tests.support.checker import check_routing
 
 
 class Bench:
-    def __init__(self, problem, slots, schedule=STEADY, objective="congestion", **options):
+    def __init__(self, problem, slots, schedule=STEADY, objective="congestion", edit_from=None, **options):
         self.board = MemoryBoard(lease=1e6)
-        self.publish(new_job(problem, tuning_for(objective, **options), slots, None, schedule))
+        job = new_job(problem, tuning_for(objective, **options), slots, None, schedule)
+        self.publish(replace(job, edit_from=edit_from))
         self.steppers = [self.fresh(slot) for slot in range(slots)]
 
     def publish(self, job):
