@@ -97,12 +97,14 @@ class Stepper:
     def step(self, may_defer: bool = False) -> bool:
         """Read the board, choose a move and commit it. Return whether there was anything to write."""
         proposal = self.propose(may_defer)
-        if proposal is None:
-            return False
-        while not self.commit(proposal) and not self._stop.is_set():
-            pass
-        self._pause = proposal.move.pause
-        return True
+        if proposal is not None and proposal.recounts:
+            self._insist(proposal)
+            if (proposal := self.propose(may_defer)) is None:
+                return True
+        if proposal is not None:
+            self._insist(proposal)
+            self._pause = proposal.move.pause
+        return proposal is not None
 
     def propose(self, may_defer: bool = False) -> Proposal | None:
         """Read the board and choose a move, if any. This is the costly part of a step."""
@@ -155,6 +157,10 @@ class Stepper:
         if self._loaded is None:  # Only a job can give it work, and publishing one is news.
             return JOBLESS_SECONDS
         return max(IDLE_SECONDS, IDLE_PER_SLOT * self._loaded.job.slots)
+
+    def _insist(self, proposal: Proposal) -> None:
+        while not self.commit(proposal) and not self._stop.is_set():
+            pass
 
     def _read(self) -> View:
         """Read the board, and take up its job if that is a new one."""

@@ -113,6 +113,9 @@ class Board(Protocol):
         A heartbeat also passes on a turn that has run out.
         """
 
+    def end_lease(self, slot: int) -> None:
+        """End the slot's lease early, without fencing anyone out. Its next heartbeat or commit renews it."""
+
     def read(self, slot: int = MONITOR, whole: bool = True) -> View: ...
 
     def live(self) -> frozenset[int]:

@@ -67,6 +67,10 @@ class MemoryBoard:
             if self._turn[1] <= time.monotonic():
                 self._pass_turn()
 
+    def end_lease(self, slot: int) -> None:
+        with self._lock:
+            self._expiries.pop(slot, None)
+
     def read(self, slot: int = MONITOR, whole: bool = True) -> View:
         with self._lock:
             now, documents, postings = time.monotonic(), self._documents, self._tables["postings"]

@@ -70,6 +70,9 @@ class RedisBoard:
     def heartbeat(self, slot: int, incarnation: int, news: bytes) -> None:
         self._as_holder(scripts.HEARTBEAT, slot, incarnation, news)
 
+    def end_lease(self, slot: int) -> None:
+        self._command("ZREM", self._key["leases"], slot)
+
     def read(self, slot: int = MONITOR, whole: bool = True) -> View:
         return _view(self._run(scripts.READ, slot, self._lease, int(whole)), whole)
 

@@ -44,6 +44,8 @@ UNHURRIED_SECONDS = 1.0
 TICK_PER_SLOT = 0.0005
 """A tick takes longer the more actors there are, so ticks are at least this many seconds per actor apart."""
 UNREACHED_SECONDS = 20.0
+SETTLE_SECONDS = 10.0
+"""A run that is cut off in the middle of a fault gets this long to recover before its result is taken."""
 
 
 class Session:
@@ -222,7 +224,7 @@ class Session:
             or self.refused
         ):
             return
-        deadline = time.monotonic() + self.settings.settle_seconds
+        deadline = time.monotonic() + min(SETTLE_SECONDS, self.settings.most_settling)
         self.injector.cease(self.seconds())
         with phase("Letting the run recover from its last faults"):
             while self._last is None and time.monotonic() < deadline:
@@ -269,6 +271,7 @@ class Session:
                 raise InputError("no actor can reach the board; give --redis an address that all nodes reach")
             self.supervisor.look(live)
             self.publisher.job.sort_groups()  # Once, and not in each thread that needs one.
+            self.publisher.certifier.prepare()
             opening = time.monotonic()
             self.publisher.begin(self._stopwatch.earlier)
             if self.keeper is not None:
@@ -281,7 +284,9 @@ class Session:
         unhurried = self.seconds() > UNHURRIED_SECONDS and not (injector.lasting() or injector.chaos)
         calm = (done or (unhurried and not self.publisher.reads_postings)) and not injector.unhealed
         if self._stopping is None:
-            self._tasks.run_next(max(CALM_TICK if calm else BUSY_TICK, TICK_PER_SLOT * self.settings.slots))
+            tick = max(CALM_TICK if calm else BUSY_TICK, TICK_PER_SLOT * self.settings.slots)
+            due = injector.next_due - self.seconds() if self.opened else tick
+            self._tasks.run_next(due if 0 < due < tick else tick)
 
     def _check_limits(self) -> None:
         limit = self.settings.time_limit

@@ -1,7 +1,9 @@
 """A run's choices, after they have been checked."""
 
+import math
 import os
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 from agents.job import Start
 from agents.own.function import OwnRule
@@ -27,8 +29,10 @@ class Settings:
     earlier_seconds: float = 0.0
     """How long the run had solved before it was resumed."""
     own_rule: OwnRule | None = None
-    settle_seconds: float = 10.0
-    """A run that is cut off in the middle of a fault gets this long to recover before its result is taken."""
+    most_settling: float = math.inf
+    """A further limit on the seconds that the run gets to recover after its time limit."""
+    sources: Mapping[str, str | None] = field(default_factory=dict)
+    """Where the scenario and the warm start came from, by option, for the summary."""
 
 
 def cores() -> int:

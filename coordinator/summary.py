@@ -43,6 +43,7 @@ def build_outcome(
         "gap": tuning.gap or None,
     }
     options |= {"time_limit": settings.time_limit, "k_paths": problem.k_paths, "max_hops": problem.max_hops}
+    options |= {"chaos": settings.chaos or None, **settings.sources}
     summary = {
         "format": FORMAT,
         "version": version("evenflow"),

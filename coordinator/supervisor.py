@@ -19,6 +19,7 @@ class Supervisor:
     def __init__(self, engine: Engine) -> None:
         self._engine = engine
         self._live: frozenset[int] = frozenset()
+        self._running: set[int] = set()
         self._heard: dict[int, float] = {}
         self._looked = time.monotonic()
         self._raw: dict[int, bytes] = {}
@@ -40,6 +41,9 @@ class Supervisor:
             if (data := self._raw.get(slot)) != known.get(slot):
                 self._heartbeats[slot] = decode(data)
                 self._count(slot, self._heartbeats[slot])
+            if not actor.running and slot in self._running:  # The others need not wait for it.
+                board.end_lease(slot)
+            (self._running.add if actor.running else self._running.discard)(slot)
             if blind or not actor.running or slot not in self._heard:
                 self._heard[slot] = now + LEASE_SECONDS
             elif slot in live:

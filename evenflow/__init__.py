@@ -12,6 +12,7 @@ from evenflow._version import __version__
 from flowmodel.errors import InputError
 
 if TYPE_CHECKING:
+    from evenflow._experiment import experiment
     from evenflow._problem import Problem, read
     from evenflow._result import Answer, Result, Route, load
     from evenflow._run import Run, launch, solve
@@ -28,6 +29,7 @@ __all__ = [
     "Study",
     "Verification",
     "__version__",
+    "experiment",
     "failures",
     "launch",
     "load",
@@ -38,6 +40,7 @@ __all__ = [
 ]
 
 _MODULES = {
+    "_experiment": ("experiment",),
     "_problem": ("Problem", "read"),
     "_result": ("Answer", "Result", "Route", "load"),
     "_run": ("Run", "launch", "solve"),

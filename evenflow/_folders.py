@@ -9,12 +9,16 @@ from coordinator.objectives import OBJECTIVES
 from coordinator.objectives.reporting import report_of
 from flowmodel.progress import phase
 from flowmodel.results import loading, saving
-from flowmodel.results.folder import REPORT, Extras
+from flowmodel.results.folder import FAULTS, REPORT, Extras
 from flowmodel.results.result import Outcome
+from flowmodel.results.tables import FAULT_TEXTS
 
 STUDIES = {
     "failures": Extras(("failures.csv",), ("failure", "busiest", "status"), ("rank",)),
     "replay": Extras(("replay.csv",), ("matrix", "status"), ("step",)),
+    "experiment": Extras(
+        ("runs.csv", "curves.csv", FAULTS), ("rule", "status", *FAULT_TEXTS), ("run", "actor_count", "seed")
+    ),
 }
 
 
@@ -41,7 +45,8 @@ def save_outcome(outcome: Outcome, folder: Path, tell: Callable[[str], None] | N
     with phase("Writing the result"):
         kept = saving.save(outcome, folder, extras_of, {REPORT: report, **documents}, studies)
     for path in kept:
-        text = f"{folder} held a study, whose table is now {path}"
+        held = f"another {FAULTS}, which" if path.name.endswith(FAULTS) else "a study, whose table"
+        text = f"{folder} held {held} is now {path}"
         if tell is None:
             warnings.warn(text, stacklevel=3)
         else:

@@ -100,7 +100,7 @@ class Result:
         """
         outcome = self._outcome
         tables = {file.removesuffix(".csv"): table for file, table in tables_of(outcome).items()}
-        if one_of(name, "the table", [*tables, "faults"]) == "faults":
+        if one_of(name, "the table", tables) == "faults":
             faults = self.summary["faults"]
             keys = dict.fromkeys(["kind", "at", "recovery", *(key for fault in faults for key in fault)])
             return {key: [fault.get(key) for fault in faults] for key in keys}

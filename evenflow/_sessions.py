@@ -63,11 +63,11 @@ def new_session(
         model, settings = validate_options(problem, objective, options)
         read_seconds = problem._read_seconds + time.perf_counter() - began
         if keeping is None:
-            return Session(_engine(cluster), model, settings, read_seconds)
+            return Session(engine_for(cluster), model, settings, read_seconds)
         identity, resumed = identity_of(problem._model, options, settings), keeping.resumed
         if resumed is not None:
             settings = resumed_settings(resumed, identity, settings)
-        engine = _engine(cluster)
+        engine = engine_for(cluster)
         engine.warnings += resumed.warnings if resumed else ()
         try:
             keeper = Keeper(Checkpoint(keeping.out, resumed), identity, resumed)
@@ -106,7 +106,7 @@ def live_session(
     return session, dashboard.url
 
 
-def _engine(cluster: Cluster | None) -> Engine:
+def engine_for(cluster: Cluster | None) -> Engine:
     if cluster is None:
         return ThreadEngine()
     from coordinator.engines.ray.engine import RayEngine

@@ -1,7 +1,9 @@
 """From a user's problem and options to what a run needs."""
 
+import os
 from collections.abc import Mapping
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 from agents.job import Start
@@ -43,8 +45,15 @@ def validate_options(problem: object, objective: str, options: Mapping[str, Any]
         None if values["warm_start"] is None else _start_from(values["warm_start"], model, objective),
         schedule,
         own_rule=own,
+        sources={name: _source_of(values[name]) for name in ("faults", "warm_start")},
     )
     return model, settings
+
+
+def _source_of(value: object) -> str | None:
+    if isinstance(value, str | os.PathLike):
+        return Path(value).name
+    return None if value is None else "given in Python"
 
 
 def _scenario_from(faults: object) -> list[Fault]:

@@ -19,6 +19,7 @@ from evenflow.studies.cases import OBJECTIVE
 from evenflow.studies.series import Series
 from flowmodel.errors import Location, as_path
 from flowmodel.formats.parsing.numbers import switch
+from flowmodel.results.folder import study_file
 from flowmodel.results.result import Outcome
 
 ProgressBar = Callable[[int], contextlib.AbstractContextManager[Callable[[], None]]]
@@ -27,15 +28,15 @@ SHOWN_ROWS = 15
 
 
 class Study:
-    """The table of `evenflow.failures` or `evenflow.replay`."""
+    """The table of `evenflow.failures`, `evenflow.replay` or `evenflow.experiment`."""
 
     def __init__(self, _outcome: Outcome) -> None:
         self._outcome = _outcome
 
     @property
     def rows(self) -> list[dict[str, Any]]:
-        """One dict per failure or step, with the columns of the study's CSV file. An empty cell is None."""
-        columns = self._outcome.tables[f"{self._outcome.summary['study']}.csv"]
+        """One dict per failure, step or run, with the columns of its CSV file. An empty cell is None."""
+        columns = self._outcome.tables[study_file(self._outcome.summary["study"])]
         cells = ([None if cell != cell else cell for cell in column.tolist()] for column in columns.values())
         return [dict(zip(columns, row, strict=True)) for row in zip(*cells, strict=True)]
 
@@ -98,12 +99,12 @@ def replay(
 
 
 @contextlib.contextmanager
-def _no_bar(_: int) -> Iterator[Callable[[], None]]:
+def no_bar(_: int) -> Iterator[Callable[[], None]]:
     yield lambda: None
 
 
 def study_failures(
-    problem: Problem, of: str | None, groups: Path | None, options: Values, bar: ProgressBar = _no_bar
+    problem: Problem, of: str | None, groups: Path | None, options: Values, bar: ProgressBar = no_bar
 ) -> Outcome:
     kind = None if of is None else one_of(of, "--of", ("links", "nodes"))
     model, settings = validate_options(problem, OBJECTIVE, options)
@@ -118,7 +119,7 @@ def study_failures(
         return failure_study.study(replace(model, notes=tuple(notes)), settings, cases, advance)
 
 
-def study_series(series: Series, options: Values, cold: bool, bar: ProgressBar = _no_bar) -> Outcome:
+def study_series(series: Series, options: Values, cold: bool, bar: ProgressBar = no_bar) -> Outcome:
     """Solve the series in this thread."""
     settings = validate_options(Problem(series.first), OBJECTIVE, options)[1]
     steps = ((name, validate_options(Problem(model), OBJECTIVE, options)[0]) for name, model in series)

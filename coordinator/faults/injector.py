@@ -74,6 +74,12 @@ class FaultInjector:
         return [open_fault.record for open_fault in self._open_faults]
 
     @property
+    def next_due(self) -> float:
+        """The run's time of the next planned or random fault."""
+        planned = self._planned[0].at + self._delay if self._planned else math.inf
+        return min(planned, self._next_random if self.chaos else math.inf)
+
+    @property
     def finished(self) -> bool:
         """Whether every planned fault has happened and ended, and the run has recovered from all."""
         return not (self._planned or self.changes.pending or self._open_faults)

@@ -93,6 +93,7 @@ class Monitor:
         if job is None:
             return False
         self._epoch, self._certifier, self._done_at = epoch, create_certifier(job, self._certifier), None
+        self._certifier.prepare()
         self._filling_until = time.monotonic() + FILLING_SECONDS
         self._history.merge(self._board.get("history"))
         if (report := unseal(self._board.get("report"))).get("epoch") == epoch:

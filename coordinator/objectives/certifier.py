@@ -111,6 +111,9 @@ class Certifier(ABC):
         """Assess a snapshot for the monitor. A result is always assessed again, by `assess`."""
         return self.assess(view, entries, search=True)
 
+    def prepare(self) -> None:  # noqa: B027
+        """Do any work that the first assessment would otherwise have to do once."""
+
     def adopt(self, report: Record) -> None:  # noqa: B027
         """Take over the certificate in a sealed report on this job, if it is better."""
 

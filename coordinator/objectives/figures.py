@@ -12,6 +12,7 @@ from flowmodel.errors import printable
 Figure = dict[str, Any]
 
 BLUE, ORANGE, GREEN, GREY, INK = "#0072b2", "#d55e00", "#009e73", "#8a94a3", "#1c2430"
+PALETTE = (BLUE, ORANGE, GREEN, "#cc79a7", "#e69f00", "#56b4e9", INK, GREY)
 """The colours are from Okabe and Ito's palette for colour-blind readers."""
 MOST_POINTS = 1500
 

@@ -13,6 +13,7 @@ from flowmodel.number_text import percent
 from flowmodel.results.result import Outcome
 
 Summary = Mapping[str, Any]
+Listing = dict[str, Any]
 
 
 class KeyFigure(NamedTuple):
@@ -27,6 +28,13 @@ class Timeline(NamedTuple):
     key: str
     title: str
     columns: Mapping[str, str]
+
+
+def listing(
+    title: str, header: Sequence[str], rows: Sequence[Sequence[str]], texts: Sequence[int]
+) -> Listing:
+    """Return a table for the page or the terminal. `texts` numbers the columns that are not figures."""
+    return {"title": title, "header": list(header), "rows": [list(row) for row in rows], "texts": list(texts)}
 
 
 class Endings(NamedTuple):
@@ -61,6 +69,10 @@ class Report:
     """Finds sentences to print after the summary."""
     documents: Mapping[str, Callable[[Outcome], str]] = field(default_factory=dict)
     """The result folder's further files that are not tables, each with the function that makes its text."""
+    table: Callable[[Outcome], Listing | None] = lambda _: None
+    """Makes a table for the page."""
+    limit: float | None = None
+    """The value at which the network is full, which its timeline marks."""
 
     def ending(self, summary: Summary) -> str:
         """Say in one sentence why the run ended."""

@@ -29,6 +29,7 @@ for _command in (
     checking.inspect,
     studies.failures,
     studies.replay,
+    studies.experiment,
     checking.report,
 ):
     app.command()(expand_groups(_command))

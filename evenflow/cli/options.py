@@ -148,6 +148,10 @@ class Flags:
 
 Limits = Annotated[dict[str, Any], Flags(PATH_OPTIONS)]
 Solving = Annotated[dict[str, Any], Flags(tuple(all_options()))]
+Repeated = Annotated[
+    dict[str, Any], Flags(tuple(name for name in all_options() if name not in ("rule", "actors", "log")))
+]
+"""The options that all runs of an experiment share."""
 ObjectiveName = Annotated[
     str | None,
     _option("Solving", f"What to optimize: {', '.join(OBJECTIVES)}. The first is the default.", "NAME"),

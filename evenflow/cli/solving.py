@@ -64,6 +64,6 @@ def demo(
     from evenflow.cli.running import Command, carry_out
 
     inputs = Inputs("topohub:sndlib/germany50", capacity="200")
-    options = {"actors": 4, "faults": Path(__file__).with_name("demo.toml")}
+    options = {"actors": 4, "pace": 5, "faults": Path(__file__).with_name("demo.toml")}
     cluster = cluster_for(None, None, None, dashboard)
     raise Exit(carry_out(Command(inputs, None, options, Output(out, as_json), cluster, watch)))

@@ -1,6 +1,7 @@
-"""`failures` and `replay`."""
+"""`failures`, `replay` and `experiment`."""
 
 import contextlib
+import itertools
 import json
 import sys
 from collections.abc import Callable, Iterator
@@ -18,15 +19,18 @@ from evenflow.cli.options import (
     Inputs,
     Limits,
     Name,
+    ObjectiveName,
     Output,
     Port,
     RayAddress,
     RedisUrl,
+    Repeated,
 )
 from evenflow.cli.phases import say
 from evenflow.report.wording import warning_lines
 from flowmodel.errors import InputError, printable
 from flowmodel.progress import phase
+from flowmodel.results.folder import study_file
 
 if TYPE_CHECKING:
     from flowmodel.results.result import Outcome
@@ -112,6 +116,39 @@ def replay(
         _finish(study_series(series, options, cold, bar), output)
 
 
+def experiment(
+    inputs: Inputs,
+    objective: ObjectiveName = None,
+    *,
+    seeds: Annotated[int, Option(metavar="N", help="Repeat each run with this many seeds, from --seed up.")],
+    rule: Annotated[
+        list[str] | None, Option(metavar="NAME", help="A rule, or FILE.py:FUNCTION. Repeatable.")
+    ] = None,
+    actors: Annotated[
+        list[str] | None, Option(metavar="N|each", help="A number of actors. Repeatable.")
+    ] = None,
+    engine: Annotated[str, Option(metavar="threads|ray", help="Where the actors run.")] = "threads",
+    options: Repeated,
+    output: Output,
+    redis: Annotated[str | None, Option(metavar="URL", help="With --engine ray, a Redis 7+ server.")] = None,
+    ray: RayAddress = None,
+) -> None:
+    """Repeat a run under faults for each rule, number of actors and seed, and compare their recoveries."""
+    from coordinator.objectives import DEFAULT_OBJECTIVE
+    from evenflow._experiment import cluster_of, run_experiment
+    from evenflow._folders import check_writable
+    from evenflow.cli.display import announce_compilation
+
+    cluster, choices = cluster_of(engine, redis, ray), options | {"rule": rule, "actors": actors}
+    announce_compilation()
+    if output.out is not None:
+        check_writable(output.out)
+    bar = partial(_progress, "Runs")
+    _finish(
+        run_experiment(inputs.read(), objective or DEFAULT_OBJECTIVE, seeds, choices, cluster, bar), output
+    )
+
+
 def _prepare(output: Output) -> None:
     from coordinator.engines.kernels import warm_up
     from coordinator.objectives import OBJECTIVES
@@ -131,6 +168,11 @@ def _progress(title: str, total: int) -> Iterator[Callable[[], None]]:
     from rich.console import Console
     from rich.progress import MofNCompleteColumn, Progress
 
+    if not sys.stderr.isatty():  # A bar is drawn there only at its end.
+        with phase(title) as current:
+            done = itertools.count(1)
+            yield lambda: setattr(current, "share", next(done) / total)
+        return
     with Progress(*Progress.get_default_columns(), MofNCompleteColumn(), console=Console(stderr=True)) as bar:
         task = bar.add_task(title, total=total)
         yield lambda: bar.advance(task)
@@ -142,7 +184,7 @@ def _finish(outcome: "Outcome", output: Output) -> None:
     from evenflow.report.studies import study_table
 
     study = outcome.summary["study"]
-    totals, columns = outcome.summary[study], outcome.tables[f"{study}.csv"]
+    totals, columns = outcome.summary[study], outcome.tables[study_file(study)]
     with saving(outcome, output.out):
         if output.as_json:
             print(json.dumps({**outcome.summary, "rows": Study(outcome).rows}, indent=2))
@@ -153,7 +195,10 @@ def _finish(outcome: "Outcome", output: Output) -> None:
             widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
             for line in lines:
                 print(
-                    "  ".join(f"{cell:{'<' if at == 1 else '>'}{widths[at]}}" for at, cell in enumerate(line))
+                    "  ".join(
+                        f"{cell:{'<' if at in table['texts'] else '>'}{widths[at]}}"
+                        for at, cell in enumerate(line)
+                    )
                 )
             ending = f"\n{outcome.summary['study_text']} Solved in {totals['seconds']:.2f} s."
             print(
@@ -164,4 +209,5 @@ def _finish(outcome: "Outcome", output: Output) -> None:
     short = len(columns["status"]) - totals["converged"]
     if short:
         print(f"{short:,} fell short of the target gap; see the status column.", file=sys.stderr)
-    raise Exit(INTERRUPTED if totals.get("interrupted") else STOPPED_SHORT if short else 0)
+    failed = short and study != "experiment"  # That a rule falls short is a finding there.
+    raise Exit(INTERRUPTED if totals.get("interrupted") else STOPPED_SHORT if failed else 0)

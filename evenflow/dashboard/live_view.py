@@ -16,10 +16,12 @@ from coordinator.session import Session
 from coordinator.summary import RunFacts, build_outcome
 from evenflow.report.charts import through_time
 from evenflow.report.detail import detail
-from evenflow.report.document import Contents, fault_rows, routing_contents
-from evenflow.report.layout import positions
+from evenflow.report.document import Contents, Layouts, fault_rows, map_contents, routing_contents
+from evenflow.report.recoveries import recoveries
+from evenflow.report.wording import healing_text
 from flowmodel.arrays import Floats
 from flowmodel.errors import pluralize
+from flowmodel.model.problem import Network
 from flowmodel.progress import long_phases
 from flowmodel.results.result import Outcome
 
@@ -36,6 +38,8 @@ class LiveView:
         self._outcome: Outcome | None = None
         self._serial, self._next_look = 0, 0.0
         self._seen: tuple[bytes, bytes] | None = None
+        self._last_loads: Floats | None = None
+        self._stale: tuple[Network, Contents] | None = None
 
     def outcome(self) -> Outcome | None:
         """Return the latest complete routing that was seen, unless the run has no valid one now."""
@@ -78,10 +82,12 @@ class LiveView:
         contents: dict[str, Any] = {
             "title": self.name,
             "state": "ending" if session.result.done() and long_phases() else session.state,
+            "cause": healing_text(session.injector.open_records),
             "notice": "" if lacking is None else f"There is {lacking.describe()}.",
             "subtitle": f"{tuning.objective} by {tuning.rule}: {' on '.join(sizes)}.",
             "timelines": through_time(tuning.objective, metrics, faults, tuning.gap) if metrics else [],
             "faults": fault_rows(faults),
+            "recoveries": recoveries(faults),
             "actors": session.supervisor.roster(),
             "scalable": job.problem.requests is None,
         }
@@ -89,10 +95,12 @@ class LiveView:
             if (outcome := self.outcome()) is not None and seen != self._serial:
                 began = time.monotonic()
                 contents |= {
-                    "routing": routing_contents(outcome, self._place),
-                    "detail": detail(outcome, self._place, pair),
+                    "routing": routing_contents(outcome, self._layouts),
+                    "detail": detail(outcome, self._layouts.usual, pair),
                 }
                 self._rest(began)
+            elif outcome is None and self._last_loads is not None:
+                contents["stale"] = self._stale_map(job.problem.network)
             return contents | {"serial": self._serial}
 
     def _rest(self, began: float) -> None:
@@ -100,8 +108,15 @@ class LiveView:
         self._next_look = max(self._next_look, now + min((now - began) * REST, LONGEST_REST))
 
     @cached_property
-    def _place(self) -> Floats:
-        return positions(self.session.publisher.original.network)
+    def _layouts(self) -> Layouts:
+        return Layouts.of(self.session.publisher.original.network)
+
+    def _stale_map(self, network: Network) -> Contents:
+        """Return a map of the last valid routing on the links as they are now, to show what has failed."""
+        assert self._last_loads is not None
+        if self._stale is None or self._stale[0] is not network:
+            self._stale = network, map_contents(network, self._last_loads * network.usable, self._layouts)
+        return self._stale[1]
 
     def _look(self) -> None:
         session = self.session
@@ -117,5 +132,5 @@ class LiveView:
             certifier.adopt(report)
         if (assessment := certifier.assess(view, entries, search=False)).complete:
             self._outcome = build_outcome(certifier, session.settings, assessment, {}, RunFacts())
-            self._serial += 1
+            self._serial, self._last_loads, self._stale = self._serial + 1, self._outcome.loads, None
         self._seen = now

@@ -11,23 +11,21 @@ from coordinator.objectives.figures import (
     BLUE,
     GREEN,
     GREY,
-    ORANGE,
     Figure,
     chart,
     line,
-    safe,
     sample_indices,
 )
 from coordinator.objectives.reporting import report_of
-from evenflow.report.wording import fault_text
+from evenflow.report.fault_marks import mark_faults
 from flowmodel.arrays import Floats
 from flowmodel.results.result import Outcome
 
 Metrics = Mapping[str, Sequence[float]]
 Faults = Sequence[Mapping[str, Any]]
 
-MOST_FAULTS = 60
-"""Only this many of the latest faults are marked on a chart."""
+NEAR_LIMIT = 0.75
+"""The limit is drawn once the value has come to this share of it, unless the value dwarfs it."""
 
 
 def through_time(objective: str, metrics: Metrics, faults: Faults, target: float | None) -> list[Figure]:
@@ -37,8 +35,9 @@ def through_time(objective: str, metrics: Metrics, faults: Faults, target: float
             for (column, name), colour in zip(columns.items(), (BLUE, GREEN), strict=False)
             if np.isfinite(metrics.get(column, ())).any()
         ]
-        return _mark_faults(chart(key, title, traces, "seconds", **up), faults[-MOST_FAULTS:])
+        return mark_faults(chart(key, title, traces, "seconds", **up), faults, end, labelled=key == "value")
 
+    end = max(metrics.get("seconds", ()), default=0.0)
     name, report = OBJECTIVES[objective].label, report_of(objective)
     name = name[0].upper() + name[1:]
     bounded = np.isfinite(metrics.get("bound", ())).any()
@@ -51,7 +50,12 @@ def through_time(objective: str, metrics: Metrics, faults: Faults, target: float
         ends = [metrics["seconds"][0], metrics["seconds"][-1]]
         charts[1]["data"].append(line("Target", ends, [target] * 2, GREY, dash="dash") | {"mode": "lines"})
         charts[1]["layout"]["showlegend"] = True
-    _span_decades(charts[1], target)
+    span_decades(charts[1], target)
+    values = np.asarray(metrics.get("value", ()), np.float64)
+    if report.limit and NEAR_LIMIT < np.nanmax([0.0, *values]) / report.limit < 10:
+        charts[0]["data"].append(
+            line("Capacity", [0, end], [report.limit] * 2, GREY, dash="dot") | {"mode": "lines"}
+        )
     if np.isnan(metrics.get("value", ())).any():
         routed = {"routed_share": "Routed"}
         charts.append(
@@ -67,38 +71,13 @@ def _held(seconds: Sequence[float], values: Sequence[float]) -> tuple[Floats, Fl
     return np.insert(across, ends, across[ends]), np.insert(up, ends, up[ends - 1])
 
 
-def _span_decades(figure: Figure, target: float | None) -> None:
+def span_decades(figure: Figure, target: float | None) -> None:
     """Label whole decades only, and draw a gap of 0, which has no logarithm, along the bottom."""
     gaps = [gap for trace in figure["data"] for gap in trace["y"] if gap] or [target or 1.0]
     low, high = math.floor(math.log10(max(min(gaps), 1e-16)) - 0.1), math.ceil(math.log10(max(gaps)) + 0.1)
     figure["layout"]["yaxis"] |= {"range": [low - 0.05, high], "dtick": math.ceil((high - low) / 5)}
     for trace in figure["data"]:
         trace["y"] = [gap if gap is None else max(gap, 10.0**low) for gap in trace["y"]]
-
-
-def _mark_faults(figure: Figure, faults: Faults) -> Figure:
-    """Draw a line at each fault, and a band until the routing had healed."""
-    tall = {"xref": "x", "yref": "paper", "y0": 0, "y1": 1, "layer": "below"}
-    layout = figure["layout"]
-    layout["shapes"], layout["annotations"], layout["xaxis"]["rangemode"] = [], [], "tozero"
-    for fault in faults:
-        at, recovery = fault["at"], fault["recovery"]
-        layout["shapes"].append(
-            tall | {"type": "line", "x0": at, "x1": at, "line": {"color": ORANGE, "width": 1}}
-        )
-        if recovery is not None:
-            band = {"type": "rect", "x0": at, "x1": at + recovery, "fillcolor": ORANGE, "opacity": 0.12}
-            layout["shapes"].append(tall | band | {"line": {"width": 0}})
-        hint = safe(fault_text(fault)) + ("" if recovery is None else f"<br>recovered in {recovery:.2f} s")
-        label = {
-            "text": fault["kind"],
-            "textangle": -90,
-            "hovertext": hint,
-            "font": {"size": 10, "color": ORANGE},
-        }
-        place = {"x": at, "y": 1, "yref": "paper", "xanchor": "left", "yanchor": "top", "showarrow": False}
-        layout["annotations"].append(label | place)
-    return figure
 
 
 def of_routing(outcome: Outcome) -> list[Figure]:

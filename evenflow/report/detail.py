@@ -9,6 +9,7 @@ from evenflow.report.network_map import courses
 from flowmodel.arrays import Floats, Longs
 from flowmodel.compiled import kernel
 from flowmodel.model.paths import Paths
+from flowmodel.model.problem import Network
 from flowmodel.results.result import Outcome
 
 MOST_USERS, USERS_IN_ALL = 8, 40_000
@@ -49,13 +50,17 @@ def detail(outcome: Outcome, place: Floats, wanted: tuple[int, int] | None = Non
         "capacity": numbers(network.capacity),
         "flow": numbers(outcome.loads, 6),
         "time": numbers(outcome.by_link["time"], 5) if "time" in outcome.by_link else None,
-        "middle": numbers(courses(network, place)[:, 1].ravel(), 5),
-        "place": numbers(place.ravel(), 5),
+        **places(network, place),
         "users": users,
         "crowd": crowd.tolist(),
         "routes": routes,
         "partial": len(listed) < len(demands),
     }
+
+
+def places(network: Network, place: Floats) -> dict[str, Any]:
+    """Return the coordinates that the page needs to highlight a link or a path."""
+    return {"middle": numbers(courses(network, place)[:, 1].ravel(), 5), "place": numbers(place.ravel(), 5)}
 
 
 @kernel

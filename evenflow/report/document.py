@@ -7,46 +7,67 @@ from collections.abc import Mapping, Sequence
 from functools import cache
 from importlib import resources, util
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from coordinator.objectives.figures import Figure
-from coordinator.objectives.options import given_in
 from coordinator.objectives.reporting import report_of
-from coordinator.objectives.validation import rule_options, takes
+from coordinator.objectives.validation import takes
 from evenflow.report.charts import Faults, of_routing, through_time
-from evenflow.report.detail import detail
-from evenflow.report.layout import positions
+from evenflow.report.detail import detail, places
+from evenflow.report.layout import even_positions, positions
 from evenflow.report.network_map import network_map
-from evenflow.report.studies import study_charts, study_table
+from evenflow.report.recoveries import recoveries
+from evenflow.report.studies import OWN_CASES, TITLES, study_charts, study_figures, study_table, worst_case
 from evenflow.report.wording import effort_text, fault_text, option_flag, option_text
 from flowmodel.arrays import Floats
+from flowmodel.model.problem import Network
 from flowmodel.results.result import Outcome
 
 Contents = dict[str, Any]
 MOST_FAULT_ROWS = 200
 
 
-def routing_contents(outcome: Outcome, place: Floats) -> Contents:
+class Layouts(NamedTuple):
+    """The nodes' places on the map, and on an even one if that differs."""
+
+    usual: Floats
+    even: Floats | None
+
+    @staticmethod
+    def of(network: Network) -> "Layouts":
+        return Layouts(positions(network), even_positions(network))
+
+
+def map_contents(network: Network, loads: Floats, layouts: Layouts) -> Contents:
+    even = None
+    if layouts.even is not None:
+        even = {"map": network_map(network, layouts.even, loads), **places(network, layouts.even)}
+    return {"map": network_map(network, layouts.usual, loads), "even": even}
+
+
+def routing_contents(outcome: Outcome, layouts: Layouts) -> Contents:
     """Return the part of the page that changes only when the routing does."""
-    summary = outcome.summary
+    summary, report = outcome.summary, report_of(outcome.summary["objective"])
     return {
-        "tiles": report_of(summary["objective"]).key_figures(summary),
+        "tiles": report.key_figures(summary),
         "nodes": outcome.problem.network.nodes,
-        "map": network_map(outcome.problem.network, place, outcome.loads),
+        **map_contents(outcome.problem.network, outcome.loads, layouts),
         "charts": of_routing(outcome),
+        "table": report.table(outcome),
         "warnings": summary["warnings"],
         "settings": settings_rows(summary),
     }
 
 
 def settings_rows(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
-    """Return the flags that bear on the result, with their values."""
-    declared = rule_options()
-    return [
-        (option_flag(name), "" if value is True else option_text(value))
-        for name, value in given_in(summary["settings"]).items()
-        if takes(name, summary["objective"], summary["rule"]) and (value or name not in declared)
-    ]
+    """Return every flag that the run could take, with its value, and the facts of how it ran."""
+    settings = {**summary["settings"], "actors": summary["actors"]}
+    settings = {
+        name: value for name, value in settings.items() if takes(name, summary["objective"], summary["rule"])
+    }
+    settings |= summary.get("experiment", {}).get("settings", {})
+    flags = [(option_flag(name), option_text(value)) for name, value in settings.items()]
+    return [*flags, *((name, summary[name]) for name in ("engine", "version") if summary.get(name))]
 
 
 def fault_rows(faults: Faults) -> list[Sequence[str]]:
@@ -70,21 +91,45 @@ def _timelines(outcome: Outcome) -> list[Figure]:
 
 
 def report(outcome: Outcome) -> str:
-    summary, place = outcome.summary, positions(outcome.problem.network)
+    summary, layouts = outcome.summary, Layouts.of(outcome.problem.network)
     ending = report_of(summary["objective"]).ending(summary)
     subtitle = summary.get("study_text") or f"{ending} {effort_text(outcome)}"
-    return page(
-        {
-            "title": f"{summary['objective']} by {summary['rule']}",
-            "state": summary["status"],
-            "subtitle": f"{summary.get('implausible') or ''} {subtitle}".lstrip(),
-            "timelines": _timelines(outcome),
-            "faults": fault_rows(summary["faults"]),
-            "routing": routing_contents(outcome, place),
-            "detail": detail(outcome, place),
-            "table": study_table(outcome),
-        }
-    )
+    contents = {
+        "title": f"{summary['objective']} by {summary['rule']}",
+        "state": summary["status"],
+        "subtitle": f"{summary.get('implausible') or ''} {subtitle}".lstrip(),
+        "timelines": _timelines(outcome),
+        "faults": fault_rows(summary["faults"]),
+        "recoveries": recoveries(summary["faults"]),
+        "routing": routing_contents(outcome, layouts),
+        "detail": detail(outcome, layouts.usual),
+    }
+    return page(_of_study(outcome, contents, layouts) if summary.get("study") in TITLES else contents)
+
+
+def _of_study(outcome: Outcome, contents: Contents, layouts: Layouts) -> Contents:
+    """Return the contents of a study's report, given those of the one result that its folder holds."""
+    study = outcome.summary["study"]
+    routing = contents["routing"] | {
+        "tiles": study_figures(outcome),
+        "charts": [],
+        "table": study_table(outcome),
+    }
+    contents = contents | {
+        "title": TITLES[study],
+        "state": "",
+        "faults": [],
+        "recoveries": None,
+        "routing": routing,
+    }
+    if study not in OWN_CASES:
+        return contents | {"routing": routing | {"map": None, "even": None}, "detail": None}
+    if (worst := worst_case(outcome)) is None:
+        return contents | {"cases": [{"name": OWN_CASES[study]}]}
+    lead = {"name": "Worst case", "note": outcome.summary[study]["worst_case"]}
+    lead |= map_contents(worst.problem.network, worst.loads, layouts)
+    lead["detail"] = detail(worst, layouts.usual) | {"pathless": True}
+    return contents | {"cases": [lead, {"name": OWN_CASES[study]}]}
 
 
 def page(contents: Contents | None) -> str:
@@ -107,7 +152,10 @@ def _scripts() -> tuple[str, str]:
     plotly = util.find_spec("plotly")
     assert plotly is not None
     library = (Path(str(plotly.origin)).parent / "package_data" / "plotly.min.js").read_text("utf-8")
-    sources = [library, "\n".join(_asset(f"{name}.js") for name in ("dom", "selection", "page", "live"))]
+    sources = [
+        library,
+        "\n".join(_asset(f"{name}.js") for name in ("dom", "selection", "page", "actors", "live")),
+    ]
     digests = (base64.b64encode(hashlib.sha256(source.encode()).digest()).decode() for source in sources)
     return "\n".join(f"<script>{s}</script>" for s in sources), " ".join(f"'sha256-{d}'" for d in digests)
 

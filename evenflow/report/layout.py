@@ -2,36 +2,54 @@
 
 import numpy as np
 
-from flowmodel.arrays import Flags, Floats, Indices, sum_by
+from flowmodel.arrays import Floats, Indices, sum_by
 from flowmodel.graph.distances import distances
 from flowmodel.graph.search import graph_of, group_of
 from flowmodel.model.problem import Demands, Network, Problem
 
-PIVOTS = 50
+PIVOTS, MOST_EVENED = 50, 500
 MOST_STRESSED, STRESS_WORK = 1000, 1e7
 """Up to this many nodes the layout is refined, by about this many pairs of nodes in all."""
 
 
 def positions(network: Network) -> Floats:
     """Return an (x, y) row for each node, within the unit square."""
-    count = len(network.nodes)
-    tail, head = np.append(network.tail, network.head), np.append(network.head, network.tail)
-    both_ways = Network(network.nodes, 2 * network.ids, tail, head, np.ones(len(tail)))
-    given = np.full((count, 2), np.nan) if network.position is None else network.position.copy()
+    given = _coordinates(network)
+    both_ways = _both_ways(network)
+    return _scaled(_by_distance(both_ways) if given is None else _fill_in(given, both_ways))
+
+
+def even_positions(network: Network) -> Floats | None:
+    """Return a second layout that untangles crowded places, or None if `positions` has none to untangle."""
+    if len(network.nodes) > MOST_EVENED or _coordinates(network) is None:
+        return None
+    return _scaled(_by_distance(_both_ways(network)))
+
+
+def _coordinates(network: Network) -> Floats | None:
+    """Return the nodes' coordinates, with NaN for those that have none, unless too few have any."""
+    if network.position is None:
+        return None
+    given = network.position.copy()
     blank = (given == 0).all(axis=1)
     if blank.sum() > 1:  # Files write 0, 0 where they know no place.
         given[blank] = np.nan
-    known = np.isfinite(given.sum(axis=1))
-    if len(np.unique(given[known], axis=0)) > count / 2:
-        found = _fill_in(given, known, both_ways)
-    else:
-        found = _by_distance(both_ways)
-    found -= found.min(axis=0)
+    return given if len(np.unique(given[np.isfinite(given.sum(axis=1))], axis=0)) > len(given) / 2 else None
+
+
+def _both_ways(network: Network) -> Network:
+    tail, head = np.append(network.tail, network.head), np.append(network.head, network.tail)
+    return Network(network.nodes, 2 * network.ids, tail, head, np.ones(len(tail)))
+
+
+def _scaled(found: Floats) -> Floats:
+    found = found - found.min(axis=0)
     return np.asarray(found / (found.max() or 1.0))
 
 
-def _fill_in(given: Floats, known: Flags, network: Network) -> Floats:
+def _fill_in(given: Floats, network: Network) -> Floats:
     """Put each node without a place near its neighbours, and shrink longitudes away from the equator."""
+    known = np.isfinite(given.sum(axis=1))
     if np.all(np.abs(given[known]) <= (180, 85)):
         given[:, 0] *= np.cos(np.radians(np.median(given[known, 1])))
     given[~known] = given[known].mean(axis=0)

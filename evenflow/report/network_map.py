@@ -7,7 +7,7 @@ from collections import Counter
 
 import numpy as np
 
-from coordinator.objectives.figures import GREY, INK, Figure, base_layout, numbers, safe
+from coordinator.objectives.figures import INK, Figure, base_layout, numbers, safe
 from flowmodel.arrays import Floats
 from flowmodel.model.problem import Network
 
@@ -24,6 +24,8 @@ SHADES = (
     "#200c45",
 )
 """The shades get ever darker, so that the order needs no sense of hue."""
+ALARM, ALARM_HALO = "#e0001b", "rgba(255, 40, 70, 0.45)"
+OVER_TOLERANCE, FEW_OVER = 1e-6, 0.2
 MOST_CLICKABLE, MOST_LABELS, MOST_DOTS = 4000, 250, 3000
 
 
@@ -45,12 +47,11 @@ def network_map(network: Network, place: Floats, loads: Floats) -> Figure:
     two_way = np.array([(head, tail) in pairs for tail, head in network.ends()])
     drawn = np.concatenate([course, np.full((count, 1, 2), np.nan)], axis=1)
     drawn[two_way, 2] = np.nan
-    top, scale = (
-        _top(float(np.quantile(utilization, 1 if count < 500 else 0.99))),
-        float(np.clip((200 / count) ** 0.35, 0.3, 1.0)),
-    )
+    top, scale = _top(utilization), float(np.clip((200 / count) ** 0.35, 0.3, 1.0))
+    closed, over = network.capacity == 0, utilization > 1 + OVER_TOLERANCE
     shade = np.minimum(utilization / top * len(SHADES), len(SHADES) - 1).astype(int)
-    styles = [(network.capacity == 0, {"color": GREY, "width": 2 * scale, "dash": "dot"})]
+    styles = [(over, {"color": ALARM_HALO, "width": 15 * scale})]
+    styles.append((closed, {"color": ALARM, "width": 3.5 * scale, "dash": "dot"}))
     styles.append((network.usable & (loads == 0), {"color": "#d3d8e0", "width": 1.5 * scale}))
     for at, colour in enumerate(SHADES):
         styles.append(
@@ -60,22 +61,41 @@ def network_map(network: Network, place: Floats, loads: Floats) -> Figure:
         {"type": "scatter", "mode": "lines", "hoverinfo": "skip", "line": style, **_xy(drawn[chosen])}
         for chosen, style in styles
     ]
+    traces = [trace | {"showlegend": False} for trace in traces]
+    traces[0] |= {"name": "Over capacity", "showlegend": bool(over.any())}
+    traces += [_crosses(course[closed, 1], scale)]
     traces += [_arrows(network, course, loads, top, scale), _dots(network, place, scale)]
     hidden = {"visible": False}
     layout = {
         "xaxis": hidden,
         "yaxis": hidden | {"scaleanchor": "x"},
         "margin": {"l": 4, "r": 4, "t": 4, "b": 4},
-        "showlegend": False,
+        "showlegend": True,
+        "legend": {"x": 0, "y": 1, "bgcolor": "rgba(255, 255, 255, 0.8)", "itemclick": False},
         "dragmode": "pan",
         "hovermode": "closest",
     }
     return {"data": traces, "layout": base_layout() | layout}
 
 
-def _top(largest: float) -> float:
-    """Return the top of the scale: 100%, unless that would hide differences. Outliers may lie beyond it."""
-    if 0.4 < largest <= 1 + 1e-9 or largest == 0:
+def _crosses(middles: Floats, scale: float) -> Figure:
+    marker = {
+        "symbol": "x",
+        "size": max(20 * scale, 9),
+        "color": ALARM,
+        "line": {"color": "white", "width": 1.5},
+    }
+    trace = {"type": "scatter", "name": "Down", "mode": "markers", "hoverinfo": "skip", "marker": marker}
+    return trace | {"showlegend": len(middles) > 0, **_xy(middles)}
+
+
+def _top(utilization: Floats) -> float:
+    """Return the top of the scale: 100%, unless that would hide differences. Outliers may lie beyond it.
+
+    A few links over capacity leave the scale alone, so that the colours hold still while a run heals.
+    """
+    largest = float(np.quantile(utilization, 1 if len(utilization) < 500 else 0.99))
+    if largest == 0 or (largest > 0.4 and np.mean(utilization > 1 + OVER_TOLERANCE) <= FEW_OVER):
         return 1.0
     decade = 10 ** np.floor(np.log10(largest))
     return float(decade * next(step for step in (1, 1.5, 2, 3, 5, 10) if decade * step >= largest))
@@ -88,18 +108,14 @@ def _arrows(network: Network, course: Floats, loads: Floats, top: float, scale: 
     tail, middle = course[links, 0], course[links, 1]
     steps = [[(at + edge) / len(SHADES), colour] for at, colour in enumerate(SHADES) for edge in (0, 1)]
     legend: Figure = {
-        "title": {"text": "Utilization", "side": "top"},
+        "title": {"text": "Utilization", "side": "right"},
         "orientation": "h",
         "tickformat": ".3~%",
     }
-    legend |= {"thickness": 10, "len": 0.7, "y": 0, "yanchor": "top", "outlinewidth": 0}
+    legend |= {"thickness": 10, "len": 0.85, "y": 0, "yanchor": "top", "outlinewidth": 0}
     hints = [
         f"{safe(network.nodes[network.tail[link]])} → {safe(network.nodes[network.head[link]])}<br>"
-        + (
-            f"{utilization[link]:.1%} of {network.capacity[link]:,.6g}"
-            if network.capacity[link]
-            else "closed"
-        )
+        + (f"{utilization[link]:.1%} of {network.capacity[link]:,.6g}" if network.capacity[link] else "down")
         for link in links
     ]
     marker = {
@@ -114,7 +130,12 @@ def _arrows(network: Network, course: Floats, loads: Floats, top: float, scale: 
         "colorbar": legend,
     }
     trace = {"type": "scatter", "name": "links", "mode": "markers", "hoverinfo": "text", "hovertext": hints}
-    return trace | {"customdata": links.tolist(), "marker": marker, **_xy(0.4 * tail + 0.6 * middle)}
+    return trace | {
+        "showlegend": False,
+        "customdata": links.tolist(),
+        "marker": marker,
+        **_xy(0.4 * tail + 0.6 * middle),
+    }
 
 
 def _dots(network: Network, place: Floats, scale: float) -> Figure:
@@ -127,6 +148,7 @@ def _dots(network: Network, place: Floats, scale: float) -> Figure:
         "textposition": "top center",
         "textfont": {"size": 10, "color": INK, "shadow": "0 0 2px white, 0 0 2px white, 0 0 3px white"},
         "cliponaxis": False,
+        "showlegend": False,
         "hoverinfo": "text" if shown > MOST_LABELS else "skip",
         "marker": {"size": 8 * scale**2, "color": "white", "line": {"color": INK, "width": 1.3 * scale}},
         **_xy(place[:shown]),

@@ -1,12 +1,14 @@
 """Phrases that the commands and the page share. Importing this loads nothing heavy."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from flowmodel.errors import flag, pluralize, printable, some_of
 
 if TYPE_CHECKING:
     from flowmodel.results.result import Outcome
+
+MOST_NAMED_ACTORS = 6
 
 
 def effort_text(outcome: "Outcome") -> str:
@@ -23,6 +25,8 @@ def option_flag(name: str) -> str:
 
 
 def option_text(value: object) -> str:
+    if value is None or isinstance(value, bool):
+        return "not set" if not value else "yes"
     return some_of(map(str, value), len(value), 20) if isinstance(value, list) else str(value)
 
 
@@ -32,7 +36,9 @@ def warning_lines(warnings: Iterable[str]) -> list[str]:
 
 def fault_text(record: Mapping[str, Any]) -> str:
     words = [record["kind"]]
-    if "actors" in record:
+    if len(record.get("actors", ())) > MOST_NAMED_ACTORS:
+        words.append(pluralize(len(record["actors"]), "actor"))
+    elif "actors" in record:
         words.append(f"actor{'s' * (len(record['actors']) > 1)} {', '.join(map(str, record['actors']))}")
     if "link" in record:
         words.append(
@@ -47,3 +53,8 @@ def fault_text(record: Mapping[str, Any]) -> str:
     if "seconds" in record:
         words.append(f"for {record['seconds']:.3g} s")
     return printable(" ".join(words))
+
+
+def healing_text(records: Sequence[Mapping[str, Any]]) -> str:
+    """Say which faults a run is healing from, the latest first."""
+    return f"from {some_of(map(fault_text, reversed(records)), len(records), 2)}" if records else ""

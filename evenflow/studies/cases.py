@@ -15,6 +15,8 @@ from coordinator.objectives.congestion.certifier import CongestionCertifier
 from coordinator.objectives.inline_solver import solve_inline
 from coordinator.settings import Settings
 from coordinator.summary import RunFacts, build_outcome
+from flowmodel.arrays import Column, Floats
+from flowmodel.results.folder import WORST_CAPACITY, WORST_FLOW, study_file
 from flowmodel.results.result import Outcome
 
 OBJECTIVE = CONGESTION.name
@@ -50,12 +52,20 @@ def attach_table(
     outcome: Outcome, study: str, rows: Sequence[Row], text: str, totals: Mapping[str, Any]
 ) -> Outcome:
     """Return the result with the study's table beside it."""
-    columns = {
+    summary = {**outcome.summary, "study": study, "study_text": text, study: totals}
+    return replace(outcome, summary=summary, tables={**outcome.tables, study_file(study): columns_of(rows)})
+
+
+def columns_of(rows: Sequence[Row]) -> dict[str, Column]:
+    return {
         name: np.array(
             [row[name] for row in rows],
             object if isinstance(value, str) else None if isinstance(value, int) else float,
         )
         for name, value in rows[0].items()
     }
-    summary = {**outcome.summary, "study": study, "study_text": text, study: totals}
-    return replace(outcome, summary=summary, tables={f"{study}.csv": columns})
+
+
+def attach_worst_case(outcome: Outcome, capacity: Floats, loads: Floats) -> Outcome:
+    """Return the result with the links' capacities and flows in the study's most congested case."""
+    return replace(outcome, by_link={**outcome.by_link, WORST_CAPACITY: capacity, WORST_FLOW: loads})

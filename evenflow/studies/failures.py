@@ -1,18 +1,19 @@
 """Re-optimizing after each failure, from the intact optimum."""
 
+import threading
 import time
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from agents.job import Start, new_job
 from coordinator.settings import Settings, cores
-from evenflow.studies.cases import Row, attach_table, solve_case
+from evenflow.studies.cases import Row, attach_table, attach_worst_case, solve_case
 from flowmodel.errors import InputError, pluralize
 from flowmodel.flows.churn import moved_share
 from flowmodel.formats.parsing.grid import parse_grid
@@ -102,6 +103,8 @@ def study(
     outcome, demands, network = intact.outcome(settings), problem.demands, problem.network
     start = Start(intact.certifier.paths(intact.assessment), intact.assessment.shared)
 
+    lock, worst = threading.Lock(), list[Any]()
+
     def row(failure: Failure) -> Row:
         down = np.isin(network.tail, failure.nodes) | np.isin(network.head, failure.nodes)
         down[list(failure.links)] = True
@@ -110,7 +113,10 @@ def study(
         assessment, paths = case.assessment, case.certifier.paths(case.assessment)
         lost = job.routable & ~case.certifier.job.routable
         own = np.isin(demands.source, failure.nodes) | np.isin(demands.target, failure.nodes)
-        busiest = np.argmax(broken.network.utilization(paths.loads(len(down))))
+        busiest = np.argmax(broken.network.utilization(loads := paths.loads(len(down))))
+        with lock:
+            if not worst or assessment.value > worst[0]:
+                worst[:] = assessment.value, failure.name, broken.network.capacity, loads
         advance()
         return {
             "failure": failure.name,
@@ -140,10 +146,11 @@ def study(
         "stranding": sum(row["cut_off"] > 0 for row in rows),
         "worst_congestion": max(row["congestion"] for row in rows),
         "seconds": seconds,
+        "worst_case": worst[1],
     }
     text = (
         f"Of {pluralize(len(rows), 'failure')}, {totals['stranding']:,} cut off some demand, and"
         f" {totals['overloading']:,} overload a link. Congestion reaches {totals['worst_congestion']:.4g},"
         f" against {outcome.summary['value']:.4g} intact."
     )
-    return attach_table(outcome, "failures", rows, text, totals)
+    return attach_table(attach_worst_case(outcome, *worst[2:]), "failures", rows, text, totals)

@@ -7,7 +7,7 @@ from dataclasses import replace
 from agents.job import Start, new_job
 from coordinator.session import Session
 from coordinator.settings import Settings
-from evenflow.studies.cases import Case, Row, attach_table, solve_case
+from evenflow.studies.cases import Case, Row, attach_table, attach_worst_case, solve_case
 from flowmodel.errors import pluralize
 from flowmodel.flows.churn import moved_share
 from flowmodel.flows.remap import remap_paths
@@ -54,6 +54,7 @@ def study(series: Iterable[tuple[str, Problem]], solve: Solver, advance: Callabl
     """Return the last result with one row per step. An interrupt keeps the steps that are done."""
     rows: list[Row] = []
     last: Outcome | None = None
+    worst: tuple[str, Outcome] | None = None
     interrupted = False
     try:
         for name, problem in series:
@@ -68,6 +69,8 @@ def study(series: Iterable[tuple[str, Problem]], solve: Solver, advance: Callabl
                 }
                 | {"status": outcome.summary["status"]}
             )
+            if worst is None or outcome.summary["value"] > worst[1].summary["value"]:
+                worst = name, outcome
             last = outcome
             advance()
     except (KeyboardInterrupt, SystemExit):
@@ -75,6 +78,7 @@ def study(series: Iterable[tuple[str, Problem]], solve: Solver, advance: Callabl
         if last is None:
             raise
     assert last is not None
+    assert worst is not None
     totals = {
         "steps": len(rows),
         "converged": sum(row["status"] == "converged" for row in rows),
@@ -82,10 +86,12 @@ def study(series: Iterable[tuple[str, Problem]], solve: Solver, advance: Callabl
         "mean_moved": sum(row["moved"] for row in rows) / max(len(rows) - 1, 1),
         "seconds": sum(row["seconds"] for row in rows),
         "interrupted": interrupted,
+        "worst_case": worst[0],
     }
     text = (
         f"Over {pluralize(len(rows), 'step')}, congestion peaks at {totals['worst_congestion']:.4g}, and at"
         f" {max(row['ecmp'] for row in rows):.4g} under ECMP."
         f" A step moves {totals['mean_moved']:.2%} of the traffic."
     )
+    last = attach_worst_case(last, worst[1].problem.network.capacity, worst[1].loads)
     return attach_table(last, "replay", rows, text, totals)

@@ -4,6 +4,8 @@ from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 SUMMARY, REPORT = "summary.json", "report.html"
+FAULTS = "faults.csv"
+"""Every result is written with this table, but none needs it, since the summary lists the faults too."""
 COLUMNS = {
     "nodes.csv": ("node", "x", "y"),
     "links.csv": ("link", "id", "source", "target", "capacity", "flow", "utilization", "price"),
@@ -13,6 +15,13 @@ COLUMNS = {
 }
 """The tables of every result, with the columns that they begin with."""
 ALWAYS = (*COLUMNS, REPORT, SUMMARY)
+WORST_CAPACITY, WORST_FLOW = "worst_case_capacity", "worst_case_flow"
+"""The columns that a study of failures or of a series adds to links.csv."""
+
+
+def study_file(study: str) -> str:
+    """Return the name of the table that has a study's rows."""
+    return "runs.csv" if study == "experiment" else f"{study}.csv"
 
 
 class Extras(NamedTuple):

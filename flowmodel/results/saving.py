@@ -1,5 +1,6 @@
 """Write the result folder, either completely or not at all."""
 
+import contextlib
 import itertools
 import json
 import os
@@ -12,10 +13,10 @@ from pathlib import Path
 from flowmodel.errors import InputError, cause
 from flowmodel.progress import report_progress
 from flowmodel.results.csv_writer import write_table
-from flowmodel.results.folder import ALWAYS, REPORT, SUMMARY, ExtrasOf
+from flowmodel.results.folder import ALWAYS, FAULTS, REPORT, SUMMARY, ExtrasOf
 from flowmodel.results.loading import read_summary
 from flowmodel.results.result import Outcome
-from flowmodel.results.tables import tables_of
+from flowmodel.results.tables import FAULT_COLUMNS, tables_of
 
 Documents = Mapping[str, Callable[[Outcome], str]]
 """The files that are not tables, by name, each with the function that makes its text."""
@@ -32,7 +33,7 @@ def check_writable(folder: Path, extras_of: ExtrasOf, names: Sequence[str] = ALW
         raise InputError(f"--out {folder}: {existing} is not writable; choose another place")
     earlier = _earlier_files(folder, extras_of)
     for name in names[::-1]:
-        if name not in earlier and (folder / name).exists():
+        if name not in (*earlier, FAULTS) and (folder / name).exists():
             raise InputError(
                 f"--out {folder}: it holds a {name} that is not from a result; choose another folder"
             )
@@ -40,9 +41,17 @@ def check_writable(folder: Path, extras_of: ExtrasOf, names: Sequence[str] = ALW
 
 def _earlier_files(folder: Path, extras_of: ExtrasOf) -> tuple[str, ...]:
     try:
-        return (*extras_of(read_summary(folder)).files, *ALWAYS)
+        names = (*extras_of(read_summary(folder)).files, *ALWAYS)
     except InputError:
         return ()
+    return (*names, FAULTS) if _has_plain_faults(folder) else names
+
+
+def _has_plain_faults(folder: Path) -> bool:
+    """Whether the folder has a faults.csv with the header of a single run's."""
+    with contextlib.suppress(OSError), (folder / FAULTS).open("rb") as file:
+        return file.readline(1000).startswith(",".join(FAULT_COLUMNS).encode())
+    return False
 
 
 def save(
@@ -50,11 +59,15 @@ def save(
 ) -> list[Path]:
     """Write the result in place of an earlier one.
 
-    An earlier file among `spared` that this result lacks gets another name. Returns where those went.
+    An earlier file among `spared` that this result lacks gets another name, and so does a faults.csv that is
+    the user's or such a study's. Returns where those went.
     """
-    names, earlier = (*extras_of(outcome.summary).files, *ALWAYS), _earlier_files(folder, extras_of)
-    lost = [name for name in earlier if name in spared and name not in names and (folder / name).exists()]
-    moves = {name: _free_name(folder, name) for name in lost}
+    own, earlier = extras_of(outcome.summary).files, _earlier_files(folder, extras_of)
+    names = tuple(dict.fromkeys((*own, FAULTS, *ALWAYS)))
+    lost = [name for name in earlier if name in spared and name not in names]
+    if FAULTS not in earlier or not (FAULTS in own or _has_plain_faults(folder)):
+        lost.append(FAULTS)
+    moves = {name: _free_name(folder, name) for name in lost if os.path.lexists(folder / name)}
     check_writable(folder, extras_of, names)
     folder = folder.resolve()
     try:

@@ -1,16 +1,23 @@
 """A result's tables by column, for its CSV files and for Python callers."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
 from flowmodel.arrays import Column
 from flowmodel.model.paths import NODE_SEPARATOR, Paths
 from flowmodel.model.problem import Network
+from flowmodel.results.folder import FAULTS
 from flowmodel.results.result import Named, Outcome
 
 Table = Mapping[str, Column | Named]
 PATHS_AT_ONCE = 20_000
+FAULT_COLUMNS = (
+    *("kind", "at", "recovery", "steps", "actors", "share", "seconds", "factor", "lag"),
+    *("link", "capacity", "source", "target", "amount", "scale"),
+)
+FAULT_TEXTS = ("kind", "actors", "link", "source", "target")
 
 
 def tables_of(outcome: Outcome) -> dict[str, Table]:
@@ -41,8 +48,23 @@ def tables_of(outcome: Outcome) -> dict[str, Table]:
             "split": np.divide(paths.flow, routed, out=routed, where=routed > 0),
         },
         "metrics.csv": {name: np.array(column, np.float64) for name, column in outcome.metrics.items()},
+        FAULTS: fault_table(outcome.summary.get("faults", ())),
         **outcome.tables,
     }
+
+
+def fault_table(faults: Sequence[Mapping[str, Any]]) -> dict[str, Column]:
+    """Return the columns of faults.csv. A field that a fault lacks is an empty cell."""
+
+    def column(name: str) -> Column:
+        cells = [fault.get(name) for fault in faults]
+        if name not in FAULT_TEXTS:
+            return np.array(cells, np.float64)
+        return np.array(
+            [" ".join(map(str, cell)) if isinstance(cell, list) else cell or "" for cell in cells], object
+        )
+
+    return {name: column(name) for name in FAULT_COLUMNS}
 
 
 def node_cells(network: Network, paths: Paths) -> Iterator[str]:

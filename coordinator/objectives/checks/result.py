@@ -14,7 +14,7 @@ from coordinator.objectives.checks.tables import check_inputs, check_paths
 from coordinator.objectives.declaration import rule_kind
 from flowmodel.errors import quote
 from flowmodel.model.problem import Problem
-from flowmodel.results.folder import SUMMARY
+from flowmodel.results.folder import SUMMARY, study_file
 from flowmodel.results.loading import Damaged, Sheet, read_summary
 
 RUN_FACTS = ("format", "actors")
@@ -77,7 +77,7 @@ def verify(
         key for key, figure in summary.items() if type(figure) in (int, float) and key not in checked
     ]
     if "study" in summary:
-        unchecked.append(f"{summary['study']}.csv")
+        unchecked.append(study_file(summary["study"]))
     gap = recomputed.gap if recomputed.gap < math.inf else None
     return Verified(recomputed.value, recomputed.bound, gap, unchecked, list(recomputed.taken))
 

@@ -2,6 +2,7 @@
 
 from collections import deque
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -61,9 +62,7 @@ class CongestionCertifier(FlowCertifier):
             if self._inherited is not None and self._inherited.any():
                 self._try(self._inherited)
             self._inherited = None
-            if self._needs_reference:
-                self._needs_reference = False
-                self._try(self._reference_prices())
+            self.prepare()
             price = self._rule.prices(loads, shared)
             self._try_prices(price, loads, np.inf, ROUGH)
             for fallback in (price, self._network.per_capacity):
@@ -77,6 +76,11 @@ class CongestionCertifier(FlowCertifier):
             entries, complete, gap <= self.job.tuning.gap, value, bound, gap, self._price, figures, shared
         )
 
+    def prepare(self) -> None:
+        if self._needs_reference:
+            self._needs_reference = False
+            self._try(_reference_prices(self.job))
+
     def adopt(self, report: Record) -> None:
         if report["bound"] > self._bound:
             self._bound, self._price = report["bound"], report["price"]
@@ -84,13 +88,15 @@ class CongestionCertifier(FlowCertifier):
     def rank(self, assessment: Assessment) -> float:
         return assessment.value
 
-    def promising(self, view: View) -> bool:
+    def promising(self, view: View) -> bool | None:
         """Any prices give a true bound, so those of the postings can be tried without checking an entry."""
+        if not self._rule.prices_certify:
+            return None
         reading, gap = self._read(view), self.job.tuning.gap
         if self._rule.incomplete(reading):
             return False
         loads = self._rule.totals(reading)
-        if self._rule.prices_certify and not self._certifies(loads):
+        if not self._certifies(loads):
             most_error = WORTH_TRYING * gap - self._rule.estimate(reading)
             self._try_prices(
                 self._rule.prices(loads, reading.shared), loads, WORTH_TRYING * gap, min(most_error, gap)
@@ -113,13 +119,6 @@ class CongestionCertifier(FlowCertifier):
 
     def finish(self, outcome: Outcome, assessment: Assessment) -> Outcome:
         return round_outcome(outcome, self.job) if wants_rounding(self.job.tuning) else outcome
-
-    def _reference_prices(self) -> Floats:
-        """Solve the job with the default rule, for a rule that has no prices. Its agents never see these."""
-        tuning = tuning_for(self.job.tuning.objective, gap=max(REFERENCE * self.job.tuning.gap, SMALLEST_GAP))
-        job = new_job(self.job.problem, tuning, 1)
-        *_, last = solve_inline(job, CongestionCertifier(job), MOST_REFERENCE_STEPS)
-        return last.price
 
     def _certifies(self, loads: Floats) -> bool:
         return ratio_gap(self._network.congestion(loads), self._bound) <= self.job.tuning.gap
@@ -145,6 +144,20 @@ class CongestionCertifier(FlowCertifier):
         bound = congestion_bound(self._network, price, least_cost(self.job.graph, self.job.everyone, price))
         if bound > self._bound:
             self._bound, self._price = bound, price
+
+
+_references = WeakKeyDictionary[Job, Floats]()
+"""The threads of one process share a job, and so share its prices."""
+
+
+def _reference_prices(job: Job) -> Floats:
+    """Solve the job with the default rule, for a rule that has no prices. Its agents never see these."""
+    if job not in _references:
+        tuning = tuning_for(job.tuning.objective, gap=max(REFERENCE * job.tuning.gap, SMALLEST_GAP))
+        usual = new_job(job.problem, tuning, 1)
+        *_, last = solve_inline(usual, CongestionCertifier(usual), MOST_REFERENCE_STEPS)
+        _references[job] = last.price
+    return _references[job]
 
 
 CERTIFIER = CongestionCertifier

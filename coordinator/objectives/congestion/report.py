@@ -36,4 +36,4 @@ def _remarks(summary: Summary) -> list[str]:
     return [f"This routing overloads the network: {percent(1 / summary['value'])} of the demand would fit."]
 
 
-REPORT = Report(_key_figures, endings=_endings, remarks=_remarks)
+REPORT = Report(_key_figures, endings=_endings, remarks=_remarks, limit=1.0)

@@ -18,21 +18,6 @@ function control(label, fault) {
   return Object.assign(button(label, () => inflict(fault), "control"), { disabled: !token() });
 }
 
-function showActors(actors) {
-  const header = ["Actor", "Alive", "Restarts", "Steps/s", "Last step", ""];
-  const buttons = (actor) =>
-    element("span", {}, control("Pause", { kind: "pause", actor, seconds: 3 }), control("Kill", { kind: "kill", actor }));
-  refresh($("actors"), [token(), actors.map(({ id }) => id)], () => [
-    table(header, actors.map(({ id }) => [String(id), "", "", "", "", buttons(id)]), []),
-  ]);
-  $("actors").querySelectorAll("tbody tr").forEach((row, at) => {
-    const { alive, restarts, steps_per_second: rate, step_age: age } = actors[at];
-    const cells = [alive ? "yes" : "no", restarts, rate.toFixed(0), age === null ? "none" : `${age.toFixed(0)} s ago`];
-    cells.forEach((text, column) => (row.cells[column + 1].textContent = text));
-    row.cells[1].className = alive ? "" : "down";
-  });
-}
-
 async function poll() {
   let contents;
   try {
@@ -54,7 +39,7 @@ async function poll() {
   Object.assign($("notice"), { textContent: contents.notice ?? "", hidden: !contents.notice });
   document.body.classList.toggle("stale", Boolean(contents.notice));
   $("scale").disabled = !token() || !contents.scalable;
-  $("wipe").disabled = !token();
+  $("wipe").disabled = $("kill-half").disabled = !token();
   setTimeout(poll, POLL_MS);
 }
 
@@ -63,6 +48,7 @@ if (!embedded) {
   document.body.className = "live";
   if (!token()) $("message").textContent = "To use the controls, open the address that the run printed: it holds a token.";
   $("wipe").onclick = () => inflict({ kind: "wipe" });
+  $("kill-half").onclick = () => inflict({ kind: "kill", share: 0.5, seconds: 3 });
   $("scale-demand").onsubmit = (event) => {
     event.preventDefault();
     inflict({ kind: "demand", scale: $("factor").valueAsNumber });

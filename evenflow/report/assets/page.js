@@ -4,51 +4,70 @@ function show(contents) {
   document.title = `evenflow: ${contents.title}`;
   $("title").textContent = contents.title;
   $("subtitle").textContent = contents.subtitle;
-  showState(contents.state);
+  showState(contents.state, contents.cause);
   if (contents.routing) showRouting(contents.routing);
-  if (contents.detail) view.detail = contents.detail;
+  if (contents.detail) view.own.detail = contents.detail;
+  if (contents.stale) Object.assign(view.own, contents.stale);
+  if (contents.cases) view.cases = contents.cases;
   const ofRouting = view.routing?.charts ?? [];
   showCharts([...contents.timelines, ...ofRouting]);
   for (const { key } of ofRouting) $(`chart-${key}`).classList.add("of-routing");
   $("faults-card").hidden = !contents.faults.length;
   refresh($("faults"), contents.faults, () => [table(["At", "Fault", "Recovered in"], contents.faults, [1])]);
-  if (contents.table) {
-    $("table-card").hidden = false;
-    $("table-title").textContent = contents.table.title;
-    $("table").replaceChildren(table(contents.table.header, contents.table.rows, [1]));
-  }
-  if (contents.routing || contents.detail) showSelection();
+  showListing("recoveries", contents.recoveries);
+  if (contents.routing || contents.stale) showSelection();
 }
 
-function showState(state) {
+function showState(state, cause = "") {
   Object.assign($("state"), { textContent: state, className: `pill ${state}` });
+  $("cause").textContent = cause;
+}
+
+function showListing(id, listing) {
+  $(`${id}-card`).hidden = !listing;
+  if (!listing) return;
+  $(`${id}-card`).querySelector("h2").textContent = listing.title;
+  refresh($(id), listing, () => [table(listing.header, listing.rows, listing.texts)]);
 }
 
 function showRouting(routing) {
   view.routing = routing;
+  Object.assign(view.own, { map: routing.map, even: routing.even });
   const tile = ([name, value, remark]) =>
     element("div", { className: "card" }, element("h2", {}, name), element("b", {}, value), element("small", {}, remark));
   $("tiles").replaceChildren(...routing.tiles.map(tile));
   $("stage").hidden = !routing.map;
   refresh($("node-names"), routing.nodes, () => (routing.nodes ?? []).map((value) => element("option", { value })));
+  showListing("table", routing.table);
   $("warnings-card").hidden = !routing.warnings.length;
   refresh($("warnings"), routing.warnings, () => routing.warnings.map((text) => element("li", {}, text)));
   $("settings-card").hidden = false;
-  refresh($("settings"), routing.settings, () => routing.settings.map((pair) => element("code", {}, pair.join(" "))));
+  const setting = ([name, value]) => element("div", {}, element("dt", {}, name), element("dd", {}, value));
+  refresh($("settings"), routing.settings, () => routing.settings.map(setting));
 }
 
+// The first chart stands beside the map, if there is one.
 function showCharts(charts) {
-  $("charts").className = charts.length > 4 ? "many" : charts.length < 3 ? "few" : "";
+  const staged = !$("stage").hidden;
+  $("charts").className = !staged ? "wide" : charts.length > 5 ? "many" : "";
   for (const { key, title } of charts.filter(({ key }) => !$(`chart-${key}`))) {
     const plot = element("div", { id: `chart-${key}`, className: "plot" });
     $("charts").append(element("div", { className: "card" }, element("h2", {}, title), plot));
     new ResizeObserver(() => plot.data && Plotly.Plots.resize(plot)).observe(plot);
   }
   charts.forEach(({ key, data, layout }, at) => {
-    $(`chart-${key}`).parentElement.style.order = at;
+    const card = $(`chart-${key}`).parentElement;
+    const holder = $(staged && at === 0 ? "lead" : "charts");
+    if (card.parentElement !== holder) holder.append(card);
+    card.style.order = at;
     Plotly.react($(`chart-${key}`), data, layout, { displayModeBar: false });
   });
 }
 
 const embedded = JSON.parse($("contents").textContent);
-if (embedded) show(embedded);
+if (embedded) {
+  // A report has no actors to show, so its main table takes their place on the first screen.
+  const first = embedded.routing.table ? $("table-card") : $("recoveries-card");
+  if (embedded.routing.map) $("side").prepend(first);
+  show(embedded);
+}

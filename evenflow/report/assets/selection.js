@@ -1,6 +1,24 @@
 // The chosen link or pair of nodes: its panel, and its highlight on the map.
 
-const view = { routing: null, detail: null, link: null, pair: null, linkControls: () => [], onSelect: () => {} };
+// `own` has the maps and the detail of the run's routing. A study's `cases` may bring their own in its place.
+const view = {
+  routing: null,
+  own: {},
+  cases: [],
+  chosenCase: 0,
+  even: false,
+  link: null,
+  pair: null,
+  linkControls: () => [],
+  onSelect: () => {},
+  get scene() {
+    return { ...this.own, ...this.cases[this.chosenCase] };
+  },
+  get detail() {
+    return this.scene.detail;
+  },
+};
+const NO_PATHS = "The paths of this case are not kept.";
 
 function select(link, pair) {
   Object.assign(view, { link, pair });
@@ -22,7 +40,7 @@ function busiestPanel() {
   const busiest = [...ids.keys()].sort((a, b) => utilization(b) - utilization(a)).slice(0, 8);
   const rows = [...closed, ...busiest.filter((link) => capacity[link])].map((link) => [
     linkButton(link),
-    capacity[link] ? percent(utilization(link)) : "closed",
+    element("span", { className: !capacity[link] || utilization(link) > 1.000001 ? "down" : "" }, capacity[link] ? percent(utilization(link)) : "down"),
   ]);
   return [element("h3", {}, "Busiest links"), table(["Link", "Utilization"], rows)];
 }
@@ -30,7 +48,7 @@ function busiestPanel() {
 function linkPanel(link) {
   const { ids, capacity, flow, time, users, crowd } = view.detail;
   const [sources, targets, flows] = users[link];
-  const load = capacity[link] ? `of ${figure(capacity[link])}: ${percent(utilization(link))}` : "and is closed";
+  const load = capacity[link] ? `of ${figure(capacity[link])}: ${percent(utilization(link))}` : "and is down";
   const rows = flows.map((amount, at) => [
     button(pairName(sources[at], targets[at]), () => select(null, [sources[at], targets[at]]), "plain"),
     figure(amount),
@@ -39,13 +57,14 @@ function linkPanel(link) {
     element("h3", {}, linkName(link)),
     hint(`${ids[link]} carries ${figure(flow[link])} ${load}.${time ? ` It takes ${figure(time[link])}.` : ""}`),
     ...view.linkControls(link),
-    rows.length ? table([`Largest ${rows.length} of ${figure(crowd[link])} users`, "Flow"], rows) : hint("Nobody uses it."),
+    rows.length ? table([`Largest ${rows.length} of ${figure(crowd[link])} users`, "Flow"], rows) : hint(view.detail.pathless ? NO_PATHS : "Nobody uses it."),
     back(),
   ];
 }
 
 function pairPanel([source, target]) {
   const title = element("h3", {}, pairName(source, target));
+  if (view.detail.pathless) return [title, hint(NO_PATHS), back()];
   if (!routes()?.length) {
     const unlisted = view.detail.partial && !routes();
     return [title, hint(unlisted ? "Only the largest commodities are listed here; paths.csv has all." : "Nothing is routed between these."), back()];
@@ -63,11 +82,12 @@ function pairPanel([source, target]) {
 }
 
 function highlight() {
-  const { tail, head, place, middle } = view.detail;
+  const { tail, head } = view.detail;
+  const { place, middle } = (view.even && view.scene.even) || view.detail;
   const links = view.link !== null ? [view.link] : view.pair ? (routes() ?? []).flatMap(([, path]) => path) : [];
   const along = (axis) =>
     [...new Set(links)].flatMap((link) => [place[2 * tail[link] + axis], middle[2 * link + axis], place[2 * head[link] + axis], null]);
-  return { type: "scatter", name: "chosen", mode: "lines", hoverinfo: "skip", x: along(0), y: along(1), line: { color: "#56b4e9", width: 13 } };
+  return { type: "scatter", name: "chosen", showlegend: false, mode: "lines", hoverinfo: "skip", x: along(0), y: along(1), line: { color: "#56b4e9", width: 13 } };
 }
 
 // Hides each name that would cover an earlier one. Zooming in brings it back.
@@ -81,14 +101,23 @@ function thinLabels() {
   }
 }
 
+function showSwitch(id, names, chosen, choose) {
+  const choice = (name, at) => Object.assign(button(name, () => (choose(at), showSelection())), { ariaPressed: at === chosen });
+  refresh($(id), [names, chosen], () => names.map(choice));
+}
+
 function showSelection() {
   if (!view.routing || !view.detail) return;
   const panel = view.link !== null ? linkPanel(view.link) : view.pair ? pairPanel(view.pair) : busiestPanel();
   refresh($("selection"), [view.link, panel.map((part) => part.textContent)], () => panel);
   const map = $("map");
   const first = !map.data;
-  const { data, layout } = view.routing.map;
-  Plotly.react(map, [highlight(), ...data], layout, {
+  const { data, layout } = ((view.even && view.scene.even) || view.scene).map;
+  const names = view.cases.map(({ name }) => name);
+  $("case-note").textContent = view.scene.note ?? view.scene.name ?? "";
+  showSwitch("cases", names.length > 1 ? names : [], view.chosenCase, (at) => (view.chosenCase = at));
+  showSwitch("layouts", view.scene.even ? ["Geographic", "Even"] : [], Number(view.even), (at) => (view.even = at === 1));
+  Plotly.react(map, [highlight(), ...data], { ...layout, uirevision: `even ${view.even}` }, {
     responsive: true,
     displaylogo: false,
     modeBarButtons: [["zoomIn2d", "zoomOut2d", "zoom2d", "pan2d", "autoScale2d", "toImage"]],
