@@ -270,7 +270,8 @@ class Stepper:
         assert self._loaded is not None
         job = self._loaded.job
         least = 1 / pace if (pace := job.tuning.options["pace"]) else 0.0
-        self._sleep(self._pause + self._slowdown * max(took, least) - took)
+        self._sleep(self._pause + max(least - took, 0.0))
+        self._linger((self._slowdown - 1) * max(took, least))
         self._longest_step = max(took, least, DEFERRAL_DECAY * self._longest_step)
         patience = max(DEFERRAL_FACTOR * self._longest_step, DEFERRAL_PER_SLOT * job.slots)
         self._defer_until = time.monotonic() + patience
@@ -292,6 +293,13 @@ class Stepper:
             orders = decode(view.slowdowns)
             self._slowdown = number(orders, f"slow {self._slot}", 1.0) or 1.0
             self._sleep(number(orders, f"delay {self._slot}") or 0.0)
+
+    def _linger(self, seconds: float) -> None:
+        """Sleep as a slow clock demands, but not much beyond the end of that fault."""
+        until = time.monotonic() + min(seconds, LONGEST_SLOWDOWN)
+        while (left := until - time.monotonic()) > 0 and not self._stop.wait(min(left, IDLE_SECONDS)):
+            if left <= IDLE_SECONDS or f"slow {self._slot}" not in decode(self._board.get("slowdowns")):
+                break
 
     def _sleep(self, seconds: float) -> None:
         if seconds > 0:

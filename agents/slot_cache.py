@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from billboard.board import Board, Entry, View, Write, stored_entry
 
 AUDIT_SHARE = 0.01
-"""The largest share of one actor's time that all actors together spend on audits."""
+"""The largest share of one core that all actors together spend on audits."""
 LONGEST_AUDIT_PAUSE = 20.0
 
 
@@ -50,10 +50,10 @@ class SlotCache:
 
     def audit(self, slots: int) -> None:
         """Drop the cache if the entry was damaged in a way that left its length and posting alone."""
-        began = time.monotonic()
+        began, worked = time.monotonic(), time.thread_time()
         if self.held is not None and began >= self._next_audit:
             if stored_entry(self._board, self._slot) != self.held.entry:
                 self.held = None
             self._next_audit = began + min(
-                (time.monotonic() - began) * slots / AUDIT_SHARE, LONGEST_AUDIT_PAUSE
+                (time.thread_time() - worked) * slots / AUDIT_SHARE, LONGEST_AUDIT_PAUSE
             )

@@ -17,7 +17,9 @@ STUDIES = {
     "failures": Extras(("failures.csv",), ("failure", "busiest", "status"), ("rank",)),
     "replay": Extras(("replay.csv",), ("matrix", "status"), ("step",)),
     "experiment": Extras(
-        ("runs.csv", "curves.csv", FAULTS), ("rule", "status", *FAULT_TEXTS), ("run", "actor_count", "seed")
+        ("runs.csv", "curves.csv", FAULTS),
+        ("rule", "status", *FAULT_TEXTS),
+        ("run", "actor_count", "seed", "total_steps", "faults", "recovered"),
     ),
 }
 

@@ -7,6 +7,8 @@ import time
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from billboard.board import BoardUnavailable
 from billboard.codec import unseal
 from coordinator.monitoring.history import History
@@ -19,7 +21,6 @@ from evenflow.report.detail import detail
 from evenflow.report.document import Contents, Layouts, fault_rows, map_contents, routing_contents
 from evenflow.report.recoveries import recoveries
 from evenflow.report.wording import healing_text
-from flowmodel.arrays import Floats
 from flowmodel.errors import pluralize
 from flowmodel.model.problem import Network
 from flowmodel.progress import long_phases
@@ -38,7 +39,7 @@ class LiveView:
         self._outcome: Outcome | None = None
         self._serial, self._next_look = 0, 0.0
         self._seen: tuple[bytes, bytes] | None = None
-        self._last_loads: Floats | None = None
+        self._last_loads = np.zeros(len(session.publisher.original.network.ids))
         self._stale: tuple[Network, Contents] | None = None
 
     def outcome(self) -> Outcome | None:
@@ -99,7 +100,7 @@ class LiveView:
                     "detail": detail(outcome, self._layouts.usual, pair),
                 }
                 self._rest(began)
-            elif outcome is None and self._last_loads is not None:
+            elif outcome is None and session.opened:
                 contents["stale"] = self._stale_map(job.problem.network)
             return contents | {"serial": self._serial}
 
@@ -113,7 +114,6 @@ class LiveView:
 
     def _stale_map(self, network: Network) -> Contents:
         """Return a map of the last valid routing on the links as they are now, to show what has failed."""
-        assert self._last_loads is not None
         if self._stale is None or self._stale[0] is not network:
             self._stale = network, map_contents(network, self._last_loads * network.usable, self._layouts)
         return self._stale[1]

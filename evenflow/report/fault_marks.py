@@ -56,11 +56,16 @@ def _spells(faults: Sequence[Fault], end: float) -> list[list[float]]:
 def _groups(faults: Sequence[Fault], end: float) -> list[list[Fault]]:
     groups: list[list[Fault]] = []
     for fault in faults:
-        if groups and fault["at"] - groups[-1][0]["at"] < end * LABEL_WIDTH / ROWS:
+        if groups and _label_place(fault, end) - groups[-1][0]["at"] < end * LABEL_WIDTH / ROWS:
             groups[-1].append(fault)
         else:
             groups.append([fault])
     return groups
+
+
+def _label_place(fault: Fault, end: float) -> float:
+    """Return where a label begins. One at the very end would have no room."""
+    return float(min(fault["at"], end * (1 - LABEL_WIDTH / 2)))
 
 
 def _label(group: Sequence[Fault], row: int, end: float) -> Figure:
@@ -76,8 +81,8 @@ def _label(group: Sequence[Fault], row: int, end: float) -> Figure:
             hints + [f"and {len(group) - len(hints):,} more"] * (len(group) > len(hints))
         ),
         "font": {"size": 11, "color": ORANGE},
-        "x": group[0]["at"],
-        "xanchor": "left" if group[0]["at"] < end * (1 - LABEL_WIDTH / 2) else "center",
+        "x": _label_place(group[0], end),
+        "xanchor": "left",
         "y": 1,
         "yref": "paper",
         "yanchor": "bottom",

@@ -127,7 +127,7 @@ def _row(number: int, outcome: Outcome, steps: int) -> Row:
         **{key: summary[key] for key in ("status", "value", "bound", "gap")},
         "first_converged": metrics["seconds"][met[0]] if len(met) else None,
         "seconds": summary["seconds"]["solve"],
-        "steps": steps,
+        "total_steps": steps,
         "faults": len(summary["faults"]),
         "recovered": sum(fault["recovery"] is not None for fault in summary["faults"]),
     }

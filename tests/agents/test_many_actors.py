@@ -92,8 +92,7 @@ def test_a_round_that_waits_only_for_a_dead_actor_ends():
     bench = Bench(instance("torus", 36, FIRST_REPORTED_SEED)._model, 6)
     bench.round()
     *living, _ = bench.steppers
-    for stepper in living:
-        stepper.step()
+    assert all(stepper.step() for stepper in living)
     shared = bench.board.get("shared")
     assert not any(stepper.step(may_defer=True) for stepper in living)
     bench.board.claim(5)

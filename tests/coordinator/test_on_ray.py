@@ -40,11 +40,27 @@ def test_every_known_optimum_is_enclosed(name, tmp_path):
 
 def test_one_actor_a_commodity():
     with evenflow.launch(random_problem(1, nodes=10, commodities=24), actors="each") as run:
+        run.wait(240)
+        run.inflict("kill", share=0.5)
+        run.inflict("demand", scale=2)
         result = run.wait(240)
         agents = [actor for actor in run.status()["actors"] if actor["role"] == "agent"]
     check_against_highs(result)
     assert len({actor["pid"] for actor in agents} - {os.getpid()}) == result.summary["actors"] == 24
+    assert sum(actor["restarts"] for actor in agents) >= 12
     until(lambda: not any(psutil.pid_exists(actor["pid"]) for actor in agents))
+
+
+def test_a_large_routing_is_edited_in_pieces_and_heals(server):
+    problem = evenflow.read("topohub:gabriel/300/0", gravity=1000, capacity=200)
+    with evenflow.launch(problem, actors=1, redis=server.url, name="large", gap=0.01) as run:
+        run.wait(120)
+        assert b"0" in server.client.hkeys("large:evenflow:manifests")
+        run.inflict("corrupt")
+        run.wait(120)
+        server.client.delete("large:evenflow:pieces")
+        run.kill(0)
+        assert evenflow.verify(problem, run.wait(120)).valid
 
 
 def test_greedy_ends_within_twice_epsilon():

@@ -1,5 +1,7 @@
 """The live page in a real browser, its guards, and its metrics in a real Prometheus."""
 
+import contextlib
+import itertools
 import json
 import re
 import shutil
@@ -18,11 +20,13 @@ import evenflow
 from coordinator.monitoring.history import MOST_ROWS, History
 from coordinator.objectives.certifier import Assessment
 from coordinator.objectives.checks.result import verify
+from evenflow.dashboard.server import Dashboard
 from tests.support.browser import chromium, visit
-from tests.support.commands import cli
-from tests.support.instances import ROOT, data, towns
+from tests.support.commands import COMMAND, cli
+from tests.support.instances import EXAMPLES, ROOT, data, towns
 from tests.support.pages import fetch, metrics_of, state_of
 from tests.support.roads import braess
+from tests.support.runs import on_threads
 from tests.support.servers import free_port
 from tests.support.waiting import until
 
@@ -60,10 +64,13 @@ def test_kill_an_actor_and_fail_a_link_from_the_page(browser, run):
         actor = page.locator("#actors tbody tr").first
         actor.get_by_role("button", name="Kill").click()
         expect(page.locator("#state")).to_have_text("healing")
+        expect(page.locator("#cause")).to_have_text("from kill actor 0 for 3 s")
         expect(actor.locator("td").nth(2)).to_have_text("1")
-        expect(page.locator("#faults tbody tr").first).to_have_text(re.compile(r"kill actor 0\d+\.\d\d s"))
+        expect(page.locator("#faults tbody tr").first).to_have_text(
+            re.compile(r"kill actor 0 for 3 s\d+\.\d\d s")
+        )
         expect(actor.locator("td").nth(1)).to_have_text("yes")
-        expect(page.locator("#chart-gap .annotation")).to_have_text("kill")
+        expect(page.locator("#chart-value .annotation")).to_have_text("kill")
 
         arrow = page.locator("#map .scatterlayer .trace").nth(-2).locator(".point")
         box = arrow.nth(on_map(page, "links")["customdata"].index(0)).bounding_box()
@@ -73,7 +80,8 @@ def test_kill_an_actor_and_fail_a_link_from_the_page(browser, run):
         page.mouse.up()
         expect(page.locator("#selection")).to_contain_text("<b>direct</b> carries 4.")
         page.get_by_role("button", name="Fail this link").click()
-        expect(page.locator("#selection")).to_contain_text("carries 0 and is closed")
+        expect(page.locator("#selection")).to_contain_text("carries 0 and is down")
+        assert on_map(page, "Down")["showlegend"]
         expect(page.locator("#tiles b").first).to_have_text("0.9")
         page.get_by_role("button", name="Restore this link").click()
         page.locator("#selection td button", has_text=SCRIPT).click()
@@ -199,10 +207,8 @@ def test_each_objective_has_its_views_and_fits_a_phone(objective, view, title, b
 def test_stored_results_get_reports(tmp_path):
     for folder in (ROOT / "tests" / "stored").glob("format-*"):
         evenflow.load(folder).save(tmp_path / folder.name)
-        assert (
-            evenflow.load(folder).summary["objective"]
-            in (tmp_path / folder.name / "report.html").read_text()[:10_000]
-        )
+        title = '"title":"{objective} by {rule}"'.format(**evenflow.load(folder).summary)
+        assert title in (tmp_path / folder.name / "report.html").read_text()
 
 
 def test_the_report_of_kdl_is_small_and_usable(browser, tmp_path):
@@ -213,6 +219,106 @@ def test_the_report_of_kdl_is_small_and_usable(browser, tmp_path):
         page.locator("#selection td button").first.click()
         page.locator("#selection td button").first.click()
         expect(page.locator("#selection")).to_contain_text("Split")
+
+
+def within_first_screen(page, *ids):
+    boxes = [page.locator(f"#{name}").bounding_box() for name in ids]
+    return all(box["y"] + box["height"] <= 768 and box["x"] + box["width"] <= 1366 for box in boxes)
+
+
+def test_the_demo_shows_congestion_rise_and_fall_and_ends_with_its_report(browser, tmp_path):
+    """The run is watched, so that a slow browser still finds its whole timeline."""
+    demo = subprocess.Popen([*COMMAND, "demo", "--watch"], cwd=tmp_path, stderr=subprocess.PIPE, text=True)
+    try:
+        address = next(line.split()[-1] for line in demo.stderr if line.startswith("Dashboard"))
+        with visit(browser, address, 1366, 768) as page:
+            expect(page.locator("#recoveries tbody tr", has_text="wipe")).to_contain_text(
+                "1 of 1", timeout=200_000
+            )
+            expect(page.locator("#state")).to_have_text("converged")
+            assert within_first_screen(page, "map", "chart-value", "actors", "tiles")
+            assert page.locator("#chart-value").bounding_box()["width"] > 700
+            assert on_map(page, "Down")["x"]
+            drawn = page.evaluate("document.getElementById('chart-value').data[0]")
+    finally:
+        demo.terminate()
+        demo.communicate()
+    summary = evenflow.load(tmp_path / "demo").summary
+    failure, kill, cut, _ = (fault["at"] for fault in summary["faults"])
+    assert summary["faults"][0]["capacity"] == 0
+    points = [(x, y) for x, y in zip(drawn["x"], drawn["y"], strict=True) if y is not None]
+    after_failure, after_cut = ([y for x, y in points if a < x < b] for a, b in ((failure, kill), (cut, 1e9)))
+    assert max(after_failure) > 1.1 * summary["value"]
+    assert max(after_cut) > 1 > after_cut[-1] == pytest.approx(summary["value"], rel=2e-3)
+    assert all(fault["recovery"] and fault["steps"] for fault in summary["faults"])
+    with visit(browser, (tmp_path / "demo" / "report.html").as_uri(), 1366, 768) as page:
+        expect(page.locator("#recoveries")).to_contain_text("link2 of 2")
+        expect(page.locator("#settings")).to_contain_text("--pace5")
+        expect(page.locator("#settings")).to_contain_text("--time-limitnot set")
+        assert within_first_screen(page, "map", "chart-value", "recoveries")
+
+
+def test_a_hundred_actors_and_hundreds_of_faults_stay_readable(browser):
+    faults = [{"kind": "delay", "at": at / 500, "seconds": 0.01, "lag": 0.001} for at in range(300)]
+    problem = evenflow.read("topohub:sndlib/nobel-germany", capacity=100)
+    with (
+        on_threads(problem, actors=100, faults=faults) as run,
+        contextlib.closing(Dashboard(0, "many")) as site,
+    ):
+        site.show(run._session)
+        run.wait(120)
+        with visit(browser, site.url, 1366, 768) as page:
+            expect(page.locator("#actors .crowd button")).to_have_count(100)
+            page.get_by_label("Actor 57").click()
+            expect(page.locator("#actors tbody td").first).to_have_text("57")
+            run.inflict("kill", share=0.5, seconds=1000)
+            expect(page.locator("#census")).to_contain_text("51 of 101 alive")
+            expect(page.locator("#cause")).to_contain_text("kill 50 actors")
+            assert page.evaluate("() => actors.scrollHeight <= actors.clientHeight")
+            labels = page.evaluate(
+                "[...document.querySelectorAll('#chart-value .annotation-text')]"
+                ".map(label => label.getBoundingClientRect().toJSON())"
+            )
+    assert 1 <= len(labels) <= 16
+    for one, other in itertools.combinations(labels, 2):
+        assert one["right"] <= other["left"] or abs(one["top"] - other["top"]) >= 12
+
+
+def test_a_study_leads_with_its_worst_case_and_a_map_can_be_evened_out(browser, tmp_path):
+    study = evenflow.failures(evenflow.read("topohub:sndlib/polska", capacity=2000))
+    worst = max(study.rows, key=lambda row: row["congestion"])
+    study.save(tmp_path)
+    cli("report", tmp_path)
+    with visit(browser, (tmp_path / "report.html").as_uri()) as page:
+        expect(page).to_have_title("evenflow: failure study")
+        expect(page.locator("#tiles b").first).to_have_text(f"{worst['congestion']:.6g}")
+        links = on_map(page, "links")
+        assert max(links["marker"]["color"]) == pytest.approx(worst["congestion"], rel=1e-3)
+        assert on_map(page, "Down")["x"]
+        page.get_by_role("button", name="Even").click()
+        assert on_map(page, "links")["x"] != links["x"]
+        page.get_by_role("button", name="Intact").click()
+        assert not on_map(page, "Down")["x"]
+
+
+def test_admission_lists_its_decisions_and_marks_overbooked_links(browser, tmp_path):
+    problem = evenflow.read(EXAMPLES / "links.csv", EXAMPLES / "requests.csv", undirected=True)
+    (result := evenflow.solve(problem, "admission")).save(tmp_path)
+    with visit(browser, (tmp_path / "report.html").as_uri()) as page:
+        expect(page.locator("#table tbody tr")).to_have_count(result.summary["requests"])
+        expect(page.locator("#table td", has_text=re.compile("^accepted"))).to_have_count(
+            result.summary["accepted"]
+        )
+        assert on_map(page, "Over capacity")["x"]
+
+
+def test_an_experiments_report_draws_a_band_and_boxes_for_each_rule(browser, tmp_path):
+    evenflow.experiment(towns(), seeds=2, actors=[1, 2], faults=[{"kind": "wipe", "at": 0.1}]).save(tmp_path)
+    with visit(browser, (tmp_path / "report.html").as_uri()) as page:
+        expect(page.locator("#chart-steps .boxlayer .trace")).to_have_count(2)
+        expect(page.locator("#chart-gap .js-fill")).to_have_count(2)
+        expect(page.locator("#table")).to_contain_text("wipe2 of 2")
+        expect(page.locator("#stage")).to_be_hidden()
 
 
 def test_a_days_history_stays_bounded():
@@ -249,6 +355,7 @@ def test_while_there_is_no_valid_routing_nothing_shows_the_last_optimum(browser,
         assert "no valid routing" in repr(run)
         expect(page.locator("#notice")).to_contain_text("% of the demand is routed")
         expect(page.locator("#tiles")).to_be_hidden()
+        until(lambda: on_map(page, "Down")["x"])
         charts = {chart["key"]: chart["data"][0]["y"][-1] for chart in state_of(run.dashboard)["timelines"]}
         assert (charts["value"], charts["routed"]) == (None, pytest.approx(shown["routed_share"]))
         run._session._call(run._session._engine.wake)

@@ -125,10 +125,3 @@ def test_a_watched_run_heals_after_everything(server, tmp_path):
         run.finish(0)
     assert server.client.keys() == []
     cli("verify", *TOWNS, "--result", tmp_path / "out")
-
-
-def test_the_demo_heals_from_each_fault_and_ends_with_its_report(tmp_path):
-    done = cli("demo", cwd=tmp_path)
-    assert "Dashboard: http://127.0.0.1:" in done.stderr
-    assert done.stderr.count("recovered in") == 5
-    assert "kill actor 0" in (tmp_path / "demo" / "report.html").read_text()

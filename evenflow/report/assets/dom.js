@@ -16,8 +16,8 @@ const percent = (share) => `${(share * 100).toFixed(1)}%`;
 
 // The columns numbered in `texts` are aligned left, and may wrap.
 function table(header, rows, texts = [0]) {
-  const row = (tag, cells) =>
-    element("tr", {}, ...cells.map((cell, at) => element(tag, { className: texts.includes(at) ? "text" : "" }, cell)));
+  const style = (cell, at) => (texts.includes(at) ? { className: "text", title: cell.textContent ?? cell } : {});
+  const row = (tag, cells) => element("tr", {}, ...cells.map((cell, at) => element(tag, style(cell, at), cell)));
   return element(
     "table",
     {},
@@ -28,10 +28,12 @@ function table(header, rows, texts = [0]) {
 
 // Rebuilding what has not changed would take a button from under the pointer.
 const drawnFrom = new WeakMap();
+function changed(holder, source) {
+  const [before, text] = [drawnFrom.get(holder), JSON.stringify(source)];
+  drawnFrom.set(holder, text);
+  return before !== text;
+}
+
 function refresh(holder, source, build) {
-  const text = JSON.stringify(source);
-  if (drawnFrom.get(holder) !== text) {
-    drawnFrom.set(holder, text);
-    holder.replaceChildren(...build());
-  }
+  if (changed(holder, source)) holder.replaceChildren(...build());
 }

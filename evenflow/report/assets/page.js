@@ -9,13 +9,15 @@ function show(contents) {
   if (contents.detail) view.own.detail = contents.detail;
   if (contents.stale) Object.assign(view.own, contents.stale);
   if (contents.cases) view.cases = contents.cases;
+  $("stage").hidden = !view.own.map;
   const ofRouting = view.routing?.charts ?? [];
   showCharts([...contents.timelines, ...ofRouting]);
   for (const { key } of ofRouting) $(`chart-${key}`).classList.add("of-routing");
   $("faults-card").hidden = !contents.faults.length;
   refresh($("faults"), contents.faults, () => [table(["At", "Fault", "Recovered in"], contents.faults, [1])]);
   showListing("recoveries", contents.recoveries);
-  if (contents.routing || contents.stale) showSelection();
+  if (contents.routing || (contents.stale && changed($("map"), contents.stale))) showSelection();
+  if (contents.routing) changed($("map"), null);
 }
 
 function showState(state, cause = "") {
@@ -36,7 +38,6 @@ function showRouting(routing) {
   const tile = ([name, value, remark]) =>
     element("div", { className: "card" }, element("h2", {}, name), element("b", {}, value), element("small", {}, remark));
   $("tiles").replaceChildren(...routing.tiles.map(tile));
-  $("stage").hidden = !routing.map;
   refresh($("node-names"), routing.nodes, () => (routing.nodes ?? []).map((value) => element("option", { value })));
   showListing("table", routing.table);
   $("warnings-card").hidden = !routing.warnings.length;

@@ -107,17 +107,19 @@ function showSwitch(id, names, chosen, choose) {
 }
 
 function showSelection() {
-  if (!view.routing || !view.detail) return;
-  const panel = view.link !== null ? linkPanel(view.link) : view.pair ? pairPanel(view.pair) : busiestPanel();
-  refresh($("selection"), [view.link, panel.map((part) => part.textContent)], () => panel);
+  if (!view.scene.map) return;
+  if (view.detail) {
+    const panel = view.link !== null ? linkPanel(view.link) : view.pair ? pairPanel(view.pair) : busiestPanel();
+    refresh($("selection"), [view.link, panel.map((part) => part.textContent)], () => panel);
+  }
   const map = $("map");
   const first = !map.data;
   const { data, layout } = ((view.even && view.scene.even) || view.scene).map;
   const names = view.cases.map(({ name }) => name);
-  $("case-note").textContent = view.scene.note ?? view.scene.name ?? "";
+  $("case-note").textContent = $("case-note").title = view.scene.note ?? view.scene.name ?? "";
   showSwitch("cases", names.length > 1 ? names : [], view.chosenCase, (at) => (view.chosenCase = at));
   showSwitch("layouts", view.scene.even ? ["Geographic", "Even"] : [], Number(view.even), (at) => (view.even = at === 1));
-  Plotly.react(map, [highlight(), ...data], { ...layout, uirevision: `even ${view.even}` }, {
+  Plotly.react(map, view.detail ? [highlight(), ...data] : data, { ...layout, uirevision: `even ${view.even}` }, {
     responsive: true,
     displaylogo: false,
     modeBarButtons: [["zoomIn2d", "zoomOut2d", "zoom2d", "pan2d", "autoScale2d", "toImage"]],
@@ -133,6 +135,7 @@ function showSelection() {
 $("pick-pair").onsubmit = (event) => {
   event.preventDefault();
   const inputs = [$("source"), $("target")];
+  if (!view.routing) return;
   const pair = inputs.map((input) => view.routing.nodes.indexOf(input.value));
   if (!pair.includes(-1)) return select(null, pair);
   const wrong = inputs[pair.indexOf(-1)];
