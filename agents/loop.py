@@ -68,6 +68,8 @@ class Stepper:
         """The processor seconds that its steps have taken."""
         self.idle_at: bytes | None = None
         """The version at which the last step found nothing to do."""
+        self.idle_clock = 0.0
+        """When that was, by the board's clock."""
         self._board, self._slot, self._incarnation = board, slot, incarnation
         self._create_rule = create_rule
         self._stop = stop or threading.Event()
@@ -125,7 +127,7 @@ class Stepper:
                 return None
             move = move.anyway()
         if move is None:
-            self.idle_at = view.version
+            self.idle_at, self.idle_clock = view.version, view.clock
             return None
         return self._prepare(move, reading)
 
@@ -237,7 +239,7 @@ class Stepper:
             cache.held = cache.held if cache.agrees_with(view) else None
             write = write._replace(posting=view.postings.get(self._slot, b""), continues=False)
         if tallier is not None:
-            tally = tallier.after(reading, update, view.live_count)
+            tally = tallier.after(reading, update)
             view = view._replace(shared=write.shared or view.shared, live_count=view.live_count + joins)
             news = reading.tally is None or reading.tally.round != tally.round
             write = write._replace(tally=tallier.encode(tally, view), news=news)

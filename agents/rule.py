@@ -24,6 +24,8 @@ class Tally(NamedTuple):
     """What all postings add up to. The module `agents.tally` keeps it."""
 
     loads: Floats
+    live: int
+    """The number of live agent actors."""
     missing: int
     """The number of live actors whose postings are not valid."""
     pending: int

@@ -21,7 +21,7 @@ FEW_ACTORS = 4
 OLDEST = 2
 """A round that goes on for this many commits per actor is recounted before its end."""
 
-_HEADER = struct.Struct("<3i16s")
+_HEADER = struct.Struct("<4i16s")
 _CHECKSUM_BYTES = 4
 
 
@@ -62,11 +62,10 @@ class Tallier:
         current = rule.round_of(loads, reading.shared)
         live = [(slot, posting) for slot, posting in reading.postings.items() if slot in reading.live]
         missing = sum(rule.posted(*each) is None for each in live)
-        return Tally(
-            loads, missing, sum(rule.owes(*each, current, reading.shared) for each in live), 0, current
-        )
+        pending = sum(rule.owes(*each, current, reading.shared) for each in live)
+        return Tally(loads, len(live), missing, pending, 0, current)
 
-    def after(self, reading: Reading, update: Update[Any], live_count: int) -> Tally:
+    def after(self, reading: Reading, update: Update[Any]) -> Tally:
         """Return the tally once the update is committed on the board of that reading."""
         rule, slot, tally = self._rule, self._slot, reading.tally
         shared = reading.shared if update.shared is None else update.shared
@@ -77,9 +76,9 @@ class Tallier:
         if new is not old:
             loads = np.maximum(loads + (new if old is None else new - old), 0.0) * rule.network.usable
         current = rule.round_of(loads, shared)
-        others = rule.others_pending(slot, reading) if current == tally.round else live_count - 1
+        others = rule.others_pending(slot, reading) if current == tally.round else max(tally.live - 1, 0)
         pending = others + rule.owes(slot, update.posting, current, shared)
-        return Tally(loads, tally.missing - (old is None), pending, tally.age + 1, current)
+        return Tally(loads, tally.live, tally.missing - (old is None), pending, tally.age + 1, current)
 
     def agrees(self, tally: Tally, reading: Reading) -> bool:
         """Whether the tally is, to the last bit, what a recount of this whole reading would find."""

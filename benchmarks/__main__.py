@@ -16,6 +16,7 @@ NAMES = (
     "startup",
     "first_run",
     "reading",
+    "actors",
     "cluster",
     "studies",
     "greedy",

@@ -1,5 +1,7 @@
 """Millions of commodities: time, memory, threads and growth, beside HiGHS on the far smaller Cogentco."""
 
+import contextlib
+import os
 import shutil
 import tempfile
 from pathlib import Path
@@ -7,12 +9,14 @@ from statistics import median
 from typing import Any
 
 import numpy as np
+import redis
 
 from benchmarks.common import DATA, repetita, row, table, timed, typical
 from benchmarks.plain_lp import highs_twice
+from billboard.embedded import EmbeddedServer
 from flowmodel.formats.read import ReadOptions, read_problem
 
-TOTAL = 500_000
+TOTAL, ENGINE_RUNS = 500_000, 5
 KDL = DATA / "node-link" / "Kdl.json"
 
 
@@ -24,6 +28,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         large(Path(folder), peers)
         growth(Path(folder))
+    engines()
 
 
 def large(folder: Path, peers: list[float]) -> None:
@@ -85,3 +90,17 @@ def growth(folder: Path) -> None:
             f"{seconds / runs[0]['seconds']['solve']:.2f}",
             f"{run['memory'] / 1e9:.2f} GB",
         )
+
+
+def engines() -> None:
+    """Time ASN2k on both engines in turns, and find the longest command that Redis ran."""
+    table("ASN2k", "`solve`", "`run`", "Ratio", "Longest Redis command")
+    inputs, runs = (KDL.with_stem("ASN2k"), "--gravity", TOTAL), []
+    with contextlib.closing(EmbeddedServer(f"scale-{os.getpid()}")) as server:
+        client: Any = redis.Redis.from_url(server.url)
+        client.config_set("slowlog-log-slower-than", 5000, "slowlog-max-len", 10_000)
+        for _ in range(ENGINE_RUNS):
+            runs.append([timed("solve", *inputs), timed("run", *inputs, "--redis", server.url)])
+        longest = max((entry["duration"] for entry in client.slowlog_get(10_000)), default=0) / 1e3
+    on_threads, on_ray = (typical(each)["seconds"]["solve"] for each in zip(*runs, strict=True))
+    row("Median", f"{on_threads:.2f} s", f"{on_ray:.2f} s", f"{on_ray / on_threads:.2f}", f"{longest:.0f} ms")

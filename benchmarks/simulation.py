@@ -179,7 +179,7 @@ def main() -> None:
         row(f"`{objective}`", *(f"{count:,}" for count in counts), sum(bool(each.failure) for each in own))
     for each in episodes:
         if each.failure:
-            print(f"\nSeed {each.seed} ({each.objective}): {each.failure.splitlines()[-1]}")
+            print(f"\nSeed {each.seed} ({each.objective}): {each.failure.splitlines()[-1][:300]}")
 
 
 if __name__ == "__main__":

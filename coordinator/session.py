@@ -5,6 +5,7 @@ answers commands. Callers hand it work, so nothing here needs a lock. Other thre
 """
 
 import contextlib
+import math
 import threading
 import time
 from collections.abc import Callable, Mapping
@@ -63,6 +64,8 @@ class Session:
         """The last result, set as soon as it is made."""
         self.ending: Future[Outcome] = Future()
         """The same, set once everything is cleared away."""
+        self._damaged_at = 0.0
+        """When the board was last damaged, by its own clock. It is infinite until that clock is read."""
         self._engine, self.settings, self.keeper, tuning = engine, settings, keeper, settings.tuning
         with contextlib.ExitStack() as undo:
             undo.callback(engine.close)
@@ -174,6 +177,7 @@ class Session:
 
     def _withdraw_figures(self) -> None:
         self._convergence.tracker.withdraw()
+        self._damaged_at = math.inf
 
     def _run(self) -> None:
         try:
@@ -246,6 +250,8 @@ class Session:
     def _tick(self) -> None:
         view = self._engine.board.read(whole=self.publisher.reads_postings)
         live = self._engine.board.live()
+        if self._damaged_at == math.inf:
+            self._damaged_at = view.clock
         if not self.opened:
             self._open_when_ready(live)
         else:
@@ -298,7 +304,7 @@ class Session:
 
     def _hand_out_result(self, view: View) -> None:
         if outcome := self._convergence.conclusion(
-            view, self.supervisor.all_idle(view), self._stop_when_done
+            view, self.supervisor.all_idle(view, self._damaged_at), self._stop_when_done
         ):
             for future in self._waiting:
                 future.set_result(outcome)

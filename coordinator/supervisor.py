@@ -62,10 +62,18 @@ class Supervisor:
     def alive(self, slot: int) -> bool:
         return self._engine.actors[slot].running and slot in self._live
 
-    def all_idle(self, view: View) -> bool:
-        """Whether every actor has seen this very board, and found nothing to do."""
-        seen = (self._heartbeats.get(slot, {}).get("idle_at") for slot in self._engine.actors)
-        return all(isinstance(version, bytes) and version == view.version for version in seen)
+    def all_idle(self, view: View, since: float) -> bool:
+        """Whether every actor has seen this very board, and found nothing to do.
+
+        Damage leaves the version alone, so they must have looked `since` the last, by the board's clock.
+        """
+        heartbeats = [self._heartbeats.get(slot, {}) for slot in self._engine.actors]
+        return all(
+            isinstance(version := each.get("idle_at"), bytes)
+            and version == view.version
+            and (number(each, "idle_clock") or 0.0) >= since
+            for each in heartbeats
+        )
 
     def work(self) -> Work:
         """Return what all incarnations of the actors have done, as far as their heartbeats tell."""

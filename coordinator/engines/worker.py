@@ -124,7 +124,7 @@ class Worker:
         role, trouble = self._role, self._trouble
         news: dict[str, object] = {"incarnation": self.incarnation}
         news |= {"failures": self._failures, "failure": self._failure, "rule_error": self._rule_error}
-        news |= {"steps": role.steps, "idle_at": role.idle_at} if role else {}
+        news |= {"steps": role.steps, "idle_at": role.idle_at, "idle_clock": role.idle_clock} if role else {}
         news |= {"worked": role.worked} if isinstance(role, Stepper) else {}
         if trouble is not None and self._trouble_is_own:
             news |= {"trouble": str(trouble), "refused": isinstance(trouble, BoardRefuses)}

@@ -35,6 +35,7 @@ class Monitor:
     def __init__(self, board: Board, stop: threading.Event) -> None:
         self.steps = 0
         self.idle_at: bytes | None = None
+        self.idle_clock = 0.0
         self.best: tuple[bytes, Assessment] | None = None
         """The epoch, and its best complete snapshot."""
         self._board, self._stop = board, stop
@@ -120,7 +121,7 @@ class Monitor:
             self._saved_at = view.clock
         report = report_on(certifier, view, assessment, self._shown[1]) | {"done_at": self._done_at}
         self._board.put("report", seal(report))
-        self.steps, self.idle_at = self.steps + 1, view.version
+        self.steps, self.idle_at, self.idle_clock = self.steps + 1, view.version, view.clock
 
 
 def _least_rest(certifier: Certifier) -> float:

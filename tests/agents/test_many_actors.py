@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 import evenflow
 from agents.tally import Tallier
 from benchmarks.families import FIRST_REPORTED_SEED, instance
-from billboard.board import stored_entry
+from billboard.board import MONITOR, stored_entry
 from flowmodel.flows.edits import apply_edit, find_edit, pack_edit, unpack_edit
 from flowmodel.flows.lp import least_congestion
 from flowmodel.model.changes import apply_change
@@ -52,6 +52,7 @@ def test_a_steps_read_does_not_grow_with_the_actors():
 @given(seeds, st.integers(5, 9))
 def test_after_any_step_or_change_the_tally_is_the_sum_of_the_postings(seed, slots):
     bench, draw, checked = Bench(random_problem(seed, commodities=12)._model, slots), random.Random(seed), 0
+    bench.board.heartbeat(MONITOR, bench.board.claim(MONITOR), b"")
     for step in range(150):
         if step % 50 == 49:
             change = {"link": draw.choice(bench.job.problem.network.ids), "capacity": draw.choice([0, 3])}
@@ -59,7 +60,7 @@ def test_after_any_step_or_change_the_tally_is_the_sum_of_the_postings(seed, slo
         if draw.choice(bench.steppers).step():
             tally, true = tally_of(bench), Tallier(bench.rule, 0).count(bench.reading())
             assert tally.loads == pytest.approx(true.loads, abs=1e-9)
-            assert tally.missing == true.missing
+            assert (tally.missing, tally.pending) == (true.missing, true.pending)
             checked += 1
     assert checked >= slots
 
