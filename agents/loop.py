@@ -9,12 +9,13 @@ from typing import Any, NamedTuple
 
 from agents.base.load_rule import LoadRule
 from agents.job import Job
+from agents.pacing import Pacer
 from agents.posted_job import fetch_job
 from agents.rule import Deferred, Move, Reader, Reading, Rule, Update
 from agents.slot_cache import SlotCache
 from agents.tally import FEW_ACTORS, Tallier
 from billboard.board import BASE, EDIT, Board, BoardUnavailable, View, Write, stored_entry
-from billboard.codec import decode, encode, number
+from billboard.codec import encode
 
 IDLE_SECONDS, IDLE_PER_SLOT = 0.5, 0.01
 """Seconds between an idle actor's checks for damage that came without a new version of the board: at least
@@ -25,11 +26,6 @@ SHORTEST_TURN, TURN_FACTOR = 0.2, 4.0
 took if that is longer."""
 QUEUE_SECONDS = 5.0
 """An actor that has waited this long for the turn joins the queue again, in case it was forgotten."""
-DEFERRAL_PER_SLOT, DEFERRAL_FACTOR, DEFERRAL_DECAY = 0.01, 2.0, 0.98
-"""A deferred step waits up to DEFERRAL_PER_SLOT seconds per actor, or DEFERRAL_FACTOR times the actor's
-longest recent step if that is longer. The step's time shrinks by DEFERRAL_DECAY at each commit, so that one
-slow step is forgotten."""
-LONGEST_SLOWDOWN = 60.0
 
 
 class Proposal(NamedTuple):
@@ -77,8 +73,8 @@ class Stepper:
         self._epoch = b""
         self._loaded: _Loaded | None = None
         self._cache = SlotCache(board, slot)
-        self._slowdown = 1.0
-        self._turn_seconds = self._pause = self._longest_step = self._defer_until = 0.0
+        self._pacer = Pacer(board, slot, self._stop)
+        self._turn_seconds = self._pause = 0.0
         self._deferred_at: bytes | None = None
         """The version at which the last step was deferred."""
         self._doubts_tally = False
@@ -86,12 +82,12 @@ class Stepper:
     def turn(self) -> None:
         """Take a step, or sleep until the board changes if there is none to take."""
         began, worked, steps = time.monotonic(), time.thread_time(), self.steps
-        if self.step(may_defer=began < self._defer_until):
+        if self.step(may_defer=began < self._pacer.defer_until):
             self.worked += time.thread_time() - worked
-            if self.steps > steps:
-                self._rest_after(time.monotonic() - began)
+            if self.steps > steps and self._loaded is not None:
+                self._pacer.rest_after(self._loaded.job, time.monotonic() - began, self._pause)
         elif self._deferred_at is not None:
-            left = min(max(self._defer_until - began, 0.0), self._idle_seconds)
+            left = min(max(self._pacer.defer_until - began, 0.0), self._idle_seconds)
             self._board.wait(self._deferred_at, left, news=self._tallies)
         elif not self._board.wait(self.idle_at or b"", self._idle_seconds, news=self._tallies):
             self._audit()
@@ -168,7 +164,7 @@ class Stepper:
         """Read the board, and take up its job if that is a new one."""
         whole = self._loaded is not None and not self._tallies
         view = self._board.read(self._slot, whole)
-        self._apply_slowdowns(view)
+        self._pacer.apply_slowdowns(view)
         if view.epoch != self._epoch and (job := fetch_job(self._board, view.epoch)) is not None:
             rule = self._create_rule(job)
             tallier = (
@@ -267,17 +263,6 @@ class Stepper:
             self._cache.note(write, update.state)
         return accepted
 
-    def _rest_after(self, took: float) -> None:
-        """Pause after a step that took that many seconds, and decide how long the next may be deferred."""
-        assert self._loaded is not None
-        job = self._loaded.job
-        least = 1 / pace if (pace := job.tuning.options["pace"]) else 0.0
-        self._sleep(self._pause + max(least - took, 0.0))
-        self._linger((self._slowdown - 1) * max(took, least))
-        self._longest_step = max(took, least, DEFERRAL_DECAY * self._longest_step)
-        patience = max(DEFERRAL_FACTOR * self._longest_step, DEFERRAL_PER_SLOT * job.slots)
-        self._defer_until = time.monotonic() + patience
-
     def _audit(self) -> None:
         """Look for damage that a step does not see: in the entry, or in a tally with a right checksum."""
         if (loaded := self._loaded) is None:
@@ -287,22 +272,3 @@ class Stepper:
             view = self._board.read(self._slot)
             tally = loaded.tallier.read(view) if view.epoch == self._epoch else None
             self._doubts_tally = tally is not None and not loaded.tallier.agrees(tally, loaded.read(view))
-
-    def _apply_slowdowns(self, view: View) -> None:
-        """Apply any slow clock or delayed read that the fault injector has set for this slot."""
-        self._slowdown = 1.0
-        if view.slowdowns:
-            orders = decode(view.slowdowns)
-            self._slowdown = number(orders, f"slow {self._slot}", 1.0) or 1.0
-            self._sleep(number(orders, f"delay {self._slot}") or 0.0)
-
-    def _linger(self, seconds: float) -> None:
-        """Sleep as a slow clock demands, but not much beyond the end of that fault."""
-        until = time.monotonic() + min(seconds, LONGEST_SLOWDOWN)
-        while (left := until - time.monotonic()) > 0 and not self._stop.wait(min(left, IDLE_SECONDS)):
-            if left <= IDLE_SECONDS or f"slow {self._slot}" not in decode(self._board.get("slowdowns")):
-                break
-
-    def _sleep(self, seconds: float) -> None:
-        if seconds > 0:
-            self._stop.wait(min(seconds, LONGEST_SLOWDOWN))

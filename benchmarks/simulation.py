@@ -35,7 +35,7 @@ from evenflow._sessions import new_session
 from flowmodel.flows.lp import least_congestion
 from flowmodel.model.changes import apply_change
 
-EPISODES, FAULTS_PER_EPISODE, LARGEST_BURST = 500, 20, 4
+EPISODES, FAULTS_PER_EPISODE, LARGEST_BURST, MOST_ACTORS = 500, 20, 4, 8
 RULES = (
     *[("congestion", "descent")] * 7,
     *[("equilibrium", "descent"), ("system-optimum", "descent")] * 2,
@@ -115,12 +115,12 @@ class Auditor:
         return (progress.bound or 0.0) <= self._optimum[1] * (1 + 1e-6)
 
 
-def episode(seed: int, faults: int = FAULTS_PER_EPISODE) -> Episode:
+def episode(seed: int, faults: int = FAULTS_PER_EPISODE, most_actors: int = MOST_ACTORS) -> Episode:
     draw, (objective, rule) = random.Random(seed), RULES[seed % len(RULES)]
     family = list(FAMILIES)[seed % len(FAMILIES)]
     model = instance(family, draw.randint(5, 10 if objective == "delivery" else 20), seed)._model
     problem = evenflow.Problem(apply_change(model, {"scale": LOAD / least_congestion(model).value}))
-    options = {"rule": rule, "actors": draw.randint(1, 8), "seed": seed}
+    options = {"rule": rule, "actors": draw.randint(1, most_actors), "seed": seed}
     warm_up(objective, rule)
     world, inflicted, failure = World(seed), 0, ""
 

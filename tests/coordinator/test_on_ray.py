@@ -4,6 +4,7 @@ import os
 import shutil
 import signal
 import subprocess
+import sys
 
 import networkx as nx
 import psutil
@@ -13,6 +14,7 @@ import evenflow
 from agents.posted_job import fetch_job
 from benchmarks.soak import soak
 from billboard.redis_board import RedisBoard
+from coordinator.engines.ray.fork_server import CAN_FORK, LAUNCHER
 from coordinator.objectives.checks.result import verify
 from coordinator.objectives.congestion.certifier import CongestionCertifier
 from flowmodel.flows.lp import least_congestion
@@ -45,10 +47,24 @@ def test_one_actor_a_commodity():
         run.inflict("demand", scale=2)
         result = run.wait(240)
         agents = [actor for actor in run.status()["actors"] if actor["role"] == "agent"]
+        parents = {" ".join(psutil.Process(actor["pid"]).parent().cmdline()) for actor in agents}
     check_against_highs(result)
+    assert ["fork_server" in parent for parent in parents] == [CAN_FORK]
     assert len({actor["pid"] for actor in agents} - {os.getpid()}) == result.summary["actors"] == 24
     assert sum(actor["restarts"] for actor in agents) >= 12
     until(lambda: not any(psutil.pid_exists(actor["pid"]) for actor in agents))
+
+
+def test_without_the_fork_server_a_worker_starts_in_the_usual_way(tmp_path):
+    (tmp_path / "worker.py").write_text("import sys; print(sys.argv[1:])")
+    variables = {
+        "EVENFLOW_FORK_SERVER": str(tmp_path / "gone"),
+        "EVENFLOW_WORKER_SCRIPT": str(tmp_path / "worker.py"),
+    }
+    shown = subprocess.check_output(
+        [sys.executable, LAUNCHER, "--flag"], env=os.environ | variables, text=True
+    )
+    assert shown == "['--flag']\n"
 
 
 def test_a_large_routing_is_edited_in_pieces_and_heals(server):

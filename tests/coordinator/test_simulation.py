@@ -17,15 +17,17 @@ def test_every_fault_heals_and_every_figure_is_true(seed):
 
 
 @pytest.mark.parametrize(
-    "seed",
+    ("seed", "most_actors"),
     [
-        pytest.param(1044, id="a router's commit spans a wipe"),
-        pytest.param(1060, id="an idle admission agent has lost its entry"),
-        pytest.param(2488, id="all routers wait for a damaged posting"),
+        pytest.param(1044, 5, id="a router's commit spans a wipe"),
+        pytest.param(1060, 5, id="an idle admission agent has lost its entry"),
+        pytest.param(2488, 5, id="all routers wait for a damaged posting"),
+        pytest.param(1144, 8, id="a change of demand restarts a round of certifying under a tally"),
+        pytest.param(1335, 8, id="idle actors have yet to notice an erased plan"),
     ],
 )
-def test_rare_orders_of_events(seed):
-    assert episode(seed).failure == ""
+def test_rare_orders_of_events(seed, most_actors):
+    assert episode(seed, most_actors=most_actors).failure == ""
 
 
 def test_a_seed_replays_exactly_in_another_process():
