@@ -27,6 +27,8 @@ took if that is longer."""
 QUEUE_SECONDS = 5.0
 """An actor that has waited this long for the turn joins the queue again, in case it was forgotten."""
 
+Gate = contextlib.AbstractContextManager[Any]
+
 
 class Proposal(NamedTuple):
     move: Move[Any]
@@ -58,7 +60,9 @@ class Stepper:
         incarnation: int,
         create_rule: Callable[[Job], Rule[Any]],
         stop: threading.Event | None = None,
+        gate: Gate | None = None,
     ) -> None:
+        """If there is a `gate`, the actor enters it to choose each move."""
         self.steps = 0
         self.worked = 0.0
         """The processor seconds that its steps have taken."""
@@ -67,7 +71,7 @@ class Stepper:
         self.idle_clock = 0.0
         """When that was, by the board's clock."""
         self._board, self._slot, self._incarnation = board, slot, incarnation
-        self._create_rule = create_rule
+        self._create_rule, self._gate = create_rule, gate or contextlib.nullcontext()
         self._stop = stop or threading.Event()
         self._random = random.Random(slot)
         self._epoch = b""
@@ -108,24 +112,8 @@ class Stepper:
         """Read the board and choose a move, if any. This is the costly part of a step."""
         self.idle_at = self._deferred_at = None
         view = self._read()
-        move: Move[Any] | Deferred[Any] | None = None
-        if (loaded := self._loaded) is not None and view.epoch == self._epoch:
-            reading, rule = self._decode(view), loaded.rule
-            if isinstance(rule, LoadRule) and not view.whole and reading.tally is None:
-                recount = Move(lambda now: rule.recounted(self._slot, now), exclusive=True)
-                return Proposal(recount, reading, view.epoch, recounts=True)
-            move = self._repair(rule, view, reading)
-            if move is None and self._cache.held is not None:
-                move = rule.step(self._slot, self._cache.held.state, reading)
-        if isinstance(move, Deferred):
-            if may_defer:
-                self._deferred_at = view.version
-                return None
-            move = move.anyway()
-        if move is None:
-            self.idle_at, self.idle_clock = view.version, view.clock
-            return None
-        return self._prepare(move, reading)
+        with self._gate:
+            return self._choose(view, may_defer)
 
     def commit(self, proposal: Proposal) -> bool:
         """Try once to commit. Return False if another actor was in the way and the caller should retry."""
@@ -159,6 +147,26 @@ class Stepper:
     def _insist(self, proposal: Proposal) -> None:
         while not self.commit(proposal) and not self._stop.is_set():
             pass
+
+    def _choose(self, view: View, may_defer: bool) -> Proposal | None:
+        move: Move[Any] | Deferred[Any] | None = None
+        if (loaded := self._loaded) is not None and view.epoch == self._epoch:
+            reading, rule = self._decode(view), loaded.rule
+            if isinstance(rule, LoadRule) and not view.whole and reading.tally is None:
+                recount = Move(lambda now: rule.recounted(self._slot, now), exclusive=True)
+                return Proposal(recount, reading, view.epoch, recounts=True)
+            move = self._repair(rule, view, reading)
+            if move is None and self._cache.held is not None:
+                move = rule.step(self._slot, self._cache.held.state, reading)
+        if isinstance(move, Deferred):
+            if may_defer:
+                self._deferred_at = view.version
+                return None
+            move = move.anyway()
+        if move is None:
+            self.idle_at, self.idle_clock = view.version, view.clock
+            return None
+        return self._prepare(move, reading)
 
     def _read(self) -> View:
         """Read the board, and take up its job if that is a new one."""

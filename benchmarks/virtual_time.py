@@ -77,7 +77,8 @@ class World:
     @contextlib.contextmanager
     def installed(self) -> Iterator[None]:
         clocks = {"monotonic": lambda: self.now, "thread_time": lambda: self._busy[getcurrent()]}
-        kinds = {kind.__name__: partial(kind, self) for kind in (Thread, Event, RLock)}
+        kinds: dict[str, Any] = {kind.__name__: partial(kind, self) for kind in (Thread, Event, RLock)}
+        kinds["Semaphore"] = contextlib.nullcontext  # Every simulated thread has a core.
         stand_ins = {
             "time": (time, SimpleNamespace(**clocks, perf_counter=time.perf_counter, sleep=self.sleep)),
             "threading": (threading, SimpleNamespace(**kinds, get_ident=lambda: id(getcurrent()))),

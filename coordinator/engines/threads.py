@@ -2,9 +2,11 @@
 
 import os
 import socket
+import threading
 import time
 from collections.abc import Callable
 
+from agents.loop import Gate
 from agents.own.function import OwnRule
 from billboard.board import MONITOR, Board
 from billboard.memory import MemoryBoard
@@ -12,7 +14,7 @@ from coordinator.engines.engine import Actor
 from coordinator.engines.kernels import warm_up
 from coordinator.engines.worker import Worker
 from coordinator.objectives.certifier import Assessment
-from coordinator.settings import Settings
+from coordinator.settings import Settings, cores
 from flowmodel.errors import InputError
 
 OWN_RULE_SECONDS = 2.0
@@ -35,6 +37,7 @@ class ThreadEngine:
         self._absent: dict[int, float] = {}
         """When each killed actor may be started again."""
         self._own: OwnRule | None = None
+        self._gate: Gate | None = None
 
     def expect(self, slots: int, job_bytes: int) -> int | None:
         return None
@@ -42,9 +45,12 @@ class ThreadEngine:
     def start(self, settings: Settings, stopping: Callable[[], bool]) -> None:
         slots, self._own = settings.slots, settings.own_rule
         warm_up(settings.tuning.objective, settings.tuning.rule)
+        if slots > cores() and self._own is None:  # A user's function might hang inside the gate.
+            # More threads at work than cores would only take the GIL from one another.
+            self._gate = threading.Semaphore(cores())
         for slot in (*range(slots), MONITOR):
             try:
-                self._workers[slot] = Worker(self.board, slot, slots, self._own)
+                self._workers[slot] = Worker(self.board, slot, slots, self._own, self._gate)
             except MemoryError:
                 raise InputError(
                     f"--actors {slots}: the limits on memory or threads ran out after {len(self._workers)};"
@@ -62,7 +68,7 @@ class ThreadEngine:
                 self.replace(slot)
 
     def replace(self, slot: int) -> None:
-        self._workers[slot] = Worker(self.board, slot, len(self.actors) - 1, self._own)
+        self._workers[slot] = Worker(self.board, slot, len(self.actors) - 1, self._own, self._gate)
         self.actors[slot].running = True
         self.actors[slot].restarts += 1
 

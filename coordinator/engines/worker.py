@@ -5,7 +5,7 @@ import time
 import traceback
 from functools import partial
 
-from agents.loop import Stepper
+from agents.loop import Gate, Stepper
 from agents.own.function import OwnRule, RuleError
 from billboard.board import LEASE_SECONDS, MONITOR, Board, BoardRefuses, BoardUnavailable, Fenced
 from billboard.codec import Record, encode
@@ -25,9 +25,12 @@ def heartbeat_seconds(slots: int) -> float:
 
 
 class Worker:
-    def __init__(self, board: Board, slot: int, slots: int, own: OwnRule | None = None) -> None:
+    def __init__(
+        self, board: Board, slot: int, slots: int, own: OwnRule | None = None, gate: Gate | None = None
+    ) -> None:
         """`own` is the function of a user's own rule, if the job is for one."""
         self.slot, self._own, self._interval = slot, own, heartbeat_seconds(slots)
+        self._gate = gate
         self.incarnation: int | None = None
         self.stop = threading.Event()
         self.awake = threading.Event()
@@ -103,7 +106,7 @@ class Worker:
             self._role = Monitor(self._board, self.stop)
         else:
             create = partial(create_rule, own=self._own)
-            self._role = Stepper(self._board, self.slot, self.incarnation, create, self.stop)
+            self._role = Stepper(self._board, self.slot, self.incarnation, create, self.stop, self._gate)
         return self._role
 
     def _beat(self) -> None:
