@@ -111,9 +111,12 @@ class Stepper:
     def propose(self, may_defer: bool = False) -> Proposal | None:
         """Read the board and choose a move, if any. This is the costly part of a step."""
         self.idle_at = self._deferred_at = None
-        view = self._read()
         with self._gate:
-            return self._choose(view, may_defer)
+            view = self._read()
+            if not self._pacer.is_delayed(view):
+                return self._choose(view, may_defer)
+        self._pacer.delay()
+        return self._choose(view, may_defer)
 
     def commit(self, proposal: Proposal) -> bool:
         """Try once to commit. Return False if another actor was in the way and the caller should retry."""
@@ -172,7 +175,6 @@ class Stepper:
         """Read the board, and take up its job if that is a new one."""
         whole = self._loaded is not None and not self._tallies
         view = self._board.read(self._slot, whole)
-        self._pacer.apply_slowdowns(view)
         if view.epoch != self._epoch and (job := fetch_job(self._board, view.epoch)) is not None:
             rule = self._create_rule(job)
             tallier = (

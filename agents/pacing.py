@@ -19,15 +19,19 @@ class Pacer:
         self.defer_until = 0.0
         """The time until which the next step may be deferred."""
         self._board, self._slot, self._stop = board, slot, stop
-        self._slowdown, self._longest_step = 1.0, 0.0
+        self._slowdown, self._lag, self._longest_step = 1.0, 0.0, 0.0
 
-    def apply_slowdowns(self, view: View) -> None:
-        """Apply any slow clock or delayed read that the fault injector has set for this slot."""
-        self._slowdown = 1.0
+    def is_delayed(self, view: View) -> bool:
+        """Take up the slowdowns that the fault injector has set, and return whether a read must go stale."""
+        self._slowdown, self._lag = 1.0, 0.0
         if view.slowdowns:
             orders = decode(view.slowdowns)
             self._slowdown = number(orders, f"slow {self._slot}", 1.0) or 1.0
-            self._sleep(number(orders, f"delay {self._slot}") or 0.0)
+            self._lag = number(orders, f"delay {self._slot}") or 0.0
+        return self._lag > 0
+
+    def delay(self) -> None:
+        self._sleep(self._lag)
 
     def rest_after(self, job: Job, took: float, pause: float) -> None:
         """Rest after a step that took that many seconds, and whose rule asked for that pause."""
