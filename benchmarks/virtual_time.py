@@ -22,6 +22,8 @@ from unittest import mock
 
 from greenlet import getcurrent, greenlet
 
+from coordinator.settings import cores
+
 PACKAGES = ("agents", "billboard", "coordinator", "flowmodel")
 LATENCY = 0.001
 """The mean time that a use of the board takes."""
@@ -77,12 +79,12 @@ class World:
     @contextlib.contextmanager
     def installed(self) -> Iterator[None]:
         clocks = {"monotonic": lambda: self.now, "thread_time": lambda: self._busy[getcurrent()]}
-        kinds: dict[str, Any] = {kind.__name__: partial(kind, self) for kind in (Thread, Event, RLock)}
-        kinds["Semaphore"] = contextlib.nullcontext  # Every simulated thread has a core.
+        kinds = {kind.__name__: partial(kind, self) for kind in (Thread, Event, RLock)}
         stand_ins = {
             "time": (time, SimpleNamespace(**clocks, perf_counter=time.perf_counter, sleep=self.sleep)),
             "threading": (threading, SimpleNamespace(**kinds, get_ident=lambda: id(getcurrent()))),
             "queue": (queue, SimpleNamespace(SimpleQueue=partial(Queue, self), Empty=queue.Empty)),
+            "cores": (cores, lambda: sys.maxsize),  # Every simulated thread has a core.
             "wait": (concurrent.futures.wait, self.wait),
         }
         with contextlib.ExitStack() as undo:

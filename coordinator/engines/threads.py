@@ -2,7 +2,6 @@
 
 import os
 import socket
-import threading
 import time
 from collections.abc import Callable
 
@@ -11,6 +10,7 @@ from agents.own.function import OwnRule
 from billboard.board import MONITOR, Board
 from billboard.memory import MemoryBoard
 from coordinator.engines.engine import Actor
+from coordinator.engines.gate import FairGate
 from coordinator.engines.kernels import warm_up
 from coordinator.engines.worker import Worker
 from coordinator.objectives.certifier import Assessment
@@ -47,7 +47,7 @@ class ThreadEngine:
         warm_up(settings.tuning.objective, settings.tuning.rule)
         if slots > cores() and self._own is None:  # A user's function might hang inside the gate.
             # More threads at work than cores would only take the GIL from one another.
-            self._gate = threading.Semaphore(cores())
+            self._gate = FairGate(cores())
         for slot in (*range(slots), MONITOR):
             try:
                 self._workers[slot] = Worker(self.board, slot, slots, self._own, self._gate)

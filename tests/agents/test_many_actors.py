@@ -1,6 +1,7 @@
 """The tally that many actors read in place of all postings, and the edits of large entries."""
 
 import random
+import threading
 
 import numpy as np
 import pytest
@@ -11,6 +12,7 @@ import evenflow
 from agents.tally import Tallier
 from benchmarks.families import FIRST_REPORTED_SEED, instance
 from billboard.board import MONITOR, stored_entry
+from coordinator.engines.gate import FairGate
 from flowmodel.flows.edits import apply_edit, find_edit, pack_edit, unpack_edit
 from flowmodel.flows.lp import least_congestion
 from flowmodel.model.changes import apply_change
@@ -18,6 +20,7 @@ from flowmodel.model.travel_times import complete_travel_times
 from tests.support.bench import Bench
 from tests.support.checker import check
 from tests.support.instances import random_problem
+from tests.support.waiting import until
 
 pytestmark = pytest.mark.quick
 seeds = st.integers(0, 10**6)
@@ -106,6 +109,21 @@ def test_one_actor_per_commodity_on_threads():
     result = evenflow.solve(problem, actors="each")
     assert result.summary["actors"] == len(problem._model.demands) > 50
     check(result, least_congestion(problem._model).value)
+
+
+def test_a_thread_that_leaves_the_gate_cannot_overtake_one_that_waits():
+    gate, order = FairGate(1), []
+
+    def pass_through(name):
+        with gate:
+            order.append(name)
+
+    with gate:
+        (waiter := threading.Thread(target=pass_through, args=("waited",))).start()
+        until(lambda: gate._waiting)
+    pass_through("came back")
+    waiter.join()
+    assert order == ["waited", "came back"]
 
 
 @pytest.mark.parametrize("objective", ["congestion", "equilibrium"])
