@@ -31,7 +31,7 @@ class Engine(Protocol):
     """The `edit_from` of its jobs."""
 
     def expect(self, slots: int, job_bytes: int) -> int | None:
-        """Return the bytes of memory that the actors will need here, if known. Refuse what will not fit."""
+        """Return the bytes of memory that the actors will need here, if known. `start` checks that."""
 
     def start(self, settings: Settings, stopping: Callable[[], bool]) -> None:
         """Launch the actors, without waiting for them. This may give up once `stopping` is true."""

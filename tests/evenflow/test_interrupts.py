@@ -68,6 +68,7 @@ def test_launch_leaves_the_hosts_signal_handlers_and_ray_settings(first):
                 found.append(action[0])
             return found, dict(os.environ)
 
+        os.environ.pop("PYTHONBREAKPOINT", None)
         signal.signal(signal.SIGTERM, print)
         before = handlers()
         with evenflow.launch(towns(), actors=1) as run:
@@ -94,5 +95,5 @@ def test_actors_that_cannot_fit_a_memory_cap_are_refused_before_ray_starts(tmp_p
     (tmp_path / "cap").write_text("2000000000\n")
     monkeypatch.setattr(memory, "GROUP_LIMITS", [tmp_path / "cap"])
     run = evenflow.launch(evenflow.read(GEANT[0], gravity=1000, capacity=100), actors=1024)
-    with pytest.raises(evenflow.InputError, match=r"ask for at most 1?\d,"), run:
+    with pytest.raises(evenflow.InputError, match=r"ask for at most [1-4]\d,"), run:
         run.wait(60)

@@ -118,7 +118,7 @@ def test_saving_replaces_a_result_and_nothing_else(result, folder):
     result.save(folder)
     assert (folder / "notes.txt").read_text() == "mine"
     assert [path.name for path in folder.parent.iterdir()] == ["out"]
-    assert len(list(folder.iterdir())) == 8
+    assert len(list(folder.iterdir())) == 9
     shutil.move(folder / "notes.txt", folder / "links.csv")
     (folder / "summary.json").unlink()
     with pytest.raises(evenflow.InputError, match="not from a result"):

@@ -16,7 +16,7 @@ from coordinator.engines.cleanup import Cleaner
 from coordinator.engines.engine import Actor
 from coordinator.engines.kernels import warm_up
 from coordinator.engines.ray.cluster import connect_to_ray, forks_actors
-from coordinator.engines.ray.memory import check_memory, estimate_memory, free_memory
+from coordinator.engines.ray.memory import Estimate, check_memory, estimate_memory, free_memory
 from coordinator.objectives.certifier import Assessment
 from coordinator.settings import Settings
 from flowmodel.errors import InputError, quote
@@ -41,6 +41,7 @@ class RayEngine:
         self._holder, self._held_at = os.urandom(16), 0.0
         self._server: EmbeddedServer | None = None
         self._fleet: Fleet | None = None
+        self._estimate: Estimate | None = None
         with contextlib.ExitStack() as undo:
             if redis_url is None:
                 self._cleaner = undo.enter_context(contextlib.closing(Cleaner()))
@@ -57,11 +58,13 @@ class RayEngine:
     def expect(self, slots: int, job_bytes: int) -> int | None:
         if self._ray_address is not None:
             return None
-        check_memory(slots, estimate := estimate_memory(job_bytes, forks_actors()), free_memory())
-        return estimate.total(slots)
+        self._estimate = estimate_memory(job_bytes, forks_actors())
+        return self._estimate.total(slots)
 
     def start(self, settings: Settings, stopping: Callable[[], bool]) -> None:
         slots, rule = settings.slots, (settings.tuning.objective, settings.tuning.rule)
+        if self._estimate is not None:
+            check_memory(slots, self._estimate, free_memory())
         # Importing Ray silences this itself, but numba, compiling meanwhile, puts the earlier filters back.
         warnings.filterwarnings("ignore", "SOCKS support in urllib3")
         pool = ThreadPoolExecutor(2)

@@ -15,6 +15,8 @@ QUIET = {"RAY_USAGE_STATS_ENABLED": "0", "RAY_ENABLE_UV_RUN_RUNTIME_ENV": "0"}
 OWN_SIGNALS = {"RAY_DISABLE_FAILURE_SIGNAL_HANDLER": "1"}
 """Without this, Ray's core takes SIGTERM over, and aborts a process that needs over 3 s to stop."""
 LOOPBACK = {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0"}
+DEBUGGER = "PYTHONBREAKPOINT"
+"""Ray sets this variable too, which would send the program's breakpoints to Ray's debugger."""
 
 
 def private_home(folder: Path) -> dict[str, str]:
@@ -38,7 +40,7 @@ def environment(variables: Mapping[str, str]) -> Iterator[None]:
     try:
         yield
     finally:
-        for name in {*variables, *(name for name in os.environ if name.startswith("RAY_"))}:
+        for name in {*variables, DEBUGGER, *(name for name in os.environ if name.startswith("RAY_"))}:
             if name in before:
                 os.environ[name] = before[name]
             else:
