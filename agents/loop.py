@@ -15,7 +15,7 @@ from agents.rule import Deferred, Move, Reader, Reading, Rule, Update
 from agents.slot_cache import SlotCache
 from agents.tally import FEW_ACTORS, Tallier
 from billboard.board import BASE, EDIT, Board, BoardUnavailable, View, Write, stored_entry
-from billboard.codec import encode
+from billboard.codec import Record, encode
 
 IDLE_SECONDS, IDLE_PER_SLOT = 0.5, 0.01
 """Seconds between an idle actor's checks for damage that came without a new version of the board: at least
@@ -100,11 +100,11 @@ class Stepper:
         """Read the board, choose a move and commit it. Return whether there was anything to write."""
         proposal = self.propose(may_defer)
         if proposal is not None and proposal.recounts:
-            self._insist(proposal)
+            self._commit_with_retries(proposal)
             if (proposal := self.propose(may_defer)) is None:
                 return True
         if proposal is not None:
-            self._insist(proposal)
+            self._commit_with_retries(proposal)
             self._pause = proposal.move.pause
         return proposal is not None
 
@@ -147,7 +147,7 @@ class Stepper:
             return JOBLESS_SECONDS
         return max(IDLE_SECONDS, IDLE_PER_SLOT * self._loaded.job.slots)
 
-    def _insist(self, proposal: Proposal) -> None:
+    def _commit_with_retries(self, proposal: Proposal) -> None:
         while not self.commit(proposal) and not self._stop.is_set():
             pass
 
@@ -210,12 +210,10 @@ class Stepper:
 
     def _prepare(self, move: Move[Any], reading: Reading) -> Proposal:
         """Encode and send all of the move that does not depend on the turn."""
-        assert self._loaded is not None
         if not move.exclusive:
             update = move.settle(reading)
-            whole = update.state is not None and update.amendment is None
-            entry = self._loaded.rule.entry(self._slot, update.state) if whole else move.entry
-            move = move._replace(settle=lambda _: update, entry=entry)
+            entry = self._whole_entry(update)
+            move = move._replace(settle=lambda _: update, entry=move.entry if entry is None else entry)
         layers = [None if record is None else encode(record) for record in (move.entry, move.edit)]
         for layer, data in zip((BASE, EDIT), layers, strict=True):
             if data is not None:
@@ -251,11 +249,17 @@ class Stepper:
             write = write._replace(tally=tallier.encode(tally, view), news=news)
         return self._write(write, None if proposal.recounts else update, proposal.epoch, view.version)
 
-    def _encode(self, proposal: Proposal, update: Update[Any]) -> Write:
+    def _whole_entry(self, update: Update[Any]) -> Record | None:
+        """Return the entry that the update writes anew, or None if it only amends or keeps the old one."""
         assert self._loaded is not None
+        if update.state is None or update.amendment is not None:
+            return None
+        return self._loaded.rule.entry(self._slot, update.state)
+
+    def _encode(self, proposal: Proposal, update: Update[Any]) -> Write:
         entry = proposal.entry
-        if entry is None and update.state is not None and update.amendment is None:
-            entry = encode(self._loaded.rule.entry(self._slot, update.state))
+        if entry is None and (record := self._whole_entry(update)) is not None:
+            entry = encode(record)
         return Write(
             encode(update.posting),
             entry,

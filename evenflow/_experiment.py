@@ -88,7 +88,7 @@ def run_experiment(
 def _variants(problem: Problem, objective: str, options: Mapping[str, Any]) -> list[Variant]:
     check_names(options)
     given, default = given_in(options), objective_named(objective).default_rule
-    rules, counts = _listed(given.pop("rule", None)), _listed(given.pop("actors", None))
+    rules, counts = _as_list(given.pop("rule", None)), _as_list(given.pop("actors", None))
     names = [OWN_RULE if callable(rule) else str(rule or default) for rule in rules]
     if "log" in given:
         raise InputError("the runs of an experiment would resume one another's --log; drop it")
@@ -109,19 +109,20 @@ def _variants(problem: Problem, objective: str, options: Mapping[str, Any]) -> l
     if len(gaps := {variant.settings.tuning.gap for variant in variants}) > 1 and "gap" not in given:
         variants = [prepare(*each, gap=max(gaps)) for each in combinations]  # They must aim at one target.
     labels = [(variant.settings.tuning.rule, variant.settings.slots) for variant in variants]
-    for rule, slots in (label for at, label in enumerate(labels) if label in labels[:at]):
+    if repeated := [label for at, label in enumerate(labels) if label in labels[:at]]:
+        rule, slots = repeated[0]
         raise InputError(
             f"the rule {quote(rule, 200)} with --actors {slots} comes twice; give each rule a name of its"
             " own, and no more actors than there are agents"
         )
-    return [variant._replace(settings=_limited(variant.settings)) for variant in variants]
+    return [variant._replace(settings=_add_time_limit(variant.settings)) for variant in variants]
 
 
-def _listed(value: object) -> list[Any]:
+def _as_list(value: object) -> list[Any]:
     return list(value or [None]) if isinstance(value, list | tuple | range) else [value]
 
 
-def _limited(settings: Settings) -> Settings:
+def _add_time_limit(settings: Settings) -> Settings:
     """Give the run a time limit, since a rule may never converge. Only random faults get time after it."""
     ends = [fault.at + (fault.seconds or 0.0) for fault in settings.scenario]
     limit = settings.time_limit or max(ends, default=0.0) + PATIENCE

@@ -23,7 +23,7 @@ LEAD = 2
 CALM_SECONDS = 0.1
 """Seconds to pause between ticks once the demand is being delivered and nothing is changing."""
 NOTICES_PER_TICK = 4
-"""A router reads this many distant notices per tick, on average, to find out whether that is so."""
+"""A router reads this many distant notices per tick, on average, to learn whether it may pause."""
 
 
 class RouterRule(ABC):

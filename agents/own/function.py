@@ -80,7 +80,7 @@ def load_own_rule(given: str | Function) -> OwnRule:
         code, function = _code_of(given), _innermost(given)
         where = "python" if code is None else Path(code.co_filename).name
         name = f"{where}:{getattr(function, '__name__', type(function).__name__)}"
-        return _checked(OwnRule(name, given))
+        return _check_signature(OwnRule(name, given))
     file = given.rpartition(":")[0]
     try:
         return _run_source(given, Path(file).expanduser().read_bytes())
@@ -113,10 +113,10 @@ def _run_source(name: str, source: bytes) -> OwnRule:
         ]
         remedy = suggestion(wanted, own, f"name one of {', '.join(own)}" if own else "define it there")
         raise RuleError(f"{printable(file)} has no function {quote(wanted)}; {remedy}")
-    return _checked(OwnRule(name, function, source))
+    return _check_signature(OwnRule(name, function, source))
 
 
-def _checked(rule: OwnRule) -> OwnRule:
+def _check_signature(rule: OwnRule) -> OwnRule:
     try:
         inspect.signature(rule.function).bind(None)
     except TypeError:

@@ -76,8 +76,11 @@ class FaultInjector:
     @property
     def next_due(self) -> float:
         """The run's time of the next planned or random fault."""
-        planned = self._planned[0].at + self._delay if self._planned else math.inf
-        return min(planned, self._next_random if self.chaos else math.inf)
+        return min(self._next_planned, self._next_random if self.chaos else math.inf)
+
+    @property
+    def _next_planned(self) -> float:
+        return self._planned[0].at + self._delay if self._planned else math.inf
 
     @property
     def finished(self) -> bool:
@@ -134,7 +137,7 @@ class FaultInjector:
 
     def _inflict_next(self, seconds: float) -> bool:
         """Inflict the planned fault or end the timed change that is due first. Return whether one was due."""
-        planned = self._planned[0].at + self._delay if self._planned else math.inf
+        planned = self._next_planned
         if (made := self.changes.due(min(planned, seconds))) is not None:
             try:
                 self._strike_and_record(self.changes.end(made), seconds)
