@@ -81,7 +81,7 @@ class Job:
         return replace(
             self,
             problem=problem,
-            owner=assign_new_commodities(self.owner, problem.demands.source, self.slots)
+            owner=assign_new_commodities(self.owner, problem.demands, self.slots, self.tuning.by_class)
             if self._owned
             else self.owner,
             routable=routable(problem),
@@ -97,8 +97,9 @@ def new_job(
     start: Start | None = None,
     schedule: CapacitySchedule = STEADY,
 ) -> Job:
+    slots = max(slots, tuning.least_slots(len(problem.demands.class_names)))
     if tuning.agents == "routers":
         owner = router_owners(problem.network, slots)
     else:
-        owner = commodity_owners(problem, slots, by_vicinity=tuning.agents == "travellers")
+        owner = commodity_owners(problem, slots, tuning.agents == "travellers", tuning.by_class)
     return Job(problem, tuning, slots, owner, routable(problem), start, schedule)

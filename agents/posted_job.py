@@ -10,7 +10,7 @@ from billboard.board import MONITOR, Board
 from billboard.codec import Record, decode, digest, encode
 from flowmodel.model.capacity_schedule import CapacitySchedule
 from flowmodel.model.paths import Paths
-from flowmodel.model.problem import Demands, Network, Problem
+from flowmodel.model.problem import Demands, Network, Problem, Reserve
 from flowmodel.model.requests import Requests, decisions_from
 from flowmodel.model.roads import Roads
 
@@ -64,6 +64,7 @@ def encode_job(job: Job) -> bytes:
                 "notes": (),
                 "fields": (),
                 "listing": None,
+                "class_of": None,
                 "spare_tunnels": None,
             },
         }
@@ -76,6 +77,7 @@ def _decode_job(data: bytes) -> Job:
     problem, tunnels = record["problem"], record["problem"]["tunnels"]
     network = problem["network"] | {key: tuple(problem["network"][key]) for key in ("nodes", "ids")}
     network["roads"] = network["roads"] and Roads(*network["roads"])
+    network["reserve"] = network["reserve"] and Reserve(*network["reserve"])
     del network["origin"]
     problem |= {
         "network": Network(**network),

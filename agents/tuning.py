@@ -26,7 +26,12 @@ class Tuning:
     """The gap at which the run has converged."""
     options: Mapping[str, Any]
     """Every rule's options by name, each as it was given or at its default."""
+    by_class: bool = False
+    """Whether all commodities of an actor must be of one class."""
 
     @property
     def seed(self) -> int:
         return int(self.options["seed"])
+
+    def least_slots(self, classes: int) -> int:
+        return classes if self.by_class else 1

@@ -11,6 +11,8 @@ NAMES = (
     "congestion",
     "accuracy",
     "convergence",
+    "capacity",
+    "capacity_accuracy",
     "baseline",
     "scale",
     "startup",

@@ -33,17 +33,17 @@ def main() -> None:
         )
         publish_job(board, job)
         stepper, certifier = Stepper(board, 0, board.claim(0), create_rule), CongestionCertifier(job)
-        solve_inline: list[tuple[float, float, float]] = []
-        while len(solve_inline) < ROUNDS and stepper.step():
+        trail: list[tuple[float, float, float]] = []
+        while len(trail) < ROUNDS and stepper.step():
             assessment = certifier.assess(*board.snapshot(), search=False)
-            solve_inline.append(
+            trail.append(
                 (
                     assessment.value / optimum,
                     assessment.figures["potential"],
                     assessment.shared.get("scale", 0.0),
                 )
             )
-        ratio, potential, scale = np.array(solve_inline).T
+        ratio, potential, scale = np.array(trail).T
         within = np.flatnonzero(ratio <= 1 + 2 * EPSILON)
         rises = np.count_nonzero((np.diff(potential) > 1e-12) & (np.diff(scale) == 0))
         reached = f"{within[0]:,}" if len(within) else f"over {ROUNDS:,}"

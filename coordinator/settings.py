@@ -40,16 +40,22 @@ def cores() -> int:
 
 
 def slots_for(actors: int | str | None, tuning: Tuning, problem: Problem) -> int:
-    """Return how many actors host the agents: never more than there are agents, unless more are to come."""
+    """Return how many actors host the agents: never more than there are agents, unless more are to come.
+
+    A rule that keeps classes apart has at least one actor for each, and by default just one.
+    """
     agents = len(problem.network.nodes if tuning.agents == "routers" else problem.demands)
     if tuning.agents == "central":
         agents = 1
     elif tuning.agents == "requests" and actors != "each":
         agents = max(agents, MOST_ACTORS)
-    if actors is None:
+    least = tuning.least_slots(len(problem.demands.class_names))
+    if actors is None and least > 1:
+        wanted = least
+    elif actors is None:
         wanted = agents if agents <= AGENTS_PER_CORE * cores() else cores()
     else:
         wanted = agents if actors == "each" else int(actors)
     if wanted > MOST_ACTORS:
         raise InputError(f"--actors each would start {agents:,} actors; give a number up to {MOST_ACTORS:,}")
-    return max(min(wanted, agents), 1)
+    return max(min(wanted, agents), least)

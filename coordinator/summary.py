@@ -74,7 +74,7 @@ def build_outcome(
     }
     paths = listed_paths(problem, result_parts.paths)
     return Outcome(
-        problem,
+        problem.stated,
         paths,
         assessment.price,
         summary,

@@ -9,7 +9,7 @@ from coordinator.objectives import OBJECTIVES
 from coordinator.objectives.reporting import report_of
 from flowmodel.progress import phase
 from flowmodel.results import loading, saving
-from flowmodel.results.folder import FAULTS, REPORT, Extras
+from flowmodel.results.folder import FAULTS, REPORT, WORST, Extras
 from flowmodel.results.result import Outcome
 from flowmodel.results.tables import FAULT_TEXTS
 
@@ -22,12 +22,19 @@ STUDIES = {
         ("run", "actor_count", "seed", "total_steps", "faults", "recovered"),
     ),
 }
+SIZES = Extras((WORST,), ("id", "source", "target", "ecmp_failure"), ("link",))
+"""A study of failures adds this too, unless an early release wrote it."""
 
 
 def extras_of(summary: Mapping[str, Any]) -> Extras:
     objective = OBJECTIVES.get(str(summary["objective"]))
     own, study = objective.extras if objective else Extras(), STUDIES.get(str(summary.get("study")), Extras())
-    return Extras(*(first + second for first, second in zip(own, study, strict=True)))
+    sized = (
+        SIZES
+        if isinstance(totals := summary.get("failures"), dict) and "max_utilization" in totals
+        else Extras()
+    )
+    return Extras(*(sum(parts, ()) for parts in zip(own, study, sized, strict=True)))
 
 
 def check_writable(folder: Path) -> None:
@@ -43,7 +50,7 @@ def save_outcome(outcome: Outcome, folder: Path, tell: Callable[[str], None] | N
     from evenflow.report.document import report
 
     documents = report_of(outcome.summary["objective"]).documents
-    studies = [name for extras in STUDIES.values() for name in extras.files]
+    studies = [name for extras in (*STUDIES.values(), SIZES) for name in extras.files]
     with phase("Writing the result"):
         kept = saving.save(outcome, folder, extras_of, {REPORT: report, **documents}, studies)
     for path in kept:

@@ -68,7 +68,7 @@ class Result:
 
     @property
     def status(self) -> str:
-        """Why the run ended: "converged", "time-limit", "stalled" or "stopped"."""
+        """Why the run ended: "converged", "time-limit", "stalled", "stopped" or "infeasible"."""
         return str(self._outcome.summary["status"])
 
     @property

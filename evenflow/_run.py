@@ -14,6 +14,7 @@ from evenflow._problem import Problem, read_demands
 from evenflow._result import Answer, Result, Route
 from evenflow._sessions import cluster_for, live_session, new_session
 from flowmodel.errors import quote, wrong_type
+from flowmodel.formats.columns import classify_like
 from flowmodel.formats.parsing.numbers import quantity
 
 
@@ -94,13 +95,19 @@ class Run:
         """Change the link with that id. 0 takes it down, and None gives it the capacity it began with."""
         self.inflict("link", link=link, capacity=capacity)
 
-    def set_demand(self, source: Hashable, target: Hashable, amount: float) -> None:
-        """Change a commodity, or add one. With 0 it leaves."""
-        self.inflict("demand", source=source, target=target, amount=amount)
+    def set_demand(
+        self, source: Hashable, target: Hashable, amount: float, class_name: str | int | None = None
+    ) -> None:
+        """Change a commodity, or add one. With 0 it leaves.
+
+        `class_name` is its class or its priority, which is needed if the pair has several.
+        """
+        self.inflict("demand", source=source, target=target, amount=amount, **{"class": class_name})
 
     def set_demands(self, demands: Mapping[tuple[Any, Any], float] | Any) -> None:
         """Replace the whole traffic matrix, in any form that `from_networkx` takes."""
-        self._session.set_demands(read_demands(demands, self._session.publisher.original.network).finish([]))
+        first = self._session.publisher.original
+        self._session.set_demands(classify_like(first, read_demands(demands, first.network)))
 
     def request(
         self,

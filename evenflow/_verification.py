@@ -68,6 +68,12 @@ def check_folder(problem: model.Problem, folder: Path, limits: Values) -> checks
     stated = {name: settings[name] for name in names if name in settings and name not in limits}
     listed = bool(settings.get("tunnels")) and not limits.keys() & {"tunnels", "k_paths"}
     taken = [f"{flag(name)} {value}" for name, value in stated.items()]
+    taken += (
+        [f"--max-utilization {settings['max_utilization']}"]
+        if settings.get("max_utilization", 1) != 1
+        else []
+    )
+    taken += ["--shared-capacity"] * ("shared_capacity" in settings)
     taken += [f"live changes ({len(changes)})"] * bool(changes)
     taken += ["the tunnels, as paths.csv lists them (pass --tunnels to check that list too)"] * listed
 

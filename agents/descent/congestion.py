@@ -28,7 +28,7 @@ from flowmodel.flows.penalty import (
     moved_multipliers,
     penalty_prices,
 )
-from flowmodel.flows.pricing import Curves
+from flowmodel.flows.pricing import Curves, penalized
 
 STEADY = 0.01
 """A certified run goes on while a search still changes the weighted bandwidth by this share."""
@@ -56,7 +56,7 @@ class CongestionDescent(Descent, CongestionRule[Flows]):
 
     def pricing(self, totals: Floats, shared: Record) -> Curves:
         prices = self._pricer.prices(shared, totals)
-        return Curves(penalty=np.zeros((self.link_count, 4)) if prices is None else prices.table)
+        return penalized(self.network, np.zeros((self.link_count, 4)) if prices is None else prices.table)
 
     def total_cost(self, totals: Floats) -> float:
         return self.network.congestion(totals) or 1.0
@@ -67,7 +67,8 @@ class CongestionDescent(Descent, CongestionRule[Flows]):
     def potential(self, loads: Floats, shared: Record) -> float:
         if (prices := self._pricer.prices(shared, loads)) is None:
             return 0.0
-        return augmented_lagrangian(prices.penalty, prices.level, penalty_prices(prices.table, loads))
+        price = penalty_prices(prices.table, self.network.combined(loads))
+        return augmented_lagrangian(prices.penalty, prices.level, price)
 
     def estimate(self, reading: Reading) -> float:
         return Measures.read(live_postings(reading)).found
@@ -78,14 +79,17 @@ class CongestionDescent(Descent, CongestionRule[Flows]):
 
     def certificate(self, totals: Floats, shared: Record) -> Certificate:
         price = sparse_price(self.network, self.prices(totals, shared), self.job.tuning.gap)
-        cost = self.network.congestion(totals) * paid(price, self.network.capacity)
+        cost = self.network.congestion(totals) * paid(price, self.network.budget)
         return Certificate(price, cost or 1.0, smoothing_error(self.network, price, totals))
 
     def review(self, totals: Floats, shared: Record, plan: Plan, measures: Measures) -> Review:
         """Move the multipliers towards the prices, and revise the controls."""
         if (prices := self._pricer.prices(shared, totals)) is None:
             return Review({"steady": True}, promising=True)
-        controls, price = self._pricer.controls(shared), penalty_prices(prices.table, totals)
+        controls, price = (
+            self._pricer.controls(shared),
+            penalty_prices(prices.table, self.network.combined(totals)),
+        )
         error = smoothing_error(self.network, price, totals)
         multipliers = moved_multipliers(prices.penalty, price, controls.multiplier_step(error, measures))
         bandwidth, steady = number(shared, "bandwidth") or 0.0, shared.get("steady") is True
@@ -112,12 +116,8 @@ class CongestionDescent(Descent, CongestionRule[Flows]):
         Tolls can bar a link that the optimum needs, such as one with a huge weight. Searches then find little
         excess, and only the certificate, which has no tolls, shows what is missed.
         """
-        controls, gap, expected_at = (
-            self._pricer.controls(shared),
-            self.job.tuning.gap,
-            shared.get("expected_at"),
-        )
-        if not isinstance(expected_at, bytes) or expected_at != self.fingerprint(totals):
+        controls, gap = self._pricer.controls(shared), self.job.tuning.gap
+        if not self.expected_here(totals, shared):
             return controls.forget()
         if unclaimed <= 2 * (number(shared, "expected") or 0.0) + TOLL_BLAME * gap:
             return controls

@@ -1,8 +1,8 @@
-"""The few numbers on the board that shape the penalty for least congestion, and their revision each round.
+"""The few numbers on the board that shape the penalty, and their revision each round.
 
-Two residuals steer the controls, and add up to about the gap. The *error* is how far the price-weighted mean
-utilization is under the largest; stiffer prices shrink it. The *excess* is what flow pays beyond cheaper
-paths; softer prices shrink that.
+Two residuals steer the controls, and add up to about the gap. The *error* is how far the priced links are
+from the level at which they should be; stiffer prices shrink it. The *excess* is what flow pays beyond
+cheaper paths; softer prices shrink that.
 """
 
 import math

@@ -13,7 +13,7 @@ from billboard.codec import Record, vector
 from flowmodel.arrays import Floats
 from flowmodel.compiled import kernel
 from flowmodel.flows.certificate import paid
-from flowmodel.flows.penalty import Penalty, balanced_level, penalty_table
+from flowmodel.flows.penalty import INTERCEPT, RATE, Penalty, balanced_level, penalty_table
 from flowmodel.model.problem import Network
 
 OPENING_SHARPNESS = 5.0
@@ -36,6 +36,7 @@ class Prices(NamedTuple):
     penalty: Penalty
     level: float
     table: Floats
+    """The penalty table, for a link's routed load combined with that of its twin."""
     toll_rate: float
     """The toll per unit of weight."""
 
@@ -46,7 +47,7 @@ class Pricer:
     def __init__(self, network: Network, gap: float, warm: bool) -> None:
         self._barrier = WARM_BARRIER if warm else BARRIER
         self._network, self._least_toll = network, LEAST_TOLL * gap
-        self._capacity = network.capacity * network.usable
+        self._capacity = network.budget * network.usable
         # Even if every link were full, tolls at this rate would make up no more than their least share.
         self._harmless_rate = self._least_toll / (paid(network.positive_metric, self._capacity) or 1.0)
         self._known: tuple[Record, Controls, Floats | None] | None = None
@@ -67,16 +68,22 @@ class Pricer:
             return None
         controls, weight = self.controls(shared), self._network.positive_metric
         share = max(min(TOLL * controls.coarseness, MOST_TOLL), self._least_toll)
-        rate = max(min(share * congestion / paid(weight, totals), controls.toll_ceiling), self._harmless_rate)
+        rate = max(
+            min(share * congestion / (paid(weight, totals) or math.inf), controls.toll_ceiling),
+            self._harmless_rate,
+        )
         penalty, level, table = _fit_penalty(
             self.multipliers(shared, totals),
             self._capacity,
-            totals,
+            self._network.occupancy(totals) * self._network.part,
             controls.stiffness / congestion,
             SLACK_STIFFNESS,
             self._barrier * controls.coarseness * congestion / len(totals),
             rate * weight,
         )
+        if self._network.twin is not None or "preload" in self._network.columns:
+            table[:, RATE] *= self._network.part
+            table[:, INTERCEPT] += table[:, RATE] * self._network.combined(self._network.preload)
         return Prices(penalty, level, table, rate)
 
     def _decode(self, shared: Record) -> tuple[Controls, Floats | None]:
@@ -85,12 +92,18 @@ class Pricer:
         return known[1:]
 
     def _valid_multipliers(self, shared: Record) -> Floats | None:
-        posted = vector(shared, "multipliers", np.float64)
-        if posted is None or len(posted) != len(self._capacity):
+        posted = posted_multipliers(shared, self._network)
+        if posted is None or (budget := paid(posted, self._capacity)) < 1e-100:
             return None
-        if not 0 <= posted.min() <= posted.max() < 1e100 or (budget := paid(posted, self._capacity)) < 1e-100:
-            return None
-        return np.asarray(posted * self._network.usable / budget)
+        return posted / budget
+
+
+def posted_multipliers(shared: Record, network: Network) -> Floats | None:
+    """Return the record's multipliers if they are valid, made equal on links that share a capacity."""
+    posted = vector(shared, "multipliers", np.float64)
+    if posted is None or len(posted) != len(network.ids) or not 0 <= posted.min() <= posted.max() < 1e100:
+        return None
+    return np.asarray(network.combined(posted) * network.part * network.usable)
 
 
 @kernel

@@ -9,7 +9,8 @@ Beside its loads, a posting says what the actor last measured.
     found        the excess that its latest search found
     search_cost  how many of its balancing steps take as long as a search
     unclaimed    after certifying only: its part of the gap
-    rests_at     after certifying only: a digest of that figure, and of the totals and prices behind it
+    fitted       after certifying only, if the objective trims flows: its loads once they are trimmed
+    rests_at     after certifying only: a digest of those figures, and of the totals and prices behind it
 
 Agents need no monitor to know when to stop: once all have certified the same totals and prices, their
 `unclaimed` parts add up to the certificate.
@@ -51,6 +52,8 @@ class Certificate(NamedTuple):
     price: Floats
     cost: float
     error: float = 0.0
+    room: Floats = np.empty(0)
+    """The capacities that it is for, if they can change within one job."""
 
 
 class Review(NamedTuple):
@@ -85,6 +88,18 @@ class Descent(PathRule[Flows]):
         If the round failed to certify, `measures.excess` and `measures.found` both hold the unclaimed excess.
         """
 
+    def measure_part(
+        self, slot: int, state: Flows, loads: Floats, totals: Floats, certificate: Certificate
+    ) -> Record:
+        """Return the fields of a posting that hold the slot's part of the gap."""
+        excess = excess_cost(self.job.graph, self.job.group(slot), certificate.price, loads)
+        return {"unclaimed": excess / certificate.cost}
+
+    def expected_here(self, totals: Floats, shared: Record) -> bool:
+        """Whether the agents set out to certify these very totals of this very job."""
+        expected_at = shared.get("expected_at")
+        return isinstance(expected_at, bytes) and expected_at == self.fingerprint(totals)
+
     def entry(self, slot: int, state: Flows) -> Record:
         whole = self.routing_entry(slot, state.known.routing)
         return whole if state.amended is None else {**whole, "split": state.amended}
@@ -107,7 +122,7 @@ class Descent(PathRule[Flows]):
             return None
         plan, posting = Plan.read(reading.shared), reading.postings[slot]
         if plan.task == Task.CERTIFY:
-            return self._certify(slot, plan, reading)
+            return self._certify(slot, state, plan, reading)
         others = self.others_pending(slot, reading)
         if others and not plan.owed_by(slot, posting):
             if self.pace.ahead and posting.get("again") is False and len(state.split):
@@ -123,7 +138,7 @@ class Descent(PathRule[Flows]):
 
     def round_of(self, totals: Floats, shared: Record) -> bytes:
         if (plan := Plan.read(shared)).task == Task.CERTIFY:
-            return self._state_digest(totals, self.certificate(totals, shared).price)
+            return self._state_digest(totals, self.certificate(totals, shared))
         return b"%16d" % plan.tag
 
     def owes(self, slot: int, posting: Record, current: bytes, shared: Record) -> bool:
@@ -211,16 +226,16 @@ class Descent(PathRule[Flows]):
         posting["again"] = number(reading.postings[slot], "tag") == posting["tag"]
         return Update(posting, state, self._next_shared(slot, posting, reading), {"split": split})
 
-    def _certify(self, slot: int, plan: Plan, reading: Reading) -> Move[Flows] | None:
+    def _certify(self, slot: int, state: Flows, plan: Plan, reading: Reading) -> Move[Flows] | None:
         """Measure the slot's part of the gap unless that is done, and move no flow."""
         posting, totals = reading.postings[slot], self.totals(reading)
-        price, cost, error = self.certificate(totals, reading.shared)
-        here = self._state_digest(totals, price)
+        certificate = self.certificate(totals, reading.shared)
+        here = self._state_digest(totals, certificate)
         if not _certifies(posting, here):
-            unclaimed = 0.0  # Where the error alone misses the target, there is no need to search.
-            if self._within_target(error):
-                unclaimed = excess_cost(self.job.graph, self.job.group(slot), price, posting["loads"]) / cost
-            measured = {"tag": plan.tag, "unclaimed": unclaimed, "rests_at": _sign(here, unclaimed)}
+            part: Record = {"unclaimed": 0.0}  # If the error alone misses the target, no search is needed.
+            if self._within_target(certificate.error):
+                part = self.measure_part(slot, state, posting["loads"], totals, certificate)
+            measured = {"tag": plan.tag, **part, "rests_at": _sign(here, part)}
             posting = {"loads": posting["loads"], **_last_search(posting), **measured}
         elif self._next_shared(slot, posting, reading) is None:  # A recount does this where there is a tally.
             return None
@@ -260,13 +275,13 @@ class Descent(PathRule[Flows]):
         The sum is None unless every posting was measured at the current totals and prices.
         """
         totals = self.totals(reading)
-        price, _, error = self.certificate(totals, reading.shared)
-        here = self._state_digest(totals, price)
+        certificate = self.certificate(totals, reading.shared)
+        here, error = self._state_digest(totals, certificate), certificate.error
         measured = all(_certifies(posting, here) for posting in postings)
         return sum(posting["unclaimed"] for posting in postings) if measured else None, error
 
-    def _state_digest(self, totals: Floats, price: Floats) -> bytes:
-        return self.fingerprint(np.concatenate([totals, price]))
+    def _state_digest(self, totals: Floats, certificate: Certificate) -> bytes:
+        return self.fingerprint(np.concatenate([totals, certificate.price, certificate.room]))
 
     def _within_target(self, shortfall: float) -> bool:
         """Whether a bound that is this share under the value meets the target, with a margin."""
@@ -277,11 +292,11 @@ def _last_search(posting: Record) -> Record:
     return {key: number(posting, key) for key in ("found", "search_cost")}
 
 
-def _sign(state: bytes, unclaimed: float) -> bytes:
+def _sign(state: bytes, part: Record) -> bytes:
     """Return a digest of a measurement and its state, so that a damaged figure cannot stop the agents."""
-    return digest(state, repr(float(unclaimed)).encode())
+    fitted = vector(part, "fitted", np.float64)
+    return digest(state, repr(float(part["unclaimed"])).encode(), b"" if fitted is None else fitted.tobytes())
 
 
 def _certifies(posting: Record, state: bytes) -> bool:
-    unclaimed = number(posting, "unclaimed")
-    return unclaimed is not None and rests_at(posting, _sign(state, unclaimed))
+    return number(posting, "unclaimed") is not None and rests_at(posting, _sign(state, posting))

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from agents.fair.tiers import Tier, Tiers
 from agents.job import Job
 from agents.rule import MARGIN, Reading, Update
 from billboard.codec import Record, add_checksum, intact
@@ -17,7 +18,6 @@ from flowmodel.arrays import Floats, Longs, ranges, starts_of
 from flowmodel.flows.repair import members_of
 from flowmodel.flows.sharing import (
     Sharing,
-    fairness_gap,
     first_splits,
     sharing_of,
     splits_of,
@@ -26,6 +26,7 @@ from flowmodel.flows.sharing import (
 )
 from flowmodel.graph.search import NONE
 from flowmodel.model.paths import Paths
+from flowmodel.model.priorities import tiers_of
 
 ROUNDING = 1e-12
 
@@ -45,6 +46,12 @@ class RateRule:
     def sharing(self) -> Sharing:
         """The tunnels, weights and ceilings of all commodities, with the links' capacities."""
         return sharing_of(self.job.problem, self.job.everyone, self.job.tuning.options["unlimited"])
+
+    @cached_property
+    def tiers(self) -> Tiers:
+        network, demands = self.job.problem.network, self.job.problem.demands
+        tier_of = tiers_of(demands)[self.job.everyone.commodity]
+        return Tiers(network, self.sharing, tier_of, len(demands.class_names))
 
     @cached_property
     def first_splits(self) -> Floats:
@@ -67,8 +74,16 @@ class RateRule:
         return bool(np.all(tunnel_loads(self.sharing, flow) <= self.sharing.capacity * (1 + ROUNDING)))
 
     def fairness_gap(self, flow: Floats) -> float:
-        """Return the fairness gap of all commodities' flows, or infinity if they exceed a capacity."""
-        return fairness_gap(self.sharing, flow) if self.fits(flow) else np.inf
+        """Return the largest fairness gap of any priority, or infinity if the flows exceed a capacity."""
+        return max(self.gaps(flow))
+
+    def gaps(self, flow: Floats) -> list[float]:
+        """Return each priority's fairness gap, or infinity if its flows exceed the room that it has."""
+        return [self.gap_of(tier, flow) for tier in self.tiers.under(flow)]
+
+    def gap_of(self, tier: Tier, flow: Floats) -> float:
+        most = tier.sharing.capacity + ROUNDING * self.sharing.capacity
+        return tier.gap(flow) if np.all(tunnel_loads(tier.sharing, flow[tier.tunnels]) <= most) else np.inf
 
     def entry(self, slot: int, state: Rates) -> Record:
         group = self.job.group(slot)

@@ -14,10 +14,11 @@ from typing import NamedTuple
 import numpy as np
 
 from agents.fair.rate_rule import ROUNDING, RateRule, Rates
+from agents.fair.tiers import Tier
 from agents.rule import MARGIN, Move, Reading, Update
 from flowmodel.arrays import Flags, Floats, Longs
 from flowmodel.compiled import inner, kernel
-from flowmodel.flows.sharing import Sharing, rates_of, splits_of, spread, tunnel_loads
+from flowmodel.flows.sharing import Sharing, rates_of, spread, tunnel_loads
 
 
 class _Ranks(NamedTuple):
@@ -63,18 +64,34 @@ class Upward(RateRule):
         return Move(settle, exclusive=True)
 
     def _next(self, slot: int, states: list[Rates]) -> Rates:
-        sharing, flow = self.sharing, self.in_force(states)
+        """A priority plans in the room that the more important ask to leave, until it meets the target."""
+        flow = self.in_force(states)
         asked = self.in_force([Rates(s.notes if len(s.notes) else s.flow, s.notes) for s in states])
+        gaps = self.gaps(flow) if self.tiers.count > 1 else [np.inf]
+        for tier, gap in zip(self.tiers.under(asked), gaps, strict=True):
+            if gap <= MARGIN * self.job.tuning.gap:
+                tier.put(asked, flow[tier.tunnels])
+            else:
+                self._share(slot, tier, flow, asked)
+        return Rates(flow[self.tunnels(slot)], asked[self.tunnels(slot)])
+
+    def _share(self, slot: int, tier: Tier, all_flow: Floats, all_asked: Floats) -> None:
+        """Update what a priority asks for, and the flows in force that the slot has of it."""
+        sharing, own = tier.sharing, self._owner[tier.members] == slot
+        all_flow[tier.closed[self._owner[self.sharing.member[tier.closed]] == slot]] = 0.0
+        flow, asked = all_flow[tier.tunnels], all_asked[tier.tunnels] * sharing.open
         levels = rates_of(sharing, asked) / sharing.weight
         floors = np.maximum(levels[sharing.member] - asked / sharing.weight[sharing.member], 0.0)
         order, used = np.argsort(levels), np.flatnonzero((asked > 0) | (floors == 0))
-        ranks = _Ranks(levels, order, floors, used[np.argsort(floors[used])])
-        own, splits = self._owner == slot, splits_of(sharing, asked, self.first_splits)
-        expected = flow.copy()
-        negotiate(sharing, own, ranks, splits, expected, asked)
-        flow[self.tunnels(slot)] = expected[self.tunnels(slot)]
-        take_up(sharing, order[own[order]], flow, asked, sharing.capacity - tunnel_loads(sharing, flow))
-        return Rates(flow[self.tunnels(slot)], asked[self.tunnels(slot)])
+        ranks, expected = _Ranks(levels, order, floors, used[np.argsort(floors[used])]), flow * sharing.open
+        negotiate(sharing, own, ranks, tier.splits(all_asked, self.first_splits), expected, asked)
+        flow = all_flow[tier.tunnels] = np.where(own[sharing.member], expected, flow)
+        free = sharing.capacity - tunnel_loads(sharing, flow)
+        if self.tiers.count > 1:
+            free = np.minimum(free, self.sharing.capacity - tunnel_loads(self.sharing, all_flow))
+        take_up(sharing, order[own[order]], flow, asked, free)
+        all_flow[tier.tunnels] = flow
+        tier.put(all_asked, asked)
 
     @cached_property
     def _owner(self) -> Longs:

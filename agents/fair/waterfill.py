@@ -12,7 +12,7 @@ from agents.fair.rate_rule import RateRule, Rates
 from agents.rule import MARGIN, Move, Reading
 from flowmodel.arrays import Flags, Floats, Ints, Longs
 from flowmodel.compiled import inner, kernel, wide
-from flowmodel.flows.sharing import Sharing, splits_of, trim
+from flowmodel.flows.sharing import Sharing, trim
 
 ITERATIONS_PER_STEP = 10
 HURRIED, HURRIED_PER_STEP, MOMENTUM = range(50, 2000), 50, 0.75
@@ -49,11 +49,15 @@ class Waterfill(RateRule):
         )
         hurried = done in HURRIED and not tuning.options["iterations"]
         count = HURRIED_PER_STEP if hurried else count
-        if count <= 0 or (done and self.fairness_gap(state.flow) <= MARGIN * tuning.gap):
+        if count <= 0:
             return None
-        flow = iterate(
-            self.sharing, splits_of(self.sharing, state.flow, self.first_splits), count, MOMENTUM * hurried
-        )
+        flow = state.flow.copy()
+        for tier in self.tiers.under(flow):
+            if self.gap_of(tier, flow) > MARGIN * tuning.gap:
+                tier.put(
+                    flow,
+                    iterate(tier.sharing, tier.splits(flow, self.first_splits), count, MOMENTUM * hurried),
+                )
         if done and np.array_equal(flow, state.flow):
             return None
         return Move(lambda _: self.update(slot, Rates(flow, np.array([done + count], np.float64))))

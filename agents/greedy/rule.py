@@ -72,7 +72,7 @@ class Greedy(CongestionRule[Routing]):
         return market_at(self.curves(loads, shared), loads).price
 
     def potential(self, loads: Floats, shared: Record) -> float:
-        return soft_congestion(self.curves(loads, shared), loads, self.network.congestion(loads))
+        return soft_congestion(self.network, self.curves(loads, shared), loads)
 
     def scale(self, congestion: float, shared: Record) -> float:
         """Return μ (Figure 3, line 1). Its range reaches down to ε/4, so that μ holds through a phase."""

@@ -64,7 +64,7 @@ class FunctionRule(CongestionRule[Stepped]):
         return market_at(self._curves(loads), loads).price
 
     def potential(self, loads: Floats, shared: Record) -> float:
-        return soft_congestion(self._curves(loads), loads, self.network.congestion(loads))
+        return soft_congestion(self.network, self._curves(loads), loads)
 
     def settled(self, reading: Reading) -> bool:
         """Return True: nothing is known of the function, so only the certificate counts."""
@@ -77,7 +77,10 @@ class FunctionRule(CongestionRule[Stepped]):
         if self.incomplete(reading) or rests_at(reading.postings[slot], here):
             return None
         group, tunnels, seed = self.job.group(slot), self._open_tunnels(slot), self.job.tuning.seed
-        old, loads = _read_only(self._on_tunnels(slot, state.routing)), _read_only(totals)
+        old, loads = (
+            _read_only(self._on_tunnels(slot, state.routing)),
+            _read_only(self.network.occupancy(totals)),
+        )
         new, first, drew = np.empty(len(old)), tunnels.routing.first_path.tolist(), False
         for member, (commodity, demand) in enumerate(
             zip(group.commodity.tolist(), group.demand.tolist(), strict=True)

@@ -13,7 +13,7 @@ class View:
 
     flows       the commodity's flow on each of its paths
     paths       for each path, the numbers of its links; a path over a closed link is left out
-    loads       the total flow on each link, this commodity's included
+    loads       all that uses each link's capacity: this commodity's flow, the others' and any preload
     capacities  each link's capacity
     demand      what the new flows must add up to
     random      a numpy generator, seeded from the run's seed, the commodity and the number of its steps

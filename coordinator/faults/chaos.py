@@ -19,7 +19,7 @@ def draw_fault(draw: random.Random, problem: Problem, owns_server: bool) -> Faul
     seconds = draw.expovariate(1 / CHAOS_SECONDS)
     if kind == "link":
         link = draw.randrange(len(problem.network.ids))
-        name, capacity = problem.network.ids[link], float(problem.network.capacity[link])
+        name, capacity = problem.network.ids[link], float(problem.network.stated.capacity[link])
         return Fault(kind, link=name, capacity=capacity * draw.choice([0, 0, 0.5, 2]), seconds=seconds)
     if kind == "demand" and len(problem.demands) and problem.requests is None:
         commodity = draw.randrange(len(problem.demands))

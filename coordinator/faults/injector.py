@@ -263,7 +263,7 @@ class FaultInjector:
     def _change(self, fault: Fault) -> Change:
         if fault.link is None:
             return {name: value for name, value in fault.fields().items() if name != "seconds"}
-        first = self._publisher.original.network
+        first = self._publisher.original.network.stated
         began_with = first.capacity[first.links_called(fault.link)].tolist()
         return {"link": fault.link, "capacity": began_with if fault.capacity is None else fault.capacity}
 

@@ -57,17 +57,19 @@ class LiveChanges:
         wanted = reduce(apply_change, alike, Problem(self._base.network, self._base.demands))
         if "link" in change:
             links = wanted.network.links_called(change["link"])
-            capacity = wanted.network.capacity[links].tolist()
+            capacity = wanted.network.stated.capacity[links].tolist()
             self._apply([{"link": change["link"], "capacity": capacity}], rest)
-            as_given = capacity == self._publisher.original.network.capacity[links].tolist()
+            as_given = capacity == self._publisher.original.network.stated.capacity[links].tolist()
             return Fault("link", link=change["link"], capacity=None if as_given else capacity[0])
         self._apply(self._to_demands(wanted, 1 / change.get("scale", 1.0)), rest)
         if "scale" in change:
             return Fault("demand", scale=1 / change["scale"])
-        pair = (wanted.network.node(str(change[end])) for end in ("source", "target"))
-        commodity = wanted.demands.find(*pair)
+        source, target = (wanted.network.node(str(change[end])) for end in ("source", "target"))
+        commodity = wanted.demands.find(source, target, class_name := change.get("class"))
         amount = 0.0 if commodity is None else float(wanted.demands.amount[commodity])
-        return Fault("demand", source=change["source"], target=change["target"], amount=amount)
+        return Fault(
+            "demand", source=change["source"], target=change["target"], amount=amount, class_name=class_name
+        )
 
     def make_lasting(self, made: Made) -> None:
         """Leave a timed change in force for good."""
@@ -104,7 +106,8 @@ class LiveChanges:
         target[:shared] = wanted.demands.amount[:shared]
         for joined in range(shared, len(wanted.demands)):  # These may have joined in another order.
             pair = int(wanted.demands.source[joined]), int(wanted.demands.target[joined])
-            target[problem.demands.find(*pair)] = wanted.demands.amount[joined]
+            class_name = wanted.demands.classes[joined] if wanted.demands.classes else None
+            target[problem.demands.find(*pair, class_name)] = wanted.demands.amount[joined]
         wrong = np.flatnonzero(~np.isclose(problem.demands.amount * scale, target, rtol=1e-12, atol=0.0))
         if len(wrong) > MOST_SINGLE_CHANGES or (len(wrong) and problem.demands.classes is not None):
             return [matrix_change(problem, wanted.demands)]

@@ -23,7 +23,7 @@ KINDS = {
     "wipe": (),
     "kill-server": (),
     "link": ("link", "capacity", "seconds"),
-    "demand": ("source", "target", "amount", "scale", "seconds"),
+    "demand": ("source", "target", "amount", "scale", "seconds", "class"),
 }
 """The fields that each kind may have, beside `kind` and `at`."""
 
@@ -52,10 +52,13 @@ class Fault(NamedTuple):
     target: str | None = None
     amount: float | None = None
     scale: float | None = None
+    class_name: str | None = None
+    """The class or the priority of the commodity. Users call this field `class`."""
     where: str = ""
 
     def fields(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in KINDS[self.kind] if getattr(self, name) is not None}
+        values = {**self._asdict(), "class": self.class_name}
+        return {name: values[name] for name in KINDS[self.kind] if values[name] is not None}
 
 
 def fault_from(fields: Mapping[str, Any], where: str = "") -> Fault:
@@ -78,7 +81,9 @@ def _parse(fields: dict[str, Any]) -> Fault:
     for name, value in fields.items():
         if name not in allowed:
             raise InputError(f"a {kind} fault has no field {quote(name)}; it takes {', '.join(allowed)}")
-        if name in ("link", "source", "target") or (name, str(value)) == ("actor", "monitor"):
+        if name == "class":
+            found["class_name"] = str(value)
+        elif name in ("link", "source", "target") or (name, str(value)) == ("actor", "monitor"):
             found[name] = str(value)
         elif name == "actor":
             found[name] = whole(value, 'actor (if not "monitor")', 0)
@@ -96,7 +101,7 @@ def _parse(fields: dict[str, Any]) -> Fault:
         ),
         (kind == "link" and fault.link is None, "no link is named; give its id"),
         (
-            kind == "demand" and (any(pair) if fault.scale else not all(pair)),
+            kind == "demand" and (any(pair) or fault.class_name if fault.scale else not all(pair)),
             "give a source, a target and an amount, or else only a scale for all demands",
         ),
     ):

@@ -106,7 +106,7 @@ class ConvergenceCheck:
             solved = observer.report["done_at"] - publisher.began
         run = RunFacts(
             self._engine.name,
-            "converged" if assessment.holds else otherwise,
+            publisher.certifier.status(assessment, otherwise),
             self._stopwatch.parts(solved),
             [dict(record) for record in self._injector.log.records],
             list(self._warnings(assessment)),

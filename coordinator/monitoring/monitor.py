@@ -1,8 +1,8 @@
 """The monitor: it certifies snapshots and keeps the record. No agent reads what it writes.
 
 Its report has the `epoch` and `version` that it looked at, the `clock` then, the snapshot's `complete`,
-`value`, `bound`, `gap`, `price`, `hopeless`, `routed_share` and `live_figures`, and `done_at`: since when
-the run could have ended, or None.
+`value`, `bound`, `gap`, `price`, `proof`, `hopeless`, `routed_share` and `live_figures`, and `done_at`:
+since when the run could have ended, or None.
 """
 
 import threading
@@ -134,7 +134,8 @@ def report_on(
 ) -> dict[str, Any]:
     report: dict[str, Any] = {"epoch": view.epoch, "version": view.version, "clock": view.clock}
     report |= {
-        key: getattr(assessment, key) for key in ("complete", "value", "bound", "gap", "price", "hopeless")
+        key: getattr(assessment, key)
+        for key in ("complete", "value", "bound", "gap", "price", "proof", "hopeless")
     }
     live_figures = OBJECTIVES[certifier.job.tuning.objective].live(assessment.figures)
     return report | {"routed_share": routed_share, "live_figures": live_figures, "done_at": None}

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
-from coordinator.objectives import admission, assignment, congestion, delivery, fair
+from coordinator.objectives import admission, assignment, congestion, cost, delivery, fair, throughput
 from coordinator.objectives.declaration import OWN_RULE, Objective, import_member, rule_kind
 from coordinator.objectives.options import SharedOptions, one_of
 
@@ -21,13 +21,21 @@ OBJECTIVES = {
         delivery.DELIVERY,
         fair.FAIR,
         admission.ADMISSION,
+        throughput.THROUGHPUT,
+        cost.COST,
     )
 }
 DEFAULT_OBJECTIVE = next(iter(OBJECTIVES))
 
 
 class RuleOptions(
-    SharedOptions, congestion.Options, assignment.Options, delivery.Options, fair.Options, admission.Options
+    SharedOptions,
+    congestion.Options,
+    assignment.Options,
+    delivery.Options,
+    fair.Options,
+    admission.Options,
+    cost.Options,
 ):
     """All objectives' options together, so that editors and type checkers know the keywords."""
 

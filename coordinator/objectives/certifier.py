@@ -36,6 +36,8 @@ class Assessment(NamedTuple):
     shared: Record
     hopeless: bool = False
     """Whether the target is out of reach, and running on would show nothing new."""
+    proof: Mapping[str, Any] = {}
+    """Any part of the certificate that `price` does not hold. It reaches `adopt` with the report."""
 
 
 class ResultParts(NamedTuple):
@@ -55,6 +57,8 @@ class Certifier(ABC):
 
     gap_shows_progress = True
     """Whether a run whose gap stands still has stalled."""
+    assesses_cheaply = False
+    """Whether an assessment costs so much less than a step that it is worth making after each."""
     may_rest_short = True
     """Whether agents that all find nothing to do, short of the target, have done all that they can."""
 
@@ -78,6 +82,10 @@ class Certifier(ABC):
     def result_parts(self, assessment: Assessment) -> ResultParts:
         """Build the result's paths and summary from a complete assessment."""
 
+    def status(self, assessment: Assessment, otherwise: str) -> str:
+        """Return the status of a result. `otherwise` is why the run ended if the certificate falls short."""
+        return "converged" if assessment.holds else otherwise
+
     def routed_share(self, assessment: Assessment) -> float:
         """Return the share of all demand that a snapshot carries on valid paths, whether complete or not."""
         return min(self._carried(assessment) / self._offered, 1.0) if self._offered else 1.0
@@ -100,7 +108,7 @@ class Certifier(ABC):
     def implausible(self, loads: Floats) -> str:
         """Say what makes the result implausible, with the likely cause, or return ""."""
         return unrouted(self.job.problem, self.job.routable) or odd_congestion(
-            self.job.problem.network, loads
+            self.job.problem.network.stated, loads
         )
 
     def finish(self, outcome: Outcome, assessment: Assessment) -> Outcome:

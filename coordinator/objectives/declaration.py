@@ -3,7 +3,7 @@
 import importlib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 from agents.tuning import AgentKind
 from coordinator.objectives.options import Values
@@ -28,6 +28,18 @@ class RuleSpec:
     """The options that it takes beyond those of its objective."""
     default_gap: Callable[[Values], float] | None = None
     """Finds the target from the options, if the rule does not aim at its objective's default."""
+    by_class: bool = False
+    """Whether all commodities of an actor must be of one class."""
+
+
+class Ranking(NamedTuple):
+    """The figure by which a study compares an objective's cases."""
+
+    column: str
+    """Its name in a study's table: "congestion", "value", or that of one of an assessment's figures."""
+    label: str
+    sign: int = 1
+    """1 if more is worse, and -1 if less is."""
 
 
 @dataclass(frozen=True)
@@ -55,6 +67,8 @@ class Objective:
     """The class that keeps its job on the board, as "module:name"."""
     own_rule: RuleSpec | None = None
     """The rule that calls a user's function, if the objective takes one."""
+    ranking: Ranking | None = None
+    """It is None if `failures` and `replay` do not take the objective."""
 
     @property
     def all_rules(self) -> Mapping[str, RuleSpec]:

@@ -42,6 +42,11 @@ def line(name: str, x: ArrayLike, y: ArrayLike, colour: str = BLUE, **style: Any
     }
 
 
+def level_line(name: str, ends: ArrayLike, level: float, dash: str = "dash") -> Figure:
+    """Return a grey line that marks a level between two ends."""
+    return line(name, ends, [level] * 2, GREY, dash=dash) | {"mode": "lines"}
+
+
 def chart(key: str, title: str, traces: Sequence[Figure], across: str, **up: Any) -> Figure:
     """Return a chart. `across` is the horizontal axis's title, and `up` describes the vertical axis."""
     axis = {"gridcolor": "#e8ebf0", "zeroline": False, "automargin": True, "exponentformat": "SI"}

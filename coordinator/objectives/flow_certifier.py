@@ -21,10 +21,12 @@ class Checked(NamedTuple):
 
 
 class FlowCertifier(Certifier):
-    def __init__(self, job: Job) -> None:
+    def __init__(self, job: Job, flows: LoadRule[Any] | None = None) -> None:
+        """`flows` reads the entries, if the job's rule is not itself a `LoadRule`."""
         super().__init__(job)
-        assert isinstance(self._any_rule, LoadRule)
-        self._flows: LoadRule[Any] = self._any_rule
+        reader = flows or self._any_rule
+        assert isinstance(reader, LoadRule)
+        self._flows: LoadRule[Any] = reader
         self._network = job.problem.network
         self._checked: dict[int, Checked] = {}
 

@@ -11,12 +11,13 @@ from coordinator.objectives.certifier import Assessment, Certifier
 
 
 def solve_inline(job: Job, certifier: Certifier, most: int) -> Iterator[Assessment]:
-    """Yield an assessment after each of up to `most` steps, until the target is met or the actor rests."""
+    """Yield assessments during up to `most` rounds, until the job is settled or the actors rest."""
     board = MemoryBoard()
     publish_job(board, job)
-    stepper = Stepper(board, 0, board.claim(0), create_rule)
-    for _ in range(most):
-        moved, assessment = stepper.step(), certifier.assess(*board.snapshot(), search=True)
-        yield assessment
-        if assessment.holds or not moved:
-            break
+    steppers = [Stepper(board, slot, board.claim(slot), create_rule) for slot in range(job.slots)]
+    for done in range(1, most + 1):
+        last = not sum(stepper.step() for stepper in steppers) or done == most
+        if last or certifier.assesses_cheaply or certifier.promising(board.read()) is not False:
+            yield (assessment := certifier.assess(*board.snapshot(), search=True))
+            if last or assessment.holds or assessment.hopeless:
+                break

@@ -10,10 +10,10 @@ from functools import partial
 from typing import Annotated, Any, TypedDict
 
 from flowmodel.errors import InputError, Location, as_path, quote, suggestion
-from flowmodel.formats.parsing.numbers import positive, quantity, whole
+from flowmodel.formats.parsing.numbers import positive, quantity, switch, whole
 
 SMALLEST_GAP, SLOWEST_PACE = 1e-12, 0.1
-MOST_K_PATHS = 10_000
+MOST_K_PATHS, MOST_UTILIZATION = 10_000, 10.0
 PATH_OPTIONS = ("k_paths", "tunnels", "max_hops")
 
 Values = Mapping[str, Any]
@@ -69,6 +69,14 @@ def _check_gap(value: object, flag: str) -> float:
     return gap
 
 
+def _check_utilization(value: object, flag: str) -> float:
+    if not 1e-6 <= (share := positive(value, flag)) <= MOST_UTILIZATION:
+        raise InputError(
+            f"{flag} {quote(value)} is out of range; write a share of the capacity, as 0.8 for 80%"
+        )
+    return share
+
+
 def _check_pace(value: object, flag: str) -> float:
     if (pace := positive(value, flag)) < SLOWEST_PACE:
         raise InputError(
@@ -113,3 +121,16 @@ class SharedOptions(TypedDict, total=False):
         Location | None, Option("Use only the paths in this CSV file.", path_text, "FILE", panel="Paths")
     ]
     max_hops: Annotated[int | None, Option("Use only paths of at most H links.", whole, "H", panel="Paths")]
+    max_utilization: Annotated[
+        float | None,
+        Option("Use at most this share of each link.", _check_utilization, "X", 1.0, "Capacities"),
+    ]
+    shared_capacity: Annotated[
+        bool,
+        Option(
+            "Let both directions of an undirected link together fit its capacity.",
+            switch,
+            default=False,
+            panel="Capacities",
+        ),
+    ]

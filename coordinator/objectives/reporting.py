@@ -14,6 +14,7 @@ from flowmodel.results.result import Outcome
 
 Summary = Mapping[str, Any]
 Listing = dict[str, Any]
+MOST_PRICED = 20
 
 
 class KeyFigure(NamedTuple):
@@ -83,6 +84,7 @@ class Report:
             "converged": endings.converged,
             "time-limit": f"Stopped at the time limit, short of {endings.target}.",
             "stalled": endings.stalled,
+            "infeasible": "Infeasible: the demand cannot fit, as the links' prices prove.",
             "stopped": f"Stopped on request, short of {endings.target}.",
         }[summary["status"]]
 
@@ -101,4 +103,27 @@ def rate_chart(rate: Column, demand: Column, show_demand: bool = True) -> Figure
     wide = demand.max() > 100 * demand[demand > 0].min(initial=np.inf)
     return chart(
         "rates", "Sorted rates", traces, "commodities, smallest first", type="log" if wide else "linear"
+    )
+
+
+def ecmp_figure(summary: Summary) -> KeyFigure:
+    return KeyFigure(
+        "ECMP", f"{summary['ecmp']:.6g}", f"congestion of shortest paths by {summary['ecmp_by']}"
+    )
+
+
+def price_table(outcome: Outcome, heading: str) -> Listing | None:
+    """List the links on which a further unit of capacity is worth the most."""
+    network, price = outcome.problem.network, outcome.price
+    rows = [
+        (
+            network.ids[link],
+            f"{network.nodes[network.tail[link]]} → {network.nodes[network.head[link]]}",
+            f"{price[link]:.4g}",
+        )
+        for link in np.argsort(-price, kind="stable")[:MOST_PRICED]
+        if price[link] > 0
+    ]
+    return (
+        listing("What more capacity is worth", ("Link", "Direction", heading), rows, (0, 1)) if rows else None
     )

@@ -12,7 +12,7 @@ from evenflow._folders import save_outcome
 from evenflow.cli.phases import say
 from evenflow.report.wording import effort_text, warning_lines
 from flowmodel.errors import InputError, pluralize, printable
-from flowmodel.results.folder import REPORT
+from flowmodel.results.folder import ECMP_FLOW, REPORT
 from flowmodel.results.result import Outcome
 
 BUSIEST_LINKS = 5
@@ -41,7 +41,10 @@ def _busiest(outcome: Outcome) -> list[str]:
     network = outcome.problem.network
     loads = outcome.loads
     utilization = network.utilization(loads)
-    links = [link for link in np.argsort(-utilization, kind="stable")[:BUSIEST_LINKS] if loads[link] > 0]
+    ecmp = network.utilization(outcome.by_link[ECMP_FLOW]) if ECMP_FLOW in outcome.by_link else None
+    links = [
+        link for link in np.argsort(-utilization, kind="stable")[:BUSIEST_LINKS] if utilization[link] > 0
+    ]
     names = [
         printable(
             f"{network.nodes[network.tail[link]]} > {network.nodes[network.head[link]]} ({network.ids[link]})"
@@ -51,6 +54,7 @@ def _busiest(outcome: Outcome) -> list[str]:
     rows = [
         f"  {name:<{max(map(len, names))}}  {utilization[link]:7.2%}"
         f"  {loads[link]:,.7g} of {network.capacity[link]:,.12g}"
+        + ("" if ecmp is None else f"; {ecmp[link]:.2%} under ECMP")
         for link, name in zip(links, names, strict=True)
     ]
     return ["Busiest links", *rows, ""] if rows else []

@@ -143,6 +143,17 @@ def demand(
     amount: Annotated[float | None, Argument(help="With 0 the commodity leaves.", show_default=False)] = None,
     scale: Annotated[float | None, Option(metavar="X", help="Multiply all demands instead.")] = None,
     seconds: Undo = None,
+    class_name: Annotated[
+        str | None, Option("--class", metavar="NAME", help="The class or priority, if the pair has several.")
+    ] = None,
 ) -> None:
     """Change, add or remove a commodity."""
-    run.inflict("demand", source=source, target=target, amount=amount, scale=scale, seconds=seconds)
+    run.inflict(
+        "demand",
+        source=source,
+        target=target,
+        amount=amount,
+        scale=scale,
+        seconds=seconds,
+        **{"class": class_name},
+    )

@@ -147,6 +147,8 @@ class Flags:
 
 
 Limits = Annotated[dict[str, Any], Flags(PATH_OPTIONS)]
+Studied = Annotated[dict[str, Any], Flags(("gap", *PATH_OPTIONS, "shared_capacity", "cost_by"))]
+"""The options that all cases of a study share."""
 Solving = Annotated[dict[str, Any], Flags(tuple(all_options()))]
 Repeated = Annotated[
     dict[str, Any], Flags(tuple(name for name in all_options() if name not in ("rule", "actors", "log")))

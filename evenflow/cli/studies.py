@@ -12,12 +12,12 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Exit, Option
 
+from evenflow._options import help_text
 from evenflow.cli.interrupts import nothing_to_lose
 from evenflow.cli.options import (
     INTERRUPTED,
     STOPPED_SHORT,
     Inputs,
-    Limits,
     Name,
     ObjectiveName,
     Output,
@@ -25,6 +25,7 @@ from evenflow.cli.options import (
     RayAddress,
     RedisUrl,
     Repeated,
+    Studied,
 )
 from evenflow.cli.phases import say
 from evenflow.report.wording import warning_lines
@@ -33,16 +34,13 @@ from flowmodel.progress import phase
 from flowmodel.results.folder import study_file
 
 if TYPE_CHECKING:
+    from coordinator.objectives.reporting import Listing
     from flowmodel.results.result import Outcome
-
-Gap = Annotated[
-    float | None, Option(metavar="X", help="Solve each case to this certified gap. The default is 1e-3.")
-]
 
 
 def failures(
     inputs: Inputs,
-    limits: Limits,
+    options: Studied,
     output: Output,
     of: Annotated[
         str | None, Option(metavar="links|nodes", help="What fails, one at a time. The default is links.")
@@ -51,27 +49,43 @@ def failures(
         Path | None,
         Option(metavar="FILE", help="Fail these shared-risk groups: rows of group and link or node."),
     ] = None,
-    gap: Gap = None,
+    objective: ObjectiveName = None,
+    max_utilization: Annotated[
+        float | None,
+        Option(
+            metavar="X",
+            help="Size the links for this utilization. Under throughput, cost and fair,"
+            " it is also the limit. The default is 1.",
+        ),
+    ] = None,
 ) -> None:
-    """Re-optimize congestion after each failure, and rank the failures."""
+    """Re-optimize after each failure, rank the failures, and size the links for them."""
     from evenflow._studies import study_failures
 
-    _prepare(output)
+    objective = _prepare(objective, output)
     _finish(
-        study_failures(inputs.read(), of, groups, limits | {"gap": gap}, partial(_progress, "Failures")),
+        study_failures(
+            inputs.read(),
+            objective,
+            of,
+            groups,
+            options | {"max_utilization": max_utilization},
+            partial(_progress, "Failures"),
+        ),
         output,
     )
 
 
 def replay(
     inputs: Inputs,
-    limits: Limits,
+    options: Studied,
     output: Output,
     later: Annotated[
         list[Path] | None,
         Argument(help="Further matrices, in order. A folder stands for its files.", show_default=False),
     ] = None,
-    gap: Gap = None,
+    objective: ObjectiveName = None,
+    max_utilization: Annotated[float | None, Option(metavar="X", help=help_text("max_utilization"))] = None,
     cold: Annotated[bool, Option("--cold", help="Solve each matrix afresh, to compare.")] = False,
     live: Annotated[bool, Option("--live", help="Feed the matrices to a run on Ray and Redis.")] = False,
     interval: Annotated[
@@ -88,7 +102,6 @@ def replay(
     from evenflow._sessions import cluster_for, live_session
     from evenflow._studies import study_series, study_series_live
     from evenflow.cli.running import announce
-    from evenflow.studies.cases import OBJECTIVE
     from evenflow.studies.series import Series
 
     if inputs.demands is None:
@@ -101,19 +114,22 @@ def replay(
         raise InputError("--interval, --actors, --name, --ray and --dashboard are for a live run; add --live")
     if inputs.gravity is not None:
         raise InputError("--gravity makes demands, and matrices are given too; drop it")
-    _prepare(output)
+    objective = _prepare(objective, output)
     with nothing_to_lose(), phase("Reading the matrices"):
         series = Series(replace(inputs, demands=None).read()._model, [inputs.demands, *(later or ())])
-    options, bar = limits | {"gap": gap, "actors": actors}, partial(_progress, "Matrices")
+    options, bar = (
+        options | {"max_utilization": max_utilization, "actors": actors},
+        partial(_progress, "Matrices"),
+    )
     if live:
         cluster = cluster_for(name, redis, ray, dashboard)
-        session, address = live_session(Problem(series.first), OBJECTIVE, options, cluster)
+        session, address = live_session(Problem(series.first), objective, options, cluster)
         announce(cluster, session)
         if address is not None:
             say(f"Dashboard: {address}")
         _finish(study_series_live(series, session, interval, bar), output)
     else:
-        _finish(study_series(series, options, cold, bar), output)
+        _finish(study_series(series, objective, options, cold, bar), output)
 
 
 def experiment(
@@ -149,18 +165,21 @@ def experiment(
     )
 
 
-def _prepare(output: Output) -> None:
+def _prepare(objective: str | None, output: Output) -> str:
+    """Check the objective and the folder, load the kernels, and return the objective's name."""
     from coordinator.engines.kernels import warm_up
-    from coordinator.objectives import OBJECTIVES
+    from coordinator.objectives import DEFAULT_OBJECTIVE, OBJECTIVES
     from evenflow._folders import check_writable
     from evenflow.cli.display import announce_compilation
-    from evenflow.studies.cases import OBJECTIVE
+    from evenflow.studies.cases import ranking_of
 
+    ranking_of(objective := objective or DEFAULT_OBJECTIVE)
     announce_compilation()
     if output.out is not None:
         check_writable(output.out)
     with nothing_to_lose():
-        warm_up(OBJECTIVE, OBJECTIVES[OBJECTIVE].default_rule)
+        warm_up(objective, OBJECTIVES[objective].default_rule)
+    return objective
 
 
 @contextlib.contextmanager
@@ -178,10 +197,21 @@ def _progress(title: str, total: int) -> Iterator[Callable[[], None]]:
         yield lambda: bar.advance(task)
 
 
+def _print_table(table: "Listing") -> None:
+    lines = [table["header"], *([printable(cell) for cell in row] for row in table["rows"])]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    for line in lines:
+        print(
+            "  ".join(
+                f"{cell:{'<' if at in table['texts'] else '>'}{widths[at]}}" for at, cell in enumerate(line)
+            )
+        )
+
+
 def _finish(outcome: "Outcome", output: Output) -> None:
     from evenflow._studies import SHOWN_ROWS, Study
     from evenflow.cli.closing import saving
-    from evenflow.report.studies import study_table
+    from evenflow.report.studies import study_table, upgrade_table
 
     study = outcome.summary["study"]
     totals, columns = outcome.summary[study], outcome.tables[study_file(study)]
@@ -191,15 +221,10 @@ def _finish(outcome: "Outcome", output: Output) -> None:
         elif table := study_table(outcome, SHOWN_ROWS):
             if doubt := outcome.summary.get("implausible"):
                 print(printable(doubt), end="\n\n")
-            lines = [table["header"], *([printable(cell) for cell in row] for row in table["rows"])]
-            widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-            for line in lines:
-                print(
-                    "  ".join(
-                        f"{cell:{'<' if at in table['texts'] else '>'}{widths[at]}}"
-                        for at, cell in enumerate(line)
-                    )
-                )
+            _print_table(table)
+            if upgrades := upgrade_table(outcome, SHOWN_ROWS):
+                print(f"\n{upgrades['title']}")
+                _print_table(upgrades)
             ending = f"\n{outcome.summary['study_text']} Solved in {totals['seconds']:.2f} s."
             print(
                 ending,
@@ -207,7 +232,7 @@ def _finish(outcome: "Outcome", output: Output) -> None:
                 sep="\n",
             )
     short = len(columns["status"]) - totals["converged"]
-    if short:
-        print(f"{short:,} fell short of the target gap; see the status column.", file=sys.stderr)
+    if unsettled := short - totals.get("infeasible", 0):
+        print(f"{unsettled:,} fell short of the target gap; see the status column.", file=sys.stderr)
     failed = short and study != "experiment"  # That a rule falls short is a finding there.
     raise Exit(INTERRUPTED if totals.get("interrupted") else STOPPED_SHORT if failed else 0)

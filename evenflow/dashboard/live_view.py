@@ -18,7 +18,7 @@ from coordinator.session import Session
 from coordinator.summary import RunFacts, build_outcome
 from evenflow.report.charts import through_time
 from evenflow.report.detail import detail
-from evenflow.report.document import Contents, Layouts, fault_rows, map_contents, routing_contents
+from evenflow.report.document import Contents, Layouts, cases_of, fault_rows, map_contents, routing_contents
 from evenflow.report.recoveries import recoveries
 from evenflow.report.wording import healing_text
 from flowmodel.errors import pluralize
@@ -98,10 +98,12 @@ class LiveView:
                 contents |= {
                     "routing": routing_contents(outcome, self._layouts),
                     "detail": detail(outcome, self._layouts.usual, pair),
+                    "cases": cases_of(outcome, self._layouts),
                 }
                 self._rest(began)
             elif outcome is None and session.opened:
-                contents["stale"] = self._stale_map(job.problem.network)
+                contents["stale"] = self._stale_map(job.problem.network.stated)
+                contents["cases"] = []
             return contents | {"serial": self._serial}
 
     def _rest(self, began: float) -> None:

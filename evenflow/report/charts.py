@@ -10,15 +10,17 @@ from coordinator.objectives import OBJECTIVES
 from coordinator.objectives.figures import (
     BLUE,
     GREEN,
-    GREY,
+    ORANGE,
     Figure,
     chart,
+    level_line,
     line,
     sample_indices,
 )
 from coordinator.objectives.reporting import report_of
 from evenflow.report.fault_marks import mark_faults
 from flowmodel.arrays import Floats
+from flowmodel.results.folder import ECMP_FLOW
 from flowmodel.results.result import Outcome
 
 Metrics = Mapping[str, Sequence[float]]
@@ -48,14 +50,12 @@ def through_time(objective: str, metrics: Metrics, faults: Faults, target: float
     ]
     if target and len(metrics.get("seconds", ())):
         ends = [metrics["seconds"][0], metrics["seconds"][-1]]
-        charts[1]["data"].append(line("Target", ends, [target] * 2, GREY, dash="dash") | {"mode": "lines"})
+        charts[1]["data"].append(level_line("Target", ends, target))
         charts[1]["layout"]["showlegend"] = True
     span_decades(charts[1], target)
     values = np.asarray(metrics.get("value", ()), np.float64)
     if report.limit and NEAR_LIMIT < np.nanmax([0.0, *values]) / report.limit < 10:
-        charts[0]["data"].append(
-            line("Capacity", [0, end], [report.limit] * 2, GREY, dash="dot") | {"mode": "lines"}
-        )
+        charts[0]["data"].append(level_line("Capacity", [0, end], report.limit, "dot"))
     if np.isnan(metrics.get("value", ())).any():
         routed = {"routed_share": "Routed"}
         charts.append(
@@ -88,6 +88,10 @@ def of_routing(outcome: Outcome) -> list[Figure]:
         "fill": "tozeroy",
         "fillcolor": "rgba(0, 114, 178, 0.12)",
     }
-    links = chart("links", "Utilization of each link", [trace], "links, busiest first", tickformat=".3~%")
+    traces = [trace]
+    if ECMP_FLOW in outcome.by_link:
+        ecmp = np.sort(outcome.problem.network.utilization(outcome.by_link[ECMP_FLOW])[usable])[::-1]
+        traces.append(line("Under ECMP", at + 1, ecmp[at], ORANGE, dash="dot"))
+    links = chart("links", "Utilization of each link", traces, "links, busiest first", tickformat=".3~%")
     own = report_of(outcome.summary["objective"]).charts(outcome) if len(outcome.problem.demands) else ()
     return [*own, links]

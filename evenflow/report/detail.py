@@ -10,6 +10,7 @@ from flowmodel.arrays import Floats, Longs
 from flowmodel.compiled import kernel
 from flowmodel.model.paths import Paths
 from flowmodel.model.problem import Network
+from flowmodel.results.folder import ECMP_FLOW
 from flowmodel.results.result import Outcome
 
 MOST_USERS, USERS_IN_ALL = 8, 40_000
@@ -49,6 +50,10 @@ def detail(outcome: Outcome, place: Floats, wanted: tuple[int, int] | None = Non
         "ids": network.ids,
         "capacity": numbers(network.capacity),
         "flow": numbers(outcome.loads, 6),
+        "utilization": numbers(network.utilization(outcome.loads)),
+        "ecmp": numbers(network.utilization(outcome.by_link[ECMP_FLOW]), 4)
+        if ECMP_FLOW in outcome.by_link
+        else None,
         "time": numbers(outcome.by_link["time"], 5) if "time" in outcome.by_link else None,
         **places(network, place),
         "users": users,

@@ -4,6 +4,7 @@ import base64
 import hashlib
 import json
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cache
 from importlib import resources, util
 from pathlib import Path
@@ -17,10 +18,20 @@ from evenflow.report.detail import detail, places
 from evenflow.report.layout import even_positions, positions
 from evenflow.report.network_map import network_map
 from evenflow.report.recoveries import recoveries
-from evenflow.report.studies import OWN_CASES, TITLES, study_charts, study_figures, study_table, worst_case
+from evenflow.report.studies import (
+    OWN_CASES,
+    TITLES,
+    study_charts,
+    study_figures,
+    study_table,
+    upgrade_table,
+    worst_case,
+)
 from evenflow.report.wording import effort_text, fault_text, option_flag, option_text
 from flowmodel.arrays import Floats
+from flowmodel.model.paths import paths_from
 from flowmodel.model.problem import Network
+from flowmodel.results.folder import ECMP_FLOW
 from flowmodel.results.result import Outcome
 
 Contents = dict[str, Any]
@@ -43,6 +54,25 @@ def map_contents(network: Network, loads: Floats, layouts: Layouts) -> Contents:
     if layouts.even is not None:
         even = {"map": network_map(network, layouts.even, loads), **places(network, layouts.even)}
     return {"map": network_map(network, layouts.usual, loads), "even": even}
+
+
+def other_case(name: str, note: str, outcome: Outcome, layouts: Layouts) -> Contents:
+    """Return the map and the details of loads that have no paths, for the switch above the map."""
+    scene = map_contents(outcome.problem.network, outcome.loads, layouts)
+    return {
+        "name": name,
+        "note": note,
+        **scene,
+        "detail": detail(outcome, layouts.usual) | {"pathless": True},
+    }
+
+
+def cases_of(outcome: Outcome, layouts: Layouts, name: str = "Optimized") -> list[Contents]:
+    """Return the routing's own case, and that of shortest paths if the result has their loads."""
+    if ECMP_FLOW not in outcome.by_link:
+        return [{"name": name, "note": ""}]
+    ecmp = replace(outcome, paths=paths_from([]), by_link={}, stated_loads=outcome.by_link[ECMP_FLOW])
+    return [{"name": name, "note": ""}, other_case("ECMP", "All demand on shortest paths", ecmp, layouts)]
 
 
 def routing_contents(outcome: Outcome, layouts: Layouts) -> Contents:
@@ -104,6 +134,8 @@ def report(outcome: Outcome) -> str:
         "routing": routing_contents(outcome, layouts),
         "detail": detail(outcome, layouts.usual),
     }
+    if "study" not in summary:
+        contents["cases"] = cases_of(outcome, layouts)
     return page(_of_study(outcome, contents, layouts) if summary.get("study") in TITLES else contents)
 
 
@@ -119,17 +151,16 @@ def _of_study(outcome: Outcome, contents: Contents, layouts: Layouts) -> Content
         "title": TITLES[study],
         "state": "",
         "faults": [],
-        "recoveries": None,
+        "recoveries": upgrade_table(outcome),
         "routing": routing,
     }
     if study not in OWN_CASES:
         return contents | {"routing": routing | {"map": None, "even": None}, "detail": None}
-    if (worst := worst_case(outcome)) is None:
-        return contents | {"cases": [{"name": OWN_CASES[study]}]}
-    lead = {"name": "Worst case", "note": outcome.summary[study]["worst_case"]}
-    lead |= map_contents(worst.problem.network, worst.loads, layouts)
-    lead["detail"] = detail(worst, layouts.usual) | {"pathless": True}
-    return contents | {"cases": [lead, {"name": OWN_CASES[study]}]}
+    cases = cases_of(outcome, layouts, OWN_CASES[study])
+    cases[0]["note"] = OWN_CASES[study]
+    if (worst := worst_case(outcome)) is not None:
+        cases.insert(0, other_case("Worst case", outcome.summary[study]["worst_case"], worst, layouts))
+    return contents | {"cases": cases}
 
 
 def page(contents: Contents | None) -> str:

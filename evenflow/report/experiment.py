@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from coordinator.objectives import OBJECTIVES
-from coordinator.objectives.figures import GREY, PALETTE, Figure, chart, line, numbers, safe
+from coordinator.objectives.figures import PALETTE, Figure, chart, level_line, line, numbers, safe
 from coordinator.objectives.reporting import KeyFigure, Listing, listing
 from evenflow.report.charts import span_decades
 from evenflow.report.recoveries import HEADER, recovery_cells
@@ -39,7 +39,7 @@ def charts(outcome: Outcome) -> list[Figure]:
     )
     if target:
         ends = outcome.tables["curves.csv"]["seconds"][[0, -1]]
-        gap["data"].append(line("Target", ends, [target] * 2, GREY, dash="dash") | {"mode": "lines"})
+        gap["data"].append(level_line("Target", ends, target))
     span_decades(gap, target)
     value = chart("value", f"{label[0].upper()}{label[1:]}: {spread}", _bands(outcome, "value"), "seconds")
     boxes = [_boxes(outcome, "recovery", "seconds"), _boxes(outcome, "steps", "steps")]

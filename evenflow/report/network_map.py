@@ -52,10 +52,13 @@ def network_map(network: Network, place: Floats, loads: Floats) -> Figure:
     shade = np.minimum(utilization / top * len(SHADES), len(SHADES) - 1).astype(int)
     styles = [(over, {"color": ALARM_HALO, "width": 15 * scale})]
     styles.append((closed, {"color": ALARM, "width": 3.5 * scale, "dash": "dot"}))
-    styles.append((network.usable & (loads == 0), {"color": "#d3d8e0", "width": 1.5 * scale}))
+    styles.append((network.usable & (utilization == 0), {"color": "#d3d8e0", "width": 1.5 * scale}))
     for at, colour in enumerate(SHADES):
         styles.append(
-            (network.usable & (loads > 0) & (shade == at), {"color": colour, "width": (2 + at / 2.5) * scale})
+            (
+                network.usable & (utilization > 0) & (shade == at),
+                {"color": colour, "width": (2 + at / 2.5) * scale},
+            )
         )
     traces = [
         {"type": "scatter", "mode": "lines", "hoverinfo": "skip", "line": style, **_xy(drawn[chosen])}

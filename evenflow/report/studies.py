@@ -1,18 +1,21 @@
 """The title, the main figures, the charts and the table of a study."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from coordinator.objectives.figures import BLUE, GREEN, GREY, ORANGE, Figure, chart, line, safe
+from coordinator.objectives.figures import BLUE, GREEN, ORANGE, Figure, chart, level_line, line, safe
 from coordinator.objectives.reporting import KeyFigure, Listing, listing
 from evenflow.report import experiment
-from flowmodel.errors import printable
+from evenflow.studies.cases import CONGESTION_COLUMN, INFEASIBLE, ranking_of
+from evenflow.studies.sizing import ROUNDING
+from flowmodel.arrays import Column
+from flowmodel.errors import pluralize, printable
 from flowmodel.model.paths import paths_from
-from flowmodel.number_text import amount
-from flowmodel.results.folder import WORST_CAPACITY, WORST_FLOW
+from flowmodel.number_text import amount, percent
+from flowmodel.results.folder import WORST, WORST_CAPACITY, WORST_FLOW
 from flowmodel.results.result import Outcome
 
 TITLES = {"failures": "failure study", "replay": "replay of a series", "experiment": "experiment"}
@@ -30,70 +33,108 @@ def study_figures(outcome: Outcome) -> list[KeyFigure]:
     study = outcome.summary["study"]
     if study == "experiment":
         return experiment.key_figures(outcome)
-    table = outcome.tables[f"{study}.csv"]
+    table, ranking = outcome.tables[f"{study}.csv"], ranking_of(outcome.summary["objective"])
     names, word = (table["failure"], "after") if study == "failures" else (table["matrix"], "at")
+    label, own = ranking.label.lower(), table[ranking.column]
 
-    def worst(title: str, column: str, spell: Callable[[float], str] = "{:.6g}".format) -> KeyFigure:
-        row = int(np.argmax(table[column]))
-        remark = f"{word} {printable(names[row])}" if table[column][row] else "in every case"
-        return KeyFigure(title, spell(table[column][row]), remark)
+    def worst(title: str, column: Column, spell: Callable[[float], str] = _spell, sign: int = 1) -> KeyFigure:
+        row = int(np.argmax(np.nan_to_num(sign * column, nan=np.inf)))
+        return KeyFigure(
+            title, spell(column[row]), f"{word} {printable(names[row])}" if column.any() else "in every case"
+        )
 
-    figures = [worst("Worst congestion", "congestion"), worst("Worst under ECMP", "ecmp")]
+    figures = [worst(f"Worst {label}", own, sign=ranking.sign)]
+    if ranking.column != CONGESTION_COLUMN:
+        figures.append(worst("Worst congestion", table[CONGESTION_COLUMN]))
+    if "ecmp" in table:
+        figures.append(worst("Worst under ECMP", table["ecmp"]))
     if study == "replay":
         return [
             *figures,
-            KeyFigure("Median", f"{np.median(table['congestion']):.6g}", "congestion of all steps"),
+            KeyFigure("Median", _spell(float(np.sort(own)[(len(own) - 1) // 2])), f"{label} of all steps"),
         ]
-    intact = KeyFigure("Intact", f"{outcome.summary['value']:.6g}", "congestion with no failure")
-    return [*figures, worst("Most cut off", "cut_off", amount), intact]
+    intact = KeyFigure("Intact", _spell(_intact(outcome)), f"{label} with no failure")
+    return [*figures, worst("Most cut off", table["cut_off"], amount), intact]
+
+
+def _intact(outcome: Outcome) -> float:
+    summary = outcome.summary
+    return (
+        np.nan
+        if summary["status"] == INFEASIBLE
+        else summary.get(ranking_of(summary["objective"]).column, summary["value"])
+    )
+
+
+def _spell(figure: float) -> str:
+    return INFEASIBLE if np.isnan(figure) else f"{figure:.6g}"
 
 
 def worst_case(outcome: Outcome) -> Outcome | None:
-    """Return the links of a study's most congested case, with no paths, if the result has them."""
+    """Return the links of a study's worst case, with no paths, if the result has them."""
     if WORST_FLOW not in outcome.by_link:
         return None
     network = replace(outcome.problem.network, capacity=outcome.by_link[WORST_CAPACITY])
-    problem = replace(outcome.problem, network=network)
-    return replace(outcome, problem=problem, paths=paths_from([]), stated_loads=outcome.by_link[WORST_FLOW])
+    problem, loads = replace(outcome.problem, network=network), outcome.by_link[WORST_FLOW]
+    return replace(outcome, problem=problem, paths=paths_from([]), by_link={}, stated_loads=loads)
 
 
 def study_charts(outcome: Outcome) -> list[Figure]:
-    if outcome.summary.get("study") == "experiment":
+    study = outcome.summary.get("study")
+    if study == "experiment":
         return experiment.charts(outcome)
-    if table := outcome.tables.get("failures.csv"):
-        at, names = table["rank"], {"hovertext": [safe(name) for name in table["failure"]], "mode": "markers"}
-        intact = line("Intact", at[[0, -1]], [outcome.summary["value"]] * 2, GREY, dash="dash") | {
-            "mode": "lines"
-        }
-        traces = [
-            line("Re-optimized", at, table["congestion"]) | names,
-            line("ECMP", at, table["ecmp"], ORANGE) | names,
-            intact,
-        ]
-        traces[1]["marker"] = {"size": 6, "symbol": "diamond-open"}
-        return [
-            chart(
-                "failures", "Congestion after each failure", traces, "failures, by rank", rangemode="tozero"
-            ),
-            chart(
-                "stranded",
-                "Stranded demand",
-                [line("Stranded", at, table["stranded"]) | names],
-                "failures, by rank",
-                rangemode="tozero",
-            ),
-        ]
-    if table := outcome.tables.get("replay.csv"):
-        at, columns = (
-            table["step"],
-            (("ECMP", "ecmp", ORANGE), ("Bound", "bound", GREEN), ("Congestion", "congestion", BLUE)),
+    if study not in _SHOWN:
+        return []
+    return (_failure_charts if study == "failures" else _replay_charts)(
+        outcome, outcome.tables[f"{study}.csv"]
+    )
+
+
+def _failure_charts(outcome: Outcome, table: Mapping[str, Column]) -> list[Figure]:
+    at, names = table["rank"], {"hovertext": [safe(name) for name in table["failure"]], "mode": "markers"}
+    ranking, across = ranking_of(outcome.summary["objective"]), "failures, by rank"
+    traces = {
+        column: [line("Re-optimized", at, table[column]) | names]
+        for column in (ranking.column, CONGESTION_COLUMN)
+    }
+    if "ecmp" in table:
+        diamonds = {"marker": {"size": 6, "symbol": "diamond-open"}}
+        traces[CONGESTION_COLUMN].append(line("ECMP", at, table["ecmp"], ORANGE) | names | diamonds)
+    traces[ranking.column].append(level_line("Intact", at[[0, -1]], _intact(outcome)))
+    charts = [
+        chart(
+            "failures", "Congestion after each failure", traces[CONGESTION_COLUMN], across, rangemode="tozero"
         )
-        traces = [line(name, at, table[column], colour) for name, column, colour in columns]
-        return [
-            chart("replay", "Congestion at each step", traces, "step", rangemode="tozero"),
-            chart("moved", "Traffic moved", [line("Moved", at, table["moved"])], "step", tickformat=".3~%"),
-        ]
-    return []
+    ]
+    if ranking.column != CONGESTION_COLUMN:
+        charts.insert(
+            0, chart("value", f"{ranking.label} after each failure", traces[ranking.column], across)
+        )
+    stranded = [line("Stranded", at, table["stranded"]) | names]
+    return [*charts, chart("stranded", "Stranded demand", stranded, across, rangemode="tozero")]
+
+
+def _replay_charts(outcome: Outcome, table: Mapping[str, Column]) -> list[Figure]:
+    at, ranking = table["step"], ranking_of(outcome.summary["objective"])
+    columns = (("ECMP", "ecmp", ORANGE), ("Bound", "bound", GREEN), ("Congestion", CONGESTION_COLUMN, BLUE))
+    traces = [
+        line(name, at, table[column], colour) for name, column, colour in columns if column in _shown(outcome)
+    ]
+    charts = [chart("replay", "Congestion at each step", traces, "step", rangemode="tozero")]
+    if ranking.column != CONGESTION_COLUMN:
+        own = [line(ranking.label, at, table[ranking.column])]
+        charts.insert(0, chart("value", f"{ranking.label} at each step", own, "step", rangemode="tozero"))
+    return [
+        *charts,
+        chart("moved", "Traffic moved", [line("Moved", at, table["moved"])], "step", tickformat=".3~%"),
+    ]
+
+
+def _shown(outcome: Outcome) -> list[str]:
+    """Return the columns of a study's table that the page and the terminal show."""
+    study, own = outcome.summary["study"], ranking_of(outcome.summary["objective"]).column
+    names = [name for name in _SHOWN[study] if name in outcome.tables[f"{study}.csv"]]
+    return names if own in names else [*names[:2], own, *(name for name in names[2:] if name != "bound")]
 
 
 def study_table(outcome: Outcome, most: int = MOST_ROWS) -> Listing | None:
@@ -102,7 +143,11 @@ def study_table(outcome: Outcome, most: int = MOST_ROWS) -> Listing | None:
         return experiment.table(outcome)
     if study not in _SHOWN:
         return None
-    table, names = outcome.tables[f"{study}.csv"], _SHOWN[study]
+    table, names, ranking = (
+        outcome.tables[f"{study}.csv"],
+        _shown(outcome),
+        ranking_of(outcome.summary["objective"]),
+    )
     count = len(table[names[0]])
     shown = (
         np.arange(min(count, most))
@@ -110,9 +155,43 @@ def study_table(outcome: Outcome, most: int = MOST_ROWS) -> Listing | None:
         else np.unique(np.linspace(0, count - 1, min(count, most)).astype(int))
     )
     cells: dict[str, Any] = {"moved": "{:.1%}".format, "stranded": amount, **dict.fromkeys(names[:2], str)}
+    headings = {"ecmp": "ECMP", ranking.column: ranking.label}
     return listing(
         f"{study.capitalize()}: {len(shown):,} of the {count:,} rows of {study}.csv",
-        ["ECMP" if name == "ecmp" else name.capitalize() for name in names],
-        [[cells.get(name, "{:.5g}".format)(table[name][row]) for name in names] for row in shown],
+        [headings.get(name, name.capitalize()) for name in names],
+        [[cells.get(name, _spell)(table[name][row]) for name in names] for row in shown],
         [1],
     )
+
+
+def upgrade_table(outcome: Outcome, most: int = MOST_ROWS) -> Listing | None:
+    """List the links that some case fills beyond the limit, the fullest first."""
+    if (table := outcome.tables.get(WORST)) is None:
+        return None
+    limit = outcome.summary["failures"]["max_utilization"]
+    over = np.flatnonzero(table["utilization"] > limit * (1 + ROUNDING))
+    rows = [
+        [
+            table["id"][link],
+            f"{table['source'][link]} > {table['target'][link]}",
+            table["failure"][link] or "none",
+            percent(table["utilization"][link]),
+            *([percent(table["ecmp_utilization"][link])] if "ecmp_utilization" in table else []),
+            amount(table["capacity"][link]),
+            amount(table["needed_capacity"][link]),
+        ]
+        for link in over[np.argsort(-table["utilization"][over], kind="stable")][:most]
+    ]
+    header = [
+        "Link",
+        "Direction",
+        "Failure",
+        "Worst",
+        *["ECMP"] * ("ecmp_utilization" in table),
+        "Capacity",
+        "Needed",
+    ]
+    title = (
+        f"Upgrades: {len(rows):,} of the {pluralize(len(over), 'link')} beyond {percent(limit)} in {WORST}"
+    )
+    return listing(title, header, rows, [0, 1, 2]) if rows else None

@@ -47,7 +47,8 @@ def fault_text(record: Mapping[str, Any]) -> str:
             else f"{record['link']} back"
         )
     if "amount" in record:
-        words.append(f"{record['source']} > {record['target']} to {record['amount']:g}")
+        named = f" ({record['class']})" if "class" in record else ""
+        words.append(f"{record['source']} > {record['target']}{named} to {record['amount']:g}")
     if "scale" in record:
         words.append(f"times {record['scale']:g}")
     if "seconds" in record:

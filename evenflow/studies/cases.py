@@ -1,6 +1,8 @@
-"""Solving one case of a study: one actor and its certifier take turns in the calling thread."""
+"""Solving one case of a study: its actors and its certifier take turns in the calling thread."""
 
+import math
 import time
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -9,43 +11,88 @@ import numpy as np
 
 from agents.job import Job
 from coordinator.monitoring.history import History
-from coordinator.objectives.certifier import Assessment
-from coordinator.objectives.congestion import CONGESTION
-from coordinator.objectives.congestion.certifier import CongestionCertifier
+from coordinator.objectives import OBJECTIVES, create_certifier, objective_named
+from coordinator.objectives.certifier import Assessment, Certifier
+from coordinator.objectives.declaration import Ranking
 from coordinator.objectives.inline_solver import solve_inline
 from coordinator.settings import Settings
 from coordinator.summary import RunFacts, build_outcome
 from flowmodel.arrays import Column, Floats
+from flowmodel.errors import InputError, pluralize
 from flowmodel.results.folder import WORST_CAPACITY, WORST_FLOW, study_file
 from flowmodel.results.result import Outcome
 
-OBJECTIVE = CONGESTION.name
 MOST_STEPS = 2000
+CONGESTION_COLUMN, INFEASIBLE = "congestion", "infeasible"
 Row = dict[str, Any]
 
 
 class Case(NamedTuple):
-    certifier: CongestionCertifier
+    certifier: Certifier
     assessment: Assessment
     seconds: float
 
     @property
     def status(self) -> str:
-        return "converged" if self.assessment.holds else "stalled"
+        return self.certifier.status(self.assessment, "stalled")
 
     def outcome(self, settings: Settings) -> Outcome:
         history = History()
         history.add(self.seconds, self.assessment, 0, self.certifier.routed_share(self.assessment))
         seconds = {"read": 0.0, "start": 0.0, "solve": self.seconds, "total": self.seconds}
         run = RunFacts("threads", self.status, seconds, further={"changes": []})
-        return build_outcome(self.certifier, settings, self.assessment, history.columns(), run)
+        outcome = build_outcome(self.certifier, settings, self.assessment, history.columns(), run)
+        return self.certifier.finish(outcome, self.assessment)
+
+
+def ranking_of(objective: str) -> Ranking:
+    """Return the figure by which a study compares cases, or refuse an objective that has none."""
+    if (ranking := objective_named(objective).ranking) is None:
+        takers = ", ".join(name for name, other in OBJECTIVES.items() if other.ranking)
+        raise InputError(f"a study cannot compare cases of --objective {objective}; choose from {takers}")
+    return ranking
 
 
 def solve_case(job: Job, earlier: Case | None = None) -> Case:
     """Solve a job. The certificate of the `earlier` case is tried first."""
-    began, certifier = time.perf_counter(), CongestionCertifier(job, earlier and earlier.certifier)
+    began, certifier = time.perf_counter(), create_certifier(job, earlier and earlier.certifier)
     *_, last = solve_inline(job, certifier, MOST_STEPS)
     return Case(certifier, last, time.perf_counter() - began)
+
+
+def own_figures(ranking: Ranking, figures: Mapping[str, Any], status: str) -> Row:
+    """Return a row's columns for the objective's value and its ranking, unless that is the congestion."""
+    names = () if ranking.column == CONGESTION_COLUMN else ("value", ranking.column)
+    return {name: None if status == INFEASIBLE else figures[name] for name in names}
+
+
+def badness(ranking: Ranking, row: Row) -> tuple[float, float]:
+    """Return a key that is greater for a worse case. An infeasible case is worse than any other."""
+    figure = row[ranking.column]
+    return math.inf if figure is None else ranking.sign * figure, row[CONGESTION_COLUMN]
+
+
+def counts_of(rows: Sequence[Row]) -> dict[str, int]:
+    statuses = Counter(row["status"] for row in rows)
+    return {"converged": statuses["converged"]} | (
+        {INFEASIBLE: statuses[INFEASIBLE]} if statuses[INFEASIBLE] else {}
+    )
+
+
+def ranking_text(ranking: Ranking, rows: Sequence[Row]) -> str:
+    """Say how bad the objective's own figure gets, or return "" if that is the congestion."""
+    if ranking.column == CONGESTION_COLUMN:
+        return ""
+    figures = [row[ranking.column] for row in rows if row[ranking.column] is not None]
+    worst = max(figures, key=lambda figure: ranking.sign * figure, default=None)
+    text = (
+        ""
+        if worst is None
+        else f" {ranking.label} {'rises' if ranking.sign > 0 else 'falls'} to {worst:,.7g}."
+    )
+    return text + f" The demand cannot fit in {pluralize(len(rows) - len(figures), 'case')}." * (
+        len(figures) < len(rows)
+    )
 
 
 def attach_table(
@@ -67,5 +114,5 @@ def columns_of(rows: Sequence[Row]) -> dict[str, Column]:
 
 
 def attach_worst_case(outcome: Outcome, capacity: Floats, loads: Floats) -> Outcome:
-    """Return the result with the links' capacities and flows in the study's most congested case."""
+    """Return the result with the links' capacities and flows in the study's worst case."""
     return replace(outcome, by_link={**outcome.by_link, WORST_CAPACITY: capacity, WORST_FLOW: loads})

@@ -1,19 +1,34 @@
 """Re-optimizing after each failure, from the intact optimum."""
 
-import threading
 import time
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from agents.job import Start, new_job
+from coordinator.objectives.congestion import CONGESTION
+from coordinator.objectives.congestion.certifier import least_congestion
 from coordinator.settings import Settings, cores
-from evenflow.studies.cases import Row, attach_table, attach_worst_case, solve_case
+from evenflow.studies.cases import (
+    Case,
+    Row,
+    attach_table,
+    attach_worst_case,
+    badness,
+    counts_of,
+    own_figures,
+    ranking_of,
+    ranking_text,
+    solve_case,
+)
+from evenflow.studies.sizing import ROUNDING, Peaks, link_columns
+from flowmodel.arrays import Floats
 from flowmodel.errors import InputError, pluralize
 from flowmodel.flows.churn import moved_share
 from flowmodel.formats.parsing.grid import parse_grid
@@ -21,8 +36,10 @@ from flowmodel.formats.parsing.table import Table
 from flowmodel.formats.parsing.text import read_text
 from flowmodel.graph.ecmp import ecmp_loads
 from flowmodel.model.fields import unused_warnings
+from flowmodel.model.paths import Paths
 from flowmodel.model.problem import Network, Problem
-from flowmodel.number_text import finite
+from flowmodel.number_text import finite, percent
+from flowmodel.results.folder import ECMP_FLOW, WORST
 from flowmodel.results.result import Outcome
 
 
@@ -92,65 +109,110 @@ def group_failures(network: Network, path: Path, encoding: str | None, notes: li
     return [Failure(name, links, nodes) for name, (links, nodes) in groups.items()]
 
 
+class _Solved(NamedTuple):
+    row: Row
+    network: Network
+    loads: Floats
+    whole_loads: Floats
+    """The loads if all demand is carried."""
+    ecmp_loads: Floats | None
+
+
 def study(
-    problem: Problem, settings: Settings, failures: Sequence[Failure], advance: Callable[[], None]
+    problem: Problem,
+    settings: Settings,
+    failures: Sequence[Failure],
+    limit: float,
+    advance: Callable[[], None],
 ) -> Outcome:
-    """Return the intact result with one row per failure, ranked by demand cut off and then by congestion."""
+    """Return the intact result with a row for each failure, the worst first, and a row for each link.
+
+    Links are sized for a utilization of `limit`.
+    """
     if not failures:
         raise InputError("the network has no open link that could fail; check the capacities")
-    job = new_job(problem, settings.tuning, 1, settings.start)
-    intact = solve_case(job)
-    outcome, demands, network = intact.outcome(settings), problem.demands, problem.network
+    ranking, network = ranking_of(settings.tuning.objective), problem.network.stated
+    intact = solve_case(new_job(problem, settings.tuning, 1, settings.start))
+    outcome, rows, worst = intact.outcome(settings), list[Row](), None
     start = Start(intact.certifier.paths(intact.assessment), intact.assessment.shared)
-
-    lock, worst = threading.Lock(), list[Any]()
-
-    def row(failure: Failure) -> Row:
-        down = np.isin(network.tail, failure.nodes) | np.isin(network.head, failure.nodes)
-        down[list(failure.links)] = True
-        broken = replace(problem, network=replace(network, capacity=np.where(down, 0.0, network.capacity)))
-        case = solve_case(replace(job.revise(broken), start=start), intact)
-        assessment, paths = case.assessment, case.certifier.paths(case.assessment)
-        lost = job.routable & ~case.certifier.job.routable
-        own = np.isin(demands.source, failure.nodes) | np.isin(demands.target, failure.nodes)
-        busiest = np.argmax(broken.network.utilization(loads := paths.loads(len(down))))
-        with lock:
-            if not worst or assessment.value > worst[0]:
-                worst[:] = assessment.value, failure.name, broken.network.capacity, loads
-        advance()
-        return {
-            "failure": failure.name,
-            "congestion": assessment.value,
-            "bound": assessment.bound,
-            "gap": finite(assessment.gap),
-            "ecmp": broken.network.congestion(ecmp_loads(broken)),
-            "stranded": float(demands.amount[lost].sum()),
-            "cut_off": float(demands.amount[lost & ~own].sum()),
-            "moved": moved_share(start.paths, paths),
-            "busiest": network.ids[busiest],
-            "status": case.status,
-        }
-
+    peaks = Peaks(network, _whole_loads(intact, start.paths))
+    ecmp_peaks = Peaks(network, outcome.by_link[ECMP_FLOW]) if ECMP_FLOW in outcome.by_link else None
     began, pool = time.perf_counter(), ThreadPoolExecutor(cores())
     try:
-        found = list(pool.map(row, failures))
+        for at, solved in enumerate(
+            pool.map(partial(_solve, intact, start, ecmp_peaks is not None), failures)
+        ):
+            rows.append(solved.row)
+            peaks.add(at, solved.network, solved.whole_loads)
+            if ecmp_peaks is not None and solved.ecmp_loads is not None:
+                ecmp_peaks.add(at, solved.network, solved.ecmp_loads)
+            if worst is None or badness(ranking, solved.row) > badness(ranking, worst.row):
+                worst = solved
+            advance()
     finally:
         pool.shutdown(cancel_futures=True)
-    seconds = time.perf_counter() - began
-    found.sort(key=lambda row: (-row["cut_off"], -row["congestion"]))
-    rows = [{"rank": rank, **row} for rank, row in enumerate(found, 1)]
+    assert worst is not None
+    seconds, names = time.perf_counter() - began, [failure.name for failure in failures]
+    # A later study on the suggested capacities is itself only within the gap of the optimum.
+    sizes = link_columns(network) | peaks.columns(names, limit, settings.tuning.gap)
+    if ecmp_peaks is not None:
+        sizes |= {f"ecmp_{name}": column for name, column in ecmp_peaks.columns(names, limit).items()}
+    rows.sort(key=lambda row: (row["cut_off"], badness(ranking, row)), reverse=True)
     totals = {
         "cases": len(rows),
-        "converged": sum(row["status"] == "converged" for row in rows),
-        "overloading": sum(row["congestion"] > 1 for row in rows),
+        **counts_of(rows),
+        "overloading": sum(row["congestion"] > limit * (1 + ROUNDING) for row in rows),
         "stranding": sum(row["cut_off"] > 0 for row in rows),
         "worst_congestion": max(row["congestion"] for row in rows),
         "seconds": seconds,
-        "worst_case": worst[1],
+        "worst_case": worst.row["failure"],
+        "max_utilization": limit,
     }
+    overload = "overload a link" if limit == 1 else f"fill a link beyond {percent(limit)}"
     text = (
         f"Of {pluralize(len(rows), 'failure')}, {totals['stranding']:,} cut off some demand, and"
-        f" {totals['overloading']:,} overload a link. Congestion reaches {totals['worst_congestion']:.4g},"
-        f" against {outcome.summary['value']:.4g} intact."
+        f" {totals['overloading']:,} {overload}."
+        f" Congestion reaches {totals['worst_congestion']:.4g}, against {peaks.intact:.4g} intact."
     )
-    return attach_table(attach_worst_case(outcome, *worst[2:]), "failures", rows, text, totals)
+    outcome = attach_worst_case(outcome, worst.network.capacity, worst.loads)
+    ranked = [{"rank": rank, **row} for rank, row in enumerate(rows, 1)]
+    outcome = attach_table(outcome, "failures", ranked, text + ranking_text(ranking, rows), totals)
+    return replace(outcome, tables={**outcome.tables, WORST: sizes})
+
+
+def _solve(intact: Case, start: Start, with_ecmp: bool, failure: Failure) -> _Solved:
+    job = intact.certifier.job
+    network, demands = job.problem.network, job.problem.demands
+    down = np.isin(network.tail, failure.nodes) | np.isin(network.head, failure.nodes)
+    down[list(failure.links)] = True
+    broken = replace(job.problem, network=network.with_capacity(down, 0.0))
+    case = solve_case(replace(job.revise(broken), start=start), intact)
+    assessment, paths, network = case.assessment, case.certifier.paths(case.assessment), broken.network.stated
+    lost = job.routable & ~case.certifier.job.routable
+    own = np.isin(demands.source, failure.nodes) | np.isin(demands.target, failure.nodes)
+    whole, ecmp = _whole_loads(case, paths), ecmp_loads(broken.stated) if with_ecmp else None
+    row = {
+        "failure": failure.name,
+        "congestion": network.congestion(whole),
+        "bound": assessment.bound,
+        "gap": finite(assessment.gap),
+        **({} if ecmp is None else {"ecmp": network.congestion(ecmp)}),
+        "stranded": float(demands.amount[lost].sum()),
+        "cut_off": float(demands.amount[lost & ~own].sum()),
+        "moved": moved_share(start.paths, paths),
+        "busiest": network.ids[np.argmax(network.utilization(whole))],
+        "status": case.status,
+        **own_figures(
+            ranking_of(job.tuning.objective), {"value": assessment.value, **assessment.figures}, case.status
+        ),
+    }
+    return _Solved(row, network, whole if assessment.hopeless else paths.loads(len(down)), whole, ecmp)
+
+
+def _whole_loads(case: Case, paths: Paths) -> Floats:
+    """Return the case's loads or, if it cannot carry all demand, those of least congestion."""
+    job = case.certifier.job
+    if case.assessment.hopeless or paths.flow.sum() < job.everyone.demand.sum() * (1 - ROUNDING):
+        certifier, least = least_congestion(job.problem, max(job.tuning.gap, CONGESTION.default_gap))
+        paths = certifier.paths(least)
+    return paths.loads(len(job.problem.network.ids))

@@ -7,7 +7,18 @@ from dataclasses import replace
 from agents.job import Start, new_job
 from coordinator.session import Session
 from coordinator.settings import Settings
-from evenflow.studies.cases import Case, Row, attach_table, attach_worst_case, solve_case
+from evenflow.studies.cases import (
+    Case,
+    Row,
+    attach_table,
+    attach_worst_case,
+    badness,
+    counts_of,
+    own_figures,
+    ranking_of,
+    ranking_text,
+    solve_case,
+)
 from flowmodel.errors import pluralize
 from flowmodel.flows.churn import moved_share
 from flowmodel.flows.remap import remap_paths
@@ -54,23 +65,28 @@ def study(series: Iterable[tuple[str, Problem]], solve: Solver, advance: Callabl
     """Return the last result with one row per step. An interrupt keeps the steps that are done."""
     rows: list[Row] = []
     last: Outcome | None = None
-    worst: tuple[str, Outcome] | None = None
+    worst: tuple[Row, Outcome] | None = None
     interrupted = False
     try:
         for name, problem in series:
             outcome = solve(problem)
-            figures = {key: outcome.summary[key] for key in ("bound", "gap", "ecmp", "offered", "unroutable")}
+            summary, ranking = outcome.summary, ranking_of(outcome.summary["objective"])
             before = outcome.paths if last is None else remap_paths(last.paths, last.problem, outcome.problem)
-            rows.append(
-                {"step": len(rows), "matrix": name, "congestion": outcome.summary["value"], **figures}
-                | {
-                    "moved": moved_share(before, outcome.paths),
-                    "seconds": outcome.summary["seconds"]["solve"],
-                }
-                | {"status": outcome.summary["status"]}
+            congestion = summary.get("needed_utilization") or outcome.problem.network.congestion(
+                outcome.loads
             )
-            if worst is None or outcome.summary["value"] > worst[1].summary["value"]:
-                worst = name, outcome
+            rows.append(
+                {"step": len(rows), "matrix": name, "congestion": congestion}
+                | {
+                    key: summary[key]
+                    for key in ("bound", "gap", "ecmp", "offered", "unroutable")
+                    if key in summary
+                }
+                | {"moved": moved_share(before, outcome.paths), "seconds": summary["seconds"]["solve"]}
+                | {"status": summary["status"], **own_figures(ranking, summary, summary["status"])}
+            )
+            if worst is None or badness(ranking, rows[-1]) > badness(ranking, worst[0]):
+                worst = rows[-1], outcome
             last = outcome
             advance()
     except (KeyboardInterrupt, SystemExit):
@@ -81,17 +97,17 @@ def study(series: Iterable[tuple[str, Problem]], solve: Solver, advance: Callabl
     assert worst is not None
     totals = {
         "steps": len(rows),
-        "converged": sum(row["status"] == "converged" for row in rows),
+        **counts_of(rows),
         "worst_congestion": max(row["congestion"] for row in rows),
         "mean_moved": sum(row["moved"] for row in rows) / max(len(rows) - 1, 1),
         "seconds": sum(row["seconds"] for row in rows),
         "interrupted": interrupted,
-        "worst_case": worst[0],
+        "worst_case": worst[0]["matrix"],
     }
+    ecmp = f", and at {max(row['ecmp'] for row in rows):.4g} under ECMP" if "ecmp" in rows[0] else ""
     text = (
-        f"Over {pluralize(len(rows), 'step')}, congestion peaks at {totals['worst_congestion']:.4g}, and at"
-        f" {max(row['ecmp'] for row in rows):.4g} under ECMP."
-        f" A step moves {totals['mean_moved']:.2%} of the traffic."
+        f"Over {pluralize(len(rows), 'step')}, congestion peaks at {totals['worst_congestion']:.4g}{ecmp}."
+        f" A step moves {totals['mean_moved']:.2%} of the traffic.{ranking_text(ranking, rows)}"
     )
     last = attach_worst_case(last, worst[1].problem.network.capacity, worst[1].loads)
     return attach_table(last, "replay", rows, text, totals)

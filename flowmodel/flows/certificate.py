@@ -16,7 +16,7 @@ def sparse_price(network: Network, price: Floats, gap: float) -> Floats:
 
     They certify nearly the same bound, and are much faster to evaluate: see `distances`.
     """
-    budget = price * network.capacity
+    budget = price * network.budget
     return np.where(budget * len(budget) >= SLIGHT * gap * budget.sum(), price, 0.0)
 
 
@@ -38,10 +38,11 @@ def least_cost(graph: Graph, group: Group, price: Floats) -> float:
 def congestion_bound(network: Network, price: Floats, cost: float) -> float:
     """Return a lower bound on congestion, from any prices ≥ 0 and the `least_cost` of all demand at them.
 
-    A routing with congestion U pays at most U × Σ price × capacity, and at least `cost`.
+    A routing with congestion U pays at most U × Σ price × capacity less what the preload pays, and at least
+    `cost`. Links that share a capacity must have one price.
     """
-    budget = paid(price, network.capacity)
-    return cost / budget if budget > 0 else 0.0
+    budget = paid(price, network.budget)
+    return (cost + paid(price, network.preload)) / budget if budget > 0 else 0.0
 
 
 def smoothing_error(network: Network, price: Floats, loads: Floats) -> float:

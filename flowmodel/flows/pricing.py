@@ -1,6 +1,6 @@
 """Link prices as functions of load: the derivative of the potential that agents descend.
 
-A new kind of price is a branch in `reprice`; the kernels that move flow stay as they are.
+A new kind of price is a branch in `_set_price`; the kernels that move flow stay as they are.
 """
 
 import math
@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flowmodel.arrays import Floats
-from flowmodel.compiled import inlined, inner, kernel
+from flowmodel.arrays import Floats, Ints
+from flowmodel.compiled import inlined, inner, kernel, wide
 from flowmodel.flows.latency import latency_table, price_and_slope, tangent_range
 from flowmodel.flows.penalty import INTERCEPT, RATE, ROUNDING, TOLL, rounded_ramp
 from flowmodel.model.problem import Network
@@ -17,10 +17,11 @@ from flowmodel.model.problem import Network
 LOWEST_EXPONENT = -200.0
 HIGHEST_EXPONENT = 200.0
 FINEST_SUM = 4
+UNSHARED = np.empty(0, np.int32)
 
 
 class Curves(NamedTuple):
-    """The price curves: price = scale × exp(rate × load − offset), with one scale and one rate per link.
+    """The price curves: price = scale × exp(rate × (load + preload) − offset). Each array is by link.
 
     If the `latency` or the `penalty` table has rows, it gives the prices instead.
     """
@@ -30,6 +31,10 @@ class Curves(NamedTuple):
     offset: float = 0.0
     latency: Floats = np.empty((0, 0))
     penalty: Floats = np.empty((0, 0))
+    preload: Floats = np.empty(0)
+    """It is empty if there is none. A table has the preload in its own columns."""
+    twin: Ints = UNSHARED
+    """As in `Network`. Twins have one price, which is that of their combined load."""
 
 
 class Market(NamedTuple):
@@ -46,7 +51,17 @@ class Market(NamedTuple):
 def exponential(network: Network, sharpness: float, congestion: float) -> Curves:
     """Return the curves exp(λ(u − U)/U) / capacity, for utilization u, congestion U and sharpness λ."""
     rate = network.per_capacity * (sharpness / congestion if congestion > 0 else 0.0)
-    return Curves(network.per_capacity, rate, float(sharpness) if congestion > 0 else 0.0)
+    offset, preload = float(sharpness) if congestion > 0 else 0.0, network.combined(network.preload)
+    return Curves(network.per_capacity, rate, offset, preload=preload, twin=_twins(network))
+
+
+def penalized(network: Network, table: Floats) -> Curves:
+    """Return the curves of a penalty table."""
+    return Curves(penalty=table, twin=_twins(network))
+
+
+def _twins(network: Network) -> Ints:
+    return UNSHARED if network.twin is None else network.twin
 
 
 def travel(network: Network, marginal: bool = False, weighted: bool = True) -> Curves:
@@ -54,25 +69,33 @@ def travel(network: Network, marginal: bool = False, weighted: bool = True) -> C
     return Curves(latency=latency_table(network, marginal, weighted))
 
 
-def exponents(curves: Curves, loads: Floats) -> Floats:
-    return np.clip(curves.rate * loads - curves.offset, LOWEST_EXPONENT, HIGHEST_EXPONENT)
-
-
-def soft_congestion(curves: Curves, loads: Floats, congestion: float) -> float:
+def soft_congestion(network: Network, curves: Curves, loads: Floats) -> float:
     """Return the potential of exponential prices, as a utilization: U + (U/λ) ln Σ exp(λ(u − U)/U).
 
     For a given λ/U it falls exactly when the potential does, and it stays comparable as λ grows.
     """
-    if congestion == 0:
+    if (congestion := network.congestion(loads)) == 0:
         return 0.0
-    total = np.exp(exponents(curves, loads))[curves.rate > 0].sum()
+    exponents = curves.rate * network.occupancy(loads) - curves.offset
+    total = (network.part * np.exp(np.clip(exponents, LOWEST_EXPONENT, HIGHEST_EXPONENT)))[
+        curves.rate > 0
+    ].sum()
     return congestion * (1 + math.log(total) / curves.offset)
 
 
 @inlined
 def reprice(market: Market, link: int, load: float) -> None:
-    curves = market.curves
     market.load[link] = load
+    if len(market.curves.twin) and market.curves.twin[link] >= 0:
+        twin = market.curves.twin[link]
+        load += market.load[twin]
+        _set_price(market, wide(twin), load)
+    _set_price(market, link, load)
+
+
+@inlined
+def _set_price(market: Market, link: int, load: float) -> None:
+    curves = market.curves
     if len(curves.penalty):
         table = curves.penalty
         price, rise = rounded_ramp(table[link, INTERCEPT] + table[link, RATE] * load, table[link, ROUNDING])
@@ -81,6 +104,7 @@ def reprice(market: Market, link: int, load: float) -> None:
         market.price[link], market.slope[link] = price_and_slope(curves.latency, link, load)
         market.leeway[link] = tangent_range(curves.latency, link, load)
     else:
+        load += curves.preload[link] if len(curves.preload) else 0.0
         exponent = min(max(curves.rate[link] * load - curves.offset, LOWEST_EXPONENT), HIGHEST_EXPONENT)
         price = curves.scale[link] * math.exp(exponent)
         market.price[link], market.slope[link] = price, price * curves.rate[link]
@@ -99,13 +123,13 @@ def add_load(market: Market, link: int, amount: float) -> None:
 
 
 @kernel
-def _blank_market(curves: Curves, links: int) -> Market:
-    return Market(curves, np.empty(links), np.empty(links), np.empty(links), np.empty(links))
+def _blank_market(curves: Curves, loads: Floats) -> Market:
+    return Market(curves, loads.copy(), np.empty(len(loads)), np.empty(len(loads)), np.empty(len(loads)))
 
 
 @kernel
 def market_at(curves: Curves, loads: Floats) -> Market:
-    market = _blank_market(curves, len(loads))
+    market = _blank_market(curves, loads)
     for link in range(len(loads)):
         reprice(market, link, loads[link])
     return market
@@ -118,7 +142,7 @@ def descends(curves: Curves, loads: Floats, change: Floats) -> bool:
     The potential is convex, so a right Riemann sum of its derivative is an upper bound on its change. Finer
     sums are tried in turn.
     """
-    market, total, parts = _blank_market(curves, len(loads)), 0.0, 1
+    market, total, parts = _blank_market(curves, loads), 0.0, 1
     while parts <= FINEST_SUM:
         for part in range(1, parts + 1, 2):
             total += _derivative(market, loads, change, part / parts)
@@ -131,7 +155,7 @@ def descends(curves: Curves, loads: Floats, change: Floats) -> bool:
 @kernel
 def best_fraction(curves: Curves, loads: Floats, change: Floats) -> float:
     """Return the θ in [0, 1] that minimizes the potential at loads + θ × change, or just under it."""
-    market = _blank_market(curves, len(loads))
+    market = _blank_market(curves, loads)
     if _derivative(market, loads, change, 1.0) <= 0:
         return 1.0
     low, high = 0.0, 1.0
@@ -149,6 +173,8 @@ def best_fraction(curves: Curves, loads: Floats, change: Floats) -> float:
 @inner
 def _derivative(market: Market, loads: Floats, change: Floats, fraction: float) -> float:
     derivative = 0.0
+    for link in range(len(market.curves.twin)):
+        market.load[link] = loads[link] + fraction * change[link]
     for link in range(len(loads)):
         if change[link] != 0:
             reprice(market, link, loads[link] + fraction * change[link])

@@ -36,17 +36,37 @@ def sharing_of(problem: Problem, group: Group, unlimited: bool) -> Sharing:
     network, weight = problem.network, problem.demands.column("weight", 1.0)
     member = np.repeat(np.arange(len(group.demand), dtype=np.int32), np.diff(group.first_tunnel))
     paths = Paths(member, np.zeros(len(member)), group.tunnel_start, group.tunnel_links)
-    tunnel = np.repeat(np.arange(len(member), dtype=np.int32), paths.hops)
+    ceiling = np.full(len(group.demand), np.inf) if unlimited else group.demand
+    return _sharing(paths, ceiling, weight[group.commodity], network.capacity * network.usable)
+
+
+def part_of(sharing: Sharing, chosen: Flags, room: Floats) -> tuple[Sharing, Longs, Longs]:
+    """Return the sharing of that room by the chosen members that have an open tunnel in it.
+
+    The positions of its members and of its tunnels in the whole come with it.
+    """
+    paths = Paths(sharing.member, np.zeros(len(sharing.member)), sharing.start, sharing.links)
+    tunnels = np.flatnonzero(chosen[sharing.member])
+    paths = paths.take(tunnels)
+    members = np.unique(paths.commodity[paths.total(np.where(room > 0, 0.0, 1.0)) == 0]).astype(np.int64)
+    kept = np.isin(paths.commodity, members)
+    paths = paths._replace(commodity=np.searchsorted(members, paths.commodity).astype(np.int32)).take(kept)
+    return _sharing(paths, sharing.ceiling[members], sharing.weight[members], room), members, tunnels[kept]
+
+
+def _sharing(paths: Paths, ceiling: Floats, weight: Floats, capacity: Floats) -> Sharing:
+    """The `commodity` of each path is its member."""
+    tunnel = np.repeat(np.arange(len(paths.flow), dtype=np.int32), paths.hops)
     return Sharing(
-        group.first_tunnel,
+        starts_of(np.bincount(paths.commodity, minlength=len(weight))),
         paths.start,
         paths.links,
-        member,
-        paths.total(np.where(network.usable, 0.0, 1.0)) == 0,
-        np.full(len(group.demand), np.inf) if unlimited else group.demand,
-        weight[group.commodity],
-        network.capacity,
-        starts_of(np.bincount(paths.links, minlength=len(network.ids))),
+        paths.commodity,
+        paths.total(np.where(capacity > 0, 0.0, 1.0)) == 0,
+        ceiling,
+        weight,
+        capacity,
+        starts_of(np.bincount(paths.links, minlength=len(capacity))),
         tunnel[np.argsort(paths.links, kind="stable")],
     )
 

@@ -1,18 +1,31 @@
 """Read the columns that only some objectives use. An objective's `prepare` asks for them by name."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from flowmodel.errors import InputError, quote
 from flowmodel.formats.demand_draft import ADDED_UP, DemandDraft
 from flowmodel.formats.parsing.numbers import quantity
-from flowmodel.model.problem import Key, Network, Problem
+from flowmodel.model.problem import Demands, Key, Network, Problem
 
 Parser = Callable[[object, str], float]
 """A function that turns a cell into a number. Its second argument names the cell, for an error message."""
+
+
+class ClassOf(NamedTuple):
+    """How a column of the demands sorts their rows into classes."""
+
+    column: str
+    name: Callable[[object, str], str] = lambda cell, _: str(cell)
+    """Turns a cell into the name of a class. Its second argument names the cell, for an error message."""
+    usual: Callable[[Sequence[str]], str] = lambda _: ""
+    """Chooses, from the names that are given, the class of a row that has none."""
+
+
+NO_CLASS, CLASS = ClassOf(""), ClassOf("class")
 
 
 def read_link_column(problem: Problem, name: str, parse: Parser) -> Problem:
@@ -29,16 +42,15 @@ def read_link_column(problem: Problem, name: str, parse: Parser) -> Problem:
     return replace(problem, network=replace(network, columns={**network.columns, name: column}))
 
 
-def read_demand_column(problem: Problem, name: str, parse: Parser, class_column: str = "") -> Problem:
-    """Return the problem with that column among its demands', if any row has a value in it.
-
-    `class_column` is the column that `split_classes` was given, if the problem has classes.
-    """
+def read_demand_column(problem: Problem, name: str, parse: Parser) -> Problem:
+    """Return the problem with that column among its demands', if any row has a value in it."""
     values: dict[Key, float] = {}
-    for where, row in problem.listing.rows([name, *filter(None, [class_column])]) if problem.listing else ():
+    class_of = problem.class_of or NO_CLASS
+    for where, row in _rows(problem, name, class_of.column):
         if not _empty(row, name):
             value = parse(row[name], f"{where}: {name}")
-            if values.setdefault(_key(problem.network, row, where, class_column), value) != value:
+            key = _key(problem.network, row, where, class_of, problem.demands.usual_class)
+            if values.setdefault(key, value) != value:
                 raise InputError(f"{where}: {name} {quote(value)} differs from this pair's first; keep one")
     if not values:
         return problem
@@ -48,31 +60,54 @@ def read_demand_column(problem: Problem, name: str, parse: Parser, class_column:
     return replace(problem, demands=replace(demands, columns={**demands.columns, name: column}))
 
 
-def split_classes(problem: Problem, class_column: str = "class") -> Problem:
+def split_classes(problem: Problem, class_of: ClassOf = CLASS) -> Problem:
     """Return the problem with one commodity for each pair and class, where reading made one for each pair."""
-    if problem.listing is None:
-        return problem
-    draft = DemandDraft(problem.listing.name)
     rows, classes = [], []
-    for where, row in problem.listing.rows([class_column]):
-        source, target, class_name = _key(problem.network, row, where, class_column)
+    for where, row in _rows(problem, class_of.column):
+        source, target, class_name = _key(problem.network, row, where, class_of)
         rows.append((source, target, quantity(row["demand"], "demand", where)))
         classes.append(class_name)
-    draft.add_rows(rows)
-    draft.classes = classes if any(classes) else ()
-    found: list[str] = []
-    if (demands := draft.finish(found)).classes is None:
+    wanted = dict.fromkeys(
+        name for name, row in zip(classes, rows, strict=True) if row[2] and row[0] != row[1]
+    )
+    if problem.listing is None or not any(wanted):
         return problem
+    draft, usual = DemandDraft(problem.listing.name), class_of.usual(list(filter(None, wanted)))
+    draft.add_rows(rows)
+    draft.classes = [name or usual for name in classes]
+    found: list[str] = []
+    demands = draft.finish(found)
+    if usual and "" in wanted:
+        found.append(f"{draft.name}: rows with no {class_of.column} were given {quote(usual)}")
     notes = [note for note in problem.notes if not note.startswith(f"{draft.name}: {ADDED_UP}")]
     notes += [note for note in found if note not in notes]
     amount = demands.amount * float(problem.read_options.get("scale") or 1.0)
-    problem = problem.having_read(problem.listing, [class_column])
-    return replace(problem, demands=replace(demands, amount=amount), notes=tuple(notes))
+    problem = problem.having_read(problem.listing, [class_of.column])
+    return replace(
+        problem,
+        demands=replace(demands, amount=amount, usual_class=usual),
+        notes=tuple(notes),
+        class_of=class_of,
+    )
 
 
-def _key(network: Network, row: Mapping[str, Any], where: str, class_column: str) -> Key:
+def classify_like(first: Problem, draft: DemandDraft) -> Demands:
+    """Return a later matrix of a run, in classes as the first one was."""
+    later = Problem(first.network, draft.finish([]), listing=draft.listing)
+    return (later if first.class_of is None else split_classes(later, first.class_of)).demands
+
+
+def _rows(problem: Problem, name: str, *others: str) -> Iterable[tuple[str, Mapping[str, Any]]]:
+    """Return the rows of the demands, or none if they lack the named column."""
+    if problem.listing is None or not problem.listing.headings([name]):
+        return ()
+    return problem.listing.rows([name, *filter(None, others)])
+
+
+def _key(network: Network, row: Mapping[str, Any], where: str, class_of: ClassOf, usual: str = "") -> Key:
     source, target = (network.node(str(row[end]), where) for end in ("source", "target"))
-    return source, target, "" if _empty(row, class_column) else str(row[class_column])
+    column = class_of.column
+    return source, target, usual if _empty(row, column) else class_of.name(row[column], f"{where}: {column}")
 
 
 def _empty(row: Mapping[str, Any], name: str) -> bool:

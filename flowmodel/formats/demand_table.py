@@ -20,6 +20,7 @@ NEEDED = ("source", "target", "demand")
 TIMES = ("date", "time")
 LEFT_TO_OBJECTIVES = {
     "weight": "only fair sharing reads it",
+    "priority": "only throughput and fair sharing read it",
     "class": "the rows of all classes were added up",
     **dict.fromkeys(("benefit", "start", "end", "machines"), "only admission reads it"),
 }

@@ -20,7 +20,7 @@ from flowmodel.model.fields import IGNORED
 ENDS = ("source", "target")
 COLUMNS = (
     *("capacity", "capacity_unit", "whole_capacity", "lanes", "link_label"),
-    *("id", "circuit", "weight", "delay"),
+    *("id", "circuit", "weight", "delay", "preload"),
     *link_words.COLUMNS,
     *road_cells.COLUMNS,
     "free_speed",
@@ -72,7 +72,7 @@ def _ends(table: Table, draft: NetworkDraft) -> list[tuple[int, int]]:
 def _set_aside_doubts(table: Table, draft: NetworkDraft) -> None:
     picked, gmns = {name for name, _ in draft.chosen}, draft.gmns is not None
     timed = table.has("free_flow_time")
-    table.set_aside("delay", "no objective reads it; --column weight=HEADER routes by it")
+    table.set_aside("delay", "only --cost-by delay reads it; --column weight=HEADER routes by it")
     if table.heading("weight").name == "cost" and "weight" not in picked and (timed or gmns):
         table.set_aside("weight", "beside travel times it may be a toll; say which with --column")
     if not gmns:
@@ -98,7 +98,15 @@ def _sides(table: Table, draft: NetworkDraft, side: str) -> list[Side]:
         [None if math.isnan(x) else x for x in a.tolist()] for a in _capacities(table, draft, side)
     )
     columns = capacities, weights, _roads(table, draft, side), likely, link_words.closures(table, side)
-    return [Side(*cells) for cells in zip(*columns, strict=True)]
+    return [Side(*cells) for cells in zip(*columns, _preloads(table, draft, side).tolist(), strict=True)]
+
+
+def _preloads(table: Table, draft: NetworkDraft, side: str) -> Floats:
+    preload, unit = table.rates("preload", side, draft.unit)
+    if unit and not draft.unit:
+        table.remark("the preload has a unit and the capacities have none, so both were taken in that unit")
+        draft.unit = unit
+    return np.nan_to_num(preload)
 
 
 def _capacities(table: Table, draft: NetworkDraft, side: str) -> tuple[Floats, Floats]:

@@ -71,6 +71,8 @@ def build_network(draft: NetworkDraft, options: ReadOptions) -> Network:
         position = np.array([draft.positions.get(node, (np.nan, np.nan)) for node in range(len(nodes))])
     tail, head = np.array(tails, np.int32), np.array(heads, np.int32)
     columns = {} if weight is None else {"weight": weight}
+    if (preload := np.array([arc.side.preload for arc in arcs])).any():
+        columns["preload"] = preload
     network = Network(nodes, ids, tail, head, capacity, columns, position, roads, zones, origin)
     return apply_factors(network, {**draft.factors, "note": draft.time_note})
 

@@ -25,6 +25,7 @@ class Side(NamedTuple):
     """An estimate to use if the file states no capacity."""
     closed: str = ""
     """Why the link is closed, if its status or its modes say that it is."""
+    preload: float = 0.0
 
 
 class Link(NamedTuple):

@@ -46,7 +46,8 @@ class CapacitySchedule(NamedTuple):
         count = len(network.ids)
         if self.kind == "trace":
             now = (np.arange(count) << 32) + min(tick, 2**32 - 1)
-            return np.minimum(network.capacity, self.values[np.searchsorted(self.keys, now, "right") - 1])
+            whole = self.values[np.searchsorted(self.keys, now, "right") - 1]
+            return np.clip(whole - network.stated.preload, 0.0, network.capacity)
         if self.kind == "random":
             draws = np.random.default_rng([self.seed, tick // SPELL]).random(count)
             return np.where(draws < self.level, 0.0, network.capacity)
@@ -85,7 +86,7 @@ def read_schedule(
 
 
 def read_trace(path: Path, network: Network, notes: list[str]) -> CapacitySchedule:
-    changes = {link << 32: float(capacity) for link, capacity in enumerate(network.capacity)}
+    changes = {link << 32: float(capacity) for link, capacity in enumerate(network.stated.capacity)}
     called: dict[str, list[int]] = {}
     table = Table(parse_grid(read_text(path), TRACE_COLUMNS), TRACE_COLUMNS, ("capacity_unit",))
     capacities = table.rates("capacity", unit=network.origin.unit, required=True).values.tolist()
@@ -105,6 +106,7 @@ def read_trace(path: Path, network: Network, notes: list[str]) -> CapacitySchedu
 
 def raised_capacities(schedule: CapacitySchedule, network: Network) -> list[dict[str, object]]:
     """Return the changes that raise each link's capacity to the highest value that a trace gives it."""
+    network = network.stated
     most = network.capacity.copy()
     if schedule.kind == "trace":
         np.maximum.at(most, schedule.keys >> 32, schedule.values)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from flowmodel.errors import InputError, quote
+from flowmodel.errors import InputError, quote, some_of
 from flowmodel.formats.parsing.numbers import quantity
 from flowmodel.graph.k_paths import k_shortest
 from flowmodel.model.paths import Paths, join_paths, paths_from
@@ -19,8 +19,8 @@ Change = Mapping[str, Any]
 """A change has the keys {"link", "capacity"}, {"source", "target", "amount"}, {"scale"} or {"matrix"}.
 
 The capacity is one number for all the links with that id, or a list with one per link. A matrix is a list of
-[source, target, amount] rows, each of which may end with the name of a class. A change that names no class
-applies to the commodity of the empty class.
+[source, target, amount] rows, each of which may end with the name of a class. A single amount has the class
+under the key "class". The class may be left out where a pair has only one.
 """
 
 
@@ -33,10 +33,11 @@ def apply_change(problem: Problem, change: Change) -> Problem:
 def _apply(problem: Problem, change: Change) -> Problem:
     network, demands = problem.network, problem.demands
     if "link" in change:
-        capacity = network.capacity.copy()
         given = change["capacity"] if isinstance(change["capacity"], list) else [change["capacity"]]
-        capacity[network.links_called(str(change["link"]))] = [quantity(each, "capacity") for each in given]
-        return replace(problem, network=replace(network, capacity=capacity))
+        links = network.links_called(str(change["link"]))
+        return replace(
+            problem, network=network.with_capacity(links, [quantity(each, "capacity") for each in given])
+        )
     if problem.requests is not None:
         raise InputError(
             "under admission, demand comes only as requests, which are final; use evenflow request"
@@ -47,7 +48,7 @@ def _apply(problem: Problem, change: Change) -> Problem:
             quantity(extreme, "the scaled demand")
         return replace(problem, demands=replace(demands, amount=amount))
     return _with_amounts(
-        problem, change.get("matrix", [[change.get(key) for key in ("source", "target", "amount")]])
+        problem, change.get("matrix", [[change.get(key) for key in ("source", "target", "amount", "class")]])
     )
 
 
@@ -70,17 +71,37 @@ def matrix_change(problem: Problem, wanted: Demands) -> Change:
 def _with_amounts(problem: Problem, rows: Iterable[Sequence[Any]]) -> Problem:
     old, network = problem.demands, problem.network
     amounts = dict(zip(old.identities(), old.amount.tolist(), strict=True))
-    for source, target, amount, *class_name in rows:
+    classes: dict[tuple[int, int], list[str]] = {}
+    for source, target, name in amounts if old.classes else ():
+        classes.setdefault((source, target), []).append(name)
+    for source, target, amount, *named in rows:
         if (pair := (network.node(str(source)), network.node(str(target))))[0] == pair[1]:
             raise InputError(f"a demand from {quote(source)} to itself uses no link; name two nodes")
-        amounts[*pair, "".join(class_name)] = quantity(amount, "demand")
+        class_name = _class_meant(problem, pair, "".join(filter(None, named)), classes.get(pair, []))
+        amounts[*pair, class_name] = quantity(amount, "demand")
     joining = len(amounts) - len(old)
     columns = {name: np.append(column, np.full(joining, np.nan)) for name, column in old.columns.items()}
-    demands = replace(demands_from(amounts), columns=columns)
+    demands = replace(demands_from(amounts), columns=columns, usual_class=old.usual_class)
     problem = replace(problem, demands=demands)
     if problem.tunnels is None or not joining:
         return problem
     return replace(problem, tunnels=join_paths([problem.tunnels, _tunnels_from(problem, len(old))]))
+
+
+def _class_meant(problem: Problem, pair: tuple[int, int], named: str, of_pair: list[str]) -> str:
+    known = problem.demands.class_names
+    if named and named not in known:
+        remedy = f"write one of {some_of(map(quote, known), len(known))}" if any(known) else "leave it out"
+        raise InputError(f"this run has no class or priority {quote(named)}; {remedy}")
+    if named or "" in of_pair:
+        return named
+    if len(of_pair) > 1:
+        names = " > ".join(problem.network.nodes[node] for node in pair)
+        raise InputError(
+            f"{names} has the classes or priorities {some_of(map(quote, of_pair), len(of_pair))};"
+            " name one with --class"
+        )
+    return of_pair[0] if of_pair else problem.demands.usual_class
 
 
 def _tunnels_from(problem: Problem, first: int) -> Paths:
@@ -88,13 +109,18 @@ def _tunnels_from(problem: Problem, first: int) -> Paths:
     network, demands, spare = problem.network, problem.demands, problem.spare_tunnels
     if problem.k_paths is not None:
         return k_shortest(problem, np.arange(first, len(demands)), problem.k_paths)
-    if spare is None:
-        return paths_from([])
-    numbers = {pair: number for number, pair in enumerate(demands.pairs()[first:], first)}
-    ends = network.tail[spare.links[spare.start[:-1]]], network.head[spare.links[spare.start[1:] - 1]]
-    pairs = zip(*(end.tolist() for end in ends), strict=True)
-    owner = np.array([numbers.get(pair, -1) for pair in pairs], np.int32)
-    return spare._replace(commodity=owner).take(owner >= 0).by_commodity()
+    assert problem.tunnels is not None
+    pairs, joining = demands.pairs(), []
+    earlier = {pair: number for number, pair in enumerate(pairs[:first])}
+    spare = spare or paths_from([])
+    tails, heads = network.tail[spare.links[spare.start[:-1]]], network.head[spare.links[spare.start[1:] - 1]]
+    for number, pair in enumerate(pairs[first:], first):
+        if pair in earlier:  # Another class of the pair has its tunnels.
+            own = problem.tunnels.take(problem.tunnels.commodity == earlier[pair])
+        else:
+            own = spare.take((tails == pair[0]) & (heads == pair[1]))
+        joining.append(own._replace(commodity=np.full(len(own.flow), number, np.int32)))
+    return join_paths(joining)
 
 
 def condensed(changes: Sequence[Change], problem: Problem) -> list[Change]:

@@ -62,6 +62,14 @@ def odd_congestion(network: Network, loads: Floats) -> str:
     return f"A congestion of {congestion:.3g} is implausible. {_cause_of_scale(network, congestion > 1)}"
 
 
+def odd_throughput(problem: Problem, loads: Floats) -> str:
+    """Say so, with the likely cause, if the links are all but empty or can take hardly any of the demand."""
+    if 0 < HIGHEST * loads.sum() < problem.demands.amount.sum():
+        cause = _cause_of_scale(problem.network.stated, overloaded=True)
+        return f"Under {1 / HIGHEST:.1%} of the demand fits, which is implausible. {cause}"
+    return odd_congestion(problem.network.stated, loads)
+
+
 def odd_travel_times(problem: Problem, loads: Floats, cost: Floats) -> str:
     """Say so if trips cost vastly more than at free flow. A capacity that only scales a delay may be tiny."""
     assert problem.free_flow_cost is not None

@@ -70,6 +70,19 @@ class Origin(NamedTuple):
     """The user's list of names for a matrix that has no labels, each with its location."""
 
 
+LEAST_ROOM = 1e-6
+"""What other traffic leaves of a link counts as nothing if it is under this share of the capacity."""
+
+
+class Reserve(NamedTuple):
+    """What was taken off a network's capacities, to leave only the room that may be routed on."""
+
+    capacity: Floats
+    """The capacities as they were stated."""
+    preload: Floats | None
+    max_utilization: float
+
+
 @dataclass(frozen=True, eq=False)
 class Network:
     """Directed links between named nodes, both numbered in input order.
@@ -90,6 +103,10 @@ class Network:
     zones: Flags | None = None
     """The nodes where paths may begin and end, but which they may not pass through."""
     origin: Origin = field(default_factory=Origin)
+    twin: Ints | None = None
+    """The opposite link with which each link shares its capacity, or -1. It is None if no link shares."""
+    reserve: Reserve | None = None
+    """If there is one, `capacity` is only the room for routed traffic, and `stated` is the real network."""
 
     @property
     def weight(self) -> Floats | None:
@@ -110,6 +127,51 @@ class Network:
     def per_capacity(self) -> Floats:
         """The reciprocal of each link's capacity, or 0 if the link is not usable."""
         return np.divide(1.0, self.capacity, out=np.zeros(len(self.ids)), where=self.usable)
+
+    @cached_property
+    def preload(self) -> Floats:
+        """The traffic on each usable link that is not routed here."""
+        return np.asarray(self.columns.get("preload", 0.0) * self.usable)
+
+    @cached_property
+    def part(self) -> Floats:
+        """How much each link counts in a sum over capacities: a half if it shares one, and otherwise 1."""
+        return np.ones(len(self.ids)) if self.twin is None else np.where(self.twin < 0, 1.0, 0.5)
+
+    @cached_property
+    def budget(self) -> Floats:
+        """Each link's part of its capacity."""
+        return self.capacity * self.part
+
+    @cached_property
+    def stated(self) -> "Network":
+        """The network with its whole capacities and its preload."""
+        if (reserve := self.reserve) is None:
+            return self
+        columns = {**self.columns, **({} if reserve.preload is None else {"preload": reserve.preload})}
+        return replace(self, capacity=reserve.capacity, columns=columns, reserve=None)
+
+    def leave_room(self, max_utilization: float = 1.0) -> "Network":
+        """Return the network whose capacities are what the preload leaves of that share of each link."""
+        if max_utilization == 1 and "preload" not in self.columns:
+            return self
+        room = max_utilization * self.capacity - self.combined(self.preload)
+        return replace(
+            self,
+            capacity=np.where(room < LEAST_ROOM * max_utilization * self.capacity, 0.0, room),
+            columns={name: column for name, column in self.columns.items() if name != "preload"},
+            reserve=Reserve(self.capacity, self.columns.get("preload"), max_utilization),
+        )
+
+    def with_capacity(self, links: Sequence[int] | Flags, capacity: Sequence[float] | float) -> "Network":
+        """Return the network in which those links, and any that share with them, have that whole capacity."""
+        changed = self.stated.capacity.copy()
+        changed[links] = capacity
+        if self.twin is not None:
+            sharing = (chosen := np.arange(len(changed))[links])[self.twin[chosen] >= 0]
+            changed[self.twin[sharing]] = changed[sharing]
+        network = replace(self.stated, capacity=changed)
+        return network if self.reserve is None else network.leave_room(self.reserve.max_utilization)
 
     @cached_property
     def metric(self) -> Floats:
@@ -169,8 +231,16 @@ class Network:
         """Return each link's tail and head."""
         return list(zip(self.tail.tolist(), self.head.tolist(), strict=True))
 
+    def combined(self, loads: Floats) -> Floats:
+        """Return each link's load together with that of any link with which it shares its capacity."""
+        return loads if self.twin is None else loads + loads[self.twin] * (self.twin >= 0)
+
+    def occupancy(self, loads: Floats) -> Floats:
+        """Return all that uses each link's capacity, given the routed loads."""
+        return self.combined(loads + self.preload if "preload" in self.columns else loads)
+
     def utilization(self, loads: Floats) -> Floats:
-        return loads * self.per_capacity
+        return self.occupancy(loads) * self.per_capacity
 
     def congestion(self, loads: Floats) -> float:
         """Return the largest utilization of any link."""
@@ -190,6 +260,8 @@ class Demands:
     columns: Columns = field(default_factory=dict)
     classes: Sequence[str] | None = None
     """The name of each commodity's class, or None if all have the empty one."""
+    usual_class: str = ""
+    """The class of a new pair that joins a live run and names none."""
 
     def __len__(self) -> int:
         return len(self.amount)
@@ -209,10 +281,23 @@ class Demands:
         classes = self.classes or [""] * len(self)
         return list(zip(self.source.tolist(), self.target.tolist(), classes, strict=True))
 
-    def find(self, source: int, target: int) -> int | None:
-        """Return the number of the pair's commodity of the empty class, if there is one."""
+    @cached_property
+    def class_names(self) -> tuple[str, ...]:
+        """The names of the classes, in order of first mention."""
+        return ("",) if self.classes is None else tuple(dict.fromkeys(self.classes))
+
+    @cached_property
+    def class_numbers(self) -> Ints:
+        """Each commodity's place in `class_names`."""
+        if self.classes is None:
+            return np.zeros(len(self), np.int32)
+        places = {name: place for place, name in enumerate(self.class_names)}
+        return np.fromiter(map(places.__getitem__, self.classes), np.int32, len(self))
+
+    def find(self, source: int, target: int, class_name: str | None = None) -> int | None:
+        """Return the number of the pair's commodity of that class, or of its first if no class is named."""
         found = np.flatnonzero((self.source == source) & (self.target == target)).tolist()
-        return next((at for at in found if self.classes is None or not self.classes[at]), None)
+        return next((at for at in found if not class_name or (self.classes or ())[at] == class_name), None)
 
 
 def demands_from(amounts: Mapping[Key, float]) -> Demands:
@@ -247,7 +332,9 @@ class Problem:
     requests: Requests | None = None
     """The requests of the `admission` objective, where each commodity is a request and pairs may repeat."""
     free_flow_cost: Floats | None = None
-    """Each link's cost when it is empty, once travel times are complete. The k shortest paths go by it."""
+    """Each link's cost when it is empty, if the objective has costs. The k shortest paths go by it."""
+    class_of: Any = None
+    """The `ClassOf` by which the rows of the demands were sorted into classes, if they were."""
     spare_tunnels: Paths | None = None
     """The listed tunnels between nodes that have no demand, for a commodity that joins later."""
 
@@ -260,6 +347,11 @@ class Problem:
         if listing is None:
             return self
         return replace(self, fields=mark_used(self.fields, listing.name, listing.headings(columns)))
+
+    @property
+    def stated(self) -> "Problem":
+        """The problem on the network with its whole capacities."""
+        return self if self.network.reserve is None else replace(self, network=self.network.stated)
 
     @property
     def restricted(self) -> bool:

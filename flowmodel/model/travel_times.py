@@ -87,7 +87,7 @@ def check_range(problem: Problem) -> None:
         raise InputError(
             f"the file gives no finite time to {_describe_links(network, shut)}; leave it closed"
         )
-    total = float(problem.demands.amount.sum())
+    total = float(problem.demands.amount.sum() + network.preload.max())
     with np.errstate(divide="ignore", invalid="ignore"):
         rise = np.maximum(roads.power * np.log10(total * network.per_capacity), 0.0)
         bpr = rise + np.maximum(np.log10(roads.b * roads.free_flow_time), 0.0)

@@ -125,7 +125,7 @@ def _record(line: bytes) -> Mapping[str, Any] | None:
 
 
 def _digest(network: Network, ids: Sequence[str]) -> str:
-    columns = (network.tail, network.head, network.capacity, network.through)
+    columns = (network.tail, network.head, network.stated.capacity, network.through)
     return hashlib.sha256(
         json.dumps([network.nodes, ids, *(c.tolist() for c in columns)]).encode()
     ).hexdigest()

@@ -4,6 +4,8 @@ from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 SUMMARY, REPORT = "summary.json", "report.html"
+WORST = "worst.csv"
+"""A study of failures has this table too, unless an early release wrote it."""
 FAULTS = "faults.csv"
 """Every result is written with this table, but none needs it, since the summary lists the faults too."""
 COLUMNS = {
@@ -17,6 +19,8 @@ COLUMNS = {
 ALWAYS = (*COLUMNS, REPORT, SUMMARY)
 WORST_CAPACITY, WORST_FLOW = "worst_case_capacity", "worst_case_flow"
 """The columns that a study of failures or of a series adds to links.csv."""
+ECMP_FLOW, PRELOAD, SHARES_WITH = "ecmp_flow", "preload", "shares_with"
+"""The last columns of links.csv, where they apply."""
 
 
 def study_file(study: str) -> str:

@@ -12,7 +12,7 @@ from flowmodel.errors import InputError, quote
 from flowmodel.formats.parsing.formulas import unescape_formula
 from flowmodel.model.paths import Paths
 from flowmodel.model.problem import Demands, Network, Problem
-from flowmodel.results.folder import COLUMNS, SUMMARY, Extras, ExtrasOf
+from flowmodel.results.folder import COLUMNS, PRELOAD, SHARES_WITH, SUMMARY, Extras, ExtrasOf
 from flowmodel.results.result import FORMAT, Outcome
 
 
@@ -114,6 +114,13 @@ def _counting(count: int) -> dict[str, int]:
     return {str(number): number for number in range(count)}
 
 
+def _twins(links: Sheet) -> Ints:
+    twin = np.nan_to_num(links.floats(SHARES_WITH), nan=-1)
+    for row in np.flatnonzero(~np.isin(twin, np.arange(-1, links.length)))[:1]:
+        raise links.flaw(int(row), f"{SHARES_WITH} {quote(links.cells[SHARES_WITH][row])} is not a link")
+    return twin.astype(np.int32)
+
+
 def load(folder: Path, extras_of: ExtrasOf) -> Outcome:
     summary = read_summary(folder)
     extras = extras_of(summary)
@@ -127,7 +134,9 @@ def load(folder: Path, extras_of: ExtrasOf) -> Outcome:
         links.numbers("source", numbers),
         links.numbers("target", numbers),
         links.floats("capacity"),
-        position=None if np.isnan(position).all() else position,
+        {"preload": links.floats(PRELOAD)} if PRELOAD in links.cells else {},
+        None if np.isnan(position).all() else position,
+        twin=_twins(links) if SHARES_WITH in links.cells else None,
     )
     classes = tuple(commodities.texts("class")) if commodities.cells.get("class") else None
     ends = commodities.numbers("source", numbers), commodities.numbers("target", numbers)

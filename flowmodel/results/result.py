@@ -10,6 +10,7 @@ import numpy as np
 from flowmodel.arrays import Column, Floats, Indices
 from flowmodel.model.paths import Paths, join_paths
 from flowmodel.model.problem import Problem
+from flowmodel.results.folder import ECMP_FLOW, PRELOAD, SHARES_WITH
 
 FORMAT = 1
 
@@ -51,7 +52,10 @@ class Outcome:
             "flow": self.loads,
             "utilization": network.utilization(self.loads),
         }
-        return {**figures, "price": self.price, **self.by_link}
+        last = {ECMP_FLOW: self.by_link.get(ECMP_FLOW), PRELOAD: network.columns.get("preload")}
+        last[SHARES_WITH] = None if network.twin is None else np.where(network.twin < 0, np.nan, network.twin)
+        own = {name: column for name, column in self.by_link.items() if name not in last}
+        return {**figures, "price": self.price, **own} | {n: c for n, c in last.items() if c is not None}
 
     def commodity_figures(self) -> dict[str, Column]:
         """Return the columns of commodities.csv that follow the source and the target."""

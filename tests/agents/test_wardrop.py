@@ -121,16 +121,14 @@ def test_flow_is_conserved_and_the_potential_never_rises_in_lock_step(seed, rule
     graph, demands, problem = random_roads(seed)
     bench = Bench(complete_travel_times(problem._model), 3, objective=objective, rule=rule, gap=1e-9)
     bench.round()
-    solve_inline = [bench.assessment()]
+    trail = [bench.assessment()]
     for _ in range(40):
         lock_step(bench)
-        solve_inline.append(bench.assessment())
-        assert solve_inline[-1].complete
-        assert solve_inline[-1].value <= solve_inline[-2].value * (1 + 1e-12)
-    found = relative_gap(
-        graph, demands, bench.certifier.paths(solve_inline[-1]), objective == "system-optimum"
-    )
-    assert found == pytest.approx(solve_inline[-1].gap, abs=1e-8)
+        trail.append(bench.assessment())
+        assert trail[-1].complete
+        assert trail[-1].value <= trail[-2].value * (1 + 1e-12)
+    found = relative_gap(graph, demands, bench.certifier.paths(trail[-1]), objective == "system-optimum")
+    assert found == pytest.approx(trail[-1].gap, abs=1e-8)
 
 
 @pytest.mark.parametrize(("rule", "gap"), [("replication", 1e-4), ("sampling", 0.1)])

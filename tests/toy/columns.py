@@ -6,7 +6,7 @@ from flowmodel.formats.parsing.numbers import quantity
 
 def read_columns(problem):
     problem = read_link_column(split_classes(problem), "fee", quantity)
-    return read_demand_column(problem, "axles", quantity, "class")
+    return read_demand_column(problem, "axles", quantity)
 
 
 def fees(network, surcharge):

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from agents.tuning import Tuning
+from coordinator.objectives.capacities import keep_to_room
 from coordinator.objectives.preparing import Prepared
 from flowmodel.errors import InputError
 from flowmodel.formats.request_rows import Request, add_requests, listed_requests
@@ -14,6 +15,7 @@ MOST_PRICES = 50_000_000
 
 
 def prepare(problem: Problem, tuning: Tuning) -> Prepared:
+    problem = keep_to_room(problem, {})
     requests, notes = listed_requests(problem)
     problem = replace(problem, notes=tuple(notes), refusal="").having_read(problem.listing, Request._fields)
     problem = add_requests(problem, requests)

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from itertools import accumulate
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +10,7 @@ from scipy import sparse
 from scipy.optimize import linprog
 from scipy.sparse import csgraph
 
+from coordinator.objectives.capacities import keep_to_room
 from coordinator.objectives.checks.claims import (
     TOLERANCE,
     Check,
@@ -22,6 +24,7 @@ from coordinator.objectives.checks.claims import (
 from flowmodel.arrays import Floats, sum_by
 from flowmodel.errors import InputError, quote
 from flowmodel.formats.request_rows import Request, add_requests, listed_requests, request_at, request_from
+from flowmodel.model.changes import apply_change
 from flowmodel.model.problem import Network, Problem
 from flowmodel.model.requests import REASONS, measure
 from flowmodel.results.loading import Damaged, Sheet
@@ -50,7 +53,7 @@ def _read_requests(problem: Problem, folder: Path) -> Problem:
     for request in listed_requests(problem)[0]:
         if request.id not in rows or found[rows[request.id]] != request:
             raise Damaged(f"{sheet.path}: request {quote(request.id)} is not there as the inputs give it")
-    return add_requests(replace(problem, requests=None), found)
+    return add_requests(replace(keep_to_room(problem, {}), requests=None), found)
 
 
 def _recompute(claim: Claim) -> Recomputed:
@@ -97,8 +100,8 @@ def _beta(claim: Claim, decided: int) -> float:
     """Return the paper's bound on load over capacity, from the decided requests and all capacities so far."""
     requests, links = claim.problem.requests, len(claim.loads)
     assert requests is not None
-    later = (np.ravel(change["capacity"]) for change in claim.summary.get("changes", ()))
-    capacities = np.concatenate([claim.given.network.capacity, *later]).astype(np.float64)
+    eras = accumulate(claim.summary.get("changes", ()), apply_change, initial=keep_to_room(claim.given, {}))
+    capacities = np.concatenate([np.unique(era.network.capacity) for era in eras])
     if claim.summary["rule"] == "strict" or not decided or not capacities.any():
         return 1.0
     unit = min(capacities[capacities > 0].min(), claim.problem.demands.amount[:decided].min())

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import Annotated, TypedDict
 
-from coordinator.objectives.declaration import Objective, RuleSpec
+from coordinator.objectives.declaration import Objective, Ranking, RuleSpec
 from coordinator.objectives.options import PATH_OPTIONS, Option, fraction
 from flowmodel.formats.parsing.numbers import switch
 from flowmodel.results.folder import Extras
@@ -56,5 +56,6 @@ EQUILIBRIUM = Objective(
     takes=("gap", "warm_start", "delta", "price_of_anarchy", "latency", "toll_factor", "distance_factor"),
     digits=10,
     extras=Extras((FLOW_FILE,)),
+    ranking=Ranking("total_cost", "Total cost"),
 )
 SYSTEM_OPTIMUM = replace(EQUILIBRIUM, name="system-optimum", label="total cost")

@@ -34,7 +34,7 @@ def _recompute(claim: Claim) -> Recomputed:
     claim.must_carry_all()
     network, loads, selfish = claim.problem.network, claim.loads, claim.summary["objective"] == "equilibrium"
     assert network.roads is not None
-    roads, times = network.roads, _times(network, loads)
+    roads, times = network.roads, _times_beside(network, loads, claim.preload)
     surcharge = roads.toll_factor * roads.toll + roads.distance_factor * roads.length
     cost = times.time + surcharge
     price = cost if selfish else cost + times.externality
@@ -63,6 +63,12 @@ def _recompute(claim: Claim) -> Recomputed:
     return Recomputed(
         value, max(value - excess, 0.0), excess / paid if paid else 0.0, figures, gap_tolerance=GAP_TOLERANCE
     )
+
+
+def _times_beside(network: Network, loads: Floats, preload: Floats) -> _Times:
+    """Return the times of loads that come on top of a preload. Only their own delays and costs count."""
+    whole, share = _times(network, loads + preload), loads / np.where(loads > 0, loads + preload, 1.0)
+    return _Times(whole.time, whole.externality * share, whole.integral - _times(network, preload).integral)
 
 
 def _times(network: Network, loads: Floats) -> _Times:

@@ -12,7 +12,7 @@ from flowmodel.errors import quote
 from flowmodel.model.paths import Paths
 from flowmodel.model.problem import Problem
 from flowmodel.results.folder import SUMMARY
-from flowmodel.results.loading import Damaged, Sheet
+from flowmodel.results.loading import Damaged, Sheet, read_summary
 
 TOLERANCE = 1e-9
 """Figures may differ by this share, as sums that were taken in another order do."""
@@ -49,13 +49,49 @@ class Claim(NamedTuple):
             )
 
     def must_fit(self) -> None:
-        fits = self.loads <= self.problem.network.capacity * (1 + TOLERANCE)
-        require(self.links, fits, "flow", "is more than the capacity")
+        fits = self.combined(self.loads) <= self.problem.network.capacity * (1 + TOLERANCE)
+        require(self.links, fits, "flow", "is more than the link has room for")
+
+    def must_not_exceed_demands(self) -> None:
+        within = self.routed <= self.required * (1 + TOLERANCE)
+        require(self.commodities, within, "routed", "is more than the demand")
+
+    @property
+    def preload(self) -> Floats:
+        network = self.problem.network.stated
+        return np.where(network.usable, network.columns.get("preload", 0.0), 0.0)
+
+    def combined(self, loads: Floats) -> Floats:
+        """Return each link's load plus that of the link with which it shares its capacity, if any."""
+        twin = self.problem.network.twin
+        return loads if twin is None else loads + np.append(loads, 0.0)[twin]
+
+    def utilization(self, loads: Floats) -> Floats:
+        capacity = self.problem.network.stated.capacity
+        return self.combined(loads + self.preload) / np.where(capacity > 0, capacity, np.inf)
+
+    def congestion(self, loads: Floats) -> float:
+        return float(self.utilization(loads).max())
+
+    def worth(self, price: Floats, capacity: Floats) -> float:
+        """Return Σ price × capacity. A shared capacity counts once, and its two links must have one price."""
+        twin = self.problem.network.twin
+        if twin is None:
+            return math.fsum(price * capacity)
+        require(self.links, (twin < 0) | (price == price[twin]), "price", "is not that of the opposite link")
+        return math.fsum((price * capacity)[twin < np.arange(len(twin))])
+
+    def paid_at_least(self, distance: Floats) -> float:
+        """Return what all demand that has a path pays if each commodity pays its distance."""
+        reachable = np.isfinite(distance)
+        return math.fsum(self.required[reachable] * distance[reachable])
 
     def congestion_bound(self) -> float:
         """Return the lower bound on congestion that the prices prove."""
-        budget, reachable = math.fsum(self.price * self.problem.network.capacity), np.isfinite(self.distance)
-        return math.fsum(self.required[reachable] * self.distance[reachable]) / budget if budget else 0.0
+        network = self.problem.network
+        budget = self.worth(self.price, network.capacity)
+        preloaded = math.fsum(self.price * self.preload) if network.reserve is None else 0.0
+        return (self.paid_at_least(self.distance) + preloaded) / budget if budget else 0.0
 
     def within(self, key: str, least: float, most: float) -> float:
         """Return a figure of the summary, which must lie in the range."""
@@ -94,6 +130,8 @@ class Recomputed(NamedTuple):
     gap_tolerance: float = TOLERANCE
     taken: tuple[str, ...] = ()
     """What had to be taken on the result's word."""
+    infeasible: bool = False
+    """Whether the prices prove that there is no solution."""
 
 
 class Check(NamedTuple):
@@ -103,6 +141,15 @@ class Check(NamedTuple):
     complete: Callable[[Problem, Path], Problem] = lambda problem, _: problem
     """Adds to the inputs what the objective reads beyond capacities and demands. It gets the folder too."""
     needs_demand: bool = True
+
+
+def capacity_settings(folder: Path) -> dict[str, Any]:
+    """Return the result's options for capacities. An early release's result has the defaults."""
+    settings = read_summary(folder)["settings"]
+    share = _number({"max_utilization": 1.0} | settings, "max_utilization")
+    if not share > 0:
+        raise Damaged(f"{folder / SUMMARY}: max_utilization {quote(settings['max_utilization'])} is no share")
+    return {"max_utilization": share, "shared_capacity": settings.get("shared_capacity") is True}
 
 
 def _number(record: Any, key: str) -> float:

@@ -4,14 +4,27 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
+from coordinator.objectives.checks.claims import Claim, expect
 from flowmodel.arrays import Floats
 from flowmodel.model.problem import Problem
+from flowmodel.results.folder import ECMP_FLOW
 
 TIE = 1e-12
 """Lengths that differ by less than this share are equal."""
 SLIVER = 1e-9
 """A link is at least this share of the longest, so that traffic cannot circle on links of weight 0."""
 CELLS_AT_ONCE = 2_000_000
+
+
+def check_ecmp(claim: Claim) -> dict[str, float]:
+    """Check the column of links.csv, which early results lack, and return the summary's figure."""
+    loads = ecmp_loads(claim.problem.stated)
+    metric = "hops" if claim.problem.network.weight is None else "the file's weights"
+    if claim.summary.get("ecmp_by", metric) != metric:
+        raise claim.wrong("ecmp_by", f"the inputs give {metric}")
+    if ECMP_FLOW in claim.links.cells:
+        expect(claim.links, ECMP_FLOW, loads)
+    return {"ecmp": claim.congestion(loads)}
 
 
 def ecmp_loads(problem: Problem) -> Floats:

@@ -14,7 +14,7 @@ from coordinator.objectives.checks.tables import check_inputs, check_paths
 from coordinator.objectives.declaration import rule_kind
 from flowmodel.errors import quote
 from flowmodel.model.problem import Problem
-from flowmodel.results.folder import SUMMARY, study_file
+from flowmodel.results.folder import SUMMARY, WORST, study_file
 from flowmodel.results.loading import Damaged, Sheet, read_summary
 
 RUN_FACTS = ("format", "actors")
@@ -58,7 +58,7 @@ def verify(
     problem = adjust(check.complete(given, folder))
     links, commodities, listed = (Sheet(folder, f"{name}.csv") for name in ("links", "commodities", "paths"))
     network, demands = problem.network, problem.demands
-    check_inputs(problem, links, commodities)
+    check_inputs(problem.stated, links, commodities)
     paths = listed.paths(len(demands), len(network.ids))
     check_paths(problem, listed, paths)
     price, routed, loads = amounts(links, "price"), paths.routed(len(demands)), paths.loads(len(network.ids))
@@ -71,13 +71,14 @@ def verify(
     expect(listed, "split", paths.flow / np.where(routed > 0, routed, 1.0)[paths.commodity])
     loads = loads if recomputed.loads is None else recomputed.loads
     expect(links, "flow", loads)
-    expect(links, "utilization", loads / np.where(network.capacity > 0, network.capacity, np.inf))
+    expect(links, "utilization", claim.utilization(loads))
     checked = {*_compare_summary(claim, recomputed), "gap", *RUN_FACTS}
     unchecked = [
         key for key, figure in summary.items() if type(figure) in (int, float) and key not in checked
     ]
     if "study" in summary:
         unchecked.append(study_file(summary["study"]))
+        unchecked += [WORST] * (folder / WORST).exists()
     gap = recomputed.gap if recomputed.gap < math.inf else None
     return Verified(recomputed.value, recomputed.bound, gap, unchecked, list(recomputed.taken))
 
@@ -102,7 +103,11 @@ def _compare_summary(claim: Claim, recomputed: Recomputed) -> list[str]:
     unbounded = gap == math.inf and summary.get("gap", 0) is None
     if not (unbounded or math.isclose(1 + claim.stated("gap"), 1 + gap, rel_tol=slack)):
         raise claim.wrong("gap", f"the files give {gap:.6g}")
-    if summary.get("status") not in ("converged", "time-limit", "stalled", "stopped"):
+    if (summary.get("status") == "infeasible") != recomputed.infeasible:
+        raise claim.wrong(
+            "status", f"the prices {'prove' if recomputed.infeasible else 'do not prove'} infeasibility"
+        )
+    if summary.get("status") not in ("converged", "time-limit", "stalled", "stopped", "infeasible"):
         raise claim.wrong("status", "no run ends so")
     if recomputed.has_target and summary["status"] == "converged" and not gap <= claim.setting("gap") + slack:
         raise claim.wrong("status", f"the gap {gap:.6g} is above the target {claim.setting('gap'):g}")

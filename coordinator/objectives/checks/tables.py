@@ -6,6 +6,7 @@ from coordinator.objectives.checks.claims import amounts, expect, expect_texts, 
 from flowmodel.formats.parsing.formulas import escape_formula
 from flowmodel.model.paths import Paths
 from flowmodel.model.problem import Problem
+from flowmodel.results.folder import PRELOAD, SHARES_WITH
 from flowmodel.results.loading import Damaged, Sheet
 from flowmodel.results.tables import node_cells
 
@@ -25,6 +26,11 @@ def check_inputs(problem: Problem, links: Sheet, commodities: Sheet) -> None:
     unnamed = plain and list(links.cells.get("id", ())) == list(map(escape_formula, plain))
     expect_texts(links, "id", plain if unnamed else network.ids)
     expect(links, "capacity", network.capacity)
+    if "preload" in network.columns or PRELOAD in links.cells:
+        expect(links, PRELOAD, network.columns.get("preload", np.zeros(links.length)))
+    if network.twin is not None or SHARES_WITH in links.cells:
+        twin = np.full(links.length, -1) if network.twin is None else network.twin
+        expect(links, SHARES_WITH, np.where(twin < 0, np.nan, twin))
     expect(commodities, "demand", demands.amount)
     if demands.classes is not None or "class" in commodities.cells:
         expect_texts(commodities, "class", demands.classes or [""] * len(demands))

@@ -3,7 +3,7 @@
 from functools import partial
 from typing import Annotated, TypedDict
 
-from coordinator.objectives.declaration import Objective, RuleSpec
+from coordinator.objectives.declaration import Objective, Ranking, RuleSpec
 from coordinator.objectives.options import PATH_OPTIONS, Option
 from flowmodel.formats.parsing.numbers import whole
 
@@ -37,6 +37,7 @@ CONGESTION = Objective(
         ),
     },
     options=Options,
-    takes=("gap", "warm_start", *PATH_OPTIONS, "max_paths", "split_units"),
+    takes=("gap", "warm_start", *PATH_OPTIONS, "max_paths", "split_units", "shared_capacity"),
+    ranking=Ranking("congestion", "Congestion"),
     own_rule=RuleSpec("agents.own.rule:FunctionRule", default_gap=lambda _: OWN_RULE_GAP),
 )

@@ -10,7 +10,9 @@ from agents.base.path_rule import CongestionRule
 from agents.job import Job, new_job
 from billboard.board import View
 from billboard.codec import Record
+from coordinator.objectives.baseline import ecmp_parts
 from coordinator.objectives.certifier import Assessment, Certifier, Entries, ResultParts
+from coordinator.objectives.congestion import CONGESTION
 from coordinator.objectives.congestion.rounding import round_outcome, wants_rounding
 from coordinator.objectives.flow_certifier import FlowCertifier
 from coordinator.objectives.inline_solver import solve_inline
@@ -25,7 +27,7 @@ from flowmodel.flows.certificate import (
     smoothing_error,
     sparse_price,
 )
-from flowmodel.graph.ecmp import ecmp_loads
+from flowmodel.model.problem import Problem
 from flowmodel.results.result import Outcome
 
 WORTH_TRYING = 3.0
@@ -40,6 +42,8 @@ REFERENCE, MOST_REFERENCE_STEPS = 0.01, 2000
 
 class CongestionCertifier(FlowCertifier):
     """The certificate is a set of link prices. This remembers the best that it has seen."""
+
+    assesses_cheaply = True
 
     def __init__(self, job: Job, earlier: Certifier | None = None) -> None:
         """The best prices of the `earlier` job are tried first: many a change leaves the bottleneck alone."""
@@ -107,15 +111,13 @@ class CongestionCertifier(FlowCertifier):
         return assessment.holds and (self._rule.polished(self._read(view)) or self.settled(view))
 
     def result_parts(self, assessment: Assessment) -> ResultParts:
-        ecmp = self._network.congestion(ecmp_loads(self.job.problem))
-        metric = "hops" if self._network.weight is None else "the file's weights"
+        ecmp, by_link = ecmp_parts(self.job.problem)
         summary = {
             "bandwidth": assessment.figures["bandwidth"],
-            "ecmp": ecmp,
-            "ecmp_by": metric,
+            **ecmp,
             "restricted": self.job.problem.restricted,
         }
-        return ResultParts(self.paths(assessment), summary)
+        return ResultParts(self.paths(assessment), summary, by_link=by_link)
 
     def finish(self, outcome: Outcome, assessment: Assessment) -> Outcome:
         return round_outcome(outcome, self.job) if wants_rounding(self.job.tuning) else outcome
@@ -140,10 +142,17 @@ class CongestionCertifier(FlowCertifier):
             return
         self._tried.append(key)
         price = sparse_price(self._network, price, self.job.tuning.gap)
-        price /= paid(price, self._network.capacity)
+        price /= paid(price, self._network.budget)
         bound = congestion_bound(self._network, price, least_cost(self.job.graph, self.job.everyone, price))
         if bound > self._bound:
             self._bound, self._price = bound, price
+
+
+def least_congestion(problem: Problem, gap: float) -> tuple[CongestionCertifier, Assessment]:
+    """Solve a prepared problem with the default rule in this thread, to answer a side question."""
+    job = new_job(problem.stated, tuning_for(CONGESTION.name, gap=gap), 1)
+    *_, last = solve_inline(job, certifier := CongestionCertifier(job), MOST_REFERENCE_STEPS)
+    return certifier, last
 
 
 _references = WeakKeyDictionary[Job, Floats]()
@@ -153,10 +162,9 @@ _references = WeakKeyDictionary[Job, Floats]()
 def _reference_prices(job: Job) -> Floats:
     """Solve the job with the default rule, for a rule that has no prices. Its agents never see these."""
     if job not in _references:
-        tuning = tuning_for(job.tuning.objective, gap=max(REFERENCE * job.tuning.gap, SMALLEST_GAP))
-        usual = new_job(job.problem, tuning, 1)
-        *_, last = solve_inline(usual, CongestionCertifier(usual), MOST_REFERENCE_STEPS)
-        _references[job] = last.price
+        _references[job] = least_congestion(job.problem, max(REFERENCE * job.tuning.gap, SMALLEST_GAP))[
+            1
+        ].price
     return _references[job]
 
 

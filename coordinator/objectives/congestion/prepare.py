@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from agents.tuning import Tuning
+from coordinator.objectives.capacities import apply_sharing
 from coordinator.objectives.congestion import CONGESTION
 from coordinator.objectives.congestion.rounding import wants_rounding
 from coordinator.objectives.declaration import OWN_RULE, rule_kind
@@ -17,4 +18,4 @@ def prepare(problem: Problem, tuning: Tuning) -> Prepared:
         # The user's target is for the rounded flows, so the agents should leave most of it to the rounding.
         tuning = replace(tuning, gap=min(tuning.gap, CONGESTION.default_gap))
     restrict = fix_paths if rule_kind(tuning.rule) == OWN_RULE else apply_path_options
-    return Prepared(restrict(problem, tuning.options), tuning)
+    return Prepared(restrict(apply_sharing(problem, tuning.options), tuning.options), tuning)

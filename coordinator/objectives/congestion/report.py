@@ -33,7 +33,7 @@ def _endings(summary: Summary) -> Endings:
 def _remarks(summary: Summary) -> list[str]:
     if summary["value"] <= 1:
         return []
-    return [f"This routing overloads the network: {percent(1 / summary['value'])} of the demand would fit."]
+    return [f"This routing overloads the network: {percent(1 / summary['value'])} of the traffic would fit."]
 
 
 REPORT = Report(_key_figures, endings=_endings, remarks=_remarks, limit=1.0)

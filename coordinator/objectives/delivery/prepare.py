@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from agents.tuning import Tuning
+from coordinator.objectives.capacities import keep_to_room
 from coordinator.objectives.preparing import Prepared, check_counters
 from flowmodel.errors import InputError, quote
 from flowmodel.formats.read import check_demand
@@ -11,6 +12,7 @@ from flowmodel.model.problem import Problem
 
 
 def prepare(problem: Problem, tuning: Tuning) -> Prepared:
+    problem = keep_to_room(problem, {})
     network, epsilon, capacities = problem.network, tuning.options["epsilon"], tuning.options["capacities"]
     if epsilon >= 0.5:
         raise InputError(f"--epsilon {quote(epsilon)} is too coarse for the paper's bounds; write under 0.5")

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from coordinator.objectives.capacities import keep_to_room
 from coordinator.objectives.checks.claims import TOLERANCE, Check, Claim, Recomputed, amounts, expect, require
 
 
@@ -32,4 +33,4 @@ def _overload(claim: Claim) -> dict[str, float]:
     return {"overload": claim.congestion_bound()}
 
 
-CHECK = Check(_recompute)
+CHECK = Check(_recompute, lambda problem, _: keep_to_room(problem, {}))

@@ -3,9 +3,10 @@
 from functools import partial
 from typing import Annotated, TypedDict
 
-from coordinator.objectives.declaration import Objective, RuleSpec
+from coordinator.objectives.declaration import Objective, Ranking, RuleSpec
 from coordinator.objectives.options import PATH_OPTIONS, Option, one_of
 from flowmodel.formats.parsing.numbers import switch, whole
+from flowmodel.results.folder import Extras
 
 SPLITS = ("decay", "length", "uniform", "random", "given")
 
@@ -38,5 +39,7 @@ FAIR = Objective(
         "exact": RuleSpec("agents.fair.exact:Exact", "central"),
     },
     options=Options,
-    takes=("gap", *PATH_OPTIONS, "unlimited"),
+    takes=("gap", *PATH_OPTIONS, "unlimited", "max_utilization"),
+    extras=Extras(integer_columns=("priority",)),
+    ranking=Ranking("value", "Throughput", -1),
 )

@@ -1,13 +1,17 @@
 """Certifying snapshots of the board, for max-min fairness. The rates are their own certificate."""
 
+from typing import Any
+
 import numpy as np
 
 from agents.fair.rate_rule import RateRule, Rates
 from agents.job import Job
 from billboard.board import Entry, View
 from billboard.codec import encode
+from coordinator.objectives.baseline import ecmp_parts
 from coordinator.objectives.certifier import Assessment, Certifier, Entries, ResultParts
-from flowmodel.arrays import Floats
+from coordinator.objectives.priorities import priority_column, priority_rows
+from flowmodel.arrays import Floats, sum_by
 from flowmodel.flows.sharing import rates_of, trim
 from flowmodel.model.paths import Paths
 
@@ -46,15 +50,23 @@ class FairCertifier(Certifier):
         assert states is not None
         rate = rates_of(sharing, paths.flow)
         sated = rate >= sharing.ceiling * (1 - self.job.tuning.gap)
-        summary = {
+        ecmp, by_link = ecmp_parts(self.job.problem)
+        summary: dict[str, Any] = {
             "routed": assessment.value,
             "least_level": assessment.figures["potential"],
             "sated": int(sated.sum()),
         }
         if self.job.tuning.rule == "waterfill":
             summary["iterations"] = int(states[0].notes.sum())
+        if demands.classes is not None:
+            values = sum_by(self._rule.tiers.tier_of, rate, self._rule.tiers.count).tolist()
+            figures = [
+                (value, None, gap) for value, gap in zip(values, self._rule.gaps(paths.flow), strict=True)
+            ]
+            summary["priorities"] = priority_rows(demands, figures)
         weight = demands.column("weight", 1.0)
-        return ResultParts(paths, summary, {"weight": weight, "level": paths.routed(len(demands)) / weight})
+        columns = {"weight": weight, "level": paths.routed(len(demands)) / weight, **priority_column(demands)}
+        return ResultParts(paths, summary | ecmp, columns, by_link=by_link)
 
     def paths(self, assessment: Assessment) -> Paths:
         sharing, states = self._rule.sharing, self._states(assessment.entries)

@@ -1,6 +1,7 @@
 """The key figures and charts of a result for fair sharing."""
 
 from coordinator.objectives.figures import Figure
+from coordinator.objectives.priorities import priority_remarks, priority_table
 from coordinator.objectives.reporting import Endings, KeyFigure, Report, Summary, rate_chart, usual_endings
 from flowmodel.errors import pluralize
 from flowmodel.number_text import amount, percent
@@ -34,4 +35,11 @@ def _endings(summary: Summary) -> Endings:
     return usual
 
 
-REPORT = Report(_key_figures, _charts, potential="Least rate per unit of weight", endings=_endings)
+REPORT = Report(
+    _key_figures,
+    _charts,
+    potential="Least rate per unit of weight",
+    endings=_endings,
+    remarks=priority_remarks,
+    table=priority_table,
+)

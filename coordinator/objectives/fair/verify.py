@@ -1,16 +1,32 @@
 """The check for upward max-min fairness: Claim 2.2, just above and just below the stated gap."""
 
 import math
+from pathlib import Path
 
 import numpy as np
 
-from coordinator.objectives.checks.claims import TOLERANCE, Check, Claim, Recomputed, expect, require
+from coordinator.objectives.capacities import keep_to_room
+from coordinator.objectives.checks.claims import (
+    TOLERANCE,
+    Check,
+    Claim,
+    Recomputed,
+    capacity_settings,
+    expect,
+    require,
+)
+from coordinator.objectives.checks.ecmp import check_ecmp
+from coordinator.objectives.checks.priorities import Tier, check_priorities, tiers_in
 from coordinator.objectives.fair.weights import read_weights
 from flowmodel.arrays import Flags, Floats, Longs
 from flowmodel.model.paths import Paths
+from flowmodel.model.priorities import read_priorities
+from flowmodel.model.problem import Problem
 
 SLACK = 1e-7
 """The gap may be off by this much: a full link's rounding error, over a rate a millionth of its capacity."""
+LOWER_SLACK = 1e-5
+"""The same for a less important priority, whose room may itself be a millionth of the capacity."""
 
 
 def _recompute(claim: Claim) -> Recomputed:
@@ -30,21 +46,47 @@ def _recompute(claim: Claim) -> Recomputed:
     figures["sated"] = claim.within("sated", float(least), float(most))
     if "iterations" in claim.summary:
         claim.within("iterations", 0, claim.setting("iterations") or math.inf)
-    gap = math.inf if (claim.routed[wanting] == 0).any() else claim.stated("gap")
-    if gap != math.inf:
-        for row in np.flatnonzero(_could_gain(claim, ceiling, weight, gap * (1 + SLACK) + SLACK))[:1]:
-            raise claim.wrong("gap", f"commodity {row} is owed more")
-        if not (gap < SLACK or _could_gain(claim, ceiling, weight, gap * (1 - SLACK) - SLACK).any()):
-            raise claim.wrong("gap", "no commodity is owed that much")
-    return Recomputed(float(claim.routed.sum()), None, gap, figures)
+    if "ecmp" in claim.summary:
+        figures |= check_ecmp(claim)
+    rows, stated = [], claim.summary.get("priorities", [claim.summary])
+    for at, tier in enumerate(tiers_in(claim)):
+        said = stated[at] if isinstance(stated, list) and at < len(stated) else None
+        gap = _check_gap(
+            claim, tier, np.where(tier.members, ceiling, 0.0), said, LOWER_SLACK if at else SLACK
+        )
+        totals = {
+            "offered": math.fsum(demands.amount[tier.members]),
+            "value": math.fsum(claim.routed[tier.members]),
+        }
+        rows.append({"priority": tier.priority, **totals, "bound": None, "gap": gap})
+    check_priorities(claim, rows, TOLERANCE)
+    largest = max(math.inf if row["gap"] is None else row["gap"] for row in rows)
+    return Recomputed(float(claim.routed.sum()), None, largest, figures)
 
 
-def _could_gain(claim: Claim, ceiling: Floats, weight: Floats, share: float) -> Flags:
-    """Return which commodities have a tunnel on which no link blocks an increase by this share."""
-    tunnels, paths, rate, network = claim.problem.tunnels, claim.paths, claim.routed, claim.problem.network
+def _check_gap(claim: Claim, tier: Tier, ceiling: Floats, said: object, slack: float) -> float | None:
+    """Return a priority's gap as the summary states it, or None if it is infinite."""
+    tunnels, gap = claim.problem.tunnels, said.get("gap") if isinstance(said, dict) else None
     assert tunnels is not None
-    level, users = rate / weight, np.repeat(paths.commodity, paths.hops)
-    flows, askers = np.repeat(paths.flow, paths.hops), np.repeat(tunnels.commodity, tunnels.hops)
+    has_room = np.isin(np.arange(len(ceiling)), tunnels.commodity[tunnels.total(1.0 * (tier.room == 0)) == 0])
+    if (claim.routed[has_room & (ceiling > 0)] == 0).any() or (gap is None and tier.priority is not None):
+        return None
+    if not isinstance(gap, int | float) or not gap >= 0:
+        raise claim.wrong("gap", "it is not a share of 0 or more")
+    for row in np.flatnonzero(_could_gain(claim, tier, ceiling, gap * (1 + slack) + slack))[:1]:
+        raise claim.wrong("gap", f"commodity {row} is owed more")
+    if not (gap < slack or _could_gain(claim, tier, ceiling, gap * (1 - slack) - slack).any()):
+        raise claim.wrong("gap", "no commodity is owed that much")
+    return gap
+
+
+def _could_gain(claim: Claim, tier: Tier, ceiling: Floats, share: float) -> Flags:
+    """Return which of its commodities have a tunnel on which no link blocks an increase by this share."""
+    tunnels, paths, rate = claim.problem.tunnels, claim.paths, claim.routed
+    assert tunnels is not None
+    level, users = rate / claim.problem.demands.column("weight", 1.0), np.repeat(paths.commodity, paths.hops)
+    flows = np.repeat(paths.flow * tier.members[paths.commodity], paths.hops)
+    askers = np.repeat(tunnels.commodity, tunnels.hops)
     blocks = np.zeros(len(askers))
     for link, (using, asking) in enumerate(
         zip(_by_link(paths, claim), _by_link(tunnels, claim), strict=True)
@@ -52,8 +94,7 @@ def _could_gain(claim: Claim, ceiling: Floats, weight: Floats, share: float) -> 
         using, who = using[np.argsort(level[users[using]])], askers[asking]
         held = np.append(0.0, np.cumsum(flows[using]))
         held = held[np.searchsorted(level[users[using]], level[who] * (1 + share), "right")]
-        capacity = network.capacity[link]
-        blocks[asking] = capacity - held <= share * np.minimum(rate[who], capacity)
+        blocks[asking] = tier.room[link] - held <= share * np.minimum(rate[who], tier.room[link])
     free = np.add.reduceat(blocks, tunnels.start[:-1]) == 0 if len(blocks) else blocks > 0
     return (np.bincount(tunnels.commodity[free], minlength=len(rate)) > 0) & (rate * (1 + share) < ceiling)
 
@@ -64,4 +105,8 @@ def _by_link(paths: Paths, claim: Claim) -> list[Longs]:
     return np.split(np.argsort(paths.links, kind="stable"), np.cumsum(counts)[:-1])
 
 
-CHECK = Check(_recompute, lambda problem, _: read_weights(problem))
+def _complete(problem: Problem, folder: Path) -> Problem:
+    return keep_to_room(read_weights(read_priorities(problem)), capacity_settings(folder))
+
+
+CHECK = Check(_recompute, _complete)

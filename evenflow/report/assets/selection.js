@@ -1,6 +1,6 @@
 // The chosen link or pair of nodes: its panel, and its highlight on the map.
 
-// `own` has the maps and the detail of the run's routing. A study's `cases` may bring their own in its place.
+// `own` has the maps and the detail of the run's routing. Other `cases` may bring their own in its place.
 const view = {
   routing: null,
   own: {},
@@ -29,33 +29,35 @@ function select(link, pair) {
 
 const pairName = (source, target) => `${view.routing.nodes[source]} → ${view.routing.nodes[target]}`;
 const linkName = (link) => pairName(view.detail.tail[link], view.detail.head[link]);
-const utilization = (link) => (view.detail.capacity[link] ? view.detail.flow[link] / view.detail.capacity[link] : 0);
+const utilization = (link) => view.detail.utilization[link];
 const linkButton = (link) => button(linkName(link), () => select(link, null), "plain");
 const routes = () => view.detail.routes[view.pair.join(" ")];
 const back = () => button("Back to the busiest links", () => select(null, null), "plain");
 
 function busiestPanel() {
-  const { ids, capacity } = view.detail;
+  const { ids, capacity, ecmp } = view.detail;
   const closed = [...ids.keys()].filter((link) => !capacity[link]).slice(0, 4);
   const busiest = [...ids.keys()].sort((a, b) => utilization(b) - utilization(a)).slice(0, 8);
   const rows = [...closed, ...busiest.filter((link) => capacity[link])].map((link) => [
     linkButton(link),
     element("span", { className: !capacity[link] || utilization(link) > 1.000001 ? "down" : "" }, capacity[link] ? percent(utilization(link)) : "down"),
+    ...(ecmp ? [capacity[link] ? percent(ecmp[link]) : ""] : []),
   ]);
-  return [element("h3", {}, "Busiest links"), table(["Link", "Utilization"], rows)];
+  return [element("h3", {}, "Busiest links"), table(["Link", "Utilization", ...(ecmp ? ["ECMP"] : [])], rows)];
 }
 
 function linkPanel(link) {
-  const { ids, capacity, flow, time, users, crowd } = view.detail;
+  const { ids, capacity, flow, time, ecmp, users, crowd } = view.detail;
   const [sources, targets, flows] = users[link];
   const load = capacity[link] ? `of ${figure(capacity[link])}: ${percent(utilization(link))}` : "and is down";
+  const baseline = ecmp && capacity[link] ? ` Under ECMP it is ${percent(ecmp[link])} full.` : "";
   const rows = flows.map((amount, at) => [
     button(pairName(sources[at], targets[at]), () => select(null, [sources[at], targets[at]]), "plain"),
     figure(amount),
   ]);
   return [
     element("h3", {}, linkName(link)),
-    hint(`${ids[link]} carries ${figure(flow[link])} ${load}.${time ? ` It takes ${figure(time[link])}.` : ""}`),
+    hint(`${ids[link]} carries ${figure(flow[link])} ${load}.${time ? ` It takes ${figure(time[link])}.` : ""}${baseline}`),
     ...view.linkControls(link),
     rows.length ? table([`Largest ${rows.length} of ${figure(crowd[link])} users`, "Flow"], rows) : hint(view.detail.pathless ? NO_PATHS : "Nobody uses it."),
     back(),

@@ -1,0 +1,135 @@
+"""`descent` for the greatest throughput. Each commodity has one more path, "not carried", at a price of 1.
+
+The flows on the board may overload links a little. What counts as carried is what remains of them once they
+are trimmed to fit.
+"""
+
+from dataclasses import replace
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from agents.descent.controls import Controls
+from agents.descent.flows import Flows
+from agents.descent.limits import LimitDescent, Terms, caution_in
+from agents.descent.rule import Certificate
+from agents.job import Job, Start
+from billboard.codec import Record
+from flowmodel.arrays import Floats
+from flowmodel.flows.bypass import add_bypass, bypass_paths
+from flowmodel.flows.certificate import excess_cost, paid
+from flowmodel.flows.routing import link_loads
+from flowmodel.flows.trimming import shares_that_fit, trimmed_flows
+from flowmodel.model.paths import join_paths
+from flowmodel.model.priorities import tiers_of
+
+ROOM = "room"
+"""The field of the shared record by which a priority's rule is told its room. It is never on the board."""
+TOLL, MOST_TOLL, LEAST_TOLL, DEAREST = 0.04, 0.07, 0.1, 3.0
+"""Tolls go by the links' weights, and keep traffic on short paths. They make up TOLL times the coarseness of
+the value, but at most MOST_TOLL of it, and at least LEAST_TOLL times the target gap. No link's toll is over
+DEAREST times that share, so that a huge weight does not bar a link."""
+CLOSED_TOLL = 2.0
+"""A link with no room costs more than not being carried."""
+LEAST_TYPICAL = 2.5
+LEAST_VALUE = 1e-9
+"""The value counts as at least this share of the demand, so that rounding errors do not look like a gap."""
+
+_bypassed = WeakKeyDictionary[Job, tuple[Job, Floats]]()
+
+
+class ThroughputDescent(LimitDescent):
+    def __init__(self, job: Job, tier: int | None = None) -> None:
+        """With a `tier`, the rule is that of one priority, and reads only that priority's postings."""
+        if job not in _bypassed:
+            _bypassed[job] = _with_bypass(job)
+        bypassed, self._bypass_price = _bypassed[job]
+        super().__init__(bypassed, job.problem.network)
+        ours = job.routable if tier is None else job.routable & (tiers_of(job.problem.demands) == tier)
+        self.demand, self._tiered = float(job.problem.demands.amount[ours].sum()), tier is not None
+        self._whole_room = self.real.capacity * self.real.usable
+        # At this rate, not even the longest path would pay more than the least share of tolls.
+        self._least_rate = LEAST_TOLL * job.tuning.gap / float(self.real.positive_metric.sum())
+
+    def room(self, shared: Record) -> Floats:
+        room: Floats = shared[ROOM] if self._tiered else self._whole_room
+        return room
+
+    def multipliers(self, shared: Record) -> Floats:
+        """No traffic would pay more than 1."""
+        return np.minimum(super().multipliers(shared), 1.0)
+
+    def with_bypass(self, price: Floats) -> Floats:
+        """Return the prices of the real links, followed by those of the bypass."""
+        return np.concatenate([price, self._bypass_price])
+
+    def repair_prices(self, totals: Floats) -> Floats:
+        return self.with_bypass(self._least_rate * self.real.positive_metric)
+
+    def total_cost(self, totals: Floats) -> float:
+        return max(self._carried(totals), LEAST_VALUE * self.demand) or 1.0
+
+    def terms(self, totals: Floats, shared: Record, controls: Controls, multiplier: Floats) -> Terms:
+        room, value, weight = self.room(shared), self.total_cost(totals), self.real.positive_metric
+        caution = caution_in(shared)
+        share = caution * max(min(TOLL * controls.coarseness, MOST_TOLL), LEAST_TOLL * self.job.tuning.gap)
+        rate = max(
+            share * value / (paid(weight, totals[: self.real_count]) or np.inf), caution * self._least_rate
+        )
+        toll = self.with_bypass(np.where(room > 0, np.minimum(rate * weight, DEAREST * share), CLOSED_TOLL))
+        return Terms(room, room, toll, value, LEAST_TYPICAL, caution * self.barrier * controls.coarseness)
+
+    def error(self, totals: Floats, price: Floats, terms: Terms) -> float:
+        spare = (terms.aim - self.real.combined(totals[: self.real_count])) * self.real.part
+        return paid(np.minimum(price, 1.0), np.abs(spare)) / terms.value
+
+    def may_certify(self, totals: Floats, shared: Record, excess: float) -> bool:
+        return self._within_target(excess) and self._within_target(
+            excess + self.expected_error(totals, shared)
+        )
+
+    def expected_error(self, totals: Floats, shared: Record) -> float:
+        """Return the most that the gap could be without any excess, once the flows are trimmed."""
+        certificate = self.certificate(totals, shared)
+        return certificate.error + self._overload(totals, certificate.room) / certificate.cost
+
+    def certificate(self, totals: Floats, shared: Record) -> Certificate:
+        """The bound exceeds the flow on the board by Σ price × spare room, and by the excess."""
+        room, loads = self.room(shared), self.real.combined(totals[: self.real_count])
+        carried = self._carried(totals)
+        fitting = max(carried - self._overload(totals, room), carried * shares_that_fit(room, loads).min())
+        value = max(fitting, LEAST_VALUE * self.demand) or 1.0
+        price = np.where(room > 0, self.significant(shared, loads, room, 1.0), self.real.usable)
+        error = paid(price, (room - loads) * self.real.part) / value
+        return Certificate(self.with_bypass(price), value, error, room)
+
+    def measure_part(
+        self, slot: int, state: Flows, loads: Floats, totals: Floats, certificate: Certificate
+    ) -> Record:
+        """The slot's part is its excess, and what it loses when its flows are trimmed."""
+        routing = state.routing()
+        share = shares_that_fit(certificate.room, self.real.combined(totals[: self.real_count]))
+        flow = trimmed_flows(routing, share)
+        lost = max(float((trimmed_flows(routing, np.ones(len(share))) - flow).sum()), 0.0)
+        excess = excess_cost(self.job.graph, self.job.group(slot), certificate.price, loads)
+        fitted = link_loads(routing, flow, self.link_count)[: self.real_count]
+        return {"unclaimed": (excess + lost) / certificate.cost, "fitted": fitted}
+
+    def _carried(self, totals: Floats) -> float:
+        return max(self.demand - paid(self._bypass_price, totals[self.real_count :]), 0.0)
+
+    def _overload(self, totals: Floats, room: Floats) -> float:
+        return paid(self.real.part, np.maximum(self.real.combined(totals[: self.real_count]) - room, 0.0))
+
+
+def _with_bypass(job: Job) -> tuple[Job, Floats]:
+    """Return the job as the agents route it, and the prices of its further links."""
+    (problem, price), start = add_bypass(job.problem), job.start
+    if start is not None:
+        demands = job.problem.demands
+        lacking = demands.amount - start.paths.routed(len(demands))[: len(demands)]
+        short = np.flatnonzero(lacking > LEAST_VALUE * demands.amount)
+        start = Start(
+            join_paths([start.paths, bypass_paths(job.problem, short, lacking[short])]), start.shared
+        )
+    return replace(job, problem=problem, start=start), price

@@ -1,0 +1,24 @@
+"""Greatest throughput: carry as much of the demand as the capacities allow, by priority."""
+
+from typing import TypedDict
+
+from coordinator.objectives.declaration import Objective, Ranking, RuleSpec
+from coordinator.objectives.options import PATH_OPTIONS
+from flowmodel.results.folder import Extras
+
+
+class Options(TypedDict, total=False):
+    """It has no options of its own."""
+
+
+THROUGHPUT = Objective(
+    name="throughput",
+    package=__name__,
+    label="throughput",
+    default_gap=1e-3,
+    rules={"descent": RuleSpec("agents.descent.priorities:throughput_rule", by_class=True)},
+    options=Options,
+    takes=("gap", "warm_start", *PATH_OPTIONS, "max_utilization", "shared_capacity"),
+    extras=Extras(integer_columns=("priority",)),
+    ranking=Ranking("value", "Throughput", -1),
+)

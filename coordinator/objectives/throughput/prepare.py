@@ -1,0 +1,14 @@
+"""Preparing a problem for throughput, which reads priorities and routes only on the room that links have."""
+
+from agents.tuning import Tuning
+from coordinator.objectives.capacities import keep_to_room
+from coordinator.objectives.preparing import Prepared, apply_path_options
+from flowmodel.formats.read import check_demand
+from flowmodel.model.priorities import read_priorities
+from flowmodel.model.problem import Problem
+
+
+def prepare(problem: Problem, tuning: Tuning) -> Prepared:
+    check_demand(problem)
+    problem = keep_to_room(read_priorities(problem), tuning.options)
+    return Prepared(apply_path_options(problem, tuning.options), tuning)

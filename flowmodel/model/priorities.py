@@ -1,0 +1,41 @@
+"""Strict priorities. Each priority is a class of commodities, whose name is its number."""
+
+import numpy as np
+
+from flowmodel.arrays import Floats, Ints
+from flowmodel.errors import InputError
+from flowmodel.formats.columns import ClassOf, split_classes
+from flowmodel.formats.parsing.numbers import whole
+from flowmodel.model.problem import LEAST_ROOM, Demands, Network, Problem
+
+MOST_PRIORITIES = 64
+PRIORITY = ClassOf(
+    "priority", lambda cell, what: str(whole(cell, what, 0)), lambda names: max(names, key=int)
+)
+
+
+def read_priorities(problem: Problem) -> Problem:
+    problem = split_classes(problem, PRIORITY)
+    if problem.listing is not None and (count := len(problem.demands.class_names)) > MOST_PRIORITIES:
+        raise InputError(
+            f"{problem.listing.name} has {count:,} different priorities; group them into at most"
+            f" {MOST_PRIORITIES}, or pass --column priority= to ignore them"
+        )
+    return problem
+
+
+def priorities_of(demands: Demands) -> list[int]:
+    """Return the priorities, the most important first, or an empty list if the demands have none."""
+    return [] if demands.classes is None else sorted(map(int, demands.class_names))
+
+
+def tiers_of(demands: Demands) -> Ints:
+    """Return each commodity's tier, which is how many priorities are more important than its own."""
+    places = np.argsort(np.argsort([int(name or 0) for name in demands.class_names]))
+    return places[demands.class_numbers].astype(np.int32)
+
+
+def room_left(network: Network, given: Floats) -> Floats:
+    """Return what the loads of more important priorities leave of the capacities."""
+    room = network.capacity - network.combined(given)
+    return np.where(network.usable & (room >= LEAST_ROOM * network.capacity), room, 0.0)
