@@ -28,16 +28,16 @@ from flowmodel.flows.penalty import INTERCEPT, RATE, ROUNDING, TOLL, penalty_pri
 from flowmodel.flows.pricing import Curves, penalized
 from flowmodel.model.problem import Network
 
-STIFFNESS = 0.7
+STIFFNESS = 0.5
 """The penalty is this many times as stiff as the controls say."""
 SLACK_STIFFNESS = 0.2
 """A link with no multiplier is as stiff as one with this share of the typical multiplier."""
-BARRIER, WARM_BARRIER = 0.05, 0.02
+BARRIER, WARM_BARRIER = 0.1, 0.02
 """The barrier accounts for this share of the coarseness, from a cold start and from a warm one."""
 FAILURE_CUT, LEAST_CAUTION, DISTURBED = 0.6, 1e-12, 30.0
 """A failure to certify multiplies the caution by FAILURE_CUT. Residuals of DISTURBED times the target gap
 restore it."""
-SLACK, SLIGHT_PRICE = 0.95, 5.0
+SLACK, SLIGHT_PRICE = 0.95, 2.0
 """A certificate gives no price to a link that is at most SLACK full, if its multiplier is under SLIGHT_PRICE
 times the target gap of what a unit of flow is worth."""
 
@@ -153,20 +153,17 @@ def caution_in(shared: Record) -> float:
 
 @kernel
 def _limit_table(multiplier: Floats, terms: Terms, stiffness: float) -> Floats:
-    """Return the penalty table. A link's stiffness grows with its multiplier, and if it is narrow."""
-    budget, weighted, squares = 1e-300, 0.0, 0.0
+    """Return the penalty table. A link's stiffness grows with its multiplier."""
+    budget, weighted = 1e-300, 0.0
     for link in range(len(multiplier)):
-        spent = multiplier[link] * terms.width[link]
-        budget, weighted, squares = budget + spent, weighted + spent * multiplier[link], squares + spent**2
-    typical = max(weighted / budget, terms.least_typical)
-    usual_width = squares / weighted if weighted > 0 else 0.0
+        budget += multiplier[link] * terms.width[link]
+        weighted += multiplier[link] ** 2 * terms.width[link]
+    slack = SLACK_STIFFNESS * max(weighted / budget, terms.least_typical)
     table, barrier = np.zeros((len(terms.toll), 4)), terms.barrier * terms.value / len(multiplier)
     for link in range(len(table)):
         table[link, TOLL] = terms.toll[link]
         if link < len(multiplier) and terms.width[link] > 0:
-            width = terms.width[link]
-            slack = SLACK_STIFFNESS * typical * math.sqrt(max(usual_width / width, 1.0))
-            rate = stiffness * (multiplier[link] + slack) / width
+            rate = stiffness * (multiplier[link] + slack) / terms.width[link]
             table[link, INTERCEPT], table[link, RATE] = multiplier[link] - rate * terms.aim[link], rate
             table[link, ROUNDING] = 4 * rate * barrier
     return table

@@ -32,6 +32,16 @@ DEAREST times that share, so that a huge weight does not bar a link."""
 CLOSED_TOLL = 2.0
 """A link with no room costs more than not being carried."""
 LEAST_TYPICAL = 2.5
+"""The typical multiplier counts as at least this."""
+NARROW, WIDENING = 0.03, 0.1
+"""A link with less room than NARROW times the value has the penalty of a wider one: its width grows only as
+the power WIDENING of its room. With a steep price it would look free to one search and barred to the next,
+and its overloads are too small to matter."""
+MARKUP = 0.3
+"""A certificate raises the prices by up to this share of the target gap. Where little of the demand fits, a
+price that is slightly too low would otherwise count for all the demand that is not carried."""
+LEAST_CARRIED = 0.2
+"""For the same reason, an excess is a share of at least this part of the demand."""
 LEAST_VALUE = 1e-9
 """The value counts as at least this share of the demand, so that rounding errors do not look like a gap."""
 
@@ -67,17 +77,19 @@ class ThroughputDescent(LimitDescent):
         return self.with_bypass(self._least_rate * self.real.positive_metric)
 
     def total_cost(self, totals: Floats) -> float:
-        return max(self._carried(totals), LEAST_VALUE * self.demand) or 1.0
+        return max(self._carried(totals), LEAST_CARRIED * self.demand) or 1.0
 
     def terms(self, totals: Floats, shared: Record, controls: Controls, multiplier: Floats) -> Terms:
-        room, value, weight = self.room(shared), self.total_cost(totals), self.real.positive_metric
+        room, weight = self.room(shared), self.real.positive_metric
+        value = max(self._carried(totals), LEAST_VALUE * self.demand) or 1.0
         caution = caution_in(shared)
         share = caution * max(min(TOLL * controls.coarseness, MOST_TOLL), LEAST_TOLL * self.job.tuning.gap)
         rate = max(
             share * value / (paid(weight, totals[: self.real_count]) or np.inf), caution * self._least_rate
         )
         toll = self.with_bypass(np.where(room > 0, np.minimum(rate * weight, DEAREST * share), CLOSED_TOLL))
-        return Terms(room, room, toll, value, LEAST_TYPICAL, caution * self.barrier * controls.coarseness)
+        width = np.maximum(room, room**WIDENING * (NARROW * value) ** (1 - WIDENING))
+        return Terms(room, width, toll, value, LEAST_TYPICAL, caution * self.barrier * controls.coarseness)
 
     def error(self, totals: Floats, price: Floats, terms: Terms) -> float:
         spare = (terms.aim - self.real.combined(totals[: self.real_count])) * self.real.part
@@ -99,7 +111,11 @@ class ThroughputDescent(LimitDescent):
         carried = self._carried(totals)
         fitting = max(carried - self._overload(totals, room), carried * shares_that_fit(room, loads).min())
         value = max(fitting, LEAST_VALUE * self.demand) or 1.0
-        price = np.where(room > 0, self.significant(shared, loads, room, 1.0), self.real.usable)
+        share = min(value / (self.demand or 1.0), 1.0)
+        price = self.significant(shared, loads, room, share) * (
+            1 + MARKUP * self.job.tuning.gap * (1 - share)
+        )
+        price = np.where(room > 0, price, self.real.usable)
         error = paid(price, (room - loads) * self.real.part) / value
         return Certificate(self.with_bypass(price), value, error, room)
 

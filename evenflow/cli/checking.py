@@ -64,7 +64,12 @@ def verify(
             )
         )
         return
-    print(f"Valid: {objective.describe(figures)}.")
+    found = (
+        "the prices prove that the problem is infeasible"
+        if verified.infeasible
+        else objective.describe(figures)
+    )
+    print(f"Valid: {found}.")
     for heading, items in (("Taken from the summary", taken), ("Not worked out again", verified.unchecked)):
         if items:
             print(printable(f"{heading}: {', '.join(items)}."))

@@ -31,8 +31,9 @@ def share_capacities(problem: Problem) -> Problem:
         columns["preload"] = columns["preload"] * np.where(twin < 0, 1.0, 0.5)  # It is the whole link's.
     for link in np.flatnonzero((twin >= 0) & (network.capacity != network.capacity[twin]))[:1]:
         raise InputError(
-            f"--shared-capacity: link {quote(network.ids[link])} has the capacities {network.capacity[link]:g}"
-            f" and {network.capacity[twin[link]]:g}; give both directions the same, or drop the option"
+            f"--shared-capacity: link {quote(network.ids[link])} has the capacities"
+            f" {network.capacity[link]:g} and {network.capacity[twin[link]]:g};"
+            " give both directions the same, or drop the option"
         )
     return replace(problem, network=replace(network, twin=twin, columns=columns), notes=notes)
 

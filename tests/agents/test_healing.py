@@ -16,28 +16,10 @@ from flowmodel.model.changes import apply_change
 from flowmodel.model.restrictions import restrict_paths
 from tests.support.bench import Bench
 from tests.support.checker import rows
+from tests.support.damage import damage_board
 from tests.support.instances import random_problem
 
 seeds = st.integers(0, 10**6)
-numbers = st.sampled_from([math.nan, math.inf, -1.0, 0.0, 1e-300, 0.5, 3.0, 1e5, 1e11, 1e300])
-anything = numbers | st.none() | st.text(max_size=2) | st.binary(max_size=2) | st.just(np.zeros(3))
-
-
-def damaged(draws, data):
-    record = dict(decode(data))
-    if not record or draws.draw(st.integers(0, 5)) == 0:
-        return draws.draw(st.binary(max_size=20))
-    if "edit" in record:
-        return encode({"edit": decode(damaged(draws, encode(record["edit"])))})
-    for key in draws.draw(st.lists(st.sampled_from(sorted(record)), min_size=1, max_size=3)):
-        value = record[key]
-        if isinstance(value, np.ndarray) and len(value) and draws.draw(st.integers(0, 5)):
-            wrong = numbers if value.dtype.kind == "f" else st.integers(-3, 40)
-            record[key] = value.copy()
-            record[key][draws.draw(st.integers(0, len(value) - 1))] = draws.draw(wrong)
-        else:
-            record[key] = draws.draw(anything)
-    return encode(record)
 
 
 @settings(max_examples=150)
@@ -53,11 +35,7 @@ def test_from_any_board_the_agents_reach_the_optimum(draws, seed, slots, rounds,
     bench = Bench(problem, slots, edit_from=draws.draw(st.sampled_from([None, 1])))
     for _ in range(rounds):
         bench.round()
-    for table in ("entries", "postings"):
-        for key, data in bench.board.rows(table).items():
-            if draws.draw(st.booleans()):
-                bench.board.set_row(table, key, damaged(draws, data))
-    bench.board.put("shared", damaged(draws, bench.board.get("shared")))
+    damage_board(draws, bench.board)
     bench.steppers = [bench.fresh(slot) for slot in range(slots)]
     value, bound = bench.settle()
     assert value <= bound * 1.001

@@ -201,14 +201,20 @@ def test_traffic_through_likely_centroids_is_warned_of():
     ("case", "demands", "objective", "columns"),
     [
         ("lanes-ignored", "trips.csv", "equilibrium", ["lanes"]),
-        ("preload-ignored", "trips.csv", "equilibrium", ["preload"]),
         ("classes-summed", "trips.csv", "equilibrium", ["class", "pce"]),
-        ("priority-ignored", "demands.csv", "fair", ["priority"]),
+        ("priority-ignored", "demands.csv", "congestion", ["priority"]),
     ],
 )
 def test_a_column_that_no_objective_reads_is_named(case, demands, objective, columns):
     result = solved(read(case, "links.csv", demands), objective)
     assert all(said(result, f'"{column}"') for column in columns)
+
+
+def test_a_preload_slows_its_link():
+    links = equilibrium("preload-ignored").table("links")
+    assert links["flow"] == pytest.approx([300, 700])
+    assert links["utilization"] == pytest.approx([0.7, 0.7])
+    assert links["time"] == pytest.approx([17, 17])
 
 
 def test_an_unknown_delay_function_is_refused():

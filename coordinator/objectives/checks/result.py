@@ -30,6 +30,7 @@ class Verified(NamedTuple):
     """The figures that the files do not determine, and which were therefore not worked out again."""
     taken: list[str]
     """What had to be taken on the result's word."""
+    infeasible: bool
 
 
 def check_of(summary: Mapping[str, Any], folder: Path) -> Check:
@@ -80,7 +81,9 @@ def verify(
         unchecked.append(study_file(summary["study"]))
         unchecked += [WORST] * (folder / WORST).exists()
     gap = recomputed.gap if recomputed.gap < math.inf else None
-    return Verified(recomputed.value, recomputed.bound, gap, unchecked, list(recomputed.taken))
+    return Verified(
+        recomputed.value, recomputed.bound, gap, unchecked, list(recomputed.taken), recomputed.infeasible
+    )
 
 
 def _compare_summary(claim: Claim, recomputed: Recomputed) -> list[str]:

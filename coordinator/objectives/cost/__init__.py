@@ -4,7 +4,7 @@ from functools import partial
 from typing import Annotated, TypedDict
 
 from coordinator.objectives.declaration import Objective, Ranking, RuleSpec
-from coordinator.objectives.options import PATH_OPTIONS, Option, one_of
+from coordinator.objectives.options import PATH_OPTIONS, Option, Values, one_of
 
 COSTS = ("weight", "delay", "length", "hops")
 
@@ -21,6 +21,13 @@ class Options(TypedDict, total=False):
     ]
 
 
+def _progress_text(figures: Values, usual: str) -> str:
+    if "congestion" not in figures:
+        return usual
+    fullness = f"congestion {figures['congestion']:.6g}"
+    return f"infeasible, at {fullness}" if figures["bound"] is None else f"{usual}, {fullness}"
+
+
 COST = Objective(
     name="cost",
     package=__name__,
@@ -29,5 +36,7 @@ COST = Objective(
     rules={"descent": RuleSpec("agents.descent.cost:CostDescent")},
     options=Options,
     takes=("gap", "warm_start", *PATH_OPTIONS, "max_utilization", "shared_capacity", "cost_by"),
+    live_figures=("congestion",),
+    progress_text=_progress_text,
     ranking=Ranking("value", "Cost"),
 )

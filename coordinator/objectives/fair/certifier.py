@@ -44,6 +44,10 @@ class FairCertifier(Certifier):
     def rank(self, assessment: Assessment) -> float:
         return assessment.gap
 
+    def polished(self, view: View, assessment: Assessment) -> bool:
+        """A priority runs until it rests by itself, so that its rates do not depend on the less important."""
+        return self._rule.tiers.count == 1 or self.settled(view)
+
     def result_parts(self, assessment: Assessment) -> ResultParts:
         sharing, demands = self._rule.sharing, self.job.problem.demands
         states, paths = self._states(assessment.entries), self.paths(assessment)
