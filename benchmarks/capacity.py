@@ -85,7 +85,7 @@ def on_four_paths(problem: Problem, ours: float) -> tuple[str, str]:
     """Return the time of the path LP at the faster of HiGHS's methods, and its traffic as a share of ours."""
     began = time.perf_counter()
     restricted = restrict_paths(problem, PATHS, None, None)
-    listing, found, limit = time.perf_counter() - began, None, 3 * RIVAL_SECONDS
+    listing, found, limit = time.perf_counter() - began, None, 2 * RIVAL_SECONDS
     for method in ("ipm", "simplex"):
         with contextlib.suppress(TimeoutError):
             if (tried := capacity_lp.most_throughput(restricted, 1.0, limit, method)).seconds <= limit:

@@ -69,7 +69,7 @@ class Upward(RateRule):
         asked = self.in_force([Rates(s.notes if len(s.notes) else s.flow, s.notes) for s in states])
         gaps = self.gaps(flow) if self.tiers.count > 1 else [np.inf]
         for tier, gap in zip(self.tiers.under(asked), gaps, strict=True):
-            if gap <= MARGIN * self.job.tuning.gap:
+            if gap <= MARGIN * self.job.tuning.gap and self.gap_of(tier, flow) < np.inf:
                 tier.put(asked, flow[tier.tunnels])
             else:
                 self._share(slot, tier, flow, asked)
