@@ -13,6 +13,7 @@ from flowmodel.model.paths import Paths
 from flowmodel.model.problem import Demands, Network, Problem, Reserve
 from flowmodel.model.requests import Requests, decisions_from
 from flowmodel.model.roads import Roads
+from flowmodel.model.vehicles import VehicleClass
 
 _known = WeakValueDictionary[bytes, Job]()
 """The jobs in use, by epoch. The threads of one process share a job, and what is derived from it."""
@@ -85,6 +86,7 @@ def _decode_job(data: bytes) -> Job:
         "tunnels": None if tunnels is None else Paths(**tunnels),
         "notes": (),
         "fields": (),
+        "vehicles": tuple(VehicleClass(*each) for each in problem["vehicles"]),
         "requests": problem["requests"] and Requests(*problem["requests"]),
     }
     start = None if record["start"] is None else Start(Paths(**record["start"][0]), record["start"][1])

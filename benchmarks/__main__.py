@@ -23,6 +23,7 @@ NAMES = (
     "studies",
     "greedy",
     "equilibrium",
+    "classes",
     "dags",
     "delivery",
     "fair",

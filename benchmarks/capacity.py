@@ -7,6 +7,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import evenflow
 from benchmarks import capacity_lp, column_generation
 from benchmarks.column_generation import Answer
 from benchmarks.common import DATA, hard, repetita, row, table, timed, typical
@@ -41,18 +42,38 @@ def main() -> None:
         timed("solve", *small.arguments(), "--objective", objective)
     column_generation.most_throughput(small.problem(3), GAP, RIVAL_SECONDS)
     least = {name: timed("solve", *case.arguments(), "--gap", 1e-4)["value"] for name, case in cases.items()}
+    scales = {"throughput": OVERLOAD, "cost": 1 / HEADROOM}
+    # A child's peak counts this process's size too, so memory is measured before any rival has run.
+    memory = {
+        (name, objective): timed(
+            "solve", *case.arguments(), "--objective", objective, "--scale", load / least[name]
+        )["memory"]
+        for name, case in cases.items()
+        for objective, load in scales.items()
+    }
     columns = ("Network", "Commodities", "Column generation", "`solve`", "Ratio", "Memory")
     table(*columns, "LP on four paths", "It carries")
     for name, case in cases.items():
         problem = case.problem(scale := OVERLOAD / least[name])
         rival = partial(column_generation.most_throughput, problem, GAP, RIVAL_SECONDS)
         run, cells = compare(case, "throughput", scale, rival)
-        row(name, f"{len(problem.demands):,}", *cells, *on_four_paths(problem, run["value"]))
+        row(
+            name,
+            f"{len(problem.demands):,}",
+            *cells,
+            f"{memory[name, 'throughput'] / 1e9:.2f} GB",
+            *on_four_paths(problem, run["value"]),
+        )
     table(*columns)
     for name, case in cases.items():
         problem = case.problem(scale := 1 / (HEADROOM * least[name]))
         rival = partial(column_generation.least_cost, problem, problem.network.metric, GAP, RIVAL_SECONDS)
-        row(name, f"{len(problem.demands):,}", *compare(case, "cost", scale, rival)[1])
+        row(
+            name,
+            f"{len(problem.demands):,}",
+            *compare(case, "cost", scale, rival)[1],
+            f"{memory[name, 'cost'] / 1e9:.2f} GB",
+        )
 
 
 def compare(
@@ -77,7 +98,6 @@ def compare(
         f"{over}{seconds:.3g} s",
         f"{solving:.2g} s",
         f"{over}{seconds / solving:.3g}",
-        f"{run['memory'] / 1e9:.2f} GB",
     ]
 
 
@@ -91,5 +111,6 @@ def on_four_paths(problem: Problem, ours: float) -> tuple[str, str]:
             if (tried := capacity_lp.most_throughput(restricted, 1.0, limit, method)).seconds <= limit:
                 found, limit = tried, tried.seconds
     if found is None or found.value is None:
-        return f"Over {limit:.0f} s", ""
+        carried = evenflow.solve(evenflow.Problem(restricted), "throughput").value
+        return f"Over {limit:.0f} s", f"{carried / ours:.1%}, by evenflow on those paths"
     return f"{found.seconds:.2g} s, and {listing:.2g} s for the paths", f"{found.value / ours:.1%}"

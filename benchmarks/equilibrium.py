@@ -5,10 +5,12 @@ import os
 import statistics
 import time
 import warnings
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from benchmarks.common import row, table, timed, tntp
+from flowmodel.arrays import Floats, Longs
 from flowmodel.flows.certificate import least_cost
 from flowmodel.flows.pricing import market_at, travel
 from flowmodel.formats.read import ReadOptions, read_problem
@@ -21,44 +23,28 @@ GAPS = (1e-4, 1e-6)
 RUNS = 5
 LEAST_TIME = 1e-9
 """AequilibraE refuses a free-flow time of 0."""
+BAN = 1e6
+"""The cost that keeps a class off a link. The first class gives the capacities, so it must have all links."""
 
 
-def aequilibrae(problem: Problem, gap: float) -> tuple[float, int, float]:
-    """Seconds in `execute`, iterations, and the relative gap of its flows as evenflow measures it."""
+class PeerRun(NamedTuple):
+    seconds: float
+    """The time in `execute`."""
+    iterations: int
+    loads: Floats
+
+
+def aequilibrae(problem: Problem, gap: float) -> PeerRun:
+    """Solve a problem whose zones are named 1 to N, with its vehicle classes if it has any."""
     os.environ["AEQ_SHOW_PROGRESS"] = "FALSE"
-    import pandas
-    from aequilibrae.matrix import AequilibraeMatrix
-    from aequilibrae.paths import Graph, TrafficAssignment, TrafficClass
+    from aequilibrae.paths import TrafficAssignment
 
     logging.disable(logging.WARNING)
-    network, demands, roads = problem.network, problem.demands, problem.network.roads
-    assert roads is not None
-    links, zones = np.arange(len(network.ids)) + 1, int(max(demands.source.max(), demands.target.max())) + 1
-    graph = Graph()
-    graph.network = pandas.DataFrame(
-        {
-            "link_id": links,
-            "a_node": network.tail + 1,
-            "b_node": network.head + 1,
-            "direction": 1,
-            "capacity": network.capacity,
-            "time": np.maximum(roads.free_flow_time, LEAST_TIME),
-            "b": roads.b,
-            "power": np.maximum(roads.power, 1.0),  # It refuses 0, which occurs only where b is 0.
-            "fixed": roads.toll_factor * roads.toll + roads.distance_factor * roads.length,
-        }
-    )
-    graph.prepare_graph(np.arange(zones) + 1)
-    graph.set_graph("time")
-    graph.set_blocked_centroid_flows(network.zones is not None)
-    matrix = AequilibraeMatrix()
-    matrix.create_empty(zones=zones, matrix_names=["trips"], memory_only=True)
-    matrix.index[:], matrix.matrices[:] = np.arange(zones) + 1, 0.0
-    matrix.matrices[demands.source, demands.target, 0] = demands.amount
-    matrix.computational_view(["trips"])
-    cars, assignment = TrafficClass("cars", graph, matrix), TrafficAssignment()
-    cars.set_fixed_cost("fixed")
-    assignment.set_classes([cars])
+    assignment, pces = TrafficAssignment(), [each.pce for each in problem.vehicles] or [1.0]
+    classes = [_traffic_class(f"class{at}", *own) for at, own in enumerate(problem.per_class())]
+    for each, pce in zip(classes, pces, strict=True):
+        each.set_pce(pce)
+    assignment.set_classes(classes)
     assignment.set_vdf("BPR")
     assignment.set_vdf_parameters({"alpha": "b", "beta": "power"})
     assignment.set_capacity_field("capacity")
@@ -69,10 +55,52 @@ def aequilibrae(problem: Problem, gap: float) -> tuple[float, int, float]:
     began = time.perf_counter()
     assignment.execute(log_specification=False)
     seconds = time.perf_counter() - began
+    links = np.arange(len(problem.network.ids)) + 1
     loads = np.array(assignment.results()["PCE_tot"].reindex(links).fillna(0.0), np.float64)
-    price = market_at(travel(network), loads).price
-    least = least_cost(graph_of(network), group_of(problem, np.arange(len(demands))), price)
-    return seconds, len(assignment.report()), 1 - least / float((price * loads).sum())
+    return PeerRun(seconds, len(assignment.report()), loads)
+
+
+def _traffic_class(name: str, problem: Problem, commodities: Longs) -> Any:
+    import pandas
+    from aequilibrae.matrix import AequilibraeMatrix
+    from aequilibrae.paths import Graph, TrafficClass
+
+    network, demands, roads = problem.network, problem.demands, problem.network.roads
+    assert roads is not None
+    number = np.array(network.nodes).astype(np.int64)
+    source, target = number[demands.source], number[demands.target]
+    zones, graph = int(max(source.max(), target.max())), Graph()
+    graph.network = pandas.DataFrame(
+        {
+            "link_id": np.arange(len(network.ids)) + 1,
+            "a_node": number[network.tail],
+            "b_node": number[network.head],
+            "direction": 1,
+            "capacity": np.where(network.usable, network.capacity, 1.0),
+            "time": np.maximum(roads.free_flow_time, LEAST_TIME),
+            "b": roads.b,
+            "power": np.maximum(roads.power, 1.0),  # It refuses 0, which occurs only where b is 0.
+            "fixed": np.where(network.usable, roads.surcharge, BAN),
+        }
+    )
+    graph.prepare_graph(np.arange(zones) + 1)
+    graph.set_graph("time")
+    graph.set_blocked_centroid_flows(network.zones is not None)
+    matrix = AequilibraeMatrix()
+    matrix.create_empty(zones=zones, matrix_names=[name], memory_only=True)
+    matrix.index[:], matrix.matrices[:] = np.arange(zones) + 1, 0.0
+    matrix.matrices[source[commodities] - 1, target[commodities] - 1, 0] = demands.amount[commodities]
+    matrix.computational_view([name])
+    traffic = TrafficClass(name, graph, matrix)
+    traffic.set_fixed_cost("fixed")
+    return traffic
+
+
+def _gap_of(problem: Problem, loads: Floats) -> float:
+    price, everyone = market_at(travel(problem.network), loads).price, np.arange(len(problem.demands))
+    return 1 - least_cost(graph_of(problem.network), group_of(problem, everyone), price) / float(
+        (price * loads).sum()
+    )
 
 
 def main() -> None:
@@ -83,7 +111,8 @@ def main() -> None:
             read_problem(*tntp(name), ReadOptions(toll_factor=toll, distance_factor=distance))
         )
         for gap in GAPS:
-            peer, iterations, reached = aequilibrae(problem, gap)
+            peer, iterations, loads = aequilibrae(problem, gap)
+            reached = _gap_of(problem, loads)
             cells: list[object] = [name, f"{gap:.0e}", f"{peer:.1f} s", iterations, f"{reached:.1e}"]
             options = ("--objective", "equilibrium", "--gap", gap, "--actors", 2)
             for command, runs in (("solve", RUNS), ("run", 1)):

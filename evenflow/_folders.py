@@ -28,13 +28,18 @@ SIZES = Extras((WORST,), ("id", "source", "target", "ecmp_failure"), ("link",))
 
 def extras_of(summary: Mapping[str, Any]) -> Extras:
     objective = OBJECTIVES.get(str(summary["objective"]))
-    own, study = objective.extras if objective else Extras(), STUDIES.get(str(summary.get("study")), Extras())
-    sized = (
-        SIZES
-        if isinstance(totals := summary.get("failures"), dict) and "max_utilization" in totals
-        else Extras()
-    )
-    return Extras(*(sum(parts, ()) for parts in zip(own, study, sized, strict=True)))
+    parts = [STUDIES.get(str(summary.get("study")), Extras())]
+    if objective is not None:
+        parts[:0] = objective.extras, *(objective.optional[name] for name in objective.optional_in(summary))
+    if isinstance(totals := summary.get("failures"), dict) and "max_utilization" in totals:
+        parts.append(SIZES)
+    return Extras(*(sum(each, ()) for each in zip(*parts, strict=True)))
+
+
+def documents_of(summary: Mapping[str, Any]) -> saving.Documents:
+    """Return the objective's text files that are not tables, as far as this result has them."""
+    files = extras_of(summary).files
+    return {name: make for name, make in report_of(summary["objective"]).documents.items() if name in files}
 
 
 def check_writable(folder: Path) -> None:
@@ -49,12 +54,13 @@ def save_outcome(outcome: Outcome, folder: Path, tell: Callable[[str], None] | N
     """Write the result. An earlier study's table there is kept; `tell`, or else a warning, says where."""
     from evenflow.report.document import report
 
-    documents = report_of(outcome.summary["objective"]).documents
+    documents = documents_of(outcome.summary)
     studies = [name for extras in (*STUDIES.values(), SIZES) for name in extras.files]
     with phase("Writing the result"):
         kept = saving.save(outcome, folder, extras_of, {REPORT: report, **documents}, studies)
     for path in kept:
-        held = f"another {FAULTS}, which" if path.name.endswith(FAULTS) else "a study, whose table"
+        name = path.name.partition("-")[2]
+        held = f"another {name}, which" if name in saving.YIELDING else "a study, whose table"
         text = f"{folder} held {held} is now {path}"
         if tell is None:
             warnings.warn(text, stacklevel=3)

@@ -200,6 +200,7 @@ def read(
     zones: int | None = None,
     through_zones: bool = False,
     node_order: Location | Sequence[Any] | None = None,
+    classes: Source | None = None,
 ) -> Problem:
     """Read a network and its demands. Bad input raises InputError.
 
@@ -209,10 +210,10 @@ def read(
     or a square array. NaN is an empty cell. Without `demands`, they are those that come with the network.
 
     `scale` multiplies the demands. `gravity` makes demands that sum to it. `capacity` is for links that have
-    none. Both may have a unit, as in "10G". With `undirected`, each listed link runs both ways. `latency` is
-    "bpr" or "mm1", for links that name no function; the factors weigh tolls and lengths against time. `nodes`
-    is a table of coordinates and zones. `encoding` is the code page of files that are not Unicode.
-    `all_paths` lifts a file's hop limits and admissible paths.
+    none. Both may have a unit, as in "10G". With `undirected`, each listed link runs both ways. `latency`
+    names the delay function of links that name none; the factors weigh tolls and lengths against time.
+    `classes` is a table of vehicle classes, and `nodes` one of coordinates and zones. `encoding` is the code
+    page of files that are not Unicode. `all_paths` lifts a file's hop limits and admissible paths.
 
     `columns` gives the heading to read for each of evenflow's names, as in {"capacity": "Speed"}. `zones`
     makes the nodes numbered 1 to it zones, which no path passes through unless `through_zones` is set.
@@ -234,5 +235,5 @@ def read(
         through_zones=through_zones,
         node_order=node_order,
     )
-    problem = read_problem(network, demands, options, nodes)
+    problem = read_problem(network, demands, options, nodes, classes)
     return Problem(problem, time.perf_counter() - began)

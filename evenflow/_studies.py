@@ -17,7 +17,7 @@ from evenflow._settings import validate_options
 from evenflow.report.studies import study_table
 from evenflow.studies import failures as failure_study
 from evenflow.studies import replay as replay_study
-from evenflow.studies.cases import ranking_of
+from evenflow.studies.cases import ranking_of, rows_of
 from evenflow.studies.series import Series
 from flowmodel.errors import Location, as_path
 from flowmodel.formats.columns import split_classes
@@ -40,17 +40,12 @@ class Study:
     @property
     def rows(self) -> list[dict[str, Any]]:
         """One dict per failure, step or run, with the columns of its CSV file. An empty cell is None."""
-        return self._rows_of(study_file(self._outcome.summary["study"]))
+        return rows_of(self._outcome.tables[study_file(self._outcome.summary["study"])])
 
     @property
     def worst(self) -> list[dict[str, Any]]:
         """One dict per link, with the columns of worst.csv. It is empty unless the study is of failures."""
-        return self._rows_of(WORST)
-
-    def _rows_of(self, name: str) -> list[dict[str, Any]]:
-        columns = self._outcome.tables.get(name, {})
-        cells = ([None if cell != cell else cell for cell in column.tolist()] for column in columns.values())
-        return [dict(zip(columns, row, strict=True)) for row in zip(*cells, strict=True)]
+        return rows_of(self._outcome.tables.get(WORST, {}))
 
     def save(self, directory: Location) -> None:
         """Write a result folder, with the study's table and report in it."""
@@ -167,7 +162,10 @@ def study_series(
 def study_series_live(series: Series, session: Session, interval: float, bar: ProgressBar) -> Outcome:
     """Feed the series to a session that was made for its first matrix, and then end that session."""
     class_of = session.publisher.original.class_of
-    steps = ((name, split_classes(each, class_of) if class_of else each) for name, each in series)
+    steps = (
+        (name, split_classes(each, class_of) if class_of and not each.vehicles else each)
+        for name, each in series
+    )
     session.start(watch=True)
     try:
         with bar(len(series)) as advance:

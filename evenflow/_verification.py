@@ -9,7 +9,7 @@ from typing import Any
 from coordinator.objectives.checks import result as checks
 from coordinator.objectives.options import Values, given_in
 from coordinator.objectives.preparing import apply_path_options
-from coordinator.objectives.reporting import report_of
+from evenflow._folders import documents_of
 from evenflow._problem import Problem, model_of
 from evenflow._result import Result
 from flowmodel.errors import InputError, Location, as_path, flag
@@ -46,7 +46,7 @@ def verify(problem: Problem, result: Result | Location) -> Verification:
             inputs, as_path(result, "result", "pass a Result, or the path of a result folder")
         )
     with tempfile.TemporaryDirectory(prefix="evenflow-") as folder:
-        write_files(result._outcome, Path(folder), report_of(result._outcome.summary["objective"]).documents)
+        write_files(result._outcome, Path(folder), documents_of(result._outcome.summary))
         found = _verify_folder(inputs, Path(folder))
     return replace(found, problems=[text.replace(f"{folder}/", "") for text in found.problems])
 

@@ -63,7 +63,7 @@ def some_of(names: Iterable[str], total: int, shown: int = 5) -> str:
 
 def pluralize(count: int, noun: str) -> str:
     """Return the count with its noun, as in "1 link" and "1,200 commodities"."""
-    plural = noun[:-1] + "ies" if noun.endswith("y") else noun + "s"
+    plural = noun[:-1] + "ies" if noun.endswith("y") else noun + ("es" if noun.endswith("s") else "s")
     return f"{count:,} {noun if count == 1 else plural}"
 
 

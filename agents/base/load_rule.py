@@ -17,7 +17,7 @@ class LoadRule(ABC, Generic[State]):
         self.job = job
         self.network = job.problem.network
         self.link_count = len(self.network.ids)
-        self._most = 2 * float(job.problem.demands.amount.sum())
+        self._most = 2 * float(job.problem.demand_loads.sum())
         self._vetted: dict[int, tuple[Record, Floats | None]] = {}
 
     @abstractmethod

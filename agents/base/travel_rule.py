@@ -10,9 +10,13 @@ from flowmodel.flows.pricing import Curves, travel
 
 
 class TravelRule(LoadRule[State]):
+    @property
+    def marginal(self) -> bool:
+        return self.job.tuning.objective == "system-optimum"
+
     @cached_property
     def curves(self) -> Curves:
-        return travel(self.network, marginal=self.job.tuning.objective == "system-optimum")
+        return travel(self.network, self.marginal)
 
     @abstractmethod
     def promising(self, reading: Reading) -> bool:

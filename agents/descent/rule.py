@@ -71,8 +71,8 @@ class Descent(PathRule[Flows]):
     pace: Pace
 
     @abstractmethod
-    def pricing(self, totals: Floats, shared: Record) -> Curves:
-        """Return the prices that a step balances."""
+    def pricing(self, slot: int, totals: Floats, shared: Record) -> Curves:
+        """Return the prices that the slot's step balances."""
 
     @abstractmethod
     def total_cost(self, totals: Floats) -> float:
@@ -161,11 +161,11 @@ class Descent(PathRule[Flows]):
     def _search(self, slot: int, state: Flows, plan: Plan, reading: Reading) -> Move[Flows]:
         totals, group, routing = self.totals(reading), self.job.group(slot), state.routing()
         routing = prune(routing, routing.flow)
-        market = market_at(self.pricing(totals, reading.shared), totals)
+        market = market_at(self.pricing(slot, totals, reading.shared), totals)
         cost, before = self.total_cost(totals), number(reading.postings[slot], "found", 0, 1)
         slight = self.pace.slight * (before or 0.0) * cost / (group.demand.sum() or 1.0)
         kept = len(routing.tip)
-        routing, flow, excess = sweep(self.job.graph, group, routing, market, slight)
+        routing, flow, excess = sweep(self.job.graph_for(slot), group, routing, market, slight)
         layers: dict[str, Any] = {}
         if not len(state.known.routing.tip) == kept == len(routing.tip):
             state, layers = self._with_new_paths(slot, state.known.base, routing)
@@ -192,7 +192,7 @@ class Descent(PathRule[Flows]):
         start = Shifted(state.split, np.zeros(self.link_count))
         if self.pace.ahead:
             totals = self.totals(reading)
-            curves = self.pricing(totals, reading.shared)
+            curves = self.pricing(slot, totals, reading.shared)
             start, excess = balance(state.known.branches, start, curves, totals, self.pace.ahead)
             measured["excess"] = excess / self.total_cost(totals)
         return Move(partial(self._settle, slot, state, start, measured), exclusive=True)
@@ -200,7 +200,7 @@ class Descent(PathRule[Flows]):
     def _step_alone(self, slot: int, state: Flows, plan: Plan, reading: Reading) -> Move[Flows] | None:
         """Go on descending at the same multipliers while others are late, if there is anything to gain."""
         totals, found = self.totals(reading), Measures.read([reading.postings[slot]]).found
-        price = market_at(self.pricing(totals, reading.shared), totals).price
+        price = market_at(self.pricing(slot, totals, reading.shared), totals).price
         excess = known_excess(state.known.branches, state.split, price) / self.total_cost(totals)
         negligible = NEGLIGIBLE * self.job.tuning.gap / self.job.slots
         if excess > max(self.pace.balanced * found, negligible):
@@ -214,7 +214,7 @@ class Descent(PathRule[Flows]):
         totals, branches, plan = self.totals(reading), state.known.branches, Plan.read(reading.shared)
         split, excess = state.split, 0.0
         if len(split):
-            curves = self.pricing(totals, reading.shared)
+            curves = self.pricing(slot, totals, reading.shared)
             move, excess = balance(branches, start, curves, totals, self.pace.effort)
             split = limit_speed(branches, split, move, curves, totals, self.pace.stretch)
         state = state._replace(amended=split)

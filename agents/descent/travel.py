@@ -1,4 +1,9 @@
-"""`descent` for equilibrium and system optimum, where the prices are the travel costs themselves."""
+"""`descent` for equilibrium and system optimum, where the prices are the travel costs themselves.
+
+With vehicle classes, an actor hosts one class, and its flows and loads are in passenger-car equivalents.
+"""
+
+from functools import cached_property
 
 import numpy as np
 
@@ -10,8 +15,9 @@ from agents.descent.rule import Certificate, Descent, Review
 from agents.rule import Reading
 from billboard.codec import Record, number
 from flowmodel.arrays import Floats
-from flowmodel.flows.certificate import paid
-from flowmodel.flows.pricing import Curves, market_at
+from flowmodel.flows.certificate import excess_cost, paid
+from flowmodel.flows.latency import BASE
+from flowmodel.flows.pricing import Curves, market_at, travel
 
 CAUTION = 1.5
 """The agents certify instead of searching once this many times the expected gap is within the target."""
@@ -33,15 +39,25 @@ class TravelDescent(Descent, TravelRule[Flows]):
     def repair_prices(self, totals: Floats) -> Floats:
         return market_at(self.curves, totals).price
 
-    def pricing(self, totals: Floats, shared: Record) -> Curves:
-        return self.curves
+    def pricing(self, slot: int, totals: Floats, shared: Record) -> Curves:
+        return self._class_curves[self.job.slot_class[slot]]
 
     def total_cost(self, totals: Floats) -> float:
         return self.certificate(totals, {}).cost
 
     def certificate(self, totals: Floats, shared: Record) -> Certificate:
-        price = market_at(self.curves, totals).price
-        return Certificate(price, paid(price, totals) or 1.0)
+        """The totals do not say which class pays what, so all count as the class that pays least."""
+        price = market_at(self.curves, totals).price + self._least_difference
+        return Certificate(price, max(paid(price, totals), 0.0) or 1.0)
+
+    def measure_part(
+        self, slot: int, state: Flows, loads: Floats, totals: Floats, certificate: Certificate
+    ) -> Record:
+        price = market_at(self.pricing(slot, totals, {}), totals).price
+        return {
+            "unclaimed": excess_cost(self.job.graph_for(slot), self.job.group(slot), price, loads)
+            / certificate.cost
+        }
 
     def review(self, totals: Floats, shared: Record, plan: Plan, measures: Measures) -> Review:
         """Assess a round, expecting the next search's excess to fall by the same ratio as the last one's."""
@@ -58,3 +74,18 @@ class TravelDescent(Descent, TravelRule[Flows]):
         if not np.allclose(self.totals(reading), loads, SAME_LOADS, SAME_LOADS * loads.mean()):
             return None
         return self._unclaimed(reading, list(reading.postings.values()))[0]
+
+    @cached_property
+    def _class_curves(self) -> list[Curves]:
+        if not self.job.problem.vehicles:
+            return [self.curves]
+        return [travel(own.network, self.marginal) for own, _ in self.job.problem.per_class()]
+
+    @cached_property
+    def _least_difference(self) -> Floats:
+        """What the class that pays least on each link pays there beyond the network's own cost."""
+        differences = [
+            np.where(graph.usable, curves.latency[:, BASE] - self.curves.latency[:, BASE], np.inf)
+            for graph, curves in zip(self.job.class_graphs, self._class_curves, strict=True)
+        ]
+        return np.asarray(np.nan_to_num(np.min(differences, axis=0), posinf=0.0))

@@ -95,11 +95,11 @@ class Certifier(ABC):
 
     @cached_property
     def _offered(self) -> float:
-        return float(self.job.problem.demands.amount.sum())
+        return float(self.job.problem.demand_loads.sum())
 
     @cached_property
     def _routable(self) -> float:
-        return float(self.job.problem.demands.amount[self.job.routable].sum())
+        return float(self.job.problem.demand_loads[self.job.routable].sum())
 
     def paths(self, assessment: Assessment) -> Paths:
         """Return the flows of a complete assessment, if the rules can begin from such flows."""

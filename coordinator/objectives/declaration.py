@@ -59,6 +59,8 @@ class Objective:
     digits: int = 6
     """How many digits of its value a progress line shows."""
     extras: Extras = field(default_factory=Extras)
+    optional: Mapping[str, Extras] = field(default_factory=dict)
+    """The files that only some of its results have, by name. A summary lists those it has as `files`."""
     live_figures: tuple[str, ...] = ()
     """The figures of an assessment that are shown wherever its value is."""
     progress_text: Callable[[Values, str], str] | None = None
@@ -81,6 +83,10 @@ class Objective:
     def load(self, member: str) -> Any:
         """Return a member of one of its modules, named as in "verify:CHECK"."""
         return import_member(f"{self.package}.{member}")
+
+    def optional_in(self, summary: Values) -> list[str]:
+        listed = summary.get("files")
+        return [name for name in self.optional if isinstance(listed, list) and name in listed]
 
     def live(self, figures: Values) -> dict[str, float]:
         """Return those of the figures that are among `live_figures`."""

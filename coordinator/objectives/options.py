@@ -30,6 +30,8 @@ class Option:
     """The value if none is given, or a function that finds it from the options that are given."""
     panel: str = "Solving"
     """The heading under which `--help` lists the flag."""
+    repeatable: bool = False
+    """Whether the flag may be given several times, so that its value is a list."""
 
 
 def declared_in(options: type) -> dict[str, Option]:

@@ -74,6 +74,8 @@ class Report:
     """Makes a table for the page."""
     limit: float | None = None
     """The value at which the network is full, which its timeline marks."""
+    roads: bool = False
+    """Whether the map is of roads, whose widths show their flows and whose capacities are no limits."""
 
     def ending(self, summary: Summary) -> str:
         """Say in one sentence why the run ended."""

@@ -82,7 +82,10 @@ class Inputs:
         Path | None, _option("Input", "A table of nodes, with coordinates and zones.", "FILE")
     ] = None
     latency: Annotated[
-        str | None, _option("Travel", "The function of links that name none: bpr or mm1.", "NAME")
+        str | None,
+        _option(
+            "Travel", "The function of links that name none: bpr, bpr2, conical, akcelik or mm1.", "NAME"
+        ),
     ] = None
     toll_factor: Annotated[float | None, _option("Travel", "The cost of a unit of toll, as time.", "X")] = (
         None
@@ -106,6 +109,10 @@ class Inputs:
     ] = False
     node_order: Annotated[
         Path | None, _option("Input", "The nodes of a matrix that has no labels, one per line.", "FILE")
+    ] = None
+
+    classes: Annotated[
+        Path | None, _option("Travel", "A table of vehicle classes, with their costs and demands.", "FILE")
     ] = None
 
     def read(self) -> "Problem":
@@ -134,7 +141,11 @@ class Flags:
     def parameters(self) -> Iterator[inspect.Parameter]:
         for name in self.names:
             option, hint = all_options()[name], Options.__annotations__[name].__origin__
-            kind = next(kind for kind in (bool, str, float, int) if kind in (hint, *get_args(hint)))
+            kind: Any = (
+                list[str]
+                if option.repeatable
+                else next(kind for kind in (bool, str, float, int) if kind in (hint, *get_args(hint)))
+            )
             declaration = Option(
                 flag(name),
                 help=help_text(name),

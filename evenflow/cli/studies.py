@@ -28,13 +28,12 @@ from evenflow.cli.options import (
     Studied,
 )
 from evenflow.cli.phases import say
-from evenflow.report.wording import warning_lines
+from evenflow.report.wording import table_lines, warning_lines
 from flowmodel.errors import InputError, printable
 from flowmodel.progress import phase
 from flowmodel.results.folder import study_file
 
 if TYPE_CHECKING:
-    from coordinator.objectives.reporting import Listing
     from flowmodel.results.result import Outcome
 
 
@@ -197,17 +196,6 @@ def _progress(title: str, total: int) -> Iterator[Callable[[], None]]:
         yield lambda: bar.advance(task)
 
 
-def _print_table(table: "Listing") -> None:
-    lines = [table["header"], *([printable(cell) for cell in row] for row in table["rows"])]
-    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    for line in lines:
-        print(
-            "  ".join(
-                f"{cell:{'<' if at in table['texts'] else '>'}{widths[at]}}" for at, cell in enumerate(line)
-            )
-        )
-
-
 def _finish(outcome: "Outcome", output: Output) -> None:
     from evenflow._studies import SHOWN_ROWS, Study
     from evenflow.cli.closing import saving
@@ -221,10 +209,9 @@ def _finish(outcome: "Outcome", output: Output) -> None:
         elif table := study_table(outcome, SHOWN_ROWS):
             if doubt := outcome.summary.get("implausible"):
                 print(printable(doubt), end="\n\n")
-            _print_table(table)
+            print(*table_lines(table), sep="\n")
             if upgrades := upgrade_table(outcome, SHOWN_ROWS):
-                print(f"\n{upgrades['title']}")
-                _print_table(upgrades)
+                print("", upgrades["title"], *table_lines(upgrades), sep="\n")
             ending = f"\n{outcome.summary['study_text']} Solved in {totals['seconds']:.2f} s."
             print(
                 ending,

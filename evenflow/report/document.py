@@ -35,7 +35,7 @@ from flowmodel.results.folder import ECMP_FLOW
 from flowmodel.results.result import Outcome
 
 Contents = dict[str, Any]
-MOST_FAULT_ROWS = 200
+MOST_FAULT_ROWS, MOST_CLASS_MAPS = 200, 8
 
 
 class Layouts(NamedTuple):
@@ -49,30 +49,43 @@ class Layouts(NamedTuple):
         return Layouts(positions(network), even_positions(network))
 
 
-def map_contents(network: Network, loads: Floats, layouts: Layouts) -> Contents:
+def map_contents(
+    network: Network, loads: Floats, layouts: Layouts, volumes: Floats | None = None
+) -> Contents:
     even = None
     if layouts.even is not None:
-        even = {"map": network_map(network, layouts.even, loads), **places(network, layouts.even)}
-    return {"map": network_map(network, layouts.usual, loads), "even": even}
+        even = {"map": network_map(network, layouts.even, loads, volumes), **places(network, layouts.even)}
+    return {"map": network_map(network, layouts.usual, loads, volumes), "even": even}
+
+
+def maps_of(outcome: Outcome, layouts: Layouts) -> Contents:
+    return map_contents(outcome.problem.network, outcome.loads, layouts, _volumes(outcome))
+
+
+def _volumes(outcome: Outcome) -> Floats | None:
+    return outcome.loads if report_of(outcome.summary["objective"]).roads else None
 
 
 def other_case(name: str, note: str, outcome: Outcome, layouts: Layouts) -> Contents:
     """Return the map and the details of loads that have no paths, for the switch above the map."""
-    scene = map_contents(outcome.problem.network, outcome.loads, layouts)
-    return {
-        "name": name,
-        "note": note,
-        **scene,
-        "detail": detail(outcome, layouts.usual) | {"pathless": True},
-    }
+    pathless = detail(outcome, layouts.usual) | {"pathless": True}
+    return {"name": name, "note": note, **maps_of(outcome, layouts), "detail": pathless}
 
 
-def cases_of(outcome: Outcome, layouts: Layouts, name: str = "Optimized") -> list[Contents]:
-    """Return the routing's own case, and that of shortest paths if the result has their loads."""
-    if ECMP_FLOW not in outcome.by_link:
-        return [{"name": name, "note": ""}]
-    ecmp = replace(outcome, paths=paths_from([]), by_link={}, stated_loads=outcome.by_link[ECMP_FLOW])
-    return [{"name": name, "note": ""}, other_case("ECMP", "All demand on shortest paths", ecmp, layouts)]
+def cases_of(outcome: Outcome, layouts: Layouts, name: str = "") -> list[Contents]:
+    """Return the routing's own case, and then that of shortest paths or those of the vehicle classes."""
+    if ECMP_FLOW in outcome.by_link:
+        ecmp = replace(outcome, paths=paths_from([]), by_link={}, stated_loads=outcome.by_link[ECMP_FLOW])
+        return [
+            {"name": name or "Optimized", "note": name},
+            other_case("ECMP", "All demand on shortest paths", ecmp, layouts),
+        ]
+    cases = [{"name": name or "All", "note": name}]
+    for row in [row for row in outcome.summary.get("classes", ()) if row["class"]][:MOST_CLASS_MAPS]:
+        volumes = outcome.by_link[f"flow_{row['class']}"] * row["pce"]
+        maps = map_contents(outcome.problem.network, outcome.loads, layouts, volumes)
+        cases.append({"name": row["class"], "note": "Widths are of this class, and colours of all", **maps})
+    return cases
 
 
 def routing_contents(outcome: Outcome, layouts: Layouts) -> Contents:
@@ -81,7 +94,7 @@ def routing_contents(outcome: Outcome, layouts: Layouts) -> Contents:
     return {
         "tiles": report.key_figures(summary),
         "nodes": outcome.problem.network.nodes,
-        **map_contents(outcome.problem.network, outcome.loads, layouts),
+        **maps_of(outcome, layouts),
         "charts": of_routing(outcome),
         "table": report.table(outcome),
         "warnings": summary["warnings"],
@@ -110,7 +123,7 @@ def fault_rows(faults: Faults) -> list[Sequence[str]]:
 def figures(outcome: Outcome) -> dict[str, Figure]:
     network = outcome.problem.network
     charts = {figure["key"]: figure for figure in (*_timelines(outcome), *of_routing(outcome))}
-    return {"network": network_map(network, positions(network), outcome.loads), **charts}
+    return {"network": network_map(network, positions(network), outcome.loads, _volumes(outcome)), **charts}
 
 
 def _timelines(outcome: Outcome) -> list[Figure]:
@@ -157,7 +170,6 @@ def _of_study(outcome: Outcome, contents: Contents, layouts: Layouts) -> Content
     if study not in OWN_CASES:
         return contents | {"routing": routing | {"map": None, "even": None}, "detail": None}
     cases = cases_of(outcome, layouts, OWN_CASES[study])
-    cases[0]["note"] = OWN_CASES[study]
     if (worst := worst_case(outcome)) is not None:
         cases.insert(0, other_case("Worst case", outcome.summary[study]["worst_case"], worst, layouts))
     return contents | {"cases": cases}

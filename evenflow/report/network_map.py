@@ -4,12 +4,17 @@ As on an operator's weather map, the two directions of a link each take the half
 """
 
 from collections import Counter
+from collections.abc import Sequence
 
 import numpy as np
 
-from coordinator.objectives.figures import INK, Figure, base_layout, numbers, safe
-from flowmodel.arrays import Floats
+from coordinator.objectives.figures import GREY, INK, Figure, base_layout, numbers, safe
+from flowmodel.arrays import Flags, Floats
 from flowmodel.model.problem import Network
+from flowmodel.number_text import amount
+
+Style = tuple[Flags, Figure]
+"""Some links, and how their lines are drawn."""
 
 SHADES = (
     "#f6d989",
@@ -26,6 +31,11 @@ SHADES = (
 """The shades get ever darker, so that the order needs no sense of hue."""
 ALARM, ALARM_HALO = "#e0001b", "rgba(255, 40, 70, 0.45)"
 OVER_TOLERANCE, FEW_OVER = 1e-6, 0.2
+IDLE = "#d3d8e0"
+ROAD_TOP = 1.25
+"""The top of the scale for roads, where a volume over capacity is usual."""
+WIDTHS, THINNEST, WIDEST = 7, 1.5, 13.0
+"""A width that shows an amount is one of this many steps between these numbers of pixels."""
 MOST_CLICKABLE, MOST_LABELS, MOST_DOTS = 4000, 250, 3000
 
 
@@ -41,33 +51,73 @@ def courses(network: Network, place: Floats) -> Floats:
     return np.stack([tail, (tail + head) / 2 + bend, head], axis=1)
 
 
-def network_map(network: Network, place: Floats, loads: Floats) -> Figure:
-    count, utilization, course = len(network.ids), network.utilization(loads), courses(network, place)
-    pairs = set(network.ends())
-    two_way = np.array([(head, tail) in pairs for tail, head in network.ends()])
-    drawn = np.concatenate([course, np.full((count, 1, 2), np.nan)], axis=1)
-    drawn[two_way, 2] = np.nan
-    top, scale = _top(utilization), float(np.clip((200 / count) ** 0.35, 0.3, 1.0))
-    closed, over = network.capacity == 0, utilization > 1 + OVER_TOLERANCE
+def network_map(network: Network, place: Floats, loads: Floats, volumes: Floats | None = None) -> Figure:
+    """Draw the loads. A map of roads has `volumes`, which give the widths, and may be those of one class."""
+    utilization, course, scale = network.utilization(loads), courses(network, place), scale_of(network)
+    top, closed = _top(utilization), network.capacity == 0
+    over = (utilization > 1 + OVER_TOLERANCE) & (volumes is None)
+    top = ROAD_TOP if volumes is not None and top == 1 else top
+    used = network.usable & (utilization > 0 if volumes is None else volumes > 0)
     shade = np.minimum(utilization / top * len(SHADES), len(SHADES) - 1).astype(int)
     styles = [(over, {"color": ALARM_HALO, "width": 15 * scale})]
     styles.append((closed, {"color": ALARM, "width": 3.5 * scale, "dash": "dot"}))
-    styles.append((network.usable & (utilization == 0), {"color": "#d3d8e0", "width": 1.5 * scale}))
+    styles.append((network.usable & ~used, {"color": IDLE, "width": 1.5 * scale}))
     for at, colour in enumerate(SHADES):
-        styles.append(
-            (
-                network.usable & (utilization > 0) & (shade == at),
-                {"color": colour, "width": (2 + at / 2.5) * scale},
-            )
-        )
-    traces = [
-        {"type": "scatter", "mode": "lines", "hoverinfo": "skip", "line": style, **_xy(drawn[chosen])}
-        for chosen, style in styles
-    ]
-    traces = [trace | {"showlegend": False} for trace in traces]
+        chosen = used & (shade == at)
+        if volumes is None:
+            styles.append((chosen, {"color": colour, "width": (2 + at / 2.5) * scale}))
+        else:
+            styles += by_width(chosen, volumes / (volumes.max() or 1.0), colour, scale)
+    traces = link_lines(network, course, styles)
     traces[0] |= {"name": "Over capacity", "showlegend": bool(over.any())}
-    traces += [_crosses(course[closed, 1], scale)]
-    traces += [_arrows(network, course, loads, top, scale), _dots(network, place, scale)]
+    arrows = _arrows(network, course, loads, top, scale)
+    if volumes is not None:
+        arrows["marker"]["colorbar"]["title"]["text"] = "Volume / capacity"
+        traces.append(width_key(float(volumes.max()), scale))
+    return map_of([*traces, crosses(course[closed, 1], scale), arrows], network, place)
+
+
+def scale_of(network: Network) -> float:
+    """Return the factor on all widths and sizes, which is smaller for a larger network."""
+    return float(np.clip((200 / len(network.ids)) ** 0.35, 0.3, 1.0))
+
+
+def by_width(chosen: Flags, share: Floats, colour: str, scale: float) -> list[Style]:
+    """Return the styles that give the chosen links widths by their shares of the widest."""
+    step = np.clip(np.round(share * (WIDTHS - 1)), 0, WIDTHS - 1)
+    return [
+        (
+            chosen & (step == at),
+            {"color": colour, "width": (THINNEST + (WIDEST - THINNEST) * at / (WIDTHS - 1)) * scale},
+        )
+        for at in np.unique(step[chosen]).tolist()
+    ]
+
+
+def width_key(most: float, scale: float) -> Figure:
+    """Return an entry of the legend that says what the widest line stands for."""
+    line = {"color": GREY, "width": WIDEST * scale}
+    return {
+        "type": "scatter",
+        "mode": "lines",
+        "name": f"Widest: {amount(most)}",
+        "x": [None],
+        "y": [None],
+        "line": line,
+    }
+
+
+def link_lines(network: Network, course: Floats, styles: Sequence[Style]) -> list[Figure]:
+    pairs = set(network.ends())
+    two_way = np.array([(head, tail) in pairs for tail, head in network.ends()])
+    drawn = np.concatenate([course, np.full((len(course), 1, 2), np.nan)], axis=1)
+    drawn[two_way, 2] = np.nan
+    trace = {"type": "scatter", "mode": "lines", "hoverinfo": "skip", "showlegend": False}
+    return [trace | {"line": style, **xy(drawn[chosen])} for chosen, style in styles]
+
+
+def map_of(traces: Sequence[Figure], network: Network, place: Floats) -> Figure:
+    """Return the map with these traces under the nodes."""
     hidden = {"visible": False}
     layout = {
         "xaxis": hidden,
@@ -78,10 +128,10 @@ def network_map(network: Network, place: Floats, loads: Floats) -> Figure:
         "dragmode": "pan",
         "hovermode": "closest",
     }
-    return {"data": traces, "layout": base_layout() | layout}
+    return {"data": [*traces, _dots(network, place, scale_of(network))], "layout": base_layout() | layout}
 
 
-def _crosses(middles: Floats, scale: float) -> Figure:
+def crosses(middles: Floats, scale: float) -> Figure:
     marker = {
         "symbol": "x",
         "size": max(20 * scale, 9),
@@ -89,7 +139,7 @@ def _crosses(middles: Floats, scale: float) -> Figure:
         "line": {"color": "white", "width": 1.5},
     }
     trace = {"type": "scatter", "name": "Down", "mode": "markers", "hoverinfo": "skip", "marker": marker}
-    return trace | {"showlegend": len(middles) > 0, **_xy(middles)}
+    return trace | {"showlegend": len(middles) > 0, **xy(middles)}
 
 
 def _top(utilization: Floats) -> float:
@@ -137,7 +187,7 @@ def _arrows(network: Network, course: Floats, loads: Floats, top: float, scale: 
         "showlegend": False,
         "customdata": links.tolist(),
         "marker": marker,
-        **_xy(0.4 * tail + 0.6 * middle),
+        **xy(0.4 * tail + 0.6 * middle),
     }
 
 
@@ -154,9 +204,9 @@ def _dots(network: Network, place: Floats, scale: float) -> Figure:
         "showlegend": False,
         "hoverinfo": "text" if shown > MOST_LABELS else "skip",
         "marker": {"size": 8 * scale**2, "color": "white", "line": {"color": INK, "width": 1.3 * scale}},
-        **_xy(place[:shown]),
+        **xy(place[:shown]),
     }
 
 
-def _xy(points: Floats) -> Figure:
+def xy(points: Floats) -> Figure:
     return {"x": numbers(points[..., 0].ravel(), 5), "y": numbers(points[..., 1].ravel(), 5)}

@@ -34,6 +34,18 @@ def warning_lines(warnings: Iterable[str]) -> list[str]:
     return [f"Warning: {printable(warning)}" for warning in warnings]
 
 
+def table_lines(table: Mapping[str, Any]) -> list[str]:
+    """Return a listing as lines for the terminal."""
+    lines = [table["header"], *([printable(cell) for cell in row] for row in table["rows"])]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    return [
+        "  ".join(
+            f"{cell:{'<' if at in table['texts'] else '>'}{widths[at]}}" for at, cell in enumerate(line)
+        )
+        for line in lines
+    ]
+
+
 def fault_text(record: Mapping[str, Any]) -> str:
     words = [record["kind"]]
     if len(record.get("actors", ())) > MOST_NAMED_ACTORS:

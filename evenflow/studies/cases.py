@@ -113,6 +113,12 @@ def columns_of(rows: Sequence[Row]) -> dict[str, Column]:
     }
 
 
+def rows_of(columns: Mapping[str, Column]) -> list[Row]:
+    """Return a table's rows, with None for an empty cell."""
+    cells = ([None if cell != cell else cell for cell in column.tolist()] for column in columns.values())
+    return [dict(zip(columns, row, strict=True)) for row in zip(*cells, strict=True)]
+
+
 def attach_worst_case(outcome: Outcome, capacity: Floats, loads: Floats) -> Outcome:
     """Return the result with the links' capacities and flows in the study's worst case."""
     return replace(outcome, by_link={**outcome.by_link, WORST_CAPACITY: capacity, WORST_FLOW: loads})

@@ -206,13 +206,15 @@ def _solve(intact: Case, start: Start, with_ecmp: bool, failure: Failure) -> _So
             ranking_of(job.tuning.objective), {"value": assessment.value, **assessment.figures}, case.status
         ),
     }
-    return _Solved(row, network, whole if assessment.hopeless else paths.loads(len(down)), whole, ecmp)
+    return _Solved(row, network, whole if assessment.hopeless else broken.loads_of(paths), whole, ecmp)
 
 
 def _whole_loads(case: Case, paths: Paths) -> Floats:
     """Return the case's loads or, if it cannot carry all demand, those of least congestion."""
     job = case.certifier.job
-    if case.assessment.hopeless or paths.flow.sum() < job.everyone.demand.sum() * (1 - ROUNDING):
+    if case.assessment.hopeless or paths.flow.sum() < job.problem.demands.amount[job.routable].sum() * (
+        1 - ROUNDING
+    ):
         certifier, least = least_congestion(job.problem, max(job.tuning.gap, CONGESTION.default_gap))
         paths = certifier.paths(least)
-    return paths.loads(len(job.problem.network.ids))
+    return job.problem.loads_of(paths)

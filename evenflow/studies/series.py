@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from flowmodel.errors import InputError, as_path, wrong_type
+from flowmodel.formats.class_demands import classes_like
 from flowmodel.formats.demand_table import TIMES
 from flowmodel.formats.in_memory import is_frame, is_series
 from flowmodel.formats.parsing.header import names_columns
@@ -26,7 +27,7 @@ class Series:
 
     def __init__(self, problem: Problem, matrices: object) -> None:
         options: dict[str, Any] = {**problem.read_options, "gravity": None}
-        self._network, self._options = problem.network, ReadOptions(**options)
+        self._given, self._network, self._options = problem, problem.network, ReadOptions(**options)
         self._sources: list[tuple[str, Path] | list[Step]] = []
         for name, source in _sources_in(matrices):
             if isinstance(source, str | os.PathLike):
@@ -50,6 +51,7 @@ class Series:
     def _read(self, name: str, source: object) -> Iterator[Step]:
         try:
             for count, (label, problem) in enumerate(read_matrices(self._network, source, self._options)):
+                problem = classes_like(self._given, problem) if self._given.vehicles else problem
                 yield f"{name} {label}" if name and count else name or label, problem
         except InputError as error:
             raise type(error)(f"matrix {name}: {error}" if name else str(error)) from None

@@ -22,6 +22,7 @@ LEFT_TO_OBJECTIVES = {
     "weight": "only fair sharing reads it",
     "priority": "only throughput and fair sharing read it",
     "class": "the rows of all classes were added up",
+    "pce": "only equilibrium and system optimum read it",
     **dict.fromkeys(("benefit", "start", "end", "machines"), "only admission reads it"),
 }
 _ISO = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}(?:[ T][0-9]{2}:.*)?")

@@ -38,8 +38,9 @@ def read_links(grid: Grid, draft: NetworkDraft, ends: Sequence[tuple[int, int]] 
     ends = _ends(table, draft) if ends is None else ends
     _set_aside_doubts(table, draft)
     ways, paired = link_words.directions(table), table.has_side("ba")
-    forward = _sides(table, draft, "ab")
-    backward = _sides(table, draft, "ba") if paired or table.has_side("ab") else forward
+    modes = {side: table.cells("modes", side) for side in ("ab", "ba")}  # They may yet be set aside.
+    forward = _sides(table, draft, "ab", modes["ab"])
+    backward = _sides(table, draft, "ba", modes["ba"]) if paired or table.has_side("ab") else forward
     if paired:
         filled = table.filled("ba")
         ways = [(BOTH if filled[row] else FORWARD) if way is None else way for row, way in enumerate(ways)]
@@ -87,7 +88,7 @@ def _set_aside_doubts(table: Table, draft: NetworkDraft) -> None:
         table.set_aside(name, "the graph is undirected")
 
 
-def _sides(table: Table, draft: NetworkDraft, side: str) -> list[Side]:
+def _sides(table: Table, draft: NetworkDraft, side: str, modes: list[str]) -> list[Side]:
     """Return what each row says of one direction."""
     places = range(len(table.grid))
     weights = [
@@ -98,7 +99,9 @@ def _sides(table: Table, draft: NetworkDraft, side: str) -> list[Side]:
         [None if math.isnan(x) else x for x in a.tolist()] for a in _capacities(table, draft, side)
     )
     columns = capacities, weights, _roads(table, draft, side), likely, link_words.closures(table, side)
-    return [Side(*cells) for cells in zip(*columns, _preloads(table, draft, side).tolist(), strict=True)]
+    return [
+        Side(*cells) for cells in zip(*columns, _preloads(table, draft, side).tolist(), modes, strict=True)
+    ]
 
 
 def _preloads(table: Table, draft: NetworkDraft, side: str) -> Floats:

@@ -36,12 +36,14 @@ DIRECTION_WORDS = {
 _CARS = re.compile(
     r"c|all|any|(auto|car|motorcar|vehicle|motorvehicle|automobile)s?|driv(e|ing)|sov|hov\d?|passenger"
 )
+_PLAIN_CARS = re.compile(r"auto|car|motorcar|automobile")
 _OTHERS = re.compile(
     r"walk(ing)?|foot|ped(estrian)?s?|(bike|bicycle|cycle|truck|tram|train|taxi)s?|cycling|bus(es)?|transit|pt"
     r"|rail(way)?|lrt|metro|subway|ferry|hgv|freight|none"
 )
 _WHOLE = re.compile(r"(?:\+|(?P<minus>[-\u2212\u2013(]))? ?(?P<digits>[0-9]+)(?:[.,]0*)?(?P<closing>[-)])?")
 """A whole number, whose sign may be a spreadsheet's: a true minus, brackets, or a minus behind it."""
+NO_CARS = "closed to cars"
 COLUMNS = (*STATUS_WORDS, *DIRECTION_WORDS, "modes")
 
 
@@ -74,9 +76,10 @@ def closures(table: Table, side: str) -> list[str]:
             continue
         if unknown:
             table.remark(f"links with an unknown {name} stay open: {some_of(unknown, len(unknown))}")
-        reason = "closed to cars" if name == "modes" else "not in service"
+        reason = NO_CARS if name == "modes" else "not in service"
         reasons = [
-            old if is_open.get(cell, True) else reason for old, cell in zip(reasons, cells, strict=True)
+            old if is_open.get(cell, True) else old or reason
+            for old, cell in zip(reasons, cells, strict=True)
         ]
     return reasons
 
@@ -101,6 +104,24 @@ def _admit_cars(cells: set[str]) -> dict[str, bool]:
     return {
         cell: False for cell, words in listed.items() if words and all(map(_OTHERS.fullmatch, words))
     } | cars
+
+
+def admits(cell: str, uses: str) -> bool:
+    """Whether a link's modes hold any of a class's uses. An empty cell admits all."""
+    listed, wanted = (
+        {
+            word.removesuffix("s") if len(word) > 3 else word
+            for word in map(word_in, re.split(r"[,;|/\s]", text))
+            if word
+        }
+        for text in (cell, uses)
+    )
+    if not listed or listed & {"all", "any", *wanted}:
+        return True
+    if all(map(_PLAIN_CARS.fullmatch, wanted)) and any(map(_PLAIN_CARS.fullmatch, listed)):
+        return True
+    is_code = cell.isalpha() and not (_CARS.fullmatch(cell.casefold()) or _OTHERS.fullmatch(cell.casefold()))
+    return is_code and any(len(use) == 1 and use in cell for use in re.split(r"[,;|/\s]", uses))
 
 
 def directions(table: Table) -> list[int | None]:

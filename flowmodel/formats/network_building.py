@@ -9,6 +9,7 @@ import numpy as np
 
 from flowmodel.arrays import Floats
 from flowmodel.errors import InputError, pluralize, quote, some_of
+from flowmodel.formats.link_words import NO_CARS, admits
 from flowmodel.formats.network_draft import BACKWARD, BOTH, FORWARD, Link, NetworkDraft, Side
 from flowmodel.formats.options import ReadOptions
 from flowmodel.formats.parsing.rates import rate_in, unit_text
@@ -32,7 +33,8 @@ def apply_factors(network: Network, factors: Mapping[str, Any]) -> Network:
     return network if network.roads is None else replace(network, roads=network.roads._replace(**factors))
 
 
-def build_network(draft: NetworkDraft, options: ReadOptions) -> Network:
+def build_network(draft: NetworkDraft, options: ReadOptions, uses: Sequence[str] = ()) -> Network:
+    """`uses` are those of the vehicle classes. A link that admits one is open, though cars are barred."""
     if not draft.links:
         raise InputError(f"{draft.name}: the network has no links; check that it was saved in full")
     nodes, ways = tuple(draft.numbers), _ways(draft, options.undirected)
@@ -45,6 +47,10 @@ def build_network(draft: NetworkDraft, options: ReadOptions) -> Network:
         arcs.append(_Arc(row, name, link.tail, link.head, link.forward))
         if way == BOTH:
             arcs.append(_Arc(row, name, link.head, link.tail, link.backward))
+    for_cars = tuple(arc.side.closed != NO_CARS for arc in arcs)
+    for at, arc in enumerate(arcs):
+        if not for_cars[at] and any(admits(arc.side.modes, each) for each in uses):
+            arcs[at] = arc._replace(side=arc.side._replace(closed=""))
     capacity, weight = _capacities(draft, arcs, options.capacity), _weights(draft, arcs)
     _close_links(draft, arcs, capacity)
     _remark_on_names(draft, arcs)
@@ -64,6 +70,8 @@ def build_network(draft: NetworkDraft, options: ReadOptions) -> Network:
         zone_nodes=draft.zone_nodes,
         zones_settled=draft.barred is not None,
         areas=draft.areas,
+        modes=tuple(arc.side.modes for arc in arcs),
+        for_cars=for_cars,
         order=matrix_order(options),
     )
     position = None

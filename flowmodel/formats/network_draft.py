@@ -26,6 +26,7 @@ class Side(NamedTuple):
     closed: str = ""
     """Why the link is closed, if its status or its modes say that it is."""
     preload: float = 0.0
+    modes: str = ""
 
 
 class Link(NamedTuple):

@@ -33,6 +33,8 @@ class ReadOptions:
     node_order: str | os.PathLike[str] | Sequence[Any] | None = None
     nodes: str | None = None
     """The path of the table of nodes, if that table sets the zones."""
+    classes: str | None = None
+    """The name of the table of vehicle classes."""
 
     def __post_init__(self) -> None:
         parsers = {

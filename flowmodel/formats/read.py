@@ -9,6 +9,8 @@ import numpy as np
 from flowmodel.arrays import sum_by
 from flowmodel.errors import InputError, pluralize, quote, suggestion
 from flowmodel.formats import in_memory
+from flowmodel.formats.class_demands import classes_by_table
+from flowmodel.formats.class_table import read_class_table
 from flowmodel.formats.demand_draft import DemandDraft
 from flowmodel.formats.network_building import apply_factors, build_network
 from flowmodel.formats.network_draft import NetworkDraft
@@ -25,14 +27,36 @@ from flowmodel.model.problem import Demands, Network, Problem
 MOST_PAIRS = 100_000_000
 
 
-def read_problem(network: object, demands: object, options: ReadOptions, nodes: object = None) -> Problem:
+def read_problem(
+    network: object, demands: object, options: ReadOptions, nodes: object = None, classes: object = None
+) -> Problem:
     """Read a network with one set of demands. If `demands` is None, they are those of the network's file."""
     if demands is not None and options.gravity is not None:
         raise InputError("--gravity makes demands, and demands are given too; drop one of them")
     draft = network_draft(network, options, with_nodes=nodes is None)
     if nodes is not None:
         options = _read_nodes(nodes, draft, options)
-    built = build_network(draft, options)
+    if classes is None:
+        return _with_demands(draft, build_network(draft, options), demands, options)
+    table = read_class_table(classes, options)
+    options = replace(options, classes=table.name)
+    built = build_network(draft, options, [row.uses for row in table.rows if row.uses])
+    common, unchecked = None, replace(options, columns=None)
+    comes_with_demands = draft.demands is not None or draft.demand_table is not None
+    if (
+        demands is not None
+        or options.gravity is not None
+        or (comes_with_demands and not all(row.demands for row in table.rows))
+    ):
+        common = _with_demands(draft, built, demands, unchecked)
+    plain = replace(unchecked, gravity=None)
+    problem = classes_by_table(table, common, built, lambda path: _with_demands(draft, built, path, plain))
+    for name, heading in options.chosen:
+        _check_choice(name, heading, problem.fields)
+    return replace(problem, read_options=vars(options))
+
+
+def _with_demands(draft: NetworkDraft, built: Network, demands: object, options: ReadOptions) -> Problem:
     if demands is not None:
         return next(read_matrices(built, demands, options, single=True))[1]
     own = draft.demands

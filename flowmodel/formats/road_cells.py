@@ -61,7 +61,7 @@ def _parse_road(given: dict[str, object], where: str) -> Road:
 
 
 def form_named(name: object, what: str) -> int:
-    plain = str(name).casefold().replace("/", "")
+    plain = str(name).casefold().replace("/", "").replace("ç", "c")
     if plain not in FORMS:
         remedy = suggestion(plain, FORMS, f"write one of {', '.join(FORMS)}")
         raise InputError(f"{what} {quote(name)} is unknown; {remedy}")
@@ -74,6 +74,6 @@ def roads_of(rows: Sequence[Road]) -> Roads | None:
     terms = np.zeros((len(rows), max(1, *(len(row.coefficients) for row in rows))))
     for link, row in enumerate(rows):
         terms[link, : len(row.coefficients)] = row.coefficients
-    time, b, power, length, toll = np.array([row.numbers for row in rows]).T.copy()
+    time, b, power, length, toll, tau = np.array([row.numbers for row in rows]).T.copy()
     form, flaw = np.array([row.form for row in rows], np.int32), next((r.flaw for r in rows if r.flaw), "")
-    return Roads(form, time, b, power, length, toll, terms.ravel(), flaw=flaw)
+    return Roads(form, time, b, power, length, toll, tau, terms.ravel(), flaw=flaw)

@@ -89,8 +89,8 @@ def _find_twins(graph: Graph, source: int, tree: Tree, twins: _Twins) -> int:
 
 def routable(problem: Problem) -> Flags:
     """Return a mask of the commodities that have positive demand and an allowed path."""
-    group = group_of(problem, np.flatnonzero(problem.demands.amount > 0))
-    costs = distances(graph_of(problem.network), group, np.zeros(len(problem.network.ids)))
-    found = np.zeros(len(problem.demands), np.bool_)
-    found[group.commodity] = np.isfinite(costs)
+    found, free = np.zeros(len(problem.demands), np.bool_), np.zeros(len(problem.network.ids))
+    for own, commodities in problem.per_class():
+        group = group_of(own, commodities[problem.demands.amount[commodities] > 0])
+        found[group.commodity] = np.isfinite(distances(graph_of(own.network), group, free))
     return found

@@ -45,6 +45,9 @@ def k_shortest(problem: Problem, commodities: Indices, k: int) -> Paths:
     They go by free-flow cost if the problem has travel times, and otherwise by the network's metric. They are
     sorted by commodity, shortest first.
     """
+    if problem.vehicles:
+        each = (k_shortest(own, np.intersect1d(commodities, ours), k) for own, ours in problem.per_class())
+        return join_paths(list(each)).by_commodity()
     network = problem.network
     group = group_of(Problem(network, problem.demands, max_hops=problem.max_hops), commodities)
     order = np.argsort(group.target, kind="stable")

@@ -96,7 +96,7 @@ def group_of(problem: Problem, commodities: Indices) -> Group:
         members,
         source,
         demands.target[members],
-        demands.amount[members],
+        problem.demand_loads[members],
         first_member,
         int(limit.max(initial=0)),
         limit,

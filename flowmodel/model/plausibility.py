@@ -36,6 +36,7 @@ def _obstacle(problem: Problem, commodity: int) -> str:
     from scipy.sparse.csgraph import breadth_first_order
 
     network = problem.network
+    own = problem.per_class()[problem.vehicle_of[commodity]][0].network
     source, target = problem.demands.source[commodity], problem.demands.target[commodity]
 
     def joins(links: Flags, directed: bool) -> bool:
@@ -43,8 +44,11 @@ def _obstacle(problem: Problem, commodity: int) -> str:
         graph = coo_array((np.ones(links.sum()), (network.tail[links], network.head[links])), shape).tocsr()
         return bool(target in breadth_first_order(graph, source, directed, return_predecessors=False))
 
-    if joins(network.usable & (network.through[network.tail] | (network.tail == source)), True):
+    onward = network.through[network.tail] | (network.tail == source)
+    if joins(own.usable & onward, True):
         return "The tunnels or the hop limit allow none."
+    if joins(network.usable & onward, True):
+        return "Every way has a link that its class may not use; check the uses in --classes."
     if joins(network.usable, True):
         return "Every way passes through a zone, which --through-zones allows."
     if joins(np.ones(len(network.ids), np.bool_), True):

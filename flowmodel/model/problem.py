@@ -9,12 +9,13 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from flowmodel.arrays import Flags, Floats, Ints
+from flowmodel.arrays import Flags, Floats, Ints, Longs
 from flowmodel.errors import InputError, error_at, quote, suggestion
 from flowmodel.model.fields import Field, mark_used, unused_warnings
 from flowmodel.model.paths import Paths
 from flowmodel.model.requests import Requests
 from flowmodel.model.roads import Roads
+from flowmodel.model.vehicles import VehicleClass
 
 
 def folded_name(name: str) -> str:
@@ -66,6 +67,10 @@ class Origin(NamedTuple):
     """Whether the input or an option says which nodes paths may pass through."""
     areas: bool = False
     """Whether nodes lie in zones that have no centroids, so that demands cannot name zones."""
+    modes: Sequence[str] = ()
+    """What each link's cell of modes says."""
+    for_cars: Sequence[bool] = ()
+    """Whether those modes admit cars."""
     order: Sequence[tuple[str, str]] = ()
     """The user's list of names for a matrix that has no labels, each with its location."""
 
@@ -335,6 +340,8 @@ class Problem:
     """Each link's cost when it is empty, if the objective has costs. The k shortest paths go by it."""
     class_of: Any = None
     """The `ClassOf` by which the rows of the demands were sorted into classes, if they were."""
+    vehicles: tuple[VehicleClass, ...] = ()
+    """The vehicle classes, if there are any. Demands and the flows of results' paths then count vehicles."""
     spare_tunnels: Paths | None = None
     """The listed tunnels between nodes that have no demand, for a commodity that joins later."""
 
@@ -352,6 +359,56 @@ class Problem:
     def stated(self) -> "Problem":
         """The problem on the network with its whole capacities."""
         return self if self.network.reserve is None else replace(self, network=self.network.stated)
+
+    @cached_property
+    def vehicle_of(self) -> Ints:
+        """Each commodity's place in `vehicles`, or 0 if there are none."""
+        if not self.vehicles:
+            return np.zeros(len(self.demands), np.int32)
+        names = [each.name for each in self.vehicles]
+        known = [names.index(name) for name in self.demands.class_names] if len(self.demands) else []
+        return np.array(known, np.int32)[self.demands.class_numbers]
+
+    @cached_property
+    def pce(self) -> Floats:
+        """The load of one unit of each commodity."""
+        return np.array([each.pce for each in self.vehicles] or [1.0])[self.vehicle_of]
+
+    @cached_property
+    def demand_loads(self) -> Floats:
+        """The demands in the unit of the links' loads."""
+        return self.demands.amount * self.pce if self.vehicles else self.demands.amount
+
+    def loads_of(self, paths: Paths) -> Floats:
+        """Return the links' loads from the paths of a result."""
+        weighed = paths._replace(flow=paths.flow * self.pce[paths.commodity]) if self.vehicles else paths
+        return weighed.loads(len(self.network.ids))
+
+    def per_class(self) -> list[tuple["Problem", Longs]]:
+        """Return the problem on the network as each vehicle class sees it, with that class's commodities."""
+        return self._per_class if self.vehicles else [(self, np.arange(len(self.demands)))]
+
+    @cached_property
+    def _per_class(self) -> list[tuple["Problem", Longs]]:
+        found, network = [], self.network
+        for at, (_, _, toll_factor, distance_factor, allowed) in enumerate(self.vehicles):
+            own = network if allowed is None else replace(network, capacity=network.capacity * allowed)
+            cost = self.free_flow_cost
+            if network.roads is not None and cost is not None:
+                roads = network.roads._replace(
+                    toll_factor=toll_factor or 0.0, distance_factor=distance_factor or 0.0
+                )
+                own, cost = (
+                    replace(own, roads=roads),
+                    np.maximum(cost + (roads.surcharge - network.roads.surcharge), 0.0),
+                )
+            found.append(
+                (
+                    replace(self, network=own, vehicles=(), free_flow_cost=cost),
+                    np.flatnonzero(self.vehicle_of == at),
+                )
+            )
+        return found
 
     @property
     def restricted(self) -> bool:

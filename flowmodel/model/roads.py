@@ -6,18 +6,26 @@ import numpy as np
 
 from flowmodel.arrays import Floats, Indices, Ints
 
-FORMS = ("bpr", "polynomial", "mm1")
-UNSTATED, BPR, POLYNOMIAL, MM1 = -1, 0, 1, 2
-TIME_OPTIONS = ("latency", "toll_factor", "distance_factor")
-"""The read options that affect only travel times."""
+FORMS = ("bpr", "polynomial", "mm1", "conical", "akcelik", "bpr2")
+UNSTATED, BPR, POLYNOMIAL, MM1, CONICAL, AKCELIK, BPR2 = range(-1, len(FORMS))
+TIME_OPTIONS = ("latency", "toll_factor", "distance_factor", "classes")
+"""The read options that only travel times and costs need."""
 KNEE = 0.999
 """The utilization beyond which an M/M/1 delay follows its tangent, so that every flow has a finite time."""
+RAMP = 1e-3
+"""The slope of a BPR2 time doubles at capacity. In a marginal cost it does so over this much utilization, so
+that a link which is just full has a price that balances its paths."""
 
 
 class Roads(NamedTuple):
-    """Each link's travel time parameters, NaN or UNSTATED where the file has none. At flow x, a link takes
+    """Each link's travel time parameters, NaN or UNSTATED where the file has none.
 
-    BPR         free_flow_time × (1 + b × (x / capacity) ^ power)
+    At flow x, with v = x / capacity, a link takes
+
+    BPR         free_flow_time × (1 + b × v ^ power)
+    BPR2        the same, with twice the power where v > 1
+    CONICAL     free_flow_time × (2 + √(b² (1 − v)² + power²) − b (1 − v) − power)
+    AKCELIK     free_flow_time + length × b × (v − 1 + √((v − 1)² + tau × v / capacity))
     POLYNOMIAL  Σ coefficients[k] × x ^ k
     MM1         free_flow_time + 1 / (capacity − x)
 
@@ -30,6 +38,7 @@ class Roads(NamedTuple):
     power: Floats
     length: Floats
     toll: Floats
+    tau: Floats
     coefficients: Floats
     """The rows of `polynomials`, concatenated."""
     toll_factor: float = 0.0
@@ -44,6 +53,11 @@ class Roads(NamedTuple):
         return self.coefficients.reshape(len(self.form), -1)
 
     @property
+    def surcharge(self) -> Floats:
+        """What each link costs beyond its time."""
+        return self.toll_factor * self.toll + self.distance_factor * self.length
+
+    @property
     def states_times(self) -> bool:
         return bool(np.all((self.form != UNSTATED) | ~np.isnan(self.free_flow_time)))
 
@@ -52,9 +66,9 @@ class Roads(NamedTuple):
         return self._replace(**columns, coefficients=self.polynomials[links].ravel())
 
 
-NUMBERS = ("free_flow_time", "b", "power", "length", "toll")
+NUMBERS = ("free_flow_time", "b", "power", "length", "toll", "tau")
 
 
 def silent_roads(links: int) -> Roads:
-    time, b, power, length, toll = np.full((len(NUMBERS), links), np.nan)
-    return Roads(np.full(links, UNSTATED, np.int32), time, b, power, length, toll, np.zeros(links))
+    time, b, power, length, toll, tau = np.full((len(NUMBERS), links), np.nan)
+    return Roads(np.full(links, UNSTATED, np.int32), time, b, power, length, toll, tau, np.zeros(links))

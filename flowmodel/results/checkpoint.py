@@ -72,6 +72,10 @@ def inputs_digest(problem: Problem) -> str:
         demands.amount,
     ):
         digest.update(numbers.astype("<f8").tobytes())
+    if problem.vehicles:
+        digest.update(
+            json.dumps([each[:4] for each in problem.vehicles]).encode() + problem.vehicle_of.tobytes()
+        )
     return digest.hexdigest()
 
 

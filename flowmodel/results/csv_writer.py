@@ -50,7 +50,7 @@ def write_table(
     )
     buffer = np.empty(BUFFER_BYTES + longest, np.uint8)
     with path.open("wb") as file:
-        file.write(",".join(header).encode() + b"\n")
+        file.write(",".join(map(_quote_cell, header)).encode() + b"\n")
         for first in range(0, len(codes[0]), ROWS_AT_ONCE):
             report_progress(f"Writing {path.name}", first / len(codes[0]))
             cells, row = (

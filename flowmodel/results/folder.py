@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 SUMMARY, REPORT = "summary.json", "report.html"
+GEOJSON = "links.geojson"
 WORST = "worst.csv"
 """A study of failures has this table too, unless an early release wrote it."""
 FAULTS = "faults.csv"
@@ -35,6 +36,8 @@ class Extras(NamedTuple):
     text_columns: tuple[str, ...] = ()
     integer_columns: tuple[str, ...] = ()
     """Any further column that is named in neither of these holds floats."""
+    attachments: tuple[str, ...] = ()
+    """Those of the files that are read back as they are."""
 
 
 ExtrasOf = Callable[[Mapping[str, Any]], Extras]

@@ -55,7 +55,10 @@ class Sheet:
         for row, cells in enumerate(body):
             if len(cells) != len(header):
                 raise self.flaw(row, f"{len(cells)} cells under a header of {len(header)}")
-        self.length, self._usual = len(body), (*COLUMNS.get(name, ()), "class")
+        self.length, self._usual = (
+            len(body),
+            (*COLUMNS.get(name, ()), *["class"] * (name == "commodities.csv")),
+        )
         self.cells = {column: [cells[at] for cells in body] for at, column in enumerate(header)}
 
     def flaw(self, row: int, what: str) -> Damaged:
@@ -150,4 +153,12 @@ def load(folder: Path, extras_of: ExtrasOf) -> Outcome:
         links.further(extras),
         links.floats("flow"),
         {name: Sheet(folder, name).further(extras) for name in extras.files if name.endswith(".csv")},
+        {name: read_attachment(folder / name) for name in extras.attachments},
     )
+
+
+def read_attachment(path: Path) -> bytes:
+    try:
+        return path.read_bytes()
+    except OSError as error:
+        raise Damaged(f"{path} cannot be read ({error.strerror}); solve again") from None

@@ -39,6 +39,8 @@ class Outcome:
     """The links' loads, if they were read back or are not the sums of the paths' flows."""
     tables: Mapping[str, Mapping[str, Column]] = field(default_factory=dict)
     """The objective's further files, by column."""
+    attachments: Mapping[str, bytes] = field(default_factory=dict)
+    """Further files that are kept as they are, because the tables do not determine them."""
 
     @cached_property
     def loads(self) -> Floats:

@@ -13,13 +13,15 @@ from pathlib import Path
 from flowmodel.errors import InputError, cause
 from flowmodel.progress import report_progress
 from flowmodel.results.csv_writer import write_table
-from flowmodel.results.folder import ALWAYS, FAULTS, REPORT, SUMMARY, ExtrasOf
+from flowmodel.results.folder import ALWAYS, FAULTS, GEOJSON, REPORT, SUMMARY, WORST, ExtrasOf
 from flowmodel.results.loading import read_summary
 from flowmodel.results.result import Outcome
 from flowmodel.results.tables import FAULT_COLUMNS, tables_of
 
 Documents = Mapping[str, Callable[[Outcome], str]]
 """The files that are not tables, by name, each with the function that makes its text."""
+YIELDING = (FAULTS, WORST, GEOJSON)
+"""A result has these files unasked, so a user's file of the same name is renamed, and not refused."""
 
 
 def check_writable(folder: Path, extras_of: ExtrasOf, names: Sequence[str] = ALWAYS) -> None:
@@ -33,7 +35,7 @@ def check_writable(folder: Path, extras_of: ExtrasOf, names: Sequence[str] = ALW
         raise InputError(f"--out {folder}: {existing} is not writable; choose another place")
     earlier = _earlier_files(folder, extras_of)
     for name in names[::-1]:
-        if name not in (*earlier, FAULTS) and (folder / name).exists():
+        if name not in (*earlier, *YIELDING) and (folder / name).exists():
             raise InputError(
                 f"--out {folder}: it holds a {name} that is not from a result; choose another folder"
             )
@@ -60,13 +62,14 @@ def save(
     """Write the result in place of an earlier one.
 
     An earlier file among `spared` that this result lacks gets another name, and so does a faults.csv that is
-    the user's or such a study's. Returns where those went.
+    such a study's, and any of the YIELDING files that is the user's. Returns where those went.
     """
     own, earlier = extras_of(outcome.summary).files, _earlier_files(folder, extras_of)
     names = tuple(dict.fromkeys((*own, FAULTS, *ALWAYS)))
     lost = [name for name in earlier if name in spared and name not in names]
     if FAULTS not in earlier or not (FAULTS in own or _has_plain_faults(folder)):
         lost.append(FAULTS)
+    lost += [name for name in names if name in YIELDING and name not in (*earlier, FAULTS)]
     moves = {name: _free_name(folder, name) for name in lost if os.path.lexists(folder / name)}
     check_writable(folder, extras_of, names)
     folder = folder.resolve()
@@ -125,6 +128,8 @@ def write_files(outcome: Outcome, folder: Path, documents: Documents) -> None:
             report_progress(f"Writing {name}")
             routes = (outcome.problem.network, outcome.paths) if name == "paths.csv" else None
             write_table(folder / name, columns, routes)
+        for name, data in outcome.attachments.items():
+            (folder / name).write_bytes(data)
         for name, text in texts.items():
             report_progress(f"Writing {name}")
             (folder / name).write_text(text.result(), "utf-8")

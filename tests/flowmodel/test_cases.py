@@ -201,7 +201,7 @@ def test_traffic_through_likely_centroids_is_warned_of():
     ("case", "demands", "objective", "columns"),
     [
         ("lanes-ignored", "trips.csv", "equilibrium", ["lanes"]),
-        ("classes-summed", "trips.csv", "equilibrium", ["class", "pce"]),
+        ("classes-summed", "trips.csv", "congestion", ["class", "pce"]),
         ("priority-ignored", "demands.csv", "congestion", ["priority"]),
     ],
 )
@@ -217,6 +217,14 @@ def test_a_preload_slows_its_link():
     assert links["time"] == pytest.approx([17, 17])
 
 
-def test_an_unknown_delay_function_is_refused():
-    with pytest.raises(evenflow.InputError, match='latency_function "conical" is unknown'):
-        equilibrium("conical-refused")
+def test_a_truck_counts_as_its_pce():
+    result = equilibrium("classes-summed")
+    assert list(result.table("commodities")["time"]) == pytest.approx([20, 20])
+    assert result.summary["total_cost"] == pytest.approx(14_000)
+    assert [result.table("links")[name][0] for name in ("flow", "flow_car", "flow_truck")] == [1000, 500, 200]
+
+
+def test_a_conical_function_is_read():
+    assert equilibrium("conical-refused").table("links")["flow"] == pytest.approx(
+        [1055.333, 444.667], abs=1e-3
+    )

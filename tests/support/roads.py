@@ -42,16 +42,32 @@ def braess():
     return evenflow.Problem.from_networkx(graph, {("s", "t"): 6})
 
 
-def random_roads(seed, **sizes):
-    """Every kind of latency, with tolls. The graph's links have their `time` as a function."""
+def random_roads(seed, kinds="bbpm", **sizes):
+    """Latencies of the `kinds` with those initials, and tolls. Each link has its `time` as a function."""
     (graph, demands), draw = random_graph(seed, **sizes), random.Random(seed)
     for *_, link in graph.edges(data=True):
-        kind, free, capacity = draw.choice("bbpm"), draw.choice([0, 1, 2.5]), link["capacity"]
+        kind, free, capacity = draw.choice(kinds), draw.choice([0, 1, 2.5]), link["capacity"]
         link["toll"] = draw.choice([0, 0, 3])
         if kind == "b":
             b, power = draw.choice([0, 0.15, 2]), draw.choice([0, 0.5, 1, 2.7, 4])
             link |= {"free_flow_time": free, "b": b, "power": power}
             link["time"] = lambda x, t=free, b=b, p=power, c=capacity: t * (1 + b * (x / c) ** p)
+        elif kind == "2":
+            link |= {"latency_function": "bpr2", "free_flow_time": free, "b": 0.5, "power": 2}
+            link["time"] = lambda x, t=free, c=capacity: t * (1 + 0.5 * (x / c) ** (2 if x <= c else 4))
+        elif kind == "c":
+            a = draw.choice([1.5, 4, 12])
+            b = (2 * a - 1) / (2 * a - 2)
+            link |= {"latency_function": "conical", "free_flow_time": free, "b": a}
+            link["time"] = lambda x, t=free, a=a, c=capacity, b=b: (
+                t * (2 + np.hypot(a * (1 - x / c), b) - a * (1 - x / c) - b)
+            )
+        elif kind == "a":
+            tau = draw.choice([0.01, 0.8, 6])
+            link |= {"latency_function": "akcelik", "free_flow_time": free, "length": 3, "tau": tau}
+            link["time"] = lambda x, t=free, tau=tau, c=capacity: (
+                t + 0.75 * (x / c - 1 + np.sqrt((x / c - 1) ** 2 + tau * x / c**2))
+            )
         elif kind == "p":
             link["coefficients"] = terms = [draw.choice([0, 0.1, 1]) for _ in range(draw.randint(1, 4))]
             link["time"] = lambda x, terms=terms: sum(term * x**k for k, term in enumerate(terms))

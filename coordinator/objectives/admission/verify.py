@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import replace
-from itertools import accumulate
 from pathlib import Path
 
 import numpy as np
@@ -24,7 +23,6 @@ from coordinator.objectives.checks.claims import (
 from flowmodel.arrays import Floats, sum_by
 from flowmodel.errors import InputError, quote
 from flowmodel.formats.request_rows import Request, add_requests, listed_requests, request_at, request_from
-from flowmodel.model.changes import apply_change
 from flowmodel.model.problem import Network, Problem
 from flowmodel.model.requests import REASONS, measure
 from flowmodel.results.loading import Damaged, Sheet
@@ -100,8 +98,11 @@ def _beta(claim: Claim, decided: int) -> float:
     """Return the paper's bound on load over capacity, from the decided requests and all capacities so far."""
     requests, links = claim.problem.requests, len(claim.loads)
     assert requests is not None
-    eras = accumulate(claim.summary.get("changes", ()), apply_change, initial=keep_to_room(claim.given, {}))
-    capacities = np.concatenate([np.unique(era.network.capacity) for era in eras])
+    eras = [claim.given.network.leave_room()]
+    for change in claim.summary.get("changes", ()):
+        named = eras[0].links_called(str(change["link"]))
+        eras.append(eras[-1].with_capacity(named, np.ravel(change["capacity"]).astype(np.float64).tolist()))
+    capacities = np.concatenate([np.unique(era.capacity) for era in eras])
     if claim.summary["rule"] == "strict" or not decided or not capacities.any():
         return 1.0
     unit = min(capacities[capacities > 0].min(), claim.problem.demands.amount[:decided].min())

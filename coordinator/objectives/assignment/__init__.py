@@ -1,14 +1,24 @@
 """Traffic assignment: the Wardrop equilibrium of selfish travellers, and the system optimum."""
 
+from collections.abc import Sequence
 from dataclasses import replace
+from numbers import Integral
 from typing import Annotated, TypedDict
 
 from coordinator.objectives.declaration import Objective, Ranking, RuleSpec
 from coordinator.objectives.options import PATH_OPTIONS, Option, fraction
+from flowmodel.errors import wrong_type
 from flowmodel.formats.parsing.numbers import switch
-from flowmodel.results.folder import Extras
+from flowmodel.results.folder import GEOJSON, Extras
 
-FLOW_FILE = "flow.tntp"
+FLOW_FILE, SKIMS, SELECT_LINK = "flow.tntp", "skims.omx", "select_link.csv"
+
+
+def _check_ids(value: object, flag: str) -> list[str]:
+    ids = list(value) if isinstance(value, list | tuple) else [value]
+    if not all(isinstance(each, str | Integral) for each in ids):
+        raise wrong_type(flag, value, "pass the id of a link, or a list of ids")
+    return list(dict.fromkeys(map(str, ids)))
 
 
 class Options(TypedDict, total=False):
@@ -31,6 +41,25 @@ class Options(TypedDict, total=False):
             panel="Travel",
         ),
     ]
+    skims: Annotated[
+        bool,
+        Option(
+            f"Write {SKIMS}: time, cost and distance between all zones.",
+            switch,
+            default=False,
+            panel="Travel",
+        ),
+    ]
+    select_link: Annotated[
+        str | Sequence[str] | None,
+        Option(
+            f"Write each pair's flow through this link to {SELECT_LINK}. Repeatable.",
+            _check_ids,
+            "ID",
+            panel="Travel",
+            repeatable=True,
+        ),
+    ]
 
 
 def _on_dags(implementation: str) -> RuleSpec:
@@ -48,14 +77,31 @@ EQUILIBRIUM = Objective(
     label="Beckmann objective",
     default_gap=1e-4,
     rules={
-        "descent": RuleSpec("agents.descent.travel:TravelDescent", "travellers", PATH_OPTIONS),
+        "descent": RuleSpec(
+            "agents.descent.travel:TravelDescent", "travellers", (*PATH_OPTIONS, "classes"), by_class=True
+        ),
         "replication": _on_dags("agents.wardrop.replication:Replication"),
         "sampling": _on_dags("agents.wardrop.sampling:Sampling"),
     },
     options=Options,
-    takes=("gap", "warm_start", "delta", "price_of_anarchy", "latency", "toll_factor", "distance_factor"),
+    takes=(
+        "gap",
+        "warm_start",
+        "delta",
+        "price_of_anarchy",
+        "latency",
+        "toll_factor",
+        "distance_factor",
+        "skims",
+        "select_link",
+    ),
     digits=10,
     extras=Extras((FLOW_FILE,)),
+    optional={
+        GEOJSON: Extras((GEOJSON,)),
+        SKIMS: Extras((SKIMS,), attachments=(SKIMS,)),
+        SELECT_LINK: Extras((SELECT_LINK,), ("id", "source", "target", "class"), ("link", "commodity")),
+    },
     ranking=Ranking("total_cost", "Total cost"),
 )
 SYSTEM_OPTIMUM = replace(EQUILIBRIUM, name="system-optimum", label="total cost")

@@ -1,11 +1,13 @@
 """Certifying snapshots of the board, for equilibrium and system optimum.
 
 The certificate is the flows' own prices. With them, the excess is what all flow pays beyond its cheapest
-paths; the objective is convex, so it is within that excess of its optimum.
+paths; the objective is convex, so it is within that excess of its optimum. With vehicle classes, the
+objective and the excess count passenger-car equivalents, and the totals of cost and time count vehicles.
 """
 
 from dataclasses import replace
-from typing import Any
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,6 +16,8 @@ from agents.job import Job, new_job
 from agents.wardrop.dag_rule import DagRule
 from agents.wardrop.sums import expensive_flow
 from billboard.board import View
+from coordinator.objectives.assignment import SELECT_LINK, SKIMS
+from coordinator.objectives.assignment.outputs import select_links, skims_of
 from coordinator.objectives.certifier import Assessment, Certifier, Entries, ResultParts
 from coordinator.objectives.flow_certifier import FlowCertifier
 from coordinator.objectives.inline_solver import solve_inline
@@ -21,11 +25,14 @@ from coordinator.objectives.validation import tuning_for
 from flowmodel.arrays import Floats, sum_by
 from flowmodel.errors import pluralize, some_of
 from flowmodel.flows.certificate import excess_cost, paid
-from flowmodel.flows.latency import beckmann
+from flowmodel.flows.latency import beckmann, ramp_error, ramp_shares
 from flowmodel.flows.pricing import market_at, travel
+from flowmodel.graph.search import Graph, Group, group_of
 from flowmodel.model.paths import Paths
 from flowmodel.model.plausibility import odd_travel_times, through_centroids, unrouted
 from flowmodel.model.roads import KNEE, MM1
+from flowmodel.results.folder import GEOJSON
+from flowmodel.results.geojson import places_on_earth
 from flowmodel.results.result import Outcome
 
 FINEST_REUSE = 1e-9
@@ -33,12 +40,23 @@ FINEST_REUSE = 1e-9
 MOST_ANARCHY_STEPS, COARSEST_ANARCHY_GAP = 2000, 1e-6
 
 
+class _Class(NamedTuple):
+    """A vehicle class, or all traffic if there are no classes."""
+
+    pce: float
+    surcharge: Floats
+    graph: Graph
+    group: Group
+
+
 class AssignmentCertifier(FlowCertifier):
     def __init__(self, job: Job, earlier: Certifier | None = None) -> None:
         super().__init__(job)
         assert isinstance(self._any_rule, TravelRule)
         self._rule: TravelRule[Any] = self._any_rule
-        self._costs, self._selfish = travel(self._network), job.tuning.objective == "equilibrium"
+        self._selfish = not self._rule.marginal
+        self._times, self._costs = travel(self._network, weighted=False), travel(self._network)
+        self._timed_prices = travel(self._network, self._rule.marginal, weighted=False)
         self._routed = float(job.everyone.demand.sum()) or 1.0
         self._latest: Assessment | None = None
 
@@ -63,28 +81,45 @@ class AssignmentCertifier(FlowCertifier):
     def rank(self, assessment: Assessment) -> float:
         return assessment.gap
 
+    def paths(self, assessment: Assessment) -> Paths:
+        paths, problem = super().paths(assessment), self.job.problem
+        return paths._replace(flow=paths.flow / problem.pce[paths.commodity]) if problem.vehicles else paths
+
     def result_parts(self, assessment: Assessment) -> ResultParts:
-        paths, loads = self.paths(assessment), self._totals(assessment.entries)[0]
-        cost = market_at(self._costs, loads).price
-        time = market_at(travel(self._network, weighted=False), loads).price
+        problem, paths, loads = self.job.problem, self.paths(assessment), self._totals(assessment.entries)[0]
+        market, by_class = market_at(self._times, loads), self._class_loads(assessment.entries)
+        time, price = market.price, market_at(self._timed_prices, loads).price
+        vehicles = [own / each.pce for own, each in zip(by_class, self._classes, strict=True)]
+        path_time, surcharge = paths.total(time), self._surcharges(paths)
         summary: dict[str, Any] = {
             "total_cost": assessment.figures["total_cost"],
-            "total_time": paid(time, loads),
+            "total_time": sum(paid(time, own) for own in vehicles),
             "average_excess_cost": assessment.figures["average_excess_cost"],
-            "expensive_share": self._expensive_share(paths, assessment.price, loads),
+            "expensive_share": self._expensive_share(
+                paths, (path_time if self._selfish else paths.total(price)) + surcharge
+            ),
         }
         if "expensive_in_dags" in assessment.figures:
             summary["expensive_in_dags"] = assessment.figures["expensive_in_dags"]
-        by_link = {"time": time, "cost": cost}
+        by_link = {"time": time, "cost": market_at(self._costs, loads).price}
         if not self._selfish:
-            by_link["marginal_toll"] = loads * market_at(self._costs, loads).slope
-        by_commodity = {"time": self._mean(paths, time), "cost": self._mean(paths, cost)}
-        problem = self.job.problem
+            by_link["marginal_toll"] = loads * market.slope * ramp_shares(self._times.latency, loads)
+        by_commodity = {
+            "time": self._mean(paths, path_time),
+            "cost": self._mean(paths, path_time + surcharge),
+        }
         if problem.k_paths is not None:
             summary["k_paths_by"] = "free-flow cost"
-        crossing = through_centroids(problem, loads, problem.demands.amount * self.job.routable)
+        if problem.vehicles:
+            summary["classes"] = self._class_rows(vehicles, time)
+            by_link |= {
+                f"flow_{each.name}": own
+                for each, own in zip(problem.vehicles, vehicles, strict=True)
+                if each.name
+            }
+        crossing = through_centroids(problem, loads, problem.demand_loads * self.job.routable)
         return ResultParts(
-            paths, summary, by_commodity, (*self._saturation_warnings(loads), *crossing), by_link
+            paths, summary, by_commodity, (*self._saturation_warnings(loads), *crossing), by_link, loads
         )
 
     def implausible(self, loads: Floats) -> str:
@@ -92,23 +127,88 @@ class AssignmentCertifier(FlowCertifier):
         return unrouted(problem, self.job.routable) or odd_travel_times(problem, loads, cost)
 
     def finish(self, outcome: Outcome, assessment: Assessment) -> Outcome:
-        if not self.job.tuning.options["price_of_anarchy"]:
-            return outcome
-        warnings = list(outcome.summary["warnings"])
-        return replace(
-            outcome, summary={**outcome.summary, **self._anarchy(assessment, warnings), "warnings": warnings}
+        problem, options, warnings = (
+            self.job.problem,
+            self.job.tuning.options,
+            list(outcome.summary["warnings"]),
         )
+        files = [GEOJSON] * (places_on_earth(self._network) is not None)
+        if options["skims"]:
+            files.append(SKIMS)
+            outcome = replace(outcome, attachments={SKIMS: skims_of(problem, outcome.by_link["time"])})
+        if options["select_link"]:
+            files.append(SELECT_LINK)
+            outcome = replace(
+                outcome, tables={SELECT_LINK: select_links(problem, outcome.paths, options["select_link"])}
+            )
+        anarchy = self._anarchy(assessment, warnings) if options["price_of_anarchy"] else {}
+        return replace(outcome, summary={**outcome.summary, **anarchy, "warnings": warnings, "files": files})
+
+    @cached_property
+    def _classes(self) -> list[_Class]:
+        job, problem, found = self.job, self.job.problem, []
+        for at, (own, commodities) in enumerate(problem.per_class()):
+            assert own.network.roads is not None
+            pce = problem.vehicles[at].pce if problem.vehicles else 1.0
+            group = (
+                group_of(problem, commodities[job.routable[commodities]])
+                if problem.vehicles
+                else job.everyone
+            )
+            found.append(_Class(pce, own.network.roads.surcharge, job.class_graphs[at], group))
+        return found
+
+    def _class_loads(self, entries: Entries) -> Floats:
+        loads = np.zeros((len(self._classes), self._rule.link_count))
+        for entry, at in zip(self._check(entries), self.job.slot_class, strict=True):
+            loads[at] += entry.loads
+        return loads
+
+    def _class_rows(self, vehicles: list[Floats], time: Floats) -> list[dict[str, Any]]:
+        return [
+            {
+                "class": given.name,
+                "pce": given.pce,
+                "toll_factor": given.toll_factor,
+                "distance_factor": given.distance_factor,
+            }
+            | {"trips": float(each.group.demand.sum()) / given.pce}
+            | {"total_cost": paid(time + each.surcharge, own), "total_time": paid(time, own)}
+            for given, each, own in zip(self.job.problem.vehicles, self._classes, vehicles, strict=True)
+        ]
+
+    def _surcharges(self, paths: Paths) -> Floats:
+        """Return what each path costs its class beyond its time."""
+        found, of_path = np.zeros(len(paths.flow)), self.job.problem.vehicle_of[paths.commodity]
+        for at, each in enumerate(self._classes):
+            if each.surcharge.any():
+                found[of_path == at] = (
+                    paths if len(self._classes) == 1 else paths.take(of_path == at)
+                ).total(each.surcharge)
+        return found
 
     def _assess_afresh(self, entries: Entries, gap: float | None = None) -> Assessment:
         (loads, complete), tuning = self._totals(entries), self.job.tuning
-        price = market_at(self._rule.curves, loads).price
-        cost, total = paid(price, loads), paid(market_at(self._costs, loads).price, loads)
-        value = beckmann(self._costs.latency, loads) if self._selfish else total
+        classes = list(zip(self._classes, self._class_loads(entries), strict=True))
+        time, timed_price = market_at(self._times, loads).price, market_at(self._timed_prices, loads).price
+        price, surcharge = (
+            market_at(self._rule.curves, loads).price,
+            sum(paid(each.surcharge, own) for each, own in classes),
+        )
+        cost, total = paid(timed_price, loads) + surcharge, paid(time, loads) + surcharge
+        value = beckmann(self._times.latency, loads) + surcharge if self._selfish else total
         if not complete:
             return Assessment(entries, False, False, value, 0.0, np.inf, price, {}, {})
-        excess = excess_cost(self.job.graph, self.job.everyone, price, loads) if gap is None else gap * cost
-        gap = excess / cost if cost else 0.0
-        figures = {"potential": value, "total_cost": total, "average_excess_cost": excess / self._routed}
+        parts = (
+            excess_cost(each.graph, each.group, np.maximum(timed_price + each.surcharge, 0.0), own)
+            for each, own in classes
+        )
+        excess = sum(parts) if gap is None else gap * cost
+        gap, bound = excess / cost if cost > 0 else 0.0, value - excess
+        bound -= 0.0 if self._selfish else ramp_error(self._times.latency, loads)
+        by_vehicle = sum(paid(time + each.surcharge, own) / each.pce for each, own in classes)
+        figures = {"potential": value, "total_cost": by_vehicle, "average_excess_cost": excess / self._routed}
+        figures |= {"pce_cost": total} if self.job.problem.vehicles else {}
         holds = gap <= tuning.gap
         if isinstance(self._rule, DagRule):
             margin = tuning.options["delta"] * cost / self._routed
@@ -118,21 +218,19 @@ class AssignmentCertifier(FlowCertifier):
             )
             figures["expensive_in_dags"] = min(expensive / self._routed, gap / tuning.options["delta"])
             holds &= figures["expensive_in_dags"] <= tuning.options["epsilon"]
-        return Assessment(entries, True, holds, value, max(value - excess, 0.0), gap, price, figures, {})
+        return Assessment(entries, True, holds, value, max(bound, 0.0), gap, price, figures, {})
 
-    def _mean(self, paths: Paths, per_link: Floats) -> Floats:
+    def _mean(self, paths: Paths, per_path: Floats) -> Floats:
         """Return each commodity's mean of a quantity over its travellers, or NaN if it has none."""
         count = len(self.job.problem.demands)
-        routed, total = (
-            paths.routed(count),
-            sum_by(paths.commodity, paths.flow * paths.total(per_link), count),
-        )
-        return total / np.where(routed > 0, routed, np.nan)
+        routed = paths.routed(count)
+        return sum_by(paths.commodity, paths.flow * per_path, count) / np.where(routed > 0, routed, np.nan)
 
-    def _expensive_share(self, paths: Paths, price: Floats, loads: Floats) -> float:
-        margin = self.job.tuning.options["delta"] * paid(price, loads) / self._routed
-        expensive = paths.total(price) > self._mean(paths, price)[paths.commodity] + margin
-        return float(paths.flow[expensive].sum()) / self._routed
+    def _expensive_share(self, paths: Paths, price: Floats) -> float:
+        """`price` is that of each path."""
+        flow = paths.flow * self.job.problem.pce[paths.commodity]
+        margin = self.job.tuning.options["delta"] * paid(price, flow) / self._routed
+        return float(flow[price > self._mean(paths, price)[paths.commodity] + margin].sum()) / self._routed
 
     def _saturation_warnings(self, loads: Floats) -> list[str]:
         network = self._network
@@ -152,7 +250,9 @@ class AssignmentCertifier(FlowCertifier):
             for other in solve_inline(job, AssignmentCertifier(job), MOST_ANARCHY_STEPS):
                 if other.holds:
                     selfish, best = (assessment, other) if self._selfish else (other, assessment)
-                    costs = selfish.figures["total_cost"], best.figures["total_cost"]
+                    costs = [
+                        each.figures.get("pce_cost", each.figures["total_cost"]) for each in (selfish, best)
+                    ]
                     ratio = costs[0] / costs[1] if costs[1] else 1.0
                     return {"price_of_anarchy": ratio, "equilibrium_cost": costs[0], "optimum_cost": costs[1]}
         warnings.append("there is no price of anarchy, as one of its two solutions fell short of the target")

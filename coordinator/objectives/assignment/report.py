@@ -5,8 +5,11 @@ import numpy as np
 from coordinator.objectives.assignment import FLOW_FILE
 from coordinator.objectives.assignment.flow_file import flow_file_text
 from coordinator.objectives.figures import BLUE, Figure, chart, numbers
-from coordinator.objectives.reporting import KeyFigure, Report, Summary
-from flowmodel.number_text import percent
+from coordinator.objectives.reporting import KeyFigure, Listing, Report, Summary, listing
+from flowmodel.errors import quote
+from flowmodel.number_text import amount, percent
+from flowmodel.results.folder import GEOJSON
+from flowmodel.results.geojson import geojson_text
 from flowmodel.results.result import Outcome
 
 
@@ -39,4 +42,33 @@ def _flow_file(outcome: Outcome) -> str:
     return flow_file_text(outcome.problem.network, outcome.loads, outcome.by_link["cost"])
 
 
-REPORT = Report(_key_figures, _charts, documents={FLOW_FILE: _flow_file})
+def _class_table(outcome: Outcome) -> Listing | None:
+    rows = [
+        (row["class"], f"{row['pce']:g}", amount(row["trips"]), *_means(row))
+        for row in outcome.summary.get("classes", ())
+    ]
+    return (
+        listing("Classes", ("Class", "PCE", "Trips", "Mean time", "Mean cost"), rows, (0,)) if rows else None
+    )
+
+
+def _remarks(summary: Summary) -> list[str]:
+    return [
+        "A trip of {} takes {} and costs {}.".format(quote(row["class"]), *_means(row))
+        for row in summary.get("classes", ())
+        if row["class"] and row["trips"]
+    ]
+
+
+def _means(row: Summary) -> list[str]:
+    return [f"{row[key] / row['trips']:.6g}" if row["trips"] else "" for key in ("total_time", "total_cost")]
+
+
+REPORT = Report(
+    _key_figures,
+    _charts,
+    remarks=_remarks,
+    documents={FLOW_FILE: _flow_file, GEOJSON: geojson_text},
+    table=_class_table,
+    roads=True,
+)

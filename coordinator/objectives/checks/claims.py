@@ -130,6 +130,8 @@ class Recomputed(NamedTuple):
     gap_tolerance: float = TOLERANCE
     taken: tuple[str, ...] = ()
     """What had to be taken on the result's word."""
+    unchecked: tuple[str, ...] = ()
+    """What the objective's files hold that was not worked out again."""
     infeasible: bool = False
     """Whether the prices prove that there is no solution."""
 

@@ -13,6 +13,11 @@ SOURCES_AT_ONCE = 256
 def distances(problem: Problem, price: Floats) -> Floats:
     """Return the cost of each commodity's cheapest allowed path."""
     network, demands = problem.network, problem.demands
+    if problem.vehicles:
+        found = np.full(len(demands), np.inf)
+        for own, commodities in problem.per_class():
+            found[commodities] = distances(own, price)[commodities]
+        return found
     price, found = np.where(network.capacity > 0, price, np.inf), np.full(len(demands), np.inf)
     if problem.tunnels is not None:
         np.minimum.at(found, problem.tunnels.commodity, problem.tunnels.total(price))

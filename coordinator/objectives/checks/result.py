@@ -62,7 +62,7 @@ def verify(
     check_inputs(problem.stated, links, commodities)
     paths = listed.paths(len(demands), len(network.ids))
     check_paths(problem, listed, paths)
-    price, routed, loads = amounts(links, "price"), paths.routed(len(demands)), paths.loads(len(network.ids))
+    price, routed, loads = amounts(links, "price"), paths.routed(len(demands)), problem.loads_of(paths)
     distance = distances(problem, price)
     claim = Claim(
         given, problem, folder, summary, links, commodities, listed, paths, loads, routed, price, distance
@@ -77,6 +77,7 @@ def verify(
     unchecked = [
         key for key, figure in summary.items() if type(figure) in (int, float) and key not in checked
     ]
+    unchecked += recomputed.unchecked
     if "study" in summary:
         unchecked.append(study_file(summary["study"]))
         unchecked += [WORST] * (folder / WORST).exists()

@@ -54,6 +54,12 @@ def check_paths(problem: Problem, sheet: Sheet, paths: Paths) -> None:
     closed = paths.total((network.capacity == 0) * 1.0) > 0
     promised = problem.requests is not None  # A promise outlives its link.
     require(sheet, ~closed | (paths.flow == 0) | promised, "links", "include a closed link")
+    for at, vehicle in enumerate(problem.vehicles):
+        if vehicle.allowed is not None:
+            banned = (paths.total(np.where(vehicle.allowed, 0.0, 1.0)) > 0) & (
+                problem.vehicle_of[paths.commodity] == at
+            )
+            require(sheet, ~banned | (paths.flow == 0), "links", "include one that the class may not use")
     limit = problem.hop_limits[paths.commodity]
     barred = ~network.through[network.tail]
     crossed = paths.total(barred.astype(np.float64)) - barred[paths.links[paths.start[:-1]]]

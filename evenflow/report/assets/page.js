@@ -70,5 +70,6 @@ if (embedded) {
   // A report has no actors to show, so its main table takes their place on the first screen.
   const first = embedded.routing.table ? $("table-card") : $("recoveries-card");
   if (embedded.routing.map) $("side").prepend(first);
+  $("closer").hidden = !embedded.detail;
   show(embedded);
 }

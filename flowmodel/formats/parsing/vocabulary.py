@@ -80,11 +80,16 @@ TERMS = {
     "free_speed": Term("number", likely="freeflowspeed ffspeed speedlimit maxspeed speed"),
     "lanes": Term("number", likely="numlanes nlanes"),
     "whole_capacity": Term("number", likely="vdfcap1 vdfcap"),
-    "latency_function": Term("text"),
+    "tau": Term("number", likely="vdftau"),
+    "latency_function": Term("text", likely="delayfunction vdf vdftype"),
     "coefficients": Term("text"),
     "time": Term("text", likely="timestamp datetime timestep step period interval slot epoch hour ts t"),
     "date": Term("text", likely="day"),
-    "class": Term("text"),
+    "class": Term("text", likely="vehicleclass userclass vehicletype"),
+    "pce": Term("number", likely="pcu"),
+    "value_of_time": Term("number", likely="vot"),
+    "uses": Term("text", likely="use mode modes"),
+    "demands": Term("text", likely="demand trips file matrix"),
     "priority": Term("number", likely="prio"),
     "node": Term("text", likely="nodeid id n nodeno nodenumber nodename router hostname site name label"),
     "x": Term("number", likely="longitude lon long lng xcoord xcoordinate coordx posx easting"),
@@ -94,7 +99,9 @@ TERMS = {
     "node_type": Term("text", likely="type"),
     "group": Term("text", "srlg riskgroup"),
     **dict.fromkeys(("nodes", "links", "link", "machines"), Term("text")),
-    **dict.fromkeys(("benefit", "start", "end", "split", "tick"), Term("number")),
+    **dict.fromkeys(
+        ("benefit", "start", "end", "split", "tick", "toll_factor", "distance_factor"), Term("number")
+    ),
 }
 
 _DECORATIVE = re.compile(

@@ -1,0 +1,164 @@
+"""Two results of one objective side by side: a base, A, and a scenario, B."""
+
+from collections import defaultdict
+from collections.abc import Hashable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from flowmodel.arrays import Column, Floats, Longs
+from flowmodel.errors import InputError, pluralize
+from flowmodel.model.problem import Network
+from flowmodel.number_text import percent
+from flowmodel.results.result import Outcome
+
+FORMAT = 1
+TOTALS = ("value", "total_cost", "total_time", "offered", "routed", "unroutable")
+OF_PARTS = {
+    "classes": ("class", ("trips", "total_cost", "total_time")),
+    "priorities": ("priority", ("value",)),
+}
+"""The lists in a summary whose rows are compared, each with its key and its figures."""
+NOISY_GAP = 1e-5
+"""At a coarser gap than this, two solutions of one road network differ visibly."""
+
+
+class Comparison(NamedTuple):
+    results: tuple[Outcome, Outcome]
+    network: Network
+    """The links of B, followed by those that only A has, which are closed."""
+    links: dict[str, Column]
+    """The columns of compare.csv."""
+    summary: dict[str, Any]
+
+
+def compare(a: Outcome, b: Outcome, names: tuple[str, str]) -> Comparison:
+    if (objective := a.summary["objective"]) != b.summary["objective"]:
+        raise InputError(
+            f"{names[0]} is of --objective {objective}, and {names[1]} of {b.summary['objective']};"
+            " solve both for one"
+        )
+    in_a, in_b = _match(a.problem.network, b.problem.network)
+    if not (both := (in_a >= 0) & (in_b >= 0)).any():
+        raise InputError(
+            f"{names[0]} and {names[1]} have no link between the same nodes; compare results of one network"
+        )
+    network, figures = (
+        _union(a.problem.network, b.problem.network, in_a[in_b < 0]),
+        [a.link_figures(), b.link_figures()],
+    )
+    nodes = np.array(network.nodes, object)
+    links: dict[str, Column] = {
+        "id": np.array(network.ids, object),
+        "source": nodes[network.tail],
+        "target": nodes[network.head],
+        "in": np.select([both, in_a >= 0], ["both", "a"], "b").astype(object),
+    }
+    for name in dict.fromkeys(name for each in figures for name in each if _is_compared(name)):
+        absent = np.nan if name in ("time", "utilization") else 0.0
+        first, second = (
+            np.append(each[name], absent)[at] if name in each else np.full(len(at), absent)
+            for each, at in zip(figures, (in_a, in_b), strict=True)
+        )
+        if name == "time":
+            first, second = (
+                np.where(links["capacity_a"] > 0, first, np.nan),
+                np.where(links["capacity_b"] > 0, second, np.nan),
+            )
+        links |= {f"{name}_a": first, f"{name}_b": second, f"{name}_change": second - first}
+    summary = {
+        "format": FORMAT,
+        "kind": "evenflow comparison",
+        "objective": objective,
+        "a": names[0],
+        "b": names[1],
+        "totals": _totals(a, b),
+        "warnings": _warnings((a, b), names, links),
+    }
+    return Comparison((a, b), network, links, summary)
+
+
+def _is_compared(column: str) -> bool:
+    return column in ("capacity", "flow", "utilization", "time") or column.startswith("flow_")
+
+
+def _match(a: Network, b: Network) -> tuple[Longs, Longs]:
+    """Return each row's link in A and in B, or -1. Links match by ends and id, and the rest by ends alone."""
+    in_a, left = np.full(len(b.ids), -1), dict.fromkeys(range(len(a.ids)))
+    for with_id in (True, False):
+        waiting = defaultdict[Hashable, list[int]](list)
+        for link in left:
+            waiting[a.nodes[a.tail[link]], a.nodes[a.head[link]], with_id and a.ids[link]].append(link)
+        for link in np.flatnonzero(in_a < 0).tolist():
+            if others := waiting[b.nodes[b.tail[link]], b.nodes[b.head[link]], with_id and b.ids[link]]:
+                in_a[link] = others.pop(0)
+                del left[int(in_a[link])]
+    return np.append(in_a, np.array(list(left), np.int64)), np.append(
+        np.arange(len(b.ids)), np.full(len(left), -1)
+    )
+
+
+def _union(a: Network, b: Network, removed: Longs) -> Network:
+    nodes = tuple(dict.fromkeys((*b.nodes, *a.nodes)))
+    numbers = {name: number for number, name in enumerate(nodes)}
+    renumbered, position = (
+        np.array([numbers[name] for name in a.nodes], np.int32),
+        np.full((len(nodes), 2), np.nan),
+    )
+    for network, places in ((a, renumbered), (b, np.arange(len(b.nodes)))):
+        if network.position is not None:
+            position[places] = np.where(np.isnan(network.position), position[places], network.position)
+    return Network(
+        nodes,
+        (*b.ids, *(a.ids[link] for link in removed)),
+        np.append(b.tail, renumbered[a.tail[removed]]),
+        np.append(b.head, renumbered[a.head[removed]]),
+        np.append(b.capacity, np.zeros(len(removed))),
+        position=None if np.isnan(position).all() else position,
+    )
+
+
+def _totals(a: Outcome, b: Outcome) -> list[dict[str, Any]]:
+    first, second = _figures(a), _figures(b)
+    return [
+        {"figure": name, "a": first.get(name), "b": second.get(name)}
+        | {"change": second[name] - first[name] if name in first and name in second else None}
+        for name in first | second
+    ]
+
+
+def _figures(outcome: Outcome) -> dict[str, float]:
+    summary: Mapping[str, Any] = outcome.summary
+    found = {name: summary[name] for name in TOTALS if summary.get(name) is not None}
+    found["congestion"] = outcome.problem.network.congestion(outcome.loads)
+    for part, (key, names) in OF_PARTS.items():
+        found |= {f"{name}, {key} {row[key]}": row[name] for row in summary.get(part, ()) for name in names}
+    return found
+
+
+def _warnings(
+    results: tuple[Outcome, Outcome], names: tuple[str, str], links: Mapping[str, Column]
+) -> list[str]:
+    found = [
+        f"{name} has the status {each.summary['status']}, so its flows may be far from a solution"
+        for each, name in zip(results, names, strict=True)
+        if each.summary["status"] != "converged"
+    ]
+    for side, name in zip("ab", names, strict=True):
+        if count := int((links["in"] == side).sum()):
+            found.append(f"only {name} has {pluralize(count, 'link')} of these")
+    summaries = [each.summary for each in results]
+    if summaries[0]["unroutable"] != summaries[1]["unroutable"]:
+        found.append("the demand that has no path differs, and the totals leave it out")
+    if "time_a" not in links:
+        found.append(
+            "equally good routings can differ on a link, so not every change is the scenario's doing"
+        )
+    elif (gap := max(summary["gap"] or 0.0 for summary in summaries)) > NOISY_GAP:
+        found.append(f"at a gap of {percent(gap)}, small changes may be noise; solve both with --gap 1e-6")
+    return found
+
+
+def changes(comparison: Comparison) -> Floats:
+    """Return each link's change of flow."""
+    return np.asarray(comparison.links["flow_change"], np.float64)
