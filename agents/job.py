@@ -47,24 +47,6 @@ class Job:
         return graph_of(self.problem.network)
 
     @cached_property
-    def class_graphs(self) -> list[Graph]:
-        """The links that each vehicle class may use."""
-        if not self.problem.vehicles:
-            return [self.graph]
-        return [graph_of(own.network) for own, _ in self.problem.per_class()]
-
-    @cached_property
-    def slot_class(self) -> list[int]:
-        """The vehicle class of each slot's commodities, or 0 if there are no classes."""
-        found = np.zeros(self.slots, np.int64)
-        if self.problem.vehicles:
-            found[self.owner] = self.problem.vehicle_of
-        return list(found.tolist())
-
-    def graph_for(self, slot: int) -> Graph:
-        return self.class_graphs[self.slot_class[slot]]
-
-    @cached_property
     def everyone(self) -> Group:
         return group_of(self.problem, np.flatnonzero(self.routable))
 
@@ -77,9 +59,9 @@ class Job:
     def sort_groups(self, only: int | None = None) -> None:
         """Fill the caches of `everyone` and `group`, or `only` one slot's, if the agents are commodities."""
         if self._owned and only is not None:
-            _ = self.graph_for(only), self.group(only)
+            _ = self.graph, self.group(only)
         elif self._owned:
-            _ = self.graph_for(0), self.everyone, [self.group(slot) for slot in range(self.slots)]
+            _ = self.graph, self.everyone, [self.group(slot) for slot in range(self.slots)]
 
     def shared(self, data: bytes) -> Record:
         """Decode the shared record, or return the warm start's if the board has none."""

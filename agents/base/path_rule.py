@@ -29,7 +29,10 @@ price."""
 class PathRule(LoadRule[State]):
     @abstractmethod
     def state_of(self, routing: Routing, entry: Record) -> State | None:
-        """Return the state made of a well-formed routing and the entry's other fields, if those fit it."""
+        """Return the state made of a well-formed routing and the entry's other fields, if those fit it.
+
+        The entry's `commodity` is an array with a number for each member.
+        """
 
     @abstractmethod
     def routing_of(self, state: State) -> Routing: ...
@@ -46,29 +49,25 @@ class PathRule(LoadRule[State]):
         if parsed is None or not np.array_equal(parsed[0], group.commodity):
             return None
         _, routing, depth = parsed
-        return (
-            self.state_of(routing, entry) if valid(self.job.graph_for(slot), group, routing, depth) else None
-        )
+        return self.state_of(routing, entry) if valid(self.job.graph, group, routing, depth) else None
 
     def rebuild(self, slot: int, entry: Record, reading: Reading) -> State | None:
         job, group, paths = self.job, self.job.group(slot), self._paths_in(entry)
         if self.state(slot, entry) is not None:
             members = members_of(job.problem, group, paths.commodity)
-            if sound_paths(job.graph_for(slot), group, members, paths).all():
+            if sound_paths(job.graph, group, members, paths).all():
                 return None
         if not len(paths.flow):
             paths = job.start.paths if job.start else job.problem.tunnels or paths
         price = self.repair_prices(self.totals(reading))
-        return self.state_of(repair_routing(job.problem, job.graph_for(slot), group, paths, price), {})
+        return self.state_of(
+            repair_routing(job.problem, job.graph, group, paths, price), {"commodity": group.commodity}
+        )
 
     def still_carried(self, slot: int, entry: Record) -> float:
         group, paths = self.job.group(slot), self._paths_in(entry)
         members = members_of(self.job.problem, group, paths.commodity)
-        kept = (
-            sound_paths(self.job.graph_for(slot), group, members, paths)
-            & np.isfinite(paths.flow)
-            & (paths.flow > 0)
-        )
+        kept = sound_paths(self.job.graph, group, members, paths) & np.isfinite(paths.flow) & (paths.flow > 0)
         carried = sum_by(members[kept], paths.flow[kept], len(group.demand))
         return float(np.minimum(carried, group.demand).sum())
 

@@ -75,12 +75,28 @@ def limit_speed(
     """
     if stretch > 1:
         further = _stretch_split(branches.first, before, move.split, stretch)
-        if descends(curves, totals, load_change(branches, before, further, len(totals))):
+        if descends(
+            curves,
+            totals,
+            load_change(branches, before, further, len(totals)),
+            _surcharge(branches, before, further),
+        ):
             return further
-    if descends(curves, totals, move.change):
+    surcharge = _surcharge(branches, before, move.split)
+    if descends(curves, totals, move.change, surcharge):
         return move.split
-    fraction = best_fraction(curves, totals, load_change(branches, before, move.split, len(totals)))
+    fraction = best_fraction(
+        curves, totals, load_change(branches, before, move.split, len(totals)), surcharge
+    )
     return before + fraction * (move.split - before)
+
+
+@inner
+def _surcharge(branches: Branches, before: Floats, after: Floats) -> float:
+    total = 0.0
+    for branch in range(len(after)):
+        total += branches.surcharge[branch] * (after[branch] - before[branch])
+    return total
 
 
 @kernel
@@ -107,7 +123,8 @@ def _balance_bundle(
     """
     first, end = wide(branches.first[bundle]), wide(branches.first[bundle + 1])
     if end - first == 2:  # Two branches share no link, and lie side by side.
-        runs = Runs(branches.start[first], branches.start[first + 1], branches.start[end])
+        surcharge = branches.surcharge[first] - branches.surcharge[first + 1]
+        runs = Runs(branches.start[first], branches.start[first + 1], branches.start[end], surcharge)
         moved, saving = shift_flow(market, branches.links, runs, -split[first + 1], split[first])
         costlier_flow = split[first] if saving > 0 else split[first + 1]
         split[first], split[first + 1] = split[first] - moved, split[first + 1] + moved
@@ -128,7 +145,7 @@ def _price_branches(branches: Branches, first: int, end: int, price: Floats, cos
     """Fill in the costs of branches `first:end`, and return the cheapest of them."""
     cheapest = first
     for branch in range(first, end):
-        total = 0.0
+        total = branches.surcharge[branch]
         for at in range(np.uint64(branches.start[branch]), np.uint64(branches.start[branch + 1])):
             total += price[np.uint32(branches.links[at])]
         cost[branch] = total
@@ -150,7 +167,7 @@ def _difference(branches: Branches, old: int, new: int, work: _Work) -> Runs:
     for at in range(begin, end):
         link = np.uint32(branches.links[at])
         work.links[size], size, work.marks[link] = link, size + np.uint64(work.marks[link]), False
-    return Runs(0, wide(middle), wide(size))
+    return Runs(0, wide(middle), wide(size), branches.surcharge[old] - branches.surcharge[new])
 
 
 @kernel

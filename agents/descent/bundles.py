@@ -38,10 +38,20 @@ class Branches(NamedTuple):
     first: Ints
     start: Longs
     links: Ints
+    surcharge: Floats
+    """What each branch's vehicle class pays on its links beyond their prices."""
+
+
+class Classes(NamedTuple):
+    """The `vehicle` and the `surcharges` of a routing's members, as in `Group`."""
+
+    vehicle: Ints = np.empty(0, np.int32)
+    surcharges: Floats = np.empty((0, 0))
 
 
 @kernel
-def find_bundles(routing: Routing) -> Bundles:
+def find_bundles(routing: Routing, classes: Classes) -> Bundles:
+    """Commodities of different vehicle classes never share a bundle."""
     code = np.empty(len(routing.parent) + 1, np.int64)
     code[NONE] = 0
     for prefix in range(len(routing.parent)):
@@ -57,6 +67,7 @@ def find_bundles(routing: Routing) -> Bundles:
             of_path[begin] = NONE
         elif end > begin:
             signature = _sort_paths(routing.tip, begin, end, code, order, keys)
+            signature ^= classes.vehicle[member] if len(classes.vehicle) else 0
             row = _row_of(table, signature)
             branch = table[row, 1]
             if branch == NONE:
@@ -128,7 +139,7 @@ def sum_flows(of_path: Ints, flow: Floats, branches: int) -> Floats:
 
 
 @kernel
-def spell_branches(routing: Routing, bundles: Bundles, link_count: int) -> Branches:
+def spell_branches(routing: Routing, bundles: Bundles, link_count: int, classes: Classes) -> Branches:
     """List each branch's links. The routing's paths must have no loops."""
     start, links = np.zeros(len(bundles.sample) + 1, np.int64), np.empty(0, np.int32)
     uses = np.zeros(link_count, np.int32)
@@ -147,7 +158,14 @@ def spell_branches(routing: Routing, bundles: Bundles, link_count: int) -> Branc
                 prefix, size = routing.parent[np.uint32(prefix)], size + 1
             start[branch + 1] = size
         _drop_shared(start, links, first, end, uses)
-    return Branches(bundles.first, start, links[: start[-1]])
+    surcharge, member = np.zeros(len(bundles.sample)), 0
+    for bundle in range(len(bundles.first) - 1 if len(classes.vehicle) else 0):
+        while routing.first_path[member + 1] <= bundles.sample[bundles.first[bundle]]:
+            member += 1  # Bundles come in the order of their first members.
+        for branch in range(bundles.first[bundle], bundles.first[bundle + 1]):
+            for at in range(start[branch], start[branch + 1]):
+                surcharge[branch] += classes.surcharges[classes.vehicle[member], links[at]]
+    return Branches(bundles.first, start, links[: start[-1]], surcharge)
 
 
 @inlined

@@ -54,7 +54,7 @@ class CongestionDescent(Descent, CongestionRule[Flows]):
         super().__init__(job)
         self._pricer = Pricer(self.network, job.tuning.gap, warm=job.start is not None or job.revision > 0)
 
-    def pricing(self, slot: int, totals: Floats, shared: Record) -> Curves:
+    def pricing(self, totals: Floats, shared: Record) -> Curves:
         prices = self._pricer.prices(shared, totals)
         return penalized(self.network, np.zeros((self.link_count, 4)) if prices is None else prices.table)
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from agents.descent.balance import load_change
-from agents.descent.bundles import Branches, Bundles, find_bundles, spell_branches, spread_split
+from agents.descent.bundles import Branches, Bundles, Classes, find_bundles, spell_branches, spread_split
 from flowmodel.arrays import Floats
 from flowmodel.flows.repair import SUM_TOLERANCE
 from flowmodel.flows.routing import Routing, link_loads
@@ -20,18 +20,20 @@ from flowmodel.flows.routing import Routing, link_loads
 class KnownPaths:
     """A routing with its bundles, branches and loads. Each of those is computed when first needed."""
 
-    def __init__(self, routing: Routing, link_count: int, base: Routing | None = None) -> None:
-        self.routing, self.link_count = routing, link_count
+    def __init__(
+        self, routing: Routing, link_count: int, classes: Classes, base: Routing | None = None
+    ) -> None:
+        self.routing, self.link_count, self.classes = routing, link_count, classes
         self.base = base or routing
         """The routing that the entry holds in full. The entry's edit turns it into `routing`."""
 
     @cached_property
     def bundles(self) -> Bundles:
-        return find_bundles(self.routing)
+        return find_bundles(self.routing, self.classes)
 
     @cached_property
     def branches(self) -> Branches:
-        return spell_branches(self.routing, self.bundles, self.link_count)
+        return spell_branches(self.routing, self.bundles, self.link_count, self.classes)
 
     @cached_property
     def loads(self) -> Floats:

@@ -108,7 +108,7 @@ class LimitDescent(Descent):
         """Whether the agents take the target to be met."""
         return Plan.read(reading.shared).task == Task.CERTIFY
 
-    def pricing(self, slot: int, totals: Floats, shared: Record) -> Curves:
+    def pricing(self, totals: Floats, shared: Record) -> Curves:
         return penalized(self.network, self._fit(totals, shared)[0])
 
     def potential(self, totals: Floats, shared: Record) -> float:

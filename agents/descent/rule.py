@@ -25,13 +25,13 @@ import numpy as np
 from agents.base.load_rule import rests_at
 from agents.base.path_rule import PathRule, base_routing
 from agents.descent.balance import Shifted, balance, known_excess, limit_speed
-from agents.descent.bundles import sum_flows
+from agents.descent.bundles import Classes, sum_flows
 from agents.descent.flows import Flows, KnownPaths
 from agents.descent.plan import Measures, Pace, Plan, Task, live_postings
 from agents.descent.sweep import sweep
 from agents.rule import MARGIN, Deferred, Move, Reading, Update
 from billboard.codec import Record, digest, number, vector
-from flowmodel.arrays import Floats
+from flowmodel.arrays import Floats, Ints
 from flowmodel.flows.certificate import excess_cost
 from flowmodel.flows.edits import find_edit, pack_edit
 from flowmodel.flows.pricing import Curves, market_at
@@ -71,8 +71,8 @@ class Descent(PathRule[Flows]):
     pace: Pace
 
     @abstractmethod
-    def pricing(self, slot: int, totals: Floats, shared: Record) -> Curves:
-        """Return the prices that the slot's step balances."""
+    def pricing(self, totals: Floats, shared: Record) -> Curves:
+        """Return the prices that a step balances."""
 
     @abstractmethod
     def total_cost(self, totals: Floats) -> float:
@@ -105,7 +105,12 @@ class Descent(PathRule[Flows]):
         return whole if state.amended is None else {**whole, "split": state.amended}
 
     def state_of(self, routing: Routing, entry: Record) -> Flows | None:
-        known = KnownPaths(routing, self.link_count, base_routing(entry) if "edit" in entry else None)
+        known = KnownPaths(
+            routing,
+            self.link_count,
+            self._classes(entry["commodity"]),
+            base_routing(entry) if "edit" in entry else None,
+        )
         split = vector(entry, "split", np.float64)
         if "split" not in entry:
             return Flows(known)
@@ -161,11 +166,11 @@ class Descent(PathRule[Flows]):
     def _search(self, slot: int, state: Flows, plan: Plan, reading: Reading) -> Move[Flows]:
         totals, group, routing = self.totals(reading), self.job.group(slot), state.routing()
         routing = prune(routing, routing.flow)
-        market = market_at(self.pricing(slot, totals, reading.shared), totals)
+        market = market_at(self.pricing(totals, reading.shared), totals)
         cost, before = self.total_cost(totals), number(reading.postings[slot], "found", 0, 1)
         slight = self.pace.slight * (before or 0.0) * cost / (group.demand.sum() or 1.0)
         kept = len(routing.tip)
-        routing, flow, excess = sweep(self.job.graph_for(slot), group, routing, market, slight)
+        routing, flow, excess = sweep(self.job.graph, group, routing, market, slight)
         layers: dict[str, Any] = {}
         if not len(state.known.routing.tip) == kept == len(routing.tip):
             state, layers = self._with_new_paths(slot, state.known.base, routing)
@@ -181,18 +186,30 @@ class Descent(PathRule[Flows]):
 
     def _with_new_paths(self, slot: int, base: Routing, routing: Routing) -> tuple[Flows, dict[str, Record]]:
         """Return the state with this routing, and the `entry` or the `edit` that stores it."""
+        classes = self._classes(self.job.group(slot).commodity)
         if self.job.edit_from is not None and len(routing.tip) >= self.job.edit_from:
             edit = find_edit(self.job.group(slot), base, routing)
             if len(edit.tip) <= LARGEST_EDIT * len(routing.tip):
-                return Flows(KnownPaths(routing, self.link_count, base)), {"edit": {"edit": pack_edit(edit)}}
-        return Flows(KnownPaths(routing, self.link_count)), {"entry": self.routing_entry(slot, routing)}
+                return Flows(KnownPaths(routing, self.link_count, classes, base)), {
+                    "edit": {"edit": pack_edit(edit)}
+                }
+        return Flows(KnownPaths(routing, self.link_count, classes)), {
+            "entry": self.routing_entry(slot, routing)
+        }
+
+    def _classes(self, commodities: Ints) -> Classes:
+        """The numbers may be those of a damaged entry."""
+        problem = self.job.problem
+        if not problem.vehicles:
+            return Classes()
+        return Classes(problem.vehicle_of.take(commodities, mode="clip"), problem.surcharges)
 
     def _balance(self, slot: int, state: Flows, plan: Plan, reading: Reading) -> Move[Flows]:
         measured = {"tag": plan.tag, **_last_search(reading.postings[slot])}
         start = Shifted(state.split, np.zeros(self.link_count))
         if self.pace.ahead:
             totals = self.totals(reading)
-            curves = self.pricing(slot, totals, reading.shared)
+            curves = self.pricing(totals, reading.shared)
             start, excess = balance(state.known.branches, start, curves, totals, self.pace.ahead)
             measured["excess"] = excess / self.total_cost(totals)
         return Move(partial(self._settle, slot, state, start, measured), exclusive=True)
@@ -200,7 +217,7 @@ class Descent(PathRule[Flows]):
     def _step_alone(self, slot: int, state: Flows, plan: Plan, reading: Reading) -> Move[Flows] | None:
         """Go on descending at the same multipliers while others are late, if there is anything to gain."""
         totals, found = self.totals(reading), Measures.read([reading.postings[slot]]).found
-        price = market_at(self.pricing(slot, totals, reading.shared), totals).price
+        price = market_at(self.pricing(totals, reading.shared), totals).price
         excess = known_excess(state.known.branches, state.split, price) / self.total_cost(totals)
         negligible = NEGLIGIBLE * self.job.tuning.gap / self.job.slots
         if excess > max(self.pace.balanced * found, negligible):
@@ -214,7 +231,7 @@ class Descent(PathRule[Flows]):
         totals, branches, plan = self.totals(reading), state.known.branches, Plan.read(reading.shared)
         split, excess = state.split, 0.0
         if len(split):
-            curves = self.pricing(slot, totals, reading.shared)
+            curves = self.pricing(totals, reading.shared)
             move, excess = balance(branches, start, curves, totals, self.pace.effort)
             split = limit_speed(branches, split, move, curves, totals, self.pace.stretch)
         state = state._replace(amended=split)

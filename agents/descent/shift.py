@@ -21,6 +21,8 @@ class Runs(NamedTuple):
     begin: int
     middle: int
     end: int
+    surcharge: float
+    """How much more the old run costs than the new in a vehicle class's surcharges."""
 
 
 @inlined
@@ -36,7 +38,7 @@ def shift_flow(market: Market, links: Ints, runs: Runs, least: float, most: floa
     for at in range(begin, middle):
         link = np.uint32(links[at])
         cost, slope = cost + market.price[link], slope + market.slope[link]
-    saving = cost
+    saving = cost + runs.surcharge
     for at in range(middle, end):
         link = np.uint32(links[at])
         saving, slope = saving - market.price[link], slope + market.slope[link]
@@ -46,7 +48,7 @@ def shift_flow(market: Market, links: Ints, runs: Runs, least: float, most: floa
         return 0.0, saving
     moved, short, beyond, amount = 0.0, 0.0, np.inf, min(difference / slope, limit)
     for attempt in range(MOST_ATTEMPTS + 1):
-        step, moved, saving, slope = sign * (amount - moved), amount, 0.0, 0.0
+        step, moved, saving, slope = sign * (amount - moved), amount, sign * runs.surcharge, 0.0
         for at in range(begin, middle):
             link = np.uint32(links[at])
             add_load(market, wide(link), -step)

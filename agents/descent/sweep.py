@@ -26,7 +26,7 @@ from flowmodel.flows.routing import (
     prefixes_bound,
     prefixes_end,
 )
-from flowmodel.graph.search import NONE, Graph, Group, Tree, new_tree, search
+from flowmodel.graph.search import NONE, Graph, Group, Tree, add_surcharges, new_tree, search_at
 
 
 class Sweep(NamedTuple):
@@ -101,18 +101,21 @@ def sweep(graph: Graph, group: Group, old: Routing, market: Market, least_saving
         least_saving,
     )
     new, flow, excess, first = builder.routing, np.empty(len(builder.routing.flow)), 0.0, wide(0)
+    price = tree.price if len(group.vehicle) else market.price
     for block in range(len(group.first_member) - 1):
         begin, end = group.first_member[block], group.first_member[block + 1]
         last, work.counts[0], work.counts[1] = prefixes_end(old, begin, end), 0, 0
-        _price_prefixes(old, first, last, market.price, work.cost)
-        forget_tree(
-            builder, _search(graph, group, begin, end, old.link[first:last], market.price, tree, work)
-        )
+        if len(group.vehicle):
+            add_surcharges(group, begin, market.price, tree.price)
+        _price_prefixes(old, first, last, price, work.cost)
+        forget_tree(builder, _search(graph, group, begin, end, old.link[first:last], price, tree, work))
         _find_detours(graph, group, old, first, last, tree, work)
         shift = copy_prefixes(builder, old, first, last)
         excess += _tie_paths(graph, group, old, begin, end, first, shift, tree, work, builder, choices, ties)
         for choice in range(work.counts[0]):
             runs = _spell_out(graph, old, tree, wide(choices.detour[choice]), work)
+            if len(group.vehicle):
+                runs = _with_surcharge(group, begin, work.links, runs)
             choices.moved[choice] = shift_flow(
                 market, work.links, runs, choices.least[choice], choices.most[choice]
             )[0]
@@ -136,14 +139,14 @@ def _price_prefixes(old: Routing, first: int, last: int, price: Floats, cost: Fl
 def _search(
     graph: Graph, group: Group, begin: int, end: int, links: Ints, price: Floats, tree: Tree, work: _Work
 ) -> int:
-    """Search as `search` does, but start from the old prefixes if they span much of the network.
+    """Search as `search_at` does, but start from the old prefixes if they span much of the network.
 
     `links` holds the last link of each old prefix.
     """
     warm = not group.fixed and not group.hop_limit[begin] and 4 * len(links) > len(tree.best)
     if warm and refresh_tree(graph, wide(group.source[begin]), links, work.cost, price, tree, work.queued):
         return len(tree.best)
-    return search(graph, group, begin, end, price, tree)
+    return search_at(graph, group, begin, end, price, tree)
 
 
 @inner
@@ -224,7 +227,15 @@ def _spell_out(graph: Graph, old: Routing, tree: Tree, detour: int, work: _Work)
         link = links[at]
         if marks[link]:
             links[kept], marks[link], kept, middle = link, 0, kept + 1, middle + (at < old_size)
-    return Runs(0, middle, kept)
+    return Runs(0, middle, kept, 0.0)
+
+
+@inlined
+def _with_surcharge(group: Group, member: int, links: Ints, runs: Runs) -> Runs:
+    vehicle, surcharge = group.vehicle[member], 0.0
+    for at in range(runs.begin, runs.end):
+        surcharge += group.surcharges[vehicle, links[at]] * (1.0 if at < runs.middle else -1.0)
+    return Runs(runs.begin, runs.middle, runs.end, surcharge)
 
 
 @inner

@@ -1,6 +1,6 @@
 """`descent` for equilibrium and system optimum, where the prices are the travel costs themselves.
 
-With vehicle classes, an actor hosts one class, and its flows and loads are in passenger-car equivalents.
+With vehicle classes, flows and loads are in passenger-car equivalents.
 """
 
 from functools import cached_property
@@ -16,8 +16,8 @@ from agents.rule import Reading
 from billboard.codec import Record, number
 from flowmodel.arrays import Floats
 from flowmodel.flows.certificate import excess_cost, paid
-from flowmodel.flows.latency import BASE
-from flowmodel.flows.pricing import Curves, market_at, travel
+from flowmodel.flows.pricing import Curves, market_at
+from flowmodel.flows.routing import class_loads
 
 CAUTION = 1.5
 """The agents certify instead of searching once this many times the expected gap is within the target."""
@@ -30,32 +30,33 @@ class TravelDescent(Descent, TravelRule[Flows]):
         ahead=Effort(visits=300_000, passes=20, reduction=0.01),
         stretch=1.7,
         lost=0.01,
-        balanced=1e-4,
+        balanced=0.1,
         rounds=12,
         searches=0.4,
-        slight=0.2,
+        slight=0.02,
     )
 
     def repair_prices(self, totals: Floats) -> Floats:
         return market_at(self.curves, totals).price
 
-    def pricing(self, slot: int, totals: Floats, shared: Record) -> Curves:
-        return self._class_curves[self.job.slot_class[slot]]
+    def pricing(self, totals: Floats, shared: Record) -> Curves:
+        return self.curves
 
     def total_cost(self, totals: Floats) -> float:
         return self.certificate(totals, {}).cost
 
     def certificate(self, totals: Floats, shared: Record) -> Certificate:
         """The totals do not say which class pays what, so all count as the class that pays least."""
-        price = market_at(self.curves, totals).price + self._least_difference
-        return Certificate(price, max(paid(price, totals), 0.0) or 1.0)
+        price = market_at(self.curves, totals).price
+        return Certificate(price, max(paid(price + self._least_surcharge, totals), 0.0) or 1.0)
 
     def measure_part(
         self, slot: int, state: Flows, loads: Floats, totals: Floats, certificate: Certificate
     ) -> Record:
-        price = market_at(self.pricing(slot, totals, {}), totals).price
+        group = self.job.group(slot)
+        by_class = class_loads(state.routing(), group) if len(group.vehicle) else None
         return {
-            "unclaimed": excess_cost(self.job.graph_for(slot), self.job.group(slot), price, loads)
+            "unclaimed": excess_cost(self.job.graph, group, certificate.price, loads, by_class)
             / certificate.cost
         }
 
@@ -76,16 +77,5 @@ class TravelDescent(Descent, TravelRule[Flows]):
         return self._unclaimed(reading, list(reading.postings.values()))[0]
 
     @cached_property
-    def _class_curves(self) -> list[Curves]:
-        if not self.job.problem.vehicles:
-            return [self.curves]
-        return [travel(own.network, self.marginal) for own, _ in self.job.problem.per_class()]
-
-    @cached_property
-    def _least_difference(self) -> Floats:
-        """What the class that pays least on each link pays there beyond the network's own cost."""
-        differences = [
-            np.where(graph.usable, curves.latency[:, BASE] - self.curves.latency[:, BASE], np.inf)
-            for graph, curves in zip(self.job.class_graphs, self._class_curves, strict=True)
-        ]
-        return np.asarray(np.nan_to_num(np.min(differences, axis=0), posinf=0.0))
+    def _least_surcharge(self) -> Floats:
+        return np.asarray(np.nan_to_num(self.job.problem.surcharges.min(axis=0, initial=np.inf), posinf=0.0))

@@ -25,9 +25,12 @@ def paid(price: Floats, loads: Floats) -> float:
     return float((price * loads).sum())
 
 
-def excess_cost(graph: Graph, group: Group, price: Floats, loads: Floats) -> float:
-    """Return what the group pays for its loads beyond its `least_cost`."""
-    return max(paid(price, loads) - least_cost(graph, group, price), 0.0)
+def excess_cost(
+    graph: Graph, group: Group, price: Floats, loads: Floats, by_class: Floats | None = None
+) -> float:
+    """Return what the group pays for its loads beyond its `least_cost`. `by_class` splits them by class."""
+    surcharge = 0.0 if by_class is None else paid(np.where(by_class > 0, group.surcharges, 0.0), by_class)
+    return max(paid(price, loads) + surcharge - least_cost(graph, group, price), 0.0)
 
 
 def least_cost(graph: Graph, group: Group, price: Floats) -> float:

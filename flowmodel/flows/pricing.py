@@ -136,8 +136,8 @@ def market_at(curves: Curves, loads: Floats) -> Market:
 
 
 @kernel
-def descends(curves: Curves, loads: Floats, change: Floats) -> bool:
-    """Whether the change is certain not to raise the potential.
+def descends(curves: Curves, loads: Floats, change: Floats, surcharge: float) -> bool:
+    """Whether the change, which also costs that surcharge, is certain not to raise the potential.
 
     The potential is convex, so a right Riemann sum of its derivative is an upper bound on its change. Finer
     sums are tried in turn.
@@ -145,7 +145,7 @@ def descends(curves: Curves, loads: Floats, change: Floats) -> bool:
     market, total, parts = _blank_market(curves, loads), 0.0, 1
     while parts <= FINEST_SUM:
         for part in range(1, parts + 1, 2):
-            total += _derivative(market, loads, change, part / parts)
+            total += _derivative(market, loads, change, part / parts) + surcharge
         if total <= 0:
             return True
         parts *= 2
@@ -153,15 +153,15 @@ def descends(curves: Curves, loads: Floats, change: Floats) -> bool:
 
 
 @kernel
-def best_fraction(curves: Curves, loads: Floats, change: Floats) -> float:
+def best_fraction(curves: Curves, loads: Floats, change: Floats, surcharge: float) -> float:
     """Return the θ in [0, 1] that minimizes the potential at loads + θ × change, or just under it."""
     market = _blank_market(curves, loads)
-    if _derivative(market, loads, change, 1.0) <= 0:
+    if _derivative(market, loads, change, 1.0) + surcharge <= 0:
         return 1.0
     low, high = 0.0, 1.0
     for _ in range(40):
         fraction = (low + high) / 2
-        if _derivative(market, loads, change, fraction) <= 0:
+        if _derivative(market, loads, change, fraction) + surcharge <= 0:
             low = fraction
         else:
             high = fraction

@@ -5,7 +5,7 @@ import numpy as np
 from flowmodel.arrays import Flags, Floats, Ints, starts_of
 from flowmodel.compiled import inner, kernel, wide
 from flowmodel.flows.routing import Routing, cheapest_routing, fold, prefixes_end, unfold
-from flowmodel.graph.search import NONE, Graph, Group, group_of
+from flowmodel.graph.search import NONE, Graph, Group, group_of, is_open
 from flowmodel.model.paths import Paths, join_paths
 from flowmodel.model.problem import Problem
 
@@ -50,7 +50,7 @@ def valid(graph: Graph, group: Group, routing: Routing, depth: Ints) -> bool:
         for prefix in range(first, last):
             parent, link = routing.parent[prefix], routing.link[prefix]
             at = group.source[begin] if parent == NONE else graph.head[routing.link[parent]]
-            if NONE < parent < first or graph.tail[link] != at or not graph.usable[link]:
+            if NONE < parent < first or graph.tail[link] != at or not is_open(graph, group, begin, link):
                 return False
             if 0 < group.hop_limit[begin] < depth[prefix] or not (parent == NONE or graph.relay[at]):
                 return False
@@ -102,7 +102,9 @@ def sound_paths(graph: Graph, group: Group, member_of: Ints, paths: Paths) -> Fl
         node = group.source[member]
         for link in links:
             visited_by[node] = path
-            onward = graph.usable[link] and (node == group.source[member] or graph.relay[node])
+            onward = is_open(graph, group, member, link) and (
+                node == group.source[member] or graph.relay[node]
+            )
             if graph.tail[link] != node or not onward or visited_by[graph.head[link]] == path:
                 node = NONE
                 break

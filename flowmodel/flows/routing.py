@@ -245,6 +245,14 @@ def link_loads(routing: Routing, flow: Floats, link_count: int) -> Floats:
     return loads
 
 
+def class_loads(routing: Routing, group: Group) -> Floats:
+    """Return a row of link loads for each vehicle class of the group's problem."""
+    vehicle, links = np.repeat(group.vehicle, np.diff(routing.first_path)), group.surcharges.shape[1]
+    return np.array(
+        [link_loads(routing, routing.flow * (vehicle == at), links) for at in range(len(group.surcharges))]
+    )
+
+
 @kernel
 def prune(routing: Routing, flow: Floats) -> Routing:
     """Return the routing with `flow` on its paths, without paths that carry none and unused prefixes."""

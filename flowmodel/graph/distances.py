@@ -28,7 +28,7 @@ def distances(graph: Graph, group: Group, price: Floats) -> Floats:
     """Return the cost of each member's cheapest allowed path, or infinity if it has no path."""
     tree, twins, blocks = new_tree(graph, group), _new_twins(graph, price), len(group.first_member) - 1
     found, waiting = np.empty(len(group.demand)), np.full(len(graph.relay), NONE, np.int32)
-    for block in range(blocks):
+    for block in range(0 if len(group.vehicle) else blocks):
         if not group.fixed and not group.hop_limit[group.first_member[block]]:
             waiting[group.source[group.first_member[block]]] = block
     done = np.zeros(blocks, np.bool_)
@@ -89,8 +89,11 @@ def _find_twins(graph: Graph, source: int, tree: Tree, twins: _Twins) -> int:
 
 def routable(problem: Problem) -> Flags:
     """Return a mask of the commodities that have positive demand and an allowed path."""
-    found, free = np.zeros(len(problem.demands), np.bool_), np.zeros(len(problem.network.ids))
-    for own, commodities in problem.per_class():
-        group = group_of(own, commodities[problem.demands.amount[commodities] > 0])
-        found[group.commodity] = np.isfinite(distances(graph_of(own.network), group, free))
+    group = group_of(problem, np.flatnonzero(problem.demands.amount > 0))
+    # Classes without bans reach the same nodes, so their sources can be twins.
+    banned = np.isinf(group.surcharges) & problem.network.usable
+    group = group._replace(vehicle=group.vehicle if banned.any() else group.vehicle[:0])
+    costs = distances(graph_of(problem.network), group, np.zeros(len(problem.network.ids)))
+    found = np.zeros(len(problem.demands), np.bool_)
+    found[group.commodity] = np.isfinite(costs)
     return found

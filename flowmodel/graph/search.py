@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from flowmodel.arrays import Flags, Floats, Indices, Ints, Longs, ranges, starts_of
-from flowmodel.compiled import inner, kernel, wide
+from flowmodel.compiled import inlined, inner, kernel, wide
 from flowmodel.model.paths import paths_from
 from flowmodel.model.problem import Network, Problem
 
@@ -32,7 +32,7 @@ class Graph(NamedTuple):
 class Group(NamedTuple):
     """Some commodities, called members, with the paths allowed to them.
 
-    Members are sorted into blocks of one source and hop limit: `first_member[b]:first_member[b + 1]`.
+    Block `b` has members of one source, vehicle class and hop limit: `first_member[b]:first_member[b + 1]`.
     If `fixed`, member `i` may use only tunnels `first_tunnel[i]:first_tunnel[i + 1]`.
     """
 
@@ -49,6 +49,10 @@ class Group(NamedTuple):
     first_tunnel: Longs
     tunnel_start: Longs
     tunnel_links: Ints
+    vehicle: Ints
+    """Each member's vehicle class. It is empty if there are none."""
+    surcharges: Floats
+    """As in `Problem`. A search adds the row of its class to the prices."""
 
 
 class Tree(NamedTuple):
@@ -64,6 +68,8 @@ class Tree(NamedTuple):
     distance: Floats
     queue_cost: Floats
     queue_node: Ints
+    price: Floats
+    """The prices with a class's surcharges."""
 
 
 def graph_of(network: Network, reverse: bool = False) -> Graph:
@@ -83,7 +89,9 @@ def group_of(problem: Problem, commodities: Indices) -> Group:
     demands = problem.demands
     limit = problem.hop_limits[commodities]
     limit[limit >= len(problem.network.nodes) - 1] = 0
-    block = demands.source[commodities].astype(np.int64) << 32 | limit
+    block = demands.source[commodities].astype(np.int64) << 40 | limit
+    if problem.vehicles:
+        block |= problem.vehicle_of[commodities].astype(np.int64) << 32
     order = slice(None) if np.all(block[:-1] <= block[1:]) else np.argsort(block, kind="stable")
     members, limit = commodities[order].astype(np.int32), limit[order]
     source = demands.source[members]
@@ -104,6 +112,8 @@ def group_of(problem: Problem, commodities: Indices) -> Group:
         first_tunnel,
         tunnels.start,
         tunnels.links,
+        problem.vehicle_of[members] if problem.vehicles else members[:0],
+        problem.surcharges,
     )
 
 
@@ -123,6 +133,7 @@ def new_tree(graph: Graph, group: Group) -> Tree:
         np.empty(nodes),
         np.empty(queue),
         np.empty(queue, np.int32),
+        np.empty(len(graph.tail)),
     )
 
 
@@ -132,6 +143,31 @@ def search(graph: Graph, group: Group, begin: int, end: int, price: Floats, tree
 
     A link of infinite price is avoided. Returns how many labels the tree holds.
     """
+    if len(group.vehicle):
+        add_surcharges(group, begin, price, tree.price)
+        return search_at(graph, group, begin, end, tree.price, tree)
+    return search_at(graph, group, begin, end, price, tree)
+
+
+@inner
+def add_surcharges(group: Group, member: int, price: Floats, total: Floats) -> None:
+    """Fill `total` with the prices that the member's class pays."""
+    vehicle = group.vehicle[member]
+    for link in range(len(price)):
+        total[link] = max(price[link] + group.surcharges[vehicle, link], 0.0)
+
+
+@inlined
+def is_open(graph: Graph, group: Group, member: int, link: int) -> bool:
+    """Whether the member may use the link."""
+    if len(group.vehicle) and group.surcharges[group.vehicle[member], link] == np.inf:
+        return False
+    return bool(graph.usable[link])
+
+
+@inner
+def search_at(graph: Graph, group: Group, begin: int, end: int, price: Floats, tree: Tree) -> int:
+    """Search as `search` does, at prices that already have any surcharges."""
     if group.fixed:
         return _cheapest_tunnels(graph, group, begin, end, price, tree)
     if group.hop_limit[begin]:

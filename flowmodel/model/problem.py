@@ -379,6 +379,16 @@ class Problem:
         """The demands in the unit of the links' loads."""
         return self.demands.amount * self.pce if self.vehicles else self.demands.amount
 
+    @cached_property
+    def surcharges(self) -> Floats:
+        """What each vehicle class pays on each link beyond the network's own cost. A ban is infinite."""
+        roads, found = self.network.roads, np.zeros((len(self.vehicles), len(self.network.ids)))
+        for at, (own, _) in enumerate(self.per_class() if self.vehicles else ()):
+            if roads is not None and own.network.roads is not None and self.free_flow_cost is not None:
+                found[at] = own.network.roads.surcharge - roads.surcharge
+            found[at, ~own.network.usable] = np.inf
+        return found
+
     def loads_of(self, paths: Paths) -> Floats:
         """Return the links' loads from the paths of a result."""
         weighed = paths._replace(flow=paths.flow * self.pce[paths.commodity]) if self.vehicles else paths

@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from agents.descent.bundles import Classes
 from agents.descent.flows import Flows, KnownPaths
 from benchmarks.families import instance
 from flowmodel.flows.routing import link_loads, unfold
@@ -17,7 +18,7 @@ def known_paths(family, seed):
     for _ in range(5):
         bench.round()
     routing = bench.rule.state(0, bench.board.snapshot()[1][0].decode()).known.routing
-    return KnownPaths(routing, bench.rule.link_count)
+    return KnownPaths(routing, bench.rule.link_count, Classes())
 
 
 instances = st.tuples(st.sampled_from(["planned", "torus", "ladder", "ring"]), st.integers(0, 1000))

@@ -77,9 +77,7 @@ EQUILIBRIUM = Objective(
     label="Beckmann objective",
     default_gap=1e-4,
     rules={
-        "descent": RuleSpec(
-            "agents.descent.travel:TravelDescent", "travellers", (*PATH_OPTIONS, "classes"), by_class=True
-        ),
+        "descent": RuleSpec("agents.descent.travel:TravelDescent", "travellers", (*PATH_OPTIONS, "classes")),
         "replication": _on_dags("agents.wardrop.replication:Replication"),
         "sampling": _on_dags("agents.wardrop.sampling:Sampling"),
     },

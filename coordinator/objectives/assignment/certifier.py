@@ -27,7 +27,7 @@ from flowmodel.errors import pluralize, some_of
 from flowmodel.flows.certificate import excess_cost, paid
 from flowmodel.flows.latency import beckmann, ramp_error, ramp_shares
 from flowmodel.flows.pricing import market_at, travel
-from flowmodel.graph.search import Graph, Group, group_of
+from flowmodel.flows.routing import class_loads
 from flowmodel.model.paths import Paths
 from flowmodel.model.plausibility import odd_travel_times, through_centroids, unrouted
 from flowmodel.model.roads import KNEE, MM1
@@ -45,8 +45,6 @@ class _Class(NamedTuple):
 
     pce: float
     surcharge: Floats
-    graph: Graph
-    group: Group
 
 
 class AssignmentCertifier(FlowCertifier):
@@ -146,25 +144,25 @@ class AssignmentCertifier(FlowCertifier):
 
     @cached_property
     def _classes(self) -> list[_Class]:
-        job, problem, found = self.job, self.job.problem, []
-        for at, (own, commodities) in enumerate(problem.per_class()):
-            assert own.network.roads is not None
-            pce = problem.vehicles[at].pce if problem.vehicles else 1.0
-            group = (
-                group_of(problem, commodities[job.routable[commodities]])
-                if problem.vehicles
-                else job.everyone
-            )
-            found.append(_Class(pce, own.network.roads.surcharge, job.class_graphs[at], group))
-        return found
+        problem = self.job.problem
+        roads = (own.network.roads for own, _ in problem.per_class())
+        pces = [each.pce for each in problem.vehicles] or [1.0]
+        return [_Class(pce, own.surcharge) for pce, own in zip(pces, roads, strict=True) if own is not None]
 
     def _class_loads(self, entries: Entries) -> Floats:
-        loads = np.zeros((len(self._classes), self._rule.link_count))
-        for entry, at in zip(self._check(entries), self.job.slot_class, strict=True):
-            loads[at] += entry.loads
-        return loads
+        """Return a row of loads for each class."""
+        loads = self._totals(entries)[0]
+        if not self.job.problem.vehicles:
+            return loads[None]
+        found = np.zeros((len(self._classes), len(loads)))
+        for slot, entry in enumerate(self._check(entries)):
+            if entry.state is not None:
+                found += class_loads(entry.state.routing(), self.job.group(slot))
+        return found
 
     def _class_rows(self, vehicles: list[Floats], time: Floats) -> list[dict[str, Any]]:
+        problem = self.job.problem
+        trips = sum_by(problem.vehicle_of, problem.demands.amount * self.job.routable, len(vehicles)).tolist()
         return [
             {
                 "class": given.name,
@@ -172,9 +170,9 @@ class AssignmentCertifier(FlowCertifier):
                 "toll_factor": given.toll_factor,
                 "distance_factor": given.distance_factor,
             }
-            | {"trips": float(each.group.demand.sum()) / given.pce}
+            | {"trips": count}
             | {"total_cost": paid(time + each.surcharge, own), "total_time": paid(time, own)}
-            for given, each, own in zip(self.job.problem.vehicles, self._classes, vehicles, strict=True)
+            for given, each, own, count in zip(problem.vehicles, self._classes, vehicles, trips, strict=True)
         ]
 
     def _surcharges(self, paths: Paths) -> Floats:
@@ -189,7 +187,7 @@ class AssignmentCertifier(FlowCertifier):
 
     def _assess_afresh(self, entries: Entries, gap: float | None = None) -> Assessment:
         (loads, complete), tuning = self._totals(entries), self.job.tuning
-        classes = list(zip(self._classes, self._class_loads(entries), strict=True))
+        classes = list(zip(self._classes, by_class := self._class_loads(entries), strict=True))
         time, timed_price = market_at(self._times, loads).price, market_at(self._timed_prices, loads).price
         price, surcharge = (
             market_at(self._rule.curves, loads).price,
@@ -199,11 +197,10 @@ class AssignmentCertifier(FlowCertifier):
         value = beckmann(self._times.latency, loads) + surcharge if self._selfish else total
         if not complete:
             return Assessment(entries, False, False, value, 0.0, np.inf, price, {}, {})
-        parts = (
-            excess_cost(each.graph, each.group, np.maximum(timed_price + each.surcharge, 0.0), own)
-            for each, own in classes
+        ours = by_class if self.job.problem.vehicles else None
+        excess = (
+            excess_cost(self.job.graph, self.job.everyone, price, loads, ours) if gap is None else gap * cost
         )
-        excess = sum(parts) if gap is None else gap * cost
         gap, bound = excess / cost if cost > 0 else 0.0, value - excess
         bound -= 0.0 if self._selfish else ramp_error(self._times.latency, loads)
         by_vehicle = sum(paid(time + each.surcharge, own) / each.pce for each, own in classes)

@@ -14,7 +14,7 @@ from flowmodel.model.travel_times import complete_travel_times
 
 def prepare(problem: Problem, tuning: Tuning) -> Prepared:
     check_demand(problem)
-    if tuning.by_class:
+    if tuning.rule == "descent":
         problem = classes_by_column(problem)
     elif has_pce(problem):
         raise InputError(f"{tuning.rule} cannot tell vehicles apart by their pce; use --rule descent")
