@@ -15,7 +15,7 @@ from flowmodel.formats.read import ReadOptions, read_problem
 from flowmodel.model.problem import Problem
 from flowmodel.model.restrictions import restrict_paths
 
-GAP, RIVAL_SECONDS, REPEATS = 1e-3, 60.0, 5
+GAP, RIVAL_SECONDS, REPEATS = 1e-3, 60.0, 9
 OVERLOAD, HEADROOM = 3.0, 1.05
 PATHS = 4
 

@@ -17,7 +17,7 @@ from flowmodel.flows.certificate import paid
 
 FIT = 2e-10
 """A link fits if it exceeds its limit by at most this share, which allows for rounding."""
-MARGIN, WIDEST_MARGIN = 0.4, 0.01
+MARGIN, WIDEST_MARGIN = 0.45, 0.02
 """The margin costs MARGIN times the target gap, but is at most WIDEST_MARGIN of a link's room."""
 LEAST_BARRIER = 0.1
 """The barrier costs at least this share of the target gap. It keeps links with low prices well under their

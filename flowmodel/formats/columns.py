@@ -15,13 +15,21 @@ Parser = Callable[[object, str], float]
 """A function that turns a cell into a number. Its second argument names the cell, for an error message."""
 
 
+def _as_written(cell: object, _: str) -> str:
+    return str(cell)
+
+
+def _nameless(_: Sequence[str]) -> str:
+    return ""
+
+
 class ClassOf(NamedTuple):
     """How a column of the demands sorts their rows into classes."""
 
     column: str
-    name: Callable[[object, str], str] = lambda cell, _: str(cell)
+    name: Callable[[object, str], str] = _as_written
     """Turns a cell into the name of a class. Its second argument names the cell, for an error message."""
-    usual: Callable[[Sequence[str]], str] = lambda _: ""
+    usual: Callable[[Sequence[str]], str] = _nameless
     """Chooses, from the names that are given, the class of a row that has none."""
 
 

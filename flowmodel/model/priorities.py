@@ -1,5 +1,7 @@
 """Strict priorities. Each priority is a class of commodities, whose name is its number."""
 
+from functools import partial
+
 import numpy as np
 
 from flowmodel.arrays import Floats, Ints
@@ -9,9 +11,13 @@ from flowmodel.formats.parsing.numbers import whole
 from flowmodel.model.problem import LEAST_ROOM, Demands, Network, Problem
 
 MOST_PRIORITIES = 64
-PRIORITY = ClassOf(
-    "priority", lambda cell, what: str(whole(cell, what, 0)), lambda names: max(names, key=int)
-)
+
+
+def _name_priority(cell: object, what: str) -> str:
+    return str(whole(cell, what, 0))
+
+
+PRIORITY = ClassOf("priority", _name_priority, partial(max, key=int))
 
 
 def read_priorities(problem: Problem) -> Problem:

@@ -2,6 +2,7 @@
 
 import io
 import json
+import pickle
 
 import networkx as nx
 import numpy as np
@@ -45,7 +46,7 @@ def test_the_more_important_demand_is_served_first(objective, rule):
     result = solved(read("priority-ignored", "links.csv", "demands.csv"), objective, rule=rule)
     assert result.table("commodities")["routed"] == pytest.approx([8, 2], rel=1e-3)
     assert list(result.table("commodities")["priority"]) == [1, 7]
-    assert totals(result) == pytest.approx([8, 2], rel=1e-3)
+    assert totals(pickle.loads(pickle.dumps(result))) == pytest.approx([8, 2], rel=1e-3)
 
 
 @pytest.mark.parametrize("family", FAMILIES)

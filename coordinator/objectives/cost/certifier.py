@@ -47,7 +47,8 @@ class CostCertifier(FlowCertifier):
         (loads, complete), rule, target = self._totals(entries), self._rule, self.job.tuning.gap
         value, fits, shared = paid(rule.cost, loads), rule.fits(loads), self.job.shared(view.shared)
         settled = self._needed is not None or (fits and ratio_gap(value, self._bound) <= target)
-        if complete and not settled and (search or self._bound < 0):
+        opening = not fits and "multipliers" not in shared  # A search would only take a core from the agents.
+        if complete and not settled and (not opening if search else self._bound < 0):
             self._try(rule.prices(loads, shared), loads, value)
         congestion, bound = self._network.congestion(loads), max(self._bound, 0.0)
         bound = min(bound, value) if fits and complete else bound
