@@ -65,38 +65,46 @@ def balance(
 
 @kernel
 def limit_speed(
-    branches: Branches, before: Floats, move: Shifted, curves: Curves, totals: Floats, stretch: float
+    branches: Branches, before: Floats, after: Floats, curves: Curves, totals: Floats, stretch: float
 ) -> Floats:
-    """Return a split in the direction of the move that does not raise the potential.
+    """Return a split in the direction of the move from `before` to `after` that does not raise the potential.
 
     The split goes `stretch` times as far as the move if that is safe. Where two actors' commodities must
     trade places, each then makes room for the other's next step. Otherwise it is the move itself, or a part
     of it.
     """
     if stretch > 1:
-        further = _stretch_split(branches.first, before, move.split, stretch)
-        if descends(
-            curves,
-            totals,
-            load_change(branches, before, further, len(totals)),
-            _surcharge(branches, before, further),
-        ):
+        further = _stretch_split(branches.first, before, after, stretch)
+        change, surcharge = _direction(branches, before, further, len(totals))
+        if descends(curves, totals, change, surcharge):
             return further
-    surcharge = _surcharge(branches, before, move.split)
-    if descends(curves, totals, move.change, surcharge):
-        return move.split
-    fraction = best_fraction(
-        curves, totals, load_change(branches, before, move.split, len(totals)), surcharge
-    )
-    return before + fraction * (move.split - before)
+    change, surcharge = _direction(branches, before, after, len(totals))
+    if descends(curves, totals, change, surcharge):
+        return after
+    return before + best_fraction(curves, totals, change, surcharge) * (after - before)
 
 
-@inner
-def _surcharge(branches: Branches, before: Floats, after: Floats) -> float:
-    total = 0.0
-    for branch in range(len(after)):
-        total += branches.surcharge[branch] * (after[branch] - before[branch])
-    return total
+@kernel
+def _direction(branches: Branches, before: Floats, after: Floats, link_count: int) -> tuple[Floats, float]:
+    """Return a move's change of loads, and of the surcharges paid, as if no flow were lost to rounding.
+
+    Near the optimum, the cost of that flow would outweigh what the move saves, and could forbid it for ever.
+    """
+    change, surcharge = np.zeros(link_count), 0.0
+    for bundle in range(len(branches.first) - 1):
+        first, end = wide(branches.first[bundle]), wide(branches.first[bundle + 1])
+        gained, largest = 0.0, first
+        for branch in range(first, end):
+            gained += after[branch] - before[branch]
+            if abs(after[branch] - before[branch]) > abs(after[largest] - before[largest]):
+                largest = branch
+        for branch in range(first, end):
+            moved = after[branch] - before[branch] - (gained if branch == largest else 0.0)
+            if moved != 0:
+                surcharge += branches.surcharge[branch] * moved
+                for at in range(np.uint64(branches.start[branch]), np.uint64(branches.start[branch + 1])):
+                    change[np.uint32(branches.links[at])] += moved
+    return change, surcharge
 
 
 @kernel

@@ -233,7 +233,7 @@ class Descent(PathRule[Flows]):
         if len(split):
             curves = self.pricing(totals, reading.shared)
             move, excess = balance(branches, start, curves, totals, self.pace.effort)
-            split = limit_speed(branches, split, move, curves, totals, self.pace.stretch)
+            split = limit_speed(branches, split, move.split, curves, totals, self.pace.stretch)
         state = state._replace(amended=split)
         posting = {"loads": state.loads(), "choices": len(split) > 0, **measured}
         if "excess" not in posting:

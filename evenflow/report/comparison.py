@@ -146,12 +146,8 @@ def _scatter(comparison: Comparison) -> Figure:
 
 def _title(comparison: Comparison, row: dict[str, Any]) -> str:
     figure, comma, rest = row["figure"].partition(",")
-    text = (
-        objective_named(comparison.summary["objective"]).label
-        if figure == "value"
-        else figure.replace("_", " ")
-    )
-    text = "busiest link's utilization" if figure == "congestion" else text
+    label = objective_named(comparison.summary["objective"]).label
+    text = {"value": label, "congestion": "busiest link's utilization"}.get(figure, figure.replace("_", " "))
     return str(text[0].upper() + text[1:] + comma + rest)
 
 

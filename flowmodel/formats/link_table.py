@@ -27,6 +27,8 @@ COLUMNS = (
 )
 GMNS_CAPACITY, GMNS_SPEED = 1999.0, 60.0
 """The capacity of a lane and the speed that Path4GMNS assumes where a cell is empty."""
+MAYBE_TOLL = "cost"
+"""A header that means a weight in a backbone's table, but may mean a toll in a road network's."""
 
 _WHOLE = re.compile(r"([0-9]+)(\.0+)?")
 
@@ -74,7 +76,7 @@ def _set_aside_doubts(table: Table, draft: NetworkDraft) -> None:
     picked, gmns = {name for name, _ in draft.chosen}, draft.gmns is not None
     timed = table.has("free_flow_time")
     table.set_aside("delay", "only --cost-by delay reads it; --column weight=HEADER routes by it")
-    if table.heading("weight").name == "cost" and "weight" not in picked and (timed or gmns):
+    if table.heading("weight").name == MAYBE_TOLL and "weight" not in picked and (timed or gmns):
         table.set_aside("weight", "beside travel times it may be a toll; say which with --column")
     if not gmns:
         table.set_aside("lanes", "capacities were not multiplied by it")

@@ -10,7 +10,7 @@ from coordinator.objectives.checks.result import verify
 from flowmodel.flows.lp import least_congestion
 from flowmodel.results.loading import Damaged
 from tests.support.commands import cli, cli_json
-from tests.support.instances import EVERY_KIND, data, towns
+from tests.support.instances import EVERY_KIND, EXAMPLES, data, towns
 from tests.support.roads import PUBLISHED, braess, city, flow_error
 
 NET = """<NUMBER OF ZONES> 3
@@ -83,6 +83,16 @@ def test_braess_and_the_tolls_that_cure_it():
         graph.add_edge(tail, head, coefficients=terms, toll=link["marginal_toll"])
     tolled = evenflow.Problem.from_networkx(graph, {("s", "t"): 6}, toll_factor=1)
     assert evenflow.solve(tolled, "equilibrium", gap=1e-10).summary["total_time"] == pytest.approx(498)
+
+
+@pytest.mark.parametrize("trips", [4, 5, 6, 6.3, 7, 8.5])
+def test_rounding_does_not_stop_the_last_small_moves(trips):
+    """All three paths are used, and the one over the bridge has (80 − 9 × trips) / 13."""
+    result = evenflow.solve(
+        evenflow.read(EXAMPLES / "roads.csv", {("Home", "Work"): trips}), "equilibrium", gap=1e-12
+    )
+    assert result.status == "converged"
+    assert result.table("links")["flow"][2] == pytest.approx((80 - 9 * trips) / 13, abs=1e-9)
 
 
 def test_braess_by_the_command_line(tmp_path):
