@@ -1,7 +1,9 @@
 """Changes to links and demands that can be applied during a live run."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -110,17 +112,19 @@ def _tunnels_from(problem: Problem, first: int) -> Paths:
     if problem.k_paths is not None:
         return k_shortest(problem, np.arange(first, len(demands)), problem.k_paths)
     assert problem.tunnels is not None
-    pairs, joining = demands.pairs(), []
+    pairs, spare = demands.pairs(), spare or paths_from([])
+    ends = network.tail[spare.links[spare.start[:-1]]], network.head[spare.links[spare.start[1:] - 1]]
+    owners = [*problem.tunnels.commodity.tolist(), *zip(*(end.tolist() for end in ends), strict=True)]
+    rows_of = defaultdict[object, list[int]](list)
+    for row, owner in enumerate(owners):
+        rows_of[owner].append(row)
+    # A further class of a pair takes that pair's tunnels, and a new pair takes the spare ones.
     earlier = {pair: number for number, pair in enumerate(pairs[:first])}
-    spare = spare or paths_from([])
-    tails, heads = network.tail[spare.links[spare.start[:-1]]], network.head[spare.links[spare.start[1:] - 1]]
-    for number, pair in enumerate(pairs[first:], first):
-        if pair in earlier:  # Another class of the pair has its tunnels.
-            own = problem.tunnels.take(problem.tunnels.commodity == earlier[pair])
-        else:
-            own = spare.take((tails == pair[0]) & (heads == pair[1]))
-        joining.append(own._replace(commodity=np.full(len(own.flow), number, np.int32)))
-    return join_paths(joining)
+    rows = [rows_of[earlier.get(pair, pair)] for pair in pairs[first:]]
+    chosen = join_paths([problem.tunnels, spare]).take(np.fromiter(chain.from_iterable(rows), np.int64))
+    return chosen._replace(
+        commodity=np.repeat(np.arange(first, len(pairs), dtype=np.int32), list(map(len, rows)))
+    )
 
 
 def condensed(changes: Sequence[Change], problem: Problem) -> list[Change]:
