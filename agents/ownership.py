@@ -3,7 +3,9 @@
 import numpy as np
 
 from flowmodel.arrays import Ints
-from flowmodel.model.problem import Demands, Network, Problem
+from flowmodel.model.demands import Demands
+from flowmodel.model.network import Network
+from flowmodel.model.problem import Problem
 
 
 def router_owners(network: Network, slots: int) -> Ints:

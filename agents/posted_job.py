@@ -9,8 +9,10 @@ from agents.tuning import Tuning
 from billboard.board import MONITOR, Board
 from billboard.codec import Record, decode, digest, encode
 from flowmodel.model.capacity_schedule import CapacitySchedule
+from flowmodel.model.demands import Demands
+from flowmodel.model.network import Network, Reserve
 from flowmodel.model.paths import Paths
-from flowmodel.model.problem import Demands, Network, Problem, Reserve
+from flowmodel.model.problem import Problem
 from flowmodel.model.requests import Requests, decisions_from
 from flowmodel.model.roads import Roads
 from flowmodel.model.vehicles import VehicleClass

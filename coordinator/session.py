@@ -33,7 +33,8 @@ from coordinator.supervisor import Supervisor
 from flowmodel.errors import InputError, pluralize
 from flowmodel.model.capacity_schedule import raised_capacities
 from flowmodel.model.changes import matrix_change
-from flowmodel.model.problem import Demands, Problem
+from flowmodel.model.demands import Demands
+from flowmodel.model.problem import Problem
 from flowmodel.progress import phase, report_progress
 from flowmodel.results.result import Outcome
 

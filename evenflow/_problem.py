@@ -18,6 +18,7 @@ from flowmodel.formats.read import ReadOptions, assemble_problem, read_problem
 from flowmodel.formats.request_rows import Request
 from flowmodel.model import problem as model
 from flowmodel.model.fields import UNUSED, USED, Field
+from flowmodel.model.network import Network
 from flowmodel.number_text import amount
 
 Source: TypeAlias = Location | IO[str] | IO[bytes] | Any
@@ -124,11 +125,11 @@ def model_of(problem: object) -> model.Problem:
     raise wrong_type("problem", problem, "pass a Problem, from evenflow.read or Problem.from_networkx")
 
 
-def read_demands(demands: object, network: model.Network) -> DemandDraft:
+def read_demands(demands: object, network: Network) -> DemandDraft:
     return in_memory.read_demands(demands, network, "demands", f"pass {in_memory.DEMAND_FORMS}")
 
 
-def _read_requests(requests: Any, network: model.Network) -> DemandDraft:
+def _read_requests(requests: Any, network: Network) -> DemandDraft:
     if in_memory.is_frame(requests):
         return in_memory.read_demands(requests, network, "requests", "")
     if isinstance(requests, str | bytes | Mapping) or not isinstance(requests, Iterable):
@@ -156,7 +157,7 @@ def _read_requests(requests: Any, network: model.Network) -> DemandDraft:
     return draft
 
 
-def _add_weights(wanted: DemandDraft, weights: Any, network: model.Network) -> None:
+def _add_weights(wanted: DemandDraft, weights: Any, network: Network) -> None:
     """List the demands again as rows, with the weights as their `weight` column."""
     if in_memory.is_series(weights):
         weights = weights.dropna()

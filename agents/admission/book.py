@@ -15,8 +15,9 @@ from flowmodel.arrays import Floats, Ints, Longs, starts_of
 from flowmodel.compiled import inner, kernel, wide
 from flowmodel.flows.routing import grow
 from flowmodel.graph.search import Graph, Group, graph_of, group_of
+from flowmodel.model.demands import Demands
 from flowmodel.model.paths import Paths
-from flowmodel.model.problem import Demands, Problem
+from flowmodel.model.problem import Problem
 from flowmodel.model.requests import ACCEPTED, COSTLY, FULL, UNFIT, Decisions, measure
 
 PRIMAL_DUAL, STRICT, FIRST_COME = range(3)

@@ -79,7 +79,7 @@ class CongestionDescent(Descent, CongestionRule[Flows]):
 
     def certificate(self, totals: Floats, shared: Record) -> Certificate:
         price = sparse_price(self.network, self.prices(totals, shared), self.job.tuning.gap)
-        cost = self.network.congestion(totals) * paid(price, self.network.budget)
+        cost = self.network.congestion(totals) * paid(price, self.network.own_capacity)
         return Certificate(price, cost or 1.0, smoothing_error(self.network, price, totals))
 
     def review(self, totals: Floats, shared: Record, plan: Plan, measures: Measures) -> Review:

@@ -50,7 +50,7 @@ class CostDescent(LimitDescent):
 
     def spare_worth(self, totals: Floats, price: Floats) -> float:
         """Return Σ price × spare room, which is negative where the priced links are overloaded."""
-        return paid(price, (self.room - self.network.combined(totals)) * self.network.part)
+        return paid(price, (self.room - self.network.combined(totals)) * self.network.fraction)
 
     def repair_prices(self, totals: Floats) -> Floats:
         return self.cost + TIE_TOLL * self.job.tuning.gap * self._least_cost
@@ -60,7 +60,7 @@ class CostDescent(LimitDescent):
 
     def terms(self, totals: Floats, shared: Record, controls: Controls, multiplier: Floats) -> Terms:
         value, gap, caution = self.total_cost(totals), self.job.tuning.gap, caution_in(shared)
-        budget = paid(multiplier * self.network.part, self._width)
+        budget = paid(multiplier * self.network.fraction, self._width)
         margin = caution * min(MARGIN * gap * value / max(budget, 1e-300), WIDEST_MARGIN)
         barrier = caution * max(self.barrier * controls.coarseness, LEAST_BARRIER * gap)
         toll = self.cost + TIE_TOLL * gap * value / (float(totals.sum()) or 1.0)
@@ -69,7 +69,8 @@ class CostDescent(LimitDescent):
 
     def error(self, totals: Floats, price: Floats, terms: Terms) -> float:
         return (
-            paid(price * self.network.part, np.abs(terms.aim - self.network.combined(totals))) / terms.value
+            paid(price * self.network.fraction, np.abs(terms.aim - self.network.combined(totals)))
+            / terms.value
         )
 
     def revise(self, totals: Floats, revised: Record, terms: Terms, excess: float) -> Record:
@@ -79,7 +80,9 @@ class CostDescent(LimitDescent):
             multiplier, spare = np.zeros(len(multiplier)), 0.0
         elif spare > 1:  # They give a bound under 0, as after a change that has made room.
             multiplier = multiplier / spare
-        beyond = paid(multiplier * self.network.part, self.network.combined(totals) - terms.aim) / terms.value
+        beyond = (
+            paid(multiplier * self.network.fraction, self.network.combined(totals) - terms.aim) / terms.value
+        )
         if excess < BALANCED * beyond and not self.fits(totals):
             caution = max(CAUTION_FALL * caution, LEAST_CAUTION)
         return {"multipliers": multiplier, "caution": caution, "overloaded": bool(-spare > 2 * (1 + excess))}

@@ -26,7 +26,7 @@ from flowmodel.compiled import kernel
 from flowmodel.flows.certificate import paid
 from flowmodel.flows.penalty import INTERCEPT, RATE, ROUNDING, TOLL, penalty_prices
 from flowmodel.flows.pricing import Curves, penalized
-from flowmodel.model.problem import Network
+from flowmodel.model.network import Network
 
 STIFFNESS = 0.5
 """The penalty is this many times as stiff as the controls say."""
@@ -115,7 +115,7 @@ class LimitDescent(Descent):
         """Return the augmented Lagrangian, without the barrier."""
         table, multiplier, _ = self._fit(totals, shared)
         price, rate = self._prices(table, totals), table[: self.real_count, RATE]
-        penalty = (price**2 - multiplier**2) * self.real.part / np.where(rate > 0, 2 * rate, np.inf)
+        penalty = (price**2 - multiplier**2) * self.real.fraction / np.where(rate > 0, 2 * rate, np.inf)
         return paid(table[:, TOLL], totals) + float(penalty.sum())
 
     def review(self, totals: Floats, shared: Record, plan: Plan, measures: Measures) -> Review:

@@ -14,7 +14,7 @@ from flowmodel.arrays import Floats
 from flowmodel.compiled import kernel
 from flowmodel.flows.certificate import paid
 from flowmodel.flows.penalty import INTERCEPT, RATE, Penalty, balanced_level, penalty_table
-from flowmodel.model.problem import Network
+from flowmodel.model.network import Network
 
 OPENING_SHARPNESS = 5.0
 """If the board has no valid multipliers, they are proportional to exp(this × u / U) / capacity, where u is
@@ -47,7 +47,7 @@ class Pricer:
     def __init__(self, network: Network, gap: float, warm: bool) -> None:
         self._barrier = WARM_BARRIER if warm else BARRIER
         self._network, self._least_toll = network, LEAST_TOLL * gap
-        self._capacity = network.budget * network.usable
+        self._capacity = network.own_capacity * network.usable
         # Even if every link were full, tolls at this rate would make up no more than their least share.
         self._harmless_rate = self._least_toll / (paid(network.positive_metric, self._capacity) or 1.0)
         self._known: tuple[Record, Controls, Floats | None] | None = None
@@ -75,14 +75,14 @@ class Pricer:
         penalty, level, table = _fit_penalty(
             self.multipliers(shared, totals),
             self._capacity,
-            self._network.occupancy(totals) * self._network.part,
+            self._network.occupancy(totals) * self._network.fraction,
             controls.stiffness / congestion,
             SLACK_STIFFNESS,
             self._barrier * controls.coarseness * congestion / len(totals),
             rate * weight,
         )
         if self._network.twin is not None or "preload" in self._network.columns:
-            table[:, RATE] *= self._network.part
+            table[:, RATE] *= self._network.fraction
             table[:, INTERCEPT] += table[:, RATE] * self._network.combined(self._network.preload)
         return Prices(penalty, level, table, rate)
 
@@ -103,7 +103,7 @@ def posted_multipliers(shared: Record, network: Network) -> Floats | None:
     posted = vector(shared, "multipliers", np.float64)
     if posted is None or len(posted) != len(network.ids) or not 0 <= posted.min() <= posted.max() < 1e100:
         return None
-    return np.asarray(network.combined(posted) * network.part * network.usable)
+    return np.asarray(network.combined(posted) * network.fraction * network.usable)
 
 
 @kernel

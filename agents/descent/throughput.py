@@ -92,7 +92,7 @@ class ThroughputDescent(LimitDescent):
         return Terms(room, width, toll, value, LEAST_TYPICAL, caution * self.barrier * controls.coarseness)
 
     def error(self, totals: Floats, price: Floats, terms: Terms) -> float:
-        spare = (terms.aim - self.real.combined(totals[: self.real_count])) * self.real.part
+        spare = (terms.aim - self.real.combined(totals[: self.real_count])) * self.real.fraction
         return paid(np.minimum(price, 1.0), np.abs(spare)) / terms.value
 
     def may_certify(self, totals: Floats, shared: Record, excess: float) -> bool:
@@ -116,7 +116,7 @@ class ThroughputDescent(LimitDescent):
             1 + MARKUP * self.job.tuning.gap * (1 - share)
         )
         price = np.where(room > 0, price, self.real.usable)
-        error = paid(price, (room - loads) * self.real.part) / value
+        error = paid(price, (room - loads) * self.real.fraction) / value
         return Certificate(self.with_bypass(price), value, error, room)
 
     def measure_part(
@@ -135,7 +135,7 @@ class ThroughputDescent(LimitDescent):
         return max(self.demand - paid(self._bypass_price, totals[self.real_count :]), 0.0)
 
     def _overload(self, totals: Floats, room: Floats) -> float:
-        return paid(self.real.part, np.maximum(self.real.combined(totals[: self.real_count]) - room, 0.0))
+        return paid(self.real.fraction, np.maximum(self.real.combined(totals[: self.real_count]) - room, 0.0))
 
 
 def _with_bypass(job: Job) -> tuple[Job, Floats]:

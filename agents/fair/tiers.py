@@ -8,8 +8,8 @@ import numpy as np
 
 from flowmodel.arrays import Floats, Ints, Longs
 from flowmodel.flows.sharing import Sharing, fairness_gap, first_splits, part_of, splits_of, tunnel_loads
+from flowmodel.model.network import Network
 from flowmodel.model.priorities import room_left
-from flowmodel.model.problem import Network
 
 
 class Tier(NamedTuple):

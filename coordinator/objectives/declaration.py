@@ -32,6 +32,9 @@ class RuleSpec:
     """Whether all commodities of an actor must be of one class."""
 
 
+CONGESTION_COLUMN = "congestion"
+
+
 class Ranking(NamedTuple):
     """The figure by which a study compares an objective's cases."""
 
@@ -40,6 +43,11 @@ class Ranking(NamedTuple):
     label: str
     sign: int = 1
     """1 if more is worse, and -1 if less is."""
+
+    @property
+    def beside_congestion(self) -> bool:
+        """Whether it is a figure of its own, beside the congestion that every study has."""
+        return self.column != CONGESTION_COLUMN
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,8 @@ import numpy as np
 
 from coordinator.objectives.reporting import Listing, Summary, listing
 from flowmodel.arrays import Column, sum_by
+from flowmodel.model.demands import Demands
 from flowmodel.model.priorities import priorities_of, tiers_of
-from flowmodel.model.problem import Demands
 from flowmodel.number_text import amount, finite, percent
 from flowmodel.results.result import Outcome
 

@@ -22,7 +22,7 @@ from evenflow.report.document import Contents, Layouts, cases_of, fault_rows, ma
 from evenflow.report.recoveries import recoveries
 from evenflow.report.wording import healing_text
 from flowmodel.errors import pluralize
-from flowmodel.model.problem import Network
+from flowmodel.model.network import Network
 from flowmodel.progress import long_phases
 from flowmodel.results.result import Outcome
 
@@ -88,7 +88,7 @@ class LiveView:
             "subtitle": f"{tuning.objective} by {tuning.rule}: {' on '.join(sizes)}.",
             "timelines": through_time(tuning.objective, metrics, faults, tuning.gap) if metrics else [],
             "faults": fault_rows(faults),
-            "recoveries": recoveries(faults),
+            "side_table": recoveries(faults),
             "actors": session.supervisor.roster(),
             "scalable": job.problem.requests is None,
         }

@@ -85,7 +85,7 @@ def comparison_page(comparison: Comparison) -> str:
         "subtitle": f"{summary['objective']}: {summary['b']} (B) against {summary['a']} (A).",
         "timelines": [_scatter(comparison)],
         "faults": [],
-        "recoveries": totals_table(comparison),
+        "side_table": totals_table(comparison),
     }
     return page({**contents, "routing": routing, "cases": cases})
 

@@ -8,8 +8,8 @@ from coordinator.objectives.figures import numbers
 from evenflow.report.network_map import courses
 from flowmodel.arrays import Floats, Longs
 from flowmodel.compiled import kernel
+from flowmodel.model.network import Network
 from flowmodel.model.paths import Paths
-from flowmodel.model.problem import Network
 from flowmodel.results.folder import ECMP_FLOW
 from flowmodel.results.result import Outcome
 

@@ -29,8 +29,8 @@ from evenflow.report.studies import (
 )
 from evenflow.report.wording import effort_text, fault_text, option_flag, option_text
 from flowmodel.arrays import Floats
+from flowmodel.model.network import Network
 from flowmodel.model.paths import paths_from
-from flowmodel.model.problem import Network
 from flowmodel.results.folder import ECMP_FLOW
 from flowmodel.results.result import Outcome
 
@@ -143,7 +143,7 @@ def report(outcome: Outcome) -> str:
         "subtitle": f"{summary.get('implausible') or ''} {subtitle}".lstrip(),
         "timelines": _timelines(outcome),
         "faults": fault_rows(summary["faults"]),
-        "recoveries": recoveries(summary["faults"]),
+        "side_table": recoveries(summary["faults"]),
         "routing": routing_contents(outcome, layouts),
         "detail": detail(outcome, layouts.usual),
     }
@@ -164,7 +164,7 @@ def _of_study(outcome: Outcome, contents: Contents, layouts: Layouts) -> Content
         "title": TITLES[study],
         "state": "",
         "faults": [],
-        "recoveries": upgrade_table(outcome),
+        "side_table": upgrade_table(outcome),
         "routing": routing,
     }
     if study not in OWN_CASES:

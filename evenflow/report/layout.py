@@ -5,7 +5,9 @@ import numpy as np
 from flowmodel.arrays import Floats, Indices, sum_by
 from flowmodel.graph.distances import distances
 from flowmodel.graph.search import graph_of, group_of
-from flowmodel.model.problem import Demands, Network, Problem
+from flowmodel.model.demands import Demands
+from flowmodel.model.network import Network
+from flowmodel.model.problem import Problem
 
 PIVOTS, MOST_EVENED = 50, 500
 MOST_STRESSED, STRESS_WORK = 1000, 1e7

@@ -10,7 +10,7 @@ import numpy as np
 
 from coordinator.objectives.figures import GREY, INK, Figure, base_layout, numbers, safe
 from flowmodel.arrays import Flags, Floats
-from flowmodel.model.problem import Network
+from flowmodel.model.network import Network
 from flowmodel.number_text import amount
 
 Style = tuple[Flags, Figure]

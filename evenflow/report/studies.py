@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from coordinator.objectives.declaration import CONGESTION_COLUMN
 from coordinator.objectives.figures import BLUE, GREEN, ORANGE, Figure, chart, level_line, line, safe
 from coordinator.objectives.reporting import KeyFigure, Listing, listing
 from evenflow.report import experiment
-from evenflow.studies.cases import CONGESTION_COLUMN, INFEASIBLE, ranking_of
+from evenflow.studies.cases import INFEASIBLE, ranking_of
 from evenflow.studies.sizing import ROUNDING
 from flowmodel.arrays import Column
 from flowmodel.errors import pluralize, printable
@@ -44,7 +45,7 @@ def study_figures(outcome: Outcome) -> list[KeyFigure]:
         )
 
     figures = [worst(f"Worst {label}", own, sign=ranking.sign)]
-    if ranking.column != CONGESTION_COLUMN:
+    if ranking.beside_congestion:
         figures.append(worst("Worst congestion", table[CONGESTION_COLUMN]))
     if "ecmp" in table:
         figures.append(worst("Worst under ECMP", table["ecmp"]))
@@ -106,7 +107,7 @@ def _failure_charts(outcome: Outcome, table: Mapping[str, Column]) -> list[Figur
             "failures", "Congestion after each failure", traces[CONGESTION_COLUMN], across, rangemode="tozero"
         )
     ]
-    if ranking.column != CONGESTION_COLUMN:
+    if ranking.beside_congestion:
         charts.insert(
             0, chart("value", f"{ranking.label} after each failure", traces[ranking.column], across)
         )
@@ -121,7 +122,7 @@ def _replay_charts(outcome: Outcome, table: Mapping[str, Column]) -> list[Figure
         line(name, at, table[column], colour) for name, column, colour in columns if column in _shown(outcome)
     ]
     charts = [chart("replay", "Congestion at each step", traces, "step", rangemode="tozero")]
-    if ranking.column != CONGESTION_COLUMN:
+    if ranking.beside_congestion:
         own = [line(ranking.label, at, table[ranking.column])]
         charts.insert(0, chart("value", f"{ranking.label} at each step", own, "step", rangemode="tozero"))
     return [

@@ -13,7 +13,7 @@ from agents.job import Job
 from coordinator.monitoring.history import History
 from coordinator.objectives import OBJECTIVES, create_certifier, objective_named
 from coordinator.objectives.certifier import Assessment, Certifier
-from coordinator.objectives.declaration import Ranking
+from coordinator.objectives.declaration import CONGESTION_COLUMN, Ranking
 from coordinator.objectives.inline_solver import solve_inline
 from coordinator.settings import Settings
 from coordinator.summary import RunFacts, build_outcome
@@ -23,7 +23,7 @@ from flowmodel.results.folder import WORST_CAPACITY, WORST_FLOW, study_file
 from flowmodel.results.result import Outcome
 
 MOST_STEPS = 2000
-CONGESTION_COLUMN, INFEASIBLE = "congestion", "infeasible"
+INFEASIBLE = "infeasible"
 Row = dict[str, Any]
 
 
@@ -62,7 +62,7 @@ def solve_case(job: Job, earlier: Case | None = None) -> Case:
 
 def own_figures(ranking: Ranking, figures: Mapping[str, Any], status: str) -> Row:
     """Return a row's columns for the objective's value and its ranking, unless that is the congestion."""
-    names = () if ranking.column == CONGESTION_COLUMN else ("value", ranking.column)
+    names = ("value", ranking.column) if ranking.beside_congestion else ()
     return {name: None if status == INFEASIBLE else figures[name] for name in names}
 
 
@@ -81,7 +81,7 @@ def counts_of(rows: Sequence[Row]) -> dict[str, int]:
 
 def ranking_text(ranking: Ranking, rows: Sequence[Row]) -> str:
     """Say how bad the objective's own figure gets, or return "" if that is the congestion."""
-    if ranking.column == CONGESTION_COLUMN:
+    if not ranking.beside_congestion:
         return ""
     figures = [row[ranking.column] for row in rows if row[ranking.column] is not None]
     worst = max(figures, key=lambda figure: ranking.sign * figure, default=None)

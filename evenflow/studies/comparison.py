@@ -8,7 +8,7 @@ import numpy as np
 
 from flowmodel.arrays import Column, Floats, Longs
 from flowmodel.errors import InputError, pluralize
-from flowmodel.model.problem import Network
+from flowmodel.model.network import Network
 from flowmodel.number_text import percent
 from flowmodel.results.result import Outcome
 

@@ -36,8 +36,9 @@ from flowmodel.formats.parsing.table import Table
 from flowmodel.formats.parsing.text import read_text
 from flowmodel.graph.ecmp import ecmp_loads
 from flowmodel.model.fields import unused_warnings
+from flowmodel.model.network import Network
 from flowmodel.model.paths import Paths
-from flowmodel.model.problem import Network, Problem
+from flowmodel.model.problem import Problem
 from flowmodel.number_text import finite, percent
 from flowmodel.results.folder import ECMP_FLOW, WORST
 from flowmodel.results.result import Outcome

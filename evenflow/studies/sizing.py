@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from flowmodel.arrays import Column, Floats
-from flowmodel.model.problem import Network
+from flowmodel.model.network import Network
 
 ROUNDING = 1e-9
 INTACT = -1

@@ -11,8 +11,9 @@ from typing import NamedTuple
 import numpy as np
 
 from flowmodel.arrays import Floats, Indices, starts_of
+from flowmodel.model.network import Network
 from flowmodel.model.paths import Paths, join_paths
-from flowmodel.model.problem import Network, Problem
+from flowmodel.model.problem import Problem
 
 
 class Bypass(NamedTuple):

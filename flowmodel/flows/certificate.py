@@ -5,7 +5,7 @@ import numpy as np
 from flowmodel.arrays import Floats
 from flowmodel.graph.distances import distances
 from flowmodel.graph.search import Graph, Group
-from flowmodel.model.problem import Network
+from flowmodel.model.network import Network
 
 SLIGHT = 0.02
 """The share of Σ price × capacity that a certificate may drop, as a fraction of the target gap."""
@@ -16,7 +16,7 @@ def sparse_price(network: Network, price: Floats, gap: float) -> Floats:
 
     They certify nearly the same bound, and are much faster to evaluate: see `distances`.
     """
-    budget = price * network.budget
+    budget = price * network.own_capacity
     return np.where(budget * len(budget) >= SLIGHT * gap * budget.sum(), price, 0.0)
 
 
@@ -44,7 +44,7 @@ def congestion_bound(network: Network, price: Floats, cost: float) -> float:
     A routing with congestion U pays at most U × Σ price × capacity less what the preload pays, and at least
     `cost`. Links that share a capacity must have one price.
     """
-    budget = paid(price, network.budget)
+    budget = paid(price, network.own_capacity)
     return (cost + paid(price, network.preload)) / budget if budget > 0 else 0.0
 
 

@@ -11,7 +11,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from flowmodel.arrays import Floats, sum_by
-from flowmodel.model.problem import Network
+from flowmodel.model.network import Network
 
 DUST = 1e-9
 """A path with less than this share of its commodity is not listed."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from flowmodel.arrays import Column, Floats
 from flowmodel.compiled import inlined
-from flowmodel.model.problem import Network
+from flowmodel.model.network import Network
 from flowmodel.model.roads import AKCELIK, BPR, BPR2, CONICAL, KNEE, MM1, POLYNOMIAL, RAMP
 from flowmodel.model.travel_times import empty_times
 

@@ -12,7 +12,7 @@ from flowmodel.arrays import Floats, Ints
 from flowmodel.compiled import inlined, inner, kernel, wide
 from flowmodel.flows.latency import latency_table, price_and_slope, tangent_range
 from flowmodel.flows.penalty import INTERCEPT, RATE, ROUNDING, TOLL, rounded_ramp
-from flowmodel.model.problem import Network
+from flowmodel.model.network import Network
 
 LOWEST_EXPONENT = -200.0
 HIGHEST_EXPONENT = 200.0
@@ -77,7 +77,7 @@ def soft_congestion(network: Network, curves: Curves, loads: Floats) -> float:
     if (congestion := network.congestion(loads)) == 0:
         return 0.0
     exponents = curves.rate * network.occupancy(loads) - curves.offset
-    total = (network.part * np.exp(np.clip(exponents, LOWEST_EXPONENT, HIGHEST_EXPONENT)))[
+    total = (network.fraction * np.exp(np.clip(exponents, LOWEST_EXPONENT, HIGHEST_EXPONENT)))[
         curves.rate > 0
     ].sum()
     return congestion * (1 + math.log(total) / curves.offset)

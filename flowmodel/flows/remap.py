@@ -6,8 +6,9 @@ from collections.abc import Hashable
 import numpy as np
 
 from flowmodel.arrays import Floats, Ints
+from flowmodel.model.network import Network
 from flowmodel.model.paths import Paths
-from flowmodel.model.problem import Network, Problem
+from flowmodel.model.problem import Problem
 
 
 def remap_paths(paths: Paths, old: Problem, new: Problem) -> Paths:

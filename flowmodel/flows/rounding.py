@@ -14,8 +14,8 @@ from flowmodel.compiled import inner, kernel, wide
 from flowmodel.flows.pricing import Market, exponential, market_at, reprice
 from flowmodel.flows.routing import cheapest_routing, unfold
 from flowmodel.graph.search import Graph, Group
+from flowmodel.model.network import Network
 from flowmodel.model.paths import Paths, join_paths
-from flowmodel.model.problem import Network
 
 SHARPNESS = (10, 20, 20, 40, 40, 80, 80, 160, 160, 320, 320, 640, 640)
 CLOSE_ENOUGH, WORTHWHILE = 1e-4, 1e-6

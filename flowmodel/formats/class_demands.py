@@ -10,8 +10,10 @@ from flowmodel.errors import InputError, pluralize, quote, some_of, suggestion
 from flowmodel.formats.class_table import ClassRow, ClassTable, parse_pce
 from flowmodel.formats.columns import CLASS, read_demand_column, split_classes
 from flowmodel.formats.link_words import admits
+from flowmodel.model.demands import Demands, demands_from
 from flowmodel.model.fields import USED
-from flowmodel.model.problem import Demands, Network, Problem, demands_from
+from flowmodel.model.network import Network
+from flowmodel.model.problem import Problem
 from flowmodel.model.vehicles import VehicleClass
 
 MOST_CLASSES = 64

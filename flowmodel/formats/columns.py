@@ -1,36 +1,20 @@
 """Read the columns that only some objectives use. An objective's `prepare` asks for them by name."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from flowmodel.errors import InputError, quote
 from flowmodel.formats.demand_draft import ADDED_UP, DemandDraft
 from flowmodel.formats.parsing.numbers import quantity
-from flowmodel.model.problem import Demands, Key, Network, Problem
+from flowmodel.model.demands import ClassOf, Demands, Key
+from flowmodel.model.network import Network
+from flowmodel.model.problem import Problem
 
 Parser = Callable[[object, str], float]
 """A function that turns a cell into a number. Its second argument names the cell, for an error message."""
-
-
-def _as_written(cell: object, _: str) -> str:
-    return str(cell)
-
-
-def _nameless(_: Sequence[str]) -> str:
-    return ""
-
-
-class ClassOf(NamedTuple):
-    """How a column of the demands sorts their rows into classes."""
-
-    column: str
-    name: Callable[[object, str], str] = _as_written
-    """Turns a cell into the name of a class. Its second argument names the cell, for an error message."""
-    usual: Callable[[Sequence[str]], str] = _nameless
-    """Chooses, from the names that are given, the class of a row that has none."""
 
 
 NO_CLASS, CLASS = ClassOf(""), ClassOf("class")

@@ -8,8 +8,9 @@ from numpy.typing import ArrayLike
 
 from flowmodel.arrays import Floats, Indices, Ints, sum_by
 from flowmodel.errors import pluralize
+from flowmodel.model.demands import Demands
 from flowmodel.model.fields import Field
-from flowmodel.model.problem import Demands, Listing
+from flowmodel.model.origin import Listing
 from flowmodel.progress import report_progress
 
 ADDED_UP, DROPPED = "added up", "dropped"

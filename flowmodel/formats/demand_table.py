@@ -14,7 +14,7 @@ from flowmodel.formats.parsing.grid import Grid
 from flowmodel.formats.parsing.rates import unit_ratio
 from flowmodel.formats.parsing.table import Coded, Table
 from flowmodel.formats.zones import nodes_named
-from flowmodel.model.problem import Network
+from flowmodel.model.network import Network
 
 NEEDED = ("source", "target", "demand")
 TIMES = ("date", "time")

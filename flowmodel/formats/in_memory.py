@@ -19,7 +19,7 @@ from flowmodel.formats.parsing.grid import Grid, cell_text, grid_of_columns
 from flowmodel.formats.parsing.header import names_columns
 from flowmodel.formats.parsing.numbers import quantity
 from flowmodel.formats.zones import nodes_named, orders_of
-from flowmodel.model.problem import Network
+from flowmodel.model.network import Network
 
 DEMAND_FORMS = "a DataFrame, a Series or dict by (source, target), or a square array"
 

@@ -13,7 +13,7 @@ from flowmodel.formats.demand_draft import DemandDraft
 from flowmodel.formats.parsing.bulk import out_of_range
 from flowmodel.formats.parsing.numbers import quantity
 from flowmodel.formats.zones import Order, orders_of, sizes_text
-from flowmodel.model.problem import Network
+from flowmodel.model.network import Network
 
 NPY = b"\x93NUMPY"
 

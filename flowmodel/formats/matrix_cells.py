@@ -13,7 +13,7 @@ from flowmodel.formats.parsing.header import COMMENT
 from flowmodel.formats.parsing.numbers import decimal_mark, quantity, respell
 from flowmodel.formats.parsing.rows import JOINT, Rows, skipped_note
 from flowmodel.formats.parsing.text import Text
-from flowmodel.model.problem import Network
+from flowmodel.model.network import Network
 from flowmodel.progress import report_progress
 
 BLANKS = ("", "-", "\u2013", "\u2014")

@@ -9,7 +9,7 @@ from flowmodel.arrays import Floats
 from flowmodel.errors import InputError
 from flowmodel.formats.demand_draft import DemandDraft
 from flowmodel.formats.zones import nodes_named
-from flowmodel.model.problem import Network
+from flowmodel.model.network import Network
 
 TOTAL_TOLERANCE = 0.01
 """How far a total may be from its sum, since both are often rounded."""

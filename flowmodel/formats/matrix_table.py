@@ -16,7 +16,7 @@ from flowmodel.formats.parsing.rates import rate_in, unit_in_heading, unit_menti
 from flowmodel.formats.parsing.rows import JOINT
 from flowmodel.formats.parsing.text import Text
 from flowmodel.formats.zones import orders_of, sizes_text
-from flowmodel.model.problem import Network, folded_name
+from flowmodel.model.network import Network, folded_name
 
 SHORTEST_RUN = 3
 """This many consecutive numbers, on both sides of a matrix, are labels and no accident."""

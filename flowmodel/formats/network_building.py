@@ -15,7 +15,8 @@ from flowmodel.formats.options import ReadOptions
 from flowmodel.formats.parsing.rates import rate_in, unit_text
 from flowmodel.formats.road_cells import roads_of
 from flowmodel.formats.zones import matrix_order, settle_zones
-from flowmodel.model.problem import Network, Origin, folded_name
+from flowmodel.model.network import Network, folded_name
+from flowmodel.model.origin import Origin
 
 
 class _Arc(NamedTuple):

@@ -10,7 +10,7 @@ from flowmodel.formats.parsing.text import Text
 from flowmodel.formats.road_cells import SILENT, Road
 from flowmodel.formats.speeds import Units
 from flowmodel.model.fields import UNUSED, Field
-from flowmodel.model.problem import Listing
+from flowmodel.model.origin import Listing
 
 FORWARD, BOTH, BACKWARD = 1, 0, -1
 

@@ -13,7 +13,7 @@ from flowmodel.formats.parsing.header import Chosen, find_header, names_columns
 from flowmodel.formats.parsing.table import Table
 from flowmodel.formats.parsing.text import Text
 from flowmodel.model.fields import IGNORED
-from flowmodel.model.problem import folded_name
+from flowmodel.model.network import folded_name
 
 COLUMNS = ("x", "y", "zone", "is_centroid", "node_type")
 PLAIN = ("node", "x", "y")

@@ -11,7 +11,7 @@ from flowmodel.formats.matrices import check_amounts, read_unlabelled
 from flowmodel.formats.parsing.grid import cell_text
 from flowmodel.formats.parsing.rows import MOST_CELLS
 from flowmodel.formats.zones import nodes_named, orders_of
-from flowmodel.model.problem import Network
+from flowmodel.model.network import Network
 
 HDF5 = b"\x89HDF\r\n\x1a\n"
 LISTED = 40

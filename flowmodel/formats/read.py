@@ -21,8 +21,10 @@ from flowmodel.formats.parsing.text import decode_text
 from flowmodel.formats.parsing.vocabulary import TERMS, bare, parse_heading
 from flowmodel.formats.recognize import contents_of, demand_drafts, demands_in, network_draft
 from flowmodel.formats.sndlib import admissible_paths
+from flowmodel.model.demands import Demands
 from flowmodel.model.fields import UNUSED, Field
-from flowmodel.model.problem import Demands, Network, Problem
+from flowmodel.model.network import Network
+from flowmodel.model.problem import Problem
 
 MOST_PAIRS = 100_000_000
 

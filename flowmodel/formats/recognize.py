@@ -42,7 +42,7 @@ from flowmodel.formats.parsing.text import (
 )
 from flowmodel.formats.parsing.trees import xml_tree
 from flowmodel.formats.several_tables import demands_among, network_among
-from flowmodel.model.problem import Network
+from flowmodel.model.network import Network
 
 DEMANDS = demand_table.NEEDED
 NETWORK_FORMS = "pass a path, an open file or a DataFrame of links, or give a graph to Problem.from_networkx"

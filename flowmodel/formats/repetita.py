@@ -17,7 +17,7 @@ from flowmodel.formats.parsing.rows import JOINT
 from flowmodel.formats.parsing.table import Table
 from flowmodel.formats.parsing.text import Text
 from flowmodel.model.fields import USED, Field
-from flowmodel.model.problem import Network
+from flowmodel.model.network import Network
 
 Lines = Iterator[tuple[int, list[str]]]
 NODES, EDGES, DEMANDS = "label x y", "label src dest weight bw delay", "label src dest bw"

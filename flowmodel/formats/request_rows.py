@@ -11,7 +11,9 @@ from flowmodel.arrays import starts_of
 from flowmodel.errors import InputError, pluralize, quote
 from flowmodel.formats.demand_draft import ADDED_UP, DROPPED
 from flowmodel.formats.parsing.numbers import positive, quantity
-from flowmodel.model.problem import Demands, Network, Problem
+from flowmodel.model.demands import Demands
+from flowmodel.model.network import Network
+from flowmodel.model.problem import Problem
 from flowmodel.model.requests import Requests
 
 NO_REQUESTS = Requests(

@@ -14,9 +14,10 @@ from flowmodel.formats.parsing.numbers import quantity, whole
 from flowmodel.formats.parsing.rates import unit_named, unit_ratio
 from flowmodel.formats.parsing.text import Text
 from flowmodel.formats.parsing.trees import Element
+from flowmodel.model.demands import Demands
 from flowmodel.model.fields import IGNORED, UNUSED, USED, Field
+from flowmodel.model.network import Network
 from flowmodel.model.paths import Paths, paths_from
-from flowmodel.model.problem import Demands, Network
 
 OPENING = "?SNDlib"
 

@@ -17,7 +17,7 @@ from flowmodel.formats.road_cells import road_from
 from flowmodel.formats.tntp_columns import NEEDED, columns_of
 from flowmodel.formats.zones import nodes_named
 from flowmodel.model.fields import IGNORED, UNUSED, USED, Field
-from flowmodel.model.problem import Network
+from flowmodel.model.network import Network
 
 ROW = "init_node term_node capacity length free_flow_time b power"
 LANES_COLUMN = 9

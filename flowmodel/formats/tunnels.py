@@ -10,8 +10,9 @@ from flowmodel.formats.parsing.numbers import quantity, whole
 from flowmodel.formats.parsing.table import Table
 from flowmodel.formats.parsing.text import Text
 from flowmodel.model.fields import unused_warnings
+from flowmodel.model.network import Network
 from flowmodel.model.paths import NODE_SEPARATOR, Paths, paths_from
-from flowmodel.model.problem import Network, Problem
+from flowmodel.model.problem import Problem
 
 MOST_PARALLEL_TUNNELS = 256
 SPARE = -1

@@ -11,7 +11,7 @@ from flowmodel.errors import InputError, pluralize, quote, suggestion
 from flowmodel.formats.network_draft import NetworkDraft
 from flowmodel.formats.options import ReadOptions
 from flowmodel.formats.parsing.text import read_text
-from flowmodel.model.problem import Network, folded_name
+from flowmodel.model.network import Network, folded_name
 
 
 class Order(NamedTuple):

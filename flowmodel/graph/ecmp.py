@@ -5,7 +5,8 @@ import numpy as np
 from flowmodel.arrays import Floats
 from flowmodel.compiled import inner, kernel, wide
 from flowmodel.graph.search import Graph, Group, Tree, graph_of, group_of, new_tree, reach_all
-from flowmodel.model.problem import Demands, Problem
+from flowmodel.model.demands import Demands
+from flowmodel.model.problem import Problem
 from flowmodel.progress import report_progress
 
 TIE = 1e-12

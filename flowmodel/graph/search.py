@@ -10,8 +10,9 @@ import numpy as np
 
 from flowmodel.arrays import Flags, Floats, Indices, Ints, Longs, ranges, starts_of
 from flowmodel.compiled import inlined, inner, kernel, wide
+from flowmodel.model.network import Network
 from flowmodel.model.paths import paths_from
-from flowmodel.model.problem import Network, Problem
+from flowmodel.model.problem import Problem
 
 NONE = -1
 

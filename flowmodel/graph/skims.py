@@ -5,7 +5,9 @@ import numpy as np
 from flowmodel.arrays import Floats, Ints
 from flowmodel.compiled import kernel, wide
 from flowmodel.graph.search import NONE, Graph, Group, graph_of, group_of, new_tree, reach_all
-from flowmodel.model.problem import Network, Problem, demands_from
+from flowmodel.model.demands import demands_from
+from flowmodel.model.network import Network
+from flowmodel.model.problem import Problem
 from flowmodel.progress import report_progress
 
 ORIGINS_AT_ONCE = 64

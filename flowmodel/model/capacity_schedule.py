@@ -16,7 +16,8 @@ from flowmodel.formats.parsing.numbers import quantity, whole
 from flowmodel.formats.parsing.table import Table
 from flowmodel.formats.parsing.text import read_text
 from flowmodel.model.fields import unused_warnings
-from flowmodel.model.problem import Network, Problem
+from flowmodel.model.network import Network
+from flowmodel.model.problem import Problem
 
 SPELL = 10
 """The number of ticks between two draws of the random model."""

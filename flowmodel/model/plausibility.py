@@ -4,7 +4,8 @@ import numpy as np
 
 from flowmodel.arrays import Flags, Floats, sum_by
 from flowmodel.errors import pluralize, some_of
-from flowmodel.model.problem import Network, Problem
+from flowmodel.model.network import Network
+from flowmodel.model.problem import Problem
 from flowmodel.model.roads import BPR
 from flowmodel.number_text import amount
 

@@ -6,9 +6,11 @@ import numpy as np
 
 from flowmodel.arrays import Floats, Ints
 from flowmodel.errors import InputError
-from flowmodel.formats.columns import ClassOf, split_classes
+from flowmodel.formats.columns import split_classes
 from flowmodel.formats.parsing.numbers import whole
-from flowmodel.model.problem import LEAST_ROOM, Demands, Network, Problem
+from flowmodel.model.demands import ClassOf, Demands
+from flowmodel.model.network import LEAST_ROOM, Network
+from flowmodel.model.problem import Problem
 
 MOST_PRIORITIES = 64
 

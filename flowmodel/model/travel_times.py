@@ -7,7 +7,8 @@ import numpy as np
 
 from flowmodel.arrays import Flags, Floats
 from flowmodel.errors import InputError, flag, pluralize, some_of
-from flowmodel.model.problem import Network, Problem
+from flowmodel.model.network import Network
+from flowmodel.model.problem import Problem
 from flowmodel.model.roads import (
     AKCELIK,
     BPR,

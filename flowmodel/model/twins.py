@@ -8,7 +8,8 @@ import numpy as np
 
 from flowmodel.arrays import Ints
 from flowmodel.errors import InputError, pluralize, quote
-from flowmodel.model.problem import Network, Problem
+from flowmodel.model.network import Network
+from flowmodel.model.problem import Problem
 
 
 def share_capacities(problem: Problem) -> Problem:

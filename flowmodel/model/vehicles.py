@@ -1,8 +1,12 @@
 """Vehicle classes. All share each link's time, and each has its own costs and its own open links."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
-from flowmodel.arrays import Flags
+import numpy as np
+
+from flowmodel.arrays import Flags, Floats
+from flowmodel.model.network import Network
 
 
 class VehicleClass(NamedTuple):
@@ -14,3 +18,15 @@ class VehicleClass(NamedTuple):
     """A factor is None until travel times are complete, if it is to be the network's."""
     allowed: Flags | None = None
     """The links that it may use, or None for all."""
+
+    def view(self, network: Network, free_flow_cost: Floats | None) -> tuple[Network, Floats | None]:
+        """Return the network with this class's bans and factors, and its links' costs when empty."""
+        if self.allowed is not None:
+            network = replace(network, capacity=network.capacity * self.allowed)
+        if network.roads is None or free_flow_cost is None:
+            return network, free_flow_cost
+        roads = network.roads._replace(
+            toll_factor=self.toll_factor or 0.0, distance_factor=self.distance_factor or 0.0
+        )
+        cost = np.maximum(free_flow_cost + (roads.surcharge - network.roads.surcharge), 0.0)
+        return replace(network, roads=roads), cost

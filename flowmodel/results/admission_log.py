@@ -16,7 +16,7 @@ from pathlib import Path
 from typing import Any
 
 from flowmodel.errors import InputError, Unwritten, cause, quote
-from flowmodel.model.problem import Network
+from flowmodel.model.network import Network
 from flowmodel.results.disk import sync_folder
 
 FORMAT = 1

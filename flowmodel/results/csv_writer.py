@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from flowmodel.arrays import Column, Indices, Ints, Longs, starts_of
 from flowmodel.compiled import inner, kernel, wide
 from flowmodel.formats.parsing.formulas import escape_formula
+from flowmodel.model.network import Network
 from flowmodel.model.paths import NODE_SEPARATOR, Paths, paths_from
-from flowmodel.model.problem import Network
 from flowmodel.progress import report_progress
 from flowmodel.results.result import Named
 

@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from flowmodel.arrays import Floats
-from flowmodel.model.problem import Network
+from flowmodel.model.network import Network
 from flowmodel.results.result import Outcome
 
 

@@ -10,8 +10,10 @@ import numpy as np
 from flowmodel.arrays import Column, Floats, Ints, starts_of
 from flowmodel.errors import InputError, quote
 from flowmodel.formats.parsing.formulas import unescape_formula
+from flowmodel.model.demands import Demands
+from flowmodel.model.network import Network
 from flowmodel.model.paths import Paths
-from flowmodel.model.problem import Demands, Network, Problem
+from flowmodel.model.problem import Problem
 from flowmodel.results.folder import COLUMNS, PRELOAD, SHARES_WITH, SUMMARY, Extras, ExtrasOf
 from flowmodel.results.result import FORMAT, Outcome
 

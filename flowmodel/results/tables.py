@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from flowmodel.arrays import Column
+from flowmodel.model.network import Network
 from flowmodel.model.paths import NODE_SEPARATOR, Paths
-from flowmodel.model.problem import Network
 from flowmodel.results.folder import FAULTS
 from flowmodel.results.result import Named, Outcome
 

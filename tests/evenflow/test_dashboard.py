@@ -232,7 +232,7 @@ def test_the_demo_shows_congestion_rise_and_fall_and_ends_with_its_report(browse
     try:
         address = next(line.split()[-1] for line in demo.stderr if line.startswith("Dashboard"))
         with visit(browser, address, 1366, 768) as page:
-            expect(page.locator("#recoveries tbody tr", has_text="wipe")).to_contain_text(
+            expect(page.locator("#side-table tbody tr", has_text="wipe")).to_contain_text(
                 "1 of 1", timeout=200_000
             )
             expect(page.locator("#state")).to_have_text("converged")
@@ -252,10 +252,10 @@ def test_the_demo_shows_congestion_rise_and_fall_and_ends_with_its_report(browse
     assert max(after_cut) > 1 > after_cut[-1] == pytest.approx(summary["value"], rel=2e-3)
     assert all(fault["recovery"] and fault["steps"] for fault in summary["faults"])
     with visit(browser, (tmp_path / "demo" / "report.html").as_uri(), 1366, 768) as page:
-        expect(page.locator("#recoveries")).to_contain_text("link2 of 2")
+        expect(page.locator("#side-table")).to_contain_text("link2 of 2")
         expect(page.locator("#settings")).to_contain_text("--pace5")
         expect(page.locator("#settings")).to_contain_text("--time-limitnot set")
-        assert within_first_screen(page, "map", "chart-value", "recoveries")
+        assert within_first_screen(page, "map", "chart-value", "side-table")
 
 
 def test_a_hundred_actors_and_hundreds_of_faults_stay_readable(browser):

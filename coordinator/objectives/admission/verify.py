@@ -23,7 +23,8 @@ from coordinator.objectives.checks.claims import (
 from flowmodel.arrays import Floats, sum_by
 from flowmodel.errors import InputError, quote
 from flowmodel.formats.request_rows import Request, add_requests, listed_requests, request_at, request_from
-from flowmodel.model.problem import Network, Problem
+from flowmodel.model.network import Network
+from flowmodel.model.problem import Problem
 from flowmodel.model.requests import REASONS, measure
 from flowmodel.results.loading import Damaged, Sheet
 

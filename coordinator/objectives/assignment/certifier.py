@@ -16,8 +16,7 @@ from agents.job import Job, new_job
 from agents.wardrop.dag_rule import DagRule
 from agents.wardrop.sums import expensive_flow
 from billboard.board import View
-from coordinator.objectives.assignment import SELECT_LINK, SKIMS
-from coordinator.objectives.assignment.outputs import select_links, skims_of
+from coordinator.objectives.assignment.outputs import class_rows, with_files
 from coordinator.objectives.certifier import Assessment, Certifier, Entries, ResultParts
 from coordinator.objectives.flow_certifier import FlowCertifier
 from coordinator.objectives.inline_solver import solve_inline
@@ -31,8 +30,6 @@ from flowmodel.flows.routing import class_loads
 from flowmodel.model.paths import Paths
 from flowmodel.model.plausibility import odd_travel_times, through_centroids, unrouted
 from flowmodel.model.roads import KNEE, MM1
-from flowmodel.results.folder import GEOJSON
-from flowmodel.results.geojson import places_on_earth
 from flowmodel.results.result import Outcome
 
 FINEST_REUSE = 1e-9
@@ -109,7 +106,7 @@ class AssignmentCertifier(FlowCertifier):
         if problem.k_paths is not None:
             summary["k_paths_by"] = "free-flow cost"
         if problem.vehicles:
-            summary["classes"] = self._class_rows(vehicles, time)
+            summary["classes"] = class_rows(problem, self.job.routable, vehicles, time)
             by_link |= {
                 f"flow_{each.name}": own
                 for each, own in zip(problem.vehicles, vehicles, strict=True)
@@ -125,22 +122,10 @@ class AssignmentCertifier(FlowCertifier):
         return unrouted(problem, self.job.routable) or odd_travel_times(problem, loads, cost)
 
     def finish(self, outcome: Outcome, assessment: Assessment) -> Outcome:
-        problem, options, warnings = (
-            self.job.problem,
-            self.job.tuning.options,
-            list(outcome.summary["warnings"]),
-        )
-        files = [GEOJSON] * (places_on_earth(self._network) is not None)
-        if options["skims"]:
-            files.append(SKIMS)
-            outcome = replace(outcome, attachments={SKIMS: skims_of(problem, outcome.by_link["time"])})
-        if options["select_link"]:
-            files.append(SELECT_LINK)
-            outcome = replace(
-                outcome, tables={SELECT_LINK: select_links(problem, outcome.paths, options["select_link"])}
-            )
+        options, warnings = self.job.tuning.options, list(outcome.summary["warnings"])
         anarchy = self._anarchy(assessment, warnings) if options["price_of_anarchy"] else {}
-        return replace(outcome, summary={**outcome.summary, **anarchy, "warnings": warnings, "files": files})
+        outcome = replace(outcome, summary={**outcome.summary, **anarchy, "warnings": warnings})
+        return with_files(outcome, self.job.problem, options["skims"], options["select_link"])
 
     @cached_property
     def _classes(self) -> list[_Class]:
@@ -159,21 +144,6 @@ class AssignmentCertifier(FlowCertifier):
             if entry.state is not None:
                 found += class_loads(entry.state.routing(), self.job.group(slot))
         return found
-
-    def _class_rows(self, vehicles: list[Floats], time: Floats) -> list[dict[str, Any]]:
-        problem = self.job.problem
-        trips = sum_by(problem.vehicle_of, problem.demands.amount * self.job.routable, len(vehicles)).tolist()
-        return [
-            {
-                "class": given.name,
-                "pce": given.pce,
-                "toll_factor": given.toll_factor,
-                "distance_factor": given.distance_factor,
-            }
-            | {"trips": count}
-            | {"total_cost": paid(time + each.surcharge, own), "total_time": paid(time, own)}
-            for given, each, own, count in zip(problem.vehicles, self._classes, vehicles, trips, strict=True)
-        ]
 
     def _surcharges(self, paths: Paths) -> Floats:
         """Return what each path costs its class beyond its time."""

@@ -2,7 +2,7 @@
 
 from flowmodel.arrays import Floats
 from flowmodel.formats.parsing.formulas import escape_formula
-from flowmodel.model.problem import Network
+from flowmodel.model.network import Network
 
 
 def flow_file_text(network: Network, loads: Floats, cost: Floats) -> str:

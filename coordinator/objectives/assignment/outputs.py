@@ -1,14 +1,57 @@
-"""The files that a result has on request: skims, and the flows through selected links."""
+"""What a result has beyond its flows: skims, the flows through selected links, and its classes' totals."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
+from coordinator.objectives.assignment import SELECT_LINK, SKIMS
 from coordinator.objectives.assignment.skim_file import matrix_names, omx_bytes, skim_zones
-from flowmodel.arrays import Column, Floats, sum_by
+from flowmodel.arrays import Column, Flags, Floats, sum_by
+from flowmodel.flows.certificate import paid
 from flowmodel.graph.skims import skim
 from flowmodel.model.paths import Paths
 from flowmodel.model.problem import Problem
+from flowmodel.results.folder import GEOJSON
+from flowmodel.results.geojson import places_on_earth
+from flowmodel.results.result import Outcome
+
+
+def with_files(outcome: Outcome, problem: Problem, skims: bool, selected: Sequence[str]) -> Outcome:
+    """Return the result with the files that were asked for, and with a summary that names its files."""
+    files = [GEOJSON] if places_on_earth(problem.network) is not None else []
+    if skims:
+        files.append(SKIMS)
+        outcome = replace(outcome, attachments={SKIMS: skims_of(problem, outcome.by_link["time"])})
+    if selected:
+        files.append(SELECT_LINK)
+        outcome = replace(outcome, tables={SELECT_LINK: select_links(problem, outcome.paths, selected)})
+    return replace(outcome, summary={**outcome.summary, "files": files})
+
+
+def class_rows(
+    problem: Problem, routable: Flags, vehicles: list[Floats], time: Floats
+) -> list[dict[str, Any]]:
+    """Return each class's settings and totals, given its vehicles on each link."""
+    trips = sum_by(problem.vehicle_of, problem.demands.amount * routable, len(vehicles)).tolist()
+    rows = []
+    for given, (own, _), flow, count in zip(
+        problem.vehicles, problem.per_class(), vehicles, trips, strict=True
+    ):
+        assert own.network.roads is not None
+        rows.append(
+            {
+                "class": given.name,
+                "pce": given.pce,
+                "toll_factor": given.toll_factor,
+                "distance_factor": given.distance_factor,
+                "trips": count,
+                "total_cost": paid(time + own.network.roads.surcharge, flow),
+                "total_time": paid(time, flow),
+            }
+        )
+    return rows
 
 
 def skims_of(problem: Problem, time: Floats) -> bytes:

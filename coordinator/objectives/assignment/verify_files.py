@@ -13,7 +13,8 @@ from coordinator.objectives.checks.claims import Claim, close, expect, expect_te
 from coordinator.objectives.checks.distances import distances
 from flowmodel.arrays import Floats
 from flowmodel.errors import InputError, quote
-from flowmodel.model.problem import Demands, Problem
+from flowmodel.model.demands import Demands
+from flowmodel.model.problem import Problem
 from flowmodel.results.folder import GEOJSON
 from flowmodel.results.loading import Damaged, Sheet, read_attachment
 

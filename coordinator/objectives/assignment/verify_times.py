@@ -6,7 +6,7 @@ import numpy as np
 from numpy.polynomial import polynomial
 
 from flowmodel.arrays import Floats
-from flowmodel.model.problem import Network
+from flowmodel.model.network import Network
 from flowmodel.model.roads import AKCELIK, BPR, BPR2, CONICAL, KNEE, MM1, POLYNOMIAL, RAMP
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from coordinator.objectives.checks.claims import Claim, expect
 from flowmodel.arrays import Flags, Floats
-from flowmodel.model.problem import LEAST_ROOM
+from flowmodel.model.network import LEAST_ROOM
 
 
 class Tier(NamedTuple):

@@ -142,7 +142,7 @@ class CongestionCertifier(FlowCertifier):
             return
         self._tried.append(key)
         price = sparse_price(self._network, price, self.job.tuning.gap)
-        price /= paid(price, self._network.budget)
+        price /= paid(price, self._network.own_capacity)
         bound = congestion_bound(self._network, price, least_cost(self.job.graph, self.job.everyone, price))
         if bound > self._bound:
             self._bound, self._price = bound, price

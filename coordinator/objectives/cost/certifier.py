@@ -122,9 +122,11 @@ class CostCertifier(FlowCertifier):
             proving = price if (rule.room >= 0).all() else network.per_capacity * (rule.room < 0)
             needed = congestion_bound(network, proving, least_cost(graph, group, proving))
             if needed > self._limit * (1 + 10 * FIT):
-                self._needed, self._price = needed, proving / paid(proving, network.budget)
+                self._needed, self._price = needed, proving / paid(proving, network.own_capacity)
                 return
-        bound = max(least_cost(graph, group, rule.cost + price) - paid(price * network.part, rule.room), 0.0)
+        bound = max(
+            least_cost(graph, group, rule.cost + price) - paid(price * network.fraction, rule.room), 0.0
+        )
         if bound > self._bound:
             self._bound, self._price = bound, self._limit * price
 

@@ -110,7 +110,8 @@ class ThroughputCertifier(FlowCertifier):
         if priorities := priorities_of(problem.demands):
             proofs = [_Proof(*each) for each in assessment.proof["tiers"]]
             bounds = [
-                _bound_of(proof, tier, self._network.part) for proof, tier in zip(proofs, tiers, strict=True)
+                _bound_of(proof, tier, self._network.fraction)
+                for proof, tier in zip(proofs, tiers, strict=True)
             ]
             figures = [(t.value, b, ratio_gap(b, t.value)) for t, b in zip(tiers, bounds, strict=True)]
             summary["priorities"] = priority_rows(problem.demands, figures)
@@ -144,7 +145,7 @@ class ThroughputCertifier(FlowCertifier):
             yield _Tier(room, totals, trimmed, sum(float(each.flow.sum()) for each in trimmed.values()))
 
     def _bound(self, at: int, tier: _Tier) -> float:
-        return _bound_of(self._proofs[at], tier, self._network.part)
+        return _bound_of(self._proofs[at], tier, self._network.fraction)
 
     def _try(self, at: int, price: Floats, tier: _Tier) -> None:
         if (key := price.tobytes()) != self._tried[at]:
@@ -152,7 +153,7 @@ class ThroughputCertifier(FlowCertifier):
             proof = _Proof(
                 price, paid(np.maximum(1 - distances(self.job.graph, group, price), 0.0), group.demand)
             )
-            if _bound_of(proof, tier, self._network.part) < self._bound(at, tier):
+            if _bound_of(proof, tier, self._network.fraction) < self._bound(at, tier):
                 self._proofs[at] = proof
 
     def _price(self, tiers: list[_Tier]) -> Floats:

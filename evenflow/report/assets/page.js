@@ -15,7 +15,7 @@ function show(contents) {
   for (const { key } of ofRouting) $(`chart-${key}`).classList.add("of-routing");
   $("faults-card").hidden = !contents.faults.length;
   refresh($("faults"), contents.faults, () => [table(["At", "Fault", "Recovered in"], contents.faults, [1])]);
-  showListing("recoveries", contents.recoveries);
+  showListing("side-table", contents.side_table);
   if (contents.routing || (contents.stale && changed($("map"), contents.stale))) showSelection();
   if (contents.routing) changed($("map"), null);
 }
@@ -68,7 +68,7 @@ function showCharts(charts) {
 const embedded = JSON.parse($("contents").textContent);
 if (embedded) {
   // A report has no actors to show, so its main table takes their place on the first screen.
-  const first = embedded.routing.table ? $("table-card") : $("recoveries-card");
+  const first = embedded.routing.table ? $("table-card") : $("side-table-card");
   if (embedded.routing.map) $("side").prepend(first);
   $("closer").hidden = !embedded.detail;
   show(embedded);

@@ -1,0 +1,51 @@
+"""What reading leaves beside a problem: the rows as they were given, and facts that no agent needs."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, NamedTuple, Protocol
+
+from flowmodel.model.fields import Field
+
+
+class Listing(Protocol):
+    """Links or demands as they were given, with the columns that only some objectives read."""
+
+    @property
+    def name(self) -> str: ...
+
+    def rows(self, columns: Sequence[str]) -> Iterator[tuple[str, Mapping[str, Any]]]:
+        """Yield each row's location and its cells in those columns. An absent cell is missing, "" or None."""
+
+    def headings(self, columns: Sequence[str]) -> list[str]:
+        """Return what the input calls those of the columns that it has."""
+
+
+class Origin(NamedTuple):
+    """Metadata collected while reading a network. Agents need none of it."""
+
+    notes: tuple[str, ...] = ()
+    """The assumptions made while reading the network."""
+    unit: float | None = None
+    """The unit of the capacities in bit/s, if the file states it."""
+    declared_zones: int | None = None
+    listing: Listing | None = None
+    rows: Sequence[int] = ()
+    """Each link's row in the listing. The two directions of an undirected link share one."""
+    fields: tuple[Field, ...] = ()
+    chosen: Sequence[tuple[str, str]] = ()
+    """The user's choices of columns, which hold for the demands too."""
+    plain_ids: Sequence[str] = ()
+    """The ids that the links would have if the input gave none."""
+    circuits: Sequence[str] = ()
+    """Each link's circuit, or "" if the input gives none."""
+    zone_nodes: Mapping[str, int] = {}
+    """The node of each zone, by the zone's id. Paths may pass through those that are not in `zones`."""
+    zones_settled: bool = False
+    """Whether the input or an option says which nodes paths may pass through."""
+    areas: bool = False
+    """Whether nodes lie in zones that have no centroids, so that demands cannot name zones."""
+    modes: Sequence[str] = ()
+    """What each link's cell of modes says."""
+    for_cars: Sequence[bool] = ()
+    """Whether those modes admit cars."""
+    order: Sequence[tuple[str, str]] = ()
+    """The user's list of names for a matrix that has no labels, each with its location."""
