@@ -14,13 +14,14 @@ import random
 import sys
 import traceback
 from collections import deque
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from concurrent.futures import ProcessPoolExecutor
 from typing import Any, NamedTuple
 
 import numpy as np
 
 import evenflow
+from benchmarks import capacity_lp
 from benchmarks.common import row, table
 from benchmarks.families import FAMILIES, FIRST_REPORTED_SEED, instance
 from benchmarks.virtual_time import World
@@ -34,18 +35,21 @@ from coordinator.settings import cores
 from evenflow._sessions import new_session
 from flowmodel.flows.lp import least_congestion
 from flowmodel.model.changes import apply_change
+from flowmodel.model.problem import Problem
 
-EPISODES, FAULTS_PER_EPISODE, LARGEST_BURST, MOST_ACTORS = 500, 20, 4, 8
+EPISODES, FAULTS_PER_EPISODE, LARGEST_BURST, MOST_ACTORS = 600, 20, 4, 8
 RULES = (
     *[("congestion", "descent")] * 7,
     *[("equilibrium", "descent"), ("system-optimum", "descent")] * 2,
     *[("fair", "upward"), ("fair", "waterfill"), ("fair", "exact")],
     *[("admission", "primal-dual"), ("admission", "strict")] * 2,
     ("delivery", "momentum"),
+    *[("throughput", "descent"), ("cost", "descent")] * 2,
 )
 """Consecutive seeds take these in turn. Their number is prime to that of the families, so all pairs occur."""
-LOAD = 0.6
-"""Demands are scaled to this least congestion, at which delivery is possible."""
+LOAD, OVERLOAD = 0.6, 2.0
+"""Demands are scaled to this least congestion: the second for throughput, and otherwise the first."""
+TOLERANCE = 1e-6
 PATIENCE = 600.0
 """The virtual seconds within which a run must recover."""
 
@@ -61,6 +65,19 @@ class Episode(NamedTuple):
     fingerprint: str
     """A digest of every figure, with its moment."""
     failure: str
+
+
+def _least_cost(problem: Problem) -> float:
+    value = capacity_lp.least_cost(problem, problem.network.metric).value
+    return math.inf if value is None else value
+
+
+OPTIMA: Mapping[str, Callable[[Problem], float]] = {
+    "congestion": lambda problem: least_congestion(problem).value,
+    "throughput": lambda problem: capacity_lp.most_throughput(problem).value or 0.0,
+    "cost": _least_cost,
+}
+"""HiGHS's optimum, for the objectives whose bound may come from the prices of an earlier snapshot."""
 
 
 class Untrue(Exception):
@@ -108,18 +125,30 @@ class Auditor:
         job, epoch = self._session.publisher.job, self._session.publisher.epoch
         if progress.done and job.tuning.gap and progress.gap > job.tuning.gap:
             return False
-        if progress.objective != "congestion":
+        if progress.objective not in OPTIMA:
             return math.isclose(progress.gap, fresh_gap, rel_tol=1e-6, abs_tol=1e-9)
         if self._optimum[0] != epoch:
-            self._optimum = epoch, least_congestion(job.problem).value
-        return (progress.bound or 0.0) <= self._optimum[1] * (1 + 1e-6)
+            self._optimum = epoch, OPTIMA[progress.objective](job.problem)
+        bound, optimum = progress.bound, self._optimum[1]
+        if bound is None:  # It says that the demand cannot fit.
+            return optimum == math.inf
+        if progress.objective == "throughput":
+            return bound >= optimum * (1 - TOLERANCE)
+        return bound <= optimum * (1 + TOLERANCE)
 
 
-def episode(seed: int, faults: int = FAULTS_PER_EPISODE, most_actors: int = MOST_ACTORS) -> Episode:
-    draw, (objective, rule) = random.Random(seed), RULES[seed % len(RULES)]
+def episode(
+    seed: int,
+    faults: int = FAULTS_PER_EPISODE,
+    most_actors: int = MOST_ACTORS,
+    of: tuple[str, str] | None = None,
+) -> Episode:
+    """`of` is an objective and its rule, in place of those that the seed would choose."""
+    draw, (objective, rule) = random.Random(seed), of or RULES[seed % len(RULES)]
     family = list(FAMILIES)[seed % len(FAMILIES)]
     model = instance(family, draw.randint(5, 10 if objective == "delivery" else 20), seed)._model
-    problem = evenflow.Problem(apply_change(model, {"scale": LOAD / least_congestion(model).value}))
+    load = OVERLOAD if objective == "throughput" else LOAD
+    problem = evenflow.Problem(apply_change(model, {"scale": load / least_congestion(model).value}))
     options = {"rule": rule, "actors": draw.randint(1, most_actors), "seed": seed}
     warm_up(objective, rule)
     world, inflicted, failure = World(seed), 0, ""

@@ -4,8 +4,11 @@ import pytest
 
 from benchmarks.simulation import RULES, episode
 from coordinator.monitoring.progress import ProgressTracker
+from coordinator.objectives import OBJECTIVES
 from tests.support.commands import python
 from tests.support.instances import ROOT
+
+CONGESTION, DELIVERY, STRICT = ("congestion", "descent"), ("delivery", "momentum"), ("admission", "strict")
 
 
 @pytest.mark.parametrize("seed", sorted({rule: seed for seed, rule in enumerate(RULES)}.values()))
@@ -17,17 +20,23 @@ def test_every_fault_heals_and_every_figure_is_true(seed):
 
 
 @pytest.mark.parametrize(
-    ("seed", "most_actors"),
+    ("seed", "most_actors", "of"),
     [
-        pytest.param(1044, 5, id="a router's commit spans a wipe"),
-        pytest.param(1060, 5, id="an idle admission agent has lost its entry"),
-        pytest.param(2488, 5, id="all routers wait for a damaged posting"),
-        pytest.param(1144, 8, id="a change of demand restarts a round of certifying under a tally"),
-        pytest.param(1335, 8, id="idle actors have yet to notice an erased plan"),
+        pytest.param(1044, 5, DELIVERY, id="a router's commit spans a wipe"),
+        pytest.param(1060, 5, STRICT, id="an idle admission agent has lost its entry"),
+        pytest.param(2488, 5, DELIVERY, id="all routers wait for a damaged posting"),
+        pytest.param(
+            1144, 8, CONGESTION, id="a change of demand restarts a round of certifying under a tally"
+        ),
+        pytest.param(1335, 8, CONGESTION, id="idle actors have yet to notice an erased plan"),
     ],
 )
-def test_rare_orders_of_events(seed, most_actors):
-    assert episode(seed, most_actors=most_actors).failure == ""
+def test_rare_orders_of_events(seed, most_actors, of):
+    assert episode(seed, most_actors=most_actors, of=of).failure == ""
+
+
+def test_every_objective_is_simulated_with_its_default_rule():
+    assert {(name, objective.default_rule) for name, objective in OBJECTIVES.items()} <= set(RULES)
 
 
 def test_a_seed_replays_exactly_in_another_process():
