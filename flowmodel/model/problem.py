@@ -12,6 +12,7 @@ from flowmodel.model.demands import ClassOf, Demands
 from flowmodel.model.fields import Field, mark_used, unused_warnings
 from flowmodel.model.network import Network
 from flowmodel.model.origin import Listing
+from flowmodel.model.origin import Origin as Origin  # Earlier releases' pickles look for it here.
 from flowmodel.model.paths import Paths
 from flowmodel.model.requests import Requests
 from flowmodel.model.vehicles import VehicleClass
