@@ -1,6 +1,7 @@
 """Whether `descent` converges on every network at hand, with 1, 2 and 5 actors, and which take longest."""
 
 import multiprocessing
+import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
@@ -28,32 +29,32 @@ class Case(NamedTuple):
 
 class Run(NamedTuple):
     seconds: float
+    """The processor time of all threads. The runs share the cores, so the clock would say little."""
     status: str
     actors: int
-    case: Case
+    name: str
 
 
 def main() -> None:
     sets = {"Generated": generated(), "TopoHub": from_topohub(), "Public data": from_data()}
-    table("Set", "Problems", "Runs that converged", "Slowest", "Its actors", "Its time")
+    table("Set", "Problems", "Runs that converged", "Slowest", "Its actors", "Its processor time")
     for name, cases in sets.items():
         with ProcessPoolExecutor(cores(), multiprocessing.get_context("spawn")) as pool:
             runs = [run for some in pool.map(solve_case, cases) for run in some]
-        # The runs above share the cores, so the slowest is timed again on its own.
         slowest = max(runs, key=lambda run: run.seconds)
-        alone = solve_case(slowest.case, (slowest.actors,))[0]
         failed = [run for run in runs if run.status != "converged"]
         counts = f"{len(runs) // len(ACTORS):,}", f"{len(runs) - len(failed):,} of {len(runs):,}"
-        row(name, *counts, slowest.case.name, slowest.actors, f"{alone.seconds:.2g} s")
+        row(name, *counts, slowest.name, slowest.actors, f"{slowest.seconds:.3g} s")
         for run in failed:
-            print(f"{run.case.name} ended as {run.status} with {run.actors} actors")
+            print(f"{run.name} ended as {run.status} with {run.actors} actors")
 
 
-def solve_case(case: Case, counts: tuple[int, ...] = ACTORS) -> list[Run]:
+def solve_case(case: Case) -> list[Run]:
     problem, runs = case.load(), []
-    for actors in counts:
-        summary = evenflow.solve(problem, case.objective, actors=actors, time_limit=TIME_LIMIT).summary
-        runs.append(Run(summary["seconds"]["solve"], summary["status"], actors, case))
+    for actors in ACTORS:
+        began = time.process_time()
+        status = evenflow.solve(problem, case.objective, actors=actors, time_limit=TIME_LIMIT).status
+        runs.append(Run(time.process_time() - began, status, actors, case.name))
     return runs
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from numba.core import event
 
 from flowmodel.kernel_cache import KernelCache, warn_uncached
-from flowmodel.progress import phase
+from flowmodel.progress import phase, report_progress
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -54,18 +54,23 @@ class _Compilations(event.Listener):  # type: ignore[misc]
     def __init__(self) -> None:
         self.count = 0
         self.on_first: list[Callable[[], None]] = []
-        self._phases: list[contextlib.ExitStack] = []
+        self._phases: list[contextlib.ExitStack | None] = []
+        """One for each compilation under way. Only the outermost kernel has a phase, so the count rises."""
 
     def on_start(self, happened: Any) -> None:
-        self._phases.append(contextlib.ExitStack())
+        self._phases.append(None)
         if isinstance(getattr(happened.data["dispatcher"], "_cache", None), KernelCache):
             self.count += 1
-            self._phases[-1].enter_context(phase(f"Compiling kernel {self.count}"))
+            if not any(self._phases):
+                self._phases[-1] = outermost = contextlib.ExitStack()
+                outermost.enter_context(phase("Compiling"))
+            report_progress(f"Compiling kernel {self.count}")
             while self.on_first:
                 self.on_first.pop(0)()
 
     def on_end(self, _: object) -> None:
-        self._phases.pop().close()
+        if (outermost := self._phases.pop()) is not None:
+            outermost.close()
 
 
 _compilations = _Compilations()

@@ -11,7 +11,9 @@ from coordinator.objectives.reporting import KeyFigure, report_of
 from evenflow._folders import save_outcome
 from evenflow.cli.phases import say
 from evenflow.report.wording import effort_text, warning_lines
+from flowmodel.arrays import Floats
 from flowmodel.errors import InputError, pluralize, printable
+from flowmodel.model.network import Network
 from flowmodel.results.folder import ECMP_FLOW, REPORT
 from flowmodel.results.result import Outcome
 
@@ -53,11 +55,23 @@ def _busiest(outcome: Outcome) -> list[str]:
     ]
     rows = [
         f"  {name:<{max(map(len, names))}}  {utilization[link]:7.2%}"
-        f"  {loads[link]:,.7g} of {network.capacity[link]:,.12g}"
+        f"  {_traffic(network, loads, link)} of {network.capacity[link]:,.12g}"
         + ("" if ecmp is None else f"; {ecmp[link]:.2%} under ECMP")
         for link, name in zip(links, names, strict=True)
     ]
     return ["Busiest links", *rows, ""] if rows else []
+
+
+def _traffic(network: Network, loads: Floats, link: int) -> str:
+    """Spell out all that uses a link's capacity, so that it agrees with the utilization."""
+    twin = -1 if network.twin is None else network.twin[link]
+    others = {
+        "opposite": loads[twin] if twin >= 0 else 0.0,
+        "preload": network.combined(network.preload)[link],
+    }
+    return " + ".join(
+        [f"{loads[link]:,.7g}", *(f"{load:,.7g} {name}" for name, load in others.items() if load)]
+    )
 
 
 @contextlib.contextmanager

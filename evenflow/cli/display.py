@@ -56,13 +56,15 @@ def _frames(session: Session, interrupts: Sequence[float]) -> Iterator[str]:
             stopping = True
             say(STOPPING)
         records = reversed(session.injector.log.records)
-        for record in list(takewhile(partial(operator.is_not, told), records))[::-1]:
-            say(f"{record['at']:7.2f} s  {fault_text(record)}")
-            told, unhealed = record, [*unhealed[1 - MOST_FAULTS :], record]
+        news = list(takewhile(partial(operator.is_not, told), records))[::-1]
+        told, unhealed = news[-1] if news else told, [*unhealed, *news][-MOST_FAULTS:]
+        events = [(record["at"], fault_text(record)) for record in news]
         for record in [record for record in unhealed if record["recovery"] is not None]:
             after = record["recovery"]
-            say(f"{record['at'] + after:7.2f} s  recovered in {after:.2f} s from: {fault_text(record)}")
+            events.append((record["at"] + after, f"recovered in {after:.2f} s from: {fault_text(record)}"))
             unhealed.remove(record)
+        for moment, text in sorted(events, key=operator.itemgetter(0)):
+            say(f"{moment:7.2f} s  {text}")
         if (progress := session.progress) is None:
             yield "starting"
         else:

@@ -192,7 +192,6 @@ def upgrade_table(outcome: Outcome, most: int = MOST_ROWS) -> Listing | None:
         "Capacity",
         "Needed",
     ]
-    title = (
-        f"Upgrades: {len(rows):,} of the {pluralize(len(over), 'link')} beyond {percent(limit)} in {WORST}"
-    )
+    title = f"Upgrades: {pluralize(len(over), 'link')} beyond {percent(limit)} in {WORST}"
+    title += f", the fullest {len(rows):,} of them" if len(rows) < len(over) else ""
     return listing(title, header, rows, [0, 1, 2]) if rows else None

@@ -107,6 +107,14 @@ def test_both_directions_and_the_preload_fill_one_capacity(options, tmp_path):
     assert list(links)[-3:] == ["ecmp_flow", "preload", "shares_with"]
 
 
+def test_the_terminal_lists_all_that_uses_a_capacity(tmp_path):
+    (links := tmp_path / "links.csv").write_text("source,target,capacity,preload\na,b,10,1\n")
+    (demands := tmp_path / "demands.csv").write_text("source,target,demand\na,b,3\nb,a,4\n")
+    assert "50.00%  4 + 1 preload of 10" in cli("solve", links, demands, "--undirected").stdout
+    shared = cli("solve", links, demands, "--undirected", "--shared-capacity")
+    assert "80.00%  4 + 3 opposite + 1 preload of 10" in shared.stdout
+
+
 def test_sharing_needs_links_that_run_both_ways_with_one_capacity():
     demands = "source,target,demand\na,b,3\nb,a,4\n"
     listed = solved(from_text("source,target,capacity\na,b,10\nb,a,10\n", demands), shared_capacity=True)
