@@ -27,6 +27,8 @@ def test_examples_run(page, tmp_path):
         command = ["sh", "-ec", code] if language == "sh" else [sys.executable, "-c", code]
         done = subprocess.run(command, cwd=tmp_path, env=env, capture_output=True, text=True)
         assert done.returncode == 0, code + done.stderr
+    ignored = {line.strip("/") for line in (ROOT / ".gitignore").read_text().splitlines()}
+    assert {path.name for path in tmp_path.iterdir()} - {"examples"} <= ignored
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
