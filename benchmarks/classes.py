@@ -15,6 +15,7 @@ from benchmarks.equilibrium import aequilibrae
 from flowmodel.model.travel_times import complete_travel_times
 
 CITIES, GAP, RUNS, SEED = ("SiouxFalls", "ChicagoSketch"), 1e-5, 5, 0
+FINE_GAP = 1e-10
 CLASSES = pandas.DataFrame(
     {"class": ["commuter", "business", "truck"], "pce": [1, 1, 2.5], "value_of_time": [0.25, 1.0, 2.0]}
     | {"uses": ["car", "car", "truck"], "demands": ["commuter.csv", "business.csv", "truck.csv"]}
@@ -36,6 +37,7 @@ def main() -> None:
         "Three over one",
         "Mean difference",
         "Largest",
+        "Largest from its own finer flows",
     )
     for name in CITIES:
         with tempfile.TemporaryDirectory() as place:
@@ -50,9 +52,23 @@ def main() -> None:
                 for _ in range(RUNS)
             ]
             three, one = map(statistics.median, zip(*runs, strict=True))
-            difference = np.abs(evenflow.load(out).table("links")["flow"] - peer.loads) / peer.loads.mean()
+            flow = evenflow.load(out).table("links")["flow"]
+            fine = evenflow.solve(
+                evenflow.read(links, classes=classes, through_zones=True), "equilibrium", gap=FINE_GAP
+            )
+            difference, own = (
+                np.abs(flow - other) / peer.loads.mean()
+                for other in (peer.loads, fine.table("links")["flow"])
+            )
         cells = (f"{peer.seconds:.3g} s", f"{three:.2g} s", f"{peer.seconds / three:.0f}", f"{one:.2g} s")
-        row(name, *cells, f"{three / one:.1f}", f"{difference.mean():.3%}", f"{difference.max():.2%}")
+        row(
+            name,
+            *cells,
+            f"{three / one:.1f}",
+            f"{difference.mean():.3%}",
+            f"{difference.max():.2%}",
+            f"{own.max():.2%}",
+        )
 
 
 def write_city(name: str, folder: Path) -> None:
