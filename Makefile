@@ -2,6 +2,8 @@ PYTHON ?= python3
 BIN := .venv/bin
 LOWEST := .venv/lowest
 INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --no-compile --editable
+# Only files with quick tests are imported, since the others may need the packages of the `dev` extra.
+QUICK = -m quick $(sort $(shell grep -rl --include='test_*.py' mark.quick tests))
 
 .PHONY: run test test-all test-lowest lint bench clean
 
@@ -9,15 +11,17 @@ run: .venv/installed
 	$(BIN)/evenflow demo --out out
 
 test: .venv/installed-test
-	$(BIN)/pytest --ignore tests/evenflow/test_dashboard.py --ignore tests/test_docs.py --numprocesses 2 --dist loadfile -m quick
+	$(BIN)/pytest --numprocesses 2 --dist loadfile $(QUICK)
 
 # A third worker uses the cores while the other two wait for Ray.
 test-all: .venv/installed-dev test-lowest
 	$(BIN)/pytest --numprocesses 3 --dist loadfile -m "not quick"
 
-# The lowest versions have wheels only for the oldest Python, so the others skip this.
+# The lowest versions have wheels only for the oldest Python, so the others skip this. That environment has
+# only the `test` extra, so it also shows that a new user's `make test` can import its files.
 test-lowest: .venv/installed-lowest
-	if [ -d $(LOWEST) ]; then $(LOWEST)/bin/pytest --numprocesses 2 tests/test_dependencies.py; fi
+	if [ -d $(LOWEST) ]; then $(LOWEST)/bin/pytest --collect-only -qq $(QUICK) && \
+	  $(LOWEST)/bin/pytest --numprocesses 2 tests/test_dependencies.py; fi
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
