@@ -16,6 +16,8 @@ from benchmarks.families import FIRST_REPORTED_SEED, instance, small_instance
 from coordinator.settings import cores
 
 ACTORS = (1, 2, 5)
+MOST_COMMODITIES = 4_000_000
+"""A larger problem takes minutes and up to 12 GB, so it is solved with two actors only."""
 SMALL_INSTANCES = 2000
 TIME_LIMIT = 1800.0
 GRAVITY = 1000.0
@@ -40,10 +42,11 @@ def main() -> None:
     table("Set", "Problems", "Runs that converged", "Slowest", "Its actors", "Its processor time")
     for name, cases in sets.items():
         with ProcessPoolExecutor(cores(), multiprocessing.get_context("spawn")) as pool:
-            runs = [run for some in pool.map(solve_case, cases) for run in some]
+            solved = list(pool.map(solve_case, cases))
+        runs = [run for some in solved for run in some]
         slowest = max(runs, key=lambda run: run.seconds)
         failed = [run for run in runs if run.status != "converged"]
-        counts = f"{len(runs) // len(ACTORS):,}", f"{len(runs) - len(failed):,} of {len(runs):,}"
+        counts = f"{len(solved):,}", f"{len(runs) - len(failed):,} of {len(runs):,}"
         row(name, *counts, slowest.name, slowest.actors, f"{slowest.seconds:.3g} s")
         for run in failed:
             print(f"{run.name} ended as {run.status} with {run.actors} actors")
@@ -51,7 +54,7 @@ def main() -> None:
 
 def solve_case(case: Case) -> list[Run]:
     problem, runs = case.load(), []
-    for actors in ACTORS:
+    for actors in ACTORS if len(problem._model.demands) <= MOST_COMMODITIES else (2,):
         began = time.process_time()
         status = evenflow.solve(problem, case.objective, actors=actors, time_limit=TIME_LIMIT).status
         runs.append(Run(time.process_time() - began, status, actors, case.name))

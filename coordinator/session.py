@@ -16,6 +16,7 @@ from typing import Any, TypeVar
 from agents.job import new_job
 from billboard.board import BoardUnavailable, View
 from billboard.codec import Record
+from coordinator.callbacks import weakly
 from coordinator.commands.inbox import Inbox
 from coordinator.commands.task_queue import TaskQueue
 from coordinator.engines.engine import Engine
@@ -78,7 +79,7 @@ class Session:
             self.expected_memory = engine.expect(settings.slots, self.publisher.job_bytes)
             """The bytes that the run is expected to need on this machine, if that is known."""
             self.injector = FaultInjector(
-                engine, self.publisher, settings, self._keep_changes, self._withdraw_figures
+                engine, self.publisher, settings, weakly(self._keep_changes), weakly(self._withdraw_figures)
             )
             self._convergence = ConvergenceCheck(
                 engine, self.publisher, self.injector, settings, self._stopwatch
@@ -87,7 +88,7 @@ class Session:
             if keeper is None or keeper.resumed is None:
                 self.publisher.change(*raised_capacities(settings.schedule, problem.network))
             if keeper is not None:
-                keeper.attach(self.publisher, self.injector, self.observer, self.seconds)
+                keeper.attach(self.publisher, self.injector, self.observer, self._stopwatch.solving)
             self._closing = undo.pop_all()
         self.supervisor, self._inbox = Supervisor(engine), Inbox(engine.board)
         self._tasks = TaskQueue()

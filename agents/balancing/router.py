@@ -40,9 +40,9 @@ class RouterRule(ABC):
         through = self.network.tail != self.network.head
         ends = np.concatenate([self.network.tail[through], self.network.head[through]])
         self.degree = np.bincount(ends, minlength=len(self.network.nodes)).astype(np.float64)
-        self.place = cache(lambda slot: ledgers.place_of(job, slot))
+        self.place = place = cache(lambda slot: ledgers.place_of(job, slot))
         self._vetted: dict[int, tuple[Record, Notice | None]] = {}
-        self._around = cache(self._find_around)
+        self._around = cache(lambda slot: _slots_around(job, slot, place(slot)))
         self._was_calm = ((0, 0), False)
 
     @abstractmethod
@@ -221,16 +221,6 @@ class RouterRule(ABC):
         )
         return Update(add_checksum(notice._asdict() | {"clock": list(ledger.clock)}), ledger)
 
-    def _find_around(self, slot: int) -> tuple[set[int], set[int]]:
-        """Return the slots that share a link with this one, and those whose notices its tick needs.
-
-        A neighbour's queue includes what its own neighbours have sent it.
-        """
-        network, owner, place = self.network, self.job.owner, self.place(slot)
-        heads = network.head[place.links]
-        beside = {*owner[network.tail[place.inbound]].tolist(), *owner[heads[place.outbound]].tolist()}
-        return beside, {slot, *beside, *owner[network.tail[np.isin(network.head, heads)]].tolist()}
-
     def _notices(self, reading: Reading, slots: Iterable[int] | None = None) -> dict[int, Notice]:
         """Return the valid notices of these slots, or else of all."""
         found = {}
@@ -291,3 +281,14 @@ def add_rows(table: Floats, rows: Indices, values: Floats, factor: float) -> Non
         if rows[at] >= 0:
             for column in range(table.shape[1]):
                 table[rows[at], column] += factor * values[at, column]
+
+
+def _slots_around(job: Job, slot: int, place: Place) -> tuple[set[int], set[int]]:
+    """Return the slots that share a link with this one, and those whose notices its tick needs.
+
+    A neighbour's queue includes what its own neighbours have sent it.
+    """
+    network, owner = job.problem.network, job.owner
+    heads = network.head[place.links]
+    beside = {*owner[network.tail[place.inbound]].tolist(), *owner[heads[place.outbound]].tolist()}
+    return beside, {slot, *beside, *owner[network.tail[np.isin(network.head, heads)]].tolist()}

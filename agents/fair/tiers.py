@@ -1,7 +1,7 @@
 """Strict priorities for fair sharing: each priority shares the room that the more important ones leave."""
 
 from collections.abc import Iterator
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -44,7 +44,7 @@ class Tiers:
         """`tier_of` has one entry per member of the sharing."""
         self.tier_of, self.count = tier_of, count
         self._network, self._sharing = network, sharing
-        self._in_room = lru_cache(2 * count)(self._make)
+        self._in_room = lru_cache(2 * count)(partial(_tier_in_room, sharing, tier_of, count))
 
     def under(self, flow: Floats) -> Iterator[Tier]:
         """Yield each priority in the room that `flow` leaves it. The caller may change `flow` as it goes."""
@@ -53,13 +53,12 @@ class Tiers:
             room = None if above is None else room_left(self._network, tunnel_loads(self._sharing, above))
             yield self._in_room(at, b"" if room is None else room.tobytes())
 
-    def _make(self, at: int, room: bytes) -> Tier:
-        whole, chosen = self._sharing, self.tier_of == at
-        if self.count == 1:
-            return Tier(whole, np.arange(len(chosen)), np.arange(len(whole.member)), np.empty(0, np.int64))
-        sharing, members, tunnels = part_of(
-            whole, chosen, np.frombuffer(room).copy() if room else whole.capacity
-        )
-        closed = chosen[whole.member]
-        closed[tunnels[sharing.open]] = False
-        return Tier(sharing, members, tunnels, np.flatnonzero(closed))
+
+def _tier_in_room(whole: Sharing, tier_of: Ints, count: int, at: int, room: bytes) -> Tier:
+    chosen = tier_of == at
+    if count == 1:
+        return Tier(whole, np.arange(len(chosen)), np.arange(len(whole.member)), np.empty(0, np.int64))
+    sharing, members, tunnels = part_of(whole, chosen, np.frombuffer(room).copy() if room else whole.capacity)
+    closed = chosen[whole.member]
+    closed[tunnels[sharing.open]] = False
+    return Tier(sharing, members, tunnels, np.flatnonzero(closed))

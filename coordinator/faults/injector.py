@@ -10,6 +10,7 @@ from typing import Any
 
 from billboard.board import LAYERS, MONITOR, BoardUnavailable, Table
 from billboard.codec import encode
+from coordinator.callbacks import weakly
 from coordinator.engines.engine import Engine
 from coordinator.faults.chaos import draw_fault, garble
 from coordinator.faults.live_changes import LiveChanges, Made
@@ -49,7 +50,7 @@ class FaultInjector:
         `damaging` is called before each fault that may make the routing invalid.
         """
         self.log, self.steps, self.chaos = FaultLog(), StepCount(), settings.chaos
-        self.changes = LiveChanges(publisher, self._before_change)
+        self.changes = LiveChanges(publisher, weakly(self._before_change))
         self._keep, self._damaging = keep, damaging
         self._engine, self._publisher = engine, publisher
         self._random = random.Random(settings.tuning.seed)

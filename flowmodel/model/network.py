@@ -95,11 +95,15 @@ class Network:
         """The capacities with each shared one halved, so that a sum counts it once."""
         return self.capacity * self.fraction
 
-    @cached_property
+    @property
     def stated(self) -> "Network":
         """The network with its whole capacities and its preload."""
-        if (reserve := self.reserve) is None:
-            return self
+        return self if self.reserve is None else self._unreserved
+
+    @cached_property
+    def _unreserved(self) -> "Network":
+        reserve = self.reserve
+        assert reserve is not None
         columns = {**self.columns, **({} if reserve.preload is None else {"preload": reserve.preload})}
         return replace(self, capacity=reserve.capacity, columns=columns, reserve=None)
 

@@ -1,9 +1,11 @@
 """What every rule of every objective must do, and that a new objective needs only its own folder."""
 
 import ast
+import gc
 import io
 import json
 import pickle
+import weakref
 
 import pytest
 
@@ -14,6 +16,7 @@ from coordinator.objectives.validation import rule_options
 from evenflow._sessions import new_session
 from evenflow.cli.closing import summary_text
 from tests.support.instances import ROOT
+from tests.support.waiting import until
 from tests.toy import FEES
 
 LINKS = "source,target,capacity,fee\na,b,10,5\na,c,10,1\nc,b,10,\nb,d,20,2\nc,d,10,9\n"
@@ -66,6 +69,20 @@ class TestEveryRule:
                 if found := evenflow.verify(problem(), tmp_path):
                     passed.append((key, key in found.unchecked, altered > 0))
         assert passed == ([("iterations", True, True)] if "iterations" in summary else [])
+
+    def test_an_ended_run_frees_its_job_without_the_garbage_collector(self, objective, rule):
+        options = {"rule": rule, "faults": [{"kind": "wipe"}], **OPTIONS.get(rule, {})}
+        evenflow.solve(problem(), objective, **options)  # Compiling leaves cycles of its own.
+        gc.disable()
+        try:
+            session = new_session(problem(), objective, options, None)
+            job = weakref.ref(session.publisher.job)
+            session.start(watch=False)
+            session.ending.result()
+            del session
+            until(lambda: job() is None)
+        finally:
+            gc.enable()
 
     def test_it_heals_from_a_wipe(self, objective, rule):
         session = new_session(
