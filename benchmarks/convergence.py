@@ -17,7 +17,7 @@ from coordinator.settings import cores
 
 ACTORS = (1, 2, 5)
 MOST_COMMODITIES = 4_000_000
-"""A larger problem takes minutes and up to 12 GB, so it is solved with two actors only."""
+"""A larger problem takes minutes and many gigabytes, so it is solved with two actors only."""
 SMALL_INSTANCES = 2000
 TIME_LIMIT = 1800.0
 GRAVITY = 1000.0

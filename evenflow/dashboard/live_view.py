@@ -88,7 +88,7 @@ class LiveView:
             "subtitle": f"{tuning.objective} by {tuning.rule}: {' on '.join(sizes)}.",
             "timelines": through_time(tuning.objective, metrics, faults, tuning.gap) if metrics else [],
             "faults": fault_rows(faults),
-            "side_table": recoveries(faults),
+            "recoveries": recoveries(faults),
             "actors": session.supervisor.roster(),
             "scalable": job.problem.requests is None,
         }

@@ -143,7 +143,7 @@ def report(outcome: Outcome) -> str:
         "subtitle": f"{summary.get('implausible') or ''} {subtitle}".lstrip(),
         "timelines": _timelines(outcome),
         "faults": fault_rows(summary["faults"]),
-        "side_table": recoveries(summary["faults"]),
+        "recoveries": recoveries(summary["faults"]),
         "routing": routing_contents(outcome, layouts),
         "detail": detail(outcome, layouts.usual),
     }
@@ -164,6 +164,7 @@ def _of_study(outcome: Outcome, contents: Contents, layouts: Layouts) -> Content
         "title": TITLES[study],
         "state": "",
         "faults": [],
+        "recoveries": None,
         "side_table": upgrade_table(outcome),
         "routing": routing,
     }

@@ -15,7 +15,7 @@ function show(contents) {
   for (const { key } of ofRouting) $(`chart-${key}`).classList.add("of-routing");
   $("faults-card").hidden = !contents.faults.length;
   refresh($("faults"), contents.faults, () => [table(["At", "Fault", "Recovered in"], contents.faults, [1])]);
-  showListing("side-table", contents.side_table);
+  showListing("side-table", contents.side_table ?? contents.recoveries);
   if (contents.routing || (contents.stale && changed($("map"), contents.stale))) showSelection();
   if (contents.routing) changed($("map"), null);
 }
