@@ -23,7 +23,7 @@ STOPPING = f"Stopping, with the best result so far. Ctrl-C again after {INSIST_S
 
 def announce_compilation() -> None:
     on_first_compilation(
-        lambda: say("Compiling kernels, for up to half a minute. Later runs will reuse them.")
+        lambda: say("Compiling kernels, for about half a minute. Later runs will reuse them.")
     )
 
 
