@@ -4,7 +4,8 @@ import weakref
 from collections.abc import Callable
 from typing import ParamSpec, TypeVar
 
-Parameters, Returned = ParamSpec("Parameters"), TypeVar("Returned")
+Parameters = ParamSpec("Parameters")
+Returned = TypeVar("Returned")
 
 
 def weakly(method: Callable[Parameters, Returned]) -> Callable[Parameters, Returned]:
