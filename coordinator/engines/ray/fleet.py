@@ -16,7 +16,7 @@ from coordinator.engines.ray.actor import EvenflowActor, Identity, send_signal
 from coordinator.objectives.certifier import Assessment
 from flowmodel.errors import InputError
 
-ANSWER_SECONDS = 10.0
+ANSWER_SECONDS, CLOSING_SECONDS = 10.0, 3.0
 RETIRED_SECONDS = 120.0
 """A replaced actor that has not woken up by itself is killed after this long."""
 
@@ -118,8 +118,15 @@ class Fleet:
         return found
 
     def close(self) -> None:
-        for handle in (*self._current.values(), *self._retired):
+        """End the actors, and let their pending calls fail before Ray is shut down.
+
+        A thread of Ray's that is still at work during the shutdown can end the whole process.
+        """
+        handles = [*self._current.values(), *self._retired]
+        for handle in handles:
             self._dismiss(handle)
+        if calls := [handle.call for handle in handles]:
+            ray.wait(calls, num_returns=len(calls), timeout=CLOSING_SECONDS)
 
     def _spawn(self, slot: int, node: str) -> None:
         place = NodeAffinitySchedulingStrategy(
