@@ -1,18 +1,17 @@
 """The protocol of a rule: functions from what an actor reads to what it writes.
 
 The protocol says nothing of paths or prices. A state may be path flows, a router's counters or a list of
-decisions; a posting may be link totals or queue lengths; and a move that must not overlap another (one that
-guards a potential, a capacity or an order of arrival) is `exclusive`. A rule keeps nothing between steps
-beyond what it derives from the job, and has no clock.
+decisions, and a posting may be link totals or queue lengths. Other actors commit between a step's reading and
+its commit, so a rule must be safe whatever they do meanwhile. It keeps nothing between steps beyond what it
+derives from the job, and has no clock.
 """
 
-from collections.abc import Callable, Iterator, Mapping
-from typing import Generic, NamedTuple, Protocol, TypeVar
+from collections.abc import Iterator, Mapping
+from typing import Generic, NamedTuple, Protocol, TypeVar, runtime_checkable
 
 from agents.job import Job
 from billboard.board import View
 from billboard.codec import Record, decode
-from flowmodel.arrays import Floats
 
 State = TypeVar("State")
 
@@ -20,19 +19,13 @@ MARGIN = 0.9
 """Agents stop once the gap is within this share of the target gap."""
 
 
-class Tally(NamedTuple):
-    """What all postings add up to. The module `agents.tally` keeps it."""
+class Sum(NamedTuple):
+    """What all postings add up to. The module `agents.sums` keeps it."""
 
-    loads: Floats
-    live: int
-    """The number of live agent actors."""
-    missing: int
-    """The number of live actors whose postings are not valid."""
-    pending: int
-    """The number of live actors that owe a step in this round."""
-    age: int
-    """The number of commits since the postings were last counted."""
-    round: bytes
+    record: Record
+    """The result of the rule's `add_up`."""
+    swap: tuple[Record, Record] | None = None
+    """The reader's own posting as it was summed and as it is now, if it has committed since."""
 
 
 class Reading(NamedTuple):
@@ -41,7 +34,7 @@ class Reading(NamedTuple):
     postings: Mapping[int, Record]
     shared: Record
     live: frozenset[int]
-    tally: Tally | None = None
+    sum: Sum | None = None
     """If there is one, it stands in for `live` and for every posting but the reader's own."""
 
 
@@ -52,29 +45,15 @@ class Update(NamedTuple, Generic[State]):
     state: State | None = None
     shared: Record | None = None
     amendment: Record | None = None
-    """The fields that turn the stored entry into `state`. If given, only they are written."""
-
-
-class Move(NamedTuple, Generic[State]):
-    settle: Callable[[Reading], Update[State]]
-    """The function that finishes the step cheaply, and returns the update to commit."""
-    exclusive: bool = False
-    """Whether `settle` gets a fresh reading, and is repeated until its commit finds the board unchanged."""
-    pause: float = 0.0
-    """Seconds to pause after the move, for a rule that never runs out of moves."""
+    """The fields that turn the stored entry into `state`. If given, the entry is not made from `state`."""
     entry: Record | None = None
-    """A new entry for the update to amend. It is encoded before the turn, which keeps the turn short."""
+    """A new entry for the amendment to amend."""
     edit: Record | None = None
-    """Likewise, fields that override those of the stored entry's base, in place of its last edit."""
-
-
-class Deferred(NamedTuple, Generic[State]):
-    """A step that is better taken after other actors' next commits.
-
-    The loop asks the rule again whenever the board changes. If the others take too long, it calls `anyway`.
-    """
-
-    anyway: Callable[[], Move[State] | None]
+    """Fields that override those of the stored entry's base, in place of its last edit."""
+    arrives: bool = False
+    """Whether it is a step that the current round lacks."""
+    pause: float = 0.0
+    """Seconds to pause afterwards, for a rule that never runs out of steps."""
 
 
 class Rule(Protocol[State]):
@@ -92,11 +71,24 @@ class Rule(Protocol[State]):
         The entry and the posting may hold anything.
         """
 
-    def step(self, slot: int, state: State, reading: Reading) -> Move[State] | Deferred[State] | None:
-        """Return the slot's next move, or None if it has nothing to write until the board changes."""
+    def step(self, slot: int, state: State, reading: Reading) -> Update[State] | None:
+        """Return the slot's next update, or None if it has nothing to write until the board changes."""
 
     def settled(self, reading: Reading) -> bool:
         """Whether no disturbance is still working its way through the agents."""
+
+
+@runtime_checkable
+class Summable(Protocol):
+    """A rule whose steps need only the sum of the others' postings. These methods get every posting."""
+
+    def add_up(self, reading: Reading) -> Record: ...
+
+    def lacking(self, reading: Reading) -> frozenset[int]:
+        """Return the live slots whose steps the current round still lacks."""
+
+    def next_round(self, reading: Reading) -> Record | None:
+        """Return the shared record that follows a round that lacks nobody, or None if it is to stay."""
 
 
 class Reader:
@@ -110,9 +102,12 @@ class Reader:
     def __call__(self, view: View, only: int | None = None) -> Reading:
         """Decode the view, with every slot's posting or with `only` that of one."""
         slots = range(self._job.slots) if only is None else range(only, only + 1)
-        if (shared := self._shared)[0] != view.shared:
-            shared = self._shared = (view.shared, self._job.shared(view.shared))
-        return Reading(_Postings(slots, view.postings, self._known), shared[1], view.live)
+        return Reading(_Postings(slots, view.postings, self._known), self.shared(view.shared), view.live)
+
+    def shared(self, data: bytes) -> Record:
+        if (known := self._shared)[0] != data:
+            known = self._shared = (data, self._job.shared(data))
+        return known[1]
 
 
 class _Postings(Mapping[int, Record]):

@@ -23,8 +23,6 @@ class SlotCache:
 
     def __init__(self, board: Board, slot: int) -> None:
         self.held: Held | None = None
-        self.last_posting: bytes | None = None
-        """The latest posting that was known to be true. It outlasts `held`."""
         self._board, self._slot, self._next_audit = board, slot, 0.0
 
     def agrees_with(self, view: View) -> bool:
@@ -36,12 +34,10 @@ class SlotCache:
         )
 
     def fill(self, view: View, entry: Entry, state: Any) -> None:
-        self.last_posting = view.postings[self._slot]
-        self.held = Held(self.last_posting, entry, view.entry_size, state)
+        self.held = Held(view.postings[self._slot], entry, view.entry_size, state)
 
     def note(self, write: Write, state: Any) -> None:
         """Take in an accepted commit. `state` is None if it changed only the posting."""
-        self.last_posting = write.posting
         if state is not None and (self.held is not None or write.entry is not None):
             entry = write.onto(self.held.entry if self.held else Entry())
             self.held = Held(write.posting, entry, sum(map(len, entry)), state)

@@ -22,13 +22,14 @@ from agents.descent.plan import Plan
 from agents.job import Job, new_job
 from agents.loop import Stepper
 from agents.posted_job import encode_job, share_job
-from agents.tally import FEW_ACTORS
+from agents.sums import FEW_ACTORS
 from benchmarks.common import DATA, repetita, row, table
 from benchmarks.virtual_time import World
-from billboard.board import View, Write
+from billboard.board import Counts, View, Write
 from billboard.codec import decode, digest
 from billboard.embedded import EmbeddedServer
 from billboard.memory import MemoryBoard
+from billboard.pieces import LARGE_BYTES
 from billboard.redis_board import RedisBoard
 from coordinator.engines.allocator import keep_freed_memory
 from coordinator.engines.kernels import warm_up
@@ -85,14 +86,15 @@ def measure_costs() -> dict[str, Costs]:
             return Costs(*(Cost(small, max(large - small, 0.0) / sizes[1]) for small, large in parts))
 
         def commit(size: int) -> None:
-            board.commit(
-                0, incarnation, Write(b"posting", amendment=os.urandom(8) + bytes(size)), epoch, None
-            )
+            board.commit(0, incarnation, Write(b"posting", amendment=os.urandom(8) + bytes(size)), epoch)
+
+        def send(size: int) -> None:
+            board.commit(0, incarnation, Write(b"posting", _fresh(size)), epoch)
 
         return {
             "read": cost_of(lambda _: board.read(0, whole=False)),
             "commit": cost_of(commit),
-            "send": cost_of(lambda size: board.send_ahead("0", _fresh(size)), (0, 8 * SAMPLE_BYTES)),
+            "send": cost_of(send, (0, 8 * SAMPLE_BYTES)),
         }
 
 
@@ -105,7 +107,7 @@ class Centre(World):
 
     def __init__(self, costs: dict[str, Costs]) -> None:
         super().__init__(seed=1)
-        self.costs, self.server_busy, self.turn_held = costs, 0.0, 0.0
+        self.costs, self.server_busy = costs, 0.0
         self.read_bytes: list[int] = []
         self._server_free = self._link_free = 0.0
 
@@ -128,7 +130,7 @@ class Connection:
 
     def __init__(self, centre: Centre, board: MemoryBoard, slowness: float) -> None:
         self._centre, self._board, self._slowness = centre, board, slowness
-        self._since, self._turn_began, self._sent = time.thread_time(), 0.0, b""
+        self._since = time.thread_time()
 
     def __getattr__(self, name: str) -> Callable[..., Any]:
         def use(*arguments: Any, **options: Any) -> Any:
@@ -142,36 +144,32 @@ class Connection:
         self._leave("read", 0)
         return self._view(self._board.read(slot, whole))
 
-    def reserve(self, slot: int, seconds: float, patience: float, whole: bool) -> View | None:
-        self._leave("read", 0)
-        if (view := self._board.reserve(slot, seconds, 0.0, whole)) is None:
-            self._centre.serve("read", 0)
-            self._centre.sleep(ROUND_TRIP)
-            view = self._board.reserve(slot, seconds, patience, whole)
-        self._turn_began = self._centre.now
-        return self._return(None, 0) if view is None else self._view(view)
-
-    def send_ahead(self, key: str, data: bytes) -> None:
-        if len(data) > 4 * SAMPLE_BYTES:
-            self._sent = data
-            self._leave("send", len(data))
-            for _ in range(len(data) // (2 * SAMPLE_BYTES)):
+    def commit(self, slot: int, incarnation: int, write: Write, epoch: bytes) -> Counts | None:
+        size = sum(len(part) for part in write if isinstance(part, bytes))
+        if large := sum(
+            len(layer) for layer in (write.entry, write.edit) if layer and len(layer) > LARGE_BYTES
+        ):
+            self._leave("send", large)
+            for _ in range(large // (2 * SAMPLE_BYTES)):
                 self._centre.serve("send", 2 * SAMPLE_BYTES)
             self._return(None, 0)
+        return self._write(size - large, partial(self._board.commit, slot, incarnation, write, epoch))
 
-    def commit(self, slot: int, incarnation: int, write: Write, epoch: bytes, version: bytes | None) -> bool:
-        size = sum(len(part) for part in write if isinstance(part, bytes) and part is not self._sent)
+    def post_sum(self, data: bytes, shared: bytes | None, read: View) -> Counts | None:
+        return self._write(len(data) + len(shared or b""), partial(self._board.post_sum, data, shared, read))
+
+    def _write(self, size: int, write: Callable[[], Counts | None]) -> Counts | None:
         self._leave("commit", size)
         self._centre.serve("commit", size)
-        self._centre.turn_held += (self._centre.now - self._turn_began) * (version is not None)
-        return bool(self._return(self._board.commit(slot, incarnation, write, epoch, version), 0))
+        counts: Counts | None = self._return(write(), 0)
+        return counts
 
     def _leave(self, kind: str, size: int) -> None:
         work = time.thread_time() - self._since + self._centre.costs[kind].client.of(size)
         self._centre.sleep(work * self._slowness + ROUND_TRIP / 2)
 
     def _view(self, view: View) -> View:
-        size = len(view.shared) + len(view.tally) + sum(map(len, view.postings.values()))
+        size = len(view.shared) + len(view.sum) + sum(map(len, view.postings.values()))
         self._centre.read_bytes.append(size)
         self._centre.serve("read", size)
         self._return(None, size)
@@ -190,7 +188,6 @@ class Simulated(NamedTuple):
     """The time at which the postings first certified the target gap."""
     rounds: int
     server_busy: float
-    turn_held: float
     read_bytes: float
     """The median size of a read."""
 
@@ -208,7 +205,7 @@ def simulate(problem: Problem, slots: int, costs: dict[str, Costs]) -> Simulated
         connection: Any = Connection(centre, board, slowness[slot])
         stepper = Stepper(connection, slot, incarnation, create_rule)
         while True:
-            stepper.turn()
+            stepper.advance()
 
     def beat(board: MemoryBoard, slot: int, incarnation: int) -> None:
         centre.sleep(heartbeat_seconds(slots) * slot / slots)
@@ -225,14 +222,10 @@ def simulate(problem: Problem, slots: int, costs: dict[str, Costs]) -> Simulated
             for role in (act, beat):
                 centre.spawn(partial(role, board, slot, incarnation))
         while not certifier.promising(view := board.read()):
-            board.wait(view.version, 60.0, news=slots > FEW_ACTORS)
+            board.wait(view.version, 60.0, commits=slots <= FEW_ACTORS)
         assert certifier.assess(*board.snapshot(), search=True).holds
         took, rounds = centre.now - began, Plan.read(decode(view.shared)).tag + 1
-        found.append(
-            Simulated(
-                took, rounds, centre.server_busy / took, centre.turn_held / took, median(centre.read_bytes)
-            )
-        )
+        found.append(Simulated(took, rounds, centre.server_busy / took, median(centre.read_bytes)))
 
     with centre.installed():
         centre.run(watch)
@@ -246,9 +239,7 @@ def main() -> None:
     table("Use of the board", "Server", "Server, per MB", "Actor", "Actor, per MB")
     for kind, both in costs.items():
         row(kind, *(f"{part * 1e3:.2f} ms" for cost in both for part in (cost.fixed, cost.per_byte * 1e6)))
-    table(
-        "Network", "Actors (simulated)", "To 0.1%", "Rounds", "A round", "Redis busy", "Turn held", "A read"
-    )
+    table("Network", "Actors (simulated)", "To 0.1%", "Rounds", "A round", "Redis busy", "A read")
     for name, problem, sizes in (
         ("Cogentco", read_problem(*repetita("Cogentco"), ReadOptions()), (2, 16, 64, 256, 1024)),
         (
@@ -260,5 +251,5 @@ def main() -> None:
         for slots in sizes:
             run = simulate(problem, slots, costs)
             times = f"{run.seconds:.3g} s", run.rounds, f"{run.seconds / run.rounds:.3g} s"
-            shares = f"{run.server_busy:.0%}", f"{run.turn_held:.0%}"
-            row(name, f"{slots:,}", *times, *shares, f"{run.read_bytes / 1e3:,.0f} kB")
+            busy = f"{run.server_busy:.0%}"
+            row(name, f"{slots:,}", *times, busy, f"{run.read_bytes / 1e3:,.0f} kB")

@@ -5,23 +5,22 @@ whole state, and a small *posting* derived from the entry, which is all that the
 has up to three layers, so that a step writes only what changed: a *base*, an *edit* of the base, and an
 *amendment* to both. Writing a layer drops those above it.
 
-Where actors are many, each commit also leaves a *tally* of all postings, which steps read in their place.
+Where actors are many, any of them may post a *sum* of all postings, which steps read in their place.
 """
 
 from collections.abc import Mapping
 from typing import Literal, NamedTuple, Protocol
 
-from billboard.codec import Record, decode
+from billboard.codec import SEAL_BYTES, Record, decode
 
 MONITOR = -1
 """The monitor's slot. It has a lease and a fence, but no entry."""
 
 LEASE_SECONDS = 5.0
-LONGEST_TURN = 2.0
 BASE, EDIT, AMENDMENT = LAYERS = ("", "~", "+")
 """In the table of entries, the key of a layer is the slot's number followed by one of these."""
 
-Document = Literal["job", "coming", "shared", "tally", "report", "history", "slowdowns"]
+Document = Literal["job", "coming", "shared", "sum", "report", "history", "slowdowns"]
 Table = Literal["postings", "entries", "heartbeats", "requests", "replies"]
 
 
@@ -37,11 +36,18 @@ class Fenced(Exception):
     """A later incarnation has claimed the slot."""
 
 
+class Counts(NamedTuple):
+    """How many commits there have been since the board was last empty, and how many of them were arrivals."""
+
+    commits: int = 0
+    arrivals: int = 0
+
+
 class View(NamedTuple):
     """The board at one instant."""
 
     version: bytes
-    """A value that changes at every commit, and never repeats."""
+    """A value that changes at every commit, sum and job, and never repeats."""
     epoch: bytes
     """The digest of the job."""
     shared: bytes
@@ -55,10 +61,8 @@ class View(NamedTuple):
     clock: float
     """The time in seconds by the board's clock, which is the only clock that hosts share."""
     whole: bool = True
-    tally: bytes = b""
-    live_count: int = 0
-    commits: int = 0
-    """The number of commits since the board was last empty."""
+    sum: bytes = b""
+    counts: Counts = Counts()
 
 
 class Entry(NamedTuple):
@@ -84,10 +88,8 @@ class Write(NamedTuple):
     """Whether it builds on what the slot held. It is then refused if the slot's posting is gone, so that no
     state from before a wipe comes back after it."""
     edit: bytes | None = None
-    tally: bytes = b""
-    """The tally after this commit. The old one is never kept."""
-    news: bool = False
-    """Whether it concerns the actors that wait only for news."""
+    arrives: bool = False
+    """Whether it is a step that the current round lacks."""
 
     def onto(self, old: Entry) -> Entry:
         """Return the entry that this commit makes of the old one."""
@@ -108,10 +110,7 @@ class Board(Protocol):
         """Return a new incarnation of the slot, which fences out every earlier one. It holds no lease yet."""
 
     def heartbeat(self, slot: int, incarnation: int, news: bytes) -> None:
-        """Renew the lease and store the actor's status. Raise Fenced if the slot has a later incarnation.
-
-        A heartbeat also passes on a turn that has run out.
-        """
+        """Renew the lease and store the actor's status. Raise Fenced if the slot has a later incarnation."""
 
     def end_lease(self, slot: int) -> None:
         """End the slot's lease early, without fencing anyone out. Its next heartbeat or commit renews it."""
@@ -121,35 +120,20 @@ class Board(Protocol):
     def live(self) -> frozenset[int]:
         """Return the slots whose leases have not expired, without reading their postings."""
 
-    def reserve(self, slot: int, seconds: float, patience: float = 0.0, whole: bool = True) -> View | None:
-        """Wait in the queue for the turn to commit, and return a view. Give up after `patience` seconds.
-
-        The turn lasts until the slot commits or releases it, or for `seconds`, up to LONGEST_TURN.
-
-        Turns only spare actors from preparing commits that would lose, and slow actors from always losing.
-        Safety rests on the version that `commit` checks.
-        """
-
-    def release(self, slot: int) -> None:
-        """End the slot's turn, if it has the turn."""
-
-    def send_ahead(self, key: str, data: bytes) -> None:
-        """Prepare to commit this layer of an entry, so that a large one does not prolong the turn."""
-
     def snapshot(self) -> tuple[View, Mapping[int, Entry]]:
         """Return a view and every slot's entry, all from the same instant."""
 
-    def commit(self, slot: int, incarnation: int, write: Write, epoch: bytes, version: bytes | None) -> bool:
-        """Write if the board has this epoch and, unless it is None, this version. Return whether it did.
+    def commit(self, slot: int, incarnation: int, write: Write, epoch: bytes) -> Counts | None:
+        """Write if the board has this epoch, and return the new counts. No other actor can hold this up.
 
         Raise Fenced if the slot has a later incarnation.
         """
 
-    def wait(self, version: bytes, timeout: float, news: bool = False) -> bool:
-        """Wait for a commit or a job later than this version, and return whether one came in time.
+    def post_sum(self, data: bytes, shared: bytes | None, read: View) -> Counts | None:
+        """Store a sum, and any new shared record, unless the job or the sum has changed since that view."""
 
-        With `news`, only the commits that are marked as news count.
-        """
+    def wait(self, version: bytes, timeout: float, commits: bool = True) -> bool:
+        """Wait for a job, a sum or, if wanted, a commit later than this version. Return whether one came."""
 
     def get(self, document: Document) -> bytes: ...
 
@@ -166,6 +150,11 @@ class Board(Protocol):
         """Delete everything of this run, and nothing else."""
 
     def close(self) -> None: ...
+
+
+def sum_mark(data: bytes) -> bytes:
+    """Return the beginning of a sealed sum, by which the board tells it from any other."""
+    return data[:SEAL_BYTES]
 
 
 def by_slot(rows: Mapping[str, bytes]) -> dict[int, bytes]:

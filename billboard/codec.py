@@ -18,9 +18,9 @@ from numpy.typing import DTypeLike, NDArray
 
 Record = Mapping[str, Any]
 
-_DTYPES = frozenset({"<f8", "<i4", "<i8", "|b1"})
+_DTYPES = frozenset({"<f8", "<f4", "<i4", "<i8", "|b1"})
 _NUMBERS = (int, float)
-_SEAL_BYTES = 16
+SEAL_BYTES = 16
 _PAIR = b"\x92\xc6"
 """The msgpack header of a pair whose first item is bytes. The length of those follows, in four bytes."""
 _RAW_START = len(_PAIR) + 4
@@ -59,7 +59,7 @@ def digest(*parts: bytes | memoryview) -> bytes:
     summary = hashlib.sha256()
     for part in parts:
         summary.update(part)
-    return summary.digest()[:_SEAL_BYTES]
+    return summary.digest()[:SEAL_BYTES]
 
 
 def seal(record: Record) -> bytes:
@@ -70,9 +70,9 @@ def seal(record: Record) -> bytes:
 
 def unseal(data: bytes | None) -> Record:
     """Return the record that `seal` encoded, or an empty one if it was damaged."""
-    if not data or digest(data[_SEAL_BYTES:]) != data[:_SEAL_BYTES]:
+    if not data or digest(data[SEAL_BYTES:]) != data[:SEAL_BYTES]:
         return {}
-    return decode(data[_SEAL_BYTES:])
+    return decode(data[SEAL_BYTES:])
 
 
 def add_checksum(record: Record) -> Record:

@@ -3,15 +3,14 @@
 import itertools
 import threading
 import time
-from collections import defaultdict, deque
+from collections import defaultdict
 from collections.abc import Mapping
-from typing import NamedTuple
 
 from billboard.board import (
     LAYERS,
     LEASE_SECONDS,
-    LONGEST_TURN,
     MONITOR,
+    Counts,
     Document,
     Entry,
     Fenced,
@@ -20,59 +19,51 @@ from billboard.board import (
     Write,
     by_slot,
     entries_in,
+    sum_mark,
 )
 from billboard.codec import digest
 
 
-class _Waiter(NamedTuple):
-    slot: int
-    seconds: float
-    called: threading.Event
-
-
 class MemoryBoard:
-    """An implementation of `Board` that keeps its data in memory, under one lock."""
+    """An implementation of `Board` that keeps its data in memory. A mutex makes each method atomic."""
 
     def __init__(self, lease: float = LEASE_SECONDS) -> None:
         self._lease = lease
-        self._lock = threading.RLock()
+        self._atomic = threading.RLock()
         self._serial = itertools.count(1)
         self._documents: dict[str, bytes] = {}
         self._tables: dict[str, dict[str, bytes]] = defaultdict(dict)
         self._fences: dict[int, int] = {}
         self._expiries: dict[int, float] = {}
         """When each lease ends, the earliest first."""
-        self._turn: tuple[int | None, float] = (None, 0.0)
-        self._queue = deque[_Waiter]()
-        self._commits = self._latest_news = 0
+        self._counts = Counts()
+        self._rung = {False: 0, True: 0}
         self._bells: dict[bool, threading.Event] = {}
-        """What the threads wait on: under True those that wait for news, and under False the others."""
+        """What the threads wait on, by whether commits wake them. `_rung` has the version of its last ring."""
 
     def publish(self, job: bytes) -> None:
         epoch = digest(job)
-        with self._lock:
+        with self._atomic:
             self._documents.update(job=job, epoch=epoch)
-            self._advance(news=True)
+            self._advance()
 
     def claim(self, slot: int) -> int:
-        with self._lock:
+        with self._atomic:
             self._expiries.pop(slot, None)
             self._fences[slot] = next(self._serial)
             return self._fences[slot]
 
     def heartbeat(self, slot: int, incarnation: int, news: bytes) -> None:
-        with self._lock:
+        with self._atomic:
             self._renew(slot, incarnation)
             self._tables["heartbeats"][str(slot)] = news
-            if self._turn[1] <= time.monotonic():
-                self._pass_turn()
 
     def end_lease(self, slot: int) -> None:
-        with self._lock:
+        with self._atomic:
             self._expiries.pop(slot, None)
 
     def read(self, slot: int = MONITOR, whole: bool = True) -> View:
-        with self._lock:
+        with self._atomic:
             now, documents, postings = time.monotonic(), self._documents, self._tables["postings"]
             while self._expiries and self._expiries[oldest := next(iter(self._expiries))] <= now:
                 del self._expiries[oldest]
@@ -87,101 +78,81 @@ class MemoryBoard:
                 documents.get("slowdowns", b""),
                 now,
                 whole,
-                documents.get("tally", b""),
-                len(self._expiries),
-                self._commits,
+                documents.get("sum", b""),
+                self._counts,
             )
 
     def live(self) -> frozenset[int]:
         return self.read().live
 
-    def reserve(self, slot: int, seconds: float, patience: float = 0.0, whole: bool = True) -> View | None:
-        seconds = min(seconds, LONGEST_TURN)
-        with self._lock:
-            if self._turn[1] <= time.monotonic():
-                self._pass_turn()
-            if self._turn[0] in (None, slot):
-                self._turn = (slot, time.monotonic() + seconds)
-                return self.read(slot, whole)
-            self._queue.append(waiter := _Waiter(slot, seconds, threading.Event()))
-        waiter.called.wait(patience)
-        with self._lock:
-            if not waiter.called.is_set():
-                self._queue.remove(waiter)
-            return self.read(slot, whole) if self._turn[0] == slot else None
-
-    def release(self, slot: int) -> None:
-        with self._lock:
-            if self._turn[0] == slot:
-                self._pass_turn()
-
-    def send_ahead(self, key: str, data: bytes) -> None:
-        """Do nothing, since a commit here copies nothing."""
-
     def snapshot(self) -> tuple[View, Mapping[int, Entry]]:
-        with self._lock:
+        with self._atomic:
             return self.read(), entries_in(self._tables["entries"])
 
-    def commit(self, slot: int, incarnation: int, write: Write, epoch: bytes, version: bytes | None) -> bool:
-        with self._lock:
-            self.release(slot)
+    def commit(self, slot: int, incarnation: int, write: Write, epoch: bytes) -> Counts | None:
+        with self._atomic:
             self._renew(slot, incarnation)
-            if epoch != self._documents.get("epoch") or version not in (None, self._documents.get("version")):
-                return False
-            if write.continues and str(slot) not in self._tables["postings"]:
-                return False
+            lost = write.continues and str(slot) not in self._tables["postings"]
+            if lost or epoch != self._documents.get("epoch"):
+                return None
             self._tables["postings"][str(slot)] = write.posting
             for layer, data in zip(LAYERS, write.onto(self._entry(slot)), strict=True):
                 self.set_row("entries", f"{slot}{layer}", data or None)
             if write.shared is not None:
                 self._documents["shared"] = write.shared
-            self._documents["tally"], self._commits = write.tally, self._commits + 1
-            self._advance(write.news)
-            return True
+            self._counts = Counts(self._counts.commits + 1, self._counts.arrivals + write.arrives)
+            self._advance(commit=True)
+            return self._counts
 
-    def wait(self, version: bytes, timeout: float, news: bool = False) -> bool:
-        with self._lock:
+    def post_sum(self, data: bytes, shared: bytes | None, read: View) -> Counts | None:
+        with self._atomic:
+            if read.epoch != self._documents.get("epoch") or sum_mark(read.sum) != sum_mark(self.get("sum")):
+                return None
+            self._documents.update({"sum": data} if shared is None else {"sum": data, "shared": shared})
+            self._advance()
+            return self._counts
+
+    def wait(self, version: bytes, timeout: float, commits: bool = True) -> bool:
+        with self._atomic:
             current = self._documents.get("version", b"")
-            if current != version and not (news and current and self._latest_news <= int(version or 0)):
+            if current != version and not (current and self._rung[commits] <= int(version or 0)):
                 return True
-            bell = self._bells.get(news) or self._bells.setdefault(news, threading.Event())
+            bell = self._bells.get(commits) or self._bells.setdefault(commits, threading.Event())
         return bell.wait(timeout)
 
     def get(self, document: Document) -> bytes:
         return self._documents.get(document, b"")
 
     def put(self, document: Document, data: bytes) -> None:
-        with self._lock:
+        with self._atomic:
             self._documents[document] = data
 
     def row(self, table: Table, key: str) -> bytes:
-        with self._lock:
+        with self._atomic:
             return self._tables[table].get(key, b"")
 
     def rows(self, table: Table) -> dict[str, bytes]:
-        with self._lock:
+        with self._atomic:
             return dict(self._tables[table])
 
     def set_row(self, table: Table, key: str, data: bytes | None) -> None:
-        with self._lock:
+        with self._atomic:
             if data is None:
                 self._tables[table].pop(key, None)
             else:
                 self._tables[table][key] = data
 
     def wipe(self) -> None:
-        with self._lock:
+        with self._atomic:
             for part in (self._documents, self._tables, self._fences, self._expiries):
                 part.clear()
-            self._commits = 0
+            self._counts = Counts()
             self.close()
 
     def close(self) -> None:
-        with self._lock:
-            self._turn = (None, 0.0)
-            while self._queue:
-                self._queue.pop().called.set()
-            self._ring(news=True)
+        with self._atomic:
+            while self._bells:
+                self._bells.popitem()[1].set()
 
     def _entry(self, slot: int) -> Entry:
         rows = self._tables["entries"]
@@ -194,20 +165,9 @@ class MemoryBoard:
         self._expiries.pop(slot, None)
         self._expiries[slot] = time.monotonic() + self._lease
 
-    def _pass_turn(self) -> None:
-        self._turn = (None, 0.0)
-        if self._queue:
-            waiter = self._queue.popleft()
-            self._turn = (waiter.slot, time.monotonic() + waiter.seconds)
-            waiter.called.set()
-
-    def _advance(self, news: bool) -> None:
+    def _advance(self, commit: bool = False) -> None:
         self._documents["version"] = b"%d" % (serial := next(self._serial))
-        if news:
-            self._latest_news = serial
-        self._ring(news)
-
-    def _ring(self, news: bool) -> None:
-        for kind in {False, news}:
+        for kind in {True, commit}:
+            self._rung[kind] = serial
             if (bell := self._bells.pop(kind, None)) is not None:
                 bell.set()

@@ -17,8 +17,8 @@ from billboard.board import (
     BASE,
     EDIT,
     LEASE_SECONDS,
-    LONGEST_TURN,
     MONITOR,
+    Counts,
     Document,
     Entry,
     Fenced,
@@ -28,6 +28,7 @@ from billboard.board import (
     by_slot,
     entries_in,
     is_slot,
+    sum_mark,
 )
 from billboard.codec import digest
 from billboard.pieces import LARGE_BYTES, PIECE_BYTES, Pieces
@@ -55,8 +56,6 @@ class RedisBoard:
         self._key = {key: f"{quote(name, safe='')}:evenflow:{key}" for key in scripts.KEYS}
         self._keys = (len(self._key), *(key.encode() for key in self._key.values()))
         self._pieces = Pieces(self._client, self._key["pieces"], self._run)
-        self._sent: dict[str, tuple[bytes, bytes]] = {}
-        """The layers that were sent ahead of a commit, each with its manifest."""
         self._seen: dict[tuple[str, bytes], bytes] = {}
         """The large layers of the last snapshot, by their keys and manifests."""
 
@@ -79,31 +78,6 @@ class RedisBoard:
     def live(self) -> frozenset[int]:
         return _slots(self._run(scripts.LIVE, self._lease))
 
-    def reserve(self, slot: int, seconds: float, patience: float = 0.0, whole: bool = True) -> View | None:
-        arguments = slot, self._lease, int(whole), math.ceil(min(seconds, LONGEST_TURN) * 1000)
-
-        def queue() -> Any:
-            # The server runs the script as soon as the baton comes, which saves a round trip in each turn.
-            with self._client.pipeline(transaction=False) as both:
-                both.execute_command("BLPOP", self._key["baton"], _milliseconds(patience) / 1000)
-                both.execute_command("EVALSHA", _sha1(scripts.RESERVE), *self._keys, *arguments, 1)
-                try:
-                    return both.execute()[1]
-                except redis.exceptions.NoScriptError:
-                    return self._run(scripts.RESERVE, *arguments, 1)
-
-        reply = self._run(scripts.RESERVE, *arguments, 0)
-        if reply is None and patience > 0:
-            reply = self._call(queue)
-        return None if reply is None else _view(reply, whole)
-
-    def release(self, slot: int) -> None:
-        self._run(scripts.RELEASE, slot)
-
-    def send_ahead(self, key: str, data: bytes) -> None:
-        if len(data) > LARGE_BYTES:
-            self._sent[key] = data, self._call(lambda: self._pieces.send(key, data))
-
     def snapshot(self) -> tuple[View, Mapping[int, Entry]]:
         for _ in range(GENTLE_SNAPSHOTS):
             view, rows = self._call(lambda: self._snapshot(at_once=False))
@@ -112,24 +86,26 @@ class RedisBoard:
         view, rows = self._call(lambda: self._snapshot(at_once=True))
         return view, entries_in(rows)
 
-    def commit(self, slot: int, incarnation: int, write: Write, epoch: bytes, version: bytes | None) -> bool:
-        condition = (epoch, int(version is not None), version or b"", int(write.continues))
+    def commit(self, slot: int, incarnation: int, write: Write, epoch: bytes) -> Counts | None:
         parts = [
-            *_in_parts(write.posting, write.shared or b"", write.tally),
+            *_in_parts(write.posting, write.shared or b""),
             *self._large(f"{slot}{BASE}", write.entry or b""),
             *self._large(f"{slot}{EDIT}", write.edit or b""),
             *_in_parts(write.amendment or b""),
         ]
-        arguments = *condition, int(write.news), os.urandom(8), *parts
-        answer = self._as_holder(scripts.COMMIT, slot, incarnation, *arguments)
-        if answer:
-            self._sent.clear()
-        return answer == 1
+        arguments = epoch, int(write.continues), int(write.arrives), os.urandom(8), *parts
+        counts = self._as_holder(scripts.COMMIT, slot, incarnation, *arguments)
+        return None if counts is None else Counts(*counts)
 
-    def wait(self, version: bytes, timeout: float, news: bool = False) -> bool:
+    def post_sum(self, data: bytes, shared: bytes | None, read: View) -> Counts | None:
+        parts = _in_parts(data, shared or b"")
+        counts = self._run(scripts.POST_SUM, read.epoch, sum_mark(read.sum), os.urandom(8), *parts)
+        return None if counts is None else Counts(*counts)
+
+    def wait(self, version: bytes, timeout: float, commits: bool = True) -> bool:
         rung = re.match(rb"\d{1,18}-\d{1,18}(?= )", version)
         since = rung[0] if rung else "$" if version else "0-0"
-        streams = "STREAMS", self._key["news" if news else "bell"], since
+        streams = "STREAMS", self._key["bell" if commits else "sum_bell"], since
         return bool(self._command("XREAD", "BLOCK", _milliseconds(timeout), *streams))
 
     def get(self, document: Document) -> bytes:
@@ -189,15 +165,14 @@ class RedisBoard:
         """Return a script's arguments for a value that is sent in pieces if it is large."""
         if len(data) <= LARGE_BYTES:
             return _in_parts(data)
-        sent, manifest = self._sent.get(name, (None, b""))
-        return [0, manifest if sent is data else self._call(lambda: self._pieces.send(name, data))]
+        return [0, self._call(lambda: self._pieces.send(name, data))]
 
     def _or_pieces(self, name: str, data: bytes | None) -> bytes:
         manifest = self._command("HGET", self._key["manifests"], name)
         return self._call(lambda: self._pieces.fetch(name, manifest)) if manifest else data or b""
 
-    def _as_holder(self, script: str, slot: int, incarnation: int, *arguments: Argument) -> int:
-        answer = int(self._run(script, slot, incarnation, self._lease, *arguments))
+    def _as_holder(self, script: str, slot: int, incarnation: int, *arguments: Argument) -> Any:
+        answer = self._run(script, slot, incarnation, self._lease, *arguments)
         if answer == scripts.FENCED:
             raise Fenced(f"slot {slot} has a later incarnation")
         return answer
@@ -258,7 +233,7 @@ def _slots(names: list[bytes]) -> frozenset[int]:
 
 
 def _view(reply: list[Any], whole: bool) -> View:
-    version, epoch, shared, postings, live, entry_size, slowdowns, clock, *counts = reply
+    version, epoch, shared, postings, live, entry_size, slowdowns, clock, total, *counts = reply
     return View(
         version,
         epoch,
@@ -269,5 +244,6 @@ def _view(reply: list[Any], whole: bool) -> View:
         slowdowns,
         int(clock) / 1e6,
         whole,
-        *counts,
+        total,
+        Counts(*counts),
     )

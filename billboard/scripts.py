@@ -7,9 +7,9 @@ A run has these keys and no others, each named `<run>:evenflow:<key>`:
     epoch        string  the job's digest
     version      string  its id in `bell`, then random bytes, so that a wipe cannot bring an old one back
     commits      string  the number of commits
-    turn         string  the slot that is preparing an exclusive commit, or "offered"; it expires
+    arrivals     string  the number of those that a round lacked
     shared       string  the rule's shared parameters
-    tally        string  what the postings add up to, if the actors are many
+    sum          string  what the postings added up to when an actor last read them all
     slowdowns    string  slow clocks and delayed reads that the fault injector has set
     report       string  the monitor's latest certificate
     history      string  the monitor's record
@@ -23,12 +23,8 @@ A run has these keys and no others, each named `<run>:evenflow:<key>`:
     requests     hash    id -> a command from another shell
     replies      hash    id -> the coordinator's answer
     leases       zset    the slots, by when their leases end, in the server's microseconds
-    baton        list    one item while the turn is offered
-    bell         stream  the latest version
-    news         stream  the latest version that was news
-
-Actors wait for the turn with BLPOP on the baton, and Redis serves blocked clients in their order of arrival.
-A dead actor leaves that queue with its connection. They wait for a commit with XREAD.
+    bell         stream  the latest version, for which actors wait with XREAD
+    sum_bell     stream  likewise, the latest version that a sum or a job brought
 
 Any key may be missing, or hold garbage of any type, so a command that meets a wrong type is repeated
 after TIDY has deleted such keys. Every write leaves its key with an expiry, so a killed run leaves nothing
@@ -38,24 +34,23 @@ A server limits the size of one argument. So a script takes each value that may 
 many parts, after its other arguments. A count of 0 is followed by a manifest: see the module `pieces`.
 """
 
-from billboard.board import AMENDMENT, EDIT, LONGEST_TURN
+from billboard.board import AMENDMENT, EDIT
+from billboard.codec import SEAL_BYTES
 
 TYPES = {
     "string": (
-        *("job", "coming", "epoch", "version", "commits", "turn", "shared", "tally"),
+        *("job", "coming", "epoch", "version", "commits", "arrivals", "shared", "sum"),
         *("slowdowns", "report", "history", "coordinator"),
     ),
     "hash": ("postings", "entries", "manifests", "pieces", "fences", "heartbeats", "requests", "replies"),
     "zset": ("leases",),
-    "list": ("baton",),
-    "stream": ("bell", "news"),
+    "stream": ("bell", "sum_bell"),
 }
 KEYS = tuple(key for keys in TYPES.values() for key in keys)
 KEEP_SECONDS = 600
 """How long the keys of a run whose coordinator was killed stay on the server."""
 FENCED, PIECES_LOST = -1, -2
 
-_LONGEST_MS = round(LONGEST_TURN * 1000)
 _PRELUDE = f"""
 local {", ".join(KEYS)} = unpack(KEYS)
 local function get(key) return redis.call('GET', key) or '' end
@@ -68,6 +63,7 @@ end
 local time = redis.call('TIME')
 local now = time[1] * 1000000 + time[2]
 local function digits(number) return string.format('%.0f', number) end
+local function count_of(key) return tonumber(string.match(get(key), '^%d+$')) or 0 end
 """
 
 _VALUES = """
@@ -102,22 +98,6 @@ local function set_job(value)
 end
 """
 
-_TURNS = f"""
-local function holder()
-  local left = redis.call('PTTL', turn)
-  return left > 0 and left <= {_LONGEST_MS} and get(turn)
-end
-local function offer()
-  redis.call('SET', turn, 'offered', 'PX', {_LONGEST_MS})
-  redis.call('DEL', baton)
-  redis.call('RPUSH', baton, '')
-  keep(baton)
-end
-local function offer_if_lapsed()
-  if not holder() and redis.call('LLEN', baton) == 0 then offer() end
-end
-"""
-
 _WRITING = """
 local function renew(slot, incarnation, lease)
   if (tonumber(redis.call('HGET', fences, slot)) or 0) > tonumber(incarnation) then return false end
@@ -135,9 +115,9 @@ local function ring(stream, id)
   keep(stream)
   return rung
 end
-local function advance(random, is_news)
+local function advance(random, is_commit)
   local id = ring(bell, '*')
-  if is_news then ring(news, id) end
+  if not is_commit then ring(sum_bell, id) end
   set(version, id .. ' ' .. random)
 end
 """
@@ -153,8 +133,7 @@ local function view(slot, lease, whole)
   return {{get(version), get(epoch), get(shared),
           whole and redis.call('HGETALL', postings) or own and {{slot, own}} or {{}},
           whole and redis.call('ZRANGEBYSCORE', leases, from, to) or {{}},
-          size, get(slowdowns), digits(now), get(tally), redis.call('ZCOUNT', leases, from, to),
-          tonumber(string.match(get(commits), '^%d+$')) or 0}}
+          size, get(slowdowns), digits(now), get(sum), count_of(commits), count_of(arrivals)}}
 end
 """
 
@@ -167,13 +146,12 @@ local function expect(kind, ...)
 end
 """ + "\n".join(f"expect('{kind}', {', '.join(keys)})" for kind, keys in TYPES.items())
 
-PUBLISH = f"""{_PRELUDE}{_VALUES}{_TURNS}{_WRITING}
+PUBLISH = f"""{_PRELUDE}{_VALUES}{_WRITING}
 local value = values(3)
 if lost('job', value) then return {PIECES_LOST} end
 set_job(value)
 set(epoch, ARGV[1])
-advance(ARGV[2], true)
-offer_if_lapsed()
+advance(ARGV[2])
 """
 
 PUT = f"""{_PRELUDE}{_VALUES}
@@ -211,11 +189,10 @@ redis.call('ZREM', leases, slot)
 return digits(now)
 """
 
-HEARTBEAT = f"""{_PRELUDE}{_TURNS}{_WRITING}
+HEARTBEAT = f"""{_PRELUDE}{_WRITING}
 local slot, incarnation, lease, status = unpack(ARGV)
 if not renew(slot, incarnation, lease) then return {FENCED} end
 hset(heartbeats, slot, status)
-offer_if_lapsed()
 return 1
 """
 
@@ -227,32 +204,17 @@ LIVE = f"""{_PRELUDE}
 return redis.call('ZRANGEBYSCORE', leases, '(' .. digits(now), digits(now + 2 * ARGV[1]))
 """
 
-RESERVE = f"""{_PRELUDE}{_TURNS}{_VIEW}
-local slot, lease, whole, milliseconds, has_queued = unpack(ARGV)
-local held = holder()
-local on_offer = held == 'offered' and (has_queued == '1' or redis.call('LLEN', baton) > 0)
-if held and held ~= slot and not on_offer then return nil end
-redis.call('SET', turn, slot, 'PX', milliseconds)
-redis.call('DEL', baton)
-return view(slot, lease, whole == '1')
-"""
-
-RELEASE = f"""{_PRELUDE}{_TURNS}
-if get(turn) == ARGV[1] then offer() end
-"""
-
-COMMIT = f"""{_PRELUDE}{_VALUES}{_TURNS}{_WRITING}
-local slot, incarnation, lease, their_epoch, exclusive, their_version, continues, is_news, random =
-  unpack(ARGV, 1, 9)
-if get(turn) == slot then offer() end
+COMMIT = f"""{_PRELUDE}{_VALUES}{_WRITING}
+local slot, incarnation, lease, their_epoch, continues, arrives, random = unpack(ARGV, 1, 7)
 if not renew(slot, incarnation, lease) then return {FENCED} end
-if get(epoch) ~= their_epoch or (exclusive == '1' and get(version) ~= their_version) then return 0 end
-if redis.call('HEXISTS', postings, slot) == 0 and continues == '1' then return 0 end
+if get(epoch) ~= their_epoch or (redis.call('HEXISTS', postings, slot) == 0 and continues == '1') then
+  return nil
+end
 redis.call('HLEN', entries)  -- If a type is wrong, fail before the first write.
 redis.call('HLEN', manifests)
-local count = tonumber(string.match(get(commits), '^%d+$')) or 0
-local posting, record, sums, base, edit, amendment = values(10)
-if lost(slot, base) or lost(slot .. '{EDIT}', edit) then return {PIECES_LOST} end
+local counts = {{count_of(commits) + 1, count_of(arrivals) + arrives}}
+local posting, record, base, edit, amendment = values(8)
+if lost(slot, base) or lost(slot .. '{EDIT}', edit) then return nil end
 hset(postings, slot, posting)
 if base ~= '' then set_entry(slot, base) end
 if base ~= '' or edit ~= '' then set_entry(slot .. '{EDIT}', edit ~= '' and edit) end
@@ -260,10 +222,22 @@ if base ~= '' or edit ~= '' or amendment ~= '' then
   set_entry(slot .. '{AMENDMENT}', amendment ~= '' and amendment)
 end
 if record ~= '' then set(shared, record) end
-set(tally, sums)
-set(commits, digits(count + 1))
-advance(random, is_news == '1')
-return 1
+set(commits, digits(counts[1]))
+set(arrivals, digits(counts[2]))
+advance(random, true)
+return counts
+"""
+
+POST_SUM = f"""{_PRELUDE}{_VALUES}{_WRITING}
+local their_epoch, their_mark, random = unpack(ARGV, 1, 3)
+if get(epoch) ~= their_epoch or redis.call('GETRANGE', sum, 0, {SEAL_BYTES - 1}) ~= their_mark then
+  return nil
+end
+local counts, data, record = {{count_of(commits), count_of(arrivals)}}, values(4)
+set(sum, data)
+if record ~= '' then set(shared, record) end
+advance(random)
+return counts
 """
 
 HOLD = f"""{_PRELUDE}
@@ -272,7 +246,7 @@ local left = redis.call('TTL', coordinator)
 if left >= 0 and left <= tonumber(seconds) and get(coordinator) ~= holder then return 0 end
 redis.call('SET', coordinator, holder, 'EX', seconds)  -- A full server refuses only a script's first write.
 for _, key in ipairs(KEYS) do
-  if key ~= turn and key ~= coordinator then redis.call('EXPIRE', key, {KEEP_SECONDS}) end
+  if key ~= coordinator then redis.call('EXPIRE', key, {KEEP_SECONDS}) end
 end
 return 1
 """

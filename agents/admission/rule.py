@@ -12,7 +12,7 @@ from functools import cached_property
 
 from agents.admission.book import PRIMAL_DUAL, STRICT, Book
 from agents.job import Job
-from agents.rule import Move, Reading, Update
+from agents.rule import Reading, Update
 from billboard.codec import Record, seal, unseal
 from flowmodel.model.requests import NO_DECISIONS, Decisions, decisions_from
 
@@ -50,7 +50,7 @@ class Admission:
             return None
         return Update(self.entry(slot, state or ()), state or ())
 
-    def step(self, slot: int, state: Blocks, reading: Reading) -> Move[Blocks] | None:
+    def step(self, slot: int, state: Blocks, reading: Reading) -> Update[Blocks] | None:
         number, known = slot + len(state) * self.job.slots, self._in_order(reading.postings)
         if number >= self._count or len(known) < number:
             return None
@@ -62,7 +62,7 @@ class Admission:
             decisions = self._book.decide(count, STRICT if self.job.tuning.rule == "strict" else PRIMAL_DUAL)
             self._entered.append(seal({"number": number, "decisions": decisions}))
         blocks = (*state, self._entered[number])
-        return Move(lambda _: Update(self.entry(slot, blocks), blocks))
+        return Update(self.entry(slot, blocks), blocks)
 
     def settled(self, reading: Reading) -> bool:
         return len(self._in_order(reading.postings)) == self._count

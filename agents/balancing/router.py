@@ -13,7 +13,7 @@ import numpy as np
 from agents.balancing import ledger as ledgers
 from agents.balancing.ledger import WINDOW, Clock, Ledger, Notice, Outlook, Place
 from agents.job import Job
-from agents.rule import Move, Reading, Update
+from agents.rule import Reading, Update
 from billboard.codec import Record, add_checksum
 from flowmodel.arrays import Floats, Indices, Ints, sum_by
 from flowmodel.compiled import kernel
@@ -105,15 +105,14 @@ class RouterRule(ABC):
     def restart(self, slot: int, generation: int) -> Update[Ledger]:
         return self._update(slot, ledgers.blank(self.place(slot), self.kinds, Clock(generation)))
 
-    def step(self, slot: int, state: Ledger, reading: Reading) -> Move[Ledger] | None:
+    def step(self, slot: int, state: Ledger, reading: Reading) -> Update[Ledger] | None:
         place, (beside, near) = self.place(slot), self._around(slot)
         # Each slot also listens to the next, so that a new generation reaches every part of the network.
         notices = self._notices(reading, {slot, *beside, (slot + 1) % self.job.slots})
         generation = max(notice.clock.generation for notice in notices.values())
         notices = _of_generation(notices, generation)
         if slot not in notices:
-            update = self.restart(slot, generation)
-            return Move(lambda _: update)
+            return self.restart(slot, generation)
         clocks = [notices[other].clock for other in beside & notices.keys()]
         if any(
             other not in notices or state.clock.tick - notices[other].clock.tick >= LEAD
@@ -127,7 +126,7 @@ class RouterRule(ABC):
         update = self._tick(
             slot, ledger, _of_generation(self._notices(reading, near), generation), reading.live
         )
-        return Move(lambda _: update, pause=CALM_SECONDS * self._calm(reading, ledger.clock))
+        return update._replace(pause=CALM_SECONDS * self._calm(reading, ledger.clock))
 
     def settled(self, reading: Reading) -> bool:
         notices = self._notices(reading)

@@ -9,6 +9,7 @@ from agents.job import Job
 from agents.rule import Reading, State, Update
 from billboard.codec import Record, digest, vector
 from flowmodel.arrays import Floats
+from flowmodel.compiled import kernel
 from flowmodel.model.paths import Paths
 
 
@@ -53,56 +54,61 @@ class LoadRule(ABC, Generic[State]):
         return None if posted is not None and np.array_equal(loads, posted) else Update({"loads": loads})
 
     def totals(self, reading: Reading) -> Floats:
-        """Return the sum of the posted loads, leaving out postings that are invalid."""
-        if reading.tally is not None:
-            return reading.tally.loads
+        """Return the sum of the posted loads, with the reader's own as they are now."""
+        if reading.sum is None:
+            return self._sum_loads(reading)
+        summed: Floats = reading.sum.record["loads"]
+        if reading.sum.swap is None:
+            return summed
+        then, now = (0.0 if (loads := self._valid(each)) is None else loads for each in reading.sum.swap)
+        return np.maximum(summed + (now - then), 0.0) * self.network.usable
+
+    def incomplete(self, reading: Reading) -> bool:
+        """Whether a live actor has yet to repair its posting, so that the totals are not worth acting on."""
+        return bool(self._unrepaired(reading) if reading.sum is None else reading.sum.record["incomplete"])
+
+    def add_up(self, reading: Reading) -> Record:
+        return {"loads": self._sum_loads(reading), "incomplete": bool(self._unrepaired(reading))}
+
+    def lacking(self, reading: Reading) -> frozenset[int]:
+        return self._unrepaired(reading)
+
+    def next_round(self, reading: Reading) -> Record | None:
+        return None
+
+    def posted(self, slot: int, posting: Record) -> Floats | None:
+        """Return the posting's loads, or None if they are not valid."""
+        if slot not in self._vetted or self._vetted[slot][0] is not posting:
+            self._vetted[slot] = (posting, self._valid(posting))
+        return self._vetted[slot][1]
+
+    def fingerprint(self, totals: Floats, parameter: float = 0.0) -> bytes:
+        """Return a digest of the board's state, so an actor can post that it has nothing to gain there."""
+        return digest(totals.tobytes(), repr((float(parameter), self.job.revision)).encode())
+
+    def _valid(self, posting: Record) -> Floats | None:
+        loads = vector(posting, "loads", np.float64)
+        return loads if loads is not None and all_within(loads, self.link_count, self._most) else None
+
+    def _sum_loads(self, reading: Reading) -> Floats:
         totals = np.zeros(self.link_count)
         for slot, posting in reading.postings.items():
             if (loads := self.posted(slot, posting)) is not None:
                 totals += loads
         return totals * self.network.usable
 
-    def incomplete(self, reading: Reading) -> bool:
-        """Whether a live actor has yet to repair its posting, so that the totals are not worth acting on."""
-        if reading.tally is not None:
-            return reading.tally.missing > 0
-        live = reading.live.intersection(reading.postings)
-        return any(self.posted(slot, reading.postings[slot]) is None for slot in live)
+    def _unrepaired(self, reading: Reading) -> frozenset[int]:
+        postings = reading.postings.items()
+        return frozenset(each[0] for each in postings if self.posted(*each) is None) & reading.live
 
-    def round_of(self, totals: Floats, shared: Record) -> bytes:
-        """Return a digest that changes whenever every actor must step again."""
-        return self.fingerprint(totals)
 
-    def owes(self, slot: int, posting: Record, current: bytes, shared: Record) -> bool:
-        """Whether the slot has yet to take its step of the `current` round."""
-        return not rests_at(posting, current)
-
-    def others_pending(self, slot: int, reading: Reading) -> int:
-        """Return how many other live actors owe a step in this round."""
-        postings, shared = reading.postings, reading.shared
-        if (tally := reading.tally) is not None:
-            return max(tally.pending - self.owes(slot, postings[slot], tally.round, shared), 0)
-        current, others = self.round_of(self.totals(reading), shared), reading.live & postings.keys() - {slot}
-        return sum(self.owes(other, postings[other], current, shared) for other in others)
-
-    def recounted(self, slot: int, reading: Reading) -> Update[State]:
-        """Return the update that goes with a recount of this whole reading, if the slot has no move."""
-        return Update(reading.postings[slot])
-
-    def posted(self, slot: int, posting: Record) -> Floats | None:
-        """Return the posting's loads, or None if they are not valid."""
-        if slot not in self._vetted or self._vetted[slot][0] is not posting:
-            loads = vector(posting, "loads", np.float64)
-            if loads is not None and not (
-                len(loads) == self.link_count and 0 <= loads.min() <= loads.max() <= self._most
-            ):
-                loads = None
-            self._vetted[slot] = (posting, loads)
-        return self._vetted[slot][1]
-
-    def fingerprint(self, totals: Floats, parameter: float = 0.0) -> bytes:
-        """Return a digest of the board's state, so an actor can post that it has nothing to gain there."""
-        return digest(totals.tobytes(), repr((float(parameter), self.job.revision)).encode())
+@kernel
+def all_within(values: Floats, count: int, most: float) -> bool:
+    """Whether there are `count` values, and all lie between 0 and `most`."""
+    within = len(values) == count
+    for value in values:
+        within &= (value >= 0) & (value <= most)
+    return within
 
 
 def rests_at(posting: Record, fingerprint: bytes) -> bool:

@@ -85,6 +85,20 @@ def limit_speed(
 
 
 @kernel
+def with_momentum(
+    branches: Branches, earlier: Floats, split: Floats, price: Floats, momentum: float
+) -> Floats:
+    """Go on past a balanced split by a part of its change since the `earlier` one, unless that led uphill.
+
+    The prices are those at which the step began.
+    """
+    change, uphill = _direction(branches, earlier, split, len(price))
+    for link in range(len(price)):
+        uphill += price[link] * change[link]
+    return split if uphill > 0 else _stretch_split(branches.first, earlier, split, 1 + momentum)
+
+
+@kernel
 def _direction(branches: Branches, before: Floats, after: Floats, link_count: int) -> tuple[Floats, float]:
     """Return a move's change of loads, and of the surcharges paid, as if no flow were lost to rounding.
 

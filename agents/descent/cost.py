@@ -8,12 +8,13 @@ then has `overloaded` set.
 import numpy as np
 
 from agents.descent.controls import Controls
-from agents.descent.limits import LEAST_CAUTION, LimitDescent, Terms, caution_in
+from agents.descent.limits import LEAST_CAUTION, STIFFNESS, LimitDescent, caution_in
 from agents.descent.rule import Certificate
 from agents.job import Job
 from billboard.codec import Record
 from flowmodel.arrays import Floats
 from flowmodel.flows.certificate import paid
+from flowmodel.flows.penalty import Terms
 
 FIT = 2e-10
 """A link fits if it exceeds its limit by at most this share, which allows for rounding."""
@@ -37,7 +38,8 @@ TIE_TOLL = 1e-3
 
 class CostDescent(LimitDescent):
     def __init__(self, job: Job) -> None:
-        super().__init__(job, network := job.problem.network)
+        super().__init__(job)
+        network = self.network
         limit = job.tuning.options["max_utilization"] * network.capacity * network.usable
         self.cost, self.room = network.columns["cost"], limit - network.combined(network.preload)
         self._most_load = np.where(network.usable, self.room + FIT * limit, np.inf)
@@ -65,7 +67,8 @@ class CostDescent(LimitDescent):
         barrier = caution * max(self.barrier * controls.coarseness, LEAST_BARRIER * gap)
         toll = self.cost + TIE_TOLL * gap * value / (float(totals.sum()) or 1.0)
         aim = self.room - margin * np.maximum(self.room, 0.0)
-        return Terms(aim, self._width, toll, value, LEAST_TYPICAL * value / self._demand, barrier)
+        least_typical = LEAST_TYPICAL * value / self._demand
+        return Terms(aim, self._width, toll, value, STIFFNESS * controls.stiffness, barrier, least_typical)
 
     def error(self, totals: Floats, price: Floats, terms: Terms) -> float:
         return (

@@ -53,6 +53,8 @@ class Flows(NamedTuple):
     known: KnownPaths
     amended: Floats | None = None
     """The split after balancing, or None if it is still that of the known paths' own flows."""
+    balanced: Floats | None = None
+    """Where the latest step's balancing ended, if momentum may carry the next step past its own end."""
 
     @property
     def split(self) -> Floats:

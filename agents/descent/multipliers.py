@@ -1,132 +1,81 @@
-"""Computes the link prices for least congestion from the multipliers and controls on the board.
+"""`descent` by the method of multipliers, for the objectives that capacities limit.
 
-Multipliers are scaled so that Σ multiplier × capacity = 1, which makes them a certificate as they stand.
+Beside the plan and the controls, the shared record holds `multipliers`, one per real link.
 """
 
-import math
+from abc import abstractmethod
 from typing import NamedTuple
 
 import numpy as np
 
+from agents.base.load_rule import all_within
 from agents.descent.controls import Controls
+from agents.descent.plan import Measures
+from agents.descent.rule import Descent
+from agents.job import Job
 from billboard.codec import Record, vector
 from flowmodel.arrays import Floats
-from flowmodel.compiled import kernel
 from flowmodel.flows.certificate import paid
-from flowmodel.flows.penalty import INTERCEPT, RATE, Penalty, balanced_level, penalty_table
+from flowmodel.flows.penalty import RATE, TOLL, Terms, float_level, penalty_prices, penalty_table
+from flowmodel.flows.pricing import Curves, penalized
 from flowmodel.model.network import Network
 
-OPENING_SHARPNESS = 5.0
-"""If the board has no valid multipliers, they are proportional to exp(this × u / U) / capacity, where u is
-the link's utilization and U the largest."""
-SLACK_STIFFNESS = 0.2
-"""A link with no multiplier is as stiff as one with this share of the typical multiplier. A narrow link is
-stiffer, since a little flow can overload it many times over."""
-BARRIER, WARM_BARRIER = 0.25, 0.02
-"""The barrier accounts for this share of the coarseness. It spreads traffic out, which speeds up a cold
-start. After a warm start or a live change it is lower, so that little traffic moves without need."""
-TOLL, MOST_TOLL, LEAST_TOLL = 1.0, 0.07, 0.2
-"""Tolls are proportional to the links' weights, and keep traffic on short paths. They make up TOLL times the
-coarseness of all cost, but at most MOST_TOLL of it, and at least LEAST_TOLL times the target gap."""
+WARM_BARRIER = 0.02
+"""After a warm start or a live change, the barrier accounts for only this share of the coarseness, so that
+little traffic moves without need."""
 
 
-class Prices(NamedTuple):
-    """The penalty of one step, and the values derived from it."""
+class Penalty(NamedTuple):
+    """The penalty at some totals."""
 
-    penalty: Penalty
-    level: float
+    multiplier: Floats
+    terms: Terms
     table: Floats
-    """The penalty table, for a link's routed load combined with that of its twin."""
-    toll_rate: float
-    """The toll per unit of weight."""
+    level: float
+    price: Floats
+    """The prices of the real links, without their tolls."""
+
+    def moved(self, controls: Controls, error: float, measures: Measures) -> Floats:
+        """Return the multipliers after a round, which moves them towards the prices."""
+        return self.multiplier + controls.multiplier_step(error, measures) * (self.price - self.multiplier)
 
 
-class Pricer:
-    """Computes prices from a shared record, which it decodes again only when the record has changed."""
+class MultiplierDescent(Descent):
+    cold_barrier: float
+    """The barrier's share of the coarseness from a cold start, which it speeds up by spreading traffic."""
 
-    def __init__(self, network: Network, gap: float, warm: bool) -> None:
-        self._barrier = WARM_BARRIER if warm else BARRIER
-        self._network, self._least_toll = network, LEAST_TOLL * gap
-        self._capacity = network.own_capacity * network.usable
-        # Even if every link were full, tolls at this rate would make up no more than their least share.
-        self._harmless_rate = self._least_toll / (paid(network.positive_metric, self._capacity) or 1.0)
-        self._known: tuple[Record, Controls, Floats | None] | None = None
+    def __init__(self, job: Job, real: Network | None = None) -> None:
+        """If the job's network has links beyond those of the `real` one, they come last."""
+        super().__init__(job)
+        self.real = real or self.network
+        self.real_count = len(self.real.ids)
+        self.barrier = WARM_BARRIER if job.start is not None or job.revision > 0 else self.cold_barrier
 
-    def controls(self, shared: Record) -> Controls:
-        return self._decode(shared)[0]
+    @abstractmethod
+    def terms(self, totals: Floats, shared: Record, controls: Controls, multiplier: Floats) -> Terms: ...
 
-    def multipliers(self, shared: Record, totals: Floats) -> Floats:
-        if (posted := self._decode(shared)[1]) is not None:
-            return posted
-        used = self._network.utilization(totals)
-        opening: Floats = np.exp(OPENING_SHARPNESS * used / (used.max() or 1.0)) * self._network.per_capacity
-        return opening / (paid(opening, self._capacity) or 1.0)
+    def multipliers(self, totals: Floats, shared: Record) -> Floats:
+        """Return the record's multipliers, equal on links that share a capacity, or 0 if they are invalid."""
+        posted = vector(shared, "multipliers", np.float64)
+        if posted is None or not all_within(posted, self.real_count, 1e100):
+            return np.zeros(self.real_count)
+        return np.asarray(self.real.combined(posted) * self.real.fraction * self.real.usable)
 
-    def prices(self, shared: Record, totals: Floats) -> Prices | None:
-        """Return the prices at these totals, or None if there is no flow to price."""
-        if not (congestion := self._network.congestion(totals)):
-            return None
-        controls, weight = self.controls(shared), self._network.positive_metric
-        share = max(min(TOLL * controls.coarseness, MOST_TOLL), self._least_toll)
-        rate = max(
-            min(share * congestion / (paid(weight, totals) or math.inf), controls.toll_ceiling),
-            self._harmless_rate,
+    def penalty(self, totals: Floats, shared: Record) -> Penalty:
+        multiplier, loads = self.multipliers(totals, shared), self.real.combined(totals[: self.real_count])
+        terms = self.terms(totals, shared, Controls.read(shared), multiplier)
+        table = penalty_table(multiplier, terms)
+        level = (
+            float_level(table, multiplier, terms.width, self.real.fraction, loads) if terms.floats else 0.0
         )
-        penalty, level, table = _fit_penalty(
-            self.multipliers(shared, totals),
-            self._capacity,
-            self._network.occupancy(totals) * self._network.fraction,
-            controls.stiffness / congestion,
-            SLACK_STIFFNESS,
-            self._barrier * controls.coarseness * congestion / len(totals),
-            rate * weight,
-        )
-        if self._network.twin is not None or "preload" in self._network.columns:
-            table[:, RATE] *= self._network.fraction
-            table[:, INTERCEPT] += table[:, RATE] * self._network.combined(self._network.preload)
-        return Prices(penalty, level, table, rate)
+        return Penalty(multiplier, terms, table, level, penalty_prices(table, loads))
 
-    def _decode(self, shared: Record) -> tuple[Controls, Floats | None]:
-        if (known := self._known) is None or known[0] is not shared:
-            known = self._known = (shared, Controls.read(shared), self._valid_multipliers(shared))
-        return known[1:]
+    def pricing(self, totals: Floats, shared: Record) -> Curves:
+        return penalized(self.network, self.penalty(totals, shared).table)
 
-    def _valid_multipliers(self, shared: Record) -> Floats | None:
-        posted = posted_multipliers(shared, self._network)
-        if posted is None or (budget := paid(posted, self._capacity)) < 1e-100:
-            return None
-        return posted / budget
-
-
-def posted_multipliers(shared: Record, network: Network) -> Floats | None:
-    """Return the record's multipliers if they are valid, made equal on links that share a capacity."""
-    posted = vector(shared, "multipliers", np.float64)
-    if posted is None or len(posted) != len(network.ids) or not 0 <= posted.min() <= posted.max() < 1e100:
-        return None
-    return np.asarray(network.combined(posted) * network.fraction * network.usable)
-
-
-@kernel
-def _fit_penalty(
-    multiplier: Floats,
-    capacity: Floats,
-    totals: Floats,
-    stiffness: float,
-    slack_stiffness: float,
-    barrier: float,
-    toll: Floats,
-) -> tuple[Penalty, float, Floats]:
-    """Return the penalty, its level and its table. A link's stiffness grows with its multiplier."""
-    typical, width = 0.0, 0.0  # The multiplier and the capacity of a typical tight link.
-    for link in range(len(totals)):
-        typical += multiplier[link] * capacity[link] * multiplier[link]
-        width += (multiplier[link] * capacity[link]) ** 2
-    width /= typical
-    penalty = Penalty(multiplier, np.ones(len(totals)), np.zeros(len(totals)), toll, capacity)
-    for link in range(len(totals)):
-        if capacity[link] > 0:
-            slack = slack_stiffness * typical * math.sqrt(max(width / capacity[link], 1.0))
-            penalty.stiffness[link] = stiffness * (multiplier[link] + slack)
-            penalty.barrier[link] = barrier / capacity[link]
-    level = balanced_level(penalty, totals)
-    return penalty, level, penalty_table(penalty, level)
+    def potential(self, loads: Floats, shared: Record) -> float:
+        """Return the augmented Lagrangian of the level, or else of the tolls, without the barrier."""
+        multiplier, terms, table, level, price = self.penalty(loads, shared)
+        rate = table[: self.real_count, RATE]
+        penalty = (price**2 - multiplier**2) * self.real.fraction / np.where(rate > 0, 2 * rate, np.inf)
+        return (level if terms.floats else paid(table[:, TOLL], loads)) + float(penalty.sum())

@@ -1,8 +1,8 @@
 """The plan on the board, which tells actors whether to search, to balance or to certify next.
 
-A *round* ends when every live actor has committed under the plan's tag, and whoever commits last writes the
-next plan. So the actors search in parallel, and then take quick balancing steps in turn. The tag is only ever
-compared for equality, and an actor that has waited long for the others steps on without them.
+A *round* ends when every live actor has committed under the plan's tag, and whoever sees that first writes
+the next plan. Nobody waits for it: an actor that is ahead keeps balancing, and a round goes on without one
+that is long overdue. The tag is only ever compared for equality.
 """
 
 from enum import IntEnum
@@ -26,31 +26,28 @@ class Plan(NamedTuple):
 
     tag: int = 0
     task: Task = Task.SEARCH
-    author: int = -1
-    """The slot that wrote the plan."""
     balanced: int = 0
     """The number of rounds since the last search."""
 
     @staticmethod
     def read(shared: Record) -> "Plan":
         """Return the plan in the record. An invalid field takes its default."""
-        tag, task, author, balanced = (number(shared, key, 0, TAGS) for key in Plan._fields)
+        tag, task, balanced = (number(shared, key, 0, TAGS) for key in Plan._fields)
         return Plan(
             int(tag or 0),
             Task(int(task)) if task is not None and task <= max(Task) else Task.SEARCH,
-            -1 if author is None else int(author),
             int(balanced or 0),
         )
 
-    def followed_by(self, task: Task, author: int) -> "Plan":
-        return Plan(self.tag % TAGS + 1, task, author, self.balanced + 1 if task == Task.BALANCE else 0)
+    def followed_by(self, task: Task) -> "Plan":
+        return Plan(self.tag % TAGS + 1, task, self.balanced + 1 if task == Task.BALANCE else 0)
 
     def carried_out_in(self, posting: Record) -> bool:
         return number(posting, "tag") == self.tag
 
-    def owed_by(self, slot: int, posting: Record) -> bool:
-        """Whether the round waits for this slot. The author always takes part, so that somebody ends it."""
-        excused = self.task == Task.BALANCE and posting.get("choices") is False and slot != self.author
+    def owed_by(self, posting: Record) -> bool:
+        """Whether the round lacks a step from the actor with this posting."""
+        excused = self.task == Task.BALANCE and posting.get("choices") is False
         return not (excused or self.carried_out_in(posting))
 
 
@@ -78,9 +75,7 @@ class Pace(NamedTuple):
     """How an objective divides its work between searching and balancing."""
 
     effort: Effort
-    """The limits on the balancing that a step does during its turn, against fresh totals."""
     ahead: Effort | None
-    """The limits on the balancing that actors do in parallel before their turns, or None for no such work."""
     stretch: float
     """A move goes this many times as far as balancing took it, if that still lowers the potential."""
     lost: float

@@ -1,19 +1,18 @@
 """Strict priorities for throughput: each priority descends in the room that the more important ones leave.
 
-An actor hosts commodities of one priority. Each priority has its own plan, controls and multipliers, in a
-record of its own within the shared one. It reads the postings of the more important priorities, and never
-those of the less important. Nothing puts the priorities in sequence, but a step is deferred while a more
-important priority is still moving, since its room is about to change.
+An actor hosts commodities of one priority. Each priority has its own plan, controls, multipliers and room, in
+a record of its own within the shared one. All priorities descend at once and end their rounds together, and
+the end of a round gives each the room that the postings of the more important ones then leave.
 """
 
-from functools import partial
+from collections.abc import Iterator
 
 import numpy as np
 
 from agents.descent.flows import Flows
 from agents.descent.throughput import ROOM, ThroughputDescent
 from agents.job import Job
-from agents.rule import Deferred, Move, Reading, Rule, Update
+from agents.rule import Reading, Rule, Sum, Update
 from billboard.codec import Record, vector
 from flowmodel.arrays import Floats
 from flowmodel.model.priorities import room_left, tiers_of
@@ -40,33 +39,50 @@ class Prioritized:
         return self._rule(slot).state(slot, entry)
 
     def repair(self, slot: int, entry: Record, reading: Reading) -> Update[Flows] | None:
-        return self._rule(slot).repair(slot, entry, self.scope(self._tier[slot], reading))
+        return self._rule(slot).repair(slot, entry, self._scope(self._tier[slot], reading))
 
-    def step(self, slot: int, state: Flows, reading: Reading) -> Move[Flows] | Deferred[Flows] | None:
-        above = (
-            other for other in reading.live & reading.postings.keys() if self._tier[other] < self._tier[slot]
-        )
-        if any("fitted" not in reading.postings[other] for other in above):
-            return Deferred(partial(self._step_anyway, slot, state, reading))
-        move = self._rule(slot).step(slot, state, self.scope(self._tier[slot], reading))
-        if isinstance(move, Deferred):
-            return Deferred(lambda: self._widen(slot, move.anyway()))
-        return self._widen(slot, move)
+    def step(self, slot: int, state: Flows, reading: Reading) -> Update[Flows] | None:
+        return self._rule(slot).step(slot, state, self._scope(self._tier[slot], reading))
+
+    def add_up(self, reading: Reading) -> Record:
+        return {_key(tier): rule.add_up(self._scope(tier, reading)) for tier, rule in enumerate(self.rules)}
+
+    def lacking(self, reading: Reading) -> frozenset[int]:
+        scopes = ((rule, self._scope(tier, reading)) for tier, rule in enumerate(self.rules))
+        return frozenset(slot for rule, scope in scopes for slot in rule.lacking(scope))
+
+    def next_round(self, reading: Reading) -> Record | None:
+        records, moved = {}, False
+        for tier, (rule, room) in enumerate(zip(self.rules, self._rooms(reading), strict=True)):
+            scope = self._scope(tier, reading)
+            following = rule.next_round(scope) if scope.live else None
+            moved |= following is not None or not np.array_equal(room, rule.room(scope.shared))
+            records[_key(tier)] = {**(following or scope.shared), ROOM: room}
+        return records if moved else None
 
     def settled(self, reading: Reading) -> bool:
-        return all(rule.settled(self.scope(tier, reading)) for tier, rule in enumerate(self.rules))
+        for tier, (rule, room) in enumerate(zip(self.rules, self._rooms(reading), strict=True)):
+            scope = self._scope(tier, reading)
+            if not (np.array_equal(room, rule.room(scope.shared)) and rule.settled(scope)):
+                return False
+        return True
 
-    def scope(self, tier: int, reading: Reading) -> Reading:
+    def _scope(self, tier: int, reading: Reading) -> Reading:
         """Return the board as one priority sees it."""
+        slots, summed = self.slots[tier], reading.sum
+        return Reading(
+            {slot: reading.postings[slot] for slot in slots if slot in reading.postings},
+            own_record(tier, reading.shared),
+            reading.live.intersection(slots),
+            None if summed is None else Sum(summed.record[_key(tier)], summed.swap),
+        )
+
+    def _rooms(self, reading: Reading) -> Iterator[Floats]:
         given = np.zeros(len(self._network.ids))
-        for slots in self.slots[:tier]:
+        for slots in self.slots:
+            yield room_left(self._network, given)
             for slot in slots:
                 given += self._given_loads(slot, reading.postings[slot])
-        slots, shared = self.slots[tier], own_record(tier, reading.shared)
-        postings = {slot: reading.postings[slot] for slot in slots}
-        return Reading(
-            postings, {**shared, ROOM: room_left(self._network, given)}, reading.live.intersection(slots)
-        )
 
     def _rule(self, slot: int) -> ThroughputDescent:
         return self.rules[self._tier[slot]]
@@ -83,25 +99,6 @@ class Prioritized:
         ):
             return fitted
         return loads[: len(self._network.ids)]
-
-    def _step_anyway(self, slot: int, state: Flows, reading: Reading) -> Move[Flows] | None:
-        move = self._rule(slot).step(slot, state, self.scope(self._tier[slot], reading))
-        return self._widen(slot, move.anyway() if isinstance(move, Deferred) else move)
-
-    def _widen(self, slot: int, move: Move[Flows] | None) -> Move[Flows] | None:
-        """Turn the move of one priority's rule into a move on the whole board."""
-        if move is None:
-            return None
-        tier, settle = self._tier[slot], move.settle
-
-        def settle_on_board(reading: Reading) -> Update[Flows]:
-            update = settle(self.scope(tier, reading))
-            if update.shared is None:
-                return update
-            records = {_key(each): own_record(each, reading.shared) for each in range(len(self.rules))}
-            return update._replace(shared=records | {_key(tier): update.shared})
-
-        return move._replace(settle=settle_on_board)
 
 
 def own_record(tier: int, shared: Record) -> Record:

@@ -3,7 +3,7 @@
 Beside its loads, a posting says what the actor last measured.
 
     tag          the tag of the plan under which it last committed
-    again        whether that was a further commit under the same tag
+    activity     how far its steps have lately changed each link's load, which earns it shares of the links
     choices      whether any of its commodities has several paths; if none has, it skips balancing rounds
     excess       what its latest step found its flow to cost beyond cheaper paths
     found        the excess that its latest search found
@@ -17,19 +17,19 @@ Agents need no monitor to know when to stop: once all have certified the same to
 """
 
 from abc import abstractmethod
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from agents.base.load_rule import rests_at
 from agents.base.path_rule import PathRule, base_routing
-from agents.descent.balance import Shifted, balance, known_excess, limit_speed
+from agents.descent.balance import Shifted, balance, known_excess, limit_speed, with_momentum
 from agents.descent.bundles import Classes, sum_flows
 from agents.descent.flows import Flows, KnownPaths
 from agents.descent.plan import Measures, Pace, Plan, Task, live_postings
+from agents.descent.shares import activity_after, activity_in, gains
 from agents.descent.sweep import sweep
-from agents.rule import MARGIN, Deferred, Move, Reading, Update
+from agents.rule import MARGIN, Reading, Sum, Update
 from billboard.codec import Record, digest, number, vector
 from flowmodel.arrays import Floats, Ints
 from flowmodel.flows.certificate import excess_cost
@@ -37,8 +37,10 @@ from flowmodel.flows.edits import find_edit, pack_edit
 from flowmodel.flows.pricing import Curves, market_at
 from flowmodel.flows.routing import Routing, prune
 
-NEGLIGIBLE = 0.25
-"""An actor that goes on alone leaves an excess that is under this share of its part of the target gap."""
+WORTH_A_STEP, NEGLIGIBLE = 0.5, 2.0
+"""An actor that is ahead balances again if its excess is still WORTH_A_STEP times what it was in this round,
+and NEGLIGIBLE times its part of the target gap."""
+MOMENTUM = 0.75
 STEP_VISITS, LINK_VISITS, SEARCH_VISITS, PREFIX_VISITS = 50_000, 5.0, 0.5, 5.0
 """Estimated work, in visits to a link of a branch: the fixed cost of a step, the cost per link of a step, the
 cost per link and source of a search, and the cost per prefix of a search."""
@@ -102,7 +104,7 @@ class Descent(PathRule[Flows]):
 
     def entry(self, slot: int, state: Flows) -> Record:
         whole = self.routing_entry(slot, state.known.routing)
-        return whole if state.amended is None else {**whole, "split": state.amended}
+        return whole if state.amended is None else {**whole, **_amendment(state)}
 
     def state_of(self, routing: Routing, entry: Record) -> Flows | None:
         known = KnownPaths(
@@ -114,7 +116,10 @@ class Descent(PathRule[Flows]):
         split = vector(entry, "split", np.float64)
         if "split" not in entry:
             return Flows(known)
-        return Flows(known, split) if split is not None and known.accepts(split) else None
+        if split is None or not known.accepts(split):
+            return None
+        balanced = vector(entry, "balanced", np.float64)
+        return Flows(known, split, balanced if balanced is not None and known.accepts(balanced) else None)
 
     def routing_of(self, state: Flows) -> Routing:
         return state.routing()
@@ -122,40 +127,51 @@ class Descent(PathRule[Flows]):
     def loads_to_post(self, state: Flows) -> Floats:
         return state.loads()
 
-    def step(self, slot: int, state: Flows, reading: Reading) -> Move[Flows] | Deferred[Flows] | None:
+    def step(self, slot: int, state: Flows, reading: Reading) -> Update[Flows] | None:
         if self.incomplete(reading):
             return None
         plan, posting = Plan.read(reading.shared), reading.postings[slot]
         if plan.task == Task.CERTIFY:
             return self._certify(slot, state, plan, reading)
-        others = self.others_pending(slot, reading)
-        if others and not plan.owed_by(slot, posting):
-            if self.pace.ahead and posting.get("again") is False and len(state.split):
-                return self._balance(slot, state, plan, reading)  # One more step keeps its core busy.
-            return Deferred(partial(self._step_alone, slot, state, plan, reading))
+        if not plan.owed_by(posting):
+            return self._keep_balancing(slot, state, reading)
+        totals = self.totals(reading)
+        curves = self._own_curves(slot, totals, reading)
         if plan.task == Task.SEARCH or number(posting, "found") is None:
-            return self._search(slot, state, plan, reading)
-        leads = reading.tally is None and not any(map(plan.carried_out_in, reading.postings.values()))
-        if plan.author == slot and others and leads and not self.pace.ahead:
-            # The plan's author committed last, so the others have more to gain.
-            return Deferred(partial(self._balance, slot, state, plan, reading))
-        return self._balance(slot, state, plan, reading)
+            update = self._search(slot, state, posting, curves, totals)
+        else:
+            update = self._balance(state, posting, curves, totals)
+        return update._replace(posting={**update.posting, "tag": plan.tag}, arrives=True)
 
-    def round_of(self, totals: Floats, shared: Record) -> bytes:
-        if (plan := Plan.read(shared)).task == Task.CERTIFY:
-            return self._state_digest(totals, self.certificate(totals, shared))
-        return b"%16d" % plan.tag
+    def add_up(self, reading: Reading) -> Record:
+        """Only live actors get shares of the links."""
+        activity, actors = np.zeros(self.link_count), 0
+        for slot, posting in reading.postings.items() if len(reading.postings) > 1 else ():
+            if slot in reading.live and (loads := self.posted(slot, posting)) is not None:
+                activity, actors = activity + activity_in(posting, loads), actors + 1
+        return {**super().add_up(reading), "activity": activity, "actors": actors}
 
-    def owes(self, slot: int, posting: Record, current: bytes, shared: Record) -> bool:
-        plan = Plan.read(shared)
-        return not _certifies(posting, current) if plan.task == Task.CERTIFY else plan.owed_by(slot, posting)
+    def lacking(self, reading: Reading) -> frozenset[int]:
+        if self.incomplete(reading):
+            return super().lacking(reading)
+        plan, postings = Plan.read(reading.shared), reading.postings.items()
+        if plan.task != Task.CERTIFY:
+            return reading.live.intersection(slot for slot, each in postings if plan.owed_by(each))
+        here = self._certified_state(reading)[1]
+        return reading.live.intersection(slot for slot, each in postings if not _certifies(each, here))
 
-    def recounted(self, slot: int, reading: Reading) -> Update[Flows]:
-        """End the round if it was waiting only for actors that have died."""
-        posting = reading.postings[slot]
-        return Update(
-            posting, shared=None if self.incomplete(reading) else self._next_shared(slot, posting, reading)
-        )
+    def next_round(self, reading: Reading) -> Record | None:
+        plan, postings = Plan.read(reading.shared), live_postings(reading)
+        if plan.task == Task.BALANCE:
+            postings = [each if plan.carried_out_in(each) else {**each, "excess": 0.0} for each in postings]
+        measures = Measures.read(postings)
+        if plan.task == Task.CERTIFY:
+            unclaimed, error = self._unclaimed(reading, postings)
+            if unclaimed is None or self._within_target(unclaimed + error):
+                return None
+            measures = measures._replace(excess=unclaimed, found=unclaimed)
+        review = self.review(self.totals(reading), reading.shared, plan, measures)
+        return {**review.shared, **plan.followed_by(self._next_task(plan, measures, review))._asdict()}
 
     def settled(self, reading: Reading) -> bool:
         if Plan.read(reading.shared).task != Task.CERTIFY:
@@ -163,11 +179,25 @@ class Descent(PathRule[Flows]):
         unclaimed, error = self._unclaimed(reading, list(reading.postings.values()))
         return unclaimed is not None and self._within_target(unclaimed + error)
 
-    def _search(self, slot: int, state: Flows, plan: Plan, reading: Reading) -> Move[Flows]:
-        totals, group, routing = self.totals(reading), self.job.group(slot), state.routing()
+    def _own_curves(self, slot: int, totals: Floats, reading: Reading) -> Curves:
+        """Return the prices as an actor sees them with its shares of the links."""
+        curves = self.pricing(totals, reading.shared)
+        summed, swap = reading.sum or Sum(self.add_up(reading))
+        if summed["actors"] <= 1:
+            return curves
+        posting = reading.postings[slot] if swap is None else swap[0]
+        loads = self.posted(slot, posting)
+        own = np.zeros(self.link_count) if loads is None else activity_in(posting, loads)
+        gain = gains(self.network, own, summed["activity"], summed["actors"])
+        return curves._replace(anchor=self.network.combined(summed["loads"]), gain=gain)
+
+    def _search(
+        self, slot: int, state: Flows, posting: Record, curves: Curves, totals: Floats
+    ) -> Update[Flows]:
+        group, routing = self.job.group(slot), state.routing()
         routing = prune(routing, routing.flow)
-        market = market_at(self.pricing(totals, reading.shared), totals)
-        cost, before = self.total_cost(totals), number(reading.postings[slot], "found", 0, 1)
+        market = market_at(curves, totals)
+        cost, before = self.total_cost(totals), number(posting, "found", 0, 1)
         slight = self.pace.slight * (before or 0.0) * cost / (group.demand.sum() or 1.0)
         kept = len(routing.tip)
         routing, flow, excess = sweep(self.job.graph, group, routing, market, slight)
@@ -175,14 +205,14 @@ class Descent(PathRule[Flows]):
         if not len(state.known.routing.tip) == kept == len(routing.tip):
             state, layers = self._with_new_paths(slot, state.known.base, routing)
         known = state.known
-        _ = known.loads  # This is worked out now, and not during the turn.
         start = Shifted(sum_flows(known.bundles.of_path, flow, len(known.bundles.flow)), market.load - totals)
         sources, prefixes = len(group.first_member) - 1, len(routing.link)
         searching = SEARCH_VISITS * sources * self.link_count + PREFIX_VISITS * prefixes
         balancing = STEP_VISITS + LINK_VISITS * self.link_count + len(known.branches.links)
         found = excess / cost
-        measured = {"tag": plan.tag, "excess": found, "found": found, "search_cost": searching / balancing}
-        return Move(partial(self._settle, slot, state, start, measured), exclusive=True, **layers)
+        measured = {"excess": found, "found": found, "search_cost": searching / balancing}
+        update = self._move(state._replace(balanced=None), start, posting, curves, totals)
+        return update._replace(posting={**update.posting, **measured}, **layers)
 
     def _with_new_paths(self, slot: int, base: Routing, routing: Routing) -> tuple[Flows, dict[str, Record]]:
         """Return the state with this routing, and the `entry` or the `edit` that stores it."""
@@ -204,78 +234,51 @@ class Descent(PathRule[Flows]):
             return Classes()
         return Classes(problem.vehicle_of.take(commodities, mode="clip"), problem.surcharges)
 
-    def _balance(self, slot: int, state: Flows, plan: Plan, reading: Reading) -> Move[Flows]:
-        measured = {"tag": plan.tag, **_last_search(reading.postings[slot])}
-        start = Shifted(state.split, np.zeros(self.link_count))
-        if self.pace.ahead:
-            totals = self.totals(reading)
-            curves = self.pricing(totals, reading.shared)
-            start, excess = balance(state.known.branches, start, curves, totals, self.pace.ahead)
-            measured["excess"] = excess / self.total_cost(totals)
-        return Move(partial(self._settle, slot, state, start, measured), exclusive=True)
+    def _balance(self, state: Flows, posting: Record, curves: Curves, totals: Floats) -> Update[Flows]:
+        return self._move(state, Shifted(state.split, np.zeros(self.link_count)), posting, curves, totals)
 
-    def _step_alone(self, slot: int, state: Flows, plan: Plan, reading: Reading) -> Move[Flows] | None:
-        """Go on descending at the same multipliers while others are late, if there is anything to gain."""
-        totals, found = self.totals(reading), Measures.read([reading.postings[slot]]).found
-        price = market_at(self.pricing(totals, reading.shared), totals).price
-        excess = known_excess(state.known.branches, state.split, price) / self.total_cost(totals)
-        negligible = NEGLIGIBLE * self.job.tuning.gap / self.job.slots
-        if excess > max(self.pace.balanced * found, negligible):
-            return self._balance(slot, state, plan, reading)
-        return self._search(slot, state, plan, reading) if found > negligible else None
-
-    def _settle(
-        self, slot: int, state: Flows, start: Shifted, measured: Record, reading: Reading
-    ) -> Update[Flows]:
-        """Fit a move to the current totals. It also counts for a newer plan whose task is to balance."""
-        totals, branches, plan = self.totals(reading), state.known.branches, Plan.read(reading.shared)
-        split, excess = state.split, 0.0
-        if len(split):
-            curves = self.pricing(totals, reading.shared)
-            move, excess = balance(branches, start, curves, totals, self.pace.effort)
-            split = limit_speed(branches, split, move.split, curves, totals, self.pace.stretch)
-        state = state._replace(amended=split)
-        posting = {"loads": state.loads(), "choices": len(split) > 0, **measured}
-        if "excess" not in posting:
-            posting["excess"] = excess / self.total_cost(totals)
-        if plan.task == Task.BALANCE:
-            posting["tag"] = plan.tag
-        posting["again"] = number(reading.postings[slot], "tag") == posting["tag"]
-        return Update(posting, state, self._next_shared(slot, posting, reading), {"split": split})
-
-    def _certify(self, slot: int, state: Flows, plan: Plan, reading: Reading) -> Move[Flows] | None:
-        """Measure the slot's part of the gap unless that is done, and move no flow."""
+    def _keep_balancing(self, slot: int, state: Flows, reading: Reading) -> Update[Flows] | None:
+        """Go on descending at the same multipliers while the round lasts, if there is enough to gain."""
+        if not len(state.split):
+            return None
         posting, totals = reading.postings[slot], self.totals(reading)
-        certificate = self.certificate(totals, reading.shared)
-        here = self._state_digest(totals, certificate)
-        if not _certifies(posting, here):
-            part: Record = {"unclaimed": 0.0}  # If the error alone misses the target, no search is needed.
-            if self._within_target(certificate.error):
-                part = self.measure_part(slot, state, posting["loads"], totals, certificate)
-            measured = {"tag": plan.tag, **part, "rests_at": _sign(here, part)}
-            posting = {"loads": posting["loads"], **_last_search(posting), **measured}
-        elif self._next_shared(slot, posting, reading) is None:  # A recount does this where there is a tally.
+        curves, measured = self._own_curves(slot, totals, reading), number(posting, "excess") or 0.0
+        excess = known_excess(state.known.branches, state.split, market_at(curves, totals).price)
+        least = max(WORTH_A_STEP * measured, NEGLIGIBLE * self.job.tuning.gap / self.job.slots)
+        if not len(curves.gain) or excess <= least * self.total_cost(totals):
             return None
-        return Move(lambda now: Update(posting, shared=self._next_shared(slot, posting, now)), exclusive=True)
+        update = self._balance(state._replace(balanced=None), posting, curves, totals)
+        return update._replace(posting={**update.posting, "tag": number(posting, "tag"), "excess": measured})
 
-    def _next_shared(self, slot: int, posting: Record, before: Reading) -> Record | None:
-        """Return the next shared record if this posting ends the round, and the agents have more to do."""
-        if before.tally is not None:  # The commit that ends a round reads every posting.
+    def _move(
+        self, state: Flows, start: Shifted, posting: Record, curves: Curves, totals: Floats
+    ) -> Update[Flows]:
+        """Balance from `start`, and go as far in that direction as is safe."""
+        branches, shares = state.known.branches, len(curves.gain) > 0
+        move, excess = balance(branches, start, curves, totals, self.pace.ahead or self.pace.effort)
+        split = limit_speed(
+            branches, state.split, move.split, curves, totals, 1.0 if shares else self.pace.stretch
+        )
+        balanced = split if shares else None
+        if shares and state.balanced is not None:
+            split = with_momentum(branches, state.balanced, split, market_at(curves, totals).price, MOMENTUM)
+        state = Flows(state.known, split, balanced)
+        after = {**_lasting(posting), "loads": state.loads(), "choices": len(split) > 0}
+        after["excess"] = excess / self.total_cost(totals)
+        if self.job.slots > 1:
+            after["activity"] = activity_after(posting, posting["loads"], after["loads"]) * (len(split) > 0)
+        return Update(after, state, amendment=_amendment(state))
+
+    def _certify(self, slot: int, state: Flows, plan: Plan, reading: Reading) -> Update[Flows] | None:
+        """Measure the slot's part of the gap unless that is done, and move no flow."""
+        posting, (certificate, here) = reading.postings[slot], self._certified_state(reading)
+        if _certifies(posting, here):
             return None
-        reading = Reading({**before.postings, slot: posting}, before.shared, before.live | {slot})
-        plan, postings = Plan.read(reading.shared), live_postings(reading)
-        if plan.task == Task.BALANCE:
-            postings = [each if plan.carried_out_in(each) else {**each, "excess": 0.0} for each in postings]
-        measures = Measures.read(postings)
-        if plan.task == Task.CERTIFY:
-            unclaimed, error = self._unclaimed(reading, postings)
-            if unclaimed is None or self._within_target(unclaimed + error):
-                return None
-            measures = measures._replace(excess=unclaimed, found=unclaimed)
-        elif any(plan.owed_by(*each) for each in reading.postings.items() if each[0] in reading.live):
-            return None
-        review = self.review(self.totals(reading), reading.shared, plan, measures)
-        return {**review.shared, **plan.followed_by(self._next_task(plan, measures, review), slot)._asdict()}
+        part: Record = {"unclaimed": 0.0}  # If the error alone misses the target, no search is needed.
+        if self._within_target(certificate.error):
+            part = self.measure_part(slot, state, posting["loads"], self.totals(reading), certificate)
+        measured = {"tag": plan.tag, **part, "rests_at": _sign(here, part)}
+        return Update({**_lasting(posting), **measured}, arrives=True)
 
     def _next_task(self, plan: Plan, measures: Measures, review: Review) -> Task:
         if plan.task == Task.CERTIFY:
@@ -291,22 +294,32 @@ class Descent(PathRule[Flows]):
 
         The sum is None unless every posting was measured at the current totals and prices.
         """
+        certificate, here = self._certified_state(reading)
+        measured = all(_certifies(posting, here) for posting in postings)
+        return sum(posting["unclaimed"] for posting in postings) if measured else None, certificate.error
+
+    def _certified_state(self, reading: Reading) -> tuple[Certificate, bytes]:
+        """Return the certificate for this reading, and a digest of it and of the totals."""
         totals = self.totals(reading)
         certificate = self.certificate(totals, reading.shared)
-        here, error = self._state_digest(totals, certificate), certificate.error
-        measured = all(_certifies(posting, here) for posting in postings)
-        return sum(posting["unclaimed"] for posting in postings) if measured else None, error
-
-    def _state_digest(self, totals: Floats, certificate: Certificate) -> bytes:
-        return self.fingerprint(np.concatenate([totals, certificate.price, certificate.room]))
+        return certificate, self.fingerprint(np.concatenate([totals, certificate.price, certificate.room]))
 
     def _within_target(self, shortfall: float) -> bool:
         """Whether a bound that is this share under the value meets the target, with a margin."""
         return shortfall <= MARGIN * self.job.tuning.gap * (1 - shortfall)
 
 
-def _last_search(posting: Record) -> Record:
-    return {key: number(posting, key) for key in ("found", "search_cost")}
+def _lasting(posting: Record) -> Record:
+    """Return the fields of a posting that hold until a step replaces them."""
+    return {key: posting[key] for key in ("loads", "activity", "found", "search_cost") if key in posting}
+
+
+def _amendment(state: Flows) -> Record:
+    return (
+        {"split": state.split}
+        if state.balanced is None
+        else {"split": state.split, "balanced": state.balanced}
+    )
 
 
 def _sign(state: bytes, part: Record) -> bytes:

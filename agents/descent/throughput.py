@@ -9,22 +9,24 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from agents.base.load_rule import all_within
 from agents.descent.controls import Controls
 from agents.descent.flows import Flows
-from agents.descent.limits import LimitDescent, Terms, caution_in
+from agents.descent.limits import STIFFNESS, LimitDescent, caution_in
 from agents.descent.rule import Certificate
 from agents.job import Job, Start
-from billboard.codec import Record
+from billboard.codec import Record, vector
 from flowmodel.arrays import Floats
 from flowmodel.flows.bypass import add_bypass, bypass_paths
 from flowmodel.flows.certificate import excess_cost, paid
+from flowmodel.flows.penalty import Terms
 from flowmodel.flows.routing import link_loads
 from flowmodel.flows.trimming import shares_that_fit, trimmed_flows
 from flowmodel.model.paths import join_paths
 from flowmodel.model.priorities import tiers_of
 
 ROOM = "room"
-"""The field of the shared record by which a priority's rule is told its room. It is never on the board."""
+"""The field of a priority's shared record that holds the room that the more important ones leave it."""
 TOLL, MOST_TOLL, LEAST_TOLL, DEAREST = 0.04, 0.07, 0.1, 3.0
 """Tolls go by the links' weights, and keep traffic on short paths. They make up TOLL times the coarseness of
 the value, but at most MOST_TOLL of it, and at least LEAST_TOLL times the target gap. No link's toll is over
@@ -62,12 +64,14 @@ class ThroughputDescent(LimitDescent):
         self._least_rate = LEAST_TOLL * job.tuning.gap / float(self.real.positive_metric.sum())
 
     def room(self, shared: Record) -> Floats:
-        room: Floats = shared[ROOM] if self._tiered else self._whole_room
+        room = vector(shared, ROOM, np.float64) if self._tiered else None
+        if room is None or not all_within(room, self.real_count, self.real.capacity.max()):
+            return self._whole_room
         return room
 
-    def multipliers(self, shared: Record) -> Floats:
+    def multipliers(self, totals: Floats, shared: Record) -> Floats:
         """No traffic would pay more than 1."""
-        return np.minimum(super().multipliers(shared), 1.0)
+        return np.minimum(super().multipliers(totals, shared), 1.0)
 
     def with_bypass(self, price: Floats) -> Floats:
         """Return the prices of the real links, followed by those of the bypass."""
@@ -89,7 +93,8 @@ class ThroughputDescent(LimitDescent):
         )
         toll = self.with_bypass(np.where(room > 0, np.minimum(rate * weight, DEAREST * share), CLOSED_TOLL))
         width = np.maximum(room, room**WIDENING * (NARROW * value) ** (1 - WIDENING))
-        return Terms(room, width, toll, value, LEAST_TYPICAL, caution * self.barrier * controls.coarseness)
+        barrier = caution * self.barrier * controls.coarseness
+        return Terms(room, width, toll, value, STIFFNESS * controls.stiffness, barrier, LEAST_TYPICAL)
 
     def error(self, totals: Floats, price: Floats, terms: Terms) -> float:
         spare = (terms.aim - self.real.combined(totals[: self.real_count])) * self.real.fraction

@@ -8,7 +8,7 @@ import numpy as np
 from agents.fair.rate_rule import RateRule, Rates
 from agents.fair.tiers import Tier
 from agents.fair.waterfill import iterate
-from agents.rule import MARGIN, Move, Reading
+from agents.rule import MARGIN, Reading, Update
 from flowmodel.arrays import Floats
 from flowmodel.flows.fair_lp import RISING, Rounds
 
@@ -17,7 +17,7 @@ class Exact(RateRule):
     _rounds: tuple[Tier, Rounds] | None = None
     """The linear program, kept for HiGHS's warm start. It is valid only while it agrees with the board."""
 
-    def step(self, slot: int, state: Rates, reading: Reading) -> Move[Rates] | None:
+    def step(self, slot: int, state: Rates, reading: Reading) -> Update[Rates] | None:
         """Work on the most important priority that is not finished. The less important get nothing yet."""
         flow, tier_of = state.flow.copy(), self.tiers.tier_of
         fixed = state.notes.copy() if len(state.notes) else np.full(len(tier_of), RISING)
@@ -36,7 +36,7 @@ class Exact(RateRule):
                 break
         if np.array_equal(flow, state.flow) and np.array_equal(fixed, state.notes):
             return None
-        return Move(lambda _: self.update(slot, Rates(flow, fixed)))
+        return self.update(slot, Rates(flow, fixed))
 
     def _rounds_for(self, tier: Tier, fixed: Floats) -> Rounds:
         if (

@@ -1,11 +1,14 @@
 """The `upward` rule: the distributed dynamic of sections 3.4 and 3.5.
 
-No agent may write another's rates, so a raise has two halves. An agent first *asks* for what larger
-commodities could yield without falling below it. They see the links oversubscribed, and give way. It then
-takes up what has come free, in a commit that holds only if the board is unchanged. The state's `notes` hold
-what is asked on each tunnel, which includes what is in force.
+An agent decides from the links on its own tunnels. The board stands in for the paper's routers: it tells each
+commodity the rates of those that cross these links, and what they ask there.
 
-The board stands in for the paper's routers: it tells each commodity the rates of those on its links.
+No agent may write another's rates, so a raise has two halves. An agent first *asks* for what larger
+commodities could yield without falling below it. They see the link oversubscribed, and give way. A later step
+then *takes up* as much as the link holds beside all that the others ask. Of two agents that raise at once,
+the one that read later saw what the other asked, so no capacity is exceeded however their steps overlap.
+
+The state's `notes` hold what is asked on each tunnel, which includes what is in force.
 """
 
 from functools import cached_property
@@ -15,10 +18,13 @@ import numpy as np
 
 from agents.fair.rate_rule import ROUNDING, RateRule, Rates
 from agents.fair.tiers import Tier
-from agents.rule import MARGIN, Move, Reading, Update
+from agents.rule import Reading, Update
 from flowmodel.arrays import Flags, Floats, Longs
 from flowmodel.compiled import inner, kernel
 from flowmodel.flows.sharing import Sharing, rates_of, spread, tunnel_loads
+
+WORTH_ASKING = 0.25
+"""An agent asks for no raise that is under this share of the target gap."""
 
 
 class _Ranks(NamedTuple):
@@ -44,52 +50,40 @@ class _Water(NamedTuple):
 
 
 class Upward(RateRule):
-    def step(self, slot: int, state: Rates, reading: Reading) -> Move[Rates] | None:
-        states = self.states(reading.postings.values())
-        if states is None or self.fairness_gap(self.in_force(states)) <= MARGIN * self.job.tuning.gap:
+    def step(self, slot: int, state: Rates, reading: Reading) -> Update[Rates] | None:
+        if (states := self.states(reading.postings.values())) is None:
             return None
-        planned = self._next(slot, states)
-        if len(state.notes) == len(planned.notes) and all(
-            np.allclose(new, old, rtol=ROUNDING / 10, atol=0.0)
-            for new, old in zip(planned, state, strict=True)
-        ):
-            return None
-
-        def settle(fresh: Reading) -> Update[Rates]:
-            if all(fresh.postings[other] is posting for other, posting in reading.postings.items()):
-                return self.update(slot, planned)
-            now = self.states(fresh.postings.values())
-            return self.update(slot, state if now is None else self._next(slot, now))
-
-        return Move(settle, exclusive=True)
-
-    def _next(self, slot: int, states: list[Rates]) -> Rates:
-        """A priority plans in the room that the more important ask to leave, until it meets the target."""
         flow = self.in_force(states)
         asked = self.in_force([Rates(s.notes if len(s.notes) else s.flow, s.notes) for s in states])
-        gaps = self.gaps(flow) if self.tiers.count > 1 else [np.inf]
-        for tier, gap in zip(self.tiers.under(asked), gaps, strict=True):
-            if gap <= MARGIN * self.job.tuning.gap and self.gap_of(tier, flow) < np.inf:
-                tier.put(asked, flow[tier.tunnels])
-            else:
-                self._share(slot, tier, flow, asked)
-        return Rates(flow[self.tunnels(slot)], asked[self.tunnels(slot)])
+        posted = asked.copy()
+        for tier in self.tiers.under(asked):
+            self._share(slot, tier, flow, asked, posted)
+        planned = Rates(flow[self.tunnels(slot)], asked[self.tunnels(slot)])
+        same = len(state.notes) == len(planned.notes) and all(
+            np.allclose(new, old, rtol=ROUNDING / 10, atol=0.0)
+            for new, old in zip(planned, state, strict=True)
+        )
+        return None if same else self.update(slot, planned)
 
-    def _share(self, slot: int, tier: Tier, all_flow: Floats, all_asked: Floats) -> None:
-        """Update what a priority asks for, and the flows in force that the slot has of it."""
+    def _share(self, slot: int, tier: Tier, all_flow: Floats, all_asked: Floats, posted: Floats) -> None:
+        """Update the slot's flows and what it asks, for one priority. The board shows `posted` as asked."""
         sharing, own = tier.sharing, self._owner[tier.members] == slot
-        all_flow[tier.closed[self._owner[self.sharing.member[tier.closed]] == slot]] = 0.0
+        ours = self._owner[self.sharing.member] == slot
+        all_flow[tier.closed[ours[tier.closed]]] = 0.0
         flow, asked = all_flow[tier.tunnels], all_asked[tier.tunnels] * sharing.open
+        flow[own[sharing.member] & ~sharing.open] = 0.0
         levels = rates_of(sharing, asked) / sharing.weight
         floors = np.maximum(levels[sharing.member] - asked / sharing.weight[sharing.member], 0.0)
         order, used = np.argsort(levels), np.flatnonzero((asked > 0) | (floors == 0))
-        ranks, expected = _Ranks(levels, order, floors, used[np.argsort(floors[used])]), flow * sharing.open
-        negotiate(sharing, own, ranks, tier.splits(all_asked, self.first_splits), expected, asked)
-        flow = all_flow[tier.tunnels] = np.where(own[sharing.member], expected, flow)
-        free = sharing.capacity - tunnel_loads(sharing, flow)
+        ranks = _Ranks(levels, order, floors, used[np.argsort(floors[used])])
+        splits = tier.splits(all_asked, self.first_splits)
+        negotiate(sharing, own, ranks, splits, flow, asked, WORTH_ASKING * self.job.tuning.gap)
+        all_flow[tier.tunnels] = flow
+        free = self.sharing.capacity - tunnel_loads(self.sharing, np.where(ours, all_flow, posted))
         if self.tiers.count > 1:
-            free = np.minimum(free, self.sharing.capacity - tunnel_loads(self.sharing, all_flow))
-        take_up(sharing, order[own[order]], flow, asked, free)
+            free = np.minimum(free, sharing.capacity - tunnel_loads(sharing, flow))
+        announced = asked if self.job.slots == 1 else np.minimum(asked, posted[tier.tunnels])
+        take_up(sharing, order[own[order]], flow, announced, free)
         all_flow[tier.tunnels] = flow
         tier.put(all_asked, asked)
 
@@ -100,11 +94,11 @@ class Upward(RateRule):
 
 @kernel
 def negotiate(
-    sharing: Sharing, own: Flags, ranks: _Ranks, splits: Floats, flow: Floats, asked: Floats
+    sharing: Sharing, own: Flags, ranks: _Ranks, splits: Floats, flow: Floats, asked: Floats, least: float
 ) -> None:
     """Let the members in `own` give way and ask for more, updating `flow` and `asked` in place.
 
-    The other members are expected to give way, and to ask for no more.
+    The other members only fill the links. A raise is at least the share `least` of the member's rate.
     """
     links, (levels, order, floors, by_floor) = len(sharing.capacity), ranks
     water = _Water(np.zeros(links), np.zeros(links), np.full(links, np.inf))
@@ -118,7 +112,10 @@ def negotiate(
             tunnel, held = by_floor[held], held + 1
             spread(sharing, tunnel, slope[tunnel], water.slope)
             spread(sharing, tunnel, -slope[tunnel] * floors[tunnel], water.below)
-        if level == 0:
+        if not own[member]:
+            for tunnel in range(sharing.first[member], sharing.first[member + 1] if level > 0 else 0):
+                _fair_level(sharing, water, tunnel, level)
+        elif level == 0:
             _begin(sharing, water, member, splits, asked)
         else:
             _give_way(sharing, water, member, level, flow, asked)
@@ -126,7 +123,7 @@ def negotiate(
             spread(sharing, tunnel, -slope[tunnel], water.slope)
             spread(sharing, tunnel, slope[tunnel] * floors[tunnel] + asked[tunnel], water.below)
         if own[member] and level > 0:
-            _ask(sharing, water, member, level, asked)
+            _ask(sharing, water, member, level, asked, least)
 
 
 @inner
@@ -179,21 +176,21 @@ def _fair_level(sharing: Sharing, water: _Water, tunnel: int, level: float) -> f
 
 
 @inner
-def _ask(sharing: Sharing, water: _Water, member: int, level: float, asked: Floats) -> None:
+def _ask(sharing: Sharing, water: _Water, member: int, level: float, asked: Floats, least: float) -> None:
     """Ask on each tunnel in turn for the most that leaves every larger commodity at this one's new level."""
     first, end, weight = sharing.first[member], sharing.first[member + 1], sharing.weight[member]
     for tunnel in range(first, end):
         rate = _sum(asked, first, end)
-        more, behind = sharing.ceiling[member] - rate, level * weight - rate
+        more, behind, unit = sharing.ceiling[member] - rate, level * weight - rate, rate
         for at in range(sharing.start[tunnel], sharing.start[tunnel + 1]):
             link = np.uint32(sharing.links[at])
-            slope = max(water.slope[link], 0.0)
+            slope, unit = max(water.slope[link], 0.0), min(unit, sharing.capacity[link])
             room = sharing.capacity[link] - water.below[link] - level * slope
             more = min(more, room, behind + (room - behind) / (1 + slope / weight))
             if more <= 0 or water.full_at[link] < np.inf:
                 more = 0.0
                 break
-        if more > ROUNDING * rate and sharing.open[tunnel]:
+        if more > max(ROUNDING * rate, least * unit) and sharing.open[tunnel]:
             asked[tunnel] += more
             spread(sharing, tunnel, more, water.below)
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from agents.fair.rate_rule import RateRule, Rates
-from agents.rule import MARGIN, Move, Reading
+from agents.rule import MARGIN, Reading, Update
 from flowmodel.arrays import Flags, Floats, Ints, Longs
 from flowmodel.compiled import inner, kernel, wide
 from flowmodel.flows.sharing import Sharing, trim
@@ -40,7 +40,7 @@ class _Filling(NamedTuple):
 
 
 class Waterfill(RateRule):
-    def step(self, slot: int, state: Rates, reading: Reading) -> Move[Rates] | None:
+    def step(self, slot: int, state: Rates, reading: Reading) -> Update[Rates] | None:
         done, tuning = int(state.notes.sum()), self.job.tuning
         count = (
             min(ITERATIONS_PER_STEP, tuning.options["iterations"] - done)
@@ -60,7 +60,7 @@ class Waterfill(RateRule):
                 )
         if done and np.array_equal(flow, state.flow):
             return None
-        return Move(lambda _: self.update(slot, Rates(flow, np.array([done + count], np.float64))))
+        return self.update(slot, Rates(flow, np.array([done + count], np.float64)))
 
 
 def iterate(sharing: Sharing, splits: Floats, count: int, momentum: float = 0.0) -> Floats:

@@ -1,8 +1,8 @@
 """The `greedy` rule: Figures 2 to 5 of Awerbuch and Khandekar's greedy distributed rerouting.
 
 One step is one round for each of an actor's commodities, all against the same reading of the billboard.
-Nothing but the speed limits keeps concurrent rounds safe, so commits are not exclusive. The shared record
-holds μ. Logarithms are to base 2.
+Nothing but the speed limits keeps concurrent rounds safe. The shared record holds μ. Logarithms are to
+base 2.
 """
 
 import math
@@ -12,7 +12,7 @@ import numpy as np
 
 from agents.base.load_rule import rests_at
 from agents.base.path_rule import CongestionRule
-from agents.rule import Move, Reading, Update
+from agents.rule import Reading, Update
 from billboard.codec import Record, number
 from flowmodel.arrays import Floats
 from flowmodel.compiled import inner, kernel, wide
@@ -94,7 +94,7 @@ class Greedy(CongestionRule[Routing]):
         offset = scale / log_m * self.network.capacity / commodities * math.log2(1 + inertia / 8)
         return Limits(inertia, rise, min(rise / (4 * hops), 1.0), tuning.options["speed"] * offset)
 
-    def step(self, slot: int, state: Routing, reading: Reading) -> Move[Routing] | None:
+    def step(self, slot: int, state: Routing, reading: Reading) -> Update[Routing] | None:
         totals = self.totals(reading)
         scale = self.scale(self.network.congestion(totals), reading.shared)
         here, kept = self.fingerprint(totals, scale), number(reading.shared, "scale") == scale
@@ -107,10 +107,7 @@ class Greedy(CongestionRule[Routing]):
         if moved:
             routing = prune(routing, routing.flow)
             update = Update({"loads": self.loads(routing)}, routing, shared)
-        return Move(lambda _: update)
-
-    def round_of(self, totals: Floats, shared: Record) -> bytes:
-        return self.fingerprint(totals, self.scale(self.network.congestion(totals), shared))
+        return update
 
     def settled(self, reading: Reading) -> bool:
         """Whether the shared μ is valid. Rounds are too small to overshoot, so nothing else must settle."""

@@ -15,7 +15,7 @@ from agents.base.path_rule import CongestionRule
 from agents.job import Job
 from agents.own.function import OwnRule
 from agents.own.view import View, has_drawn
-from agents.rule import Move, Reading, Update
+from agents.rule import Reading, Update
 from billboard.codec import Record, number
 from flowmodel.arrays import Floats, Ints, starts_of, sum_by
 from flowmodel.errors import printable
@@ -70,7 +70,7 @@ class FunctionRule(CongestionRule[Stepped]):
         """Return True: nothing is known of the function, so only the certificate counts."""
         return True
 
-    def step(self, slot: int, state: Stepped, reading: Reading) -> Move[Stepped] | None:
+    def step(self, slot: int, state: Stepped, reading: Reading) -> Update[Stepped] | None:
         assert self._own is not None
         totals = self.totals(reading)
         here = self.fingerprint(totals)
@@ -95,7 +95,7 @@ class FunctionRule(CongestionRule[Stepped]):
         if drew or not np.array_equal(old, new):
             state = Stepped(tunnels.routing._replace(flow=new), state.steps + 1)
             update = Update({"loads": self.loads(state)}, state)
-        return Move(lambda _: update)
+        return update
 
     def _curves(self, loads: Floats) -> Curves:
         return exponential(self.network, SHARPNESS, self.network.congestion(loads))

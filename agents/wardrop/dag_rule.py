@@ -1,7 +1,7 @@
 """The base class of `replication` and `sampling`. An entry is a `Dags` with its commodities' numbers.
 
 One step is one round for each of an actor's commodities, all against the same reading. Nothing but the
-small size of a round keeps concurrent ones safe, so commits are not exclusive.
+small size of a round keeps concurrent ones safe.
 
 Beside its loads, a posting says what the actor last measured.
 
@@ -19,7 +19,7 @@ import numpy as np
 
 from agents.base.load_rule import rests_at
 from agents.base.travel_rule import TravelRule
-from agents.rule import MARGIN, Move, Reading, Update
+from agents.rule import MARGIN, Reading, Update
 from agents.wardrop.growth import LARGEST_SEED, first_dags, seed_cheapest_paths
 from billboard.codec import Record, number, vector
 from flowmodel.arrays import Floats, Ints, sum_by
@@ -59,7 +59,7 @@ class DagRule(TravelRule[Dags]):
     def reroute(self, slot: int, dags: Dags, now: Round) -> Floats:
         """Return the flows on the DAGs' links after one round."""
 
-    def step(self, slot: int, state: Dags, reading: Reading) -> Move[Dags] | None:
+    def step(self, slot: int, state: Dags, reading: Reading) -> Update[Dags] | None:
         totals, posting = self.totals(reading), reading.postings[slot]
         here = self.fingerprint(totals)
         if self.incomplete(reading) or rests_at(posting, here):
@@ -74,9 +74,9 @@ class DagRule(TravelRule[Dags]):
         )
         excess = max(paid(market.price, self.loads(state)) - least, 0.0) / cost
         if excess <= MARGIN * self.target * share:
-            return Move(lambda _: Update({"loads": posting["loads"], "excess": excess, "rests_at": here}))
+            return Update({"loads": posting["loads"], "excess": excess, "rests_at": here})
         dags = self._completed(slot, rough, market.price)
-        return Move(lambda _: Update({"loads": self.loads(dags), "excess": excess}, dags))
+        return Update({"loads": self.loads(dags), "excess": excess}, dags)
 
     def settled(self, reading: Reading) -> bool:
         here = self.fingerprint(self.totals(reading))

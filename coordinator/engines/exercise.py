@@ -51,7 +51,7 @@ def exercise(objective: str, rule: str) -> None:
         stepper.step()
     monitor = Monitor(board, stop)
     while not monitor.steps:
-        monitor.turn()
+        monitor.advance()
 
 
 def exercise_results() -> None:

@@ -16,7 +16,7 @@ from coordinator.objectives.certifier import Assessment
 RETRY_SECONDS = 0.1
 OUT_OF_MEMORY = "out of memory"
 HUNG_SECONDS, HUNG_FACTOR = 120.0, 20.0
-"""A loop whose turn outlasts both this time and this many times its longest turn loses its lease."""
+"""A loop loses its lease if one pass outlasts both this time and this many times its longest pass."""
 
 
 def heartbeat_seconds(slots: int) -> float:
@@ -38,10 +38,10 @@ class Worker:
         self.awake.set()
         self._board = board
         self._role: Stepper | Monitor | None = None
-        self._turn_began, self._longest_turn = time.monotonic(), 0.0
+        self._pass_began, self._longest_pass = time.monotonic(), 0.0
         self._failures, self._failure, self._rule_error = 0, "", ""
         self._trouble: BoardUnavailable | None = None
-        """The board's error at the latest turn, until a turn gets its work done."""
+        """The board's error at the latest pass of the loop, until a pass gets its work done."""
         self._beat_since_trouble = self._trouble_is_own = False
         self._claimed = threading.Event()
         self._threads = [
@@ -70,11 +70,11 @@ class Worker:
 
     def _work(self) -> None:
         while self.awake.wait() and not self.stop.is_set():
-            self._turn_began = time.monotonic()
+            self._pass_began = time.monotonic()
             try:
                 role = self._role or self._begin()
                 steps = role.steps
-                role.turn()
+                role.advance()
                 self._failures = 0
                 if role.steps > steps or role.idle_at is not None:
                     self._trouble, self._beat_since_trouble, self._trouble_is_own = None, False, False
@@ -94,7 +94,7 @@ class Worker:
                 # Nothing is lost by starting afresh. The coordinator ends the run if this keeps happening.
                 self._failures, self._failure, self._role = self._failures + 1, traceback.format_exc(), None
                 self.stop.wait(RETRY_SECONDS)
-            self._longest_turn = max(self._longest_turn, time.monotonic() - self._turn_began)
+            self._longest_pass = max(self._longest_pass, time.monotonic() - self._pass_began)
         if self.slot != MONITOR:
             self._role = None  # An agent's cache can be large.
 
@@ -113,7 +113,7 @@ class Worker:
         self._claimed.wait()
         while self.awake.wait() and not self.stop.is_set():
             assert self.incarnation is not None
-            if time.monotonic() - self._turn_began < max(HUNG_SECONDS, HUNG_FACTOR * self._longest_turn):
+            if time.monotonic() - self._pass_began < max(HUNG_SECONDS, HUNG_FACTOR * self._longest_pass):
                 try:
                     self._board.heartbeat(self.slot, self.incarnation, encode(self._news()))
                     self._beat_since_trouble = self._trouble is not None

@@ -44,8 +44,12 @@ class StepCount:
         self.total = self._on_board = 0
 
     def follow(self, view: View) -> None:
-        self.total += view.commits - self._on_board if view.commits >= self._on_board else view.commits
-        self._on_board = view.commits
+        self.total += (
+            view.counts.commits - self._on_board
+            if view.counts.commits >= self._on_board
+            else view.counts.commits
+        )
+        self._on_board = view.counts.commits
 
     def note_wipe(self) -> None:
         self._on_board = 0

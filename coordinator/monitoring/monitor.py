@@ -11,7 +11,7 @@ from typing import Any
 
 from agents.loop import IDLE_SECONDS
 from agents.posted_job import fetch_job
-from agents.tally import FEW_ACTORS
+from agents.sums import FEW_ACTORS
 from billboard.board import MONITOR, Board, View
 from billboard.codec import seal, unseal
 from coordinator.monitoring.history import History
@@ -46,7 +46,7 @@ class Monitor:
         self._shown = (False, 0.0)
         """Whether the last snapshot was complete, and its share of demand that was routed."""
 
-    def turn(self) -> None:
+    def advance(self) -> None:
         certifier, view = self._certifier, self._board.read(whole=False)
         if certifier is None or view.epoch != self._epoch:
             if not self._load(view.epoch):

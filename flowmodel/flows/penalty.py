@@ -1,11 +1,11 @@
-"""The method of multipliers: link prices that hold utilization at or under a level.
+"""The method of multipliers: link prices that hold each link's load at or under an aim.
 
-A link of utilization u and multiplier y is under the *pressure* z = y + ρ(u − level), where ρ is its
-stiffness. Its price is max(0, z) with the corner rounded, plus a fixed toll. Once the flows are balanced at
+A link with the load x and the multiplier y is under the *pressure* z = y + ρ(x − aim), where ρ is its
+rate. Its price is max(0, z) with the corner rounded, plus a fixed toll. Once the flows are balanced at
 those prices, each multiplier moves towards its link's price. It thus records how tight the link is,
 and the penalty never needs to be sharp.
 
-The level may be fixed, or follow from `balanced_level` as it does for least congestion.
+The aims are fixed, or else they all float with one *level* of utilization, as for least congestion.
 """
 
 import math
@@ -18,22 +18,32 @@ from flowmodel.compiled import inlined, kernel
 
 INTERCEPT, RATE, ROUNDING, TOLL = range(4)
 """The columns of a penalty table, which has one row per link. The pressure is INTERCEPT + RATE × load."""
+SLACK_STIFFNESS = 0.2
+"""A link with no multiplier is as stiff as one with this share of the typical multiplier."""
 LEVEL_TOLERANCE = 1e-13
 MOST_LEVEL_STEPS = 100
 
 
-class Penalty(NamedTuple):
-    """The parameters of the penalty. Each array has one entry per link, and prices are per unit of flow."""
+class Terms(NamedTuple):
+    """What a penalty is fitted to. The arrays have one entry per link with a multiplier, but for `toll`."""
 
-    multiplier: Floats
-    stiffness: Floats
-    """The rise in price for a rise of 1 in utilization."""
-    barrier: Floats
-    """The barrier weight. A link well under the level costs this much divided by its spare utilization.
-    Without it, all such links are free, and a search cannot tell an empty one from a nearly full one."""
+    aim: Floats
+    """The combined load that the multiplier holds the link to. If the level floats, it is that at level 0."""
+    width: Floats
+    """The load that counts as a utilization of 1, or 0 if the link has no penalty."""
     toll: Floats
-    capacity: Floats
-    """Each link's capacity, or 0 if the link is not usable."""
+    value: float
+    """The size of the objective, of which residuals are shares."""
+    stiffness: float
+    """The relative rise in a tight link's price for a rise of 1 in its utilization."""
+    barrier: float
+    """The share of `value` that the barrier may cost. Without a barrier, all links well under their aims are
+    free, and a search cannot tell an empty one from a nearly full one."""
+    least_typical: float = 0.0
+    """The least that the typical multiplier counts as."""
+    floats: bool = False
+    """Whether the level floats. A link that is narrower than the typical tight one is then stiffer, since a
+    little flow can overload it many times over."""
 
 
 @inlined
@@ -45,15 +55,23 @@ def rounded_ramp(pressure: float, rounding: float) -> tuple[float, float]:
 
 
 @kernel
-def penalty_table(penalty: Penalty, level: float) -> Floats:
-    table = np.zeros((len(penalty.capacity), 4))
+def penalty_table(multiplier: Floats, terms: Terms) -> Floats:
+    """Return the table of the penalty. A link's rate grows with its multiplier."""
+    budget, weighted, spread = 1e-300, 0.0, 0.0
+    for link in range(len(multiplier)):
+        worth = multiplier[link] * terms.width[link]
+        budget, weighted, spread = budget + worth, weighted + multiplier[link] * worth, spread + worth**2
+    slack = SLACK_STIFFNESS * max(weighted / budget, terms.least_typical)
+    typical_width = spread / weighted if terms.floats else 0.0
+    table, barrier = np.zeros((len(terms.toll), 4)), terms.barrier * terms.value / len(multiplier)
     for link in range(len(table)):
-        if penalty.capacity[link] > 0:
-            stiffness = penalty.stiffness[link]
-            table[link, INTERCEPT] = penalty.multiplier[link] - stiffness * level
-            table[link, RATE] = stiffness / penalty.capacity[link]
-            table[link, ROUNDING] = 4 * stiffness * penalty.barrier[link]
-            table[link, TOLL] = penalty.toll[link]
+        table[link, TOLL] = terms.toll[link]
+        width = terms.width[link] if link < len(multiplier) else 0.0
+        if width > 0:
+            narrowness = math.sqrt(max(typical_width / width, 1.0))
+            rate = terms.stiffness * (multiplier[link] + slack * narrowness) / width
+            table[link, INTERCEPT], table[link, RATE] = multiplier[link] - rate * terms.aim[link], rate
+            table[link, ROUNDING] = 4 * rate * barrier
     return table
 
 
@@ -68,43 +86,36 @@ def penalty_prices(table: Floats, loads: Floats) -> Floats:
 
 
 @kernel
-def balanced_level(penalty: Penalty, loads: Floats) -> float:
-    """Return the level at which Σ price × capacity = 1 without tolls, which minimizes the potential.
+def float_level(
+    table: Floats, multiplier: Floats, capacity: Floats, fraction: Floats, loads: Floats
+) -> float:
+    """Move the table's aims to the level at which Σ price × capacity = 1 without tolls, and return it.
 
-    The sum is convex in the level and falls with it, so Newton's method converges from any level below. The
-    first is where the multipliers would sum to 1 if their links' prices could be negative.
+    That level minimizes the potential. The sum is convex in the level and falls with it, so Newton's method
+    converges from any level below. The first is where the sum over the links with multipliers would be 1 if
+    their prices could be negative. A capacity counts with its link's `fraction` of it.
     """
-    capacity, stiffness, multiplier = penalty.capacity, penalty.stiffness, penalty.multiplier
     total, slope, least = -1.0, 0.0, 0.0
     for link in range(len(loads)):  # In a kernel, an array's `max` would make numba import scipy.
         least = max(least, 1e-3 * multiplier[link])
     for link in range(len(loads)):
-        if capacity[link] > 0 and multiplier[link] >= least:
-            total += multiplier[link] * capacity[link] + stiffness[link] * loads[link]
-            slope += stiffness[link] * capacity[link]
+        if multiplier[link] >= least:
+            own = capacity[link] * fraction[link]
+            total += (table[link, INTERCEPT] + table[link, RATE] * loads[link]) * own
+            slope += table[link, RATE] * capacity[link] * own
     level = total / slope
     for _ in range(MOST_LEVEL_STEPS):
         total, slope = -1.0, 0.0
         for link in range(len(loads)):
-            if capacity[link] > 0:
-                pressure = multiplier[link] + stiffness[link] * (loads[link] / capacity[link] - level)
-                price, rise = rounded_ramp(pressure, 4 * stiffness[link] * penalty.barrier[link])
-                total, slope = total + price * capacity[link], slope + rise * stiffness[link] * capacity[link]
+            rate, own = table[link, RATE], capacity[link] * fraction[link]
+            pressure = table[link, INTERCEPT] + rate * (loads[link] - level * capacity[link])
+            price, rise = rounded_ramp(pressure, table[link, ROUNDING])
+            total, slope = total + price * own, slope + rise * rate * capacity[link] * own
         if total <= 0:
             break
         level += total / slope
         if total * total <= LEVEL_TOLERANCE:
             break
+    for link in range(len(loads)):
+        table[link, INTERCEPT] -= table[link, RATE] * level * capacity[link]
     return level
-
-
-def moved_multipliers(penalty: Penalty, price: Floats, step: float) -> Floats:
-    """Return the multipliers moved by the fraction `step` towards the prices of `penalty_prices`."""
-    return penalty.multiplier + step * (price - penalty.multiplier)
-
-
-def augmented_lagrangian(penalty: Penalty, level: float, price: Floats) -> float:
-    """Return level + Σ capacity × (price² − multiplier²) / 2ρ: the potential without barrier and tolls."""
-    return (
-        level + float((penalty.capacity * (price**2 - penalty.multiplier**2) / penalty.stiffness).sum()) / 2
-    )

@@ -35,6 +35,9 @@ class Curves(NamedTuple):
     """It is empty if there is none. A table has the preload in its own columns."""
     twin: Ints = UNSHARED
     """As in `Network`. Twins have one price, which is that of their combined load."""
+    anchor: Floats = np.empty(0)
+    gain: Floats = np.empty(0)
+    """If it is not empty, a link is priced as if its load were `gain` times as far from `anchor` as it is."""
 
 
 class Market(NamedTuple):
@@ -96,6 +99,8 @@ def reprice(market: Market, link: int, load: float) -> None:
 @inlined
 def _set_price(market: Market, link: int, load: float) -> None:
     curves = market.curves
+    if len(curves.gain):
+        load = curves.anchor[link] + curves.gain[link] * (load - curves.anchor[link])
     if len(curves.penalty):
         table = curves.penalty
         price, rise = rounded_ramp(table[link, INTERCEPT] + table[link, RATE] * load, table[link, ROUNDING])
@@ -108,6 +113,9 @@ def _set_price(market: Market, link: int, load: float) -> None:
         exponent = min(max(curves.rate[link] * load - curves.offset, LOWEST_EXPONENT), HIGHEST_EXPONENT)
         price = curves.scale[link] * math.exp(exponent)
         market.price[link], market.slope[link] = price, price * curves.rate[link]
+    if len(curves.gain):
+        market.slope[link] *= curves.gain[link]
+        market.leeway[link] /= curves.gain[link]
 
 
 @inlined

@@ -111,7 +111,7 @@ def test_an_idle_actor_finds_damage_that_leaves_the_length_alone():
     entry["flow"][0] = math.nan
     bench.board.set_row("entries", "0", encode(entry))
     assert not bench.assessment().complete
-    bench.steppers[0].turn()
+    bench.steppers[0].advance()
     value, bound = bench.settle()
     assert value <= bound * 1.001
 

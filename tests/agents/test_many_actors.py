@@ -5,11 +5,11 @@ import threading
 
 import numpy as np
 import pytest
+from agents.tally import Tallier
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import evenflow
-from agents.tally import Tallier
 from benchmarks.families import FIRST_REPORTED_SEED, instance
 from billboard.board import MONITOR, stored_entry
 from coordinator.engines.gate import FairGate
@@ -82,7 +82,7 @@ def test_a_wrong_tally_with_a_right_checksum_heals(damage, rounds, monkeypatch):
     assert not Tallier(bench.rule, 0).agrees(tally_of(bench), bench.reading())
     for _ in range(3000):
         for stepper in bench.steppers:
-            stepper.turn()
+            stepper.advance()
         if bench.rule.settled(bench.reading()) and Tallier(bench.rule, 0).agrees(
             tally_of(bench), bench.reading()
         ):

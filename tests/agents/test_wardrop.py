@@ -23,12 +23,6 @@ from tests.support.roads import PUBLISHED, city, random_roads, relative_gap
 ON_DAGS = ["replication", "sampling"]
 
 
-def lock_step(bench):
-    """All read the same board, and then all write. Returns whether any had something to write."""
-    proposals = [(stepper, stepper.propose()) for stepper in bench.steppers]
-    return any([stepper.commit(proposal) for stepper, proposal in proposals if proposal])  # noqa: C419
-
-
 def started(problem, rule, **tuning):
     bench = Bench(problem, 1, objective="equilibrium", rule=rule, **tuning)
     bench.round()
@@ -123,7 +117,7 @@ def test_flow_is_conserved_and_the_potential_never_rises_in_lock_step(seed, rule
     bench.round()
     trail = [bench.assessment()]
     for _ in range(40):
-        lock_step(bench)
+        bench.overlapping_round()
         trail.append(bench.assessment())
         assert trail[-1].complete
         assert trail[-1].value <= trail[-2].value * (1 + 1e-12)
@@ -139,7 +133,7 @@ def test_sioux_falls_reaches_a_delta_epsilon_equilibrium_with_the_published_cons
     bench.round()
     potential = math.inf
     for count in range(20_000):
-        lock_step(bench)
+        bench.overlapping_round()
         now = beckmann(bench.rule.curves.latency, bench.rule.totals(bench.reading()))
         assert now <= potential * (1 + 1e-12)
         potential = now
@@ -158,7 +152,7 @@ def test_descent_comes_to_rest_at_the_optimum_and_never_climbs(seed, objective, 
     bench.round()
     value = bench.assessment().value
     for _ in range(3000):
-        if not lock_step(bench):
+        if not bench.overlapping_round():
             break
         value, before = bench.assessment().value, value
         assert value <= before * (1 + 1e-12)

@@ -2,7 +2,6 @@
 
 import os
 import threading
-from concurrent.futures import ThreadPoolExecutor
 
 import msgpack
 import numpy as np
@@ -12,7 +11,7 @@ from hypothesis import strategies as st
 
 from billboard import embedded, scripts
 from billboard.address import redact_url
-from billboard.board import BoardUnavailable, Entry, Fenced, Write, stored_entry
+from billboard.board import BoardUnavailable, Counts, Entry, Fenced, Write, stored_entry
 from billboard.codec import decode, encode, seal, unseal
 from billboard.memory import MemoryBoard
 from billboard.pieces import LARGE_BYTES, PIECE_BYTES
@@ -35,12 +34,12 @@ def board(request):
     board.close()
 
 
-def test_a_commit_needs_its_epoch_and_version(board):
+def test_a_commit_needs_its_epoch_and_nothing_from_other_actors(board):
     incarnation, view = board.claim(0), board.read(0)
-    assert not board.commit(0, incarnation, WRITE, b"another epoch", None)
-    assert board.commit(0, incarnation, WRITE, view.epoch, view.version)
-    assert not board.commit(0, incarnation, Write(b"late"), view.epoch, view.version)
-    assert board.commit(0, incarnation, Write(b"note"), view.epoch, None)
+    assert not board.commit(0, incarnation, WRITE, b"another epoch")
+    assert board.commit(0, incarnation, WRITE._replace(arrives=True), view.epoch) == Counts(1, 1)
+    assert board.post_sum(b"sum", None, view) == Counts(1, 1)
+    assert board.commit(0, incarnation, Write(b"note"), view.epoch) == Counts(2, 1)
     after, entries = board.snapshot()
     assert (after.postings, after.shared, entries) == ({0: b"note"}, b"shared", {0: Entry(b"entry")})
     assert board.read(0).entry_size == 5
@@ -57,26 +56,35 @@ def test_a_layer_replaces_the_last_and_drops_those_above_it(board, size):
         (Write(b"posting", edit=b"short", amendment=b"third"), Entry(entry, b"short", b"third")),
         (Write(b"posting", b"another"), Entry(b"another")),
     ]:
-        assert board.commit(0, incarnation, write, epoch, None)
+        assert board.commit(0, incarnation, write, epoch)
         assert (board.snapshot()[1] == {0: expected}, stored_entry(board, 0) == expected) == (True, True)
         assert board.read(0).entry_size == sum(map(len, expected))
-    assert board.read().commits == 6
+    assert board.read().counts == Counts(6, 0)
 
 
-def test_a_partial_view_has_the_tally_and_only_the_readers_posting(board):
-    epoch = board.read().epoch
+def test_a_partial_view_has_the_sum_and_only_the_readers_posting(board):
+    assert board.post_sum(b"sum", None, view := board.read())
     for slot in range(3):
-        assert board.commit(slot, board.claim(slot), Write(b"%d" % slot, tally=b"sum %d" % slot), epoch, None)
+        assert board.commit(slot, board.claim(slot), Write(b"%d" % slot), view.epoch)
     view = board.read(1, whole=False)
-    assert (view.postings, view.tally, view.whole) == ({1: b"1"}, b"sum 2", False)
-    assert board.commit(0, board.claim(0), WRITE, epoch, None)
-    assert board.read(1, whole=False).tally == b""
+    assert (view.postings, view.sum, view.whole) == ({1: b"1"}, b"sum", False)
+
+
+def test_a_sum_that_another_sum_or_a_job_has_overtaken_is_refused(board):
+    first = board.read()
+    assert board.post_sum(seal({"sum": 1}), b"second round", first)
+    assert not board.post_sum(seal({"sum": 2}), b"stale round", first)
+    assert board.post_sum(seal({"sum": 3}), None, board.read())
+    view = board.read()
+    assert (unseal(view.sum), view.shared) == ({"sum": 3}, b"second round")
+    board.publish(b"another job")
+    assert not board.post_sum(seal({"sum": 4}), None, view)
 
 
 def test_a_replaced_actor_cannot_write(board):
     old, new, epoch = board.claim(0), board.claim(0), board.read().epoch
     with pytest.raises(Fenced):
-        board.commit(0, old, WRITE, epoch, None)
+        board.commit(0, old, WRITE, epoch)
     board.wipe()
     board.heartbeat(0, new, b"")
     with pytest.raises(Fenced):
@@ -88,16 +96,16 @@ def test_a_version_does_not_come_back_after_a_wipe(board):
     view = board.read()
     board.wipe()
     board.publish(b"job")
-    assert not board.commit(0, board.claim(0), WRITE, view.epoch, view.version)
+    assert board.read().version != view.version
 
 
 def test_no_state_from_before_a_wipe_comes_back(board):
     incarnation, epoch, later = board.claim(0), board.read().epoch, WRITE._replace(continues=True)
-    assert board.commit(0, incarnation, WRITE, epoch, None)
-    assert board.commit(0, incarnation, later, epoch, None)
+    assert board.commit(0, incarnation, WRITE, epoch)
+    assert board.commit(0, incarnation, later, epoch)
     board.wipe()
     board.publish(b"job")
-    assert not board.commit(0, incarnation, later, epoch, None)
+    assert not board.commit(0, incarnation, later, epoch)
     assert board.snapshot()[1] == {}
 
 
@@ -105,76 +113,30 @@ def test_a_lease_runs_out(board):
     def renewed():
         board.heartbeat(3, board.claim(3), b"")
         view = board.read()
-        return (view.live, view.live_count, board.live()) == ({3}, 1, {3})
+        return view.live == board.live() == {3}
 
     until(renewed)
     until(lambda: not board.read().live)
 
 
-def test_a_turn_ends_with_its_commit_or_its_time(board):
-    def keeps_others_out():
-        view = board.reserve(0, 2.0)
-        return board.reserve(1, 0.05) is None and view
-
-    view = until(keeps_others_out)
-    assert board.commit(0, board.claim(0), WRITE, view.epoch, view.version)
-    assert board.reserve(1, 0.05)
-    until(lambda: board.reserve(0, 0.05))
-
-
-def queue_length(board):
-    return len(board._queue) if isinstance(board, MemoryBoard) else board._client.info()["blocked_clients"]
-
-
-def test_turns_are_handed_out_in_order_of_arrival(board):
-    def take_turn(slot):
-        view = board.reserve(slot, 2.0, patience=60)
-        board.release(slot)
-        return view and view.clock
-
-    def served():
-        with ThreadPoolExecutor(5) as pool:
-            until(lambda: board.reserve(0, 2.0))
-            clocks = []
-            for slot in (4, 2, 5, 1, 3):
-                clocks.append(pool.submit(take_turn, slot))
-                until(lambda: queue_length(board) == len(clocks) or clocks[-1].done())
-            in_time = queue_length(board) == 5  # On a slow machine, the first turn may have run out.
-            board.release(0)
-        return in_time and [clock.result() for clock in clocks]
-
-    clocks = until(served)
-    assert clocks == sorted(clocks)
-
-
-def test_a_heartbeat_passes_on_the_turn_of_a_dead_holder(board):
-    incarnation = board.claim(2)
-    assert board.reserve(0, 0.3)
-    with ThreadPoolExecutor(1) as pool:
-        waiting = pool.submit(board.reserve, 1, 2.0, 3600)
-        until(lambda: board.heartbeat(2, incarnation, b"") or waiting.done())
-    assert waiting.result()
-
-
-def test_only_news_wakes_one_who_waits_for_news(board):
-    view, incarnation = board.read(), board.claim(0)
-    assert board.commit(0, incarnation, WRITE, view.epoch, None)
-    assert (board.wait(view.version, 0.01), board.wait(view.version, 0.01, news=True)) == (True, False)
-    assert board.commit(0, incarnation, WRITE._replace(news=True), view.epoch, None)
-    assert board.wait(view.version, 3600, news=True)
-    assert not board.wait(board.read().version, 0.01, news=True)
+def test_a_sum_wakes_one_who_waits_for_no_commits(board):
+    view = board.read()
+    assert board.commit(0, board.claim(0), WRITE, view.epoch)
+    assert (board.wait(view.version, 0.01), board.wait(view.version, 0.01, commits=False)) == (True, False)
+    assert board.post_sum(b"sum", None, view)
+    assert board.wait(view.version, 3600, commits=False)
+    assert not board.wait(board.read().version, 0.01, commits=False)
 
 
 def test_only_the_pieces_that_changed_are_sent_and_old_ones_go(server):
     board, entry = RedisBoard(server.url, "run"), os.urandom(8 * PIECE_BYTES)
     board.publish(b"job")
     incarnation, epoch = board.claim(0), board.read().epoch
-    assert board.commit(0, incarnation, Write(b"posting", entry), epoch, None)
+    assert board.commit(0, incarnation, Write(b"posting", entry), epoch)
     before = server.client.info()["total_net_input_bytes"]
     for last in range(4):
         entry = entry[:-8] + bytes([last]) * 8
-        board.send_ahead("0", entry)
-        assert board.commit(0, incarnation, Write(b"posting", entry), epoch, None)
+        assert board.commit(0, incarnation, Write(b"posting", entry), epoch)
     assert server.client.info()["total_net_input_bytes"] - before < 5 * PIECE_BYTES
     assert server.client.hlen("run:evenflow:pieces") == 9
     assert board.row("entries", "0") == entry
@@ -184,18 +146,20 @@ def test_a_lost_or_damaged_piece_is_noticed_and_sent_again(server):
     board, write = RedisBoard(server.url, "run"), Write(b"posting", os.urandom(3 * PIECE_BYTES))
     board.publish(b"job")
     incarnation, epoch = board.claim(0), board.read().epoch
-    board.send_ahead("0", write.entry)
+    assert board.commit(0, incarnation, write, epoch)
     server.client.delete("run:evenflow:pieces")
-    assert [board.commit(0, incarnation, write, epoch, None) for _ in range(2)] == [False, True]
+    assert board.snapshot()[1] == {0: Entry()}
+    assert board.commit(0, incarnation, write, epoch)
+    board = RedisBoard(server.url, "run")
     server.client.hset("run:evenflow:pieces", server.client.hkeys("run:evenflow:pieces")[0], b"damaged")
     assert board.snapshot()[1] == {0: Entry()}
-    assert board.commit(0, incarnation, write, epoch, None)
+    assert board.commit(0, incarnation, write, epoch)
     assert board.snapshot()[1][0].base == write.entry
 
 
 def test_a_commit_wakes_a_sleeper(board):
     view = board.read()
-    threading.Timer(0.1, board.commit, (0, board.claim(0), WRITE, view.epoch, None)).start()
+    threading.Timer(0.1, board.commit, (0, board.claim(0), WRITE, view.epoch)).start()
     until(lambda: board.wait(view.version, 3600))
     assert board.read().version != view.version
 
@@ -208,8 +172,8 @@ def test_garbage_of_any_type_on_every_key_is_survived(server, command):
     assert board.hold_name(b"me")
     assert board.snapshot()[1] == {}
     board.publish(b"job")
-    view = board.reserve(0, 1.0)
-    assert board.commit(0, board.claim(0), WRITE, view.epoch, view.version)
+    assert board.commit(0, board.claim(0), WRITE, (view := board.read()).epoch)
+    assert board.post_sum(b"sum", None, view)
 
 
 def test_runs_keep_to_their_own_keys(server):
@@ -231,7 +195,7 @@ def test_a_user_without_channels_is_served(server):
     board.publish(b"job")
     for _ in range(3):
         board.wait(board.read().version, 0.05)
-    assert board.commit(0, board.claim(0), WRITE, board.read().epoch, None)
+    assert board.commit(0, board.claim(0), WRITE, board.read().epoch)
 
 
 def test_a_dead_server_is_reported_and_a_new_one_used(server):

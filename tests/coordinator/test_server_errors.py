@@ -23,7 +23,7 @@ def test_values_over_the_servers_limit_go_in_pieces(server):
     limit_sizes(server)
     board, large = RedisBoard(server.url, "run"), bytes(range(251)) * 15_000
     board.publish(large)
-    assert board.commit(0, board.claim(0), Write(large, large[1:], large[2:], b"+"), board.read().epoch, None)
+    assert board.commit(0, board.claim(0), Write(large, large[1:], large[2:], b"+"), board.read().epoch)
     board.put("history", large[3:])
     board.set_row("replies", "key", large[4:])
     view, entries = board.snapshot()
@@ -37,14 +37,14 @@ def test_every_key_expires_whoever_wrote_it_last(server):
     board.hold_name(b"me")
     board.publish(b"job")
     board.heartbeat(0, incarnation := board.claim(0), b"")
-    board.commit(
-        0, incarnation, Write(b"posting", bytes(2**21), b"shared", b"+"), board.reserve(0, 1).epoch, None
-    )
+    view = board.read()
+    board.commit(0, incarnation, Write(b"posting", bytes(2**21), b"shared", b"+"), view.epoch)
+    board.post_sum(b"sum", None, view)
     for document in ("coming", "slowdowns", "report", "history"):
         board.put(document, b"data")
     for table in ("requests", "replies"):
         board.set_row(table, "key", b"data")
-    lives = {key: server.client.ttl(f"run:evenflow:{key}") for key in scripts.KEYS if key != "turn"}
+    lives = {key: server.client.ttl(f"run:evenflow:{key}") for key in scripts.KEYS}
     assert [key for key, seconds in lives.items() if seconds < 0] == []
 
 

@@ -41,8 +41,11 @@ class Bench:
 
     def overlapping_round(self):
         """All read the same board, and then commit in turn. Returns whether any wrote."""
-        proposals = [(stepper, stepper.propose()) for stepper in self.steppers]
-        return any([stepper.commit(proposal) for stepper, proposal in proposals if proposal])  # noqa: C419
+        version = self.board.read().version
+        for stepper, proposal in [(stepper, stepper.propose()) for stepper in self.steppers]:
+            if proposal:
+                stepper.commit(proposal)
+        return self.board.read().version != version
 
     def settle(self, rounds=3000):
         """Step until all agents rest, and return the independently checked (value, bound)."""

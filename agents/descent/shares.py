@@ -1,0 +1,52 @@
+"""Shares of links, which let all actors move at once without overshooting.
+
+Each actor has a share s of each link, and the shares add up to 1. An actor that changes a link's load by Δ
+sees the price at the totals plus Δ / s. The true loads after all moves are a weighted mean of those that the
+actors saw, and the potential is convex. So if each actor lowers its own view of it, it cannot rise.
+
+Equal shares would leave most of a link to actors that have no use for it. So a share follows the actor's
+*activity* there: the square root of a running mean of how far its steps have changed the link's load.
+"""
+
+import numpy as np
+
+from agents.base.load_rule import all_within
+from billboard.codec import Record, vector
+from flowmodel.arrays import Floats
+from flowmodel.compiled import kernel
+from flowmodel.model.network import Network
+
+EQUAL_PART = 0.1
+"""This part of each link is shared equally, so that an actor can begin to use a link that is new to it."""
+MEMORY = 0.5
+"""The weight of the earlier steps in the running mean."""
+SCALE = 1.0
+MOST_ACTIVITY = 1e30
+
+
+def activity_in(posting: Record, loads: Floats) -> Floats:
+    """Return the activity of a posting with these loads. Before its first step, all its load counts."""
+    posted = vector(posting, "activity", np.float32)
+    if posted is not None and all_within(found := posted.astype(np.float64), len(loads), MOST_ACTIVITY):
+        return found
+    return np.minimum(np.sqrt(loads), MOST_ACTIVITY)
+
+
+def activity_after(posting: Record, before: Floats, after: Floats) -> Floats:
+    """Return the activity to post after a step that took the loads of that posting to `after`."""
+    mean = MEMORY * activity_in(posting, before) ** 2 + (1 - MEMORY) * np.abs(after - before)
+    return np.minimum(np.sqrt(mean), MOST_ACTIVITY / 2).astype(np.float32)
+
+
+def gains(network: Network, own: Floats, total: Floats, actors: int) -> Floats:
+    """Return 1 / s for each link. Links that have one capacity also have one share."""
+    return _gains(network.combined(own), network.combined(total), actors, EQUAL_PART) / SCALE
+
+
+@kernel
+def _gains(own: Floats, total: Floats, actors: int, equal_part: float) -> Floats:
+    gain = np.empty(len(own))
+    for link in range(len(own)):
+        earned = min(own[link] / total[link], 1.0) if total[link] > 0 else 1 / actors
+        gain[link] = 1 / ((1 - equal_part) * earned + equal_part / actors)
+    return gain
