@@ -88,10 +88,17 @@ class Stepper:
 
     def step(self) -> bool:
         """Take a step with no regard to time, so that nobody is overdue. Return whether it wrote."""
-        posts = self._posts
+        posts, worked = self._posts, time.thread_time()
         if (proposal := self.propose()) is not None:
             self.commit(proposal)
+        self.worked += time.thread_time() - worked
         return proposal is not None or self._posts != posts
+
+    def end_round(self) -> None:
+        """Begin the next round if this one lacks nobody, as the next step would before anything else."""
+        summer, view = self._loaded and self._loaded.summer, self._board.read(self._slot)
+        if summer and view.epoch == self._epoch:
+            summer.take(view, impatient=False)
 
     def propose(self) -> Proposal | None:
         """Read the board and choose an update, if any. This is the costly part of a step."""

@@ -115,7 +115,10 @@ class Summer:
         if self._opened[0] != view.sum:
             fields = unseal(view.sum)
             posted = Posted(**fields) if tuple(fields) == Posted._fields else Posted()
-            self._opened = view.sum, posted._replace(overdue=tuple(map(tuple, posted.overdue)))
+            self._opened = (
+                view.sum,
+                posted._replace(overdue=tuple((slot, mark) for slot, mark in posted.overdue)),
+            )
         return self._opened[1] if self._opened[1].epoch == view.epoch else Posted()
 
     def _follow_own(self, view: View) -> None:

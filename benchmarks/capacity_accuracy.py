@@ -10,8 +10,8 @@ import evenflow
 from benchmarks import capacity_lp
 from benchmarks.common import DATA, row, table
 from benchmarks.families import FIRST_REPORTED_SEED, instance, small_instance
-from coordinator.settings import cores
 from flowmodel.model.changes import apply_change
+from flowmodel.parallel import cores
 
 ACTORS, GENERATED = (1, 2, 8), 340
 LOADS = {"throughput": 3.0, "cost": 1 / 1.05}

@@ -13,7 +13,7 @@ import topohub
 import evenflow
 from benchmarks.common import DATA, HARD_OPTIMA, hard, row, table
 from benchmarks.families import FIRST_REPORTED_SEED, instance, small_instance
-from coordinator.settings import cores
+from flowmodel.parallel import cores
 
 ACTORS = (1, 2, 5)
 MOST_COMMODITIES = 4_000_000

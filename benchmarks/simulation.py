@@ -31,11 +31,11 @@ from coordinator.faults.injector import HARMLESS
 from coordinator.monitoring.progress import Progress
 from coordinator.objectives import create_certifier
 from coordinator.session import Session
-from coordinator.settings import cores
 from evenflow._sessions import new_session
 from flowmodel.flows.lp import least_congestion
 from flowmodel.model.changes import apply_change
 from flowmodel.model.problem import Problem
+from flowmodel.parallel import cores
 
 EPISODES, FAULTS_PER_EPISODE, LARGEST_BURST, MOST_ACTORS = 600, 20, 4, 8
 RULES = (

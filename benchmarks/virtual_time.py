@@ -22,7 +22,7 @@ from unittest import mock
 
 from greenlet import getcurrent, greenlet
 
-from coordinator.settings import cores
+from flowmodel.parallel import cores
 
 PACKAGES = ("agents", "billboard", "coordinator", "flowmodel")
 LATENCY = 0.001

@@ -39,7 +39,7 @@ class MemoryBoard:
         self._counts = Counts()
         self._rung = {False: 0, True: 0}
         self._bells: dict[bool, threading.Event] = {}
-        """What the threads wait on, by whether commits wake them. `_rung` has the version of its last ring."""
+        """What the threads wait on, by whether commits wake them. `_rung` has its latest version."""
 
     def publish(self, job: bytes) -> None:
         epoch = digest(job)

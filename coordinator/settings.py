@@ -1,7 +1,6 @@
 """A run's choices, after they have been checked."""
 
 import math
-import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
@@ -12,6 +11,7 @@ from coordinator.faults.scenario import Fault
 from flowmodel.errors import InputError
 from flowmodel.model.capacity_schedule import STEADY, CapacitySchedule
 from flowmodel.model.problem import Problem
+from flowmodel.parallel import cores
 
 AGENTS_PER_CORE = 4
 """By default each agent gets an actor of its own, up to this many per core."""
@@ -33,10 +33,8 @@ class Settings:
     """A further limit on the seconds that the run gets to recover after its time limit."""
     sources: Mapping[str, str | None] = field(default_factory=dict)
     """Where the scenario and the warm start came from, by option, for the summary."""
-
-
-def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    solo: bool = False
+    """Whether one thread runs the agents and the monitor, so that every run gives the same routing."""
 
 
 def slots_for(actors: int | str | None, tuning: Tuning, problem: Problem) -> int:

@@ -24,7 +24,7 @@ def solve(problem: Problem, objective: str = "congestion", **options: Unpack[Opt
     Bad input raises InputError, as does an option that the rule does not take. A missed target raises
     nothing: check the result's `status`.
     """
-    session = new_session(problem, objective, options, None)
+    session = new_session(problem, objective, options, None, solving=True)
     session.start(watch=False)
     try:
         return Result(session.ending.result())

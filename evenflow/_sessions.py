@@ -56,11 +56,15 @@ def new_session(
     options: Mapping[str, Any],
     cluster: Cluster | None,
     keeping: Keeping | None = None,
+    solving: bool = False,
 ) -> Session:
-    """Make a session that is ready to start, on threads if there is no cluster."""
+    """Make a session that is ready to start, on threads if there is no cluster.
+
+    If it is only for `solving`, it will get no command and no live change.
+    """
     with phase("Preparing the problem"):
         began = time.perf_counter()
-        model, settings = validate_options(problem, objective, options)
+        model, settings = validate_options(problem, objective, options, solving)
         read_seconds = problem._read_seconds + time.perf_counter() - began
         if keeping is None:
             return Session(engine_for(cluster), model, settings, read_seconds)

@@ -24,8 +24,10 @@ from flowmodel.model.problem import Problem
 from flowmodel.progress import phase
 
 
-def validate_options(problem: object, objective: str, options: Mapping[str, Any]) -> tuple[Problem, Settings]:
-    """Return the problem as the objective needs it, and the run's settings."""
+def validate_options(
+    problem: object, objective: str, options: Mapping[str, Any], solving: bool = False
+) -> tuple[Problem, Settings]:
+    """Return the problem as the objective needs it, and the settings of a run or else of `solve`."""
     model = model_of(problem)
     check_names(options)
     rule = options.get("rule")
@@ -36,9 +38,12 @@ def validate_options(problem: object, objective: str, options: Mapping[str, Any]
     values = validate_values(declared_in(RunOptions), options)
     with phase("Preparing the problem"):
         model, tuning, schedule = prepare_problem(model, tuning)
+    undisturbed = not (values["faults"] or values["chaos"] or tuning.options["pace"])
+    may_be_solo = solving and undisturbed and tuning.rule == "descent"
+    slots = slots_for(values["actors"] or (1 if may_be_solo else None), tuning, model)
     settings = Settings(
         tuning,
-        slots_for(values["actors"], tuning, model),
+        slots,
         values["time_limit"],
         () if values["faults"] is None else tuple(_scenario_from(values["faults"])),
         values["chaos"],
@@ -46,6 +51,7 @@ def validate_options(problem: object, objective: str, options: Mapping[str, Any]
         schedule,
         own_rule=own,
         sources={name: _source_of(values[name]) for name in ("faults", "warm_start")},
+        solo=may_be_solo and slots == slots_for(1, tuning, model),
     )
     return model, settings
 

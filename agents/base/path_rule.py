@@ -16,6 +16,7 @@ from flowmodel.flows.edits import apply_edit, unpack_edit
 from flowmodel.flows.pricing import exponential, market_at
 from flowmodel.flows.repair import members_of, repair_routing, sound_paths, valid, well_formed
 from flowmodel.flows.routing import Routing, link_loads, prune, unfold
+from flowmodel.graph.search import Group
 from flowmodel.model.paths import Paths, paths_from
 
 REPAIR_SHARPNESS = 4.0
@@ -45,27 +46,35 @@ class PathRule(LoadRule[State]):
         return {"commodity": self.job.group(slot).commodity, **routing._asdict()}
 
     def state(self, slot: int, entry: Record) -> State | None:
-        group, parsed = self.job.group(slot), self._parsed(entry)
+        return self.group_state(self.job.group(slot), entry)
+
+    def group_state(self, group: Group, entry: Record) -> State | None:
+        parsed = self._parsed(entry)
         if parsed is None or not np.array_equal(parsed[0], group.commodity):
             return None
         _, routing, depth = parsed
         return self.state_of(routing, entry) if valid(self.job.graph, group, routing, depth) else None
 
     def rebuild(self, slot: int, entry: Record, reading: Reading) -> State | None:
-        job, group, paths = self.job, self.job.group(slot), self._paths_in(entry)
+        job, group, paths = self.job, self.job.group(slot), self.paths_in(entry)
         if self.state(slot, entry) is not None:
             members = members_of(job.problem, group, paths.commodity)
             if sound_paths(job.graph, group, members, paths).all():
                 return None
         if not len(paths.flow):
             paths = job.start.paths if job.start else job.problem.tunnels or paths
-        price = self.repair_prices(self.totals(reading))
-        return self.state_of(
-            repair_routing(job.problem, job.graph, group, paths, price), {"commodity": group.commodity}
-        )
+        return self.repaired(slot, paths, self.repair_prices(self.totals(reading)))
+
+    def repaired(self, slot: int, paths: Paths, price: Floats) -> State | None:
+        """Return the state that keeps what it can of these paths, and puts the rest on the cheapest."""
+        return self.repaired_group(self.job.group(slot), paths, price)
+
+    def repaired_group(self, group: Group, paths: Paths, price: Floats) -> State | None:
+        routing = repair_routing(self.job.problem, self.job.graph, group, paths, price)
+        return self.state_of(routing, {"commodity": group.commodity})
 
     def still_carried(self, slot: int, entry: Record) -> float:
-        group, paths = self.job.group(slot), self._paths_in(entry)
+        group, paths = self.job.group(slot), self.paths_in(entry)
         members = members_of(self.job.problem, group, paths.commodity)
         kept = sound_paths(self.job.graph, group, members, paths) & np.isfinite(paths.flow) & (paths.flow > 0)
         carried = sum_by(members[kept], paths.flow[kept], len(group.demand))
@@ -79,7 +88,7 @@ class PathRule(LoadRule[State]):
         routing = self.routing_of(state)
         return unfold(prune(routing, routing.flow), self.job.group(slot).commodity)
 
-    def _paths_in(self, entry: Record) -> Paths:
+    def paths_in(self, entry: Record) -> Paths:
         """Return whatever paths the entry holds, with the latest flows that can be recovered."""
         if (parsed := self._parsed(entry)) is None:
             return paths_from([])

@@ -16,7 +16,7 @@ import numpy as np
 from agents.base.path_rule import CongestionRule
 from agents.descent.balance import Effort
 from agents.descent.controls import Controls
-from agents.descent.flows import Flows
+from agents.descent.flows import Parts
 from agents.descent.multipliers import MultiplierDescent
 from agents.descent.plan import Measures, Pace, Plan, Task, live_postings
 from agents.descent.rule import Certificate, Review
@@ -41,12 +41,13 @@ TOLL_BLAME times the target gap. The toll ceiling then falls to TOLL_CUT times t
 the gap is far from its target."""
 
 
-class CongestionDescent(MultiplierDescent, CongestionRule[Flows]):
+class CongestionDescent(MultiplierDescent, CongestionRule[Parts]):
     cold_barrier = 0.25
     pace = Pace(
         effort=Effort(visits=15_000, passes=20, reduction=0.05),
         ahead=None,
         stretch=1.15,
+        slow_start=4.0,
         lost=0.05,
         balanced=0.15,
         rounds=5,

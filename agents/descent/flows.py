@@ -5,8 +5,7 @@ balancing step writes one number per branch, however many paths there are. In a 
 only an edit of the paths.
 """
 
-from functools import cached_property
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -14,7 +13,8 @@ from agents.descent.balance import load_change
 from agents.descent.bundles import Branches, Bundles, Classes, find_bundles, spell_branches, spread_split
 from flowmodel.arrays import Floats
 from flowmodel.flows.repair import SUM_TOLERANCE
-from flowmodel.flows.routing import Routing, link_loads
+from flowmodel.flows.routing import Routing, join_routings, link_loads
+from flowmodel.parallel import in_parallel, lazy
 
 
 class KnownPaths:
@@ -27,15 +27,15 @@ class KnownPaths:
         self.base = base or routing
         """The routing that the entry holds in full. The entry's edit turns it into `routing`."""
 
-    @cached_property
+    @lazy
     def bundles(self) -> Bundles:
         return find_bundles(self.routing, self.classes)
 
-    @cached_property
+    @lazy
     def branches(self) -> Branches:
         return spell_branches(self.routing, self.bundles, self.link_count, self.classes)
 
-    @cached_property
+    @lazy
     def loads(self) -> Floats:
         return link_loads(self.routing, self.routing.flow, self.link_count)
 
@@ -49,7 +49,8 @@ class KnownPaths:
         return np.allclose(np.add.reduceat(split, first), np.add.reduceat(flow, first), SUM_TOLERANCE, 0.0)
 
 
-class Flows(NamedTuple):
+@dataclass(frozen=True)
+class Flows:
     known: KnownPaths
     amended: Floats | None = None
     """The split after balancing, or None if it is still that of the known paths' own flows."""
@@ -67,10 +68,27 @@ class Flows(NamedTuple):
             return known.routing
         return known.routing._replace(flow=spread_split(known.routing, known.bundles, self.amended))
 
+    def exact_loads(self) -> Floats:
+        routing = self.routing()
+        return link_loads(routing, routing.flow, self.known.link_count)
+
+    @lazy
     def loads(self) -> Floats:
-        """Return the loads of `routing`, to rounding error, at the cost of one pass over the branches."""
+        """The loads of `routing`, to rounding error, at the cost of one pass over the branches."""
         known = self.known
         if self.amended is None:
             return known.loads
         change = load_change(known.branches, known.bundles.flow, self.amended, known.link_count)
         return np.maximum(known.loads + change, 0.0)
+
+
+class Parts(tuple[Flows, ...]):
+    """An actor's state. Each part has the commodities of some of its sources, and most actors have one."""
+
+    __slots__ = ()
+
+    def routing(self) -> Routing:
+        return join_routings(in_parallel(Flows.routing, self))
+
+    def loads(self) -> Floats:
+        return sum((part.loads for part in self[1:]), self[0].loads)

@@ -37,6 +37,7 @@ class LimitDescent(MultiplierDescent):
         effort=Effort(visits=10_000, passes=20, reduction=0.05),
         ahead=None,
         stretch=1.15,
+        slow_start=4.0,
         lost=0.02,
         balanced=1.0,
         rounds=5,

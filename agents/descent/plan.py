@@ -13,6 +13,7 @@ from agents.rule import Reading
 from billboard.codec import Record, number
 
 TAGS = 2**31
+MOST_MOMENTUM = 0.9
 
 
 class Task(IntEnum):
@@ -75,9 +76,13 @@ class Pace(NamedTuple):
     """How an objective divides its work between searching and balancing."""
 
     effort: Effort
+    """The limits on the balancing that settles a move."""
     ahead: Effort | None
+    """The limits on the balancing that an actor's parts do in parallel before that, if any."""
     stretch: float
-    """A move goes this many times as far as balancing took it, if that still lowers the potential."""
+    """A lone actor's move goes this many times as far as balancing took it, if that lowers the potential."""
+    slow_start: float
+    """Where actors share the links, their momentum takes this many rounds to reach half its limit."""
     lost: float
     """While searches find more excess than this, they follow one another with no balancing rounds between.
     The limit is scaled up where a search costs more."""
@@ -88,6 +93,11 @@ class Pace(NamedTuple):
     searches: float
     slight: float
     """A search adds no path that saves less than this share of the mean saving that the last one found."""
+
+    def momentum(self, plan: Plan) -> float:
+        """Return the share of its last change by which a split goes on. It starts anew at each search."""
+        rounds = plan.balanced - 1
+        return MOST_MOMENTUM * rounds / (rounds + self.slow_start) if rounds > 0 else 0.0
 
     def search_is_due(self, plan: Plan, measures: Measures) -> bool:
         return (

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from agents.descent.flows import Flows
+from agents.descent.flows import Parts
 from agents.descent.throughput import ROOM, ThroughputDescent
 from agents.job import Job
 from agents.rule import Reading, Rule, Sum, Update
@@ -18,7 +18,7 @@ from flowmodel.arrays import Floats
 from flowmodel.model.priorities import room_left, tiers_of
 
 
-def throughput_rule(job: Job) -> Rule[Flows]:
+def throughput_rule(job: Job) -> Rule[Parts]:
     return ThroughputDescent(job) if len(job.problem.demands.class_names) == 1 else Prioritized(job)
 
 
@@ -32,16 +32,16 @@ class Prioritized:
             np.flatnonzero(tiers == tier).tolist() for tier in range(len(self.rules))
         ]
 
-    def entry(self, slot: int, state: Flows) -> Record:
+    def entry(self, slot: int, state: Parts) -> Record:
         return self._rule(slot).entry(slot, state)
 
-    def state(self, slot: int, entry: Record) -> Flows | None:
+    def state(self, slot: int, entry: Record) -> Parts | None:
         return self._rule(slot).state(slot, entry)
 
-    def repair(self, slot: int, entry: Record, reading: Reading) -> Update[Flows] | None:
+    def repair(self, slot: int, entry: Record, reading: Reading) -> Update[Parts] | None:
         return self._rule(slot).repair(slot, entry, self._scope(self._tier[slot], reading))
 
-    def step(self, slot: int, state: Flows, reading: Reading) -> Update[Flows] | None:
+    def step(self, slot: int, state: Parts, reading: Reading) -> Update[Parts] | None:
         return self._rule(slot).step(slot, state, self._scope(self._tier[slot], reading))
 
     def add_up(self, reading: Reading) -> Record:

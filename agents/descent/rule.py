@@ -17,35 +17,30 @@ Agents need no monitor to know when to stop: once all have certified the same to
 """
 
 from abc import abstractmethod
-from typing import Any, NamedTuple
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from agents.base.load_rule import rests_at
-from agents.base.path_rule import PathRule, base_routing
-from agents.descent.balance import Shifted, balance, known_excess, limit_speed, with_momentum
-from agents.descent.bundles import Classes, sum_flows
-from agents.descent.flows import Flows, KnownPaths
+from agents.descent.balance import known_excess
+from agents.descent.flows import Flows, Parts
+from agents.descent.moves import Mover, search_cost
 from agents.descent.plan import Measures, Pace, Plan, Task, live_postings
 from agents.descent.shares import activity_after, activity_in, gains
-from agents.descent.sweep import sweep
+from agents.descent.storage import StoredFlows, amendment
 from agents.rule import MARGIN, Reading, Sum, Update
 from billboard.codec import Record, digest, number, vector
-from flowmodel.arrays import Floats, Ints
+from flowmodel.arrays import Floats
 from flowmodel.flows.certificate import excess_cost
-from flowmodel.flows.edits import find_edit, pack_edit
 from flowmodel.flows.pricing import Curves, market_at
-from flowmodel.flows.routing import Routing, prune
+from flowmodel.graph.search import Group
+from flowmodel.parallel import in_parallel
 
 WORTH_A_STEP, NEGLIGIBLE = 0.5, 2.0
-"""An actor that is ahead balances again if its excess is still WORTH_A_STEP times what it was in this round,
-and NEGLIGIBLE times its part of the target gap."""
-MOMENTUM = 0.75
-STEP_VISITS, LINK_VISITS, SEARCH_VISITS, PREFIX_VISITS = 50_000, 5.0, 0.5, 5.0
-"""Estimated work, in visits to a link of a branch: the fixed cost of a step, the cost per link of a step, the
-cost per link and source of a search, and the cost per prefix of a search."""
-LARGEST_EDIT = 0.5
-"""A search writes a new base if an edit would hold over this share of the paths."""
+"""An actor that is ahead balances again while its excess is over WORTH_A_STEP times what it was at its step
+of this round, and over NEGLIGIBLE times its part of the target gap."""
 
 
 class Certificate(NamedTuple):
@@ -69,7 +64,7 @@ class Review(NamedTuple):
     """Whether the target may be met by the time the next search is due, so that certifying comes first."""
 
 
-class Descent(PathRule[Flows]):
+class Descent(StoredFlows):
     pace: Pace
 
     @abstractmethod
@@ -90,44 +85,18 @@ class Descent(PathRule[Flows]):
         If the round failed to certify, `measures.excess` and `measures.found` both hold the unclaimed excess.
         """
 
-    def measure_part(
-        self, slot: int, state: Flows, loads: Floats, totals: Floats, certificate: Certificate
-    ) -> Record:
-        """Return the fields of a posting that hold the slot's part of the gap."""
-        excess = excess_cost(self.job.graph, self.job.group(slot), certificate.price, loads)
-        return {"unclaimed": excess / certificate.cost}
+    def measure_part(self, group: Group, flows: Flows, totals: Floats, certificate: Certificate) -> Record:
+        """Return the fields of a posting that hold these commodities' part of the gap. Parts add up."""
+        return {
+            "unclaimed": excess_cost(self.job.graph, group, certificate.price, flows.loads) / certificate.cost
+        }
 
     def expected_here(self, totals: Floats, shared: Record) -> bool:
         """Whether the agents set out to certify these very totals of this very job."""
         expected_at = shared.get("expected_at")
         return isinstance(expected_at, bytes) and expected_at == self.fingerprint(totals)
 
-    def entry(self, slot: int, state: Flows) -> Record:
-        whole = self.routing_entry(slot, state.known.routing)
-        return whole if state.amended is None else {**whole, **_amendment(state)}
-
-    def state_of(self, routing: Routing, entry: Record) -> Flows | None:
-        known = KnownPaths(
-            routing,
-            self.link_count,
-            self._classes(entry["commodity"]),
-            base_routing(entry) if "edit" in entry else None,
-        )
-        split = vector(entry, "split", np.float64)
-        if "split" not in entry:
-            return Flows(known)
-        if split is None or not known.accepts(split):
-            return None
-        balanced = vector(entry, "balanced", np.float64)
-        return Flows(known, split, balanced if balanced is not None and known.accepts(balanced) else None)
-
-    def routing_of(self, state: Flows) -> Routing:
-        return state.routing()
-
-    def loads_to_post(self, state: Flows) -> Floats:
-        return state.loads()
-
-    def step(self, slot: int, state: Flows, reading: Reading) -> Update[Flows] | None:
+    def step(self, slot: int, state: Parts, reading: Reading) -> Update[Parts] | None:
         if self.incomplete(reading):
             return None
         plan, posting = Plan.read(reading.shared), reading.postings[slot]
@@ -135,18 +104,26 @@ class Descent(PathRule[Flows]):
             return self._certify(slot, state, plan, reading)
         if not plan.owed_by(posting):
             return self._keep_balancing(slot, state, reading)
-        totals = self.totals(reading)
-        curves = self._own_curves(slot, totals, reading)
+        mover, layers = self._mover(slot, reading), {}
+        cost, groups = self.total_cost(mover.totals), self.groups(slot)
         if plan.task == Task.SEARCH or number(posting, "found") is None:
-            update = self._search(slot, state, posting, curves, totals)
+            mean_saving = (
+                (number(posting, "found", 0, 1) or 0.0) * cost / (self.job.group(slot).demand.sum() or 1.0)
+            )
+            after, excess = mover.search(
+                self.job.graph, groups, state, self.pace.slight * mean_saving, self.known_paths
+            )
+            measured = {"found": excess / cost, "search_cost": search_cost(groups, after, self.link_count)}
+            layers = self.new_paths(slot, state, after)
         else:
-            update = self._balance(state, posting, curves, totals)
-        return update._replace(posting={**update.posting, "tag": plan.tag}, arrives=True)
+            (after, excess), measured = mover.balance(state, self.pace.momentum(plan)), {}
+        update = self._update(posting, after, {"tag": plan.tag, "excess": excess / cost, **measured})
+        return update._replace(entry=layers.get("entry"), edit=layers.get("edit"), arrives=True)
 
     def add_up(self, reading: Reading) -> Record:
         """Only live actors get shares of the links."""
-        activity, actors = np.zeros(self.link_count), 0
-        for slot, posting in reading.postings.items() if len(reading.postings) > 1 else ():
+        activity, actors = np.zeros(0 if self.alone else self.link_count), 0
+        for slot, posting in reading.postings.items() if not self.alone else ():
             if slot in reading.live and (loads := self.posted(slot, posting)) is not None:
                 activity, actors = activity + activity_in(posting, loads), actors + 1
         return {**super().add_up(reading), "activity": activity, "actors": actors}
@@ -179,104 +156,48 @@ class Descent(PathRule[Flows]):
         unclaimed, error = self._unclaimed(reading, list(reading.postings.values()))
         return unclaimed is not None and self._within_target(unclaimed + error)
 
-    def _own_curves(self, slot: int, totals: Floats, reading: Reading) -> Curves:
-        """Return the prices as an actor sees them with its shares of the links."""
-        curves = self.pricing(totals, reading.shared)
-        summed, swap = reading.sum or Sum(self.add_up(reading))
-        if summed["actors"] <= 1:
-            return curves
-        posting = reading.postings[slot] if swap is None else swap[0]
-        loads = self.posted(slot, posting)
-        own = np.zeros(self.link_count) if loads is None else activity_in(posting, loads)
-        gain = gains(self.network, own, summed["activity"], summed["actors"])
-        return curves._replace(anchor=self.network.combined(summed["loads"]), gain=gain)
+    def _mover(self, slot: int, reading: Reading) -> Mover:
+        """Return the mover for the prices that an actor sees with its shares of the links."""
+        totals, pricing = self.totals(reading), partial(self.pricing, shared=reading.shared)
+        curves, (summed, swap) = pricing(totals), reading.sum or Sum(self.add_up(reading))
+        if summed["actors"] > 1:
+            posting = reading.postings[slot] if swap is None else swap[0]
+            loads = self.posted(slot, posting)
+            own = np.zeros(self.link_count) if loads is None else activity_in(posting, loads)
+            gain = gains(self.network, own, summed["activity"], summed["actors"])
+            curves = curves._replace(anchor=self.network.combined(summed["loads"]), gain=gain)
+        return Mover(self.pace, totals, curves, pricing)
 
-    def _search(
-        self, slot: int, state: Flows, posting: Record, curves: Curves, totals: Floats
-    ) -> Update[Flows]:
-        group, routing = self.job.group(slot), state.routing()
-        routing = prune(routing, routing.flow)
-        market = market_at(curves, totals)
-        cost, before = self.total_cost(totals), number(posting, "found", 0, 1)
-        slight = self.pace.slight * (before or 0.0) * cost / (group.demand.sum() or 1.0)
-        kept = len(routing.tip)
-        routing, flow, excess = sweep(self.job.graph, group, routing, market, slight)
-        layers: dict[str, Any] = {}
-        if not len(state.known.routing.tip) == kept == len(routing.tip):
-            state, layers = self._with_new_paths(slot, state.known.base, routing)
-        known = state.known
-        start = Shifted(sum_flows(known.bundles.of_path, flow, len(known.bundles.flow)), market.load - totals)
-        sources, prefixes = len(group.first_member) - 1, len(routing.link)
-        searching = SEARCH_VISITS * sources * self.link_count + PREFIX_VISITS * prefixes
-        balancing = STEP_VISITS + LINK_VISITS * self.link_count + len(known.branches.links)
-        found = excess / cost
-        measured = {"excess": found, "found": found, "search_cost": searching / balancing}
-        update = self._move(state._replace(balanced=None), start, posting, curves, totals)
-        return update._replace(posting={**update.posting, **measured}, **layers)
-
-    def _with_new_paths(self, slot: int, base: Routing, routing: Routing) -> tuple[Flows, dict[str, Record]]:
-        """Return the state with this routing, and the `entry` or the `edit` that stores it."""
-        classes = self._classes(self.job.group(slot).commodity)
-        if self.job.edit_from is not None and len(routing.tip) >= self.job.edit_from:
-            edit = find_edit(self.job.group(slot), base, routing)
-            if len(edit.tip) <= LARGEST_EDIT * len(routing.tip):
-                return Flows(KnownPaths(routing, self.link_count, classes, base)), {
-                    "edit": {"edit": pack_edit(edit)}
-                }
-        return Flows(KnownPaths(routing, self.link_count, classes)), {
-            "entry": self.routing_entry(slot, routing)
-        }
-
-    def _classes(self, commodities: Ints) -> Classes:
-        """The numbers may be those of a damaged entry."""
-        problem = self.job.problem
-        if not problem.vehicles:
-            return Classes()
-        return Classes(problem.vehicle_of.take(commodities, mode="clip"), problem.surcharges)
-
-    def _balance(self, state: Flows, posting: Record, curves: Curves, totals: Floats) -> Update[Flows]:
-        return self._move(state, Shifted(state.split, np.zeros(self.link_count)), posting, curves, totals)
-
-    def _keep_balancing(self, slot: int, state: Flows, reading: Reading) -> Update[Flows] | None:
+    def _keep_balancing(self, slot: int, state: Parts, reading: Reading) -> Update[Parts] | None:
         """Go on descending at the same multipliers while the round lasts, if there is enough to gain."""
-        if not len(state.split):
+        if self.alone or not len((flows := state[0]).split):
             return None
-        posting, totals = reading.postings[slot], self.totals(reading)
-        curves, measured = self._own_curves(slot, totals, reading), number(posting, "excess") or 0.0
-        excess = known_excess(state.known.branches, state.split, market_at(curves, totals).price)
-        least = max(WORTH_A_STEP * measured, NEGLIGIBLE * self.job.tuning.gap / self.job.slots)
-        if not len(curves.gain) or excess <= least * self.total_cost(totals):
+        posting, mover = reading.postings[slot], self._mover(slot, reading)
+        measured = {key: number(posting, key) or 0.0 for key in ("tag", "excess")}
+        excess = known_excess(flows.known.branches, flows.split, market_at(mover.curves, mover.totals).price)
+        least = max(WORTH_A_STEP * measured["excess"], NEGLIGIBLE * self.job.tuning.gap / self.job.slots)
+        if excess <= least * self.total_cost(mover.totals):
             return None
-        update = self._balance(state._replace(balanced=None), posting, curves, totals)
-        return update._replace(posting={**update.posting, "tag": number(posting, "tag"), "excess": measured})
+        after = replace(mover.balance(state, 0.0)[0][0], balanced=flows.balanced)
+        return self._update(posting, Parts([after]), measured)
 
-    def _move(
-        self, state: Flows, start: Shifted, posting: Record, curves: Curves, totals: Floats
-    ) -> Update[Flows]:
-        """Balance from `start`, and go as far in that direction as is safe."""
-        branches, shares = state.known.branches, len(curves.gain) > 0
-        move, excess = balance(branches, start, curves, totals, self.pace.ahead or self.pace.effort)
-        split = limit_speed(
-            branches, state.split, move.split, curves, totals, 1.0 if shares else self.pace.stretch
-        )
-        balanced = split if shares else None
-        if shares and state.balanced is not None:
-            split = with_momentum(branches, state.balanced, split, market_at(curves, totals).price, MOMENTUM)
-        state = Flows(state.known, split, balanced)
-        after = {**_lasting(posting), "loads": state.loads(), "choices": len(split) > 0}
-        after["excess"] = excess / self.total_cost(totals)
-        if self.job.slots > 1:
-            after["activity"] = activity_after(posting, posting["loads"], after["loads"]) * (len(split) > 0)
-        return Update(after, state, amendment=_amendment(state))
+    def _update(self, before: Record, state: Parts, measured: Record) -> Update[Parts]:
+        choices = any(len(part.split) for part in state)
+        posting = {**_lasting(before), "loads": state.loads(), "choices": choices, **measured}
+        if not self.alone:
+            posting["activity"] = activity_after(before, before["loads"], posting["loads"]) * choices
+        return Update(posting, state, amendment=amendment(state))
 
-    def _certify(self, slot: int, state: Flows, plan: Plan, reading: Reading) -> Update[Flows] | None:
+    def _certify(self, slot: int, state: Parts, plan: Plan, reading: Reading) -> Update[Parts] | None:
         """Measure the slot's part of the gap unless that is done, and move no flow."""
         posting, (certificate, here) = reading.postings[slot], self._certified_state(reading)
         if _certifies(posting, here):
             return None
         part: Record = {"unclaimed": 0.0}  # If the error alone misses the target, no search is needed.
         if self._within_target(certificate.error):
-            part = self.measure_part(slot, state, posting["loads"], self.totals(reading), certificate)
+            totals, pairs = self.totals(reading), zip(self.groups(slot), state, strict=True)
+            parts = in_parallel(lambda pair: self.measure_part(*pair, totals, certificate), pairs)
+            part = {key: sum(each[key] for each in parts) for key in parts[0]}
         measured = {"tag": plan.tag, **part, "rests_at": _sign(here, part)}
         return Update({**_lasting(posting), **measured}, arrives=True)
 
@@ -312,14 +233,6 @@ class Descent(PathRule[Flows]):
 def _lasting(posting: Record) -> Record:
     """Return the fields of a posting that hold until a step replaces them."""
     return {key: posting[key] for key in ("loads", "activity", "found", "search_cost") if key in posting}
-
-
-def _amendment(state: Flows) -> Record:
-    return (
-        {"split": state.split}
-        if state.balanced is None
-        else {"split": state.split, "balanced": state.balanced}
-    )
 
 
 def _sign(state: bytes, part: Record) -> bytes:

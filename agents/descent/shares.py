@@ -16,11 +16,10 @@ from flowmodel.arrays import Floats
 from flowmodel.compiled import kernel
 from flowmodel.model.network import Network
 
-EQUAL_PART = 0.1
+EQUAL_PART = 0.2
 """This part of each link is shared equally, so that an actor can begin to use a link that is new to it."""
-MEMORY = 0.5
+MEMORY = 0.7
 """The weight of the earlier steps in the running mean."""
-SCALE = 1.0
 MOST_ACTIVITY = 1e30
 
 
@@ -40,7 +39,7 @@ def activity_after(posting: Record, before: Floats, after: Floats) -> Floats:
 
 def gains(network: Network, own: Floats, total: Floats, actors: int) -> Floats:
     """Return 1 / s for each link. Links that have one capacity also have one share."""
-    return _gains(network.combined(own), network.combined(total), actors, EQUAL_PART) / SCALE
+    return _gains(network.combined(own), network.combined(total), actors, EQUAL_PART)
 
 
 @kernel

@@ -22,6 +22,7 @@ from flowmodel.flows.certificate import excess_cost, paid
 from flowmodel.flows.penalty import Terms
 from flowmodel.flows.routing import link_loads
 from flowmodel.flows.trimming import shares_that_fit, trimmed_flows
+from flowmodel.graph.search import Group
 from flowmodel.model.paths import join_paths
 from flowmodel.model.priorities import tiers_of
 
@@ -124,15 +125,13 @@ class ThroughputDescent(LimitDescent):
         error = paid(price, (room - loads) * self.real.fraction) / value
         return Certificate(self.with_bypass(price), value, error, room)
 
-    def measure_part(
-        self, slot: int, state: Flows, loads: Floats, totals: Floats, certificate: Certificate
-    ) -> Record:
-        """The slot's part is its excess, and what it loses when its flows are trimmed."""
-        routing = state.routing()
+    def measure_part(self, group: Group, flows: Flows, totals: Floats, certificate: Certificate) -> Record:
+        """The part is the excess, and what is lost when the flows are trimmed."""
+        routing = flows.routing()
         share = shares_that_fit(certificate.room, self.real.combined(totals[: self.real_count]))
         flow = trimmed_flows(routing, share)
         lost = max(float((trimmed_flows(routing, np.ones(len(share))) - flow).sum()), 0.0)
-        excess = excess_cost(self.job.graph, self.job.group(slot), certificate.price, loads)
+        excess = excess_cost(self.job.graph, group, certificate.price, flows.loads)
         fitted = link_loads(routing, flow, self.link_count)[: self.real_count]
         return {"unclaimed": (excess + lost) / certificate.cost, "fitted": fitted}
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from agents.base.travel_rule import TravelRule
 from agents.descent.balance import Effort
-from agents.descent.flows import Flows
+from agents.descent.flows import Flows, Parts
 from agents.descent.plan import Measures, Pace, Plan, Task
 from agents.descent.rule import Certificate, Descent, Review
 from agents.rule import Reading
@@ -18,17 +18,21 @@ from flowmodel.arrays import Floats
 from flowmodel.flows.certificate import excess_cost, paid
 from flowmodel.flows.pricing import Curves, market_at
 from flowmodel.flows.routing import class_loads
+from flowmodel.graph.search import Group
 
 CAUTION = 1.5
 """The agents certify instead of searching once this many times the expected gap is within the target."""
+MOST_UNDERSTATED = 10.0
+"""A search moves flow as it goes, so it can understate the gap. A failure to certify shows by what factor."""
 SAME_LOADS = 1e-12
 
 
-class TravelDescent(Descent, TravelRule[Flows]):
+class TravelDescent(Descent, TravelRule[Parts]):
     pace = Pace(
         effort=Effort(visits=0, passes=0, reduction=1.0),
         ahead=Effort(visits=300_000, passes=20, reduction=0.01),
         stretch=1.7,
+        slow_start=0.0,
         lost=0.01,
         balanced=0.1,
         rounds=12,
@@ -50,23 +54,26 @@ class TravelDescent(Descent, TravelRule[Flows]):
         price = market_at(self.curves, totals).price
         return Certificate(price, max(paid(price + self._least_surcharge, totals), 0.0) or 1.0)
 
-    def measure_part(
-        self, slot: int, state: Flows, loads: Floats, totals: Floats, certificate: Certificate
-    ) -> Record:
-        group = self.job.group(slot)
-        by_class = class_loads(state.routing(), group) if len(group.vehicle) else None
-        return {
-            "unclaimed": excess_cost(self.job.graph, group, certificate.price, loads, by_class)
-            / certificate.cost
-        }
+    def measure_part(self, group: Group, flows: Flows, totals: Floats, certificate: Certificate) -> Record:
+        by_class = class_loads(flows.routing(), group) if len(group.vehicle) else None
+        excess = excess_cost(self.job.graph, group, certificate.price, flows.loads, by_class)
+        return {"unclaimed": excess / certificate.cost}
 
     def review(self, totals: Floats, shared: Record, plan: Plan, measures: Measures) -> Review:
         """Assess a round, expecting the next search's excess to fall by the same ratio as the last one's."""
         found, expected = measures.found, number(shared, "expected") or 0.0
+        last, understated = (
+            number(shared, "found"),
+            number(shared, "understated", 1.0, MOST_UNDERSTATED) or 1.0,
+        )
         if plan.task == Task.SEARCH:
-            expected = found * min(found / (number(shared, "found") or found or 1.0), 1.0)
-        record = {"found": found, "expected": expected}
-        return Review(record, self._within_target(found), self._within_target(CAUTION * expected))
+            if shared.get("failed") is True and last and found:  # Both measured the same flows.
+                understated = min(max(last / found, 1.0), MOST_UNDERSTATED)
+            expected = found * min(found / (last or found or 1.0), 1.0)
+        record = {"found": found, "expected": expected, "understated": understated}
+        record["failed"] = plan.task == Task.CERTIFY
+        promising = plan.task == Task.SEARCH and self._within_target(understated * found)
+        return Review(record, promising, self._within_target(CAUTION * understated * expected))
 
     def promising(self, reading: Reading) -> bool:
         return self.settled(reading)

@@ -31,7 +31,7 @@ def help_with_compiling(objective: str, rule: str) -> Iterator[None]:
 
     numba compiles on one core. The two processes meet in the middle, through the cache.
     """
-    from coordinator.settings import cores
+    from flowmodel.parallel import cores
 
     def start() -> None:
         if cores() > 1 and _helping.acquire(blocking=False):

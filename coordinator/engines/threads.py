@@ -14,8 +14,9 @@ from coordinator.engines.gate import FairGate
 from coordinator.engines.kernels import warm_up
 from coordinator.engines.worker import Worker
 from coordinator.objectives.certifier import Assessment
-from coordinator.settings import Settings, cores
+from coordinator.settings import Settings
 from flowmodel.errors import InputError
+from flowmodel.parallel import cores
 
 OWN_RULE_SECONDS = 2.0
 """A user's function may never return, so its threads are waited for only this long."""
@@ -38,6 +39,7 @@ class ThreadEngine:
         """When each killed actor may be started again."""
         self._own: OwnRule | None = None
         self._gate: Gate | None = None
+        self._solo = False
 
     def expect(self, slots: int, job_bytes: int) -> int | None:
         return None
@@ -45,6 +47,13 @@ class ThreadEngine:
     def start(self, settings: Settings, stopping: Callable[[], bool]) -> None:
         slots, self._own = settings.slots, settings.own_rule
         warm_up(settings.tuning.objective, settings.tuning.rule)
+        if settings.solo:
+            self._solo = True
+            self._workers[MONITOR] = Worker(self.board, MONITOR, slots, solo=True)
+            self.actors = {
+                slot: Actor(True, os.getpid(), socket.gethostname()) for slot in (*range(slots), MONITOR)
+            }
+            return
         if slots > cores() and self._own is None:  # A user's function might hang inside the gate.
             # More threads at work than cores would only take the GIL from one another.
             self._gate = FairGate(cores())
@@ -68,7 +77,10 @@ class ThreadEngine:
                 self.replace(slot)
 
     def replace(self, slot: int) -> None:
-        self._workers[slot] = Worker(self.board, slot, len(self.actors) - 1, self._own, self._gate)
+        slot = MONITOR if self._solo else slot
+        self._workers[slot] = Worker(
+            self.board, slot, len(self.actors) - 1, self._own, self._gate, self._solo
+        )
         self.actors[slot].running = True
         self.actors[slot].restarts += 1
 

@@ -8,8 +8,9 @@ from functools import partial
 from agents.loop import Gate, Stepper
 from agents.own.function import OwnRule, RuleError
 from billboard.board import LEASE_SECONDS, MONITOR, Board, BoardRefuses, BoardUnavailable, Fenced
-from billboard.codec import Record, encode
+from billboard.codec import encode
 from coordinator.monitoring.monitor import Monitor
+from coordinator.monitoring.solo import Solo
 from coordinator.objectives import create_rule
 from coordinator.objectives.certifier import Assessment
 
@@ -26,11 +27,17 @@ def heartbeat_seconds(slots: int) -> float:
 
 class Worker:
     def __init__(
-        self, board: Board, slot: int, slots: int, own: OwnRule | None = None, gate: Gate | None = None
+        self,
+        board: Board,
+        slot: int,
+        slots: int,
+        own: OwnRule | None = None,
+        gate: Gate | None = None,
+        solo: bool = False,
     ) -> None:
-        """`own` is the function of a user's own rule, if the job is for one."""
+        """`own` is the function of a user's own rule, if any. A `solo` monitor also runs all the agents."""
         self.slot, self._own, self._interval = slot, own, heartbeat_seconds(slots)
-        self._gate = gate
+        self._gate, self._guests = gate, slots if solo else 0
         self.incarnation: int | None = None
         self.stop = threading.Event()
         self.awake = threading.Event()
@@ -101,12 +108,14 @@ class Worker:
     def _begin(self) -> Stepper | Monitor:
         if self.incarnation is None:
             self.incarnation = self._board.claim(self.slot)
-            self._claimed.set()
-        if self.slot == MONITOR:
+        if self._guests:
+            self._role = Solo(self._board, self._guests, self.stop)
+        elif self.slot == MONITOR:
             self._role = Monitor(self._board, self.stop)
         else:
             create = partial(create_rule, own=self._own)
             self._role = Stepper(self._board, self.slot, self.incarnation, create, self.stop, self._gate)
+        self._claimed.set()
         return self._role
 
     def _beat(self) -> None:
@@ -115,7 +124,12 @@ class Worker:
             assert self.incarnation is not None
             if time.monotonic() - self._pass_began < max(HUNG_SECONDS, HUNG_FACTOR * self._longest_pass):
                 try:
-                    self._board.heartbeat(self.slot, self.incarnation, encode(self._news()))
+                    role = self._role
+                    self._board.heartbeat(self.slot, self.incarnation, self._status(self.incarnation, role))
+                    for slot, (incarnation, guest) in enumerate(
+                        role.guests if isinstance(role, Solo) else ()
+                    ):
+                        self._board.heartbeat(slot, incarnation, self._status(incarnation, guest))
                     self._beat_since_trouble = self._trouble is not None
                 except BoardUnavailable:
                     self._beat_since_trouble = self._trouble_is_own = False
@@ -123,12 +137,12 @@ class Worker:
                     self.stop.set()
             self.stop.wait(self._interval)
 
-    def _news(self) -> Record:
-        role, trouble = self._role, self._trouble
-        news: dict[str, object] = {"incarnation": self.incarnation}
+    def _status(self, incarnation: int, role: Stepper | Monitor | None) -> bytes:
+        trouble = self._trouble
+        news: dict[str, object] = {"incarnation": incarnation}
         news |= {"failures": self._failures, "failure": self._failure, "rule_error": self._rule_error}
         news |= {"steps": role.steps, "idle_at": role.idle_at, "idle_clock": role.idle_clock} if role else {}
         news |= {"worked": role.worked} if isinstance(role, Stepper) else {}
         if trouble is not None and self._trouble_is_own:
             news |= {"trouble": str(trouble), "refused": isinstance(trouble, BoardRefuses)}
-        return news
+        return encode(news)

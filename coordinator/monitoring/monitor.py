@@ -101,9 +101,9 @@ class Monitor:
             self._certifier.adopt(report)
         return True
 
-    def _record(self, certifier: Certifier, view: View, assessment: Assessment) -> None:
+    def _record(self, certifier: Certifier, view: View, assessment: Assessment, may_end: bool = True) -> None:
         was_done, fresh = self._done_at is not None, view.version != self.idle_at
-        polished = certifier.polished(view, assessment)
+        polished = may_end and certifier.polished(view, assessment)
         if not (assessment.holds and (was_done or polished)):
             self._done_at = None
         elif not was_done:

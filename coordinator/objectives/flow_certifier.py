@@ -28,6 +28,8 @@ class FlowCertifier(Certifier):
         assert isinstance(reader, LoadRule)
         self._flows: LoadRule[Any] = reader
         self._network = job.problem.network
+        self._all_cores = job.slots == 1
+        """Whether searches use every core, since no other actors need them."""
         self._checked: dict[int, Checked] = {}
 
     def repair_entries(self, view: View, entries: Entries) -> Entries:

@@ -65,7 +65,9 @@ def _prepare(command: Command, saved: Saved | None) -> Session:
     out, cluster = command.output.out, command.cluster
     keeping = None if out is None or cluster is None else Keeping(out, saved)
     objective = DEFAULT_OBJECTIVE if command.objective is None else command.objective
-    session = new_session(command.inputs.read(), objective, command.options, cluster, keeping)
+    session = new_session(
+        command.inputs.read(), objective, command.options, cluster, keeping, cluster is None
+    )
     if session.keeper is not None and (aside := session.keeper.checkpoint.moved_aside) is not None:
         say(printable(f"Warning: an unfinished run's checkpoint is now {aside}, which --resume takes"))
     if cluster is not None:

@@ -14,7 +14,7 @@ import numpy as np
 from agents.job import Start, new_job
 from coordinator.objectives.congestion import CONGESTION
 from coordinator.objectives.congestion.certifier import least_congestion
-from coordinator.settings import Settings, cores
+from coordinator.settings import Settings
 from evenflow.studies.cases import (
     Case,
     Row,
@@ -40,6 +40,7 @@ from flowmodel.model.network import Network
 from flowmodel.model.paths import Paths
 from flowmodel.model.problem import Problem
 from flowmodel.number_text import finite, percent
+from flowmodel.parallel import cores
 from flowmodel.results.folder import ECMP_FLOW, WORST
 from flowmodel.results.result import Outcome
 

@@ -6,6 +6,7 @@ from flowmodel.arrays import Floats
 from flowmodel.graph.distances import distances
 from flowmodel.graph.search import Graph, Group
 from flowmodel.model.network import Network
+from flowmodel.parallel import in_parallel, parts_of
 
 SLIGHT = 0.02
 """The share of Σ price × capacity that a certificate may drop, as a fraction of the target gap."""
@@ -26,16 +27,22 @@ def paid(price: Floats, loads: Floats) -> float:
 
 
 def excess_cost(
-    graph: Graph, group: Group, price: Floats, loads: Floats, by_class: Floats | None = None
+    graph: Graph,
+    group: Group,
+    price: Floats,
+    loads: Floats,
+    by_class: Floats | None = None,
+    all_cores: bool = False,
 ) -> float:
     """Return what the group pays for its loads beyond its `least_cost`. `by_class` splits them by class."""
     surcharge = 0.0 if by_class is None else paid(np.where(by_class > 0, group.surcharges, 0.0), by_class)
-    return max(paid(price, loads) + surcharge - least_cost(graph, group, price), 0.0)
+    return max(paid(price, loads) + surcharge - least_cost(graph, group, price, all_cores), 0.0)
 
 
-def least_cost(graph: Graph, group: Group, price: Floats) -> float:
+def least_cost(graph: Graph, group: Group, price: Floats, all_cores: bool = False) -> float:
     """Return what the group would pay if each member took its cheapest allowed path."""
-    return paid(distances(graph, group, price), group.demand)
+    parts = parts_of(group, len(price)) if all_cores else [group]
+    return sum(in_parallel(lambda part: paid(distances(graph, part, price), part.demand), parts))
 
 
 def congestion_bound(network: Network, price: Floats, cost: float) -> float:

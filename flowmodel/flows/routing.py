@@ -245,6 +245,18 @@ def link_loads(routing: Routing, flow: Floats, link_count: int) -> Floats:
     return loads
 
 
+def join_routings(routings: list[Routing]) -> Routing:
+    """Return the routing of a group from those of its parts."""
+    if len(routings) == 1:
+        return routings[0]
+    shifted, paths, prefixes = list[Routing](), 0, 0
+    for first_path, tip, flow, parent, link in routings:
+        moved = np.where(parent == NONE, parent, parent + prefixes)
+        shifted.append(Routing(first_path[bool(shifted) :] + paths, tip + prefixes, flow, moved, link))
+        paths, prefixes = paths + len(tip), prefixes + len(link)
+    return Routing(*map(np.concatenate, zip(*shifted, strict=True)))
+
+
 def class_loads(routing: Routing, group: Group) -> Floats:
     """Return a row of link loads for each vehicle class of the group's problem."""
     vehicle, links = np.repeat(group.vehicle, np.diff(routing.first_path)), group.surcharges.shape[1]

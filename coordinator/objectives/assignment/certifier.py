@@ -169,7 +169,9 @@ class AssignmentCertifier(FlowCertifier):
             return Assessment(entries, False, False, value, 0.0, np.inf, price, {}, {})
         ours = by_class if self.job.problem.vehicles else None
         excess = (
-            excess_cost(self.job.graph, self.job.everyone, price, loads, ours) if gap is None else gap * cost
+            excess_cost(self.job.graph, self.job.everyone, price, loads, ours, self._all_cores)
+            if gap is None
+            else gap * cost
         )
         gap, bound = excess / cost if cost > 0 else 0.0, value - excess
         bound -= 0.0 if self._selfish else ramp_error(self._times.latency, loads)

@@ -143,7 +143,8 @@ class CongestionCertifier(FlowCertifier):
         self._tried.append(key)
         price = sparse_price(self._network, price, self.job.tuning.gap)
         price /= paid(price, self._network.own_capacity)
-        bound = congestion_bound(self._network, price, least_cost(self.job.graph, self.job.everyone, price))
+        cost = least_cost(self.job.graph, self.job.everyone, price, self._all_cores)
+        bound = congestion_bound(self._network, price, cost)
         if bound > self._bound:
             self._bound, self._price = bound, price
 
