@@ -70,7 +70,7 @@ class Stepper:
         self._random = random.Random(slot)
         self._epoch = self._version = b""
         self._loaded: _Loaded | None = None
-        self._cache = SlotCache(board, slot)
+        self.cache = SlotCache(board, slot)
         self._pacer = Pacer(board, slot, stop or threading.Event())
 
     def advance(self) -> None:
@@ -116,12 +116,12 @@ class Stepper:
             entry = self._loaded.rule.entry(self._slot, update.state)
         parts = (entry, update.shared, update.amendment, update.edit)
         base, shared, amendment, edit = (None if record is None else encode(record) for record in parts)
-        continues = self._cache.held is not None
+        continues = self.cache.held is not None
         write = Write(encode(update.posting), base, shared, amendment, continues, edit, update.arrives)
         if (counts := self._board.commit(self._slot, self._incarnation, write, proposal.epoch)) is None:
             return False
         self.steps += 1
-        self._cache.note(write, update.state)
+        self.cache.note(write, update.state)
         if self._loaded.summer is not None:
             self._loaded.summer.note(write.posting, write.arrives, counts)
         return True
@@ -147,7 +147,7 @@ class Stepper:
             summer = (
                 Summer(self._board, self._slot, job.slots, rule, read) if isinstance(rule, Summable) else None
             )
-            self._epoch, self._cache.held = view.epoch, None
+            self._epoch, self.cache.held = view.epoch, None
             self._loaded = _Loaded(job, read, rule, summer, Lateness(self._slot, job.slots))
             view = self._board.read(self._slot, self._reads_whole(timed))
         self._version = view.version
@@ -163,8 +163,8 @@ class Stepper:
             if (reading := self._decode(loaded, view, timed)) is None:
                 return None
             update = self._repair(loaded.rule, view, reading)
-            if update is None and self._cache.held is not None:
-                update = loaded.rule.step(self._slot, self._cache.held.state, reading)
+            if update is None and self.cache.held is not None:
+                update = loaded.rule.step(self._slot, self.cache.held.state, reading)
             if update is not None:
                 return Proposal(update, view.epoch)
             if (summer := loaded.summer) and (summer.asked or (timed and loaded.lateness.sum_at < math.inf)):
@@ -183,14 +183,14 @@ class Stepper:
 
     def _repair(self, rule: Rule[Any], view: View, reading: Reading) -> Update[Any] | None:
         """Fill the cache from the board if need be, or return the update that repairs the slot."""
-        if self._cache.agrees_with(view):
+        if self.cache.agrees_with(view):
             return None
-        self._cache.held = None
+        self.cache.held = None
         data = stored_entry(self._board, self._slot)
         entry = data.decode()
         if (update := rule.repair(self._slot, entry, reading)) is not None:
             return update._replace(arrives=True)
-        self._cache.fill(view, data, rule.state(self._slot, entry))
+        self.cache.fill(view, data, rule.state(self._slot, entry))
         return None
 
     def _idle(self, loaded: _Loaded) -> None:
@@ -200,6 +200,6 @@ class Stepper:
         longest = max(IDLE_SECONDS, IDLE_PER_SLOT * loaded.job.slots)
         seconds = min(longest, max(loaded.lateness.sum_at - time.monotonic(), 0.0))
         if not self._board.wait(self._version, seconds, commits=not loaded.reads_sums) and seconds == longest:
-            self._cache.audit(loaded.job.slots)
+            self.cache.audit(loaded.job.slots)
             if summer is not None:  # The actors share the checking of a sum that looks right.
                 summer.asked = self._random.random() * loaded.job.slots < 1

@@ -12,7 +12,7 @@ import zlib
 from typing import NamedTuple
 
 from agents.rule import Reader, Reading, Sum, Summable
-from billboard.board import Board, Counts, View, sum_mark
+from billboard.board import Board, Counts, View
 from billboard.codec import Record, decode, encode, seal, unseal
 
 FEW_ACTORS = 4
@@ -50,6 +50,8 @@ class Summer:
         """Whether the latest sum is valid, and holds the slot's latest posting."""
         self._board, self._slot, self._slots, self._rule, self._read = board, slot, slots, rule, read
         self._opened = (b"", Posted())
+        self._taken: tuple[object, bytes, bytes, Reading] | None = None
+        """The board as the latest sum left it, with its reading, which holds until the board changes."""
         self._own: list[tuple[int, bytes]] = []
         """The slot's postings since the one in the latest sum, each with the count of commits after it."""
 
@@ -74,6 +76,10 @@ class Summer:
 
         If `impatient`, the actors that the round lacks are overdue. Return None if another posted first.
         """
+        state = view.epoch, view.postings, view.live, view.counts
+        if not impatient and self._taken is not None and self._taken[:3] == (state, view.shared, view.sum):
+            self.asked = False
+            return self._taken[3]
         before, rule, reading = self._open(view), self._rule, self._read(view)
         overdue = {slot for slot, mark in before.overdue if mark == _mark(view, slot)} - {self._slot}
         reading = reading._replace(live=reading.live - overdue | {self._slot})
@@ -95,13 +101,15 @@ class Summer:
         )
         self.asked, self.current = False, True
         self._own = [(view.counts.commits, view.postings.get(self._slot, b""))]
-        if not (self.many or shared or posted.overdue != before.overdue):
-            return reading
-        if sum_mark(data := seal(posted._asdict())) != sum_mark(view.sum) or not before.epoch:
+        data = view.sum
+        if (self.many or shared or posted.overdue != before.overdue) and (
+            data := seal(posted._asdict())
+        ) != view.sum:
             if (counts := self._board.post_sum(data, shared, view)) is None:
                 return None
-            self.posts += 1
+            self.posts, self._opened = self.posts + 1, (data, posted)
             self.asked = bool(lacking or shared) and counts.arrivals >= posted.due
+        self._taken = None if self.asked else (state, shared or view.shared, data, reading)
         return reading
 
     def note(self, posting: bytes, arrives: bool, counts: Counts) -> None:

@@ -4,9 +4,11 @@ A record with no arrays is a msgpack map. Any other is a msgpack pair: the bytes
 the map, with a `dtype`, an `offset` and a `count` in place of each array. So an array is copied only once.
 """
 
+import ctypes
 import hashlib
 import io
 import math
+import mmap
 import zlib
 from collections.abc import Mapping
 from functools import partial
@@ -24,7 +26,7 @@ SEAL_BYTES = 16
 _PAIR = b"\x92\xc6"
 """The msgpack header of a pair whose first item is bytes. The length of those follows, in four bytes."""
 _RAW_START = len(_PAIR) + 4
-_LARGE_BYTES = 2**18
+_LARGE_BYTES, _HUGE_BYTES = 2**18, 2**23
 
 
 def encode(record: Record) -> bytes:
@@ -38,7 +40,7 @@ def encode(record: Record) -> bytes:
         return b"".join(parts)
     # numpy copies without the GIL, and BytesIO hands its bytes over without a second copy.
     joined = io.BytesIO(bytes(_RAW_START + size + len(packed)))
-    np.concatenate([np.frombuffer(part, np.uint8) for part in parts], out=np.asarray(joined.getbuffer()))
+    np.concatenate([np.frombuffer(part, np.uint8) for part in parts], out=_in_huge_pages(joined.getbuffer()))
     return joined.getvalue()
 
 
@@ -117,6 +119,15 @@ def vector(record: Record, key: str, dtype: DTypeLike) -> NDArray[Any] | None:
     """Return the field if it is an array of that type, or else None."""
     value = record.get(key)
     return value if isinstance(value, np.ndarray) and value.dtype == dtype else None
+
+
+def _in_huge_pages(buffer: memoryview) -> NDArray[np.uint8]:
+    """Ask Linux for huge pages, as numpy does. Faulting small ones in takes longer than the copy itself."""
+    array = np.asarray(buffer)
+    if len(array) >= _HUGE_BYTES and hasattr(mmap, "MADV_HUGEPAGE"):
+        start = ctypes.c_void_p(array.ctypes.data + -array.ctypes.data % mmap.PAGESIZE)
+        ctypes.CDLL(None).madvise(start, ctypes.c_size_t(len(array) - mmap.PAGESIZE), mmap.MADV_HUGEPAGE)
+    return array
 
 
 def _plain(raw: list[NDArray[np.uint8]], value: object) -> object:

@@ -13,8 +13,9 @@ from flowmodel.graph.search import Group
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-PART_VISITS, MOST_PARTS = 100_000, 2
-"""A part's searches visit at least this many links and members, and a group has at most this many parts."""
+HALVED_FROM, PART_VISITS, MOST_PARTS = 200_000, 5_000_000, 16
+"""A group is halved if its searches visit HALVED_FROM links and members. More parts take more rounds to
+converge, so it is cut further only into parts of at least PART_VISITS."""
 
 
 def cores() -> int:
@@ -55,9 +56,9 @@ class lazy(Generic[Result]):
 def parts_of(group: Group, link_count: int) -> list[Group]:
     """Cut a group between its sources into parts of about equal work. Their number is a power of 2."""
     visits = group.first_member + link_count * np.arange(len(group.first_member))
-    most = min(int(visits[-1]) // PART_VISITS, MOST_PARTS)
-    if most < 2:
+    if visits[-1] < HALVED_FROM:
         return [group]
+    most = min(max(int(visits[-1]) // PART_VISITS, 2), MOST_PARTS)
     cuts = np.searchsorted(visits, np.linspace(0, visits[-1], 2 ** (most.bit_length() - 1) + 1))
     return [_blocks_of(group, first, end) for first, end in pairwise(np.unique(cuts))]
 

@@ -9,15 +9,17 @@ import time
 
 from agents.loop import IDLE_SECONDS, Stepper
 from billboard.board import Board
-from coordinator.monitoring.monitor import LONGEST_SIGNALLED, REST_SIGNALLED, Monitor
+from coordinator.monitoring.monitor import LONGEST_SIGNALLED, Monitor
 from coordinator.objectives import create_rule
 from coordinator.objectives.certifier import Certifier
+from flowmodel.parallel import parts_of
 
-LOOK_GROWTH, MOST_ROUNDS_APART = 4, 100
-"""A certificate is looked for after the first round, and whenever the rounds have grown by this factor or by
-this number."""
-GLANCE_SECONDS = 0.5
-"""Between those looks, the figures are renewed at most this often. Such a glance cannot end the run."""
+FIRST_LOOK, LOOK_GROWTH, MOST_ROUNDS_APART = 16, 4, 200
+"""Unless the agents call for it sooner, a certificate is looked for after FIRST_LOOK rounds, and whenever the
+rounds have grown by that factor or by that number. A small problem also has a look after its first round."""
+GLANCE_SECONDS, REST_GLANCING = 1.0, 25.0
+"""Between looks, a glance renews the figures. It cannot end the run. The time since the last one is at least
+GLANCE_SECONDS, and REST_GLANCING times as long as that took."""
 
 
 class Solo(Monitor):
@@ -34,9 +36,12 @@ class Solo(Monitor):
             if not self._load(view.epoch):
                 self._board.wait(view.version, IDLE_SECONDS)
             return
+        if not self._rounds and len(parts_of(certifier.job.everyone, len(certifier.job.graph.tail))) > 1:
+            self._next_look, self._next_glance = FIRST_LOOK, time.monotonic() + GLANCE_SECONDS
         wrote = self._done_at is None and self._take_round()
         if not wrote or self._rounds >= self._next_look or certifier.promising(self._board.read()):
-            self._next_look = min(LOOK_GROWTH * self._rounds + LOOK_GROWTH, self._rounds + MOST_ROUNDS_APART)
+            grown = max(LOOK_GROWTH * self._rounds, FIRST_LOOK)
+            self._next_look = min(grown, self._rounds + MOST_ROUNDS_APART)
             self._look(certifier, decides=True)
         elif time.monotonic() >= self._next_glance:
             self._look(certifier, decides=False)
@@ -60,9 +65,12 @@ class Solo(Monitor):
 
     def _look(self, certifier: Certifier, decides: bool) -> None:
         began, (view, entries) = time.monotonic(), self._board.snapshot()
+        for slot, (_, stepper) in enumerate(self.guests):
+            if (held := stepper.cache.held) is not None and held.state is not None:
+                certifier.trust(slot, held.entry, held.state)
         assessment = (
             certifier.look(view, entries) if decides else certifier.assess(view, entries, search=False)
         )
         self._record(certifier, view, assessment, may_end=decides)
-        rest = min(REST_SIGNALLED * (time.monotonic() - began), LONGEST_SIGNALLED)
+        rest = min(REST_GLANCING * (time.monotonic() - began), LONGEST_SIGNALLED)
         self._next_glance = time.monotonic() + max(GLANCE_SECONDS, rest)

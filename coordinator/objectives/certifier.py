@@ -119,6 +119,9 @@ class Certifier(ABC):
         """Assess a snapshot for the monitor. A result is always assessed again, by `assess`."""
         return self.assess(view, entries, search=True)
 
+    def trust(self, slot: int, entry: Entry, state: Any) -> None:  # noqa: B027
+        """Take an agent's word for the state that its entry holds. A result's entries are always checked."""
+
     def prepare(self) -> None:  # noqa: B027
         """Do any work that the first assessment would otherwise have to do once."""
 

@@ -40,6 +40,10 @@ class FlowCertifier(Certifier):
                 whole[slot] = Entry(encode(self._flows.entry(slot, state)))
         return whole
 
+    def trust(self, slot: int, entry: Entry, state: Any) -> None:
+        if slot not in self._checked or self._checked[slot].data != entry:
+            self._checked[slot] = Checked(entry, state, self._flows.loads(state))
+
     def paths(self, assessment: Assessment) -> Paths:
         checked = self._check(assessment.entries)
         return join_paths([self._flows.paths(slot, entry.state) for slot, entry in enumerate(checked)])

@@ -32,6 +32,8 @@ from flowmodel.results.result import Outcome
 
 WORTH_TRYING = 3.0
 """Between looks, prices are tried once they seem to certify this many times the target gap."""
+BACKING_OFF, MOST_SKIPS = 4, 20
+"""A try between looks is followed by one skipped chance for every BACKING_OFF tries so far."""
 ROUGH = 0.1
 """Once there is any bound, prices with a greater smoothing error than this are not worth a search."""
 CUT = 0.2
@@ -53,6 +55,7 @@ class CongestionCertifier(FlowCertifier):
         self._bound, self._price = 0.0, np.zeros(self._rule.link_count)
         self._needs_reference = not self._rule.prices_certify
         self._tried = deque([self._price.tobytes()], 4)
+        self._tries = self._skips = 0
         self._inherited = (
             earlier._price * self._network.usable if isinstance(earlier, CongestionCertifier) else None
         )
@@ -100,11 +103,13 @@ class CongestionCertifier(FlowCertifier):
         if self._rule.incomplete(reading):
             return False
         loads = self._rule.totals(reading)
-        if not self._certifies(loads):
-            most_error = WORTH_TRYING * gap - self._rule.estimate(reading)
+        self._skips -= 1
+        if not self._certifies(loads) and self._skips < 0:
+            most_error, tries = WORTH_TRYING * gap - self._rule.estimate(reading), self._tries
             self._try_prices(
                 self._rule.prices(loads, reading.shared), loads, WORTH_TRYING * gap, min(most_error, gap)
             )
+            self._skips = min(self._tries // BACKING_OFF, MOST_SKIPS) * (self._tries > tries)
         return self._certifies(loads) and (self._rule.polished(reading) or self.settled(view))
 
     def polished(self, view: View, assessment: Assessment) -> bool:
@@ -141,6 +146,7 @@ class CongestionCertifier(FlowCertifier):
         if (key := price.tobytes()) in self._tried:
             return
         self._tried.append(key)
+        self._tries += 1
         price = sparse_price(self._network, price, self.job.tuning.gap)
         price /= paid(price, self._network.own_capacity)
         cost = least_cost(self.job.graph, self.job.everyone, price, self._all_cores)
