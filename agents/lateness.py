@@ -5,7 +5,7 @@ import math
 from agents.sums import Summer
 from billboard.board import View
 
-OPENING_SECONDS, LEAST_SECONDS, DECAY = 0.25, 0.01, 0.8
+OPENING_SECONDS, LEAST_SECONDS, DECAY = 0.25, 0.01, 0.93
 """The *usual* time is the longest that a recent round took, and at least LEAST_SECONDS. It shrinks by DECAY
 with each round that all actors took part in, so that one slow round is forgotten."""
 PATIENCE, GROWTH = 4.0, 2.0
@@ -19,15 +19,19 @@ class Lateness:
         """The time at which the actor takes a sum, unless the board moves on first."""
         self._slot, self._slots, self._usual = slot, slots, OPENING_SECONDS
         self._round, self._round_began = -1, math.inf
-        self._arrivals, self._arrived_at = -1, 0.0
+        self._arrivals, self._arrived_at, self._place = -1, 0.0, 0.0
 
     def impatient(self, view: View, now: float) -> bool:
         """Whether the actors that the round lacks in this view are overdue."""
         return view.counts.arrivals == self._arrivals and now >= self._arrived_at + PATIENCE * self._usual
 
+    def expect_sum(self, now: float) -> None:
+        """Take in a commit that no sum holds yet."""
+        self.sum_at = now + self._usual * (self._place + 1)
+
     def follow(self, view: View, summer: Summer, now: float) -> None:
         """Take in a view that the summer has read. Actors act in a shifting order, so that one is enough."""
-        posted, place = summer.latest, (self._slot + view.counts.commits) % self._slots / self._slots
+        posted, self._place = summer.latest, (self._slot + view.counts.commits) % self._slots / self._slots
         if posted.round != self._round and (took := now - self._round_began) >= 0:
             usual = min(max(self._usual, took), GROWTH * self._usual) if posted.overdue else took
             self._usual = max(usual, DECAY * self._usual, LEAST_SECONDS)
@@ -37,8 +41,8 @@ class Lateness:
         if view.counts.arrivals != self._arrivals:
             self._arrivals, self._arrived_at = view.counts.arrivals, now
         if not summer.current:
-            self.sum_at = now + self._usual * (place + bool(posted.epoch))
+            self.sum_at = now + self._usual * (self._place + bool(posted.epoch))
         elif posted.lacking:
-            self.sum_at = self._arrived_at + self._usual * (PATIENCE + place)
+            self.sum_at = self._arrived_at + self._usual * (PATIENCE + self._place)
         else:
             self.sum_at = math.inf

@@ -85,6 +85,9 @@ class Stepper:
             self._idle(loaded)
         elif committed:
             self._pacer.rest_after(loaded.job, time.monotonic() - began, proposal.update.pause)
+            if proposal.update.rests and loaded.reads_sums:  # Another read would show nothing new.
+                loaded.lateness.expect_sum(time.monotonic())
+                self._idle(loaded)
 
     def step(self) -> bool:
         """Take a step with no regard to time, so that nobody is overdue. Return whether it wrote."""

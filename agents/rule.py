@@ -52,6 +52,8 @@ class Update(NamedTuple, Generic[State]):
     """Fields that override those of the stored entry's base, in place of its last edit."""
     arrives: bool = False
     """Whether it is a step that the current round lacks."""
+    rests: bool = False
+    """Whether the actor has nothing more to do until the totals or the round change."""
     pause: float = 0.0
     """Seconds to pause afterwards, for a rule that never runs out of steps."""
 

@@ -9,16 +9,19 @@ that was summed. Where the actors are few, each adds up the postings itself and 
 """
 
 import zlib
+from collections import deque
 from typing import NamedTuple
 
 from agents.rule import Reader, Reading, Sum, Summable
-from billboard.board import Board, Counts, View
+from billboard.board import ROUND_BYTES, Board, Counts, View
 from billboard.codec import Record, decode, encode, seal, unseal
 
 FEW_ACTORS = 4
 """Up to this many actors read all postings at every step, which costs no more than a sum would."""
 OLDEST = 2
 """A sum is of no use after this many commits per actor."""
+KEPT_POSTINGS = 8
+"""An actor that has committed this often since the last sum takes the next one itself."""
 
 
 class Posted(NamedTuple):
@@ -37,6 +40,9 @@ class Posted(NamedTuple):
     """The slots that rounds go on without, each with a checksum of its posting. A new posting ends that."""
     record: Record | None = None
 
+    def encode(self) -> bytes:
+        return self.round.to_bytes(ROUND_BYTES) + seal(self._asdict())
+
 
 class Summer:
     """Reads and posts sums for one slot."""
@@ -52,8 +58,8 @@ class Summer:
         self._opened = (b"", Posted())
         self._taken: tuple[object, bytes, bytes, Reading] | None = None
         """The board as the latest sum left it, with its reading, which holds until the board changes."""
-        self._own: list[tuple[int, bytes]] = []
-        """The slot's postings since the one in the latest sum, each with the count of commits after it."""
+        self._own = deque[tuple[int, bytes]](maxlen=KEPT_POSTINGS)
+        """The slot's latest postings, each with the count of commits after it."""
 
     def read(self, view: View) -> Reading | None:
         """Return the reading of a view that has only the slot's posting, or None if its sum is of no use."""
@@ -63,18 +69,18 @@ class Summer:
         self.current = False
         if posted.record is None or not 0 <= view.counts.commits - posted.commits <= OLDEST * self._slots:
             return None
-        if not summed:  # Only an earlier incarnation knew which of its postings was summed.
+        if not summed:  # The actor does not know which of its postings was summed.
             self.asked = True
             return None
-        del self._own[: summed[-1]]
-        reading, self.current = self._read(view, self._slot), len(self._own) == 1
-        swap = None if self.current else (decode(self._own[0][1]), reading.postings[self._slot])
+        (_, then), self.current = self._own[summed[-1]], summed[-1] == len(self._own) - 1
+        reading = self._read(view, self._slot)
+        swap = None if self.current else (decode(then), reading.postings[self._slot])
         return reading._replace(sum=Sum(posted.record, swap))
 
     def take(self, view: View, impatient: bool) -> Reading | None:
         """Sum a whole view, end its round if that is due, and return its reading.
 
-        If `impatient`, the actors that the round lacks are overdue. Return None if another posted first.
+        If `impatient`, the actors that the round lacks are overdue. Return None if the round has ended.
         """
         state = view.epoch, view.postings, view.live, view.counts
         if not impatient and self._taken is not None and self._taken[:3] == (state, view.shared, view.sum):
@@ -100,10 +106,10 @@ class Summer:
             record if self.many else None,
         )
         self.asked, self.current = False, True
-        self._own = [(view.counts.commits, view.postings.get(self._slot, b""))]
+        self._follow_own(view)
         data = view.sum
         if (self.many or shared or posted.overdue != before.overdue) and (
-            data := seal(posted._asdict())
+            data := posted.encode()
         ) != view.sum:
             if (counts := self._board.post_sum(data, shared, view)) is None:
                 return None
@@ -121,7 +127,7 @@ class Summer:
     def _open(self, view: View) -> Posted:
         """Return the view's sum, or an empty one if it is damaged or was taken for another job."""
         if self._opened[0] != view.sum:
-            fields = unseal(view.sum)
+            fields = unseal(view.sum[ROUND_BYTES:])
             posted = Posted(**fields) if tuple(fields) == Posted._fields else Posted()
             self._opened = (
                 view.sum,
@@ -133,7 +139,8 @@ class Summer:
         """Begin the list of the slot's postings anew if the board does not bear it out."""
         posting, commits = view.postings.get(self._slot, b""), view.counts.commits
         if not self._own or self._own[-1][1] != posting or self._own[-1][0] > commits:
-            self._own = [(commits if posting else 0, posting)]
+            self._own.clear()
+            self._own.append((commits if posting else 0, posting))
 
 
 def _mark(view: View, slot: int) -> int:

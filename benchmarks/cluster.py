@@ -93,6 +93,7 @@ def measure_costs() -> dict[str, Costs]:
 
         return {
             "read": cost_of(lambda _: board.read(0, whole=False)),
+            "wait": cost_of(lambda _: board.wait(b"", 1.0)),
             "commit": cost_of(commit),
             "send": cost_of(send, (0, 8 * SAMPLE_BYTES)),
         }
@@ -134,8 +135,8 @@ class Connection:
 
     def __getattr__(self, name: str) -> Callable[..., Any]:
         def use(*arguments: Any, **options: Any) -> Any:
-            self._leave("read", 0)
-            self._centre.serve("read", 0)
+            self._leave(kind := "wait" if name == "wait" else "read", 0)
+            self._centre.serve(kind, 0)
             return self._return(getattr(self._board, name)(*arguments, **options), 0)
 
         return use

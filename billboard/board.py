@@ -11,12 +11,14 @@ Where actors are many, any of them may post a *sum* of all postings, which steps
 from collections.abc import Mapping
 from typing import Literal, NamedTuple, Protocol
 
-from billboard.codec import SEAL_BYTES, Record, decode
+from billboard.codec import Record, decode
 
 MONITOR = -1
 """The monitor's slot. It has a lease and a fence, but no entry."""
 
 LEASE_SECONDS = 5.0
+ROUND_BYTES = 8
+"""A sum begins with this many bytes that name its round."""
 BASE, EDIT, AMENDMENT = LAYERS = ("", "~", "+")
 """In the table of entries, the key of a layer is the slot's number followed by one of these."""
 
@@ -130,7 +132,7 @@ class Board(Protocol):
         """
 
     def post_sum(self, data: bytes, shared: bytes | None, read: View) -> Counts | None:
-        """Store a sum, and any new shared record, unless the job or the sum has changed since that view."""
+        """Store a sum, and any new shared record, unless the job or the round has changed since that view."""
 
     def wait(self, version: bytes, timeout: float, commits: bool = True) -> bool:
         """Wait for a job, a sum or, if wanted, a commit later than this version. Return whether one came."""
@@ -150,11 +152,6 @@ class Board(Protocol):
         """Delete everything of this run, and nothing else."""
 
     def close(self) -> None: ...
-
-
-def sum_mark(data: bytes) -> bytes:
-    """Return the beginning of a sealed sum, by which the board tells it from any other."""
-    return data[:SEAL_BYTES]
 
 
 def by_slot(rows: Mapping[str, bytes]) -> dict[int, bytes]:

@@ -22,7 +22,7 @@ Record = Mapping[str, Any]
 
 _DTYPES = frozenset({"<f8", "<f4", "<i4", "<i8", "|b1"})
 _NUMBERS = (int, float)
-SEAL_BYTES = 16
+_SEAL_BYTES = 16
 _PAIR = b"\x92\xc6"
 """The msgpack header of a pair whose first item is bytes. The length of those follows, in four bytes."""
 _RAW_START = len(_PAIR) + 4
@@ -61,7 +61,7 @@ def digest(*parts: bytes | memoryview) -> bytes:
     summary = hashlib.sha256()
     for part in parts:
         summary.update(part)
-    return summary.digest()[:SEAL_BYTES]
+    return summary.digest()[:_SEAL_BYTES]
 
 
 def seal(record: Record) -> bytes:
@@ -72,9 +72,9 @@ def seal(record: Record) -> bytes:
 
 def unseal(data: bytes | None) -> Record:
     """Return the record that `seal` encoded, or an empty one if it was damaged."""
-    if not data or digest(data[SEAL_BYTES:]) != data[:SEAL_BYTES]:
+    if not data or digest(data[_SEAL_BYTES:]) != data[:_SEAL_BYTES]:
         return {}
-    return decode(data[SEAL_BYTES:])
+    return decode(data[_SEAL_BYTES:])
 
 
 def add_checksum(record: Record) -> Record:

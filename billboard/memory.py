@@ -10,6 +10,7 @@ from billboard.board import (
     LAYERS,
     LEASE_SECONDS,
     MONITOR,
+    ROUND_BYTES,
     Counts,
     Document,
     Entry,
@@ -19,7 +20,6 @@ from billboard.board import (
     Write,
     by_slot,
     entries_in,
-    sum_mark,
 )
 from billboard.codec import digest
 
@@ -106,7 +106,10 @@ class MemoryBoard:
 
     def post_sum(self, data: bytes, shared: bytes | None, read: View) -> Counts | None:
         with self._atomic:
-            if read.epoch != self._documents.get("epoch") or sum_mark(read.sum) != sum_mark(self.get("sum")):
+            if (read.epoch, read.sum[:ROUND_BYTES]) != (
+                self._documents.get("epoch"),
+                self.get("sum")[:ROUND_BYTES],
+            ):
                 return None
             self._documents.update({"sum": data} if shared is None else {"sum": data, "shared": shared})
             self._advance()

@@ -6,6 +6,7 @@ import os
 import re
 from collections.abc import Callable, Mapping
 from functools import cache
+from itertools import chain
 from typing import Any, TypeVar
 from urllib.parse import quote
 
@@ -18,6 +19,7 @@ from billboard.board import (
     EDIT,
     LEASE_SECONDS,
     MONITOR,
+    ROUND_BYTES,
     Counts,
     Document,
     Entry,
@@ -28,7 +30,6 @@ from billboard.board import (
     by_slot,
     entries_in,
     is_slot,
-    sum_mark,
 )
 from billboard.codec import digest
 from billboard.pieces import LARGE_BYTES, PIECE_BYTES, Pieces
@@ -40,6 +41,7 @@ LONGEST_BLOCK = 5.0
 """The longest wait of one command, in seconds. It is well under the time that a client waits for a reply."""
 GENTLE_SNAPSHOTS = 3
 """After this many snapshots whose pieces were replaced too soon, all pieces are read in one command."""
+BULKY_BYTES = 2**15
 JOB = "job"
 
 Argument = bytes | str | int
@@ -56,6 +58,8 @@ class RedisBoard:
         self._key = {key: f"{quote(name, safe='')}:evenflow:{key}" for key in scripts.KEYS}
         self._keys = (len(self._key), *(key.encode() for key in self._key.values()))
         self._pieces = Pieces(self._client, self._key["pieces"], self._run)
+        self._bulky = [False, True]
+        """Whether the last partial view and the last whole one were too large to read through a script."""
         self._seen: dict[tuple[str, bytes], bytes] = {}
         """The large layers of the last snapshot, by their keys and manifests."""
 
@@ -73,7 +77,14 @@ class RedisBoard:
         self._command("ZREM", self._key["leases"], slot)
 
     def read(self, slot: int = MONITOR, whole: bool = True) -> View:
-        return _view(self._run(scripts.READ, slot, self._lease, int(whole)), whole)
+        if self._bulky[whole]:
+            view = self._call(lambda: self._read_with(slot, whole))[0]
+        else:
+            view = _view(self._run(scripts.READ, slot, self._lease, int(whole), 0), whole)
+        self._bulky[whole] = (
+            len(view.shared) + len(view.sum) + sum(map(len, view.postings.values())) > BULKY_BYTES
+        )
+        return view
 
     def live(self) -> frozenset[int]:
         return _slots(self._run(scripts.LIVE, self._lease))
@@ -99,7 +110,7 @@ class RedisBoard:
 
     def post_sum(self, data: bytes, shared: bytes | None, read: View) -> Counts | None:
         parts = _in_parts(data, shared or b"")
-        counts = self._run(scripts.POST_SUM, read.epoch, sum_mark(read.sum), os.urandom(8), *parts)
+        counts = self._run(scripts.POST_SUM, read.epoch, read.sum[:ROUND_BYTES], os.urandom(8), *parts)
         return None if counts is None else Counts(*counts)
 
     def wait(self, version: bytes, timeout: float, commits: bool = True) -> bool:
@@ -145,21 +156,31 @@ class RedisBoard:
     def name_is_held(self) -> bool:
         return bool(self._command("EXISTS", self._key["coordinator"]))
 
+    def _read_with(self, slot: int, whole: bool, *tables: str) -> list[Any]:
+        """Return a view and then these tables, all from one instant. A script would copy them twice more."""
+        postings, arguments = self._key["postings"], (*self._keys, slot, self._lease, int(whole), 1)
+        with self._client.pipeline(transaction=True) as together:
+            together.execute_command("EVAL", scripts.READ, *arguments)
+            together.execute_command("MGET", self._key["shared"], self._key["sum"])
+            together.execute_command(*(("HGETALL", postings) if whole else ("HGET", postings, slot)))
+            for table in tables:
+                together.hgetall(self._key[table])
+            bare, records, found, *rest = together.execute()
+        pairs = list(chain.from_iterable(found.items())) if whole else [b"%d" % slot, found]
+        return [_view([*bare, records, pairs], whole), *rest]
+
     def _snapshot(self, at_once: bool) -> tuple[View, dict[str, bytes]]:
         """Return a view and the table of entries. A layer that lacks a piece is empty."""
-        # A script would copy each entry twice more.
-        with self._client.pipeline(transaction=True) as together:
-            together.execute_command("EVAL", scripts.READ, *self._keys, MONITOR, self._lease, 1)
-            for table in ("entries", "manifests", *["pieces"] * at_once):
-                together.hgetall(self._key[table])
-            view, rows, manifests, *pieces = together.execute()
+        view, rows, manifests, *pieces = self._read_with(
+            MONITOR, True, "entries", "manifests", *["pieces"] * at_once
+        )
         known = self._seen
         self._seen = seen = {
             (key, manifest): known.get((key, manifest)) or self._pieces.fetch(key, manifest, *pieces)
             for key, manifest in _named(manifests).items()
             if key != JOB
         }
-        return _view(view, True), _named(rows) | {key: data for (key, _), data in seen.items()}
+        return view, _named(rows) | {key: data for (key, _), data in seen.items()}
 
     def _large(self, name: str, data: bytes) -> list[Argument]:
         """Return a script's arguments for a value that is sent in pieces if it is large."""
@@ -233,17 +254,18 @@ def _slots(names: list[bytes]) -> frozenset[int]:
 
 
 def _view(reply: list[Any], whole: bool) -> View:
-    version, epoch, shared, postings, live, entry_size, slowdowns, clock, total, *counts = reply
+    (version, epoch, slowdowns, *counts), live, entry_size, clock, (shared, total), postings = reply
+    rows = {key: data for key, data in zip(postings[::2], postings[1::2], strict=True) if data is not None}
     return View(
-        version,
-        epoch,
-        shared,
-        by_slot(_named(dict(zip(postings[::2], postings[1::2], strict=True)))),
+        version or b"",
+        epoch or b"",
+        shared or b"",
+        by_slot(_named(rows)),
         _slots(live),
         entry_size,
-        slowdowns,
+        slowdowns or b"",
         int(clock) / 1e6,
         whole,
-        total,
-        Counts(*counts),
+        total or b"",
+        Counts(*(int(count) if count and count.isdigit() and len(count) < 16 else 0 for count in counts)),
     )

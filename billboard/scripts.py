@@ -34,8 +34,7 @@ A server limits the size of one argument. So a script takes each value that may 
 many parts, after its other arguments. A count of 0 is followed by a manifest: see the module `pieces`.
 """
 
-from billboard.board import AMENDMENT, EDIT
-from billboard.codec import SEAL_BYTES
+from billboard.board import AMENDMENT, EDIT, ROUND_BYTES
 
 TYPES = {
     "string": (
@@ -63,7 +62,10 @@ end
 local time = redis.call('TIME')
 local now = time[1] * 1000000 + time[2]
 local function digits(number) return string.format('%.0f', number) end
-local function count_of(key) return tonumber(string.match(get(key), '^%d+$')) or 0 end
+local function count_of(key)
+  local text = get(key)
+  return #text < 16 and tonumber(string.match(text, '^%d+$')) or 0
+end
 """
 
 _VALUES = """
@@ -119,21 +121,6 @@ local function advance(random, is_commit)
   local id = ring(bell, '*')
   if not is_commit then ring(sum_bell, id) end
   set(version, id .. ' ' .. random)
-end
-"""
-
-_VIEW = f"""
-local function view(slot, lease, whole)
-  local size, from, to = 0, '(' .. digits(now), digits(now + 2 * lease)
-  for _, name in ipairs({{slot, slot .. '{EDIT}', slot .. '{AMENDMENT}'}}) do
-    size = size + redis.call('HSTRLEN', entries, name)
-      + (tonumber(string.match(redis.call('HGET', manifests, name) or '', '^%d+')) or 0)
-  end
-  local own = not whole and redis.call('HGET', postings, slot)
-  return {{get(version), get(epoch), get(shared),
-          whole and redis.call('HGETALL', postings) or own and {{slot, own}} or {{}},
-          whole and redis.call('ZRANGEBYSCORE', leases, from, to) or {{}},
-          size, get(slowdowns), digits(now), get(sum), count_of(commits), count_of(arrivals)}}
 end
 """
 
@@ -196,9 +183,21 @@ hset(heartbeats, slot, status)
 return 1
 """
 
-READ = f"""{_PRELUDE}{_VIEW}
-return view(ARGV[1], ARGV[2], ARGV[3] == '1')
+READ = f"""{_PRELUDE}
+local slot, lease, whole, bare = ARGV[1], ARGV[2], ARGV[3] == '1', ARGV[4] == '1'
+local names, size = {{slot, slot .. '{EDIT}', slot .. '{AMENDMENT}'}}, 0
+for at, manifest in ipairs(redis.call('HMGET', manifests, unpack(names))) do
+  size = size + redis.call('HSTRLEN', entries, names[at]) + (tonumber(string.match(manifest or '', '^%d+')) or 0)
+end
+local live = whole and redis.call('ZRANGEBYSCORE', leases, '(' .. digits(now), digits(now + 2 * lease)) or {{}}
+local view = {{redis.call('MGET', version, epoch, slowdowns, commits, arrivals), live, size, digits(now)}}
+if not bare then
+  view[5] = redis.call('MGET', shared, sum)
+  view[6] = whole and redis.call('HGETALL', postings) or {{slot, redis.call('HGET', postings, slot)}}
+end
+return view
 """
+"""Returns a view. A `bare` one lacks the values that may be large, which plain commands copy much sooner."""
 
 LIVE = f"""{_PRELUDE}
 return redis.call('ZRANGEBYSCORE', leases, '(' .. digits(now), digits(now + 2 * ARGV[1]))
@@ -229,8 +228,8 @@ return counts
 """
 
 POST_SUM = f"""{_PRELUDE}{_VALUES}{_WRITING}
-local their_epoch, their_mark, random = unpack(ARGV, 1, 3)
-if get(epoch) ~= their_epoch or redis.call('GETRANGE', sum, 0, {SEAL_BYTES - 1}) ~= their_mark then
+local their_epoch, their_round, random = unpack(ARGV, 1, 3)
+if get(epoch) ~= their_epoch or redis.call('GETRANGE', sum, 0, {ROUND_BYTES - 1}) ~= their_round then
   return nil
 end
 local counts, data, record = {{count_of(commits), count_of(arrivals)}}, values(4)

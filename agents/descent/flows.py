@@ -1,8 +1,8 @@
 """An actor's state under `descent`: the paths of its last search, and the split that balancing has left.
 
-The entry holds the paths with the flows that they had at that search. The split is its amendment, so a
-balancing step writes one number per branch, however many paths there are. In a large entry, a search writes
-only an edit of the paths.
+The entry holds the paths with the flows that they had before that search, and the split that it left. A
+balancing step only amends the branches that differ from that split, however many paths there are. In a large
+entry, a search writes only an edit of the paths.
 """
 
 from dataclasses import dataclass
@@ -26,6 +26,8 @@ class KnownPaths:
         self.routing, self.link_count, self.classes = routing, link_count, classes
         self.base = base or routing
         """The routing that the entry holds in full. The entry's edit turns it into `routing`."""
+        self.searched: Floats | None = None
+        """The split that is stored with the routing, if there is one."""
 
     @lazy
     def bundles(self) -> Bundles:
@@ -38,6 +40,10 @@ class KnownPaths:
     @lazy
     def loads(self) -> Floats:
         return link_loads(self.routing, self.routing.flow, self.link_count)
+
+    @property
+    def stored_split(self) -> Floats:
+        return self.bundles.flow if self.searched is None else self.searched
 
     def accepts(self, split: Floats) -> bool:
         """Whether the split shares out exactly the flow of each bundle."""

@@ -28,7 +28,7 @@ from agents.descent.balance import known_excess
 from agents.descent.flows import Flows, Parts
 from agents.descent.moves import Mover, search_cost
 from agents.descent.plan import Measures, Pace, Plan, Task, live_postings
-from agents.descent.shares import activity_after, activity_in, gains
+from agents.descent.shares import activity_after, add_activity, gains
 from agents.descent.storage import StoredFlows, amendment
 from agents.rule import MARGIN, Reading, Sum, Update
 from billboard.codec import Record, digest, number, vector
@@ -125,8 +125,8 @@ class Descent(StoredFlows):
         activity, actors = np.zeros(0 if self.alone else self.link_count), 0
         for slot, posting in reading.postings.items() if not self.alone else ():
             if slot in reading.live and (loads := self.posted(slot, posting)) is not None:
-                activity, actors = activity + activity_in(posting, loads), actors + 1
-        return {**super().add_up(reading), "activity": activity, "actors": actors}
+                activity, actors = add_activity(activity, posting, loads), actors + 1
+        return {**super().add_up(reading), "activity": activity.astype(np.float32), "actors": actors}
 
     def lacking(self, reading: Reading) -> frozenset[int]:
         if self.incomplete(reading):
@@ -162,9 +162,9 @@ class Descent(StoredFlows):
         curves, (summed, swap) = pricing(totals), reading.sum or Sum(self.add_up(reading))
         if summed["actors"] > 1:
             posting = reading.postings[slot] if swap is None else swap[0]
-            loads = self.posted(slot, posting)
-            own = np.zeros(self.link_count) if loads is None else activity_in(posting, loads)
-            gain = gains(self.network, own, summed["activity"], summed["actors"])
+            loads, own = self.posted(slot, posting), np.zeros(self.link_count)
+            own = own if loads is None else add_activity(own, posting, loads)
+            gain = gains(self.network, own, summed["activity"].astype(np.float64), summed["actors"])
             curves = curves._replace(anchor=self.network.combined(summed["loads"]), gain=gain)
         return Mover(self.pace, totals, curves, pricing)
 
@@ -186,7 +186,7 @@ class Descent(StoredFlows):
         posting = {**_lasting(before), "loads": state.loads(), "choices": choices, **measured}
         if not self.alone:
             posting["activity"] = activity_after(before, before["loads"], posting["loads"]) * choices
-        return Update(posting, state, amendment=amendment(state))
+        return Update(posting, state, amendment=amendment(state), rests=True)
 
     def _certify(self, slot: int, state: Parts, plan: Plan, reading: Reading) -> Update[Parts] | None:
         """Measure the slot's part of the gap unless that is done, and move no flow."""
@@ -199,7 +199,7 @@ class Descent(StoredFlows):
             parts = in_parallel(lambda pair: self.measure_part(*pair, totals, certificate), pairs)
             part = {key: sum(each[key] for each in parts) for key in parts[0]}
         measured = {"tag": plan.tag, **part, "rests_at": _sign(here, part)}
-        return Update({**_lasting(posting), **measured}, arrives=True)
+        return Update({**_lasting(posting), **measured}, arrives=True, rests=True)
 
     def _next_task(self, plan: Plan, measures: Measures, review: Review) -> Task:
         if plan.task == Task.CERTIFY:

@@ -8,9 +8,10 @@ Equal shares would leave most of a link to actors that have no use for it. So a 
 *activity* there: the square root of a running mean of how far its steps have changed the link's load.
 """
 
+import math
+
 import numpy as np
 
-from agents.base.load_rule import all_within
 from billboard.codec import Record, vector
 from flowmodel.arrays import Floats
 from flowmodel.compiled import kernel
@@ -23,29 +24,39 @@ MEMORY = 0.7
 MOST_ACTIVITY = 1e30
 
 
-def activity_in(posting: Record, loads: Floats) -> Floats:
-    """Return the activity of a posting with these loads. Before its first step, all its load counts."""
+def add_activity(total: Floats, posting: Record, loads: Floats) -> Floats:
+    """Add the activity of a posting with these loads to `total`, and return that."""
     posted = vector(posting, "activity", np.float32)
-    if posted is not None and all_within(found := posted.astype(np.float64), len(loads), MOST_ACTIVITY):
-        return found
-    return np.minimum(np.sqrt(loads), MOST_ACTIVITY)
+    _add_activity(total, np.empty(0, np.float32) if posted is None else posted, loads)
+    return total
 
 
 def activity_after(posting: Record, before: Floats, after: Floats) -> Floats:
     """Return the activity to post after a step that took the loads of that posting to `after`."""
-    mean = MEMORY * activity_in(posting, before) ** 2 + (1 - MEMORY) * np.abs(after - before)
-    return np.minimum(np.sqrt(mean), MOST_ACTIVITY / 2).astype(np.float32)
+    earlier = add_activity(np.zeros(len(before)), posting, before)
+    mean = MEMORY * earlier**2 + (1 - MEMORY) * np.abs(after - before)
+    return np.minimum(np.sqrt(mean), MOST_ACTIVITY).astype(np.float32)
 
 
 def gains(network: Network, own: Floats, total: Floats, actors: int) -> Floats:
     """Return 1 / s for each link. Links that have one capacity also have one share."""
-    return _gains(network.combined(own), network.combined(total), actors, EQUAL_PART)
+    return _gains(network.combined(own), network.combined(total), actors)
 
 
 @kernel
-def _gains(own: Floats, total: Floats, actors: int, equal_part: float) -> Floats:
+def _add_activity(total: Floats, posted: Floats, loads: Floats) -> None:
+    """Where no valid activity is posted, as before an actor's first step, all its load counts."""
+    for link in range(len(total)):
+        activity = posted[link] if len(posted) == len(total) else -1.0
+        total[link] += (
+            activity if 0 <= activity <= MOST_ACTIVITY else min(math.sqrt(loads[link]), MOST_ACTIVITY)
+        )
+
+
+@kernel
+def _gains(own: Floats, total: Floats, actors: int) -> Floats:
     gain = np.empty(len(own))
     for link in range(len(own)):
         earned = min(own[link] / total[link], 1.0) if total[link] > 0 else 1 / actors
-        gain[link] = 1 / ((1 - equal_part) * earned + equal_part / actors)
+        gain[link] = 1 / ((1 - EQUAL_PART) * earned + EQUAL_PART / actors)
     return gain

@@ -51,11 +51,13 @@ class StoredFlows(PathRule[Parts]):
     def state_of(self, routing: Routing, entry: Record) -> Parts | None:
         base = base_routing(entry) if "edit" in entry else None
         known = KnownPaths(routing, self.link_count, self._classes(entry["commodity"]), base)
-        split, balanced = (vector(entry, key, np.float64) for key in ("split", "balanced"))
-        if "split" not in entry:
+        if "split" not in entry and "moved" not in entry:
             return Parts([Flows(known)])
+        known.searched = vector(entry, "split", np.float64)
+        split = _patched(known.stored_split, entry.get("moved"))
         if split is None or not known.accepts(split):
             return None
+        balanced = _patched(split, entry.get("balanced"))
         return Parts(
             [Flows(known, split, balanced if balanced is not None and known.accepts(balanced) else None)]
         )
@@ -84,18 +86,21 @@ class StoredFlows(PathRule[Parts]):
         """Return the `entry` or the `edit` that stores any paths that a search has changed."""
         if all(old.known is new.known for old, new in zip(before, after, strict=True)):
             return {}
+        for part in after:
+            part.known.searched = part.split
         base, known = before[0].known.base, after[0].known
         if self.job.edit_from is not None and len(known.routing.tip) >= self.job.edit_from:
             edit = find_edit(self.job.group(slot), base, known.routing)
             if len(edit.tip) <= LARGEST_EDIT * len(known.routing.tip):
                 known.base = base
-                return {"edit": {"edit": pack_edit(edit)}}
+                return {"edit": {"edit": pack_edit(edit), "split": known.searched}}
         return {"entry": self._base(slot, after)}
 
     def _base(self, slot: int, state: Parts) -> Record:
         pairs = zip(self.groups(slot), state, strict=True)
         return _numbered(
-            {"commodity": group.commodity, **part.known.routing._asdict()} for group, part in pairs
+            {"commodity": group.commodity, **part.known.routing._asdict(), "split": part.known.searched}
+            for group, part in pairs
         )
 
     def _classes(self, commodities: Ints) -> Classes:
@@ -108,12 +113,34 @@ class StoredFlows(PathRule[Parts]):
 
 def amendment(state: Parts) -> Record:
     """Return the fields that balancing changes."""
-    records = ({"split": part.amended, "balanced": part.balanced} for part in state)
-    return {key: value for key, value in _numbered(records).items() if value is not None}
+    return _numbered(
+        {}
+        if part.amended is None
+        else {
+            "moved": _patch(part.known.stored_split, part.amended),
+            "balanced": _patch(part.split, part.balanced),
+        }
+        for part in state
+    )
+
+
+def _patch(old: Floats, new: Floats | None) -> Record | None:
+    return None if new is None else {"at": (at := np.flatnonzero(old != new).astype(np.int32)), "to": new[at]}
+
+
+def _patched(old: Floats, patch: object) -> Floats | None:
+    """Return the result of a `_patch`, or None if that is damaged."""
+    record = patch if isinstance(patch, dict) else {}
+    at, to, new = vector(record, "at", np.int32), vector(record, "to", np.float64), old.copy()
+    if at is None or to is None or len(at) != len(to) or not np.all((at >= 0) & (at < len(old))):
+        return None
+    new[at] = to
+    return new
 
 
 def _numbered(records: Iterable[Record]) -> Record:
-    return {f"{at} {key}" if at else key: each[key] for at, each in enumerate(records) for key in each}
+    fields = ((at, key, value) for at, record in enumerate(records) for key, value in record.items())
+    return {f"{at} {key}" if at else key: value for at, key, value in fields if value is not None}
 
 
 def _part_in(entry: Record, at: int) -> Record:

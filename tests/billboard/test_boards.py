@@ -15,7 +15,7 @@ from billboard.board import BoardUnavailable, Counts, Entry, Fenced, Write, stor
 from billboard.codec import decode, encode, seal, unseal
 from billboard.memory import MemoryBoard
 from billboard.pieces import LARGE_BYTES, PIECE_BYTES
-from billboard.redis_board import RedisBoard
+from billboard.redis_board import BULKY_BYTES, RedisBoard
 from flowmodel.errors import InputError
 from tests.support.waiting import until
 
@@ -70,15 +70,30 @@ def test_a_partial_view_has_the_sum_and_only_the_readers_posting(board):
     assert (view.postings, view.sum, view.whole) == ({1: b"1"}, b"sum", False)
 
 
-def test_a_sum_that_another_sum_or_a_job_has_overtaken_is_refused(board):
+def test_a_sum_is_refused_once_its_round_or_its_job_has_ended(board):
+    assert board.post_sum(b"round 1: early", None, board.read())
     first = board.read()
-    assert board.post_sum(seal({"sum": 1}), b"second round", first)
-    assert not board.post_sum(seal({"sum": 2}), b"stale round", first)
-    assert board.post_sum(seal({"sum": 3}), None, board.read())
+    assert board.post_sum(b"round 1: halfway", None, first)
+    assert board.post_sum(b"round 2: begun", b"second plan", first)
+    assert not board.post_sum(b"round 2: again", b"stale plan", first)
     view = board.read()
-    assert (unseal(view.sum), view.shared) == ({"sum": 3}, b"second round")
+    assert (view.sum, view.shared) == (b"round 2: begun", b"second plan")
     board.publish(b"another job")
-    assert not board.post_sum(seal({"sum": 4}), None, view)
+    assert not board.post_sum(b"round 2: halfway", None, view)
+
+
+@pytest.mark.parametrize("whole", [False, True])
+def test_a_large_view_is_the_same_however_it_is_read(board, whole):
+    large = os.urandom(2 * BULKY_BYTES)
+    assert board.commit(0, board.claim(0), Write(large, b"entry", b"shared"), board.read().epoch)
+    for view in [board.read(0, whole) for _ in range(2)]:
+        assert (view.postings, view.shared, view.entry_size, view.counts) == (
+            {0: large},
+            b"shared",
+            5,
+            (1, 0),
+        )
+    assert board.read(1, whole=False).postings == {}
 
 
 def test_a_replaced_actor_cannot_write(board):
