@@ -2,7 +2,7 @@
 
 import math
 
-from agents.sums import Summer
+from agents.sums import Posted, Summer
 from billboard.board import View
 
 OPENING_SECONDS, LEAST_SECONDS, DECAY = 0.25, 0.01, 0.93
@@ -18,6 +18,7 @@ class Lateness:
         self.sum_at = math.inf
         """The time at which the actor takes a sum, unless the board moves on first."""
         self._slot, self._slots, self._usual = slot, slots, OPENING_SECONDS
+        self._expected_after: Posted | None = None
         self._round, self._round_began = -1, math.inf
         self._arrivals, self._arrived_at, self._place = -1, 0.0, 0.0
 
@@ -25,9 +26,9 @@ class Lateness:
         """Whether the actors that the round lacks in this view are overdue."""
         return view.counts.arrivals == self._arrivals and now >= self._arrived_at + PATIENCE * self._usual
 
-    def expect_sum(self, now: float) -> None:
-        """Take in a commit that no sum holds yet."""
-        self.sum_at = now + self._usual * (self._place + 1)
+    def expect_sum(self, latest: Posted, now: float) -> None:
+        """Note that the actor needs a later sum than this. If there is none, the first in order acts now."""
+        self.sum_at, self._expected_after = now + self._usual * (self._place + bool(latest.epoch)), latest
 
     def follow(self, view: View, summer: Summer, now: float) -> None:
         """Take in a view that the summer has read. Actors act in a shifting order, so that one is enough."""
@@ -41,8 +42,8 @@ class Lateness:
         if view.counts.arrivals != self._arrivals:
             self._arrivals, self._arrived_at = view.counts.arrivals, now
         if not summer.current:
-            self.sum_at = now + self._usual * (self._place + bool(posted.epoch))
-        elif posted.lacking:
-            self.sum_at = self._arrived_at + self._usual * (PATIENCE + self._place)
+            if posted is not self._expected_after:
+                self.expect_sum(posted, now)
         else:
-            self.sum_at = math.inf
+            overdue_at = self._arrived_at + self._usual * (PATIENCE + self._place)
+            self.sum_at, self._expected_after = overdue_at if posted.lacking else math.inf, None

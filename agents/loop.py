@@ -15,7 +15,7 @@ from agents.posted_job import fetch_job
 from agents.rule import Reader, Reading, Rule, Summable, Update
 from agents.slot_cache import SlotCache
 from agents.sums import Summer
-from billboard.board import Board, View, Write, stored_entry
+from billboard.board import Board, Change, View, Write, stored_entry
 from billboard.codec import encode
 
 IDLE_SECONDS, IDLE_PER_SLOT = 0.5, 0.01
@@ -39,10 +39,6 @@ class _Loaded(NamedTuple):
     rule: Rule[Any]
     summer: Summer | None
     lateness: Lateness
-
-    @property
-    def reads_sums(self) -> bool:
-        return self.summer is not None and self.summer.many
 
 
 class Stepper:
@@ -68,6 +64,7 @@ class Stepper:
         self._board, self._slot, self._incarnation = board, slot, incarnation
         self._create_rule, self._gate = create_rule, gate or contextlib.nullcontext()
         self._random = random.Random(slot)
+        self._rests_until = Change.COMMIT
         self._epoch = self._version = b""
         self._loaded: _Loaded | None = None
         self.cache = SlotCache(board, slot)
@@ -80,13 +77,13 @@ class Stepper:
         committed = proposal is not None and self.commit(proposal)
         self.worked += time.thread_time() - worked
         if loaded is None:
-            self._board.wait(self._version, JOBLESS_SECONDS, commits=False)
+            self._board.wait(self._version, JOBLESS_SECONDS, Change.ROUND)
         elif proposal is None:
             self._idle(loaded)
         elif committed:
             self._pacer.rest_after(loaded.job, time.monotonic() - began, proposal.update.pause)
-            if proposal.update.rests and loaded.reads_sums:  # Another read would show nothing new.
-                loaded.lateness.expect_sum(time.monotonic())
+            if self._rests_until > Change.COMMIT and loaded.summer and loaded.summer.many:
+                loaded.lateness.expect_sum(loaded.summer.latest, time.monotonic())
                 self._idle(loaded)
 
     def step(self) -> bool:
@@ -123,7 +120,7 @@ class Stepper:
         write = Write(encode(update.posting), base, shared, amendment, continues, edit, update.arrives)
         if (counts := self._board.commit(self._slot, self._incarnation, write, proposal.epoch)) is None:
             return False
-        self.steps += 1
+        self.steps, self._rests_until = self.steps + 1, update.rests_until
         self.cache.note(write, update.state)
         if self._loaded.summer is not None:
             self._loaded.summer.note(write.posting, write.arrives, counts)
@@ -136,15 +133,15 @@ class Stepper:
     def _propose(self, timed: bool) -> Proposal | None:
         self.idle_at = None
         with self._gate:
-            view = self._read(timed)
+            view = self._read()
             if not self._pacer.is_delayed(view):
                 return self._choose(view, timed)
         self._pacer.delay()
         return self._choose(view, timed)
 
-    def _read(self, timed: bool) -> View:
+    def _read(self) -> View:
         """Read the board, and take up its job if that is a new one."""
-        view = self._board.read(self._slot, self._reads_whole(timed))
+        view = self._board.read(self._slot, self._reads_whole)
         if view.epoch != self._epoch and (job := fetch_job(self._board, view.epoch)) is not None:
             rule, read = self._create_rule(job), Reader(job)
             summer = (
@@ -152,14 +149,15 @@ class Stepper:
             )
             self._epoch, self.cache.held = view.epoch, None
             self._loaded = _Loaded(job, read, rule, summer, Lateness(self._slot, job.slots))
-            view = self._board.read(self._slot, self._reads_whole(timed))
+            view = self._board.read(self._slot, self._reads_whole)
         self._version = view.version
         return view
 
-    def _reads_whole(self, timed: bool) -> bool:
+    @property
+    def _reads_whole(self) -> bool:
         if (loaded := self._loaded) is None or (summer := loaded.summer) is None:
             return loaded is not None
-        return not summer.many or summer.asked or (timed and time.monotonic() >= loaded.lateness.sum_at)
+        return not summer.many or summer.asked
 
     def _choose(self, view: View, timed: bool) -> Proposal | None:
         if (loaded := self._loaded) is not None and view.epoch == self._epoch:
@@ -182,6 +180,7 @@ class Stepper:
         impatient = timed and loaded.lateness.impatient(view, now)
         reading = summer.take(view, impatient) if view.whole else summer.read(view)
         loaded.lateness.follow(view, summer, now)
+        summer.asked |= timed and not view.whole and now >= loaded.lateness.sum_at
         return reading
 
     def _repair(self, rule: Rule[Any], view: View, reading: Reading) -> Update[Any] | None:
@@ -202,7 +201,8 @@ class Stepper:
             return
         longest = max(IDLE_SECONDS, IDLE_PER_SLOT * loaded.job.slots)
         seconds = min(longest, max(loaded.lateness.sum_at - time.monotonic(), 0.0))
-        if not self._board.wait(self._version, seconds, commits=not loaded.reads_sums) and seconds == longest:
+        change = max(self._rests_until, Change.SUM) if summer and summer.many else Change.COMMIT
+        if not self._board.wait(self._version, seconds, change) and seconds == longest:
             self.cache.audit(loaded.job.slots)
             if summer is not None:  # The actors share the checking of a sum that looks right.
                 summer.asked = self._random.random() * loaded.job.slots < 1

@@ -10,7 +10,7 @@ from collections.abc import Iterator, Mapping
 from typing import Generic, NamedTuple, Protocol, TypeVar, runtime_checkable
 
 from agents.job import Job
-from billboard.board import View
+from billboard.board import Change, View
 from billboard.codec import Record, decode
 
 State = TypeVar("State")
@@ -52,8 +52,8 @@ class Update(NamedTuple, Generic[State]):
     """Fields that override those of the stored entry's base, in place of its last edit."""
     arrives: bool = False
     """Whether it is a step that the current round lacks."""
-    rests: bool = False
-    """Whether the actor has nothing more to do until the totals or the round change."""
+    rests_until: Change = Change.COMMIT
+    """If the actor reads sums, the least change that can give it more to do. Its own commit counts."""
     pause: float = 0.0
     """Seconds to pause afterwards, for a rule that never runs out of steps."""
 

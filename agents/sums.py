@@ -13,7 +13,7 @@ from collections import deque
 from typing import NamedTuple
 
 from agents.rule import Reader, Reading, Sum, Summable
-from billboard.board import ROUND_BYTES, Board, Counts, View
+from billboard.board import ROUND_BYTES, Board, Change, Counts, View
 from billboard.codec import Record, decode, encode, seal, unseal
 
 FEW_ACTORS = 4
@@ -42,6 +42,9 @@ class Posted(NamedTuple):
 
     def encode(self) -> bytes:
         return self.round.to_bytes(ROUND_BYTES) + seal(self._asdict())
+
+
+_NONE = Posted()
 
 
 class Summer:
@@ -111,7 +114,9 @@ class Summer:
         if (self.many or shared or posted.overdue != before.overdue) and (
             data := posted.encode()
         ) != view.sum:
-            if (counts := self._board.post_sum(data, shared, view)) is None:
+            goes_on = posted.round == before.round and 0 < posted.lacking <= before.lacking
+            change = Change.SUM if goes_on else Change.ROUND
+            if (counts := self._board.post_sum(data, shared, view, change)) is None:
                 return None
             self.posts, self._opened = self.posts + 1, (data, posted)
             self.asked = bool(lacking or shared) and counts.arrivals >= posted.due
@@ -133,7 +138,7 @@ class Summer:
                 view.sum,
                 posted._replace(overdue=tuple((slot, mark) for slot, mark in posted.overdue)),
             )
-        return self._opened[1] if self._opened[1].epoch == view.epoch else Posted()
+        return self._opened[1] if self._opened[1].epoch == view.epoch else _NONE
 
     def _follow_own(self, view: View) -> None:
         """Begin the list of the slot's postings anew if the board does not bear it out."""

@@ -25,7 +25,7 @@ from agents.posted_job import encode_job, share_job
 from agents.sums import FEW_ACTORS
 from benchmarks.common import DATA, repetita, row, table
 from benchmarks.virtual_time import World
-from billboard.board import Counts, View, Write
+from billboard.board import Change, Counts, View, Write
 from billboard.codec import decode, digest
 from billboard.embedded import EmbeddedServer
 from billboard.memory import MemoryBoard
@@ -156,8 +156,10 @@ class Connection:
             self._return(None, 0)
         return self._write(size - large, partial(self._board.commit, slot, incarnation, write, epoch))
 
-    def post_sum(self, data: bytes, shared: bytes | None, read: View) -> Counts | None:
-        return self._write(len(data) + len(shared or b""), partial(self._board.post_sum, data, shared, read))
+    def post_sum(self, data: bytes, shared: bytes | None, read: View, change: Change) -> Counts | None:
+        return self._write(
+            len(data) + len(shared or b""), partial(self._board.post_sum, data, shared, read, change)
+        )
 
     def _write(self, size: int, write: Callable[[], Counts | None]) -> Counts | None:
         self._leave("commit", size)
@@ -223,7 +225,7 @@ def simulate(problem: Problem, slots: int, costs: dict[str, Costs]) -> Simulated
             for role in (act, beat):
                 centre.spawn(partial(role, board, slot, incarnation))
         while not certifier.promising(view := board.read()):
-            board.wait(view.version, 60.0, commits=slots <= FEW_ACTORS)
+            board.wait(view.version, 60.0, Change.ROUND if slots > FEW_ACTORS else Change.COMMIT)
         assert certifier.assess(*board.snapshot(), search=True).holds
         took, rounds = centre.now - began, Plan.read(decode(view.shared)).tag + 1
         found.append(Simulated(took, rounds, centre.server_busy / took, median(centre.read_bytes)))

@@ -61,8 +61,9 @@ def timed(*arguments: object, tree: Path | None = None) -> dict[str, Any]:
 def measured(*arguments: object, tree: Path | None = None) -> tuple[str, dict[str, float]]:
     """What Python prints when so called; its wall time as `command`, and its peak `memory` in bytes."""
     command, began = [sys.executable, *map(str, arguments)], time.perf_counter()
+    environment = {**os.environ, "PYTHONPATH": str(tree)} if tree else None  # Actors on Ray must find it too.
     with tempfile.TemporaryFile("w+") as output, tempfile.TemporaryFile("w+") as errors:
-        process = subprocess.Popen(command, stdout=output, stderr=errors, cwd=tree)
+        process = subprocess.Popen(command, stdout=output, stderr=errors, cwd=tree, env=environment)
         _, process.returncode, usage = os.wait4(process.pid, 0)
         cost = {"command": time.perf_counter() - began, "memory": usage.ru_maxrss * 1024.0}
         for stream in (output, errors):

@@ -9,6 +9,7 @@ Where actors are many, any of them may post a *sum* of all postings, which steps
 """
 
 from collections.abc import Mapping
+from enum import IntEnum
 from typing import Literal, NamedTuple, Protocol
 
 from billboard.codec import Record, decode
@@ -36,6 +37,15 @@ class BoardRefuses(BoardUnavailable):
 
 class Fenced(Exception):
     """A later incarnation has claimed the slot."""
+
+
+class Change(IntEnum):
+    """What an actor may wait for. Each kind also wakes those who wait for an earlier one."""
+
+    COMMIT = 0
+    SUM = 1
+    ROUND = 2
+    """A new job counts as a new round."""
 
 
 class Counts(NamedTuple):
@@ -131,11 +141,11 @@ class Board(Protocol):
         Raise Fenced if the slot has a later incarnation.
         """
 
-    def post_sum(self, data: bytes, shared: bytes | None, read: View) -> Counts | None:
+    def post_sum(self, data: bytes, shared: bytes | None, read: View, change: Change) -> Counts | None:
         """Store a sum, and any new shared record, unless the job or the round has changed since that view."""
 
-    def wait(self, version: bytes, timeout: float, commits: bool = True) -> bool:
-        """Wait for a job, a sum or, if wanted, a commit later than this version. Return whether one came."""
+    def wait(self, version: bytes, timeout: float, change: Change = Change.COMMIT) -> bool:
+        """Wait for such a change later than this version, and return whether one came in time."""
 
     def get(self, document: Document) -> bytes: ...
 

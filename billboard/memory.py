@@ -11,6 +11,7 @@ from billboard.board import (
     LEASE_SECONDS,
     MONITOR,
     ROUND_BYTES,
+    Change,
     Counts,
     Document,
     Entry,
@@ -37,15 +38,15 @@ class MemoryBoard:
         self._expiries: dict[int, float] = {}
         """When each lease ends, the earliest first."""
         self._counts = Counts()
-        self._rung = {False: 0, True: 0}
-        self._bells: dict[bool, threading.Event] = {}
-        """What the threads wait on, by whether commits wake them. `_rung` has its latest version."""
+        self._rung = dict.fromkeys(Change, 0)
+        self._bells: dict[Change, threading.Event] = {}
+        """What the threads wait on. `_rung` has the version at which each bell last rang."""
 
     def publish(self, job: bytes) -> None:
         epoch = digest(job)
         with self._atomic:
             self._documents.update(job=job, epoch=epoch)
-            self._advance()
+            self._advance(Change.ROUND)
 
     def claim(self, slot: int) -> int:
         with self._atomic:
@@ -101,10 +102,10 @@ class MemoryBoard:
             if write.shared is not None:
                 self._documents["shared"] = write.shared
             self._counts = Counts(self._counts.commits + 1, self._counts.arrivals + write.arrives)
-            self._advance(commit=True)
+            self._advance(Change.COMMIT)
             return self._counts
 
-    def post_sum(self, data: bytes, shared: bytes | None, read: View) -> Counts | None:
+    def post_sum(self, data: bytes, shared: bytes | None, read: View, change: Change) -> Counts | None:
         with self._atomic:
             if (read.epoch, read.sum[:ROUND_BYTES]) != (
                 self._documents.get("epoch"),
@@ -112,15 +113,15 @@ class MemoryBoard:
             ):
                 return None
             self._documents.update({"sum": data} if shared is None else {"sum": data, "shared": shared})
-            self._advance()
+            self._advance(change)
             return self._counts
 
-    def wait(self, version: bytes, timeout: float, commits: bool = True) -> bool:
+    def wait(self, version: bytes, timeout: float, change: Change = Change.COMMIT) -> bool:
         with self._atomic:
             current = self._documents.get("version", b"")
-            if current != version and not (current and self._rung[commits] <= int(version or 0)):
+            if current != version and not (current and self._rung[change] <= int(version or 0)):
                 return True
-            bell = self._bells.get(commits) or self._bells.setdefault(commits, threading.Event())
+            bell = self._bells.get(change) or self._bells.setdefault(change, threading.Event())
         return bell.wait(timeout)
 
     def get(self, document: Document) -> bytes:
@@ -168,9 +169,9 @@ class MemoryBoard:
         self._expiries.pop(slot, None)
         self._expiries[slot] = time.monotonic() + self._lease
 
-    def _advance(self, commit: bool = False) -> None:
+    def _advance(self, change: Change) -> None:
         self._documents["version"] = b"%d" % (serial := next(self._serial))
-        for kind in {True, commit}:
+        for kind in list(Change)[: change + 1]:
             self._rung[kind] = serial
             if (bell := self._bells.pop(kind, None)) is not None:
                 bell.set()

@@ -20,6 +20,7 @@ from billboard.board import (
     LEASE_SECONDS,
     MONITOR,
     ROUND_BYTES,
+    Change,
     Counts,
     Document,
     Entry,
@@ -108,15 +109,17 @@ class RedisBoard:
         counts = self._as_holder(scripts.COMMIT, slot, incarnation, *arguments)
         return None if counts is None else Counts(*counts)
 
-    def post_sum(self, data: bytes, shared: bytes | None, read: View) -> Counts | None:
+    def post_sum(self, data: bytes, shared: bytes | None, read: View, change: Change) -> Counts | None:
         parts = _in_parts(data, shared or b"")
-        counts = self._run(scripts.POST_SUM, read.epoch, read.sum[:ROUND_BYTES], os.urandom(8), *parts)
+        counts = self._run(
+            scripts.POST_SUM, read.epoch, read.sum[:ROUND_BYTES], int(change), os.urandom(8), *parts
+        )
         return None if counts is None else Counts(*counts)
 
-    def wait(self, version: bytes, timeout: float, commits: bool = True) -> bool:
+    def wait(self, version: bytes, timeout: float, change: Change = Change.COMMIT) -> bool:
         rung = re.match(rb"\d{1,18}-\d{1,18}(?= )", version)
         since = rung[0] if rung else "$" if version else "0-0"
-        streams = "STREAMS", self._key["bell" if commits else "sum_bell"], since
+        streams = "STREAMS", self._key[scripts.BELLS[change]], since
         return bool(self._command("XREAD", "BLOCK", _milliseconds(timeout), *streams))
 
     def get(self, document: Document) -> bytes:

@@ -24,7 +24,8 @@ A run has these keys and no others, each named `<run>:evenflow:<key>`:
     replies      hash    id -> the coordinator's answer
     leases       zset    the slots, by when their leases end, in the server's microseconds
     bell         stream  the latest version, for which actors wait with XREAD
-    sum_bell     stream  likewise, the latest version that a sum or a job brought
+    sum_bell     stream  likewise, the latest version that a sum brought
+    round_bell   stream  likewise, the latest version that a new round or a job brought
 
 Any key may be missing, or hold garbage of any type, so a command that meets a wrong type is repeated
 after TIDY has deleted such keys. Every write leaves its key with an expiry, so a killed run leaves nothing
@@ -36,6 +37,8 @@ many parts, after its other arguments. A count of 0 is followed by a manifest: s
 
 from billboard.board import AMENDMENT, EDIT, ROUND_BYTES
 
+BELLS = ("bell", "sum_bell", "round_bell")
+"""One for each kind of `Change`."""
 TYPES = {
     "string": (
         *("job", "coming", "epoch", "version", "commits", "arrivals", "shared", "sum"),
@@ -43,7 +46,7 @@ TYPES = {
     ),
     "hash": ("postings", "entries", "manifests", "pieces", "fences", "heartbeats", "requests", "replies"),
     "zset": ("leases",),
-    "stream": ("bell", "sum_bell"),
+    "stream": BELLS,
 }
 KEYS = tuple(key for keys in TYPES.values() for key in keys)
 KEEP_SECONDS = 600
@@ -117,9 +120,10 @@ local function ring(stream, id)
   keep(stream)
   return rung
 end
-local function advance(random, is_commit)
+local function advance(random, change)
   local id = ring(bell, '*')
-  if not is_commit then ring(sum_bell, id) end
+  if change >= 1 then ring(sum_bell, id) end
+  if change >= 2 then ring(round_bell, id) end
   set(version, id .. ' ' .. random)
 end
 """
@@ -138,7 +142,7 @@ local value = values(3)
 if lost('job', value) then return {PIECES_LOST} end
 set_job(value)
 set(epoch, ARGV[1])
-advance(ARGV[2])
+advance(ARGV[2], 2)
 """
 
 PUT = f"""{_PRELUDE}{_VALUES}
@@ -187,9 +191,11 @@ READ = f"""{_PRELUDE}
 local slot, lease, whole, bare = ARGV[1], ARGV[2], ARGV[3] == '1', ARGV[4] == '1'
 local names, size = {{slot, slot .. '{EDIT}', slot .. '{AMENDMENT}'}}, 0
 for at, manifest in ipairs(redis.call('HMGET', manifests, unpack(names))) do
-  size = size + redis.call('HSTRLEN', entries, names[at]) + (tonumber(string.match(manifest or '', '^%d+')) or 0)
+  size = size + redis.call('HSTRLEN', entries, names[at])
+    + (tonumber(string.match(manifest or '', '^%d+')) or 0)
 end
-local live = whole and redis.call('ZRANGEBYSCORE', leases, '(' .. digits(now), digits(now + 2 * lease)) or {{}}
+local from, to = '(' .. digits(now), digits(now + 2 * lease)
+local live = whole and redis.call('ZRANGEBYSCORE', leases, from, to) or {{}}
 local view = {{redis.call('MGET', version, epoch, slowdowns, commits, arrivals), live, size, digits(now)}}
 if not bare then
   view[5] = redis.call('MGET', shared, sum)
@@ -223,19 +229,19 @@ end
 if record ~= '' then set(shared, record) end
 set(commits, digits(counts[1]))
 set(arrivals, digits(counts[2]))
-advance(random, true)
+advance(random, 0)
 return counts
 """
 
 POST_SUM = f"""{_PRELUDE}{_VALUES}{_WRITING}
-local their_epoch, their_round, random = unpack(ARGV, 1, 3)
+local their_epoch, their_round, change, random = unpack(ARGV, 1, 4)
 if get(epoch) ~= their_epoch or redis.call('GETRANGE', sum, 0, {ROUND_BYTES - 1}) ~= their_round then
   return nil
 end
-local counts, data, record = {{count_of(commits), count_of(arrivals)}}, values(4)
+local counts, data, record = {{count_of(commits), count_of(arrivals)}}, values(5)
 set(sum, data)
 if record ~= '' then set(shared, record) end
-advance(random)
+advance(random, tonumber(change))
 return counts
 """
 

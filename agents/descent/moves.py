@@ -57,7 +57,7 @@ class Mover(NamedTuple):
         def prepare(pair: tuple[Group, Flows]) -> Prepared:
             (group, flows), market = pair, market_at(self.curves, self.totals)
             routing = flows.routing()
-            kept = prune(routing, routing.flow)
+            kept = prune(routing, routing.flow) if len(flows.split) else routing
             routing, flow, excess = sweep(graph, group, kept, market, slight)
             if not len(flows.known.routing.tip) == len(kept.tip) == len(routing.tip):
                 flows = Flows(know(group, routing))
@@ -84,6 +84,10 @@ class Mover(NamedTuple):
             if parts:
                 totals = np.maximum(totals + parts[-1].loads - moves[len(parts) - 1].flows.loads, 0.0)
                 curves = self.pricing(totals)
+            if not len(flows.split):
+                parts.append(flows)
+                excess += measured or 0.0
+                continue
             branches, shares = flows.known.branches, len(curves.gain) > 0
             move, found = balance(branches, start, curves, totals, self.pace.effort)
             stretch = 1.0 if shares else self.pace.stretch

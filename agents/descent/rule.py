@@ -31,6 +31,7 @@ from agents.descent.plan import Measures, Pace, Plan, Task, live_postings
 from agents.descent.shares import activity_after, add_activity, gains
 from agents.descent.storage import StoredFlows, amendment
 from agents.rule import MARGIN, Reading, Sum, Update
+from billboard.board import Change
 from billboard.codec import Record, digest, number, vector
 from flowmodel.arrays import Floats
 from flowmodel.flows.certificate import excess_cost
@@ -184,9 +185,12 @@ class Descent(StoredFlows):
     def _update(self, before: Record, state: Parts, measured: Record) -> Update[Parts]:
         choices = any(len(part.split) for part in state)
         posting = {**_lasting(before), "loads": state.loads(), "choices": choices, **measured}
-        if not self.alone:
-            posting["activity"] = activity_after(before, before["loads"], posting["loads"]) * choices
-        return Update(posting, state, amendment=amendment(state), rests=True)
+        if choices and not self.alone:
+            posting["activity"] = activity_after(before, before["loads"], posting["loads"])
+        else:
+            posting.pop("activity", None)
+        rests_until = Change.SUM if choices else Change.ROUND
+        return Update(posting, state, amendment=amendment(state), rests_until=rests_until)
 
     def _certify(self, slot: int, state: Parts, plan: Plan, reading: Reading) -> Update[Parts] | None:
         """Measure the slot's part of the gap unless that is done, and move no flow."""
@@ -199,7 +203,7 @@ class Descent(StoredFlows):
             parts = in_parallel(lambda pair: self.measure_part(*pair, totals, certificate), pairs)
             part = {key: sum(each[key] for each in parts) for key in parts[0]}
         measured = {"tag": plan.tag, **part, "rests_at": _sign(here, part)}
-        return Update({**_lasting(posting), **measured}, arrives=True, rests=True)
+        return Update({**_lasting(posting), **measured}, arrives=True, rests_until=Change.SUM)
 
     def _next_task(self, plan: Plan, measures: Measures, review: Review) -> Task:
         if plan.task == Task.CERTIFY:
@@ -232,7 +236,7 @@ class Descent(StoredFlows):
 
 def _lasting(posting: Record) -> Record:
     """Return the fields of a posting that hold until a step replaces them."""
-    return {key: posting[key] for key in ("loads", "activity", "found", "search_cost") if key in posting}
+    return {key: posting[key] for key in ("loads", "choices", "activity", "found", "search_cost") if key in posting}
 
 
 def _sign(state: bytes, part: Record) -> bytes:

@@ -25,9 +25,10 @@ MOST_ACTIVITY = 1e30
 
 
 def add_activity(total: Floats, posting: Record, loads: Floats) -> Floats:
-    """Add the activity of a posting with these loads to `total`, and return that."""
+    """Add a posting's activity to `total`, and return that. With no choices it has none."""
     posted = vector(posting, "activity", np.float32)
-    _add_activity(total, np.empty(0, np.float32) if posted is None else posted, loads)
+    if posting.get("choices") is not False:
+        _add_activity(total, np.empty(0, np.float32) if posted is None else posted, loads)
     return total
 
 

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from billboard import embedded, scripts
 from billboard.address import redact_url
-from billboard.board import BoardUnavailable, Counts, Entry, Fenced, Write, stored_entry
+from billboard.board import BoardUnavailable, Change, Counts, Entry, Fenced, Write, stored_entry
 from billboard.codec import decode, encode, seal, unseal
 from billboard.memory import MemoryBoard
 from billboard.pieces import LARGE_BYTES, PIECE_BYTES
@@ -38,7 +38,7 @@ def test_a_commit_needs_its_epoch_and_nothing_from_other_actors(board):
     incarnation, view = board.claim(0), board.read(0)
     assert not board.commit(0, incarnation, WRITE, b"another epoch")
     assert board.commit(0, incarnation, WRITE._replace(arrives=True), view.epoch) == Counts(1, 1)
-    assert board.post_sum(b"sum", None, view) == Counts(1, 1)
+    assert board.post_sum(b"sum", None, view, Change.SUM) == Counts(1, 1)
     assert board.commit(0, incarnation, Write(b"note"), view.epoch) == Counts(2, 1)
     after, entries = board.snapshot()
     assert (after.postings, after.shared, entries) == ({0: b"note"}, b"shared", {0: Entry(b"entry")})
@@ -63,7 +63,7 @@ def test_a_layer_replaces_the_last_and_drops_those_above_it(board, size):
 
 
 def test_a_partial_view_has_the_sum_and_only_the_readers_posting(board):
-    assert board.post_sum(b"sum", None, view := board.read())
+    assert board.post_sum(b"sum", None, view := board.read(), Change.SUM)
     for slot in range(3):
         assert board.commit(slot, board.claim(slot), Write(b"%d" % slot), view.epoch)
     view = board.read(1, whole=False)
@@ -71,15 +71,15 @@ def test_a_partial_view_has_the_sum_and_only_the_readers_posting(board):
 
 
 def test_a_sum_is_refused_once_its_round_or_its_job_has_ended(board):
-    assert board.post_sum(b"round 1: early", None, board.read())
+    assert board.post_sum(b"round 1: early", None, board.read(), Change.SUM)
     first = board.read()
-    assert board.post_sum(b"round 1: halfway", None, first)
-    assert board.post_sum(b"round 2: begun", b"second plan", first)
-    assert not board.post_sum(b"round 2: again", b"stale plan", first)
+    assert board.post_sum(b"round 1: halfway", None, first, Change.SUM)
+    assert board.post_sum(b"round 2: begun", b"second plan", first, Change.SUM)
+    assert not board.post_sum(b"round 2: again", b"stale plan", first, Change.SUM)
     view = board.read()
     assert (view.sum, view.shared) == (b"round 2: begun", b"second plan")
     board.publish(b"another job")
-    assert not board.post_sum(b"round 2: halfway", None, view)
+    assert not board.post_sum(b"round 2: halfway", None, view, Change.SUM)
 
 
 @pytest.mark.parametrize("whole", [False, True])
@@ -134,13 +134,15 @@ def test_a_lease_runs_out(board):
     until(lambda: not board.read().live)
 
 
-def test_a_sum_wakes_one_who_waits_for_no_commits(board):
+@pytest.mark.parametrize("change", Change)
+def test_a_change_wakes_only_those_who_wait_for_it_or_for_less(board, change):
     view = board.read()
-    assert board.commit(0, board.claim(0), WRITE, view.epoch)
-    assert (board.wait(view.version, 0.01), board.wait(view.version, 0.01, commits=False)) == (True, False)
-    assert board.post_sum(b"sum", None, view)
-    assert board.wait(view.version, 3600, commits=False)
-    assert not board.wait(board.read().version, 0.01, commits=False)
+    if change == Change.COMMIT:
+        assert board.commit(0, board.claim(0), WRITE, view.epoch)
+    else:
+        assert board.post_sum(b"sum", None, view, change)
+    assert [board.wait(view.version, 0.01, each) for each in Change] == [each <= change for each in Change]
+    assert not any(board.wait(board.read().version, 0.01, each) for each in Change)
 
 
 def test_only_the_pieces_that_changed_are_sent_and_old_ones_go(server):
@@ -188,7 +190,7 @@ def test_garbage_of_any_type_on_every_key_is_survived(server, command):
     assert board.snapshot()[1] == {}
     board.publish(b"job")
     assert board.commit(0, board.claim(0), WRITE, (view := board.read()).epoch)
-    assert board.post_sum(b"sum", None, view)
+    assert board.post_sum(b"sum", None, view, Change.SUM)
 
 
 def test_runs_keep_to_their_own_keys(server):

@@ -5,7 +5,7 @@ import pytest
 
 import evenflow
 from billboard import scripts
-from billboard.board import BoardRefuses, BoardUnavailable, Write
+from billboard.board import BoardRefuses, BoardUnavailable, Change, Write
 from billboard.redis_board import RedisBoard
 from coordinator.monitoring import stalls
 from tests.support.checker import check
@@ -39,7 +39,7 @@ def test_every_key_expires_whoever_wrote_it_last(server):
     board.heartbeat(0, incarnation := board.claim(0), b"")
     view = board.read()
     board.commit(0, incarnation, Write(b"posting", bytes(2**21), b"shared", b"+"), view.epoch)
-    board.post_sum(b"sum", None, view)
+    board.post_sum(b"sum", None, view, Change.ROUND)
     for document in ("coming", "slowdowns", "report", "history"):
         board.put(document, b"data")
     for table in ("requests", "replies"):
