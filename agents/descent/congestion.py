@@ -104,7 +104,7 @@ class CongestionDescent(MultiplierDescent, CongestionRule[Parts]):
             return Review({"steady": True}, promising=True)
         penalty, controls = self.penalty(totals, shared), Controls.read(shared)
         error = smoothing_error(self.network, penalty.price, totals)
-        multipliers = penalty.moved(controls, error, measures)
+        multipliers = self.moved(penalty, controls, error, measures)
         toll_rate = self._toll_rate(totals, penalty.terms.value, controls)
         bandwidth, steady = number(shared, "bandwidth") or 0.0, shared.get("steady") is True
         if plan.task == Task.SEARCH:

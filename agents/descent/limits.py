@@ -72,7 +72,7 @@ class LimitDescent(MultiplierDescent):
         """Move the multipliers towards the prices, and revise the controls."""
         penalty, controls = self.penalty(totals, shared), Controls.read(shared)
         error, excess = self.error(totals, penalty.price, penalty.terms), max(measures.excess, measures.found)
-        multiplier = penalty.moved(controls, error, measures)
+        multiplier = self.moved(penalty, controls, error, measures)
         caution = 1.0 if error + excess > DISTURBED * self.job.tuning.gap else caution_in(shared)
         if plan.task != Task.CERTIFY:
             controls = controls.revise(error, measures, math.inf)

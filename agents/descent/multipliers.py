@@ -20,6 +20,8 @@ from flowmodel.flows.penalty import RATE, TOLL, Terms, float_level, penalty_pric
 from flowmodel.flows.pricing import Curves, penalized
 from flowmodel.model.network import Network
 
+SHARED_STEP = 0.6
+"""Flows that move by shares follow the prices more slowly, so the multipliers take only this part of a step."""
 WARM_BARRIER = 0.02
 """After a warm start or a live change, the barrier accounts for only this share of the coarseness, so that
 little traffic moves without need."""
@@ -34,10 +36,6 @@ class Penalty(NamedTuple):
     level: float
     price: Floats
     """The prices of the real links, without their tolls."""
-
-    def moved(self, controls: Controls, error: float, measures: Measures) -> Floats:
-        """Return the multipliers after a round, which moves them towards the prices."""
-        return self.multiplier + controls.multiplier_step(error, measures) * (self.price - self.multiplier)
 
 
 class MultiplierDescent(Descent):
@@ -69,6 +67,11 @@ class MultiplierDescent(Descent):
             float_level(table, multiplier, terms.width, self.real.fraction, loads) if terms.floats else 0.0
         )
         return Penalty(multiplier, terms, table, level, penalty_prices(table, loads))
+
+    def moved(self, penalty: Penalty, controls: Controls, error: float, measures: Measures) -> Floats:
+        """Return the multipliers after a round, which moves them towards the prices."""
+        step = controls.multiplier_step(error, measures) * (1.0 if self.alone else SHARED_STEP)
+        return penalty.multiplier + step * (penalty.price - penalty.multiplier)
 
     def pricing(self, totals: Floats, shared: Record) -> Curves:
         return penalized(self.network, self.penalty(totals, shared).table)

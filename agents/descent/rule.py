@@ -236,7 +236,11 @@ class Descent(StoredFlows):
 
 def _lasting(posting: Record) -> Record:
     """Return the fields of a posting that hold until a step replaces them."""
-    return {key: posting[key] for key in ("loads", "choices", "activity", "found", "search_cost") if key in posting}
+    return {
+        key: posting[key]
+        for key in ("loads", "choices", "activity", "found", "search_cost")
+        if key in posting
+    }
 
 
 def _sign(state: bytes, part: Record) -> bytes:

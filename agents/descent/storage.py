@@ -51,10 +51,11 @@ class StoredFlows(PathRule[Parts]):
     def state_of(self, routing: Routing, entry: Record) -> Parts | None:
         base = base_routing(entry) if "edit" in entry else None
         known = KnownPaths(routing, self.link_count, self._classes(entry["commodity"]), base)
-        if "split" not in entry and "moved" not in entry:
+        known.searched = split = vector(entry, "split", np.float64)
+        if "moved" in entry:
+            split = _patched(known.stored_split, entry["moved"])
+        elif "split" not in entry:
             return Parts([Flows(known)])
-        known.searched = vector(entry, "split", np.float64)
-        split = _patched(known.stored_split, entry.get("moved"))
         if split is None or not known.accepts(split):
             return None
         balanced = _patched(split, entry.get("balanced"))

@@ -57,9 +57,11 @@ def test_agents_rest_on_a_proof_of_infeasibility_and_go_on_once_there_is_room():
     )
 
 
-def test_a_priority_never_reads_those_below_it():
+def test_a_priority_does_not_depend_on_those_below_it():
     benches = [bench_for(problem_of(4, 8, 3), "throughput", 3) for _ in range(2)]
     benches[1].steppers = benches[1].steppers[:1]
+    for slot in (1, 2):
+        benches[1].board.end_lease(slot)
     for bench in benches:
         rest(bench)
     first, alone = (bench.reading().postings[0]["fitted"] for bench in benches)
