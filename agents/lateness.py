@@ -5,12 +5,11 @@ import math
 from agents.sums import Posted, Summer
 from billboard.board import View
 
-OPENING_SECONDS, LEAST_SECONDS, DECAY = 0.25, 0.01, 0.93
-"""The *usual* time is the longest that a recent round took, and at least LEAST_SECONDS. It shrinks by DECAY
-with each round that all actors took part in, so that one slow round is forgotten."""
-PATIENCE, GROWTH = 4.0, 2.0
-"""The actors that a round lacks are overdue once none has arrived for PATIENCE times the usual time. That
-time then grows by up to GROWTH, so that rounds soon adjust to an actor that is always slow."""
+OPENING_SECONDS, LEAST_SECONDS, DECAY, GROWTH = 0.25, 0.01, 0.93, 2.0
+"""The *usual* time follows the longest that a recent round took. A round changes it by a factor from DECAY to
+GROWTH, so it forgets one slow round and adjusts to an actor that is always slow."""
+PATIENCE = 4.0
+"""The actors that a round lacks are overdue once none has arrived for this many times the usual time."""
 
 
 class Lateness:
@@ -34,8 +33,8 @@ class Lateness:
         """Take in a view that the summer has read. Actors act in a shifting order, so that one is enough."""
         posted, self._place = summer.latest, (self._slot + view.counts.commits) % self._slots / self._slots
         if posted.round != self._round and (took := now - self._round_began) >= 0:
-            usual = min(max(self._usual, took), GROWTH * self._usual) if posted.overdue else took
-            self._usual = max(usual, DECAY * self._usual, LEAST_SECONDS)
+            least = max(self._usual * (1.0 if posted.overdue else DECAY), LEAST_SECONDS)
+            self._usual = min(max(took, least), GROWTH * self._usual)
         if posted.round != self._round or not posted.lacking or self._round_began == math.inf:
             self._round, self._round_began = posted.round, now if posted.lacking else math.inf
             self._arrived_at = now

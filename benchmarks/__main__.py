@@ -19,6 +19,7 @@ NAMES = (
     "first_run",
     "reading",
     "actors",
+    "pauses",
     "cluster",
     "studies",
     "greedy",

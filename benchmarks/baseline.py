@@ -1,4 +1,4 @@
-"""These sources beside an earlier release, and two actors beside one, on the largest networks."""
+"""The default `solve` and an actor per commodity on Ray, beside the latest release."""
 
 import io
 import subprocess
@@ -8,17 +8,20 @@ from pathlib import Path
 
 from benchmarks.common import DATA, repetita, row, table, timed, tntp, typical
 
-RELEASE = "3c77cb8"
+RELEASE = "0858f35"
 EQUILIBRIUM = ("--objective", "equilibrium", "--gap", 1e-6)
 CASES = {
-    "Cogentco": (repetita("Cogentco"), 15),
-    "Kdl": ((DATA / "node-link" / "Kdl.json", "--gravity", 500_000), 5),
-    "ASN2k": ((DATA / "node-link" / "ASN2k.json", "--gravity", 500_000), 3),
-    "Hessen": ((*tntp("Hessen-Asym"), *EQUILIBRIUM), 3),
-    "Berlin-Center": ((*tntp("berlin-center"), *EQUILIBRIUM), 3),
-    "Austin": ((*tntp("Austin_sdb"), *EQUILIBRIUM), 1),
+    "Kdl": (("solve", DATA / "node-link" / "Kdl.json", "--gravity", 500_000), 5),
+    "ASN2k": (("solve", DATA / "node-link" / "ASN2k.json", "--gravity", 500_000), 3),
+    **{
+        city: (("solve", *tntp(city), *EQUILIBRIUM), 3)
+        for city in ("SiouxFalls", "Anaheim", "Barcelona", "Winnipeg", "ChicagoSketch", "Hessen-Asym")
+    },
+    "berlin-center": (("solve", *tntp("berlin-center"), *EQUILIBRIUM), 3),
+    "Austin": (("solve", *tntp("Austin_sdb"), *EQUILIBRIUM), 3),
+    "Abilene, 110 actors on Ray": (("run", *repetita("Abilene"), "--actors", "each"), 3),
 }
-"""The arguments of `solve`, and how often each is timed."""
+"""The arguments of each command, and how often it is timed."""
 
 
 def main() -> None:
@@ -29,16 +32,14 @@ def main() -> None:
         for tree in (Path(folder), None):  # These compile the kernels.
             timed("solve", *repetita("Abilene"), tree=tree)
             timed("solve", *tntp("SiouxFalls"), *EQUILIBRIUM, tree=tree)
-        table("Network", RELEASE, "Its memory", "Two actors", "Memory", "Speed-up", "One actor", "Over two")
+        table("Network", RELEASE, "Its memory", "Now", "Memory", "Speed-up")
         for name, (arguments, repeats) in CASES.items():
-            # The three take turns, so that noise falls on all alike.
-            settings = ((2, Path(folder)), (2, None), (1, None))
-            rounds = [
-                [timed("solve", *arguments, "--actors", actors, tree=tree) for actors, tree in settings]
-                for _ in range(repeats)
+            # The two alternate, so that noise falls on both alike.
+            rounds = [[timed(*arguments, tree=tree) for tree in (Path(folder), None)] for _ in range(repeats)]
+            then, now = (typical(each) for each in zip(*rounds, strict=True))
+            cells = [
+                cell
+                for run in (then, now)
+                for cell in (f"{run['seconds']['solve']:.3g} s", f"{run['memory'] / 1e9:.2f} GB")
             ]
-            runs = [typical(each) for each in zip(*rounds, strict=True)]
-            then, two, one = (run["seconds"]["solve"] for run in runs)
-            earlier, present = (f"{run['memory'] / 1e9:.2f} GB" for run in runs[:2])
-            cells = f"{then:.3g} s", earlier, f"{two:.3g} s", present, f"{then / two:.2f}"
-            row(name, *cells, f"{one:.3g} s", f"{one / two:.2f}")
+            row(name, *cells, f"{then['seconds']['solve'] / now['seconds']['solve']:.2f}")

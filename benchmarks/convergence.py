@@ -1,4 +1,4 @@
-"""Whether `descent` converges on every network at hand, with 1, 2 and 5 actors, and which take longest."""
+"""Whether `descent` converges on every network at hand, with few actors and many, and which take longest."""
 
 import multiprocessing
 import time
@@ -11,13 +11,16 @@ from typing import NamedTuple
 import topohub
 
 import evenflow
+from agents.tuning import MOST_ACTORS
 from benchmarks.common import DATA, HARD_OPTIMA, hard, row, table
 from benchmarks.families import FIRST_REPORTED_SEED, instance, small_instance
 from flowmodel.parallel import cores
 
-ACTORS = (1, 2, 5)
+ACTORS, MANY_ACTORS, SAMPLE = (1, 2, 5), (24, "each"), 10
+"""Every problem is solved with ACTORS, and one in SAMPLE with MANY_ACTORS if a run may have that many."""
+CITY_ACTORS, CITY_GAP = (2, 8), 1e-6
 MOST_COMMODITIES = 4_000_000
-"""A larger problem takes minutes and many gigabytes, so it is solved with two actors only."""
+"""A larger problem takes minutes and many gigabytes, so it is solved with one actor only."""
 SMALL_INSTANCES = 2000
 TIME_LIMIT = 1800.0
 GRAVITY = 1000.0
@@ -27,18 +30,24 @@ class Case(NamedTuple):
     name: str
     load: Callable[[], evenflow.Problem]
     objective: str = "congestion"
+    actors: tuple[int | str, ...] = ACTORS
+    gap: float | None = None
 
 
 class Run(NamedTuple):
     seconds: float
     """The processor time of all threads. The runs share the cores, so the clock would say little."""
     status: str
-    actors: int
+    actors: int | str
     name: str
 
 
 def main() -> None:
-    sets = {"Generated": generated(), "TopoHub": from_topohub(), "Public data": from_data()}
+    sets = {"Generated": list(generated()), "TopoHub": list(from_topohub()), "Public data": list(from_data())}
+    sample = [case for cases in sets.values() for case in cases[::SAMPLE]]
+    sets["A tenth of those, with many actors"] = [case._replace(actors=MANY_ACTORS) for case in sample]
+    cities = (case for case in sets["Public data"] if case.objective == "equilibrium")
+    sets["Cities to 1e-6"] = [case._replace(actors=CITY_ACTORS, gap=CITY_GAP) for case in cities]
     table("Set", "Problems", "Runs that converged", "Slowest", "Its actors", "Its processor time")
     for name, cases in sets.items():
         with ProcessPoolExecutor(cores(), multiprocessing.get_context("spawn")) as pool:
@@ -54,9 +63,14 @@ def main() -> None:
 
 def solve_case(case: Case) -> list[Run]:
     problem, runs = case.load(), []
-    for actors in ACTORS if len(problem._model.demands) <= MOST_COMMODITIES else (2,):
+    commodities = len(problem._model.demands)
+    for actors in case.actors if commodities <= MOST_COMMODITIES else (1,):
+        if actors == "each" and commodities > MOST_ACTORS:
+            continue
         began = time.process_time()
-        status = evenflow.solve(problem, case.objective, actors=actors, time_limit=TIME_LIMIT).status
+        status = evenflow.solve(
+            problem, case.objective, actors=actors, gap=case.gap, time_limit=TIME_LIMIT
+        ).status
         runs.append(Run(time.process_time() - began, status, actors, case.name))
     return runs
 

@@ -47,6 +47,13 @@ RULES = (
     *[("throughput", "descent"), ("cost", "descent")] * 2,
 )
 """Consecutive seeds take these in turn. Their number is prime to that of the families, so all pairs occur."""
+PAPER_EPISODES = 60
+PAPERS = {
+    ("congestion", "greedy"): {"epsilon": 0.5, "speed": 100},
+    ("equilibrium", "replication"): {},
+    ("equilibrium", "sampling"): {},
+}
+"""The papers' rules take far more steps, so they get further episodes on the smallest networks."""
 LOAD, OVERLOAD = 0.6, 2.0
 """Demands are scaled to this least congestion: the second for throughput, and otherwise the first."""
 TOLERANCE = 1e-6
@@ -56,7 +63,8 @@ PATIENCE = 600.0
 
 class Episode(NamedTuple):
     seed: int
-    objective: str
+    label: str
+    """The objective, or the rule if that is one of PAPERS."""
     faults: list[dict[str, Any]]
     """The records of the faults, and of the undoing of the timed changes."""
     inflicted: int
@@ -137,6 +145,11 @@ class Auditor:
         return bound <= optimum * (1 + TOLERANCE)
 
 
+def rule_of(seed: int) -> tuple[str, str]:
+    further = 0 <= seed - FIRST_REPORTED_SEED - EPISODES < PAPER_EPISODES
+    return list(PAPERS)[seed % len(PAPERS)] if further else RULES[seed % len(RULES)]
+
+
 def episode(
     seed: int,
     faults: int = FAULTS_PER_EPISODE,
@@ -144,12 +157,18 @@ def episode(
     of: tuple[str, str] | None = None,
 ) -> Episode:
     """`of` is an objective and its rule, in place of those that the seed would choose."""
-    draw, (objective, rule) = random.Random(seed), of or RULES[seed % len(RULES)]
+    draw, (objective, rule) = random.Random(seed), of or rule_of(seed)
     family = list(FAMILIES)[seed % len(FAMILIES)]
-    model = instance(family, draw.randint(5, 10 if objective == "delivery" else 20), seed)._model
+    largest = 6 if (objective, rule) in PAPERS else 10 if objective == "delivery" else 20
+    model = instance(family, draw.randint(5, largest), seed)._model
     load = OVERLOAD if objective == "throughput" else LOAD
     problem = evenflow.Problem(apply_change(model, {"scale": load / least_congestion(model).value}))
-    options = {"rule": rule, "actors": draw.randint(1, most_actors), "seed": seed}
+    options = {
+        "rule": rule,
+        "actors": draw.randint(1, most_actors),
+        "seed": seed,
+        **PAPERS.get((objective, rule), {}),
+    }
     warm_up(objective, rule)
     world, inflicted, failure = World(seed), 0, ""
 
@@ -176,7 +195,8 @@ def episode(
         except Exception:
             failure = traceback.format_exc()
     records = session.injector.log.records
-    return Episode(seed, objective, records, inflicted, auditor.figures, auditor.trace.hexdigest(), failure)
+    label = rule if (objective, rule) in PAPERS else objective
+    return Episode(seed, label, records, inflicted, auditor.figures, auditor.trace.hexdigest(), failure)
 
 
 def _check_recovery(session: Session, problem: evenflow.Problem) -> None:
@@ -194,21 +214,27 @@ def _check_recovery(session: Session, problem: evenflow.Problem) -> None:
 
 
 def main() -> None:
-    seeds = range(FIRST_REPORTED_SEED, FIRST_REPORTED_SEED + EPISODES)
+    seeds = range(FIRST_REPORTED_SEED, FIRST_REPORTED_SEED + EPISODES + PAPER_EPISODES)
     with ProcessPoolExecutor(cores(), multiprocessing.get_context("spawn")) as pool:
         episodes = list(pool.map(episode, seeds))
     table(
-        "Objective", "Episodes", "Faults", "Undoings", "Not recovered", "Figures checked", "Failed episodes"
+        "Objective or rule",
+        "Episodes",
+        "Faults",
+        "Undoings",
+        "Not recovered",
+        "Figures checked",
+        "Failed episodes",
     )
-    for objective in dict(RULES):
-        own = [each for each in episodes if each.objective == objective]
+    for label in (*dict(RULES), *(rule for _, rule in PAPERS)):
+        own = [each for each in episodes if each.label == label]
         records, inflicted = [fault for each in own for fault in each.faults], sum(e.inflicted for e in own)
         unrecovered = sum(fault["recovery"] is None for fault in records)
         counts = len(own), inflicted, len(records) - inflicted, unrecovered, sum(each.figures for each in own)
-        row(f"`{objective}`", *(f"{count:,}" for count in counts), sum(bool(each.failure) for each in own))
+        row(f"`{label}`", *(f"{count:,}" for count in counts), sum(bool(each.failure) for each in own))
     for each in episodes:
         if each.failure:
-            print(f"\nSeed {each.seed} ({each.objective}): {each.failure.splitlines()[-1][:300]}")
+            print(f"\nSeed {each.seed} ({each.label}): {each.failure.splitlines()[-1][:300]}")
 
 
 if __name__ == "__main__":

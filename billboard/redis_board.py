@@ -79,7 +79,7 @@ class RedisBoard:
 
     def read(self, slot: int = MONITOR, whole: bool = True) -> View:
         if self._bulky[whole]:
-            view = self._call(lambda: self._read_with(slot, whole))[0]
+            view: View = self._call(lambda: self._read_with(slot, whole))[0]
         else:
             view = _view(self._run(scripts.READ, slot, self._lease, int(whole), 0), whole)
         self._bulky[whole] = (

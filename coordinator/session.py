@@ -186,7 +186,7 @@ class Session:
             with self._closing:
                 self._start_actors()
                 while self._stopping is None:
-                    self._turn()
+                    self._tend()
                     self._run_next_task()
                     self._check_limits()
                 self._settle()
@@ -208,7 +208,7 @@ class Session:
         self._launched, outage = time.monotonic(), self._convergence.outage
         with phase("Starting the actors"):
             while self._stopping is None:
-                self._turn()
+                self._tend()
                 if self.opened:
                     break
                 if outage.too_long or outage.hopeless:
@@ -236,10 +236,10 @@ class Session:
             while self._last is None and time.monotonic() < deadline:
                 if not (self.injector.unhealed or self.injector.changes.due(self.seconds())):
                     break
-                self._turn()
+                self._tend()
                 time.sleep(BUSY_TICK)
 
-    def _turn(self) -> None:
+    def _tend(self) -> None:
         """Tend the run once."""
         try:
             self._engine.tend()

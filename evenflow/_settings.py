@@ -10,6 +10,7 @@ from agents.job import Start
 from agents.own.function import load_own_rule
 from billboard.codec import numbers
 from coordinator.faults.scenario import Fault, fault_from, read_scenario
+from coordinator.objectives import OBJECTIVES
 from coordinator.objectives.declaration import OWN_RULE, rule_kind
 from coordinator.objectives.options import declared_in
 from coordinator.objectives.preparing import prepare_problem
@@ -38,14 +39,15 @@ def validate_options(
     values = validate_values(declared_in(RunOptions), options)
     with phase("Preparing the problem"):
         model, tuning, schedule = prepare_problem(model, tuning)
-    undisturbed = not (values["faults"] or values["chaos"] or tuning.options["pace"])
-    may_be_solo = solving and undisturbed and tuning.rule == "descent"
+    scenario = () if values["faults"] is None else tuple(_scenario_from(values["faults"]))
+    undisturbed = not (scenario or values["chaos"] or tuning.options["pace"])
+    may_be_solo = solving and undisturbed and not own and OBJECTIVES[tuning.objective].rules[tuning.rule].solo
     slots = slots_for(values["actors"] or (1 if may_be_solo else None), tuning, model)
     settings = Settings(
         tuning,
         slots,
         values["time_limit"],
-        () if values["faults"] is None else tuple(_scenario_from(values["faults"])),
+        scenario,
         values["chaos"],
         None if values["warm_start"] is None else _start_from(values["warm_start"], model, objective),
         schedule,

@@ -49,19 +49,19 @@ class Mover(NamedTuple):
         graph: Graph,
         groups: Sequence[Group],
         state: Parts,
-        slight: float,
+        saving: float,
         know: Callable[[Group, Routing], KnownPaths],
     ) -> tuple[Parts, float]:
-        """Return the state after a search, and the excess that it found. A new path saves over `slight`."""
+        """Return the state after a search, and the excess that it found. `saving` is the last one's mean."""
 
         def prepare(pair: tuple[Group, Flows]) -> Prepared:
             (group, flows), market = pair, market_at(self.curves, self.totals)
             routing = flows.routing()
             kept = prune(routing, routing.flow) if len(flows.split) else routing
-            routing, flow, excess = sweep(graph, group, kept, market, slight)
+            routing, flow, excess = sweep(graph, group, kept, market, self.pace.slight * saving)
             if not len(flows.known.routing.tip) == len(kept.tip) == len(routing.tip):
                 flows = Flows(know(group, routing))
-            bundles, _, _ = flows.known.bundles, flows.known.branches, flows.known.loads
+            bundles, _ = flows.known.bundles, (flows.known.branches, flows.known.loads)  # While in parallel.
             start = Shifted(sum_flows(bundles.of_path, flow, len(bundles.flow)), market.load - self.totals)
             return Prepared(flows, start, excess)
 

@@ -21,7 +21,7 @@ from flowmodel.flows.pricing import Curves, penalized
 from flowmodel.model.network import Network
 
 SHARED_STEP = 0.6
-"""Flows that move by shares follow the prices more slowly, so the multipliers take only this part of a step."""
+"""Flows that move by shares lag behind the prices, so the multipliers then take only this part of a step."""
 WARM_BARRIER = 0.02
 """After a warm start or a live change, the barrier accounts for only this share of the coarseness, so that
 little traffic moves without need."""

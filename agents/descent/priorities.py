@@ -9,13 +9,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from agents.base.load_rule import all_within
 from agents.descent.flows import Parts
 from agents.descent.throughput import ROOM, ThroughputDescent
 from agents.job import Job
 from agents.rule import Reading, Rule, Sum, Update
 from billboard.codec import Record, vector
 from flowmodel.arrays import Floats
-from flowmodel.model.priorities import room_left, tiers_of
+from flowmodel.model.priorities import rooms_left, tiers_of
 
 
 def throughput_rule(job: Job) -> Rule[Parts]:
@@ -78,27 +79,22 @@ class Prioritized:
         )
 
     def _rooms(self, reading: Reading) -> Iterator[Floats]:
-        given = np.zeros(len(self._network.ids))
-        for slots in self.slots:
-            yield room_left(self._network, given)
-            for slot in slots:
-                given += self._given_loads(slot, reading.postings[slot])
+        def loads_of(tier: int) -> Floats:
+            return np.asarray(
+                sum(self._given_loads(slot, reading.postings[slot]) for slot in self.slots[tier])
+            )
+
+        return rooms_left(self._network, len(self.rules), loads_of)
 
     def _rule(self, slot: int) -> ThroughputDescent:
         return self.rules[self._tier[slot]]
 
     def _given_loads(self, slot: int, posting: Record) -> Floats | float:
         """Return a slot's trimmed loads if it has posted them, and otherwise its loads."""
-        loads, fitted = self._rule(slot).posted(slot, posting), vector(posting, "fitted", np.float64)
-        if loads is None:
+        links, fitted = len(self._network.ids), vector(posting, "fitted", np.float64)
+        if (loads := self._rule(slot).posted(slot, posting)) is None:
             return 0.0
-        if (
-            fitted is not None
-            and len(fitted) == len(self._network.ids)
-            and 0 <= fitted.min() <= fitted.max() < 1e300
-        ):
-            return fitted
-        return loads[: len(self._network.ids)]
+        return fitted if fitted is not None and all_within(fitted, links, 1e300) else loads[:links]
 
 
 def own_record(tier: int, shared: Record) -> Record:

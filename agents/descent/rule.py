@@ -88,9 +88,8 @@ class Descent(StoredFlows):
 
     def measure_part(self, group: Group, flows: Flows, totals: Floats, certificate: Certificate) -> Record:
         """Return the fields of a posting that hold these commodities' part of the gap. Parts add up."""
-        return {
-            "unclaimed": excess_cost(self.job.graph, group, certificate.price, flows.loads) / certificate.cost
-        }
+        excess = excess_cost(self.job.graph, group, certificate.price, flows.loads)
+        return {"unclaimed": excess / certificate.cost}
 
     def expected_here(self, totals: Floats, shared: Record) -> bool:
         """Whether the agents set out to certify these very totals of this very job."""
@@ -108,12 +107,8 @@ class Descent(StoredFlows):
         mover, layers = self._mover(slot, reading), {}
         cost, groups = self.total_cost(mover.totals), self.groups(slot)
         if plan.task == Task.SEARCH or number(posting, "found") is None:
-            mean_saving = (
-                (number(posting, "found", 0, 1) or 0.0) * cost / (self.job.group(slot).demand.sum() or 1.0)
-            )
-            after, excess = mover.search(
-                self.job.graph, groups, state, self.pace.slight * mean_saving, self.known_paths
-            )
+            saving = (number(posting, "found", 0, 1) or 0.0) * cost / (self.job.group(slot).demand.sum() or 1)
+            after, excess = mover.search(self.job.graph, groups, state, saving, self.known_paths)
             measured = {"found": excess / cost, "search_cost": search_cost(groups, after, self.link_count)}
             layers = self.new_paths(slot, state, after)
         else:
@@ -123,8 +118,10 @@ class Descent(StoredFlows):
 
     def add_up(self, reading: Reading) -> Record:
         """Only live actors get shares of the links."""
-        activity, actors = np.zeros(0 if self.alone else self.link_count), 0
-        for slot, posting in reading.postings.items() if not self.alone else ():
+        if self.alone:
+            return {**super().add_up(reading), "actors": 1}
+        activity, actors = np.zeros(self.link_count), 0
+        for slot, posting in reading.postings.items():
             if slot in reading.live and (loads := self.posted(slot, posting)) is not None:
                 activity, actors = add_activity(activity, posting, loads), actors + 1
         return {**super().add_up(reading), "activity": activity.astype(np.float32), "actors": actors}
@@ -236,11 +233,8 @@ class Descent(StoredFlows):
 
 def _lasting(posting: Record) -> Record:
     """Return the fields of a posting that hold until a step replaces them."""
-    return {
-        key: posting[key]
-        for key in ("loads", "choices", "activity", "found", "search_cost")
-        if key in posting
-    }
+    lasting = ("loads", "choices", "activity", "found", "search_cost")
+    return {key: posting[key] for key in lasting if key in posting}
 
 
 def _sign(state: bytes, part: Record) -> bytes:

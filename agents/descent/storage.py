@@ -59,9 +59,8 @@ class StoredFlows(PathRule[Parts]):
         if split is None or not known.accepts(split):
             return None
         balanced = _patched(split, entry.get("balanced"))
-        return Parts(
-            [Flows(known, split, balanced if balanced is not None and known.accepts(balanced) else None)]
-        )
+        valid = balanced is not None and known.accepts(balanced)
+        return Parts([Flows(known, split, balanced if valid else None)])
 
     def repaired(self, slot: int, paths: Paths, price: Floats) -> Parts:
         parts = in_parallel(partial(self.repaired_group, paths=paths, price=price), self.groups(slot))
@@ -114,15 +113,16 @@ class StoredFlows(PathRule[Parts]):
 
 def amendment(state: Parts) -> Record:
     """Return the fields that balancing changes."""
-    return _numbered(
-        {}
-        if part.amended is None
-        else {
-            "moved": _patch(part.known.stored_split, part.amended),
-            "balanced": _patch(part.split, part.balanced),
-        }
-        for part in state
-    )
+    return _numbered(map(_changes, state))
+
+
+def _changes(part: Flows) -> Record:
+    if part.amended is None or not len(part.amended):
+        return {}
+    return {
+        "moved": _patch(part.known.stored_split, part.split),
+        "balanced": _patch(part.split, part.balanced),
+    }
 
 
 def _patch(old: Floats, new: Floats | None) -> Record | None:

@@ -9,7 +9,7 @@ import numpy as np
 from flowmodel.arrays import Floats, Ints, Longs
 from flowmodel.flows.sharing import Sharing, fairness_gap, first_splits, part_of, splits_of, tunnel_loads
 from flowmodel.model.network import Network
-from flowmodel.model.priorities import room_left
+from flowmodel.model.priorities import rooms_left
 
 
 class Tier(NamedTuple):
@@ -48,10 +48,12 @@ class Tiers:
 
     def under(self, flow: Floats) -> Iterator[Tier]:
         """Yield each priority in the room that `flow` leaves it. The caller may change `flow` as it goes."""
-        for at in range(self.count):
-            above = flow * (self.tier_of[self._sharing.member] < at) if at else None
-            room = None if above is None else room_left(self._network, tunnel_loads(self._sharing, above))
-            yield self._in_room(at, b"" if room is None else room.tobytes())
+
+        def loads_of(at: int) -> Floats:
+            return tunnel_loads(self._sharing, flow * (self.tier_of[self._sharing.member] == at))
+
+        for at, room in enumerate(rooms_left(self._network, self.count, loads_of)):
+            yield self._in_room(at, room.tobytes() if at else b"")
 
 
 def _tier_in_room(whole: Sharing, tier_of: Ints, count: int, at: int, room: bytes) -> Tier:

@@ -10,6 +10,7 @@ import numpy as np
 from agents.base.path_rule import PathRule
 from agents.descent.balance import known_excess, with_momentum
 from agents.descent.bundles import Branches
+from agents.descent.rule import Descent
 from agents.job import Start, new_job
 from agents.loop import Stepper
 from agents.own.function import OwnRule
@@ -48,7 +49,7 @@ def exercise(objective: str, rule: str) -> None:
         apply_edit(routing, find_edit(job.everyone, routing, routing))
     create = partial(create_rule, own=OwnRule("", lambda view: view.flows))
     steppers = [Stepper(board, slot, board.claim(slot), create) for slot in range(slots)]
-    if rule == "descent":  # So few rounds gather no momentum.
+    if isinstance(create(job), Descent):  # So few rounds gather no momentum.
         empty = Branches(np.zeros(1, np.int32), np.zeros(1, np.int64), np.empty(0, np.int32), np.empty(0))
         with_momentum(empty, np.empty(0), np.empty(0), np.empty(0), 0.0)
         known_excess(empty, np.empty(0), np.empty(0))

@@ -30,6 +30,8 @@ class RuleSpec:
     """Finds the target from the options, if the rule does not aim at its objective's default."""
     by_class: bool = False
     """Whether all commodities of an actor must be of one class."""
+    solo: bool = False
+    """Whether one actor can use all cores, so that `solve` needs no more."""
 
 
 CONGESTION_COLUMN = "congestion"

@@ -1,5 +1,6 @@
 """Strict priorities. Each priority is a class of commodities, whose name is its number."""
 
+from collections.abc import Callable, Iterator
 from functools import partial
 
 import numpy as np
@@ -43,7 +44,14 @@ def tiers_of(demands: Demands) -> Ints:
     return places[demands.class_numbers].astype(np.int32)
 
 
-def room_left(network: Network, given: Floats) -> Floats:
-    """Return what the loads of more important priorities leave of the capacities."""
-    room = network.capacity - network.combined(given)
-    return np.where(network.usable & (room >= LEAST_ROOM * network.capacity), room, 0.0)
+def rooms_left(network: Network, count: int, loads_of: Callable[[int], Floats]) -> Iterator[Floats]:
+    """Yield the room that each tier has once the more important ones are served.
+
+    A tier's loads are asked for only when the next room is, so the caller may settle them in between.
+    """
+    given = np.zeros(len(network.ids))
+    for tier in range(count):
+        if tier:
+            given += loads_of(tier - 1)
+        room = network.capacity - network.combined(given)
+        yield np.where(network.usable & (room >= LEAST_ROOM * network.capacity), room, 0.0)

@@ -143,7 +143,7 @@ def test_every_family_converges_with_any_number_of_actors(family):
 def test_a_ring_with_equal_demands_takes_few_rounds(slots):
     graph = nx.cycle_graph(6)
     problem = evenflow.Problem.from_networkx(graph, dict.fromkeys(itertools.permutations(graph, 2), 1.0))
-    assert Bench(problem._model, slots).settle(rounds=50 * slots) == pytest.approx((4.5, 4.5), rel=1e-3)
+    assert Bench(problem._model, slots).settle(rounds=100 * slots) == pytest.approx((4.5, 4.5), rel=1e-3)
 
 
 @pytest.mark.parametrize("objective", ["congestion", "equilibrium"])

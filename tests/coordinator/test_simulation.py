@@ -2,7 +2,7 @@
 
 import pytest
 
-from benchmarks.simulation import RULES, episode
+from benchmarks.simulation import PAPERS, RULES, episode
 from coordinator.monitoring.progress import ProgressTracker
 from coordinator.objectives import OBJECTIVES
 from tests.support.commands import python
@@ -19,6 +19,12 @@ def test_every_fault_heals_and_every_figure_is_true(seed):
     assert found.figures > 0
 
 
+@pytest.mark.parametrize("of", PAPERS, ids=str)
+def test_the_papers_rules_heal_too(of):
+    found = episode(1, faults=4, of=of)
+    assert (found.failure, found.inflicted) == ("", 4)
+
+
 @pytest.mark.parametrize(
     ("seed", "most_actors", "of"),
     [
@@ -26,7 +32,7 @@ def test_every_fault_heals_and_every_figure_is_true(seed):
         pytest.param(1060, 5, STRICT, id="an idle admission agent has lost its entry"),
         pytest.param(2488, 5, DELIVERY, id="all routers wait for a damaged posting"),
         pytest.param(
-            1144, 8, CONGESTION, id="a change of demand restarts a round of certifying under a tally"
+            1144, 8, CONGESTION, id="a change of demand restarts a round of certifying among many actors"
         ),
         pytest.param(1335, 8, CONGESTION, id="idle actors have yet to notice an erased plan"),
     ],

@@ -77,7 +77,9 @@ EQUILIBRIUM = Objective(
     label="Beckmann objective",
     default_gap=1e-4,
     rules={
-        "descent": RuleSpec("agents.descent.travel:TravelDescent", "travellers", (*PATH_OPTIONS, "classes")),
+        "descent": RuleSpec(
+            "agents.descent.travel:TravelDescent", "travellers", (*PATH_OPTIONS, "classes"), solo=True
+        ),
         "replication": _on_dags("agents.wardrop.replication:Replication"),
         "sampling": _on_dags("agents.wardrop.sampling:Sampling"),
     },

@@ -29,7 +29,7 @@ CONGESTION = Objective(
     label="congestion",
     default_gap=1e-3,
     rules={
-        "descent": RuleSpec("agents.descent.congestion:CongestionDescent"),
+        "descent": RuleSpec("agents.descent.congestion:CongestionDescent", solo=True),
         "greedy": RuleSpec(
             "agents.greedy.rule:Greedy",
             takes=("epsilon", "speed"),

@@ -33,7 +33,7 @@ COST = Objective(
     package=__name__,
     label="cost",
     default_gap=1e-3,
-    rules={"descent": RuleSpec("agents.descent.cost:CostDescent")},
+    rules={"descent": RuleSpec("agents.descent.cost:CostDescent", solo=True)},
     options=Options,
     takes=("gap", "warm_start", *PATH_OPTIONS, "max_utilization", "shared_capacity", "cost_by"),
     live_figures=("congestion",),

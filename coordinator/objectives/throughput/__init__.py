@@ -16,7 +16,7 @@ THROUGHPUT = Objective(
     package=__name__,
     label="throughput",
     default_gap=1e-3,
-    rules={"descent": RuleSpec("agents.descent.priorities:throughput_rule", by_class=True)},
+    rules={"descent": RuleSpec("agents.descent.priorities:throughput_rule", by_class=True, solo=True)},
     options=Options,
     takes=("gap", "warm_start", *PATH_OPTIONS, "max_utilization", "shared_capacity"),
     extras=Extras(integer_columns=("priority",)),

@@ -27,7 +27,7 @@ from flowmodel.graph.distances import distances
 from flowmodel.graph.search import Group, group_of
 from flowmodel.model.paths import Paths, join_paths
 from flowmodel.model.plausibility import odd_throughput, unrouted
-from flowmodel.model.priorities import priorities_of, room_left, tiers_of
+from flowmodel.model.priorities import priorities_of, rooms_left, tiers_of
 
 
 class _Tier(NamedTuple):
@@ -133,15 +133,20 @@ class ThroughputCertifier(FlowCertifier):
         return self._latest[1]
 
     def _trim(self, entries: Entries) -> Iterator[_Tier]:
-        checked, given = self._check(entries), np.zeros(self._links)
-        for slots in self._slots:
-            room, totals = room_left(self._network, given), np.sum([checked[s].loads for s in slots], axis=0)
+        checked, trimmed = self._check(entries), dict[int, Routing]()
+
+        def loads_of(_: int) -> Floats:
+            each = (link_loads(routing, routing.flow, self._flows.link_count) for routing in trimmed.values())
+            return sum((loads[: self._links] for loads in each), np.zeros(self._links))
+
+        for slots, room in zip(
+            self._slots, rooms_left(self._network, len(self._slots), loads_of), strict=True
+        ):
+            totals = np.sum([checked[slot].loads for slot in slots], axis=0)
             share, trimmed = shares_that_fit(room, self._network.combined(totals[: self._links])), {}
             for slot in (slot for slot in slots if checked[slot].state is not None):
                 routing = checked[slot].state.routing()
                 trimmed[slot] = routing._replace(flow=trimmed_flows(routing, share))
-                if slots is not self._slots[-1]:
-                    given = given + link_loads(routing, trimmed[slot].flow, len(totals))[: self._links]
             yield _Tier(room, totals, trimmed, sum(float(each.flow.sum()) for each in trimmed.values()))
 
     def _bound(self, at: int, tier: _Tier) -> float:
