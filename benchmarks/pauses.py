@@ -13,7 +13,10 @@ from billboard import embedded
 from billboard.address import client_for
 
 ACTORS, STOPS, STOP_SECONDS, POLL_SECONDS = 12, 200, 0.25, 0.002
-CASES = {"greedy": ("planned60", {}), "descent": ("jelly200p", {"gap": 1e-9})}
+CASES: dict[str, tuple[str, dict[str, Any]]] = {
+    "greedy": ("planned60", {}),
+    "descent": ("jelly200p", {"gap": 1e-9}),
+}
 """For each rule, a network and options that keep the agents busy throughout."""
 
 

@@ -5,6 +5,7 @@ the next plan. Nobody waits for it: an actor that is ahead keeps balancing, and 
 that is long overdue. The tag is only ever compared for equality.
 """
 
+import math
 from enum import IntEnum
 from typing import NamedTuple
 
@@ -13,7 +14,9 @@ from agents.rule import Reading
 from billboard.codec import Record, number
 
 TAGS = 2**31
-MOST_MOMENTUM = 0.9
+MOST_MOMENTUM, LEAST_BOLDNESS, BOLDER, WARIER = 0.9, 0.1, 1.05, 0.7
+"""Momentum can make the flows cycle. So it is scaled by a *boldness*, which falls by WARIER when a search
+finds no less excess than the last one, and otherwise grows by BOLDER."""
 
 
 class Task(IntEnum):
@@ -29,19 +32,26 @@ class Plan(NamedTuple):
     task: Task = Task.SEARCH
     balanced: int = 0
     """The number of rounds since the last search."""
+    found: float = math.inf
+    """The excess that the last search found."""
+    boldness: float = 1.0
 
     @staticmethod
     def read(shared: Record) -> "Plan":
         """Return the plan in the record. An invalid field takes its default."""
-        tag, task, balanced = (number(shared, key, 0, TAGS) for key in Plan._fields)
+        tag, task, balanced = (number(shared, key, 0, TAGS) for key in Plan._fields[:3])
         return Plan(
             int(tag or 0),
             Task(int(task)) if task is not None and task <= max(Task) else Task.SEARCH,
             int(balanced or 0),
+            number(shared, "found") or math.inf,
+            number(shared, "boldness", LEAST_BOLDNESS, 1.0) or 1.0,
         )
 
-    def followed_by(self, task: Task) -> "Plan":
-        return Plan(self.tag % TAGS + 1, task, self.balanced + 1 if task == Task.BALANCE else 0)
+    def followed_by(self, task: Task, found: float) -> "Plan":
+        factor = 1.0 if self.task != Task.SEARCH else BOLDER if found < self.found else WARIER
+        balanced, boldness = self.balanced + 1 if task == Task.BALANCE else 0, self.boldness * factor
+        return Plan(self.tag % TAGS + 1, task, balanced, found, min(max(boldness, LEAST_BOLDNESS), 1.0))
 
     def carried_out_in(self, posting: Record) -> bool:
         return number(posting, "tag") == self.tag
@@ -97,7 +107,7 @@ class Pace(NamedTuple):
     def momentum(self, plan: Plan) -> float:
         """Return the share of its last change by which a split goes on. It starts anew at each search."""
         rounds = plan.balanced - 1
-        return MOST_MOMENTUM * rounds / (rounds + self.slow_start) if rounds > 0 else 0.0
+        return plan.boldness * MOST_MOMENTUM * rounds / (rounds + self.slow_start) if rounds > 0 else 0.0
 
     def search_is_due(self, plan: Plan, measures: Measures) -> bool:
         return (

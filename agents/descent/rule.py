@@ -146,7 +146,8 @@ class Descent(StoredFlows):
                 return None
             measures = measures._replace(excess=unclaimed, found=unclaimed)
         review = self.review(self.totals(reading), reading.shared, plan, measures)
-        return {**review.shared, **plan.followed_by(self._next_task(plan, measures, review))._asdict()}
+        following = plan.followed_by(self._next_task(plan, measures, review), measures.found)
+        return {**review.shared, **following._asdict()}
 
     def settled(self, reading: Reading) -> bool:
         if Plan.read(reading.shared).task != Task.CERTIFY:

@@ -62,16 +62,12 @@ class TravelDescent(Descent, TravelRule[Parts]):
     def review(self, totals: Floats, shared: Record, plan: Plan, measures: Measures) -> Review:
         """Assess a round, expecting the next search's excess to fall by the same ratio as the last one's."""
         found, expected = measures.found, number(shared, "expected") or 0.0
-        last, understated = (
-            number(shared, "found"),
-            number(shared, "understated", 1.0, MOST_UNDERSTATED) or 1.0,
-        )
-        if plan.task == Task.SEARCH:
-            if shared.get("failed") is True and last and found:  # Both measured the same flows.
-                understated = min(max(last / found, 1.0), MOST_UNDERSTATED)
-            expected = found * min(found / (last or found or 1.0), 1.0)
-        record = {"found": found, "expected": expected, "understated": understated}
-        record["failed"] = plan.task == Task.CERTIFY
+        understated = number(shared, "understated", 1.0, MOST_UNDERSTATED) or 1.0
+        if plan.task == Task.SEARCH and found:
+            if shared.get("failed") is True:  # The certificate and this search measured the same flows.
+                understated = min(max(plan.found / found, 1.0), MOST_UNDERSTATED)
+            expected = found * (min(found / plan.found, 1.0) or 1.0)
+        record = {"expected": expected, "understated": understated, "failed": plan.task == Task.CERTIFY}
         promising = plan.task == Task.SEARCH and self._within_target(understated * found)
         return Review(record, promising, self._within_target(CAUTION * understated * expected))
 
