@@ -17,7 +17,7 @@ def known_paths(family, seed):
     bench = Bench(instance(family, 16, seed)._model, 1)
     for _ in range(5):
         bench.round()
-    routing = bench.rule.state(0, bench.board.snapshot()[1][0].decode()).known.routing
+    routing = bench.rule.state(0, bench.board.snapshot()[1][0].decode())[0].known.routing
     return KnownPaths(routing, bench.rule.link_count, Classes())
 
 
@@ -56,5 +56,5 @@ def test_any_split_gives_flows_that_carry_each_demand_and_make_the_posted_loads(
     assert np.add.reduceat(flow, starts) == pytest.approx(
         np.add.reduceat(known.routing.flow, starts), rel=1e-12
     )
-    assert flows.loads() == pytest.approx(link_loads(known.routing, flow, known.link_count), abs=1e-9)
+    assert flows.loads == pytest.approx(link_loads(known.routing, flow, known.link_count), abs=1e-9)
     assert np.array_equal(Flows(known, known.bundles.flow).routing().flow, known.routing.flow)

@@ -1,4 +1,5 @@
 import random
+from dataclasses import replace
 
 import networkx as nx
 import numpy as np
@@ -8,6 +9,7 @@ from hypothesis import strategies as st
 from scipy.optimize import linprog
 
 import evenflow
+from coordinator.objectives import create_rule
 from coordinator.objectives.checks.result import verify
 from coordinator.objectives.fair.weights import read_weights
 from flowmodel.model.restrictions import restrict_paths
@@ -98,6 +100,22 @@ def test_upward_always_fits_and_never_lowers_the_smallest(seed, slots, unlimited
         least = assessment.figures["potential"]
     assert any(not bench.round() for _ in range(20_000))
     assert_upward_fair(problem, bench.certifier.result_parts(bench.assessment()).paths, 1e-4, unlimited)
+
+
+@given(SEEDS, st.integers(1, 6))
+@settings(max_examples=15)
+def test_an_upward_agent_decides_from_the_links_on_its_own_tunnels(seed, rounds):
+    problem = crowded(seed, paths=1)
+    bench = Bench(problem, len(problem.demands), objective="fair", rule="upward")
+    for _ in range(rounds):
+        bench.overlapping_round()
+    reading, network = bench.reading(), problem.network
+    for slot, posting in reading.postings.items():
+        own = np.isin(np.arange(len(network.ids)), bench.job.group(slot).tunnel_links)
+        elsewhere = replace(network, capacity=np.where(own, network.capacity, network.capacity / 7))
+        other = create_rule(replace(bench.job, problem=replace(problem, network=elsewhere)))
+        steps = [rule.step(slot, rule.state(slot, posting), reading) for rule in (bench.rule, other)]
+        assert len({update and update.posting["checksum"] for update in steps}) == 1
 
 
 @given(SEEDS)

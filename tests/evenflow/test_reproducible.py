@@ -49,6 +49,13 @@ def test_every_run_writes_the_same_tables(objective, many_parts, monkeypatch, tm
     assert len(tables) == 1
 
 
+def test_a_study_gives_the_same_figures_in_every_run(many_parts):
+    problem = instance("planned", 14, FIRST_REPORTED_SEED)
+    first, second = ([row["congestion"] for row in evenflow.failures(problem).rows] for _ in range(2))
+    assert first == second
+    assert len(set(first)) > 1
+
+
 @pytest.mark.parametrize("options", [{}, {"k_paths": 3}, {"max_hops": 5}])
 def test_an_actor_in_parts_finds_the_optimum(options, many_parts):
     problem = instance("jellyfish_all_pairs", 20, FIRST_REPORTED_SEED)
