@@ -51,7 +51,7 @@ PAPER_EPISODES = 60
 PAPERS = {
     ("congestion", "greedy"): {"epsilon": 0.5, "speed": 100},
     ("equilibrium", "replication"): {},
-    ("equilibrium", "sampling"): {},
+    ("equilibrium", "sampling"): {"epsilon": 0.3, "delta": 0.3, "speed": 30},
 }
 """The papers' rules take far more steps, so they get further episodes on the smallest networks."""
 LOAD, OVERLOAD = 0.6, 2.0
