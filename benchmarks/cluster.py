@@ -244,7 +244,7 @@ def main() -> None:
         row(kind, *(f"{part * 1e3:.2f} ms" for cost in both for part in (cost.fixed, cost.per_byte * 1e6)))
     table("Network", "Actors (simulated)", "To 0.1%", "Rounds", "A round", "Redis busy", "A read")
     for name, problem, sizes in (
-        ("Cogentco", read_problem(*repetita("Cogentco"), ReadOptions()), (2, 16, 64, 256, 1024)),
+        ("Cogentco", read_problem(*repetita("Cogentco"), ReadOptions()), (2, 16, 64, 256)),
         (
             "ASN2k",
             read_problem(DATA / "node-link" / "ASN2k.json", None, ReadOptions(gravity=5e5)),
