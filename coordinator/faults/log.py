@@ -44,12 +44,9 @@ class StepCount:
         self.total = self._on_board = 0
 
     def follow(self, view: View) -> None:
-        self.total += (
-            view.counts.commits - self._on_board
-            if view.counts.commits >= self._on_board
-            else view.counts.commits
-        )
-        self._on_board = view.counts.commits
+        commits = view.counts.commits
+        self.total += commits - self._on_board if commits >= self._on_board else commits
+        self._on_board = commits
 
     def note_wipe(self) -> None:
         self._on_board = 0

@@ -47,11 +47,16 @@ class Monitor:
         """Whether the last snapshot was complete, and its share of demand that was routed."""
 
     def advance(self) -> None:
+        """Take up the board's job if it is a new one, and otherwise watch it."""
         certifier, view = self._certifier, self._board.read(whole=False)
         if certifier is None or view.epoch != self._epoch:
             if not self._load(view.epoch):
                 self._board.wait(view.version, IDLE_SECONDS)
-            return
+        else:
+            self._watch(certifier)
+
+    def _watch(self, certifier: Certifier) -> None:
+        """Look at one snapshot, and rest."""
         if not self.steps and self._is_filling():
             self._stop.wait(_least_rest(certifier))
             return

@@ -23,6 +23,8 @@ GLANCE_SECONDS, and REST_GLANCING times as long as that took."""
 
 
 class Solo(Monitor):
+    """A monitor that also takes the steps of all agent actors, which are its guests."""
+
     def __init__(self, board: Board, slots: int, stop: threading.Event) -> None:
         super().__init__(board, stop)
         claims = ((slot, board.claim(slot)) for slot in range(slots))
@@ -30,12 +32,8 @@ class Solo(Monitor):
         """The incarnation and the loop of each agent actor."""
         self._rounds, self._next_look, self._next_glance = 0, 1, 0.0
 
-    def advance(self) -> None:
-        certifier, view = self._certifier, self._board.read(whole=False)
-        if certifier is None or view.epoch != self._epoch:
-            if not self._load(view.epoch):
-                self._board.wait(view.version, IDLE_SECONDS)
-            return
+    def _watch(self, certifier: Certifier) -> None:
+        """Let the agents take one round, and look at the result if that is due."""
         if not self._rounds and len(parts_of(certifier.job.everyone, len(certifier.job.graph.tail))) > 1:
             self._next_look, self._next_glance = FIRST_LOOK, time.monotonic() + GLANCE_SECONDS
         wrote = self._done_at is None and self._take_round()
