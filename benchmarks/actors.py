@@ -8,7 +8,7 @@ import psutil
 
 import evenflow
 from benchmarks.common import repetita, row, table
-from coordinator.engines.kernels import warm_up
+from coordinator.engines.kernels import Needs, warm_up
 
 THREAD_RUNS = 15
 
@@ -46,7 +46,7 @@ def on_ray(problem: evenflow.Problem, actors: int | str) -> tuple[int, float, fl
 
 def main() -> None:
     problem = evenflow.read(*repetita("Abilene"))
-    warm_up("congestion", "descent")
+    warm_up(Needs("congestion", "descent"))
     table("Abilene on threads", "Median", "Slowest")
     for actors in (2, "each"):
         times = [

@@ -32,7 +32,7 @@ from billboard.memory import MemoryBoard
 from billboard.pieces import LARGE_BYTES
 from billboard.redis_board import RedisBoard
 from coordinator.engines.allocator import keep_freed_memory
-from coordinator.engines.kernels import warm_up
+from coordinator.engines.kernels import Needs, warm_up
 from coordinator.engines.ray.engine import RayEngine
 from coordinator.engines.worker import heartbeat_seconds
 from coordinator.objectives import create_certifier, create_rule
@@ -237,7 +237,7 @@ def simulate(problem: Problem, slots: int, costs: dict[str, Costs]) -> Simulated
 
 def main() -> None:
     keep_freed_memory()
-    warm_up("congestion", "descent")
+    warm_up(Needs("congestion", "descent"))
     costs = measure_costs()
     table("Use of the board", "Server", "Server, per MB", "Actor", "Actor, per MB")
     for kind, both in costs.items():

@@ -8,23 +8,28 @@ import time
 from itertools import pairwise
 from pathlib import Path
 
-from benchmarks.common import row, table
+from benchmarks.common import repetita, row, table
 
-RING = Path(__file__).resolve().parents[1] / "examples" / "ring.json"
+EXAMPLES = Path(__file__).resolve().parents[1] / "examples"
+COMMANDS = {
+    "The README's `solve`": ("solve", EXAMPLES / "links.csv", EXAMPLES / "demands.csv", "--undirected"),
+    "`demo`": ("demo",),
+    "`solve` on Cogentco": ("solve", *repetita("Cogentco")),
+}
 
 
 def main() -> None:
     table("Command", "First figure", "Longest silence", "With the kernels compiled")
-    for arguments in (("solve", str(RING)), ("demo",)):
+    for name, arguments in COMMANDS.items():
         with tempfile.TemporaryDirectory() as folder:
             cold, warm = (_lines_until_figure(arguments, folder) for _ in range(2))
         silence = max(later - earlier for earlier, later in pairwise(cold))
-        row(f"`{arguments[0]}`", f"{cold[-1]:.1f} s", f"{silence:.1f} s", f"{warm[-1]:.1f} s")
+        row(name, f"{cold[-1]:.1f} s", f"{silence:.1f} s", f"{warm[-1]:.1f} s")
 
 
-def _lines_until_figure(arguments: tuple[str, ...], folder: str) -> list[float]:
+def _lines_until_figure(arguments: tuple[object, ...], folder: str) -> list[float]:
     """Return the seconds at which the command began and printed each line, up to its first figure."""
-    command = [sys.executable, "-m", "evenflow", *arguments, "--out", f"{folder}/out"]
+    command = [sys.executable, "-m", "evenflow", *map(str, arguments), "--out", f"{folder}/out"]
     env = os.environ | dict.fromkeys(("NUMBA_CACHE_DIR", "XDG_CACHE_HOME"), folder)
     began, moments = time.perf_counter(), [0.0]
     with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, env=env) as run:

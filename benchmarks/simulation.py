@@ -26,7 +26,7 @@ from benchmarks.common import row, table
 from benchmarks.families import FAMILIES, FIRST_REPORTED_SEED, instance
 from benchmarks.virtual_time import World
 from billboard.board import Entry, View
-from coordinator.engines.kernels import warm_up
+from coordinator.engines.kernels import Needs, warm_up
 from coordinator.faults.injector import HARMLESS
 from coordinator.monitoring.progress import Progress
 from coordinator.objectives import create_certifier
@@ -169,7 +169,7 @@ def episode(
         "seed": seed,
         **PAPERS.get((objective, rule), {}),
     }
-    warm_up(objective, rule)
+    warm_up(Needs(objective, rule))
     world, inflicted, failure = World(seed), 0, ""
 
     def drive() -> None:

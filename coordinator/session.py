@@ -20,7 +20,6 @@ from coordinator.callbacks import weakly
 from coordinator.commands.inbox import Inbox
 from coordinator.commands.task_queue import TaskQueue
 from coordinator.engines.engine import Engine
-from coordinator.engines.kernels import help_with_compiling
 from coordinator.faults.injector import FaultInjector
 from coordinator.faults.live_changes import Made
 from coordinator.faults.scenario import fault_from
@@ -71,8 +70,6 @@ class Session:
         self._engine, self.settings, self.keeper, tuning = engine, settings, keeper, settings.tuning
         with contextlib.ExitStack() as undo:
             undo.callback(engine.close)
-            self._compiling = undo.enter_context(contextlib.ExitStack())
-            self._compiling.enter_context(help_with_compiling(tuning.objective, tuning.rule))
             job = new_job(problem, tuning, settings.slots, settings.start, settings.schedule)
             self.publisher = create_publisher(engine.board, replace(job, edit_from=engine.edit_from))
             undo.callback(self.publisher.close)
@@ -201,10 +198,9 @@ class Session:
             self.ending.set_result(self.result.result())
 
     def _start_actors(self) -> None:
-        with self._compiling:
-            with contextlib.suppress(BoardUnavailable):
-                self.publisher.preview()
-            self._engine.start(self.settings, lambda: self._stopping is not None)
+        with contextlib.suppress(BoardUnavailable):
+            self.publisher.preview()
+        self._engine.start(self.publisher.job.problem, self.settings, lambda: self._stopping is not None)
         self._launched, outage = time.monotonic(), self._convergence.outage
         with phase("Starting the actors"):
             while self._stopping is None:

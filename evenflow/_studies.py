@@ -6,6 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from coordinator.engines.kernels import needs_of, warm_up
 from coordinator.objectives import DEFAULT_OBJECTIVE
 from coordinator.objectives.options import Values, one_of
 from coordinator.objectives.validation import rule_options, takers_of, validate_values
@@ -144,6 +145,7 @@ def study_failures(
         cases += (
             failure_study.node_failures(network) if kind == "nodes" else failure_study.link_failures(network)
         )
+    warm_up(needs_of(prepared, settings, alone=settings.slots == 1))
     with bar(len(cases)) as advance:
         return failure_study.study(replace(prepared, notes=tuple(notes)), settings, cases, limit, advance)
 
@@ -153,7 +155,8 @@ def study_series(
 ) -> Outcome:
     """Solve the series in this thread."""
     ranking_of(objective)
-    settings = validate_options(Problem(series.first), objective, options)[1]
+    first, settings = validate_options(Problem(series.first), objective, options)
+    warm_up(needs_of(first, settings, alone=settings.slots == 1))
     steps = ((name, validate_options(Problem(each), objective, options)[0]) for name, each in series)
     with bar(len(series)) as advance:
         return replay_study.study(steps, replay_study.on_this_thread(settings, cold), advance)

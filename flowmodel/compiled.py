@@ -1,8 +1,17 @@
-"""The decorators that turn Python functions into cached, GIL-free machine code."""
+"""The decorators that turn Python functions into kernels: cached, GIL-free machine code.
+
+Compiling a kernel takes seconds, and small arguments take less than that in Python. So a kernel that is not
+in the cache is *interpreted* while its arguments are small, and is compiled only for larger ones.
+"""
 
 import contextlib
+import copy
+import logging
+import threading
+import time
 from collections.abc import Callable, Iterator
-from functools import partial
+from functools import cached_property, update_wrapper
+from types import FunctionType
 from typing import Any, SupportsInt, TypeVar, cast
 
 import numba
@@ -10,123 +19,153 @@ import numpy as np
 from numba.core import event
 
 from flowmodel.kernel_cache import KernelCache, warn_uncached
-from flowmodel.progress import phase, report_progress
+from flowmodel.progress import LONG_SECONDS, phase, report_progress
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+MOST_WORK, MOST_SECONDS = 300_000, 30.0
+"""A kernel is interpreted for arguments of up to this `work_of`, until it has taken this long in all."""
+CACHE_CHECK_SECONDS = 0.5
+"""This often, a kernel that is being interpreted looks whether another process has compiled it."""
+
+log = logging.getLogger("evenflow")
 wide = cast("Callable[[SupportsInt], int]", np.int64)
 """Convert an argument to int64. Without it, numba compiles the callee again for each width and literal."""
 
 
 def kernel(function: Function) -> Function:
-    """Compile a function that may allocate arrays."""
-    return _compile(function)
+    """Make a kernel of a function that may allocate arrays."""
+    return cast("Function", Kernel(function))
 
 
 def inner(function: Function) -> Function:
-    """Compile a function that neither allocates nor returns an array.
+    """Make a kernel of a function that neither allocates nor returns an array.
 
     It is built without reference counting, which otherwise costs an atomic operation for every array of
     every named tuple at every call: more than the work itself, in a function called once per link.
     """
-    return _compile(function, _nrt=False)
+    return cast("Function", Kernel(function, _nrt=False))
 
 
 def inlined(function: Function) -> Function:
-    """Compile like `inner`, and inline: for functions so small that passing named tuples costs the most."""
-    return _compile(function, _nrt=False, forceinline=True)
+    """Do as `inner` does, and inline: for functions so small that passing named tuples costs the most."""
+    return cast("Function", Kernel(function, _nrt=False, forceinline=True))
 
 
-def _compile(function: Function, **options: bool) -> Function:
-    dispatcher = numba.njit(nogil=True, error_model="numpy", **options)(function)
-    if hasattr(dispatcher, "_cache"):
-        dispatcher._cache = KernelCache(dispatcher)
-    elif not numba.config.DISABLE_JIT:
-        warn_uncached("it has no place for a cache")
-    if _rehearsal is not None:
-        dispatcher._compile_for_args = partial(_note_call, dispatcher, _rehearsal)
-    return cast("Function", dispatcher)
+def work_of(value: object) -> int:
+    """Return the number of array elements in an argument. A named tuple may add `work` of its own."""
+    if isinstance(value, tuple):
+        return getattr(value, "work", 0) + sum(map(work_of, value))
+    return value.size if isinstance(value, np.ndarray) else 0
 
 
-class _Compilations(event.Listener):  # type: ignore[misc]
-    """Shows each compilation as a phase. numba compiles in one thread at a time."""
+class Kernel:
+    def __init__(self, function: Any, **options: bool) -> None:
+        update_wrapper(self, function)
+        self.dispatcher = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(
+            function
+        )
+        self._function, self._cache = function, KernelCache(self.dispatcher, function)
+        self._seconds, self._next_check, self._native = 0.0, 0.0, not hasattr(self.dispatcher, "_cache")
+        if not self._native:
+            self.dispatcher._cache = self._cache
+        elif not numba.config.DISABLE_JIT:
+            warn_uncached("it has no place for a cache")
 
-    def __init__(self) -> None:
-        self.count = 0
-        self.on_first: list[Callable[[], None]] = []
-        self._phases: list[contextlib.ExitStack | None] = []
-        """One for each compilation under way. Only the outermost kernel has a phase, so the count rises."""
+    def __call__(self, *arguments: Any, **named: Any) -> Any:
+        if not self._native and self._is_worth_interpreting(given := (*arguments, *named.values())):
+            began, before = time.thread_time(), copy.deepcopy((arguments, named))
+            try:
+                with np.errstate(all="ignore"):
+                    return self._in_python(*arguments, **named)
+            except (ArithmeticError, ValueError):  # Python raises where machine code gives infinity or NaN.
+                _restore(given, (*before[0], *before[1].values()))
+            finally:
+                self._seconds += (took := time.thread_time() - began)
+                activity.note_interpretation(took)
+        self._native = True
+        return self.dispatcher(*arguments, **named)
 
-    def on_start(self, happened: Any) -> None:
-        self._phases.append(None)
-        if isinstance(getattr(happened.data["dispatcher"], "_cache", None), KernelCache):
-            self.count += 1
-            if not any(self._phases):
-                self._phases[-1] = outermost = contextlib.ExitStack()
-                outermost.enter_context(phase("Compiling"))
-            report_progress(f"Compiling kernel {self.count}")
-            while self.on_first:
-                self.on_first.pop(0)()
+    def _is_worth_interpreting(self, arguments: tuple[Any, ...]) -> bool:
+        if (
+            getattr(_thread, "compiles", False)
+            or self._seconds > MOST_SECONDS
+            or work_of(arguments) > MOST_WORK
+        ):
+            return False
+        if (now := time.monotonic()) < self._next_check:
+            return True
+        self._next_check = now + CACHE_CHECK_SECONDS
+        return not (self.dispatcher.signatures or self._cache.has_any())
 
-    def on_end(self, _: object) -> None:
-        if (outermost := self._phases.pop()) is not None:
-            outermost.close()
+    @cached_property
+    def _in_python(self) -> Any:
+        """The function, with the kernels that it calls as plain functions too."""
+        names, code = self._function.__globals__, self._function.__code__
+        called = {
+            name: each._in_python for name in code.co_names if isinstance(each := names.get(name), Kernel)
+        }
+        return FunctionType(
+            code, names | called, None, self._function.__defaults__, self._function.__closure__
+        )
 
 
-_compilations = _Compilations()
-event.register("numba:compile", _compilations)
+numba.extending.typeof_impl.register(Kernel, lambda called, _: numba.typeof(called.dispatcher))
+_thread = threading.local()
 
 
-def has_compiled() -> bool:
-    """Whether this process has had to compile a kernel."""
-    return _compilations.count > 0
+def _restore(value: object, earlier: Any) -> None:
+    if isinstance(value, tuple):
+        for pair in zip(value, earlier, strict=True):
+            _restore(*pair)
+    elif isinstance(value, np.ndarray) and value.flags.writeable:
+        value[...] = earlier
 
 
 @contextlib.contextmanager
-def on_compilation(act: Callable[[], None]) -> Iterator[None]:
-    """Call `act` once, if some kernel turns out not to be cached during the block."""
-    _compilations.on_first.append(act)
+def compiling(wanted: bool = True) -> Iterator[None]:
+    """If `wanted`, this thread compiles each kernel that the block calls, however small its arguments."""
+    before = getattr(_thread, "compiles", False)
+    _thread.compiles = before or wanted
     try:
         yield
     finally:
-        with contextlib.suppress(ValueError):
-            _compilations.on_first.remove(act)
+        _thread.compiles = before
 
 
-def on_first_compilation(announce: Callable[[], None]) -> None:
-    """Call `announce` once, if some kernel turns out not to be cached."""
-    _compilations.on_first.append(announce)
+class _Activity(event.Listener):  # type: ignore[misc]
+    """What this process has done for lack of cached kernels. numba compiles in one thread at a time."""
+
+    def __init__(self) -> None:
+        self.compiled, self.interpreted, self.interpreted_seconds = 0, 0, 0.0
+        self.when_slow: list[Callable[[], None]] = []
+        """Each of these is called once, if interpreting has taken LONG_SECONDS in all."""
+        self._phases: list[contextlib.ExitStack] = []
+        self._began, self._earlier_seconds, self._announced = 0.0, 0.0, False
+
+    def note_interpretation(self, seconds: float) -> None:
+        self.interpreted, self.interpreted_seconds = self.interpreted + 1, self.interpreted_seconds + seconds
+        with contextlib.suppress(IndexError):
+            if self.interpreted_seconds > LONG_SECONDS:
+                self.when_slow.pop()()
+
+    def on_start(self, happened: Any) -> None:
+        if not self._phases:
+            self._began = time.monotonic()
+        self._phases.append(stack := contextlib.ExitStack())
+        if isinstance(getattr(happened.data["dispatcher"], "_cache", None), KernelCache):
+            if len(self._phases) == 1:  # Only the outermost kernel has a phase, so the count rises.
+                stack.enter_context(phase("Compiling"))
+            self.compiled += 1
+            report_progress(f"Compiling kernel {self.compiled}")
+            if not self._announced and self._earlier_seconds + time.monotonic() - self._began > LONG_SECONDS:
+                self._announced = True
+                log.warning("evenflow is compiling kernels, for up to a minute. Later runs will reuse them.")
+
+    def on_end(self, _: object) -> None:
+        self._phases.pop().close()
+        self._earlier_seconds += 0.0 if self._phases else time.monotonic() - self._began
 
 
-Calls = dict[tuple[Any, tuple[Any, ...]], None]
-"""Kernels, each with the types of its arguments, in the order of their first calls."""
-_rehearsal: Calls | None = None
-
-
-def begin_rehearsal() -> Calls:
-    """Make the kernels that are defined from now on run as Python, and collect the calls to them.
-
-    This finds what a task would have to compile, in a fraction of the time. It is for a process of its own.
-    """
-    global _rehearsal
-    _rehearsal = {}
-    return _rehearsal
-
-
-_depth = 0
-
-
-def _note_call(dispatcher: Any, calls: Calls, *arguments: Any) -> Callable[..., Any]:
-    if not _depth:  # A kernel that another one calls is compiled with it.
-        calls[dispatcher, tuple(map(dispatcher.typeof_pyval, arguments))] = None
-
-    def run(*given: Any) -> Any:
-        global _depth
-        _depth += 1
-        try:
-            with np.errstate(all="ignore"):
-                return dispatcher.py_func(*given)
-        finally:
-            _depth -= 1
-
-    return run
+activity = _Activity()
+event.register("numba:compile", activity)

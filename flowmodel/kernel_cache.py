@@ -32,8 +32,15 @@ class KernelCache:
 
     cache_path = None
 
-    def __init__(self, dispatcher: Any) -> None:
-        self._dispatcher, self._function = dispatcher, dispatcher.py_func
+    def __init__(self, dispatcher: Any, function: Any) -> None:
+        self._dispatcher, self._function = dispatcher, function
+
+    def has_any(self) -> bool:
+        """Whether some form of the kernel, as its code is now, is on disk."""
+        folders = _folders(self._function.__code__.co_filename, writing=False)
+        with contextlib.suppress(Exception):  # Loading will then warn.
+            return any(any(folder.glob(f"{self._prefix}-*.nbc")) for folder in folders)
+        return False
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:
@@ -65,11 +72,13 @@ class KernelCache:
     def flush(self) -> None:
         pass
 
+    @property
+    def _prefix(self) -> str:
+        function, tools = self._function, _digest(sys.version_info[:2], numba.__version__)[:6]
+        return f"{function.__module__}.{function.__name__}.{tools}-{_stamp(self._dispatcher)}"
+
     def _name(self, signature: Any, codegen: Any) -> str:
-        function = self._function
-        kernel = f"{function.__module__}.{function.__name__}.py{sys.version_info[0]}{sys.version_info[1]}"
-        form = _digest(numba.__version__, codegen.magic_tuple(), list(map(_describe_type, signature)))
-        return f"{kernel}-{_stamp(self._dispatcher)}-{form}.nbc"
+        return f"{self._prefix}-{_digest(codegen.magic_tuple(), list(map(_describe_type, signature)))}.nbc"
 
 
 def warn_uncached(cause: object) -> None:
@@ -151,19 +160,21 @@ def _code_objects(code: CodeType) -> Iterator[CodeType]:
 
 def _describe(value: Any, names: list[str]) -> object:
     """Return what a kernel takes from a value. Of a module, that is those of the names that it has."""
-    if numba.extending.is_jitted(value):
-        return _stamp(value)
+    if numba.extending.is_jitted(dispatcher := getattr(value, "__dict__", {}).get("dispatcher", value)):
+        return _stamp(dispatcher)
     if isinstance(value, ModuleType):
         return [_describe(vars(value)[name], []) for name in names if name in vars(value)]
     if isinstance(value, type | FunctionType):
         return value.__module__, value.__qualname__, getattr(value, "_fields", None)
     if isinstance(value, tuple):
         return [_describe(item, names) for item in value]
+    if isinstance(value, slice | frozenset):  # Python folds these into constants.
+        return sorted(map(repr, value)) if isinstance(value, frozenset) else repr(value)
     if isinstance(value, np.ndarray):
         return value.dtype.str, value.shape, value.tobytes()
     if isinstance(value, np.generic):
         return value.dtype.str, value.item()
-    return value if isinstance(value, int | float | str | bytes | None) else type(value).__name__
+    return value if isinstance(value, int | float | complex | str | bytes | None) else type(value).__name__
 
 
 def _describe_type(kind: Any) -> object:

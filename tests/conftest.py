@@ -3,8 +3,9 @@ import os
 import pytest
 from hypothesis import HealthCheck, settings
 
-from coordinator.engines.kernels import warm_up
+from coordinator.engines.kernels import Needs, warm_up
 from coordinator.engines.ray.cluster import connect_to_ray
+from coordinator.engines.ray.fork_server import MANY_ACTORS
 from tests.support.servers import RedisServer
 
 settings.register_profile(
@@ -30,13 +31,13 @@ def pytest_runtest_makereport():
 @pytest.fixture(scope="session", autouse=True)
 def _kernels():
     """Compile once, before any test starts a deadline or a second process."""
-    warm_up("congestion", "descent")
+    warm_up(Needs("congestion", "descent"))
 
 
 @pytest.fixture(scope="session")
 def ray():
     """One guarded local Ray, which every `evenflow.launch` of this process then uses."""
-    with connect_to_ray(None, 3):
+    with connect_to_ray(None, MANY_ACTORS):
         yield
 
 

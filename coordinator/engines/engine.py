@@ -7,6 +7,7 @@ from typing import Protocol
 from billboard.board import Board
 from coordinator.objectives.certifier import Assessment
 from coordinator.settings import Settings
+from flowmodel.model.problem import Problem
 
 
 @dataclass
@@ -33,7 +34,7 @@ class Engine(Protocol):
     def expect(self, slots: int, job_bytes: int) -> int | None:
         """Return the bytes of memory that the actors will need here, if known. `start` checks that."""
 
-    def start(self, settings: Settings, stopping: Callable[[], bool]) -> None:
+    def start(self, problem: Problem, settings: Settings, stopping: Callable[[], bool]) -> None:
         """Launch the actors, without waiting for them. This may give up once `stopping` is true."""
 
     def tend(self) -> None:

@@ -38,18 +38,18 @@ def tiny_problem() -> Problem:
     return Problem(network, Demands(tail[:2], 1 - tail[:2], np.ones(2)))
 
 
-def exercise(objective: str, rule: str) -> None:
+def exercise(objective: str, rule: str, alone: bool) -> None:
     problem, tuning, _ = prepare_problem(tiny_problem(), tuning_for(objective, rule=rule))
     board, stop = MemoryBoard(), threading.Event()
     stop.set()
-    start, slots = Start(paths_from([(0, 1.0, [0])]), {}), slots_for(2, tuning, problem)
+    start, slots = Start(paths_from([(0, 1.0, [0])]), {}), slots_for(1 if alone else 2, tuning, problem)
     publish_job(board, job := new_job(problem, tuning, slots, start))
-    if isinstance(create_rule(job), PathRule):  # Only a large entry is edited.
+    if not alone and isinstance(create_rule(job), PathRule):  # Only a large entry is edited.
         routing = cheapest_routing(job.graph, job.everyone, np.ones(len(problem.network.ids)))
         apply_edit(routing, find_edit(job.everyone, routing, routing))
     create = partial(create_rule, own=OwnRule("", lambda view: view.flows))
     steppers = [Stepper(board, slot, board.claim(slot), create) for slot in range(slots)]
-    if isinstance(create(job), Descent):  # So few rounds gather no momentum.
+    if not alone and isinstance(create(job), Descent):  # So few rounds gather no momentum.
         empty = Branches(np.zeros(1, np.int32), np.zeros(1, np.int64), np.empty(0, np.int32), np.empty(0))
         with_momentum(empty, np.empty(0), np.empty(0), np.empty(0), 0.0)
         known_excess(empty, np.empty(0), np.empty(0))

@@ -1,4 +1,4 @@
-"""Loading or compiling the kernels that a rule needs, before its actors start.
+"""Loading or compiling the kernels that a run needs, before its actors start.
 
 `python -m coordinator.engines.kernels` compiles those of every rule, as for a container's image.
 """
@@ -8,86 +8,104 @@ import os
 import subprocess
 import sys
 import threading
-from collections.abc import Iterator
-from functools import cache
+from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
+from coordinator.engines.exercise import exercise, exercise_results
 from coordinator.objectives import OBJECTIVES
-from flowmodel.compiled import begin_rehearsal, on_compilation
+from coordinator.settings import Settings
+from flowmodel.compiled import activity, compiling, log, work_of
+from flowmodel.model.problem import Problem
 from flowmodel.progress import phase
 
 ROOT = Path(__file__).resolve().parents[2]
+SMALL_WORK, COMMODITY_WORK = 30_000, 10
+"""A problem is small if a search from every node and this much per commodity come to at most SMALL_WORK."""
 
 
-def warm_up(objective: str, rule: str) -> None:
-    """Load every kernel that a rule and its monitor use. If some need compiling, a second process helps."""
-    with phase("Loading kernels"), help_with_compiling(objective, rule):
-        load_kernels(objective, rule)
+class Needs(NamedTuple):
+    objective: str
+    rule: str
+    alone: bool = False
+    """Whether a single actor runs in this process, and so shares no link and edits no entry."""
+    small: bool = False
+    """Whether the run may begin with kernels that are interpreted."""
 
 
-@contextlib.contextmanager
-def help_with_compiling(objective: str, rule: str) -> Iterator[None]:
-    """If the block compiles anything, let another process compile the rule's kernels, from last to first.
+def needs_of(problem: Problem, settings: Settings, alone: bool) -> Needs:
+    """A time limit would buy far less work in Python, so a run that has one waits for the compiler."""
+    tuning, network, commodities = settings.tuning, problem.network, len(problem.demands)
+    searches = max(len(network.nodes), commodities if tuning.agents == "routers" else 0)
+    work = searches * len(network.ids) + COMMODITY_WORK * commodities + work_of(problem.tunnels)
+    return Needs(tuning.objective, tuning.rule, alone, work <= SMALL_WORK and settings.time_limit is None)
 
-    numba compiles on one core. The two processes meet in the middle, through the cache.
+
+def warm_up(needs: Needs, for_others: bool = False) -> None:
+    """Load or compile the kernels of a rule and its monitor.
+
+    If the problem is small, another process compiles instead: at once if that is `for_others`, and otherwise
+    only if interpreting turns out to be slow.
     """
-    from flowmodel.parallel import cores
+    with phase("Loading kernels"):
+        if load_kernels(needs):
+            return
+    if for_others:
+        _compile_meanwhile(needs)
+    else:
+        activity.when_slow[:] = [partial(_compile_meanwhile, needs)]
 
-    def start() -> None:
-        if cores() > 1 and _helping.acquire(blocking=False):
-            stack.callback(_helping.release)
-            command = [sys.executable, "-P", "-m", __spec__.name, objective, rule]
-            path = os.pathsep.join(filter(None, [os.environ.get("PYTHONPATH"), str(ROOT)]))
-            with contextlib.suppress(OSError):
-                helper = subprocess.Popen(
-                    command,
-                    stdin=subprocess.PIPE,
-                    stdout=subprocess.DEVNULL,
-                    stderr=subprocess.DEVNULL,
-                    env=os.environ | {"PYTHONPATH": path},
-                )
-                stack.callback(stack.enter_context(helper).kill)
 
-    with contextlib.ExitStack() as stack, on_compilation(start):
-        yield
+_loaded = set[tuple[str, str, bool]]()
+
+
+def load_kernels(needs: Needs) -> bool:
+    """Solve a tiny problem, and return whether all its kernels ran as machine code."""
+    if not _loaded & {needs[:3], (*needs[:2], False)}:
+        before = activity.interpreted
+        with compiling(not needs.small):
+            exercise(*needs[:3])
+        if needs.small and activity.interpreted > before:
+            return False
+        _loaded.add(needs[:3])
+    return True
 
 
 _helping = threading.Lock()
 
 
-@cache
-def load_kernels(objective: str, rule: str) -> None:
-    """Solve a tiny problem. The modules with kernels are imported here, after any rehearsal began."""
-    from coordinator.engines.exercise import exercise
+def _compile_meanwhile(needs: Needs) -> None:
+    """Let one other process fill the cache. It ends with this one, and what it has compiled stays."""
 
-    exercise(objective, rule)
+    def run_helper() -> None:
+        command = [sys.executable, "-P", "-m", __spec__.name, *needs[:2], *["alone"] * needs.alone]
+        path = os.pathsep.join(filter(None, [os.environ.get("PYTHONPATH"), str(ROOT)]))
+        quiet, environment = subprocess.DEVNULL, os.environ | {"PYTHONPATH": path}
+        with (
+            contextlib.suppress(OSError),
+            subprocess.Popen(
+                command, stdin=subprocess.PIPE, stdout=quiet, stderr=quiet, env=environment
+            ) as helper,
+        ):
+            helper.wait()
+        _helping.release()
+
+    if _helping.acquire(blocking=False):
+        log.warning("evenflow is compiling kernels in the background. Until it has, steps are much slower.")
+        threading.Thread(target=run_helper, name="evenflow-compiling", daemon=True).start()
 
 
-def _compile_all() -> None:
-    """Compile for every rule, for limits on paths, and for making and writing a result."""
-    from coordinator.engines.exercise import exercise_results
-
-    for objective in OBJECTIVES.values():
-        for rule in objective.all_rules:
-            warm_up(objective.name, rule)
-    exercise_results()
-
-
-def _help(objective: str, rule: str) -> None:
-    def end_with_parent() -> None:
-        sys.stdin.read()
-        os._exit(0)
-
-    threading.Thread(target=end_with_parent, daemon=True).start()
-    calls = begin_rehearsal()
-    with contextlib.suppress(Exception):  # Whatever is missed here, the parent compiles.
-        load_kernels(objective, rule)
-    for kernel, types in reversed(list(calls)):
-        kernel.compile(types)
+def _end_with_parent() -> None:
+    os.read(0, 1)
+    os._exit(0)
 
 
 if __name__ == "__main__":
+    wanted = [Needs(each.name, rule) for each in OBJECTIVES.values() for rule in each.all_rules]
     if sys.argv[1:]:
-        _help(*sys.argv[1:])
-    else:
-        _compile_all()
+        wanted = [Needs(sys.argv[1], sys.argv[2], alone=len(sys.argv) > 3)]
+        threading.Thread(target=_end_with_parent, daemon=True).start()
+    for each in wanted:
+        load_kernels(each)
+    with compiling():
+        exercise_results()

@@ -11,11 +11,12 @@ from billboard.board import MONITOR, Board
 from billboard.memory import MemoryBoard
 from coordinator.engines.engine import Actor
 from coordinator.engines.gate import FairGate
-from coordinator.engines.kernels import warm_up
+from coordinator.engines.kernels import needs_of, warm_up
 from coordinator.engines.worker import Worker
 from coordinator.objectives.certifier import Assessment
 from coordinator.settings import Settings
 from flowmodel.errors import InputError
+from flowmodel.model.problem import Problem
 from flowmodel.parallel import cores
 
 OWN_RULE_SECONDS = 2.0
@@ -44,9 +45,9 @@ class ThreadEngine:
     def expect(self, slots: int, job_bytes: int) -> int | None:
         return None
 
-    def start(self, settings: Settings, stopping: Callable[[], bool]) -> None:
+    def start(self, problem: Problem, settings: Settings, stopping: Callable[[], bool]) -> None:
         slots, self._own = settings.slots, settings.own_rule
-        warm_up(settings.tuning.objective, settings.tuning.rule)
+        warm_up(needs_of(problem, settings, alone=slots == 1))
         if settings.solo:
             self._solo = True
             self._workers[MONITOR] = Worker(self.board, MONITOR, slots, solo=True)

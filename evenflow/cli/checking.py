@@ -78,12 +78,10 @@ def verify(
 def inspect(inputs: Inputs, limits: Limits, as_json: AsJson = False) -> None:
     """Show what was read, which column became what, and every assumption made."""
     from coordinator.objectives.preparing import apply_path_options
-    from evenflow.cli.display import announce_compilation
     from flowmodel.model.overview import overview
     from flowmodel.model.roads import TIME_OPTIONS
     from flowmodel.model.travel_times import complete_travel_times
 
-    announce_compilation()
     problem = inputs.read()._model
     roads = problem.network.roads
     if (roads is not None and roads.states_times) or any(

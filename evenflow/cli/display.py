@@ -14,17 +14,10 @@ from coordinator.session import Session
 from evenflow.cli.interrupts import INSIST_SECONDS
 from evenflow.cli.phases import LINE_SECONDS, say
 from evenflow.report.wording import fault_text
-from flowmodel.compiled import on_first_compilation
 from flowmodel.errors import printable
 
 FRAME_SECONDS = 0.1
 STOPPING = f"Stopping, with the best result so far. Ctrl-C again after {INSIST_SECONDS:g} s gives that up."
-
-
-def announce_compilation() -> None:
-    on_first_compilation(
-        lambda: say("Compiling kernels, for about half a minute. Later runs will reuse them.")
-    )
 
 
 def follow(session: Session, interrupts: Sequence[float] = ()) -> None:

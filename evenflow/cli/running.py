@@ -17,7 +17,7 @@ from evenflow.cli import closing, display
 from evenflow.cli.interrupts import leave_now, nothing_to_lose, stop_on_signals
 from evenflow.cli.options import INTERRUPTED, STOPPED_SHORT, Inputs, Output
 from evenflow.cli.phases import say
-from flowmodel.compiled import has_compiled
+from flowmodel.compiled import activity
 from flowmodel.errors import pluralize, printable
 from flowmodel.results.checkpoint import Saved, read_checkpoint
 
@@ -37,7 +37,6 @@ def carry_out(command: Command, resume: Path | None = None) -> int:
     """Carry the command out, and return its exit code."""
     saved = None if resume is None else read_checkpoint(resume)
     command = command if saved is None else _resuming(command, saved)
-    display.announce_compilation()
     if command.output.out is not None:
         check_writable(command.output.out)
     with contextlib.ExitStack() as stack:
@@ -84,7 +83,7 @@ def announce(cluster: Cluster, session: Session) -> None:
 
 def _follow(command: Command, session: Session) -> int:
     def stop() -> None:
-        if has_compiled() and not session.opened:  # There is no routing, and making one would take long.
+        if activity.compiled and not session.opened:  # There is no routing, and making one would take long.
             leave_now()
         session.stop()
 

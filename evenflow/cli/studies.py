@@ -152,10 +152,8 @@ def experiment(
     from coordinator.objectives import DEFAULT_OBJECTIVE
     from evenflow._experiment import cluster_of, run_experiment
     from evenflow._folders import check_writable
-    from evenflow.cli.display import announce_compilation
 
     cluster, choices = cluster_of(engine, redis, ray), options | {"rule": rule, "actors": actors}
-    announce_compilation()
     if output.out is not None:
         check_writable(output.out)
     bar = partial(_progress, "Runs")
@@ -165,19 +163,14 @@ def experiment(
 
 
 def _prepare(objective: str | None, output: Output) -> str:
-    """Check the objective and the folder, load the kernels, and return the objective's name."""
-    from coordinator.engines.kernels import warm_up
-    from coordinator.objectives import DEFAULT_OBJECTIVE, OBJECTIVES
+    """Check the objective and the folder, and return the objective's name."""
+    from coordinator.objectives import DEFAULT_OBJECTIVE
     from evenflow._folders import check_writable
-    from evenflow.cli.display import announce_compilation
     from evenflow.studies.cases import ranking_of
 
     ranking_of(objective := objective or DEFAULT_OBJECTIVE)
-    announce_compilation()
     if output.out is not None:
         check_writable(output.out)
-    with nothing_to_lose():
-        warm_up(objective, OBJECTIVES[objective].default_rule)
     return objective
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from flowmodel.arrays import Floats, Indices, Ints, starts_of
-from flowmodel.compiled import inner, kernel, wide
+from flowmodel.compiled import compiling, inner, kernel, wide
 from flowmodel.flows.routing import grow
 from flowmodel.graph.search import (
     NONE,
@@ -27,6 +27,8 @@ from flowmodel.progress import report_progress
 
 BATCH_SECONDS = 0.1
 """A kernel cannot be interrupted, so commodities go to it in batches that take about this long."""
+FEW_PATHS = 5000
+"""Listing more paths than this takes longer in Python than compiling does."""
 
 
 class Ranking(NamedTuple):
@@ -56,7 +58,8 @@ def k_shortest(problem: Problem, commodities: Indices, k: int) -> Paths:
     while done < len(order):
         report_progress(f"Listing the {k:,} shortest paths of each commodity", done / len(order))
         began = time.monotonic()
-        member, hops, links = _search_all(*graphs, group, order[done : done + batch], length, k)
+        with compiling(k * len(order) > FEW_PATHS):
+            member, hops, links = _search_all(*graphs, group, order[done : done + batch], length, k)
         parts.append(Paths(group.commodity[member], np.zeros(len(member)), starts_of(hops), links))
         done += batch
         batch *= 2 if time.monotonic() - began < BATCH_SECONDS else 1

@@ -29,6 +29,11 @@ class Graph(NamedTuple):
     relay: Flags
     """Whether a path can continue beyond each node. Zones and dead ends are not relays, and skip the heap."""
 
+    @property
+    def work(self) -> int:
+        """The visits to links of a search from every node."""
+        return len(self.relay) * len(self.out_link)
+
 
 class Group(NamedTuple):
     """Some commodities, called members, with the paths allowed to them.

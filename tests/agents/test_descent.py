@@ -194,12 +194,13 @@ def test_a_drained_link_carries_only_what_the_least_congestion_needs(demand, con
     assert result.to_networkx()["A"]["B"]["flow"] == pytest.approx(on_drained, rel=0.05)
 
 
-@pytest.mark.parametrize("objective", ["congestion", "equilibrium"])
-def test_warming_up_leaves_no_kernel_to_compile_during_a_run(objective):
+@pytest.mark.parametrize(("objective", "actors"), [("congestion", 1), ("congestion", 2), ("equilibrium", 2)])
+def test_warming_up_leaves_no_kernel_to_compile_during_a_run(objective, actors):
     code = """if True:
         import gc, sys, numba
         from benchmarks.families import instance
-        from coordinator.engines.kernels import warm_up
+        from coordinator.engines.kernels import Needs, warm_up
+        from flowmodel.compiled import activity
         from flowmodel.model.travel_times import complete_travel_times
         from tests.support.bench import Bench
 
@@ -207,11 +208,14 @@ def test_warming_up_leaves_no_kernel_to_compile_during_a_run(objective):
             kernels = (each for each in gc.get_objects() if type(each) is numba.core.registry.CPUDispatcher)
             return {(kernel.__name__, len(kernel.signatures)) for kernel in kernels if kernel.signatures}
 
-        warm_up(sys.argv[1], "descent")
-        bench = Bench(complete_travel_times(instance("torus", 25, 0)._model), 2, objective=sys.argv[1])
-        before = loaded()
-        while any([bench.steppers[slot].step() for slot in (0, 0, 0, 1)]):
+        warm_up(Needs(sys.argv[1], "descent", alone=(actors := int(sys.argv[2])) == 1))
+        bench = Bench(complete_travel_times(instance("torus", 25, 0)._model), actors, objective=sys.argv[1])
+        before = loaded(), activity.interpreted
+        while any([bench.steppers[slot].step() for slot in (0, 0, 0, -1)]):
             bench.assessment()
-        print(loaded() - before)
+        print(loaded() - before[0], activity.interpreted - before[1])
     """
-    assert subprocess.check_output([sys.executable, "-c", code, objective], cwd=ROOT, text=True) == "set()\n"
+    assert (
+        subprocess.check_output([sys.executable, "-c", code, objective, str(actors)], cwd=ROOT)
+        == b"set() 0\n"
+    )

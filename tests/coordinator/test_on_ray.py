@@ -14,7 +14,7 @@ import evenflow
 from agents.posted_job import fetch_job
 from benchmarks.soak import soak
 from billboard.redis_board import RedisBoard
-from coordinator.engines.ray.fork_server import CAN_FORK, LAUNCHER
+from coordinator.engines.ray.fork_server import LAUNCHER
 from coordinator.objectives.checks.result import verify
 from coordinator.objectives.congestion.certifier import CongestionCertifier
 from flowmodel.flows.lp import least_congestion
@@ -49,7 +49,7 @@ def test_one_actor_a_commodity():
         agents = [actor for actor in run.status()["actors"] if actor["role"] == "agent"]
         parents = {" ".join(psutil.Process(actor["pid"]).parent().cmdline()) for actor in agents}
     check_against_highs(result)
-    assert ["fork_server" in parent for parent in parents] == [CAN_FORK]
+    assert ["fork_server" in parent for parent in parents] == [sys.platform == "linux"]
     assert len({actor["pid"] for actor in agents} - {os.getpid()}) == result.summary["actors"] == 24
     assert sum(actor["restarts"] for actor in agents) >= 12
     until(lambda: not any(psutil.pid_exists(actor["pid"]) for actor in agents))

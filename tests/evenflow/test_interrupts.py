@@ -32,8 +32,9 @@ def test_listing_paths_shows_progress_also_on_the_page_and_can_be_interrupted(nu
 
 def test_compiling_shows_progress_and_can_be_interrupted(tmp_path):
     env = os.environ | dict.fromkeys(("NUMBA_CACHE_DIR", "XDG_CACHE_HOME"), str(tmp_path))
-    with Background(*TOWNS, env=env) as run:
+    with Background(*TOWNS, "--time-limit", 100, env=env) as run:
         line_with(run.process, "Starting on Ray")
+        line_with(run.process, "evenflow is compiling kernels")
         line_with(run.process, "Compiling kernel ")
         run.remember()
         run.process.terminate()

@@ -11,7 +11,7 @@ from pathlib import Path
 import psutil
 import pytest
 
-from coordinator.engines.kernels import warm_up
+from coordinator.engines.kernels import Needs, warm_up
 from tests.support.commands import Background, cli, marked_processes
 from tests.support.instances import TOWNS, TOWNS_OPTIMUM
 from tests.support.waiting import until
@@ -54,7 +54,7 @@ def test_a_run_keeps_to_loopback_and_leaves_nothing(scratch, tmp_path):
 
 @pytest.mark.parametrize("how", ["ctrl-c", "sigterm", "sigterm while starting"])
 def test_an_interrupted_run_writes_its_best_result(how, tmp_path):
-    warm_up("congestion", "greedy")  # A run that is interrupted while it compiles has no result.
+    warm_up(Needs("congestion", "greedy"))  # A run that is interrupted while it compiles has no result.
     with Background(*TOWNS, "--rule", "greedy", "--actors", 1, "--out", tmp_path) as run:
         until(lambda: run.status().get("state") == ("starting" if "starting" in how else "converging"), 120)
         run.remember()

@@ -1,4 +1,4 @@
-"""The cache of compiled kernels."""
+"""Kernels: when they are interpreted, and the cache of the compiled ones."""
 
 import os
 import subprocess
@@ -6,10 +6,16 @@ import sys
 
 import pytest
 
+from flowmodel.compiled import MOST_WORK
 from tests.support.commands import python
 
 HEADER = "from flowmodel.compiled import kernel\n"
-CALL = "import caller; from flowmodel.compiled import has_compiled; print(caller.outside(), has_compiled())"
+CALL = """
+    import caller
+    from flowmodel.compiled import activity, compiling
+    with compiling():
+        print(caller.outside(), activity.compiled > 0)
+"""
 
 
 @pytest.fixture
@@ -25,6 +31,7 @@ def call(tmp_path):
     ("use", "definition"),
     [
         ("callee.inside()", HEADER + "@kernel\ndef inside():\n    return {}\n"),
+        ("callee.inside()", HEADER + "@kernel\ndef inside():\n    return (0, 1, 2)[{}:][0]\n"),
         ("ANSWER", "ANSWER = {}\n"),
         ("callee.TABLE[0]", "import numpy\nTABLE = numpy.array([{}])\n"),
     ],
@@ -57,20 +64,39 @@ def test_folders_that_cannot_be_written_are_passed_over(call, tmp_path):
 
 
 def test_kernels_run_uncached_with_a_warning_if_numba_changes(call, tmp_path):
-    code = f"from numba.core.compiler import CompileResult; del CompileResult._reduce; {CALL}"
+    code = f"from numba.core.compiler import CompileResult; del CompileResult._reduce\nif 1:{CALL}"
     done = subprocess.run([sys.executable, "-c", code], cwd=tmp_path, capture_output=True, text=True)
     assert done.stdout == "7 True\n"
     assert "cannot keep its compiled kernels" in done.stderr
 
 
-def test_a_rehearsal_finds_the_very_forms_that_a_real_run_compiles():
-    code = """
-        from flowmodel.compiled import begin_rehearsal, has_compiled
-        calls = begin_rehearsal()
-        from coordinator.engines.exercise import exercise
-        exercise("congestion", "descent")
-        for kernel, types in calls:
-            kernel.compile(types)
-        print(len(calls) > 10, has_compiled())
-    """
-    assert python(code) == "True False\n"
+SUMS = """
+import math
+@kernel
+def add(total, value):
+    return total + value
+@kernel
+def summed(values):
+    total = 0.0
+    for value in values:
+        total = add(total, value)
+    return total
+@kernel
+def overflows(values):
+    values[0] += 1
+    return math.exp(1000 * values[0])
+"""
+PRELUDE = "import numpy; from caller import *; from flowmodel.compiled import activity, MOST_WORK; "
+
+
+def test_a_kernel_is_interpreted_until_large_arguments_have_compiled_it(call, tmp_path):
+    (tmp_path / "caller.py").write_text(HEADER + SUMS)
+    code = PRELUDE + "print(summed(numpy.ones({})), activity.interpreted, activity.compiled)"
+    assert call(code.format(3)) == "3.0 1 0"
+    assert call(code.format("MOST_WORK + 1")) == f"{MOST_WORK + 1.0} 0 2"
+    assert call(code.format(3)) == "3.0 0 0"
+
+
+def test_what_python_cannot_work_out_is_done_again_in_machine_code(call, tmp_path):
+    (tmp_path / "caller.py").write_text(HEADER + SUMS)
+    assert call(PRELUDE + "print(overflows(values := numpy.ones(1)), values[0])") == "inf 2.0"

@@ -14,7 +14,7 @@ from billboard.board import BoardUnavailable
 from billboard.redis_board import RedisBoard
 from coordinator.engines.allocator import keep_freed_memory
 from coordinator.engines.cleanup import process_named
-from coordinator.engines.kernels import warm_up
+from coordinator.engines.kernels import Needs, load_kernels
 from coordinator.engines.ray.shipping import Parcel, unpack
 from coordinator.engines.worker import Worker
 from coordinator.objectives.certifier import Assessment
@@ -30,12 +30,10 @@ class Identity(NamedTuple):
 class EvenflowActor:
     """Ray runs only the constructor again after a crash, so the constructor starts the loop."""
 
-    def __init__(
-        self, url: str, name: str, slot: int, slots: int, rule: tuple[str, str], own: Parcel | None
-    ) -> None:
-        """`rule` names the objective and the rule, and `own` is the function of a user's own rule."""
+    def __init__(self, url: str, name: str, slot: int, slots: int, needs: Needs, own: Parcel | None) -> None:
+        """`own` is the function of a user's own rule."""
         keep_freed_memory()
-        warm_up(*rule)
+        load_kernels(needs)
         board = RedisBoard(url, name)
         with contextlib.suppress(BoardUnavailable):
             preload_job(board, slot)

@@ -17,7 +17,7 @@ import psutil
 from billboard.embedded import short_temporary_folder
 from coordinator.engines.cleanup import Cleaner
 from coordinator.engines.ray import internals
-from coordinator.engines.ray.fork_server import CAN_FORK, start_fork_server
+from coordinator.engines.ray.fork_server import is_worth_forking, start_fork_server
 from coordinator.engines.ray.guard import LOOPBACK, OWN_SIGNALS, QUIET, environment, private_home
 from flowmodel.errors import InputError, quote
 from flowmodel.progress import phase
@@ -59,10 +59,10 @@ def connect_to_ray(address: str | None, actors: int, rule: Sequence[str] = ()) -
                     connection.close()
 
 
-def forks_actors() -> bool:
+def forks_actors(actors: int) -> bool:
     """Whether a run that names no Ray would get one whose actors come from the fork server."""
     connection = _shared
-    return CAN_FORK and (not _is_connected() if connection is None else connection.address is None)
+    return is_worth_forking(actors) and not _is_connected() if connection is None else connection.forks
 
 
 def _is_connected() -> bool:
@@ -77,7 +77,7 @@ class _Connection:
     """
 
     def __init__(self, address: str | None, actors: int, rule: Sequence[str]) -> None:
-        self.address, self.users = address, 0
+        self.address, self.users, self.forks = address, 0, address is None and is_worth_forking(actors)
         self.cleaner: Cleaner | None = None
         self._folder: Path | None = None
         self._settings = contextlib.ExitStack()
@@ -141,7 +141,7 @@ class _Connection:
             lambda reason: InputError(
                 f"Ray could not start ({reason}); check the limits on memory and files"
             ),
-            lambda: start_fork_server(folder, cleaner, rule),
+            lambda: start_fork_server(folder, cleaner, rule) if self.forks else contextlib.nullcontext(),
             address="local",
             include_dashboard=False,
             # Actors ask for no CPU. This is how many processes Ray starts ahead of them.

@@ -14,12 +14,13 @@ from billboard.embedded import EmbeddedServer
 from billboard.redis_board import HOLD_SECONDS, RedisBoard
 from coordinator.engines.cleanup import Cleaner
 from coordinator.engines.engine import Actor
-from coordinator.engines.kernels import warm_up
+from coordinator.engines.kernels import needs_of, warm_up
 from coordinator.engines.ray.cluster import connect_to_ray, forks_actors
 from coordinator.engines.ray.memory import Estimate, check_memory, estimate_memory, free_memory
 from coordinator.objectives.certifier import Assessment
 from coordinator.settings import Settings
 from flowmodel.errors import InputError, quote
+from flowmodel.model.problem import Problem
 
 if TYPE_CHECKING:
     from coordinator.engines.ray.fleet import Fleet
@@ -58,11 +59,11 @@ class RayEngine:
     def expect(self, slots: int, job_bytes: int) -> int | None:
         if self._ray_address is not None:
             return None
-        self._estimate = estimate_memory(job_bytes, forks_actors())
+        self._estimate = estimate_memory(job_bytes, forks_actors(slots + 1))
         return self._estimate.total(slots)
 
-    def start(self, settings: Settings, stopping: Callable[[], bool]) -> None:
-        slots, rule = settings.slots, (settings.tuning.objective, settings.tuning.rule)
+    def start(self, problem: Problem, settings: Settings, stopping: Callable[[], bool]) -> None:
+        slots, needs = settings.slots, needs_of(problem, settings, alone=False)
         if self._estimate is not None:
             check_memory(slots, self._estimate, free_memory())
         # Importing Ray silences this itself, but numba, compiling meanwhile, puts the earlier filters back.
@@ -71,8 +72,8 @@ class RayEngine:
         ray = self._undo.enter_context(contextlib.ExitStack())
         self._undo.callback(pool.shutdown)
         # Kernels are compiled here, while Ray starts, so that the actors only load them.
-        warming = pool.submit(warm_up, *rule)
-        connecting = pool.submit(ray.enter_context, connect_to_ray(self._ray_address, slots + 1, rule))
+        warming = pool.submit(warm_up, needs, for_others=True)
+        connecting = pool.submit(ray.enter_context, connect_to_ray(self._ray_address, slots + 1, needs[:2]))
         pool.shutdown(wait=False)
         while not (warming.done() and connecting.done()):
             if stopping():
@@ -86,7 +87,7 @@ class RayEngine:
         from coordinator.engines.ray.shipping import pack
 
         own = None if settings.own_rule is None else pack(settings.own_rule)
-        arguments = {"url": self._url, "name": self._run_name, "slots": slots, "rule": rule, "own": own}
+        arguments = {"url": self._url, "name": self._run_name, "slots": slots, "needs": needs, "own": own}
         self._fleet = Fleet(self.actors, arguments, cleaner, only_here=self.owns_server)
         self._undo.callback(self._fleet.close)
         if self.owns_server and len(self._fleet.nodes()) > 1:

@@ -24,8 +24,13 @@ from coordinator.engines.allocator import keep_freed_memory, return_freed_memory
 from coordinator.engines.cleanup import Cleaner
 from coordinator.engines.ray import internals
 
-CAN_FORK = sys.platform == "linux"
+MANY_ACTORS = 6
+"""Forking replaces a private function of Ray's, so fewer actors than this, monitor included, go without."""
 LAUNCHER = Path(__file__).with_name("fork_launcher.py")
+
+
+def is_worth_forking(actors: int) -> bool:
+    return sys.platform == "linux" and actors >= MANY_ACTORS
 
 
 def start_fork_server(folder: Path, cleaner: Cleaner, rule: Sequence[str]) -> AbstractContextManager[None]:
@@ -33,8 +38,6 @@ def start_fork_server(folder: Path, cleaner: Cleaner, rule: Sequence[str]) -> Ab
 
     `folder` is private. `rule` is the objective and the rule whose kernels are worth loading, or is empty.
     """
-    if not CAN_FORK:
-        return contextlib.nullcontext()
     with socket.socket(socket.AF_UNIX) as listener:
         listener.bind(address := str(folder / "forks"))
         listener.listen(socket.SOMAXCONN)
@@ -51,10 +54,6 @@ def start_fork_server(folder: Path, cleaner: Cleaner, rule: Sequence[str]) -> Ab
     return internals.worker_script(LAUNCHER, {"EVENFLOW_FORK_SERVER": address}, "EVENFLOW_WORKER_SCRIPT")
 
 
-class _NotCached(Exception):
-    """A kernel has yet to be compiled. The coordinator is doing that."""
-
-
 def _import_modules() -> None:
     gc.disable()
     keep_freed_memory()
@@ -64,24 +63,14 @@ def _import_modules() -> None:
 
 
 def _load_kernels(rule: Sequence[str]) -> bool:
-    """Load the rule's kernels, and return whether all of them were in the cache."""
-    from coordinator.engines.kernels import load_kernels
-    from flowmodel.compiled import on_compilation
+    """Load those of the rule's kernels that are in the cache, and return whether that was all."""
+    from coordinator.engines.kernels import Needs, load_kernels
 
-    def give_up() -> None:
-        raise _NotCached
-
-    try:
-        with on_compilation(give_up):
-            if rule:
-                load_kernels(*rule)
-    except _NotCached:
-        return False
-    finally:
-        gc.collect()
-        gc.freeze()  # A collection in a worker would touch these objects, and so copy their pages.
-        return_freed_memory()
-    return True
+    loaded = not rule or load_kernels(Needs(rule[0], rule[1], small=True))
+    gc.collect()
+    gc.freeze()  # A collection in a worker would touch these objects, and so copy their pages.
+    return_freed_memory()
+    return loaded
 
 
 def _serve(rule: Sequence[str]) -> socket.socket:
