@@ -10,6 +10,7 @@ from agents.ownership import assign_new_commodities, commodity_owners, router_ow
 from agents.tuning import Tuning
 from billboard.codec import Record, decode
 from flowmodel.arrays import Flags, Ints
+from flowmodel.flows.adversary import adversary
 from flowmodel.graph.distances import routable
 from flowmodel.graph.search import Graph, Group, graph_of, group_of
 from flowmodel.model.capacity_schedule import STEADY, CapacitySchedule
@@ -85,7 +86,9 @@ class Job:
             if self._owned
             else self.owner,
             routable=routable(problem),
-            schedule=self.schedule.replan(problem),
+            schedule=adversary(problem, self.schedule.level)
+            if self.schedule.kind == "adversary"
+            else self.schedule,
             revision=self.revision + 1,
         )
 

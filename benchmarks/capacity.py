@@ -12,8 +12,8 @@ from benchmarks import capacity_lp, column_generation
 from benchmarks.column_generation import Answer
 from benchmarks.common import DATA, hard, repetita, row, table, timed, typical
 from flowmodel.formats.read import ReadOptions, read_problem
+from flowmodel.formats.restrictions import restrict_paths
 from flowmodel.model.problem import Problem
-from flowmodel.model.restrictions import restrict_paths
 
 GAP, RIVAL_SECONDS, REPEATS = 1e-3, 60.0, 9
 OVERLOAD, HEADROOM = 3.0, 1.05

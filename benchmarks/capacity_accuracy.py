@@ -10,7 +10,7 @@ import evenflow
 from benchmarks import capacity_lp
 from benchmarks.common import DATA, row, table
 from benchmarks.families import FIRST_REPORTED_SEED, instance, small_instance
-from flowmodel.model.changes import apply_change
+from flowmodel.flows.changes import apply_change
 from flowmodel.parallel import cores
 
 ACTORS, GENERATED = (1, 2, 8), 340

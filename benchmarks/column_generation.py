@@ -15,9 +15,8 @@ import numpy as np
 from flowmodel.arrays import Floats, Ints, sum_by
 from flowmodel.compiled import kernel
 from flowmodel.flows.certificate import paid, ratio_gap
-from flowmodel.flows.routing import grow
 from flowmodel.graph.distances import routable
-from flowmodel.graph.search import NONE, Graph, Group, graph_of, group_of, new_tree, search
+from flowmodel.graph.search import NONE, Graph, Group, graph_of, group_of, grow, new_tree, search
 from flowmodel.model.problem import Problem
 
 STABILITY = 0.7

@@ -11,9 +11,9 @@ from flowmodel.arrays import Floats
 from flowmodel.flows.fair_lp import RISING, Rounds
 from flowmodel.flows.sharing import Sharing, first_splits, sharing_of
 from flowmodel.formats.read import ReadOptions, read_problem
+from flowmodel.formats.restrictions import restrict_paths
 from flowmodel.graph.search import group_of
 from flowmodel.model.problem import Problem
-from flowmodel.model.restrictions import restrict_paths
 
 
 def shared(problem: Problem, unlimited: bool = False) -> Sharing:

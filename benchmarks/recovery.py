@@ -19,8 +19,8 @@ from coordinator.engines.ray.cluster import connect_to_ray
 from coordinator.objectives import create_rule
 from coordinator.objectives.congestion.certifier import CongestionCertifier
 from coordinator.objectives.validation import tuning_for
+from flowmodel.flows.changes import apply_change
 from flowmodel.flows.churn import moved_share
-from flowmodel.model.changes import apply_change
 from flowmodel.model.paths import Paths
 
 ACTORS = 2

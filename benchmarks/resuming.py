@@ -25,7 +25,7 @@ import evenflow
 from benchmarks.common import DATA, row, table
 from coordinator.commands.client import ask
 from evenflow._sessions import Keeping, new_session
-from flowmodel.model.changes import Change, apply_change
+from flowmodel.flows.changes import Change, apply_change
 from flowmodel.model.problem import Problem
 from flowmodel.results.checkpoint import read_checkpoint
 

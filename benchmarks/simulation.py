@@ -28,12 +28,12 @@ from benchmarks.virtual_time import World
 from billboard.board import Entry, View
 from coordinator.engines.kernels import Needs, warm_up
 from coordinator.faults.injector import HARMLESS
-from coordinator.monitoring.progress import Progress
 from coordinator.objectives import create_certifier
-from coordinator.session import Session
+from coordinator.running.progress import Progress
+from coordinator.running.session import Session
 from evenflow._sessions import new_session
+from flowmodel.flows.changes import apply_change
 from flowmodel.flows.lp import least_congestion
-from flowmodel.model.changes import apply_change
 from flowmodel.model.problem import Problem
 from flowmodel.parallel import cores
 

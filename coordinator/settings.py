@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from agents.job import Start
 from agents.own.function import OwnRule
 from agents.tuning import MOST_ACTORS, Tuning
-from coordinator.faults.scenario import Fault
+from coordinator.scenario import Fault
 from flowmodel.errors import InputError
 from flowmodel.model.capacity_schedule import STEADY, CapacitySchedule
 from flowmodel.model.problem import Problem

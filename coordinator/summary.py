@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from billboard.codec import numbers
 from coordinator.objectives.certifier import Assessment, Certifier
 from coordinator.settings import Settings
-from flowmodel.model.overview import warnings_of
+from flowmodel.graph.overview import warnings_of
 from flowmodel.number_text import finite
 from flowmodel.results.result import FORMAT, Outcome, listed_paths
 

@@ -10,7 +10,7 @@ from coordinator.objectives import objective_named
 from coordinator.objectives.declaration import OWN_RULE
 from coordinator.objectives.options import given_in, one_of
 from coordinator.objectives.validation import takes
-from coordinator.session import Session
+from coordinator.running.session import Session
 from coordinator.settings import Settings
 from evenflow._options import check_names
 from evenflow._problem import Problem
@@ -19,8 +19,8 @@ from evenflow._settings import validate_options
 from evenflow._studies import ProgressBar, Study, no_bar
 from evenflow.studies.experiment import Variant, study
 from flowmodel.errors import InputError, quote
-from flowmodel.formats.parsing.numbers import whole
 from flowmodel.model import problem as model
+from flowmodel.quantities import whole
 from flowmodel.results.result import Outcome
 
 ENGINES = ("threads", "ray")

@@ -8,12 +8,12 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Annotated, Any, TypedDict, Union
 
 from agents.tuning import MOST_ACTORS
-from coordinator.objectives import OBJECTIVES, RuleOptions
+from coordinator.objectives import OBJECTIVES, admission, assignment, congestion, cost, delivery, fair
 from coordinator.objectives.declaration import OWN_RULE
-from coordinator.objectives.options import Option, declared_in
+from coordinator.objectives.options import Option, SharedOptions, declared_in
 from coordinator.objectives.validation import rule_options, takers_of
 from flowmodel.errors import Location, WrongType, quote, suggestion
-from flowmodel.formats.parsing.numbers import positive, quantity, whole
+from flowmodel.quantities import positive, quantity, whole
 
 if TYPE_CHECKING:
     from evenflow._result import Result
@@ -65,8 +65,17 @@ class RunOptions(TypedDict, total=False):
     ]
 
 
-class Options(RunOptions, RuleOptions):
-    """Every keyword of `solve`."""
+class Options(
+    RunOptions,
+    SharedOptions,
+    congestion.Options,
+    assignment.Options,
+    delivery.Options,
+    fair.Options,
+    admission.Options,
+    cost.Options,
+):
+    """Every keyword of `solve`, so that editors and type checkers know them."""
 
 
 def all_options() -> dict[str, Option]:

@@ -13,13 +13,13 @@ from flowmodel.formats.demand_draft import DemandDraft
 from flowmodel.formats.listings import Row, RowListing
 from flowmodel.formats.network_building import build_network
 from flowmodel.formats.node_link import from_graph
-from flowmodel.formats.parsing.numbers import quantity
 from flowmodel.formats.read import ReadOptions, assemble_problem, read_problem
 from flowmodel.formats.request_rows import Request
 from flowmodel.model import problem as model
 from flowmodel.model.fields import UNUSED, USED, Field
 from flowmodel.model.network import Network
 from flowmodel.number_text import amount
+from flowmodel.quantities import quantity
 
 Source: TypeAlias = Location | IO[str] | IO[bytes] | Any
 """A path, an open file, or a pandas or numpy object, whose types are not imported for this."""

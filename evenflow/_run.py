@@ -7,7 +7,7 @@ import threading
 from collections.abc import Hashable, Mapping
 from typing import Any, Self, Unpack
 
-from coordinator.session import Session
+from coordinator.running.session import Session
 from evenflow._notebook import html_table
 from evenflow._options import Options, options_section
 from evenflow._problem import Problem, read_demands
@@ -15,7 +15,7 @@ from evenflow._result import Answer, Result, Route
 from evenflow._sessions import cluster_for, live_session, new_session
 from flowmodel.errors import quote, wrong_type
 from flowmodel.formats.columns import classify_like
-from flowmodel.formats.parsing.numbers import quantity
+from flowmodel.quantities import quantity
 
 
 def solve(problem: Problem, objective: str = "congestion", **options: Unpack[Options]) -> Result:

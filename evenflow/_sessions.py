@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from coordinator.engines.engine import Engine
 from coordinator.engines.threads import ThreadEngine
-from coordinator.keeper import Keeper
-from coordinator.session import Session
+from coordinator.running.keeper import Keeper
+from coordinator.running.session import Session
 from evenflow._problem import Problem
 from evenflow._resuming import identity_of, resumed_settings
 from evenflow._settings import validate_options

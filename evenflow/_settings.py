@@ -9,12 +9,12 @@ from typing import Any
 from agents.job import Start
 from agents.own.function import load_own_rule
 from billboard.codec import numbers
-from coordinator.faults.scenario import Fault, fault_from, read_scenario
 from coordinator.objectives import OBJECTIVES
 from coordinator.objectives.declaration import OWN_RULE, rule_kind
 from coordinator.objectives.options import declared_in
 from coordinator.objectives.preparing import prepare_problem
 from coordinator.objectives.validation import tuning_for, validate_values
+from coordinator.scenario import Fault, fault_from, read_scenario
 from coordinator.settings import Settings, slots_for
 from evenflow._options import RunOptions, check_names
 from evenflow._problem import model_of

@@ -13,9 +13,9 @@ from evenflow._folders import documents_of
 from evenflow._problem import Problem, model_of
 from evenflow._result import Result
 from flowmodel.errors import InputError, Location, as_path, flag
+from flowmodel.flows.changes import apply_change
 from flowmodel.formats.read import check_demand
 from flowmodel.model import problem as model
-from flowmodel.model.changes import apply_change
 from flowmodel.results.folder import SUMMARY
 from flowmodel.results.loading import Damaged, Sheet, read_summary
 from flowmodel.results.saving import write_files

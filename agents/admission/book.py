@@ -13,8 +13,7 @@ import numpy as np
 from agents.admission.oracle import DUST, Route, cheapest_flow, thicken
 from flowmodel.arrays import Floats, Ints, Longs, starts_of
 from flowmodel.compiled import inner, kernel, wide
-from flowmodel.flows.routing import grow
-from flowmodel.graph.search import Graph, Group, graph_of, group_of
+from flowmodel.graph.search import Graph, Group, graph_of, group_of, grow
 from flowmodel.model.demands import Demands
 from flowmodel.model.paths import Paths
 from flowmodel.model.problem import Problem

@@ -18,8 +18,8 @@ import numpy as np
 
 from flowmodel.arrays import Floats, Ints, Longs
 from flowmodel.compiled import inlined, inner, kernel, wide
-from flowmodel.flows.routing import Routing, grow
-from flowmodel.graph.search import NONE
+from flowmodel.flows.routing import Routing
+from flowmodel.graph.search import NONE, grow
 
 DUST = 1e-14
 """Moves onto a branch of less than this share of its split are skipped as rounding error."""

@@ -17,9 +17,10 @@ from billboard.codec import Record, vector
 from flowmodel.arrays import Floats, Ints
 from flowmodel.flows.edits import find_edit, pack_edit
 from flowmodel.flows.routing import Routing
+from flowmodel.graph.parts import MOST_PARTS, parts_of
 from flowmodel.graph.search import Group
 from flowmodel.model.paths import Paths, join_paths
-from flowmodel.parallel import MOST_PARTS, in_parallel, parts_of
+from flowmodel.parallel import in_parallel
 
 LARGEST_EDIT = 0.5
 """A search writes a new base if an edit would hold over this share of the paths."""

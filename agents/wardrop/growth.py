@@ -4,9 +4,8 @@ import numpy as np
 
 from flowmodel.arrays import Floats
 from flowmodel.compiled import kernel, wide
-from flowmodel.flows.routing import grow
 from flowmodel.graph.dags import Dags
-from flowmodel.graph.search import NONE, Graph, Group, new_tree, reach_all, search
+from flowmodel.graph.search import NONE, Graph, Group, grow, new_tree, reach_all, search
 
 SPREAD, FAINTEST = 0.1, 1e-3
 """In a first DAG, a link's weight falls by a factor of e for each SPREAD of the shortest distance that it

@@ -23,12 +23,12 @@ from coordinator.objectives.validation import tuning_for
 from coordinator.settings import slots_for
 from flowmodel.flows.edits import apply_edit, find_edit
 from flowmodel.flows.routing import cheapest_routing
+from flowmodel.formats.restrictions import restrict_paths
 from flowmodel.graph.ecmp import ecmp_loads
 from flowmodel.model.demands import Demands
 from flowmodel.model.network import Network
 from flowmodel.model.paths import paths_from
 from flowmodel.model.problem import Problem
-from flowmodel.model.restrictions import restrict_paths
 from flowmodel.results.csv_writer import write_table
 
 

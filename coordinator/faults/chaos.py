@@ -6,7 +6,7 @@ import random
 import numpy as np
 
 from billboard.codec import decode, encode
-from coordinator.faults.scenario import KINDS, Fault
+from coordinator.scenario import KINDS, Fault
 from flowmodel.model.problem import Problem
 
 CHAOS_SECONDS = 1.0

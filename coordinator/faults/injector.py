@@ -15,11 +15,11 @@ from coordinator.engines.engine import Engine
 from coordinator.faults.chaos import draw_fault, garble
 from coordinator.faults.live_changes import LiveChanges, Made
 from coordinator.faults.log import MOST_FAULTS, FaultLog, StepCount
-from coordinator.faults.scenario import KINDS, Fault
-from coordinator.publisher import Publisher
+from coordinator.objectives.publisher import Publisher
+from coordinator.scenario import KINDS, Fault
 from coordinator.settings import Settings
 from flowmodel.errors import InputError, Unwritten, error_at
-from flowmodel.model.changes import Change, apply_change
+from flowmodel.flows.changes import Change, apply_change
 
 HARMLESS = ("kill", "pause", "slow", "delay")
 """The faults that leave the problem and the routing on the board as they are."""

@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from coordinator.faults.scenario import Fault
-from coordinator.publisher import Publisher
-from flowmodel.model.changes import Change, apply_change, matrix_change
+from coordinator.objectives.publisher import Publisher
+from coordinator.scenario import Fault
+from flowmodel.flows.changes import Change, apply_change, matrix_change
 from flowmodel.model.problem import Problem
 
 MOST_SINGLE_CHANGES = 16

@@ -1,1 +1,1 @@
-"""The monitor actor, and how the coordinator decides that a run has converged or stalled."""
+"""The monitor actor, and the record that it keeps."""

@@ -12,7 +12,7 @@ from billboard.board import Board
 from coordinator.monitoring.monitor import LONGEST_SIGNALLED, Monitor
 from coordinator.objectives import create_rule
 from coordinator.objectives.certifier import Certifier
-from flowmodel.parallel import parts_of
+from flowmodel.graph.parts import parts_of
 
 FIRST_LOOK, LOOK_GROWTH, MOST_ROUNDS_APART = 16, 4, 200
 """Unless the agents call for it sooner, a certificate is looked for after FIRST_LOOK rounds, and whenever the

@@ -2,9 +2,8 @@
 
 from typing import TYPE_CHECKING, Any
 
-from coordinator.objectives import admission, assignment, congestion, cost, delivery, fair, throughput
 from coordinator.objectives.declaration import OWN_RULE, Objective, import_member, rule_kind
-from coordinator.objectives.options import SharedOptions, one_of
+from coordinator.objectives.options import one_of
 
 if TYPE_CHECKING:
     from agents.job import Job
@@ -12,32 +11,20 @@ if TYPE_CHECKING:
     from agents.rule import Rule
     from coordinator.objectives.certifier import Certifier
 
-OBJECTIVES = {
-    objective.name: objective
-    for objective in (
-        congestion.CONGESTION,
-        assignment.EQUILIBRIUM,
-        assignment.SYSTEM_OPTIMUM,
-        delivery.DELIVERY,
-        fair.FAIR,
-        admission.ADMISSION,
-        throughput.THROUGHPUT,
-        cost.COST,
-    )
+DECLARATIONS = (
+    "congestion:CONGESTION",
+    "assignment:EQUILIBRIUM",
+    "assignment:SYSTEM_OPTIMUM",
+    "delivery:DELIVERY",
+    "fair:FAIR",
+    "admission:ADMISSION",
+    "throughput:THROUGHPUT",
+    "cost:COST",
+)
+OBJECTIVES: dict[str, Objective] = {
+    each.name: each for each in (import_member(f"{__name__}.{name}") for name in DECLARATIONS)
 }
 DEFAULT_OBJECTIVE = next(iter(OBJECTIVES))
-
-
-class RuleOptions(
-    SharedOptions,
-    congestion.Options,
-    assignment.Options,
-    delivery.Options,
-    fair.Options,
-    admission.Options,
-    cost.Options,
-):
-    """All objectives' options together, so that editors and type checkers know the keywords."""
 
 
 def objective_named(name: object) -> Objective:

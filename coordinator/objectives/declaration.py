@@ -75,7 +75,7 @@ class Objective:
     """The figures of an assessment that are shown wherever its value is."""
     progress_text: Callable[[Values, str], str] | None = None
     """Rewrites a progress line, given the figures and the usual line."""
-    publisher: str = "coordinator.publisher:Publisher"
+    publisher: str = "coordinator.objectives.publisher:Publisher"
     """The class that keeps its job on the board, as "module:name"."""
     own_rule: RuleSpec | None = None
     """The rule that calls a user's function, if the objective takes one."""

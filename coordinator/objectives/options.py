@@ -10,7 +10,7 @@ from functools import partial
 from typing import Annotated, Any, TypedDict
 
 from flowmodel.errors import InputError, Location, as_path, quote, suggestion
-from flowmodel.formats.parsing.numbers import positive, quantity, switch, whole
+from flowmodel.quantities import positive, quantity, switch, whole
 
 SMALLEST_GAP, SLOWEST_PACE = 1e-12, 0.1
 MOST_K_PATHS, MOST_UTILIZATION = 10_000, 10.0

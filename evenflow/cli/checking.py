@@ -78,7 +78,7 @@ def verify(
 def inspect(inputs: Inputs, limits: Limits, as_json: AsJson = False) -> None:
     """Show what was read, which column became what, and every assumption made."""
     from coordinator.objectives.preparing import apply_path_options
-    from flowmodel.model.overview import overview
+    from flowmodel.graph.overview import overview
     from flowmodel.model.roads import TIME_OPTIONS
     from flowmodel.model.travel_times import complete_travel_times
 

@@ -10,7 +10,7 @@ from itertools import takewhile
 from typing import Any
 
 from coordinator.faults.log import MOST_FAULTS
-from coordinator.session import Session
+from coordinator.running.session import Session
 from evenflow.cli.interrupts import INSIST_SECONDS
 from evenflow.cli.phases import LINE_SECONDS, say
 from evenflow.report.wording import fault_text

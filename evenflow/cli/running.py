@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from coordinator.objectives import DEFAULT_OBJECTIVE
-from coordinator.session import Session
+from coordinator.running.session import Session
 from evenflow._folders import check_writable
 from evenflow._resuming import resumed_options
 from evenflow._sessions import Cluster, Keeping, dashboard_for, new_session

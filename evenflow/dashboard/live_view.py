@@ -14,7 +14,7 @@ from billboard.codec import unseal
 from coordinator.monitoring.history import History
 from coordinator.objectives import create_certifier
 from coordinator.objectives.certifier import Certifier
-from coordinator.session import Session
+from coordinator.running.session import Session
 from coordinator.summary import RunFacts, build_outcome
 from evenflow.report.charts import through_time
 from evenflow.report.detail import detail

@@ -7,7 +7,7 @@ import numpy as np
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from coordinator.faults.scenario import KINDS
+from coordinator.scenario import KINDS
 from evenflow.dashboard.live_view import LiveView
 
 MOST_LINKS = 5000

@@ -6,11 +6,11 @@ import threading
 
 import uvicorn
 
-from coordinator.session import Session
+from coordinator.running.session import Session
 from evenflow.dashboard.app import Site, app_for
 from evenflow.dashboard.live_view import LiveView
 from flowmodel.errors import InputError, cause
-from flowmodel.formats.parsing.numbers import whole
+from flowmodel.quantities import whole
 
 
 class Dashboard:

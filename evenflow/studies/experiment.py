@@ -10,7 +10,7 @@ import numpy as np
 
 from coordinator.objectives import OBJECTIVES
 from coordinator.objectives.declaration import rule_kind
-from coordinator.session import Session
+from coordinator.running.session import Session
 from coordinator.settings import Settings
 from evenflow.studies.cases import Row, attach_table, columns_of
 from flowmodel.arrays import Column, Floats

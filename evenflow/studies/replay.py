@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import replace
 
 from agents.job import Start, new_job
-from coordinator.session import Session
+from coordinator.running.session import Session
 from coordinator.settings import Settings
 from evenflow.studies.cases import (
     Case,

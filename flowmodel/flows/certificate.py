@@ -4,9 +4,10 @@ import numpy as np
 
 from flowmodel.arrays import Floats
 from flowmodel.graph.distances import distances
+from flowmodel.graph.parts import parts_of
 from flowmodel.graph.search import Graph, Group
 from flowmodel.model.network import Network
-from flowmodel.parallel import in_parallel, parts_of
+from flowmodel.parallel import in_parallel
 
 SLIGHT = 0.02
 """The share of Σ price × capacity that a certificate may drop, as a fraction of the target gap."""

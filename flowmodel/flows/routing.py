@@ -12,18 +12,16 @@ Each source's prefixes lie together, in the order of the group's sources, and en
 that source's paths.
 """
 
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 
 from flowmodel.arrays import Floats, Ints, Longs
 from flowmodel.compiled import inner, kernel, wide
-from flowmodel.graph.search import NONE, Graph, Group, Tree, new_tree, search
+from flowmodel.graph.search import NONE, Graph, Group, Tree, grow, new_tree, search
 from flowmodel.model.paths import Paths
 
 UNKNOWN = -2
-
-Array = TypeVar("Array", Ints, Floats)
 
 
 class Routing(NamedTuple):
@@ -83,17 +81,6 @@ def make_room(builder: Builder, paths: int, prefixes: int) -> Builder:
     )
     earlier = grow(builder.earlier, prefixes)
     return Builder(routing, builder.prefixes, builder.latest, earlier, builder.prefix_of, builder.pending)
-
-
-@kernel
-def grow(array: Array, size: int) -> Array:
-    """Return the array, or a copy with ample room if it is shorter than `size`."""
-    if size <= len(array):
-        return array
-    larger = np.empty(2 * size, array.dtype)
-    for at in range(len(array)):
-        larger[at] = array[at]
-    return larger
 
 
 @kernel

@@ -11,12 +11,12 @@ from flowmodel.formats.options import ReadOptions
 from flowmodel.formats.parsing import workbook
 from flowmodel.formats.parsing.grid import parse_grid
 from flowmodel.formats.parsing.header import has_columns
-from flowmodel.formats.parsing.numbers import positive, quantity
 from flowmodel.formats.parsing.table import Table
 from flowmodel.formats.parsing.text import decode_text
 from flowmodel.formats.recognize import contents_of
 from flowmodel.model.fields import Field
 from flowmodel.model.vehicles import VehicleClass
+from flowmodel.quantities import positive, quantity
 
 NEEDED = ("class",)
 OPTIONAL = ("pce", "value_of_time", "toll_factor", "distance_factor", "uses", "demands")

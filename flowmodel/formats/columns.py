@@ -8,10 +8,13 @@ import numpy as np
 
 from flowmodel.errors import InputError, quote
 from flowmodel.formats.demand_draft import ADDED_UP, DemandDraft
-from flowmodel.formats.parsing.numbers import quantity
 from flowmodel.model.demands import ClassOf, Demands, Key
 from flowmodel.model.network import Network
+from flowmodel.model.priorities import PRIORITY
 from flowmodel.model.problem import Problem
+from flowmodel.quantities import quantity
+
+MOST_PRIORITIES = 64
 
 Parser = Callable[[object, str], float]
 """A function that turns a cell into a number. Its second argument names the cell, for an error message."""
@@ -81,6 +84,16 @@ def split_classes(problem: Problem, class_of: ClassOf = CLASS) -> Problem:
         notes=tuple(notes),
         class_of=class_of,
     )
+
+
+def read_priorities(problem: Problem) -> Problem:
+    problem = split_classes(problem, PRIORITY)
+    if problem.listing is not None and (count := len(problem.demands.class_names)) > MOST_PRIORITIES:
+        raise InputError(
+            f"{problem.listing.name} has {count:,} different priorities; group them into at most"
+            f" {MOST_PRIORITIES}, or pass --column priority= to ignore them"
+        )
+    return problem
 
 
 def classify_like(first: Problem, draft: DemandDraft) -> Demands:

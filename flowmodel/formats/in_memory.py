@@ -17,9 +17,9 @@ from flowmodel.formats.demand_draft import DemandDraft
 from flowmodel.formats.matrix_labels import add_labelled
 from flowmodel.formats.parsing.grid import Grid, cell_text, grid_of_columns
 from flowmodel.formats.parsing.header import names_columns
-from flowmodel.formats.parsing.numbers import quantity
 from flowmodel.formats.zones import nodes_named, orders_of
 from flowmodel.model.network import Network
+from flowmodel.quantities import quantity
 
 DEMAND_FORMS = "a DataFrame, a Series or dict by (source, target), or a square array"
 

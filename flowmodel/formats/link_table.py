@@ -12,10 +12,10 @@ from flowmodel.formats import link_words, road_cells, speeds
 from flowmodel.formats.listings import TableListing
 from flowmodel.formats.network_draft import BOTH, FORWARD, Link, NetworkDraft, Side
 from flowmodel.formats.parsing.grid import Grid
-from flowmodel.formats.parsing.numbers import quantity
 from flowmodel.formats.parsing.rates import speed_in
 from flowmodel.formats.parsing.table import Table
 from flowmodel.model.fields import IGNORED
+from flowmodel.quantities import quantity
 
 ENDS = ("source", "target")
 COLUMNS = (

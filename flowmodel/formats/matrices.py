@@ -11,9 +11,9 @@ from flowmodel.arrays import Floats
 from flowmodel.errors import InputError, quote
 from flowmodel.formats.demand_draft import DemandDraft
 from flowmodel.formats.parsing.bulk import out_of_range
-from flowmodel.formats.parsing.numbers import quantity
 from flowmodel.formats.zones import Order, orders_of, sizes_text
 from flowmodel.model.network import Network
+from flowmodel.quantities import quantity
 
 NPY = b"\x93NUMPY"
 

@@ -10,11 +10,11 @@ from flowmodel.errors import InputError
 from flowmodel.formats.parsing.bulk import amounts_in, is_plain, out_of_range, shapes_of
 from flowmodel.formats.parsing.formulas import unescape_formula
 from flowmodel.formats.parsing.header import COMMENT
-from flowmodel.formats.parsing.numbers import decimal_mark, quantity, respell
 from flowmodel.formats.parsing.rows import JOINT, Rows, skipped_note
 from flowmodel.formats.parsing.text import Text
 from flowmodel.model.network import Network
 from flowmodel.progress import report_progress
+from flowmodel.quantities import decimal_mark, quantity, respell
 
 BLANKS = ("", "-", "\u2013", "\u2014")
 

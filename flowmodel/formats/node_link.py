@@ -11,9 +11,9 @@ from flowmodel.formats import graphs
 from flowmodel.formats.demand_draft import DemandDraft
 from flowmodel.formats.network_draft import NetworkDraft
 from flowmodel.formats.parsing.header import Chosen
-from flowmodel.formats.parsing.numbers import quantity
 from flowmodel.formats.parsing.text import Text
 from flowmodel.formats.parsing.vocabulary import is_decorative
+from flowmodel.quantities import quantity
 
 TOPOHUB = "topohub:"
 

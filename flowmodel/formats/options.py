@@ -8,10 +8,10 @@ from typing import Any
 
 from flowmodel.errors import InputError, flag, quote, wrong_type
 from flowmodel.formats.parsing.header import Chosen
-from flowmodel.formats.parsing.numbers import positive, quantity, switch, whole
 from flowmodel.formats.parsing.rates import number_or_rate
 from flowmodel.formats.road_cells import form_named
 from flowmodel.model.roads import FORMS, POLYNOMIAL
+from flowmodel.quantities import positive, quantity, switch, whole
 
 
 @dataclass(frozen=True)

@@ -12,12 +12,12 @@ from flowmodel.formats.network_draft import NetworkDraft
 from flowmodel.formats.node_table import read_node_attributes
 from flowmodel.formats.parsing.grid import Grid
 from flowmodel.formats.parsing.header import Chosen, Header
-from flowmodel.formats.parsing.numbers import whole
 from flowmodel.formats.parsing.rows import JOINT
 from flowmodel.formats.parsing.table import Table
 from flowmodel.formats.parsing.text import Text
 from flowmodel.model.fields import USED, Field
 from flowmodel.model.network import Network
+from flowmodel.quantities import whole
 
 Lines = Iterator[tuple[int, list[str]]]
 NODES, EDGES, DEMANDS = "label x y", "label src dest weight bw delay", "label src dest bw"

@@ -10,11 +10,11 @@ import numpy as np
 from flowmodel.arrays import starts_of
 from flowmodel.errors import InputError, pluralize, quote
 from flowmodel.formats.demand_draft import ADDED_UP, DROPPED
-from flowmodel.formats.parsing.numbers import positive, quantity
 from flowmodel.model.demands import Demands
 from flowmodel.model.network import Network
 from flowmodel.model.problem import Problem
 from flowmodel.model.requests import Requests
+from flowmodel.quantities import positive, quantity
 
 NO_REQUESTS = Requests(
     (), np.empty(0), np.empty(0), np.empty(0), np.zeros(1, np.int64), np.empty(0, np.int32), np.empty(0)

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from flowmodel.errors import InputError, quote, suggestion
-from flowmodel.formats.parsing.numbers import quantity, signed
 from flowmodel.model.roads import FORMS, NUMBERS, POLYNOMIAL, UNSTATED, Roads
+from flowmodel.quantities import quantity, signed
 
 COLUMNS = (*NUMBERS, "latency_function", "coefficients")
 HIGHEST_DEGREE = 32

@@ -10,7 +10,6 @@ from flowmodel.formats.demand_draft import DemandDraft
 from flowmodel.formats.network_draft import NetworkDraft, Side
 from flowmodel.formats.parsing.bulk import number_in
 from flowmodel.formats.parsing.header import Chosen
-from flowmodel.formats.parsing.numbers import quantity, whole
 from flowmodel.formats.parsing.rates import unit_named, unit_ratio
 from flowmodel.formats.parsing.text import Text
 from flowmodel.formats.parsing.trees import Element
@@ -18,6 +17,7 @@ from flowmodel.model.demands import Demands
 from flowmodel.model.fields import IGNORED, UNUSED, USED, Field
 from flowmodel.model.network import Network
 from flowmodel.model.paths import Paths, paths_from
+from flowmodel.quantities import quantity, whole
 
 OPENING = "?SNDlib"
 

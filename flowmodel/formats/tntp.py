@@ -11,13 +11,13 @@ from flowmodel.errors import InputError, pluralize, quote, some_of
 from flowmodel.formats.demand_draft import DemandDraft
 from flowmodel.formats.network_draft import NetworkDraft, Side
 from flowmodel.formats.parsing.header import Chosen
-from flowmodel.formats.parsing.numbers import quantity, whole
 from flowmodel.formats.parsing.text import Text
 from flowmodel.formats.road_cells import road_from
 from flowmodel.formats.tntp_columns import NEEDED, columns_of
 from flowmodel.formats.zones import nodes_named
 from flowmodel.model.fields import IGNORED, UNUSED, USED, Field
 from flowmodel.model.network import Network
+from flowmodel.quantities import quantity, whole
 
 ROW = "init_node term_node capacity length free_flow_time b power"
 LANES_COLUMN = 9

@@ -6,13 +6,13 @@ import numpy as np
 
 from flowmodel.errors import InputError, pluralize, quote
 from flowmodel.formats.parsing.grid import parse_grid
-from flowmodel.formats.parsing.numbers import quantity, whole
 from flowmodel.formats.parsing.table import Table
 from flowmodel.formats.parsing.text import Text
 from flowmodel.model.fields import unused_warnings
 from flowmodel.model.network import Network
 from flowmodel.model.paths import NODE_SEPARATOR, Paths, paths_from
 from flowmodel.model.problem import Problem
+from flowmodel.quantities import quantity, whole
 
 MOST_PARALLEL_TUNNELS = 256
 SPARE = -1

@@ -11,8 +11,7 @@ import numpy as np
 
 from flowmodel.arrays import Flags, Floats, Ints, Longs, starts_of
 from flowmodel.compiled import inner, kernel, wide
-from flowmodel.flows.routing import grow
-from flowmodel.graph.search import NONE, Graph, Group
+from flowmodel.graph.search import NONE, Graph, Group, grow
 from flowmodel.model.paths import Paths
 
 

@@ -8,7 +8,6 @@ from numpy.typing import NDArray
 
 from flowmodel.arrays import Floats, Indices, Ints, starts_of
 from flowmodel.compiled import compiling, inner, kernel, wide
-from flowmodel.flows.routing import grow
 from flowmodel.graph.search import (
     NONE,
     Graph,
@@ -18,6 +17,7 @@ from flowmodel.graph.search import (
     dijkstra,
     graph_of,
     group_of,
+    grow,
     new_tree,
     reach_all,
 )

@@ -4,7 +4,7 @@ A search fills a `Tree` of labels. A label is a path, stored as its last link an
 one form serves Dijkstra's algorithm (one label per node), hop limits (several per node) and tunnels.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -15,6 +15,8 @@ from flowmodel.model.paths import paths_from
 from flowmodel.model.problem import Problem
 
 NONE = -1
+
+Array = TypeVar("Array", Ints, Floats)
 
 
 class Graph(NamedTuple):
@@ -121,6 +123,17 @@ def group_of(problem: Problem, commodities: Indices) -> Group:
         problem.vehicle_of[members] if problem.vehicles else members[:0],
         problem.surcharges,
     )
+
+
+@kernel
+def grow(array: Array, size: int) -> Array:
+    """Return the array, or a copy with ample room if it is shorter than `size`."""
+    if size <= len(array):
+        return array
+    larger = np.empty(2 * size, array.dtype)
+    for at in range(len(array)):
+        larger[at] = array[at]
+    return larger
 
 
 @kernel

@@ -6,14 +6,9 @@ from functools import partial
 import numpy as np
 
 from flowmodel.arrays import Floats, Ints
-from flowmodel.errors import InputError
-from flowmodel.formats.columns import split_classes
-from flowmodel.formats.parsing.numbers import whole
 from flowmodel.model.demands import ClassOf, Demands
 from flowmodel.model.network import LEAST_ROOM, Network
-from flowmodel.model.problem import Problem
-
-MOST_PRIORITIES = 64
+from flowmodel.quantities import whole
 
 
 def _name_priority(cell: object, what: str) -> str:
@@ -21,16 +16,6 @@ def _name_priority(cell: object, what: str) -> str:
 
 
 PRIORITY = ClassOf("priority", _name_priority, partial(max, key=int))
-
-
-def read_priorities(problem: Problem) -> Problem:
-    problem = split_classes(problem, PRIORITY)
-    if problem.listing is not None and (count := len(problem.demands.class_names)) > MOST_PRIORITIES:
-        raise InputError(
-            f"{problem.listing.name} has {count:,} different priorities; group them into at most"
-            f" {MOST_PRIORITIES}, or pass --column priority= to ignore them"
-        )
-    return problem
 
 
 def priorities_of(demands: Demands) -> list[int]:

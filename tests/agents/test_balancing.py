@@ -15,8 +15,9 @@ import evenflow
 from agents.balancing.exponential import Terms, balancing_pushes
 from agents.balancing.ledger import Outlook
 from billboard.codec import decode
+from flowmodel.flows.adversary import adversary
 from flowmodel.flows.lp import least_congestion
-from flowmodel.model.capacity_schedule import STEADY, CapacitySchedule, adversary
+from flowmodel.model.capacity_schedule import STEADY, CapacitySchedule
 from tests.support.bench import Bench
 from tests.support.instances import loaded, random_problem
 

@@ -12,9 +12,9 @@ from hypothesis import strategies as st
 import evenflow
 from benchmarks.families import FAMILIES, FIRST_REPORTED_SEED, instance
 from billboard.board import stored_entry
+from flowmodel.flows.changes import apply_change
 from flowmodel.flows.lp import least_congestion
-from flowmodel.model.changes import apply_change
-from flowmodel.model.restrictions import restrict_paths
+from flowmodel.formats.restrictions import restrict_paths
 from flowmodel.model.travel_times import complete_travel_times
 from tests.support.bench import Bench
 from tests.support.checker import check

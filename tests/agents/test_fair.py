@@ -12,7 +12,7 @@ import evenflow
 from coordinator.objectives import create_rule
 from coordinator.objectives.checks.result import verify
 from coordinator.objectives.fair.weights import read_weights
-from flowmodel.model.restrictions import restrict_paths
+from flowmodel.formats.restrictions import restrict_paths
 from flowmodel.results.loading import Damaged
 from tests.support.bench import Bench
 from tests.support.commands import cli, cli_json

@@ -11,9 +11,9 @@ from hypothesis import strategies as st
 import evenflow
 from benchmarks.families import FIRST_REPORTED_SEED, instance
 from billboard.codec import decode, encode
+from flowmodel.flows.changes import apply_change
 from flowmodel.flows.lp import least_congestion
-from flowmodel.model.changes import apply_change
-from flowmodel.model.restrictions import restrict_paths
+from flowmodel.formats.restrictions import restrict_paths
 from tests.support.bench import Bench
 from tests.support.checker import rows
 from tests.support.damage import damage_board

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from benchmarks import capacity_lp
 from coordinator.objectives.preparing import prepare_problem
 from coordinator.objectives.validation import tuning_for
-from flowmodel.model.changes import apply_change
+from flowmodel.flows.changes import apply_change
 from tests.support.bench import Bench
 from tests.support.capacities import problem_of, utilizations
 from tests.support.damage import damage_board

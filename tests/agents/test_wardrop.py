@@ -14,9 +14,9 @@ from agents.wardrop.sampling import rebalance
 from agents.wardrop.sums import expensive_flow
 from benchmarks.dags import diamonds
 from billboard.codec import decode
+from flowmodel.flows.changes import apply_change
 from flowmodel.flows.latency import beckmann
 from flowmodel.graph.dags import Dags, tidy
-from flowmodel.model.changes import apply_change
 from flowmodel.model.travel_times import complete_travel_times
 from tests.support.bench import Bench
 from tests.support.roads import PUBLISHED, city, random_roads, relative_gap

@@ -12,7 +12,7 @@ import evenflow
 from benchmarks.admission import stream
 from coordinator.commands.client import ask
 from coordinator.objectives.checks.result import verify
-from flowmodel.model.changes import apply_change
+from flowmodel.flows.changes import apply_change
 from flowmodel.results.admission_log import Log
 from tests.support.commands import Background, cli, python
 from tests.support.instances import EXAMPLES, ROOT, towns

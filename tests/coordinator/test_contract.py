@@ -10,9 +10,9 @@ import weakref
 import pytest
 
 import evenflow
-from coordinator.objectives import OBJECTIVES, RuleOptions
+from coordinator.objectives import OBJECTIVES
 from coordinator.objectives.reporting import report_of
-from coordinator.objectives.validation import rule_options
+from evenflow._options import Options, all_options
 from evenflow._sessions import new_session
 from evenflow.cli.closing import summary_text
 from tests.support.instances import ROOT
@@ -119,7 +119,7 @@ def test_a_new_objective_has_its_columns_classes_and_option(tmp_path):
 
 
 def test_editors_see_every_objectives_options():
-    assert RuleOptions.__annotations__.keys() == rule_options().keys()
+    assert Options.__annotations__.keys() == all_options().keys()
 
 
 def test_shared_code_never_compares_with_the_name_of_an_objective_or_a_rule():

@@ -10,14 +10,14 @@ from hypothesis import strategies as st
 import evenflow
 from agents.job import new_job
 from billboard.memory import MemoryBoard
-from coordinator import session
 from coordinator.faults import log
 from coordinator.faults.live_changes import LiveChanges, Made
-from coordinator.monitoring.convergence import UNSETTLED
+from coordinator.objectives.publisher import Publisher
 from coordinator.objectives.validation import tuning_for
-from coordinator.publisher import Publisher
-from flowmodel.model import changes
-from flowmodel.model.changes import apply_change
+from coordinator.running import session
+from coordinator.running.convergence import UNSETTLED
+from flowmodel.flows import changes
+from flowmodel.flows.changes import apply_change
 from tests.support.checker import check
 from tests.support.instances import TOWNS_OPTIMUM, towns
 from tests.support.runs import on_threads

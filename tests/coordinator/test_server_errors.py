@@ -7,7 +7,7 @@ import evenflow
 from billboard import scripts
 from billboard.board import BoardRefuses, BoardUnavailable, Change, Write
 from billboard.redis_board import RedisBoard
-from coordinator.monitoring import stalls
+from coordinator.running import stalls
 from tests.support.checker import check
 from tests.support.instances import TOWNS_OPTIMUM, towns
 from tests.support.pages import metrics_of

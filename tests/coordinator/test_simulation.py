@@ -3,8 +3,8 @@
 import pytest
 
 from benchmarks.simulation import PAPERS, RULES, episode
-from coordinator.monitoring.progress import ProgressTracker
 from coordinator.objectives import OBJECTIVES
+from coordinator.running.progress import ProgressTracker
 from tests.support.commands import python
 from tests.support.instances import ROOT
 

@@ -9,12 +9,12 @@ import evenflow
 from benchmarks.families import FIRST_REPORTED_SEED, instance
 from billboard.board import BoardUnavailable
 from coordinator.engines.threads import ThreadEngine
-from coordinator.monitoring import stalls
-from coordinator.monitoring.stalls import LEAST_FRUITLESS, Outage, StallDetector, Work
 from coordinator.objectives.validation import tuning_for
-from coordinator.session import Session
+from coordinator.running import stalls
+from coordinator.running.session import Session
+from coordinator.running.stalls import LEAST_FRUITLESS, Outage, StallDetector, Work
 from coordinator.settings import Settings
-from flowmodel.model.changes import apply_change
+from flowmodel.flows.changes import apply_change
 from flowmodel.model.travel_times import complete_travel_times
 from tests.support.waiting import until
 

@@ -10,7 +10,7 @@ import pytest
 import evenflow
 from agents.own.view import View
 from billboard.redis_board import RedisBoard
-from coordinator.faults.scenario import KINDS
+from coordinator.scenario import KINDS
 from flowmodel.flows.lp import least_congestion
 from tests.support.commands import cli, cli_json
 from tests.support.instances import EXAMPLES, towns

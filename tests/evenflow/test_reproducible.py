@@ -6,8 +6,8 @@ import pytest
 import evenflow
 from benchmarks.families import FIRST_REPORTED_SEED, instance
 from flowmodel.flows.lp import least_congestion
+from flowmodel.graph.parts import parts_of
 from flowmodel.graph.search import group_of
-from flowmodel.parallel import parts_of
 from tests.support.checker import check
 from tests.support.roads import city
 

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 import evenflow
 from evenflow import InputError
 from flowmodel.formats.parsing.formulas import escape_formula, unescape_formula
-from flowmodel.model.restrictions import restrict_paths
+from flowmodel.formats.restrictions import restrict_paths
 from tests.support.checker import rows
 from tests.support.instances import EXAMPLES, data, repetita
 

@@ -20,7 +20,7 @@ from coordinator.objectives.checks.result import verify
 from flowmodel.flows.lp import least_congestion
 from flowmodel.formats.parsing import text, workbook
 from flowmodel.formats.parsing.rates import speed_in
-from flowmodel.model.overview import overview
+from flowmodel.graph.overview import overview
 from tests.support.checker import check, rows
 from tests.support.files import demands_of, links_of, read
 from tests.support.instances import data

@@ -7,8 +7,8 @@ import pytest
 import evenflow
 from benchmarks.common import DATA
 from benchmarks.common import repetita as repetita_files
+from flowmodel.flows.changes import apply_change
 from flowmodel.flows.lp import least_congestion
-from flowmodel.model.changes import apply_change
 
 ROOT = Path(__file__).resolve().parents[2]
 EXAMPLES = ROOT / "examples"

@@ -5,4 +5,4 @@ from pathlib import Path
 
 if __name__ == "__main__":
     for dependency in tomllib.loads(Path("pyproject.toml").read_text())["project"]["dependencies"]:
-        print(dependency.replace(">=", "=="))
+        print(dependency.partition(",")[0].replace(">=", "=="))

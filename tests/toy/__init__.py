@@ -7,7 +7,7 @@ from typing import Annotated, TypedDict
 
 from coordinator.objectives.declaration import Objective, RuleSpec
 from coordinator.objectives.options import Option
-from flowmodel.formats.parsing.numbers import quantity
+from flowmodel.quantities import quantity
 from flowmodel.results.folder import Extras
 
 

@@ -1,7 +1,7 @@
 import numpy as np
 
 from flowmodel.formats.columns import read_demand_column, read_link_column, split_classes
-from flowmodel.formats.parsing.numbers import quantity
+from flowmodel.quantities import quantity
 
 
 def read_columns(problem):

@@ -19,11 +19,11 @@ from billboard.board import Board, View
 from billboard.codec import Record, decode
 from coordinator.objectives.admission.certifier import AdmissionCertifier
 from coordinator.objectives.certifier import Assessment
-from coordinator.publisher import BLANK, Publisher
+from coordinator.objectives.publisher import BLANK, Publisher
 from flowmodel.errors import InputError, Unwritten
+from flowmodel.flows.changes import Change, apply_change
 from flowmodel.formats.request_rows import Request, add_requests, check_same, request_at, request_from
 from flowmodel.graph.distances import routable
-from flowmodel.model.changes import Change, apply_change
 from flowmodel.model.paths import paths_from
 from flowmodel.model.problem import Problem
 from flowmodel.model.requests import ACCEPTED, NO_DECISIONS, REASONS, VERDICTS, Decisions, in_sequence

@@ -8,7 +8,7 @@ from typing import Annotated, TypedDict
 from coordinator.objectives.declaration import Objective, Ranking, RuleSpec
 from coordinator.objectives.options import PATH_OPTIONS, Option, fraction
 from flowmodel.errors import wrong_type
-from flowmodel.formats.parsing.numbers import switch
+from flowmodel.quantities import switch
 from flowmodel.results.folder import GEOJSON, Extras
 
 FLOW_FILE, SKIMS, SELECT_LINK = "flow.tntp", "skims.omx", "select_link.csv"

@@ -5,7 +5,7 @@ from typing import Annotated, TypedDict
 
 from coordinator.objectives.declaration import Objective, Ranking, RuleSpec
 from coordinator.objectives.options import PATH_OPTIONS, Option
-from flowmodel.formats.parsing.numbers import whole
+from flowmodel.quantities import whole
 
 FINE_UNITS = 2**20
 """Splits are rounded to multiples of one over this, unless the user asks for coarser ones."""

@@ -7,8 +7,8 @@ import numpy as np
 from flowmodel.arrays import Floats
 from flowmodel.errors import InputError, pluralize, some_of
 from flowmodel.formats.columns import read_link_column
-from flowmodel.formats.parsing.numbers import quantity
 from flowmodel.model.problem import Problem
+from flowmodel.quantities import quantity
 
 
 def cost_basis(problem: Problem, cost_by: str | None) -> str:

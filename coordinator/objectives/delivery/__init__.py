@@ -6,7 +6,7 @@ from typing import Annotated, TypedDict
 from coordinator.objectives.declaration import Objective, RuleSpec
 from coordinator.objectives.options import Option, path_text
 from flowmodel.errors import Location
-from flowmodel.formats.parsing.numbers import whole
+from flowmodel.quantities import whole
 
 
 class Options(TypedDict, total=False):

@@ -18,7 +18,7 @@ from coordinator.objectives.validation import tuning_for
 from flowmodel.arrays import Floats, Longs, sum_by
 from flowmodel.errors import pluralize, some_of
 from flowmodel.flows.decomposition import Mixture, Peeler, mixture
-from flowmodel.model.overview import NAMED
+from flowmodel.graph.overview import NAMED
 from flowmodel.model.paths import paths_from
 
 PLATEAU_TICKS, PLATEAU = 3 * WINDOW, 0.1

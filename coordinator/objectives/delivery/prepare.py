@@ -6,8 +6,8 @@ from agents.tuning import Tuning
 from coordinator.objectives.capacities import keep_to_room
 from coordinator.objectives.preparing import Prepared, check_counters
 from flowmodel.errors import InputError, quote
+from flowmodel.formats.capacity_trace import read_schedule
 from flowmodel.formats.read import check_demand
-from flowmodel.model.capacity_schedule import read_schedule
 from flowmodel.model.problem import Problem
 
 

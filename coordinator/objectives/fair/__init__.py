@@ -5,7 +5,7 @@ from typing import Annotated, TypedDict
 
 from coordinator.objectives.declaration import Objective, Ranking, RuleSpec
 from coordinator.objectives.options import PATH_OPTIONS, Option, one_of
-from flowmodel.formats.parsing.numbers import switch, whole
+from flowmodel.quantities import switch, whole
 from flowmodel.results.folder import Extras
 
 SPLITS = ("decay", "length", "uniform", "random", "given")

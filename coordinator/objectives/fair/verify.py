@@ -19,8 +19,8 @@ from coordinator.objectives.checks.ecmp import check_ecmp
 from coordinator.objectives.checks.priorities import Tier, check_priorities, tiers_in
 from coordinator.objectives.fair.weights import read_weights
 from flowmodel.arrays import Flags, Floats, Longs
+from flowmodel.formats.columns import read_priorities
 from flowmodel.model.paths import Paths
-from flowmodel.model.priorities import read_priorities
 from flowmodel.model.problem import Problem
 
 SLACK = 1e-7

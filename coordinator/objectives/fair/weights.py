@@ -2,8 +2,8 @@
 
 from flowmodel.errors import InputError, quote
 from flowmodel.formats.columns import read_demand_column
-from flowmodel.formats.parsing.numbers import positive
 from flowmodel.model.problem import Problem
+from flowmodel.quantities import positive
 
 WIDEST_WEIGHT = 1e6
 

@@ -3,8 +3,8 @@
 from agents.tuning import Tuning
 from coordinator.objectives.capacities import keep_to_room
 from coordinator.objectives.preparing import Prepared, apply_path_options
+from flowmodel.formats.columns import read_priorities
 from flowmodel.formats.read import check_demand
-from flowmodel.model.priorities import read_priorities
 from flowmodel.model.problem import Problem
 
 

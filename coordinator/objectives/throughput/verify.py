@@ -18,7 +18,7 @@ from coordinator.objectives.checks.claims import (
 from coordinator.objectives.checks.distances import distances
 from coordinator.objectives.checks.ecmp import check_ecmp
 from coordinator.objectives.checks.priorities import check_priorities, tiers_in
-from flowmodel.model.priorities import read_priorities
+from flowmodel.formats.columns import read_priorities
 from flowmodel.model.problem import Problem
 
 SLACK = 1e-6

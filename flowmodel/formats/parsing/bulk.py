@@ -7,9 +7,9 @@ from collections.abc import Iterable
 import numpy as np
 
 from flowmodel.arrays import Flags, Floats
-from flowmodel.formats.parsing.numbers import LARGEST, SMALLEST, respell
 from flowmodel.formats.parsing.rates import rate_in
 from flowmodel.formats.parsing.rows import JOINT
+from flowmodel.quantities import LARGEST, SMALLEST, respell
 
 _ONES = str.maketrans("23456789", "11111111")
 _NO_DIGITS, _NO_POINTS = str.maketrans("", "", "0123456789"), str.maketrans("", "", f".{JOINT}")

@@ -2,7 +2,7 @@
 
 import re
 
-from flowmodel.formats.parsing.numbers import positive
+from flowmodel.quantities import positive
 
 OPTICAL_CARRIER = 51.84e6
 """The rate of OC-1 in bit/s. STM-1 is three times as fast."""

@@ -15,12 +15,12 @@ from flowmodel.formats.parsing.grid import Grid
 from flowmodel.formats.parsing.header import Chosen, missing_column, names_columns
 from flowmodel.formats.parsing.matching import Fit, match_columns
 from flowmodel.formats.parsing.numbering import number_cells
-from flowmodel.formats.parsing.numbers import decimal_mark, quantity, respell
 from flowmodel.formats.parsing.rates import unit_in_heading
 from flowmodel.formats.parsing.rows import JOINT
 from flowmodel.formats.parsing.vocabulary import Heading, is_decorative, parse_heading, term_of
 from flowmodel.model.fields import IGNORED, UNUSED, USED, Field
 from flowmodel.progress import report_progress
+from flowmodel.quantities import decimal_mark, quantity, respell
 
 _VEHICLES = re.compile(r"(?:veh\w*|pc[ue]s?|trips)(?:\s?(?:/|per)\s?h\w*)?|vph", re.IGNORECASE)
 

@@ -9,8 +9,8 @@ from typing import Any
 from billboard.board import Board
 from billboard.codec import numbers
 from coordinator.faults.injector import FaultInjector
-from coordinator.monitoring.observer import Observer
-from coordinator.publisher import Publisher
+from coordinator.objectives.publisher import Publisher
+from coordinator.running.observer import Observer
 from flowmodel.errors import InputError, Unwritten
 from flowmodel.results.checkpoint import Checkpoint, Saved, SavedRouting
 from flowmodel.results.result import Outcome

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from flowmodel.errors import InputError, error_at, quote, suggestion
-from flowmodel.formats.parsing.numbers import positive, quantity, whole
 from flowmodel.formats.parsing.text import read_text
+from flowmodel.quantities import positive, quantity, whole
 
 _VICTIMS = ("actor", "share")
 KINDS = {

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from flowmodel.errors import InputError, quote, some_of
-from flowmodel.formats.parsing.numbers import quantity
 from flowmodel.graph.k_paths import k_shortest
 from flowmodel.model.demands import Demands, demands_from
 from flowmodel.model.paths import Paths, join_paths, paths_from
 from flowmodel.model.problem import Problem
 from flowmodel.model.travel_times import check_range
+from flowmodel.quantities import quantity
 
 MOST_CHANGES = 1000
 

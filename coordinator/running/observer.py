@@ -10,7 +10,7 @@ from coordinator.monitoring.history import History
 from coordinator.monitoring.monitor import report_on
 from coordinator.objectives import OBJECTIVES
 from coordinator.objectives.certifier import Assessment, Entries
-from coordinator.publisher import BLANK, Publisher
+from coordinator.objectives.publisher import BLANK, Publisher
 from flowmodel.number_text import finite
 
 BACKUP_SECONDS = 2.0

@@ -22,17 +22,17 @@ from coordinator.commands.task_queue import TaskQueue
 from coordinator.engines.engine import Engine
 from coordinator.faults.injector import FaultInjector
 from coordinator.faults.live_changes import Made
-from coordinator.faults.scenario import fault_from
-from coordinator.keeper import Keeper
-from coordinator.monitoring.convergence import ConvergenceCheck
-from coordinator.monitoring.progress import Progress
-from coordinator.publisher import create_publisher
+from coordinator.objectives.publisher import create_publisher
+from coordinator.running.convergence import ConvergenceCheck
+from coordinator.running.keeper import Keeper
+from coordinator.running.progress import Progress
+from coordinator.running.stopwatch import Stopwatch
+from coordinator.running.supervisor import Supervisor
+from coordinator.scenario import fault_from
 from coordinator.settings import Settings
-from coordinator.stopwatch import Stopwatch
-from coordinator.supervisor import Supervisor
 from flowmodel.errors import InputError, pluralize
+from flowmodel.flows.changes import matrix_change
 from flowmodel.model.capacity_schedule import raised_capacities
-from flowmodel.model.changes import matrix_change
 from flowmodel.model.demands import Demands
 from flowmodel.model.problem import Problem
 from flowmodel.progress import phase, report_progress

@@ -8,7 +8,7 @@ from billboard.board import LEASE_SECONDS, MONITOR, BoardRefuses, BoardUnavailab
 from billboard.codec import Record, decode, number
 from coordinator.engines.engine import Engine
 from coordinator.engines.worker import OUT_OF_MEMORY, heartbeat_seconds
-from coordinator.monitoring.stalls import Work
+from coordinator.running.stalls import Work
 from flowmodel.errors import InputError
 
 MOST_FAILURES = 10

@@ -14,7 +14,7 @@ from coordinator.objectives import OBJECTIVES, create_certifier
 from coordinator.objectives.certifier import Assessment
 from coordinator.objectives.declaration import import_member
 from flowmodel.errors import InputError
-from flowmodel.model.changes import Change, apply_change, condensed
+from flowmodel.flows.changes import Change, apply_change, condensed
 from flowmodel.model.problem import Problem
 
 AUDIT_SECONDS, AUDIT_SHARE = 1.0, 0.01

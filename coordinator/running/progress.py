@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 from billboard.board import View
 from billboard.codec import Record
-from coordinator.monitoring.observer import Observer
 from coordinator.objectives import OBJECTIVES
+from coordinator.running.observer import Observer
 from flowmodel.progress import LONG_SECONDS
 
 PATIENCE_SECONDS, LOOK_SHARE = 0.5, 0.05

@@ -6,13 +6,13 @@ from collections.abc import Iterator
 from billboard.board import BoardUnavailable, View
 from coordinator.engines.engine import Engine
 from coordinator.faults.injector import FaultInjector
-from coordinator.monitoring.observer import Observer
-from coordinator.monitoring.progress import ProgressTracker
-from coordinator.monitoring.stalls import Outage, StallDetector, Work
 from coordinator.objectives.certifier import Assessment
-from coordinator.publisher import Publisher
+from coordinator.objectives.publisher import Publisher
+from coordinator.running.observer import Observer
+from coordinator.running.progress import ProgressTracker
+from coordinator.running.stalls import Outage, StallDetector, Work
+from coordinator.running.stopwatch import Stopwatch
 from coordinator.settings import Settings
-from coordinator.stopwatch import Stopwatch
 from coordinator.summary import RunFacts, build_outcome
 from flowmodel.results.result import Outcome
 
