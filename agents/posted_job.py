@@ -7,7 +7,7 @@ from weakref import WeakValueDictionary
 from agents.job import Job, Start
 from agents.tuning import Tuning
 from billboard.board import MONITOR, Board
-from billboard.codec import Record, decode, digest, encode
+from billboard.codec import decode, digest, encode
 from flowmodel.model.capacity_schedule import CapacitySchedule
 from flowmodel.model.demands import Demands
 from flowmodel.model.network import Network, Reserve
@@ -53,55 +53,35 @@ def fetch_job(board: Board, epoch: bytes) -> Job | None:
 
 
 def encode_job(job: Job) -> bytes:
-    problem, tunnels = job.problem, job.problem.tunnels
-    return encode(
-        _fields(job)
-        | {
-            "tuning": asdict(job.tuning),
-            "start": None if job.start is None else (job.start.paths._asdict(), job.start.shared),
-            "problem": _fields(problem)
-            | {
-                "network": _fields(problem.network) | {"position": None, "origin": None},
-                "demands": _fields(problem.demands),
-                "tunnels": None if tunnels is None else tunnels._asdict(),
-                "notes": (),
-                "fields": (),
-                "listing": None,
-                "class_of": None,
-                "spare_tunnels": None,
-            },
-        }
-    )
+    """Named tuples become lists. What only reading and drawing need is left out."""
+    problem = _fields(job.problem, "reading")
+    problem |= {
+        "network": _fields(job.problem.network, "position", "origin"),
+        "demands": _fields(job.problem.demands),
+    }
+    return encode(_fields(job) | {"tuning": asdict(job.tuning), "problem": problem})
 
 
 def _decode_job(data: bytes) -> Job:
     """Decode a job from bytes whose digest has been checked."""
-    record = decode(data)
-    problem, tunnels = record["problem"], record["problem"]["tunnels"]
-    network = problem["network"] | {key: tuple(problem["network"][key]) for key in ("nodes", "ids")}
-    network["roads"] = network["roads"] and Roads(*network["roads"])
-    network["reserve"] = network["reserve"] and Reserve(*network["reserve"])
-    del network["origin"]
-    problem |= {
-        "network": Network(**network),
-        "demands": Demands(**problem["demands"]),
-        "tunnels": None if tunnels is None else Paths(**tunnels),
-        "notes": (),
-        "fields": (),
-        "vehicles": tuple(VehicleClass(*each) for each in problem["vehicles"]),
-        "requests": problem["requests"] and Requests(*problem["requests"]),
-    }
-    start = None if record["start"] is None else Start(Paths(**record["start"][0]), record["start"][1])
-    parts: Record = {
-        **record,
-        "problem": Problem(**problem),
-        "tuning": Tuning(**record["tuning"]),
-        "start": start,
-        "decided": record["decided"] and decisions_from(record["decided"]),
-        "schedule": CapacitySchedule(*record["schedule"]),
-    }
-    return Job(**parts)
+    job = dict(decode(data))
+    problem, network = job["problem"], job["problem"]["network"]
+    for record, name, kind in (
+        (network, "roads", Roads),
+        (network, "reserve", Reserve),
+        (problem, "tunnels", Paths),
+        (problem, "requests", Requests),
+        (job, "schedule", CapacitySchedule),
+    ):
+        record[name] = record[name] and kind(*record[name])
+    problem["network"] = Network(**network | {key: tuple(network[key]) for key in ("nodes", "ids")})
+    problem["demands"] = Demands(**problem["demands"])
+    problem["vehicles"] = tuple(VehicleClass(*each) for each in problem["vehicles"])
+    job["start"] = job["start"] and Start(Paths(*job["start"][0]), job["start"][1])
+    job["decided"] = job["decided"] and decisions_from(job["decided"])
+    job.update(problem=Problem(**problem), tuning=Tuning(**job["tuning"]))
+    return Job(**job)
 
 
-def _fields(value: Any) -> dict[str, Any]:
-    return {field.name: getattr(value, field.name) for field in fields(value)}
+def _fields(value: Any, *left_out: str) -> dict[str, Any]:
+    return {field.name: getattr(value, field.name) for field in fields(value) if field.name not in left_out}

@@ -67,7 +67,7 @@ def build_outcome(
             *result_parts.warnings,
             *run.warnings,
         ],
-        "settings": options | dict(problem.read_options),
+        "settings": options | dict(problem.reading.options),
         "shared": numbers(assessment.shared),
         **run.further,
         "implausible": doubt or None,

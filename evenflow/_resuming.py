@@ -19,7 +19,7 @@ def identity_of(inputs: Problem, options: Mapping[str, Any], settings: Settings)
     kept = {name: tuning.options[name] for name in given if name in tuning.options}
     return {
         "inputs": inputs_digest(inputs),
-        "read_options": given_in(inputs.read_options),
+        "read_options": given_in(inputs.reading.options),
         "objective": tuning.objective,
         "options": {"rule": tuning.rule, **kept} | ({"actors": given["actors"]} if "actors" in given else {}),
     }

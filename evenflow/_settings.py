@@ -33,7 +33,9 @@ def validate_options(
     check_names(options)
     rule = options.get("rule")
     is_own = callable(rule) or (isinstance(rule, str) and rule_kind(rule) == OWN_RULE)
-    tuning = tuning_for(objective, **{**model.read_options, **options, "rule": OWN_RULE if is_own else rule})
+    tuning = tuning_for(
+        objective, **{**model.reading.options, **options, "rule": OWN_RULE if is_own else rule}
+    )
     if own := load_own_rule(options["rule"]) if is_own else None:
         tuning = replace(tuning, rule=own.name)
     values = validate_values(declared_in(RunOptions), options)

@@ -2,7 +2,6 @@
 
 import contextlib
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -138,8 +137,8 @@ def study_failures(
     prepared, settings = validate_options(
         problem, objective, options if objective in takers_of(LIMIT) else {**options, LIMIT: None}
     )
-    network, encoding = prepared.network.stated, str(prepared.read_options.get("encoding") or "") or None
-    notes = list(prepared.notes)
+    network, encoding = prepared.network.stated, str(prepared.reading.options.get("encoding") or "") or None
+    notes = list(prepared.reading.notes)
     cases = [] if groups is None else failure_study.group_failures(network, groups, encoding, notes)
     if kind is not None or groups is None:
         cases += (
@@ -147,7 +146,7 @@ def study_failures(
         )
     warm_up(needs_of(prepared, settings, alone=settings.slots == 1))
     with bar(len(cases)) as advance:
-        return failure_study.study(replace(prepared, notes=tuple(notes)), settings, cases, limit, advance)
+        return failure_study.study(prepared.with_reading(notes=tuple(notes)), settings, cases, limit, advance)
 
 
 def study_series(
@@ -164,7 +163,7 @@ def study_series(
 
 def study_series_live(series: Series, session: Session, interval: float, bar: ProgressBar) -> Outcome:
     """Feed the series to a session that was made for its first matrix, and then end that session."""
-    class_of = session.publisher.original.class_of
+    class_of = session.publisher.original.reading.class_of
     steps = (
         (name, split_classes(each, class_of) if class_of and not each.vehicles else each)
         for name, each in series

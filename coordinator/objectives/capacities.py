@@ -19,4 +19,4 @@ def keep_to_room(problem: Problem, options: Values) -> Problem:
     shut = (problem.network.usable & ~network.usable).tolist()
     full = dict.fromkeys(name for name, is_shut in zip(network.ids, shut, strict=True) if is_shut)
     note = f"the preload leaves no room on {pluralize(len(full), 'link')}: {some_of(full, len(full))}"
-    return replace(problem, network=network, notes=(*problem.notes, *[note] * bool(full)))
+    return replace(problem, network=network).with_notes(*[note] * bool(full))

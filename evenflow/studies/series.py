@@ -26,7 +26,7 @@ class Series:
     """
 
     def __init__(self, problem: Problem, matrices: object) -> None:
-        options: dict[str, Any] = {**problem.read_options, "gravity": None}
+        options: dict[str, Any] = {**problem.reading.options, "gravity": None}
         self._given, self._network, self._options = problem, problem.network, ReadOptions(**options)
         self._sources: list[tuple[str, Path] | list[Step]] = []
         for name, source in _sources_in(matrices):

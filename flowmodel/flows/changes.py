@@ -109,7 +109,7 @@ def _class_meant(problem: Problem, pair: tuple[int, int], named: str, of_pair: l
 
 def _tunnels_from(problem: Problem, first: int) -> Paths:
     """Return the tunnels of the commodities from that number on, which have just joined."""
-    network, demands, spare = problem.network, problem.demands, problem.spare_tunnels
+    network, demands, spare = problem.network, problem.demands, problem.reading.spare_tunnels
     if problem.k_paths is not None:
         return k_shortest(problem, np.arange(first, len(demands)), problem.k_paths)
     assert problem.tunnels is not None

@@ -14,6 +14,7 @@ from flowmodel.model.demands import Demands, demands_from
 from flowmodel.model.fields import USED
 from flowmodel.model.network import Network
 from flowmodel.model.problem import Problem
+from flowmodel.model.read_record import ReadRecord
 from flowmodel.model.vehicles import VehicleClass
 
 MOST_CLASSES = 64
@@ -21,7 +22,7 @@ MOST_CLASSES = 64
 
 def has_pce(problem: Problem) -> bool:
     """Whether the inputs say anything that makes vehicles differ, so that they must not just be added up."""
-    return bool(problem.vehicles) or any(field.name == "pce" for field in problem.fields)
+    return bool(problem.vehicles) or any(field.name == "pce" for field in problem.reading.fields)
 
 
 def classes_by_column(problem: Problem) -> Problem:
@@ -29,7 +30,7 @@ def classes_by_column(problem: Problem) -> Problem:
     if problem.vehicles:
         return problem
     problem = read_demand_column(split_classes(problem), "pce", parse_pce)
-    demands, name = problem.demands, problem.listing.name if problem.listing else ""
+    demands, name = problem.demands, problem.reading.listing.name if problem.reading.listing else ""
     if demands.classes is None and "pce" not in demands.columns:
         return problem
     if len(demands.class_names) > MOST_CLASSES:
@@ -77,16 +78,9 @@ def classes_by_table(
         vehicles[row.vehicle.name] = _with_own_factors(row.vehicle, own, network)
     if not parts:
         refusal = f"{table.name} names no demands; give it a demands column, or name a file after the network"
-        parts.append(
-            Problem(
-                network,
-                demands_from({}),
-                notes=network.origin.notes,
-                fields=network.origin.fields,
-                refusal=refusal,
-            )
-        )
-    notes = [*(note for part in parts for note in part.notes), *table.notes]
+        reading = ReadRecord(network.origin.notes, network.origin.fields, refusal=refusal)
+        parts.append(Problem(network, demands_from({}), reading=reading))
+    notes = [*(note for part in parts for note in part.reading.notes), *table.notes]
     classes = [name for part in parts for name in part.demands.classes or ()]
     for row in table.rows:
         vehicles[row.vehicle.name] = vehicles[row.vehicle.name]._replace(
@@ -99,31 +93,32 @@ def classes_by_table(
         np.concatenate([getattr(part.demands, name) for part in parts])
         for name in ("source", "target", "amount")
     )
-    fields = [*(field for part in parts for field in part.fields), *table.fields]
+    fields = [*(field for part in parts for field in part.reading.fields), *table.fields]
     if any(row.uses for row in table.rows):
         fields = [field._replace(role=USED, hint="") if field.name == "modes" else field for field in fields]
-    return replace(
-        parts[0],
-        network=network if common is None else common.network,
-        demands=Demands(source, target, amount, {}, tuple(classes) or None, classes[0] if classes else ""),
+    first = parts[0].with_reading(
         notes=tuple(dict.fromkeys(notes)),
         fields=tuple(dict.fromkeys(fields)),
-        refusal=next(filter(None, (part.refusal or _restriction(part) for part in parts)), ""),
+        refusal=next(filter(None, (part.reading.refusal or _restriction(part) for part in parts)), ""),
         listing=None,
         class_of=CLASS,
-        vehicles=tuple(vehicles.values()),
     )
+    demands = Demands(source, target, amount, {}, tuple(classes) or None, classes[0] if classes else "")
+    network = network if common is None else common.network
+    return replace(first, network=network, demands=demands, vehicles=tuple(vehicles.values()))
 
 
 def classes_like(first: Problem, later: Problem) -> Problem:
     """Return a later matrix of a series, with the vehicle classes of the first problem's table."""
     later, names = split_classes(later), [each.name for each in first.vehicles]
-    file = later.listing.name if later.listing else "a matrix"
+    file = later.reading.listing.name if later.reading.listing else "a matrix"
     if later.demands.classes is None and len(names) == 1:
         later = _of_class(later, names[0])
     for name in (name for name in later.demands.class_names if name not in names):
         remedy = suggestion(name, names, "give each row one of its classes")
-        raise InputError(f"{file}: class {quote(name)} is not in {first.read_options['classes']}; {remedy}")
+        raise InputError(
+            f"{file}: class {quote(name)} is not in {first.reading.options['classes']}; {remedy}"
+        )
     return replace(
         later,
         demands=replace(later.demands, usual_class=later.demands.class_names[0]),
@@ -135,7 +130,7 @@ def _sort_common(table: ClassTable, common: Problem) -> Problem:
     """Check the classes of the common demands. With none, they are of the one class that lacks a file."""
     lacking, file = (
         [row.vehicle.name for row in table.rows if not row.demands],
-        common.listing.name if common.listing else "the demands",
+        common.reading.listing.name if common.reading.listing else "the demands",
     )
     if common.demands.classes is None:
         if len(lacking) != 1:
@@ -170,7 +165,7 @@ def _with_own_factors(vehicle: VehicleClass, own: Problem, network: Network) -> 
     """Fill in the factors that the class's file sets. The table of classes and the options overrule them."""
     for name in ("toll_factor", "distance_factor"):
         stated = getattr(own.network.roads, name, None)
-        unset = getattr(vehicle, name) is None and own.read_options.get(name) is None
+        unset = getattr(vehicle, name) is None and own.reading.options.get(name) is None
         if unset and stated != getattr(network.roads, name, None):
             vehicle = vehicle._replace(**{name: stated})  # type: ignore[arg-type]
     return vehicle

@@ -40,7 +40,7 @@ def read_link_column(problem: Problem, name: str, parse: Parser) -> Problem:
 def read_demand_column(problem: Problem, name: str, parse: Parser) -> Problem:
     """Return the problem with that column among its demands', if any row has a value in it."""
     values: dict[Key, float] = {}
-    class_of = problem.class_of or NO_CLASS
+    class_of = problem.reading.class_of or NO_CLASS
     for where, row in _rows(problem, name, class_of.column):
         if not _empty(row, name):
             value = parse(row[name], f"{where}: {name}")
@@ -49,7 +49,7 @@ def read_demand_column(problem: Problem, name: str, parse: Parser) -> Problem:
                 raise InputError(f"{where}: {name} {quote(value)} differs from this pair's first; keep one")
     if not values:
         return problem
-    problem = problem.having_read(problem.listing, [name])
+    problem = problem.having_read(problem.reading.listing, [name])
     demands = problem.demands
     column = np.array([values.get(key, np.nan) for key in demands.identities()])
     return replace(problem, demands=replace(demands, columns={**demands.columns, name: column}))
@@ -65,32 +65,28 @@ def split_classes(problem: Problem, class_of: ClassOf = CLASS) -> Problem:
     wanted = dict.fromkeys(
         name for name, row in zip(classes, rows, strict=True) if row[2] and row[0] != row[1]
     )
-    if problem.listing is None or not any(wanted):
+    if problem.reading.listing is None or not any(wanted):
         return problem
-    draft, usual = DemandDraft(problem.listing.name), class_of.usual(list(filter(None, wanted)))
+    draft, usual = DemandDraft(problem.reading.listing.name), class_of.usual(list(filter(None, wanted)))
     draft.add_rows(rows)
     draft.classes = [name or usual for name in classes]
     found: list[str] = []
     demands = draft.finish(found)
     if usual and "" in wanted:
         found.append(f"{draft.name}: rows with no {class_of.column} were given {quote(usual)}")
-    notes = [note for note in problem.notes if not note.startswith(f"{draft.name}: {ADDED_UP}")]
+    notes = [note for note in problem.reading.notes if not note.startswith(f"{draft.name}: {ADDED_UP}")]
     notes += [note for note in found if note not in notes]
-    amount = demands.amount * float(problem.read_options.get("scale") or 1.0)
-    problem = problem.having_read(problem.listing, [class_of.column])
-    return replace(
-        problem,
-        demands=replace(demands, amount=amount, usual_class=usual),
-        notes=tuple(notes),
-        class_of=class_of,
-    )
+    amount = demands.amount * float(problem.reading.options.get("scale") or 1.0)
+    problem = problem.having_read(problem.reading.listing, [class_of.column])
+    problem = problem.with_reading(notes=tuple(notes), class_of=class_of)
+    return replace(problem, demands=replace(demands, amount=amount, usual_class=usual))
 
 
 def read_priorities(problem: Problem) -> Problem:
     problem = split_classes(problem, PRIORITY)
-    if problem.listing is not None and (count := len(problem.demands.class_names)) > MOST_PRIORITIES:
+    if problem.reading.listing is not None and (count := len(problem.demands.class_names)) > MOST_PRIORITIES:
         raise InputError(
-            f"{problem.listing.name} has {count:,} different priorities; group them into at most"
+            f"{problem.reading.listing.name} has {count:,} different priorities; group them into at most"
             f" {MOST_PRIORITIES}, or pass --column priority= to ignore them"
         )
     return problem
@@ -98,15 +94,15 @@ def read_priorities(problem: Problem) -> Problem:
 
 def classify_like(first: Problem, draft: DemandDraft) -> Demands:
     """Return a later matrix of a run, in classes as the first one was."""
-    later = Problem(first.network, draft.finish([]), listing=draft.listing)
-    return (later if first.class_of is None else split_classes(later, first.class_of)).demands
+    later = Problem(first.network, draft.finish([])).with_reading(listing=draft.listing)
+    return (later if first.reading.class_of is None else split_classes(later, first.reading.class_of)).demands
 
 
 def _rows(problem: Problem, name: str, *others: str) -> Iterable[tuple[str, Mapping[str, Any]]]:
     """Return the rows of the demands, or none if they lack the named column."""
-    if problem.listing is None or not problem.listing.headings([name]):
+    if problem.reading.listing is None or not problem.reading.listing.headings([name]):
         return ()
-    return problem.listing.rows([name, *filter(None, others)])
+    return problem.reading.listing.rows([name, *filter(None, others)])
 
 
 def _key(network: Network, row: Mapping[str, Any], where: str, class_of: ClassOf, usual: str = "") -> Key:

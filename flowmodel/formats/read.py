@@ -25,6 +25,7 @@ from flowmodel.model.demands import Demands
 from flowmodel.model.fields import UNUSED, Field
 from flowmodel.model.network import Network
 from flowmodel.model.problem import Problem
+from flowmodel.model.read_record import ReadRecord
 
 MOST_PAIRS = 100_000_000
 
@@ -54,8 +55,8 @@ def read_problem(
     plain = replace(unchecked, gravity=None)
     problem = classes_by_table(table, common, built, lambda path: _with_demands(draft, built, path, plain))
     for name, heading in options.chosen:
-        _check_choice(name, heading, problem.fields)
-    return replace(problem, read_options=vars(options))
+        _check_choice(name, heading, problem.reading.fields)
+    return problem.with_reading(options=vars(options))
 
 
 def _with_demands(draft: NetworkDraft, built: Network, demands: object, options: ReadOptions) -> Problem:
@@ -96,14 +97,14 @@ def read_matrices(
 
 
 def check_demand(problem: Problem) -> None:
-    if problem.refusal:
-        raise InputError(problem.refusal)
+    if problem.reading.refusal:
+        raise InputError(problem.reading.refusal)
 
 
 def assemble_problem(network: Network, wanted: DemandDraft, options: ReadOptions) -> Problem:
     problem = _assemble(network, wanted, options)
     for name, heading in options.chosen:
-        _check_choice(name, heading, problem.fields)
+        _check_choice(name, heading, problem.reading.fields)
     return problem
 
 
@@ -141,16 +142,9 @@ def _assemble(network: Network, wanted: DemandDraft, options: ReadOptions) -> Pr
         if "hop_limit" in demands.columns:
             limited = pluralize(int(np.count_nonzero(demands.columns["hop_limit"])), "commodity")
             notes.append(f"{wanted.name}: kept to the hop limits of {limited}; --all-paths lifts them")
-    return Problem(
-        apply_factors(network, wanted.factors),
-        demands,
-        tunnels,
-        notes=tuple(notes),
-        fields=tuple(dict.fromkeys((*network.origin.fields, *wanted.fields))),
-        read_options=vars(options),
-        refusal=wanted.refusal,
-        listing=wanted.listing,
-    )
+    fields = tuple(dict.fromkeys((*network.origin.fields, *wanted.fields)))
+    reading = ReadRecord(tuple(notes), fields, vars(options), wanted.refusal, wanted.listing)
+    return Problem(apply_factors(network, wanted.factors), demands, tunnels, reading=reading)
 
 
 def _total(option: float | str, network: Network, notes: list[str]) -> float:

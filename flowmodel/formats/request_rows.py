@@ -81,16 +81,16 @@ def machines_text(request: Request, network: Network) -> str:
 
 def listed_requests(problem: Problem) -> tuple[list[Request], list[str]]:
     """Return the problem's demands as unmerged requests, and the problem's notes updated for that reading."""
-    network, demands, listing = problem.network, problem.demands, problem.listing
+    network, demands, listing = problem.network, problem.demands, problem.reading.listing
     rows: Iterable[tuple[str, Mapping[str, Any]]] = (
         ("the demands", dict(zip(("source", "target", "demand"), (*problem.pair(at), amount), strict=True)))
         for at, amount in enumerate(demands.amount.tolist())
     )
-    notes, scale, found, bare, idle, repeats = list(problem.notes), 1.0, dict[str, Request](), 0, 0, 0
+    notes, scale, found, bare, idle, repeats = list(problem.reading.notes), 1.0, dict[str, Request](), 0, 0, 0
     if listing is not None:
         merged = f"{listing.name}: {ADDED_UP}", f"{listing.name}: {DROPPED}"
         notes = [note for note in notes if not note.startswith(merged)]
-        rows, scale = listing.rows(Request._fields), float(problem.read_options.get("scale") or 1.0)
+        rows, scale = listing.rows(Request._fields), float(problem.reading.options.get("scale") or 1.0)
     for number, (where, cells) in enumerate(rows, 1):
         amount = quantity(cells.get("demand"), "demand", where) * scale
         if not amount or cells.get("source") == cells.get("target"):

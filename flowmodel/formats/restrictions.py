@@ -23,14 +23,14 @@ def restrict_paths(
         shortest = k_shortest(problem, np.arange(len(problem.demands)), k_paths)
         return replace(problem, k_paths=k_paths, tunnels=shortest)
     if tunnels is not None:
-        notes = list(problem.notes)
+        notes = list(problem.reading.notes)
         paths, spare = read_tunnels(read_text(tunnels), problem, notes)
         spare = spare.take(spare.hops <= (problem.max_hops or np.inf))
-        problem = replace(problem, tunnels=paths, spare_tunnels=spare, notes=tuple(notes))
+        problem = replace(problem, tunnels=paths).with_reading(spare_tunnels=spare, notes=tuple(notes))
     if problem.tunnels is None:
         return problem
     limit = problem.hop_limits[problem.tunnels.commodity]
     if not (long := (limit > 0) & (problem.tunnels.hops > limit)).any():
         return problem
     note = f"left out {pluralize(int(long.sum()), 'tunnel')} longer than --max-hops or the file's hop limit"
-    return replace(problem, tunnels=problem.tunnels.take(~long), notes=(*problem.notes, note))
+    return replace(problem, tunnels=problem.tunnels.take(~long)).with_notes(note)

@@ -50,5 +50,5 @@ def overview(problem: Problem) -> dict[str, Any]:
         "unroutable": float(amount[~reachable].sum()),
         "ecmp_congestion": network.congestion(ecmp_loads(problem)),
         "warnings": warnings,
-        "columns": [field._asdict() for field in problem.fields],
+        "columns": [field._asdict() for field in problem.reading.fields],
     }

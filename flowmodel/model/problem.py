@@ -1,6 +1,6 @@
 """A network and its demands, as one problem."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 
 from flowmodel.arrays import Floats, Ints, Longs
-from flowmodel.model.demands import ClassOf, Demands
-from flowmodel.model.fields import Field, mark_used, unused_warnings
+from flowmodel.model.demands import Demands
+from flowmodel.model.fields import mark_used, unused_warnings
 from flowmodel.model.network import Network
 from flowmodel.model.origin import Listing
 from flowmodel.model.origin import Origin as Origin  # Earlier releases' pickles look for it here.
 from flowmodel.model.paths import Paths
+from flowmodel.model.read_record import ReadRecord
 from flowmodel.model.requests import Requests
 from flowmodel.model.vehicles import VehicleClass
 
@@ -29,36 +30,40 @@ class Problem:
     k_paths: int | None = None
     """The value of k if the tunnels are each commodity's k shortest paths, and otherwise None."""
     max_hops: int | None = None
-    notes: tuple[str, ...] = ()
-    """Every assumption made while reading."""
-    fields: tuple[Field, ...] = ()
-    """What became of each column of the input."""
-    read_options: Mapping[str, Any] = field(default_factory=dict)
-    """The options that the problem was read with."""
-    refusal: str = ""
-    """Why the demands cannot be routed as one matrix, if they cannot. They can still be requests."""
-    listing: Listing | None = None
-    """The rows of the demands, unless they came as a matrix or were generated."""
     requests: Requests | None = None
     """The requests of the `admission` objective, where each commodity is a request and pairs may repeat."""
     free_flow_cost: Floats | None = None
     """Each link's cost when it is empty, if the objective has costs. The k shortest paths go by it."""
-    class_of: ClassOf | None = None
-    """How the rows of the demands were sorted into classes, if they were."""
     vehicles: tuple[VehicleClass, ...] = ()
     """The vehicle classes, if there are any. Demands and the flows of results' paths then count vehicles."""
-    spare_tunnels: Paths | None = None
-    """The listed tunnels between nodes that have no demand, for a commodity that joins later."""
+    reading: ReadRecord = field(default_factory=ReadRecord)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Earlier releases' pickles have the fields of `reading` beside the others."""
+        if "reading" not in state:
+            state["options"] = state.pop("read_options")
+            state["reading"] = ReadRecord(
+                **{name: state.pop(name) for name in ReadRecord._fields if name in state}
+            )
+        vars(self).update(state)
 
     @property
     def warnings(self) -> list[str]:
-        return [*self.notes, *unused_warnings(self.fields)]
+        return [*self.reading.notes, *unused_warnings(self.reading.fields)]
+
+    def with_reading(self, **changes: Any) -> "Problem":
+        return replace(self, reading=self.reading._replace(**changes))
+
+    def with_notes(self, *notes: str) -> "Problem":
+        return self.with_reading(notes=(*self.reading.notes, *notes))
 
     def having_read(self, listing: Listing | None, columns: Sequence[str]) -> "Problem":
         """Return the problem with those columns of a listing marked as used."""
         if listing is None:
             return self
-        return replace(self, fields=mark_used(self.fields, listing.name, listing.headings(columns)))
+        return self.with_reading(
+            fields=mark_used(self.reading.fields, listing.name, listing.headings(columns))
+        )
 
     @property
     def stated(self) -> "Problem":

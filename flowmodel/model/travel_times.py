@@ -34,8 +34,8 @@ MOST_DIGITS = 200
 
 def complete_travel_times(problem: Problem) -> Problem:
     """Return the problem with every value of its `roads` filled in, and a note for each assumption."""
-    network, notes = problem.network, list(problem.notes)
-    given: dict[str, Any] = {name: problem.read_options.get(name) for name in TIME_OPTIONS}
+    network, notes = problem.network, list(problem.reading.notes)
+    given: dict[str, Any] = {name: problem.reading.options.get(name) for name in TIME_OPTIONS}
     roads = network.roads or silent_roads(len(network.ids))
     if roads.flaw:
         raise InputError(roads.flaw)
@@ -64,7 +64,7 @@ def complete_travel_times(problem: Problem) -> Problem:
     timed_problem = replace(
         problem,
         network=network,
-        notes=tuple(notes),
+        reading=problem.reading._replace(notes=tuple(notes)),
         free_flow_cost=free_flow_cost(network),
         vehicles=tuple(vehicles),
     )

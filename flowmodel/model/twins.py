@@ -14,7 +14,7 @@ from flowmodel.model.problem import Problem
 
 def share_capacities(problem: Problem) -> Problem:
     """Pair the directions of each two-way row or, if there is none, opposite links of equal capacity."""
-    network, notes = problem.network, problem.notes
+    network, notes = problem.network, problem.reading.notes
     twin, columns = _pair(network, network.origin.rows), dict(network.columns)
     if (twin < 0).all():
         twin = _pair(network, network.capacity.tolist())
@@ -28,7 +28,9 @@ def share_capacities(problem: Problem) -> Problem:
             *notes,
             f"no link is undirected, so {pairs} of opposite links with equal capacities share them",
         )
-    elif "preload" in columns and not any(field.name.startswith("preload_") for field in problem.fields):
+    elif "preload" in columns and not any(
+        field.name.startswith("preload_") for field in problem.reading.fields
+    ):
         columns["preload"] = columns["preload"] * np.where(twin < 0, 1.0, 0.5)  # It is the whole link's.
     for link in np.flatnonzero((twin >= 0) & (network.capacity != network.capacity[twin]))[:1]:
         raise InputError(
@@ -36,7 +38,7 @@ def share_capacities(problem: Problem) -> Problem:
             f" {network.capacity[link]:g} and {network.capacity[twin[link]]:g};"
             " give both directions the same, or drop the option"
         )
-    return replace(problem, network=replace(network, twin=twin, columns=columns), notes=notes)
+    return replace(problem, network=replace(network, twin=twin, columns=columns)).with_reading(notes=notes)
 
 
 def _pair(network: Network, keys: Sequence[Hashable]) -> Ints:

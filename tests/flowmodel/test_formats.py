@@ -107,8 +107,8 @@ def test_repeats_add_up_and_traffic_to_itself_is_dropped_with_a_note(read):
         ("a", "c", 10),
         ("a", "b", 2),
     ]
-    assert "dropped 1 demand from a node to itself, 7 in all" in problem.notes[0]
-    assert "added up 1 repeated demand" in problem.notes[1]
+    assert "dropped 1 demand from a node to itself, 7 in all" in problem.reading.notes[0]
+    assert "added up 1 repeated demand" in problem.reading.notes[1]
 
 
 def test_capacity_defaults(read):

@@ -1,7 +1,5 @@
 """Preparing a problem for admission, where each row of the demands is a request."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from agents.tuning import Tuning
@@ -17,7 +15,9 @@ MOST_PRICES = 50_000_000
 def prepare(problem: Problem, tuning: Tuning) -> Prepared:
     problem = keep_to_room(problem, {})
     requests, notes = listed_requests(problem)
-    problem = replace(problem, notes=tuple(notes), refusal="").having_read(problem.listing, Request._fields)
+    problem = problem.with_reading(notes=tuple(notes), refusal="").having_read(
+        problem.reading.listing, Request._fields
+    )
     problem = add_requests(problem, requests)
     assert problem.requests is not None
     times, links = len(np.unique([problem.requests.start, problem.requests.end])), len(problem.network.ids)

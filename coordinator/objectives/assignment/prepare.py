@@ -1,7 +1,5 @@
 """Preparing a problem for traffic assignment, which needs a travel time function on every link."""
 
-from dataclasses import replace
-
 from agents.tuning import Tuning
 from coordinator.objectives.assignment.skim_file import skim_zones
 from coordinator.objectives.preparing import Prepared, apply_path_options, check_counters
@@ -29,7 +27,5 @@ def prepare(problem: Problem, tuning: Tuning) -> Prepared:
     if tuning.options["skims"]:
         skim_zones(problem)
         if problem.network.roads is not None and not problem.network.roads.length.any():
-            problem = replace(
-                problem, notes=(*problem.notes, "no link has a length, so the skims' distances are 0")
-            )
+            problem = problem.with_notes("no link has a length, so the skims' distances are 0")
     return Prepared(apply_path_options(problem, tuning.options), tuning)

@@ -1,7 +1,5 @@
 """Preparing a problem for delivery: refusing what routers cannot do, and reading the capacity schedule."""
 
-from dataclasses import replace
-
 from agents.tuning import Tuning
 from coordinator.objectives.capacities import keep_to_room
 from coordinator.objectives.preparing import Prepared, check_counters
@@ -24,6 +22,6 @@ def prepare(problem: Problem, tuning: Tuning) -> Prepared:
     )
     if capacities is None:
         return Prepared(problem, tuning)
-    notes = list(problem.notes)
+    notes = list(problem.reading.notes)
     schedule = read_schedule(capacities, problem, epsilon, tuning.seed, notes)
-    return Prepared(replace(problem, notes=tuple(notes)), tuning, schedule)
+    return Prepared(problem.with_reading(notes=tuple(notes)), tuning, schedule)
