@@ -28,7 +28,9 @@ class Case(NamedTuple):
         return (*self.files, *(("--gravity", self.gravity) if self.gravity else ()))
 
     def problem(self, scale: float) -> Problem:
-        return read_problem(self.files[0], (*self.files, None)[1], ReadOptions(scale, self.gravity))
+        return read_problem(
+            self.files[0], (*self.files, None)[1], ReadOptions(scale=scale, gravity=self.gravity)
+        )
 
 
 def main() -> None:

@@ -8,11 +8,10 @@ from typing import Any
 
 from coordinator.objectives import objective_named
 from coordinator.objectives.declaration import OWN_RULE
-from coordinator.objectives.options import given_in, one_of
 from coordinator.objectives.validation import takes
 from coordinator.running.session import Session
 from coordinator.settings import Settings
-from evenflow._options import check_names
+from evenflow._options import all_options
 from evenflow._problem import Problem
 from evenflow._sessions import Cluster, cluster_for, engine_for
 from evenflow._settings import validate_options
@@ -20,6 +19,7 @@ from evenflow._studies import ProgressBar, Study, no_bar
 from evenflow.studies.experiment import Variant, study
 from flowmodel.errors import InputError, quote
 from flowmodel.model import problem as model
+from flowmodel.options import check_names, given_in, one_of
 from flowmodel.quantities import whole
 from flowmodel.results.result import Outcome
 
@@ -86,7 +86,7 @@ def run_experiment(
 
 
 def _variants(problem: Problem, objective: str, options: Mapping[str, Any]) -> list[Variant]:
-    check_names(options)
+    check_names(options, all_options(), "solve")
     given, default = given_in(options), objective_named(objective).default_rule
     rules, counts = _as_list(given.pop("rule", None)), _as_list(given.pop("actors", None))
     names = [OWN_RULE if callable(rule) else str(rule or default) for rule in rules]

@@ -10,24 +10,22 @@ from typing import TYPE_CHECKING, Annotated, Any, TypedDict, Union
 from agents.tuning import MOST_ACTORS
 from coordinator.objectives import OBJECTIVES, admission, assignment, congestion, cost, delivery, fair
 from coordinator.objectives.declaration import OWN_RULE
-from coordinator.objectives.options import Option, SharedOptions, declared_in
+from coordinator.objectives.options import PATH_OPTIONS, SharedOptions
 from coordinator.objectives.validation import rule_options, takers_of
-from flowmodel.errors import Location, WrongType, quote, suggestion
+from flowmodel.errors import Location
+from flowmodel.options import Option, check_later, declared_in
 from flowmodel.quantities import positive, quantity, whole
 
 if TYPE_CHECKING:
     from evenflow._result import Result
 
+STUDY_OPTIONS = ("gap", *PATH_OPTIONS, "shared_capacity", "cost_by")
+"""The options that all cases of a study share, beside `max_utilization`."""
 _RULES = "; ".join(f"{name}: {', '.join(objective.all_rules)}" for name, objective in OBJECTIVES.items())
 
 
 def _check_actors(value: object, flag: str) -> int | str:
     return "each" if str(value) == "each" else whole(value, f'{flag} (if not "each")', most=MOST_ACTORS)
-
-
-def _check_later(value: object, _: str) -> object:
-    """Pass on a value whose check needs the objective, or files."""
-    return value
 
 
 class RunOptions(TypedDict, total=False):
@@ -36,7 +34,7 @@ class RunOptions(TypedDict, total=False):
         Option(
             f"The agents' rule. Each objective's first is its default. {_RULES}. {OWN_RULE} is a rule of"
             " your own; in Python, pass the function.",
-            _check_later,
+            check_later,
             "NAME",
         ),
     ]
@@ -49,13 +47,13 @@ class RunOptions(TypedDict, total=False):
     ]
     warm_start: Annotated[
         Union["Result", Location, None],
-        Option("Begin from an earlier result or its folder.", _check_later, "DIR"),
+        Option("Begin from an earlier result or its folder.", check_later, "DIR"),
     ]
     faults: Annotated[
         Location | Sequence[Mapping[str, Any]] | None,
         Option(
             "Play this timed scenario: a TOML file or, in Python, a list of dicts.",
-            _check_later,
+            check_later,
             "FILE",
             panel="Faults",
         ),
@@ -82,16 +80,9 @@ def all_options() -> dict[str, Option]:
     return declared_in(RunOptions) | rule_options()
 
 
-def check_names(options: Mapping[str, Any]) -> None:
-    for name in options.keys() - (known := all_options()):
-        raise WrongType(
-            f"there is no option {quote(name)}; {suggestion(name, known, 'see help(evenflow.solve)')}"
-        )
-
-
-def help_text(name: str) -> str:
+def help_text(name: str, option: Option) -> str:
     """Describe an option, with its default and the objectives or rules that take it."""
-    option, takers = all_options()[name], takers_of(name)
+    takers = takers_of(name)
     default = (
         f" The default is {option.default:g}." if isinstance(option.default, float) and option.default else ""
     )
@@ -104,14 +95,18 @@ def help_text(name: str) -> str:
     return option.help + default + (f" For {', '.join(names)}." if takers else "")
 
 
-def options_section() -> str:
-    """Describe every objective and option, for the end of a docstring."""
+def options_section(declared: Mapping[str, Option], with_objective: bool = False) -> str:
+    """Describe the options, for the end of a docstring."""
     objectives = ", ".join(
         name + f" (gap {objective.default_gap:g})" * bool(objective.default_gap)
         for name, objective in OBJECTIVES.items()
     )
-    entries = {"objective": f"What to optimize, each with its default target: {objectives}."}
-    entries |= {name: help_text(name) for name in all_options()}
+    entries = (
+        {"objective": f"What to optimize, each with its default target: {objectives}."}
+        if with_objective
+        else {}
+    )
+    entries |= {name: help_text(name, option) for name, option in declared.items()}
     indent = " " * 8
     return "\n    Options\n    -------\n" + "".join(
         f"    {name}\n{textwrap.fill(text, 100, initial_indent=indent, subsequent_indent=indent)}\n"

@@ -2,10 +2,11 @@
 
 import os
 import time
-from collections.abc import Iterable, Mapping, Sequence
-from typing import IO, Any, TypeAlias
+from collections.abc import Iterable, Mapping
+from typing import IO, Any, TypeAlias, Unpack
 
 from evenflow._notebook import html_table
+from evenflow._options import options_section
 from evenflow.report.wording import warning_lines
 from flowmodel.errors import InputError, Location, pluralize, quote, wrong_type
 from flowmodel.formats import in_memory
@@ -13,12 +14,14 @@ from flowmodel.formats.demand_draft import DemandDraft
 from flowmodel.formats.listings import Row, RowListing
 from flowmodel.formats.network_building import build_network
 from flowmodel.formats.node_link import from_graph
+from flowmodel.formats.options import GraphKeywords, ReadKeywords
 from flowmodel.formats.read import ReadOptions, assemble_problem, read_problem
 from flowmodel.formats.request_rows import Request
 from flowmodel.model import problem as model
 from flowmodel.model.fields import UNUSED, USED, Field
 from flowmodel.model.network import Network
 from flowmodel.number_text import amount
+from flowmodel.options import check_names, declared_in
 from flowmodel.quantities import quantity
 
 Source: TypeAlias = Location | IO[str] | IO[bytes] | Any
@@ -40,18 +43,9 @@ class Problem:
         graph: Any,
         demands: Mapping[tuple[Any, Any], float] | Any = None,
         *,
-        scale: float | None = None,
-        gravity: float | str | None = None,
-        capacity: float | str | None = None,
-        latency: str | None = None,
-        toll_factor: float | None = None,
-        distance_factor: float | None = None,
         weights: Mapping[tuple[Any, Any], float] | Any = None,
         requests: Iterable[Mapping[str, Any]] | Any = None,
-        columns: Mapping[str, str] | Sequence[str] | None = None,
-        zones: int | None = None,
-        through_zones: bool = False,
-        node_order: Location | Sequence[Any] | None = None,
+        **options: Unpack[GraphKeywords],
     ) -> "Problem":
         """Make a problem from any kind of networkx graph.
 
@@ -64,32 +58,21 @@ class Problem:
         a list of dicts or a DataFrame, with the columns of a requests table. The other options are those of
         `read`.
         """
-        options = ReadOptions(
-            scale,
-            gravity,
-            capacity,
-            False,
-            latency,
-            toll_factor,
-            distance_factor,
-            columns=columns,
-            zones=zones,
-            through_zones=through_zones,
-            node_order=node_order,
-        )
-        draft = from_graph(graph, options.chosen)
-        if sum(given is not None for given in (demands, gravity, requests)) != 1:
+        check_names(options, declared_in(GraphKeywords), "Problem.from_networkx")
+        checked = ReadOptions(**options)
+        draft = from_graph(graph, checked.chosen)
+        if sum(given is not None for given in (demands, checked.gravity, requests)) != 1:
             raise InputError(
                 "give either demands, as {(source, target): amount}, or gravity=TOTAL, or requests"
             )
-        network = build_network(draft, options)
+        network = build_network(draft, checked)
         if requests is not None:
             wanted = _read_requests(requests, network)
         else:
             wanted = read_demands({} if demands is None else demands, network)
         if weights is not None:
             _add_weights(wanted, weights, network)
-        return cls(assemble_problem(network, wanted, options))
+        return cls(assemble_problem(network, wanted, checked))
 
     @property
     def warnings(self) -> list[str]:
@@ -183,26 +166,7 @@ def _add_weights(wanted: DemandDraft, weights: Any, network: Network) -> None:
         wanted.listing = RowListing(wanted.name, rows)
 
 
-def read(
-    network: Source,
-    demands: Source | None = None,
-    *,
-    scale: float | None = None,
-    gravity: float | str | None = None,
-    capacity: float | str | None = None,
-    undirected: bool = False,
-    latency: str | None = None,
-    toll_factor: float | None = None,
-    distance_factor: float | None = None,
-    nodes: Source | None = None,
-    encoding: str | None = None,
-    all_paths: bool = False,
-    columns: Mapping[str, str] | Sequence[str] | None = None,
-    zones: int | None = None,
-    through_zones: bool = False,
-    node_order: Location | Sequence[Any] | None = None,
-    classes: Source | None = None,
-) -> Problem:
+def read(network: Source, demands: Source | None = None, **options: Unpack[ReadKeywords]) -> Problem:
     """Read a network and its demands. Bad input raises InputError.
 
     `network` is a path, a GMNS folder, an open file, a DataFrame with the columns of a links table, or a name
@@ -210,31 +174,14 @@ def read(
     the columns of a demands table, a square DataFrame labelled by node, a Series or dict by (source, target),
     or a square array. NaN is an empty cell. Without `demands`, they are those that come with the network.
 
-    `scale` multiplies the demands. `gravity` makes demands that sum to it. `capacity` is for links that have
-    none. Both may have a unit, as in "10G". With `undirected`, each listed link runs both ways. `latency`
-    names the delay function of links that name none; the factors weigh tolls and lengths against time.
-    `classes` is a table of vehicle classes, and `nodes` one of coordinates and zones. `encoding` is the code
-    page of files that are not Unicode. `all_paths` lifts a file's hop limits and admissible paths.
-
-    `columns` gives the heading to read for each of evenflow's names, as in {"capacity": "Speed"}. `zones`
-    makes the nodes numbered 1 to it zones, which no path passes through unless `through_zones` is set.
-    `node_order` is the order of a matrix that has no labels, as a list of names or a file of one per line.
+    `columns` may be a dict such as {"capacity": "Speed"}, and `node_order` a list of names. `nodes` and
+    `classes` may be open files or DataFrames.
     """
     began = time.perf_counter()
-    options = ReadOptions(
-        scale,
-        gravity,
-        capacity,
-        undirected,
-        latency,
-        toll_factor,
-        distance_factor,
-        encoding,
-        all_paths,
-        columns=columns,
-        zones=zones,
-        through_zones=through_zones,
-        node_order=node_order,
-    )
-    problem = read_problem(network, demands, options, nodes, classes)
+    check_names(options, declared_in(ReadKeywords), "read")
+    nodes, classes = options.pop("nodes", None), options.pop("classes", None)
+    problem = read_problem(network, demands, ReadOptions(**options), nodes, classes)
     return Problem(problem, time.perf_counter() - began)
+
+
+read.__doc__ = (read.__doc__ or "").rstrip(" ") + options_section(declared_in(ReadKeywords))

@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from coordinator.objectives import objective_named
-from coordinator.objectives.options import one_of
 from coordinator.objectives.reporting import report_of
 from evenflow._folders import load_outcome, save_outcome
 from evenflow._notebook import html_table
 from evenflow.report.wording import effort_text, warning_lines
 from flowmodel.arrays import ranges
 from flowmodel.errors import InputError, Location, as_path, quote, wrong_type
+from flowmodel.options import one_of
 from flowmodel.results.result import Named, Outcome
 from flowmodel.results.tables import link_cells, node_cells, tables_of
 

@@ -6,10 +6,10 @@ from typing import Any
 
 from agents.job import Start
 from coordinator.objectives.declaration import OWN_RULE, rule_kind
-from coordinator.objectives.options import given_in
 from coordinator.settings import Settings
 from flowmodel.errors import InputError, quote
 from flowmodel.model.problem import Problem
+from flowmodel.options import given_in
 from flowmodel.results.checkpoint import Saved, inputs_digest
 
 

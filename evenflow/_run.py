@@ -9,7 +9,7 @@ from typing import Any, Self, Unpack
 
 from coordinator.running.session import Session
 from evenflow._notebook import html_table
-from evenflow._options import Options, options_section
+from evenflow._options import Options, all_options, options_section
 from evenflow._problem import Problem, read_demands
 from evenflow._result import Answer, Result, Route
 from evenflow._sessions import cluster_for, live_session, new_session
@@ -55,7 +55,9 @@ def launch(
 
 
 for _function in (solve, launch):
-    _function.__doc__ = (_function.__doc__ or "").rstrip(" ") + options_section()
+    _function.__doc__ = (_function.__doc__ or "").rstrip(" ") + options_section(
+        all_options(), with_objective=True
+    )
 
 
 class Run:

@@ -11,17 +11,17 @@ from agents.own.function import load_own_rule
 from billboard.codec import numbers
 from coordinator.objectives import OBJECTIVES
 from coordinator.objectives.declaration import OWN_RULE, rule_kind
-from coordinator.objectives.options import declared_in
 from coordinator.objectives.preparing import prepare_problem
-from coordinator.objectives.validation import tuning_for, validate_values
+from coordinator.objectives.validation import tuning_for
 from coordinator.scenario import Fault, fault_from, read_scenario
 from coordinator.settings import Settings, slots_for
-from evenflow._options import RunOptions, check_names
+from evenflow._options import RunOptions, all_options
 from evenflow._problem import model_of
 from evenflow._result import Result, load
 from flowmodel.errors import as_path, wrong_type
 from flowmodel.flows.remap import remap_paths, remap_prices
 from flowmodel.model.problem import Problem
+from flowmodel.options import check_names, declared_in, validate_values
 from flowmodel.progress import phase
 
 
@@ -30,7 +30,7 @@ def validate_options(
 ) -> tuple[Problem, Settings]:
     """Return the problem as the objective needs it, and the settings of a run or else of `solve`."""
     model = model_of(problem)
-    check_names(options)
+    check_names(options, all_options(), "solve")
     rule = options.get("rule")
     is_own = callable(rule) or (isinstance(rule, str) and rule_kind(rule) == OWN_RULE)
     tuning = tuning_for(

@@ -7,8 +7,7 @@ from typing import Any
 
 from coordinator.engines.kernels import needs_of, warm_up
 from coordinator.objectives import DEFAULT_OBJECTIVE
-from coordinator.objectives.options import Values, one_of
-from coordinator.objectives.validation import rule_options, takers_of, validate_values
+from coordinator.objectives.validation import rule_options, takers_of
 from coordinator.running.session import Session
 from evenflow._folders import save_outcome
 from evenflow._notebook import html_table
@@ -21,6 +20,7 @@ from evenflow.studies.cases import ranking_of, rows_of
 from evenflow.studies.series import Series
 from flowmodel.errors import Location, as_path
 from flowmodel.formats.columns import split_classes
+from flowmodel.options import Values, one_of, validate_values
 from flowmodel.quantities import switch
 from flowmodel.results.folder import WORST, study_file
 from flowmodel.results.result import Outcome

@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any
 
 from coordinator.objectives.checks import result as checks
-from coordinator.objectives.options import Values, given_in
 from coordinator.objectives.preparing import apply_path_options
 from evenflow._folders import documents_of
 from evenflow._problem import Problem, model_of
@@ -16,6 +15,7 @@ from flowmodel.errors import InputError, Location, as_path, flag
 from flowmodel.flows.changes import apply_change
 from flowmodel.formats.read import check_demand
 from flowmodel.model import problem as model
+from flowmodel.options import Values, given_in
 from flowmodel.results.folder import SUMMARY
 from flowmodel.results.loading import Damaged, Sheet, read_summary
 from flowmodel.results.saving import write_files

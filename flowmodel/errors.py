@@ -69,7 +69,7 @@ def pluralize(count: int, noun: str) -> str:
 
 def flag(option: str) -> str:
     """Spell an option's Python name as the command line does."""
-    return f"--{option.replace('_', '-')}"
+    return "--column" if option == "columns" else f"--{option.replace('_', '-')}"
 
 
 def cause(error: OSError) -> str:

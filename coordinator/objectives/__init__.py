@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING, Any
 
 from coordinator.objectives.declaration import OWN_RULE, Objective, import_member, rule_kind
-from coordinator.objectives.options import one_of
+from flowmodel.options import one_of
 
 if TYPE_CHECKING:
     from agents.job import Job

@@ -2,10 +2,10 @@
 
 from dataclasses import replace
 
-from coordinator.objectives.options import Values
 from flowmodel.errors import pluralize, some_of
 from flowmodel.model.problem import Problem
 from flowmodel.model.twins import share_capacities
+from flowmodel.options import Values
 
 
 def apply_sharing(problem: Problem, options: Values) -> Problem:

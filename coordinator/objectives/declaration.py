@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from agents.tuning import AgentKind
-from coordinator.objectives.options import Values
 from flowmodel.number_text import gap_text, percent
+from flowmodel.options import Values
 from flowmodel.results.folder import Extras
 
 OWN_RULE = "FILE.py:FUNCTION"

@@ -1,54 +1,15 @@
-"""How an option is declared, and the options that several objectives take.
+"""The options that several objectives take."""
 
-An option is one field of a TypedDict, annotated with an `Option`. Its flag, its validation, its place in a
-summary's settings and its line in `help(evenflow.solve)` all follow from that field.
-"""
-
-from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass
 from functools import partial
-from typing import Annotated, Any, TypedDict
+from typing import Annotated, TypedDict
 
-from flowmodel.errors import InputError, Location, as_path, quote, suggestion
+from flowmodel.errors import InputError, Location, as_path, quote
+from flowmodel.options import Option
 from flowmodel.quantities import positive, quantity, switch, whole
 
 SMALLEST_GAP, SLOWEST_PACE = 1e-12, 0.1
 MOST_K_PATHS, MOST_UTILIZATION = 10_000, 10.0
 PATH_OPTIONS = ("k_paths", "tunnels", "max_hops")
-
-Values = Mapping[str, Any]
-"""Options' values by their Python names."""
-
-
-@dataclass(frozen=True)
-class Option:
-    help: str
-    check: Callable[[Any, str], Any]
-    """Takes a given value and the option's flag. It returns the value to use, or raises InputError."""
-    metavar: str | None = None
-    default: Any = None
-    """The value if none is given, or a function that finds it from the options that are given."""
-    panel: str = "Solving"
-    """The heading under which `--help` lists the flag."""
-    repeatable: bool = False
-    """Whether the flag may be given several times, so that its value is a list."""
-
-
-def declared_in(options: type) -> dict[str, Option]:
-    """Return the declarations of a TypedDict's fields."""
-    return {name: annotation.__metadata__[0] for name, annotation in options.__annotations__.items()}
-
-
-def given_in(values: Values) -> dict[str, Any]:
-    """Return the options that count as given: those that are neither None nor False."""
-    return {name: value for name, value in values.items() if value is not None and value is not False}
-
-
-def one_of(value: object, flag: str, choices: Collection[str], flaw: str = "is unknown") -> str:
-    if not isinstance(value, str) or value not in choices:
-        remedy = suggestion(str(value), choices, f"choose from {', '.join(choices)}")
-        raise InputError(f"{flag} {quote(value)} {flaw}; {remedy}")
-    return value
 
 
 def fraction(value: object, flag: str) -> float:

@@ -5,12 +5,13 @@ from typing import NamedTuple
 
 from agents.tuning import Tuning
 from coordinator.objectives import OBJECTIVES
-from coordinator.objectives.options import PATH_OPTIONS, Values
-from coordinator.objectives.validation import rule_options, takes, validate_values
+from coordinator.objectives.options import PATH_OPTIONS
+from coordinator.objectives.validation import rule_options, takes
 from flowmodel.errors import InputError
 from flowmodel.formats.restrictions import restrict_paths
 from flowmodel.model.capacity_schedule import STEADY, CapacitySchedule
 from flowmodel.model.problem import Problem
+from flowmodel.options import Values, validate_values
 
 MOST_COUNTERS = 20_000_000
 DEFAULT_TUNNELS = 4

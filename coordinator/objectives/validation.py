@@ -5,8 +5,9 @@ from typing import Any
 from agents.tuning import Tuning
 from coordinator.objectives import OBJECTIVES, objective_named
 from coordinator.objectives.declaration import OWN_RULE, Objective, rule_kind
-from coordinator.objectives.options import Option, SharedOptions, Values, declared_in, given_in, one_of
+from coordinator.objectives.options import SharedOptions
 from flowmodel.errors import InputError, flag, quote
+from flowmodel.options import Option, declared_in, given_in, one_of, validate_values
 
 
 def rule_options() -> dict[str, Option]:
@@ -29,17 +30,6 @@ def takers_of(option: str) -> dict[str, list[str]]:
 def takes(option: str, objective: str, rule: str) -> bool:
     takers = takers_of(option)
     return not takers or rule_kind(rule) in takers.get(objective, ())
-
-
-def validate_values(declared: dict[str, Option], options: Values) -> dict[str, Any]:
-    """Return a value for each declared option: the given one after its check, or else the default."""
-    given, values = given_in(options), {}
-    for name, option in declared.items():
-        if name in given:
-            values[name] = option.check(given[name], flag(name))
-        else:
-            values[name] = option.default(given) if callable(option.default) else option.default
-    return values
 
 
 def tuning_for(objective_name: str, **options: Any) -> Tuning:

@@ -3,7 +3,6 @@
 import json
 import sys
 from collections.abc import Iterator
-from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -11,8 +10,8 @@ from typer import Argument, Exit, Option
 
 from evenflow.cli.interrupts import nothing_to_lose
 from evenflow.cli.options import CHECK_FAILED, AsJson, Inputs, Limits
-from evenflow.report.wording import option_flag, option_text, warning_lines
-from flowmodel.errors import printable
+from evenflow.report.wording import option_text, warning_lines
+from flowmodel.errors import flag, printable
 from flowmodel.model.fields import UNUSED, USED
 from flowmodel.progress import phase
 
@@ -37,7 +36,7 @@ def verify(
         check_of(summary, result)
         stated = inputs.left_out(summary["settings"])
         with nothing_to_lose(), phase(f"Checking {result}"):
-            verified = check_folder(replace(inputs, **stated).read()._model, result, limits)
+            verified = check_folder(inputs.completed_from(summary["settings"]).read()._model, result, limits)
     except loading.Damaged as flaw:
         if as_json:
             print(json.dumps({"valid": False, "reason": str(flaw)}))
@@ -51,10 +50,7 @@ def verify(
         **objective.live(summary),
     }
     taken = [
-        *(
-            f"{option_flag(name)} {option_text(value)}".removesuffix(" True")
-            for name, value in stated.items()
-        ),
+        *(f"{flag(name)} {option_text(value)}".removesuffix(" True") for name, value in stated.items()),
         *verified.taken,
     ]
     if as_json:
@@ -85,7 +81,7 @@ def inspect(inputs: Inputs, limits: Limits, as_json: AsJson = False) -> None:
     problem = inputs.read()._model
     roads = problem.network.roads
     if (roads is not None and roads.states_times) or any(
-        vars(inputs)[name] is not None for name in TIME_OPTIONS
+        inputs.options[name] is not None for name in TIME_OPTIONS
     ):
         problem = complete_travel_times(problem)
     with nothing_to_lose(), phase("Finding which commodities have a path"):

@@ -53,7 +53,7 @@ def carry_out(command: Command, resume: Path | None = None) -> int:
 def _resuming(command: Command, saved: Saved) -> Command:
     """Return the command with the checkpoint's choices wherever it makes none."""
     return command._replace(
-        inputs=replace(command.inputs, **command.inputs.left_out(saved.run["read_options"])),
+        inputs=command.inputs.completed_from(saved.run["read_options"]),
         objective=saved.run["objective"],
         options=resumed_options(saved, command.objective, command.options),
         output=replace(command.output, out=command.output.out or saved.folder.parent),

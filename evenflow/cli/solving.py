@@ -63,7 +63,7 @@ def demo(
     from evenflow._sessions import cluster_for
     from evenflow.cli.running import Command, carry_out
 
-    inputs = Inputs("topohub:sndlib/germany50", capacity="200")
+    inputs = Inputs("topohub:sndlib/germany50", options={"capacity": "200"})
     options = {"actors": 4, "pace": 5, "faults": Path(__file__).with_name("demo.toml")}
     cluster = cluster_for(None, None, None, dashboard)
     raise Exit(carry_out(Command(inputs, None, options, Output(out, as_json), cluster, watch)))

@@ -8,15 +8,16 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Exit, Option
 
-from evenflow._options import help_text
+from evenflow._options import STUDY_OPTIONS
 from evenflow.cli.interrupts import nothing_to_lose
 from evenflow.cli.options import (
     INTERRUPTED,
     STOPPED_SHORT,
+    Flags,
     Inputs,
     Name,
     ObjectiveName,
@@ -77,14 +78,13 @@ def failures(
 
 def replay(
     inputs: Inputs,
-    options: Studied,
+    options: Annotated[dict[str, Any], Flags((*STUDY_OPTIONS, "max_utilization"))],
     output: Output,
     later: Annotated[
         list[Path] | None,
         Argument(help="Further matrices, in order. A folder stands for its files.", show_default=False),
     ] = None,
     objective: ObjectiveName = None,
-    max_utilization: Annotated[float | None, Option(metavar="X", help=help_text("max_utilization"))] = None,
     cold: Annotated[bool, Option("--cold", help="Solve each matrix afresh, to compare.")] = False,
     live: Annotated[bool, Option("--live", help="Feed the matrices to a run on Ray and Redis.")] = False,
     interval: Annotated[
@@ -111,13 +111,13 @@ def replay(
         raise InputError("a live run always starts from its last routing; drop --cold or --live")
     if not live and (interval or (actors, name, ray, dashboard) != (None,) * 4):
         raise InputError("--interval, --actors, --name, --ray and --dashboard are for a live run; add --live")
-    if inputs.gravity is not None:
+    if inputs.options["gravity"] is not None:
         raise InputError("--gravity makes demands, and matrices are given too; drop it")
     objective = _prepare(objective, output)
     with nothing_to_lose(), phase("Reading the matrices"):
         series = Series(replace(inputs, demands=None).read()._model, [inputs.demands, *(later or ())])
     options, bar = (
-        options | {"max_utilization": max_utilization, "actors": actors},
+        options | {"actors": actors},
         partial(_progress, "Matrices"),
     )
     if live:

@@ -27,8 +27,9 @@ from evenflow.report.studies import (
     upgrade_table,
     worst_case,
 )
-from evenflow.report.wording import effort_text, fault_text, option_flag, option_text
+from evenflow.report.wording import effort_text, fault_text, option_text
 from flowmodel.arrays import Floats
+from flowmodel.errors import flag
 from flowmodel.model.network import Network
 from flowmodel.model.paths import paths_from
 from flowmodel.results.folder import ECMP_FLOW
@@ -109,7 +110,7 @@ def settings_rows(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
         name: value for name, value in settings.items() if takes(name, summary["objective"], summary["rule"])
     }
     settings |= summary.get("experiment", {}).get("settings", {})
-    flags = [(option_flag(name), option_text(value)) for name, value in settings.items()]
+    flags = [(flag(name), option_text(value)) for name, value in settings.items()]
     return [*flags, *((name, summary[name]) for name in ("engine", "version") if summary.get(name))]
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
-from flowmodel.errors import flag, pluralize, printable, some_of
+from flowmodel.errors import pluralize, printable, some_of
 
 if TYPE_CHECKING:
     from flowmodel.results.result import Outcome
@@ -18,10 +18,6 @@ def effort_text(outcome: "Outcome") -> str:
         f" by {pluralize(summary['actors'], 'actor')} ({summary['rule']}, on {summary['engine']}):"
         f" solved in {seconds['solve']:.2f} s, {seconds['total']:.1f} s in all."
     )
-
-
-def option_flag(name: str) -> str:
-    return "--column" if name == "columns" else flag(name)
 
 
 def option_text(value: object) -> str:

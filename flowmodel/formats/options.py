@@ -1,68 +1,22 @@
-"""The options that fill in or alter what the files say."""
+"""The options that fill in or alter what the files say. Importing this loads no numerical library."""
 
 import codecs
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any
+from functools import partial
+from types import SimpleNamespace
+from typing import Annotated, Any, TypedDict
 
-from flowmodel.errors import InputError, flag, quote, wrong_type
-from flowmodel.formats.parsing.header import Chosen
+from flowmodel.errors import InputError, Location, flag, quote, wrong_type
 from flowmodel.formats.parsing.rates import number_or_rate
-from flowmodel.formats.road_cells import form_named
-from flowmodel.model.roads import FORMS, POLYNOMIAL
+from flowmodel.options import Option, check_later, declared_in
 from flowmodel.quantities import positive, quantity, switch, whole
 
 
-@dataclass(frozen=True)
-class ReadOptions:
-    """The options, checked and put in the forms that a result's settings record."""
-
-    scale: float | None = None
-    gravity: float | str | None = None
-    capacity: float | str | None = None
-    undirected: bool = False
-    latency: str | None = None
-    toll_factor: float | None = None
-    distance_factor: float | None = None
-    encoding: str | None = None
-    all_paths: bool = False
-    columns: Mapping[str, str] | Sequence[str] | None = None
-    zones: int | None = None
-    through_zones: bool = False
-    node_order: str | os.PathLike[str] | Sequence[Any] | None = None
-    nodes: str | None = None
-    """The path of the table of nodes, if that table sets the zones."""
-    classes: str | None = None
-    """The name of the table of vehicle classes."""
-
-    def __post_init__(self) -> None:
-        parsers = {
-            "scale": positive,
-            "gravity": number_or_rate,
-            "capacity": number_or_rate,
-            "toll_factor": quantity,
-            "distance_factor": quantity,
-            "zones": whole,
-            "latency": _latency,
-            "encoding": _encoding,
-            "columns": _columns,
-            "node_order": _node_order,
-        }
-        for name in parsers:
-            if getattr(self, name) is not None:
-                parse: Any = parsers[name]
-                object.__setattr__(self, name, parse(getattr(self, name), flag(name)))
-        for name in ("undirected", "all_paths", "through_zones"):
-            object.__setattr__(self, name, switch(getattr(self, name), name))
-
-    @property
-    def chosen(self) -> Chosen:
-        parts = (choice.partition("=") for choice in self.columns or ())
-        return tuple((name, heading) for name, _, heading in parts)
-
-
 def _latency(name: object, what: str) -> str:
+    from flowmodel.formats.road_cells import form_named
+    from flowmodel.model.roads import FORMS, POLYNOMIAL
+
     if (form := form_named(name, what)) == POLYNOMIAL:
         raise InputError("--latency polynomial has no coefficients; give the links a column of them")
     return FORMS[form]
@@ -99,3 +53,70 @@ def _node_order(given: Any, _: str) -> str | list[str]:
     if isinstance(given, bytes | Mapping | set) or not hasattr(given, "__iter__"):
         raise wrong_type("node_order", given, "pass a path, or a list of the nodes' names")
     return [str(name).strip() for name in given]
+
+
+_input, _travel = partial(Option, panel="Input"), partial(Option, panel="Travel")
+_switch = partial(_input, check=switch, default=False)
+
+
+class GraphKeywords(TypedDict, total=False):
+    """The options that apply to a graph in memory too."""
+
+    scale: Annotated[float | None, _input("Multiply all demands.", positive, "X")]
+    gravity: Annotated[
+        float | str | None, _input("Make gravity-model demands that sum to this.", number_or_rate, "TOTAL")
+    ]
+    capacity: Annotated[
+        float | str | None, _input("The capacity of links that have none: 100, or 10G.", number_or_rate, "X")
+    ]
+    latency: Annotated[
+        str | None,
+        _travel(
+            "The function of links that name none: bpr, bpr2, conical, akcelik or mm1.", _latency, "NAME"
+        ),
+    ]
+    toll_factor: Annotated[float | None, _travel("The cost of a unit of toll, as time.", quantity, "X")]
+    distance_factor: Annotated[float | None, _travel("The cost of a unit of length.", quantity, "X")]
+    columns: Annotated[
+        Mapping[str, str] | Sequence[str] | None,
+        _input("Read the column HEADER as NAME. Repeatable.", _columns, "NAME=HEADER", repeatable=True),
+    ]
+    zones: Annotated[int | None, _input("Nodes 1 to N are zones, which no path passes through.", whole, "N")]
+    through_zones: Annotated[bool, _switch("Let paths pass through zones.")]
+    node_order: Annotated[
+        Location | Sequence[Any] | None,
+        _input("The nodes of a matrix that has no labels, one per line.", _node_order, "FILE"),
+    ]
+
+
+class ReadKeywords(GraphKeywords, total=False):
+    undirected: Annotated[bool, _switch("Each listed link runs both ways.")]
+    encoding: Annotated[str | None, _input("The code page of files that are not Unicode.", _encoding, "NAME")]
+    all_paths: Annotated[bool, _switch("Lift the file's own limits on paths.", panel="Paths")]
+    nodes: Annotated[
+        Location | Any, _input("A table of nodes, with coordinates and zones.", check_later, "FILE")
+    ]
+    classes: Annotated[
+        Location | Any,
+        _travel("A table of vehicle classes, with their costs and demands.", check_later, "FILE"),
+    ]
+
+
+class ReadOptions(SimpleNamespace):
+    """Each of `ReadKeywords`, checked and put in the form that a result's settings record.
+
+    Here `nodes` is the path of that table if it sets the zones, and `classes` is the name of its table.
+    """
+
+    def __init__(self, **given: Any) -> None:
+        for name, option in declared_in(ReadKeywords).items():
+            value, what = given.get(name), name if option.check is switch else flag(name)
+            setattr(self, name, option.default if value is None else option.check(value, what))
+
+    def changing(self, **changes: Any) -> "ReadOptions":
+        return ReadOptions(**vars(self) | changes)
+
+    @property
+    def chosen(self) -> tuple[tuple[str, str], ...]:
+        parts = (choice.partition("=") for choice in self.columns or ())
+        return tuple((name, heading) for name, _, heading in parts)

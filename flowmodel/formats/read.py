@@ -42,9 +42,9 @@ def read_problem(
     if classes is None:
         return _with_demands(draft, build_network(draft, options), demands, options)
     table = read_class_table(classes, options)
-    options = replace(options, classes=table.name)
+    options = options.changing(classes=table.name)
     built = build_network(draft, options, [row.uses for row in table.rows if row.uses])
-    common, unchecked = None, replace(options, columns=None)
+    common, unchecked = None, options.changing(columns=None)
     comes_with_demands = draft.demands is not None or draft.demand_table is not None
     if (
         demands is not None
@@ -52,7 +52,7 @@ def read_problem(
         or (comes_with_demands and not all(row.demands for row in table.rows))
     ):
         common = _with_demands(draft, built, demands, unchecked)
-    plain = replace(unchecked, gravity=None)
+    plain = unchecked.changing(gravity=None)
     problem = classes_by_table(table, common, built, lambda path: _with_demands(draft, built, path, plain))
     for name, heading in options.chosen:
         _check_choice(name, heading, problem.reading.fields)
@@ -82,7 +82,7 @@ def _read_nodes(nodes: object, draft: NetworkDraft, options: ReadOptions) -> Rea
     zones, complete = draft.zone_nodes, draft.gmns is not None
     read_nodes(grid, draft, complete)
     matters = (complete or draft.zone_nodes is not zones) and isinstance(nodes, str | os.PathLike)
-    return replace(options, nodes=grid.name) if matters else options
+    return options.changing(nodes=grid.name) if matters else options
 
 
 def read_matrices(

@@ -6,7 +6,7 @@ It reads a column of links, a column of demands and classes, and has an option a
 from typing import Annotated, TypedDict
 
 from coordinator.objectives.declaration import Objective, RuleSpec
-from coordinator.objectives.options import Option
+from flowmodel.options import Option
 from flowmodel.quantities import quantity
 from flowmodel.results.folder import Extras
 

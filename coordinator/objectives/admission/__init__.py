@@ -3,8 +3,8 @@
 from typing import Annotated, TypedDict
 
 from coordinator.objectives.declaration import Objective, RuleSpec
-from coordinator.objectives.options import Option, Values
 from flowmodel.errors import Location, as_path
+from flowmodel.options import Option, Values
 from flowmodel.results.folder import Extras
 
 

@@ -6,8 +6,9 @@ from numbers import Integral
 from typing import Annotated, TypedDict
 
 from coordinator.objectives.declaration import Objective, Ranking, RuleSpec
-from coordinator.objectives.options import PATH_OPTIONS, Option, fraction
+from coordinator.objectives.options import PATH_OPTIONS, fraction
 from flowmodel.errors import wrong_type
+from flowmodel.options import Option
 from flowmodel.quantities import switch
 from flowmodel.results.folder import GEOJSON, Extras
 

@@ -4,7 +4,8 @@ from functools import partial
 from typing import Annotated, TypedDict
 
 from coordinator.objectives.declaration import Objective, Ranking, RuleSpec
-from coordinator.objectives.options import PATH_OPTIONS, Option
+from coordinator.objectives.options import PATH_OPTIONS
+from flowmodel.options import Option
 from flowmodel.quantities import whole
 
 FINE_UNITS = 2**20

@@ -4,8 +4,9 @@ from functools import partial
 from typing import Annotated, TypedDict
 
 from coordinator.objectives.declaration import Objective, RuleSpec
-from coordinator.objectives.options import Option, path_text
+from coordinator.objectives.options import path_text
 from flowmodel.errors import Location
+from flowmodel.options import Option
 from flowmodel.quantities import whole
 
 

@@ -4,7 +4,8 @@ from functools import partial
 from typing import Annotated, TypedDict
 
 from coordinator.objectives.declaration import Objective, Ranking, RuleSpec
-from coordinator.objectives.options import PATH_OPTIONS, Option, one_of
+from coordinator.objectives.options import PATH_OPTIONS
+from flowmodel.options import Option, one_of
 from flowmodel.quantities import switch, whole
 from flowmodel.results.folder import Extras
 
