@@ -24,7 +24,8 @@ import numpy as np
 import evenflow
 from benchmarks.common import DATA, row, table
 from coordinator.commands.client import ask
-from evenflow._sessions import Keeping, new_session
+from evenflow._resuming import Keeping
+from evenflow._sessions import new_session
 from flowmodel.flows.changes import Change, apply_change
 from flowmodel.model.problem import Problem
 from flowmodel.results.checkpoint import read_checkpoint

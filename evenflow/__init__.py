@@ -12,15 +12,17 @@ from evenflow._version import __version__
 from flowmodel.errors import InputError
 
 if TYPE_CHECKING:
+    from evenflow._comparison import Comparison, compare
     from evenflow._experiment import experiment
     from evenflow._problem import Problem, read
-    from evenflow._result import Answer, Result, Route, load
+    from evenflow._result import Answer, Result, Route, load, report
     from evenflow._run import Run, launch, solve
     from evenflow._studies import Study, failures, replay
-    from evenflow._verification import Verification, verify
+    from evenflow._verification import Verification, inspect, verify
 
 __all__ = [
     "Answer",
+    "Comparison",
     "InputError",
     "Problem",
     "Result",
@@ -29,23 +31,27 @@ __all__ = [
     "Study",
     "Verification",
     "__version__",
+    "compare",
     "experiment",
     "failures",
+    "inspect",
     "launch",
     "load",
     "read",
     "replay",
+    "report",
     "solve",
     "verify",
 ]
 
 _MODULES = {
+    "_comparison": ("Comparison", "compare"),
     "_experiment": ("experiment",),
     "_problem": ("Problem", "read"),
-    "_result": ("Answer", "Result", "Route", "load"),
+    "_result": ("Answer", "Result", "Route", "load", "report"),
     "_run": ("Run", "launch", "solve"),
     "_studies": ("Study", "failures", "replay"),
-    "_verification": ("Verification", "verify"),
+    "_verification": ("Verification", "inspect", "verify"),
 }
 
 

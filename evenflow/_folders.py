@@ -52,7 +52,7 @@ def load_outcome(folder: Path) -> Outcome:
 
 def save_outcome(outcome: Outcome, folder: Path, tell: Callable[[str], None] | None = None) -> None:
     """Write the result. An earlier study's table there is kept; `tell`, or else a warning, says where."""
-    from evenflow.report.document import report
+    from evenflow.reports.document import report
 
     documents = documents_of(outcome.summary)
     studies = [name for extras in (*STUDIES.values(), SIZES) for name in extras.files]

@@ -7,7 +7,7 @@ from typing import IO, Any, TypeAlias, Unpack
 
 from evenflow._notebook import html_table
 from evenflow._options import options_section
-from evenflow.report.wording import warning_lines
+from evenflow.reports.wording import warning_lines
 from flowmodel.errors import InputError, Location, pluralize, quote, wrong_type
 from flowmodel.formats import in_memory
 from flowmodel.formats.demand_draft import DemandDraft

@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Hashable
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,11 +11,15 @@ from coordinator.objectives import objective_named
 from coordinator.objectives.reporting import report_of
 from evenflow._folders import load_outcome, save_outcome
 from evenflow._notebook import html_table
-from evenflow.report.wording import effort_text, warning_lines
+from evenflow.reports.wording import effort_text, warning_lines
 from flowmodel.arrays import ranges
 from flowmodel.errors import InputError, Location, as_path, quote, wrong_type
 from flowmodel.options import one_of
+from flowmodel.progress import phase
+from flowmodel.results.folder import REPORT
+from flowmodel.results.loading import Damaged
 from flowmodel.results.result import Named, Outcome
+from flowmodel.results.saving import save_report
 from flowmodel.results.tables import link_cells, node_cells, tables_of
 
 
@@ -148,7 +153,7 @@ class Result:
         """Return a Plotly figure of the report, such as "network", "value", "gap" or "links"."""
         from plotly.graph_objects import Figure
 
-        from evenflow.report.document import figures
+        from evenflow.reports.document import figures
 
         found = figures(self._outcome)
         if not isinstance(view, str) or view not in found:
@@ -169,3 +174,18 @@ class Result:
 def load(directory: Location) -> Result:
     """Open a result folder."""
     return Result(load_outcome(as_path(directory, "directory")))
+
+
+def report(directory: Location) -> Path:
+    """Write a result folder's report.html again, and return its path."""
+    from evenflow.reports import document
+
+    with phase(f"Reading {(folder := as_path(directory, 'directory'))}"):
+        outcome = load_outcome(folder)
+    try:
+        with phase("Drawing the report"):
+            page = document.report(outcome)
+    except (KeyError, TypeError, ValueError) as error:
+        raise Damaged(f"{folder}: the result is not whole ({error!r}); solve again") from None
+    save_report(folder, page)
+    return folder / REPORT

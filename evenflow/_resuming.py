@@ -2,15 +2,33 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from pathlib import Path
+from typing import Any, NamedTuple
 
 from agents.job import Start
 from coordinator.objectives.declaration import OWN_RULE, rule_kind
 from coordinator.settings import Settings
-from flowmodel.errors import InputError, quote
+from evenflow._folders import check_writable
+from flowmodel.errors import InputError, Location, as_path, quote
 from flowmodel.model.problem import Problem
 from flowmodel.options import given_in
-from flowmodel.results.checkpoint import Saved, inputs_digest
+from flowmodel.results.checkpoint import Saved, inputs_digest, read_checkpoint
+
+
+class Keeping(NamedTuple):
+    """The result folder in which a run keeps its checkpoint, and the checkpoint that it carries on from."""
+
+    out: Path
+    resumed: Saved | None = None
+
+
+def keeping_for(out: Location | None, resume: Location | None) -> Keeping | None:
+    """Read any checkpoint, and check that the result can be written. By default it goes beside that."""
+    saved = None if resume is None else read_checkpoint(as_path(resume, "resume"))
+    if (folder := (saved and saved.folder.parent) if out is None else as_path(out, "out")) is None:
+        return None
+    check_writable(folder)
+    return Keeping(folder, saved)
 
 
 def identity_of(inputs: Problem, options: Mapping[str, Any], settings: Settings) -> dict[str, Any]:

@@ -8,12 +8,14 @@ from collections.abc import Hashable, Mapping
 from typing import Any, Self, Unpack
 
 from coordinator.running.session import Session
+from evenflow._folders import save_outcome
 from evenflow._notebook import html_table
 from evenflow._options import Options, all_options, options_section
 from evenflow._problem import Problem, read_demands
 from evenflow._result import Answer, Result, Route
+from evenflow._resuming import keeping_for
 from evenflow._sessions import cluster_for, live_session, new_session
-from flowmodel.errors import quote, wrong_type
+from flowmodel.errors import Location, quote, wrong_type
 from flowmodel.formats.columns import classify_like
 from flowmodel.quantities import quantity
 
@@ -36,21 +38,26 @@ def solve(problem: Problem, objective: str = "congestion", **options: Unpack[Opt
 
 def launch(
     problem: Problem,
-    objective: str = "congestion",
+    objective: str | None = None,
     *,
     name: str | None = None,
     redis: str | None = None,
     ray: str | None = None,
     dashboard: int | None = None,
+    out: Location | None = None,
+    resume: Location | None = None,
     **options: Unpack[Options],
 ) -> "Run":
     """Start agents as Ray actors on a Redis board, and return while they start. They run until stopped.
 
     Without `redis`, a URL, an embedded server is started. Without `ray`, an address, the Ray that this
     process has started is used, or else a local one is started. `dashboard` is a port, or 0 for any.
+
+    With `out`, the run keeps a checkpoint in that folder, and writes its result there when it is stopped.
+    `resume` carries on from such a folder, with its objective and options wherever none are given.
     """
     cluster = cluster_for(name, redis, ray, dashboard)
-    session, address = live_session(problem, objective, options, cluster)
+    session, address = live_session(problem, objective, options, cluster, keeping_for(out, resume))
     return Run(session, cluster.name, address)
 
 
@@ -69,7 +76,7 @@ class Run:
         self.name = _name
         self.dashboard = _dashboard
         """The live page's address, with the token that its controls need."""
-        self._session = _session
+        self._session, self._concluded = _session, False
         _session.start(watch=True)
         atexit.register(self._end)
 
@@ -177,7 +184,16 @@ class Run:
     def _end(self) -> None:
         atexit.unregister(self._end)
         self._session.stop()
-        self._session.ending.exception()
+        failed, keeper = self._session.ending.exception(), self._session.keeper
+        if keeper is not None and not self._concluded:
+            self._concluded = True
+            if failed:
+                keeper.give_up()
+            else:
+                try:
+                    save_outcome(self._session.ending.result(), keeper.checkpoint.folder.parent)
+                finally:
+                    keeper.conclude(self._session.ending.result(), finished=False)
 
 
 def _seconds(timeout: object) -> float | None:

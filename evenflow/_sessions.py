@@ -3,19 +3,19 @@
 import secrets
 import time
 from collections.abc import Mapping
-from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from coordinator.engines.engine import Engine
 from coordinator.engines.threads import ThreadEngine
+from coordinator.objectives import DEFAULT_OBJECTIVE
 from coordinator.running.keeper import Keeper
 from coordinator.running.session import Session
 from evenflow._problem import Problem
-from evenflow._resuming import identity_of, resumed_settings
+from evenflow._resuming import Keeping, identity_of, resumed_options, resumed_settings
 from evenflow._settings import validate_options
-from flowmodel.errors import InputError, quote, wrong_type
-from flowmodel.progress import phase
-from flowmodel.results.checkpoint import Checkpoint, Saved
+from flowmodel.errors import InputError, printable, quote, wrong_type
+from flowmodel.progress import log, phase
+from flowmodel.results.checkpoint import Checkpoint
 
 if TYPE_CHECKING:
     from evenflow.dashboard.server import Dashboard
@@ -28,13 +28,6 @@ class Cluster(NamedTuple):
     redis: str | None
     ray: str | None
     dashboard: int | None = None
-
-
-class Keeping(NamedTuple):
-    """The result folder in which a run keeps its checkpoint, and the checkpoint that it carries on from."""
-
-    out: Path
-    resumed: Saved | None = None
 
 
 def cluster_for(name: str | None, redis: str | None, ray: str | None, dashboard: int | None) -> Cluster:
@@ -52,7 +45,7 @@ def cluster_for(name: str | None, redis: str | None, ray: str | None, dashboard:
 
 def new_session(
     problem: Problem,
-    objective: str,
+    objective: str | None,
     options: Mapping[str, Any],
     cluster: Cluster | None,
     keeping: Keeping | None = None,
@@ -60,15 +53,19 @@ def new_session(
 ) -> Session:
     """Make a session that is ready to start, on threads if there is no cluster.
 
-    If it is only for `solving`, it will get no command and no live change.
+    If it is only for `solving`, it will get no command and no live change. A resumed run takes the checkpoint's
+    choices wherever it is given none.
     """
+    if (resumed := keeping and keeping.resumed) is not None:
+        objective, options = resumed.run["objective"], resumed_options(resumed, objective, options)
+    objective = DEFAULT_OBJECTIVE if objective is None else objective
     with phase("Preparing the problem"):
         began = time.perf_counter()
         model, settings = validate_options(problem, objective, options, solving)
         read_seconds = problem._read_seconds + time.perf_counter() - began
         if keeping is None:
             return Session(engine_for(cluster), model, settings, read_seconds)
-        identity, resumed = identity_of(problem._model, options, settings), keeping.resumed
+        identity = identity_of(problem._model, options, settings)
         if resumed is not None:
             settings = resumed_settings(resumed, identity, settings)
         engine = engine_for(cluster)
@@ -78,6 +75,10 @@ def new_session(
         except BaseException:
             engine.close()
             raise
+        if (aside := keeper.checkpoint.moved_aside) is not None:
+            log.warning(
+                printable(f"Warning: an unfinished run's checkpoint is now {aside}, which --resume takes")
+            )
         try:
             return Session(engine, model, settings, read_seconds, keeper)
         except BaseException:  # The session has closed the engine.
@@ -95,13 +96,17 @@ def dashboard_for(cluster: Cluster | None) -> "Dashboard | None":
 
 
 def live_session(
-    problem: Problem, objective: str, options: Mapping[str, Any], cluster: Cluster
+    problem: Problem,
+    objective: str | None,
+    options: Mapping[str, Any],
+    cluster: Cluster,
+    keeping: Keeping | None = None,
 ) -> tuple[Session, str | None]:
     """Make a session on Ray, and return it with the address of its dashboard if it has one."""
     if (dashboard := dashboard_for(cluster)) is None:
-        return new_session(problem, objective, options, cluster), None
+        return new_session(problem, objective, options, cluster, keeping), None
     try:
-        session = new_session(problem, objective, options, cluster)
+        session = new_session(problem, objective, options, cluster, keeping)
     except BaseException:
         dashboard.close()
         raise

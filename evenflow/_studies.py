@@ -3,7 +3,7 @@
 import contextlib
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 from coordinator.engines.kernels import needs_of, warm_up
 from coordinator.objectives import DEFAULT_OBJECTIVE
@@ -11,17 +11,20 @@ from coordinator.objectives.validation import rule_options, takers_of
 from coordinator.running.session import Session
 from evenflow._folders import save_outcome
 from evenflow._notebook import html_table
+from evenflow._options import STUDY_OPTIONS, Options
 from evenflow._problem import Problem, model_of
+from evenflow._sessions import Cluster, cluster_for, live_session
 from evenflow._settings import validate_options
-from evenflow.report.studies import study_table
+from evenflow.reports.studies import study_table
 from evenflow.studies import failures as failure_study
 from evenflow.studies import replay as replay_study
 from evenflow.studies.cases import ranking_of, rows_of
 from evenflow.studies.series import Series
-from flowmodel.errors import Location, as_path
+from flowmodel.errors import InputError, Location, as_path
 from flowmodel.formats.columns import split_classes
-from flowmodel.options import Values, one_of, validate_values
-from flowmodel.quantities import switch
+from flowmodel.options import Values, check_names, one_of, validate_values
+from flowmodel.progress import log
+from flowmodel.quantities import quantity, switch
 from flowmodel.results.folder import WORST, study_file
 from flowmodel.results.result import Outcome
 
@@ -68,23 +71,17 @@ def failures(
     *,
     of: str | None = None,
     groups: Location | None = None,
-    gap: float | None = None,
-    k_paths: int | None = None,
-    tunnels: Location | None = None,
-    max_hops: int | None = None,
-    max_utilization: float | None = None,
-    shared_capacity: bool = False,
-    cost_by: str | None = None,
+    **options: Unpack[Options],
 ) -> Study:
     """Re-optimize after each failure, rank the failures, and size the links for them.
 
     `of` is "links" or "nodes", which fail one at a time; links are the default unless there are `groups`.
     That is a table of shared-risk groups, with rows of group and link or node. Under every objective, links
-    are sized for `max_utilization`. The other options are those of `solve`. A case that misses the target
-    raises nothing: check its `status`.
+    are sized for `max_utilization`. The other options are `gap`, `k_paths`, `tunnels`, `max_hops`,
+    `shared_capacity` and `cost_by`, as for `solve`. A case that misses the target raises nothing: check its
+    `status`.
     """
-    options = {"gap": gap, "k_paths": k_paths, "tunnels": tunnels, "max_hops": max_hops}
-    options |= {"max_utilization": max_utilization, "shared_capacity": shared_capacity, "cost_by": cost_by}
+    check_names(options, (*STUDY_OPTIONS, LIMIT), "failures")
     return Study(
         study_failures(problem, objective, of, None if groups is None else as_path(groups, "groups"), options)
     )
@@ -96,23 +93,31 @@ def replay(
     objective: str = DEFAULT_OBJECTIVE,
     *,
     cold: bool = False,
-    gap: float | None = None,
-    k_paths: int | None = None,
-    tunnels: Location | None = None,
-    max_hops: int | None = None,
-    max_utilization: float | None = None,
-    shared_capacity: bool = False,
-    cost_by: str | None = None,
+    live: bool = False,
+    interval: float = 0.0,
+    name: str | None = None,
+    redis: str | None = None,
+    ray: str | None = None,
+    dashboard: int | None = None,
+    **options: Unpack[Options],
 ) -> Study:
     """Follow a series of traffic matrices on the problem's network, each from the routing of the last.
 
     `matrices` is a folder, a file, a stack of square arrays, a list of demands in any form that `read`
     takes, or a dict of such demands by name. The problem's own demands are not a step, but its `scale`
-    applies. With `cold`, each matrix is solved afresh. The other options are those of `solve`.
+    applies. With `cold`, each matrix is solved afresh. The other options are those of `failures`.
+
+    With `live`, the matrices go to one run on Ray and Redis, at least `interval` seconds apart. It takes
+    `actors`, `name`, `redis`, `ray` and `dashboard`, as `launch` does.
     """
-    options = {"gap": gap, "k_paths": k_paths, "tunnels": tunnels, "max_hops": max_hops}
-    options |= {"max_utilization": max_utilization, "shared_capacity": shared_capacity, "cost_by": cost_by}
-    outcome = study_series(Series(model_of(problem), matrices), objective, options, switch(cold, "cold"))
+    check_names(options, (*STUDY_OPTIONS, LIMIT, "actors"), "replay")
+    cold, interval = switch(cold, "cold"), quantity(interval, "--interval")
+    check_live(switch(live, "live"), cold, interval or None, options.get("actors"), name, ray, dashboard)
+    cluster, series = cluster_for(name, redis, ray, dashboard), Series(model_of(problem), matrices)
+    if live:
+        outcome = study_series_live(series, live_series(series, objective, options, cluster), interval)
+    else:
+        outcome = study_series(series, objective, options, cold)
     if outcome.summary["replay"]["interrupted"]:
         raise KeyboardInterrupt
     return Study(outcome)
@@ -161,7 +166,25 @@ def study_series(
         return replay_study.study(steps, replay_study.on_this_thread(settings, cold), advance)
 
 
-def study_series_live(series: Series, session: Session, interval: float, bar: ProgressBar) -> Outcome:
+def check_live(live: bool, cold: bool, *live_options: object) -> None:
+    if live and cold:
+        raise InputError("a live run always starts from its last routing; drop --cold or --live")
+    if not live and any(value is not None for value in live_options):
+        raise InputError("--interval, --actors, --name, --ray and --dashboard are for a live run; add --live")
+
+
+def live_series(series: Series, objective: str, options: Values, cluster: Cluster) -> Session:
+    """Make the session for a series, and tell the address of any dashboard."""
+    ranking_of(objective)
+    session, address = live_session(Problem(series.first), objective, options, cluster)
+    if address is not None:
+        log.warning(f"Dashboard: {address}")
+    return session
+
+
+def study_series_live(
+    series: Series, session: Session, interval: float, bar: ProgressBar = no_bar
+) -> Outcome:
     """Feed the series to a session that was made for its first matrix, and then end that session."""
     class_of = session.publisher.original.reading.class_of
     steps = (

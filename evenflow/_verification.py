@@ -1,4 +1,4 @@
-"""Checking a result against its inputs, for Python callers and the command line."""
+"""Checking the inputs, and a result against them, for Python callers and the command line."""
 
 import tempfile
 from collections.abc import Mapping
@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from coordinator.objectives.checks import result as checks
+from coordinator.objectives.options import PATH_OPTIONS
 from coordinator.objectives.preparing import apply_path_options
 from evenflow._folders import documents_of
 from evenflow._problem import Problem, model_of
@@ -15,7 +16,9 @@ from flowmodel.errors import InputError, Location, as_path, flag
 from flowmodel.flows.changes import apply_change
 from flowmodel.formats.read import check_demand
 from flowmodel.model import problem as model
-from flowmodel.options import Values, given_in
+from flowmodel.model.roads import TIME_OPTIONS
+from flowmodel.options import Values, check_names, given_in
+from flowmodel.progress import phase
 from flowmodel.results.folder import SUMMARY
 from flowmodel.results.loading import Damaged, Sheet, read_summary
 from flowmodel.results.saving import write_files
@@ -35,25 +38,40 @@ class Verification:
         return self.valid
 
 
-def verify(problem: Problem, result: Result | Location) -> Verification:
+def inspect(problem: Problem, **limits: Any) -> dict[str, Any]:
+    """Return what `evenflow inspect --json` prints. The limits are `k_paths`, `tunnels` and `max_hops`."""
+    from flowmodel.graph.overview import overview
+    from flowmodel.model.travel_times import complete_travel_times
+
+    check_names(limits, PATH_OPTIONS, "inspect")
+    inputs = model_of(problem)
+    roads = inputs.network.roads
+    if (roads is not None and roads.states_times) or given_in(inputs.reading.options).keys() & TIME_OPTIONS:
+        inputs = complete_travel_times(inputs)
+    with phase("Finding which commodities have a path"):
+        return overview(apply_path_options(inputs, limits))
+
+
+def verify(problem: Problem, result: Result | Location, **limits: Any) -> Verification:
     """Check a Result or a result folder against the problem, with none of the agents' code.
 
-    Limits on paths and live changes are taken from the result's summary.
+    Live changes are taken from the result's summary. So are `k_paths`, `tunnels` and `max_hops`, unless given.
     """
+    check_names(limits, PATH_OPTIONS, "verify")
     inputs = model_of(problem)
     if not isinstance(result, Result):
         return _verify_folder(
-            inputs, as_path(result, "result", "pass a Result, or the path of a result folder")
+            inputs, as_path(result, "result", "pass a Result, or the path of a result folder"), limits
         )
     with tempfile.TemporaryDirectory(prefix="evenflow-") as folder:
         write_files(result._outcome, Path(folder), documents_of(result._outcome.summary))
-        found = _verify_folder(inputs, Path(folder))
+        found = _verify_folder(inputs, Path(folder), limits)
     return replace(found, problems=[text.replace(f"{folder}/", "") for text in found.problems])
 
 
-def _verify_folder(problem: model.Problem, folder: Path) -> Verification:
+def _verify_folder(problem: model.Problem, folder: Path, limits: Values) -> Verification:
     try:
-        return Verification(True, [], check_folder(problem, folder, {}).unchecked)
+        return Verification(True, [], check_folder(problem, folder, limits).unchecked)
     except Damaged as flaw:
         return Verification(False, [str(flaw)])
 

@@ -6,7 +6,6 @@ in the cache is *interpreted* while its arguments are small, and is compiled onl
 
 import contextlib
 import copy
-import logging
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -19,7 +18,7 @@ import numpy as np
 from numba.core import event
 
 from flowmodel.kernel_cache import KernelCache, warn_uncached
-from flowmodel.progress import LONG_SECONDS, phase, report_progress
+from flowmodel.progress import LONG_SECONDS, log, phase, report_progress
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -28,7 +27,6 @@ MOST_WORK, MOST_SECONDS = 300_000, 30.0
 CACHE_CHECK_SECONDS = 0.5
 """This often, a kernel that is being interpreted looks whether another process has compiled it."""
 
-log = logging.getLogger("evenflow")
 wide = cast("Callable[[SupportsInt], int]", np.int64)
 """Convert an argument to int64. Without it, numba compiles the callee again for each width and literal."""
 

@@ -4,6 +4,7 @@ A display looks from a thread of its own, so it has something to say even while 
 """
 
 import contextlib
+import logging
 import threading
 import time
 from collections.abc import Iterator
@@ -12,6 +13,9 @@ from dataclasses import dataclass
 from flowmodel.errors import printable
 
 LONG_SECONDS = 2.0
+
+log = logging.getLogger("evenflow")
+"""Its warnings go to standard error, unless the program has set up logging."""
 
 
 @dataclass

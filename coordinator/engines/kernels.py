@@ -15,9 +15,9 @@ from typing import NamedTuple
 from coordinator.engines.exercise import exercise, exercise_results
 from coordinator.objectives import OBJECTIVES
 from coordinator.settings import Settings
-from flowmodel.compiled import activity, compiling, log, work_of
+from flowmodel.compiled import activity, compiling, work_of
 from flowmodel.model.problem import Problem
-from flowmodel.progress import phase
+from flowmodel.progress import log, phase
 
 ROOT = Path(__file__).resolve().parents[2]
 SMALL_WORK, COMMODITY_WORK = 30_000, 10

@@ -10,7 +10,7 @@ from typer import Argument, Exit, Option
 
 from evenflow.cli.interrupts import nothing_to_lose
 from evenflow.cli.options import CHECK_FAILED, AsJson, Inputs, Limits
-from evenflow.report.wording import option_text, warning_lines
+from evenflow.reports.wording import option_text, warning_lines
 from flowmodel.errors import flag, printable
 from flowmodel.model.fields import UNUSED, USED
 from flowmodel.progress import phase
@@ -73,19 +73,11 @@ def verify(
 
 def inspect(inputs: Inputs, limits: Limits, as_json: AsJson = False) -> None:
     """Show what was read, which column became what, and every assumption made."""
-    from coordinator.objectives.preparing import apply_path_options
-    from flowmodel.graph.overview import overview
-    from flowmodel.model.roads import TIME_OPTIONS
-    from flowmodel.model.travel_times import complete_travel_times
+    from evenflow import _verification
 
-    problem = inputs.read()._model
-    roads = problem.network.roads
-    if (roads is not None and roads.states_times) or any(
-        inputs.options[name] is not None for name in TIME_OPTIONS
-    ):
-        problem = complete_travel_times(problem)
-    with nothing_to_lose(), phase("Finding which commodities have a path"):
-        facts = overview(apply_path_options(problem, limits))
+    problem = inputs.read()
+    with nothing_to_lose():
+        facts = _verification.inspect(problem, **limits)
     if as_json:
         print(json.dumps(facts, indent=2))
         return
@@ -111,16 +103,7 @@ def _column_lines(columns: list[dict[str, str]]) -> Iterator[str]:
 
 def report(result: Annotated[Path, Argument(metavar="DIR", help="A result folder.")]) -> None:
     """Write a result's report.html again."""
-    from evenflow._folders import load_outcome
-    from evenflow.report import document
-    from flowmodel.results import folder, loading, saving
+    from evenflow import _result
 
-    with nothing_to_lose(), phase(f"Reading {result}"):
-        outcome = load_outcome(result)
-    try:
-        with nothing_to_lose(), phase("Drawing the report"):
-            page = document.report(outcome)
-    except (KeyError, TypeError, ValueError) as error:
-        raise loading.Damaged(f"{result}: the result is not whole ({error!r}); solve again") from None
-    saving.save_report(result, page)
-    print(f"Written: {result / folder.REPORT}")
+    with nothing_to_lose():
+        print(f"Written: {_result.report(result)}")

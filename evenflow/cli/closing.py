@@ -10,7 +10,7 @@ import numpy as np
 from coordinator.objectives.reporting import KeyFigure, report_of
 from evenflow._folders import save_outcome
 from evenflow.cli.phases import say
-from evenflow.report.wording import effort_text, warning_lines
+from evenflow.reports.wording import effort_text, warning_lines
 from flowmodel.arrays import Floats
 from flowmodel.errors import InputError, pluralize, printable
 from flowmodel.model.network import Network

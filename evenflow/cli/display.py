@@ -13,7 +13,7 @@ from coordinator.faults.log import MOST_FAULTS
 from coordinator.running.session import Session
 from evenflow.cli.interrupts import INSIST_SECONDS
 from evenflow.cli.phases import LINE_SECONDS, say
-from evenflow.report.wording import fault_text
+from evenflow.reports.wording import fault_text
 from flowmodel.errors import printable
 
 FRAME_SECONDS = 0.1

@@ -11,7 +11,7 @@ from typer import Argument, Option
 from coordinator.objectives import objective_named
 from coordinator.objectives.admission import booking_text
 from evenflow.cli.options import AsJson, RedisUrl
-from evenflow.report.wording import fault_text
+from evenflow.reports.wording import fault_text
 from flowmodel.errors import InputError, printable
 
 ActorId = Annotated[

@@ -8,18 +8,15 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from coordinator.objectives import DEFAULT_OBJECTIVE
 from coordinator.running.session import Session
-from evenflow._folders import check_writable
-from evenflow._resuming import resumed_options
-from evenflow._sessions import Cluster, Keeping, dashboard_for, new_session
+from evenflow._resuming import Keeping, keeping_for
+from evenflow._sessions import Cluster, dashboard_for, new_session
 from evenflow.cli import closing, display
 from evenflow.cli.interrupts import leave_now, nothing_to_lose, stop_on_signals
 from evenflow.cli.options import INTERRUPTED, STOPPED_SHORT, Inputs, Output
 from evenflow.cli.phases import say
 from flowmodel.compiled import activity
-from flowmodel.errors import pluralize, printable
-from flowmodel.results.checkpoint import Saved, read_checkpoint
+from flowmodel.errors import pluralize
 
 NOTABLE_BYTES = 1.5e9
 
@@ -35,40 +32,25 @@ class Command(NamedTuple):
 
 def carry_out(command: Command, resume: Path | None = None) -> int:
     """Carry the command out, and return its exit code."""
-    saved = None if resume is None else read_checkpoint(resume)
-    command = command if saved is None else _resuming(command, saved)
-    if command.output.out is not None:
-        check_writable(command.output.out)
+    if (keeping := keeping_for(command.output.out, resume)) is not None:
+        inputs = command.inputs.completed_from(keeping.resumed.run["read_options"] if keeping.resumed else {})
+        command = command._replace(inputs=inputs, output=replace(command.output, out=keeping.out))
     with contextlib.ExitStack() as stack:
         with nothing_to_lose():
             if (dashboard := dashboard_for(command.cluster)) is not None:
                 stack.callback(dashboard.close)
                 say(f"Dashboard: {dashboard.url}")
-            session = _prepare(command, saved)
+            session = _prepare(command, keeping)
         if dashboard is not None:
             dashboard.show(session)
         return _follow(command, session)
 
 
-def _resuming(command: Command, saved: Saved) -> Command:
-    """Return the command with the checkpoint's choices wherever it makes none."""
-    return command._replace(
-        inputs=command.inputs.completed_from(saved.run["read_options"]),
-        objective=saved.run["objective"],
-        options=resumed_options(saved, command.objective, command.options),
-        output=replace(command.output, out=command.output.out or saved.folder.parent),
-    )
-
-
-def _prepare(command: Command, saved: Saved | None) -> Session:
-    out, cluster = command.output.out, command.cluster
-    keeping = None if out is None or cluster is None else Keeping(out, saved)
-    objective = DEFAULT_OBJECTIVE if command.objective is None else command.objective
+def _prepare(command: Command, keeping: Keeping | None) -> Session:
+    problem, cluster = command.inputs.read(), command.cluster
     session = new_session(
-        command.inputs.read(), objective, command.options, cluster, keeping, cluster is None
+        problem, command.objective, command.options, cluster, cluster and keeping, not cluster
     )
-    if session.keeper is not None and (aside := session.keeper.checkpoint.moved_aside) is not None:
-        say(printable(f"Warning: an unfinished run's checkpoint is now {aside}, which --resume takes"))
     if cluster is not None:
         announce(cluster, session)
     return session

@@ -28,8 +28,7 @@ from evenflow.cli.options import (
     Repeated,
     Studied,
 )
-from evenflow.cli.phases import say
-from evenflow.report.wording import table_lines, warning_lines
+from evenflow.reports.wording import table_lines, warning_lines
 from flowmodel.errors import InputError, printable
 from flowmodel.progress import phase
 from flowmodel.results.folder import study_file
@@ -97,9 +96,8 @@ def replay(
     dashboard: Port = None,
 ) -> None:
     """Follow a series of traffic matrices, each from the routing of the last."""
-    from evenflow._problem import Problem
-    from evenflow._sessions import cluster_for, live_session
-    from evenflow._studies import study_series, study_series_live
+    from evenflow._sessions import cluster_for
+    from evenflow._studies import check_live, live_series, study_series, study_series_live
     from evenflow.cli.running import announce
     from evenflow.studies.series import Series
 
@@ -107,10 +105,7 @@ def replay(
         raise InputError(
             "there is nothing to replay; name the matrices, or a folder of them, after the network"
         )
-    if live and cold:
-        raise InputError("a live run always starts from its last routing; drop --cold or --live")
-    if not live and (interval or (actors, name, ray, dashboard) != (None,) * 4):
-        raise InputError("--interval, --actors, --name, --ray and --dashboard are for a live run; add --live")
+    check_live(live, cold, interval or None, actors, name, ray, dashboard)
     if inputs.options["gravity"] is not None:
         raise InputError("--gravity makes demands, and matrices are given too; drop it")
     objective = _prepare(objective, output)
@@ -122,10 +117,7 @@ def replay(
     )
     if live:
         cluster = cluster_for(name, redis, ray, dashboard)
-        session, address = live_session(Problem(series.first), objective, options, cluster)
-        announce(cluster, session)
-        if address is not None:
-            say(f"Dashboard: {address}")
+        announce(cluster, session := live_series(series, objective, options, cluster))
         _finish(study_series_live(series, session, interval, bar), output)
     else:
         _finish(study_series(series, objective, options, cold, bar), output)
@@ -192,7 +184,7 @@ def _progress(title: str, total: int) -> Iterator[Callable[[], None]]:
 def _finish(outcome: "Outcome", output: Output) -> None:
     from evenflow._studies import SHOWN_ROWS, Study
     from evenflow.cli.closing import saving
-    from evenflow.report.studies import study_table, upgrade_table
+    from evenflow.reports.studies import study_table, upgrade_table
 
     study = outcome.summary["study"]
     totals, columns = outcome.summary[study], outcome.tables[study_file(study)]

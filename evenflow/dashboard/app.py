@@ -15,8 +15,8 @@ from starlette.routing import Route
 
 from evenflow.dashboard.live_view import LiveView
 from evenflow.dashboard.metrics import RunCollector
-from evenflow.report.document import Contents, page
-from evenflow.report.wording import fault_text
+from evenflow.reports.document import Contents, page
+from evenflow.reports.wording import fault_text
 from flowmodel.errors import InputError
 from flowmodel.progress import long_phases
 

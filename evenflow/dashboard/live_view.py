@@ -16,11 +16,11 @@ from coordinator.objectives import create_certifier
 from coordinator.objectives.certifier import Certifier
 from coordinator.running.session import Session
 from coordinator.summary import RunFacts, build_outcome
-from evenflow.report.charts import through_time
-from evenflow.report.detail import detail
-from evenflow.report.document import Contents, Layouts, cases_of, fault_rows, map_contents, routing_contents
-from evenflow.report.recoveries import recoveries
-from evenflow.report.wording import healing_text
+from evenflow.reports.charts import through_time
+from evenflow.reports.detail import detail
+from evenflow.reports.document import Contents, Layouts, cases_of, fault_rows, map_contents, routing_contents
+from evenflow.reports.recoveries import recoveries
+from evenflow.reports.wording import healing_text
 from flowmodel.errors import pluralize
 from flowmodel.model.network import Network
 from flowmodel.progress import long_phases

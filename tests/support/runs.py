@@ -3,19 +3,17 @@
 import contextlib
 
 import evenflow
-from evenflow._resuming import resumed_options
-from evenflow._sessions import Keeping, new_session
-from flowmodel.results.checkpoint import read_checkpoint
+from evenflow._resuming import keeping_for
+from evenflow._sessions import new_session
 
 
 @contextlib.contextmanager
 def on_threads(problem, objective="congestion", out=None, resume=False, **options):
     """With `out`, the run leaves its checkpoint as a killed one would."""
-    saved = read_checkpoint(out) if resume else None
-    options = resumed_options(saved, objective, options) if resume else options
-    session = new_session(problem, objective, options, None, out and Keeping(out, saved))
+    session = new_session(problem, objective, options, None, keeping_for(out, out if resume else None))
     try:
         with evenflow.Run(session, "threads") as run:
+            run._concluded = True
             yield run
     finally:
         if out:

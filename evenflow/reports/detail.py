@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from coordinator.objectives.figures import numbers
-from evenflow.report.network_map import courses
+from evenflow.reports.network_map import courses
 from flowmodel.arrays import Floats, Longs
 from flowmodel.compiled import kernel
 from flowmodel.model.network import Network

@@ -8,8 +8,8 @@ import numpy as np
 from coordinator.objectives import OBJECTIVES
 from coordinator.objectives.figures import PALETTE, Figure, chart, level_line, line, numbers, safe
 from coordinator.objectives.reporting import KeyFigure, Listing, listing
-from evenflow.report.charts import span_decades
-from evenflow.report.recoveries import HEADER, recovery_cells
+from evenflow.reports.charts import span_decades
+from evenflow.reports.recoveries import HEADER, recovery_cells
 from flowmodel.arrays import Column, Flags
 from flowmodel.errors import pluralize
 from flowmodel.number_text import percent

@@ -7,8 +7,8 @@ import numpy as np
 from coordinator.objectives import objective_named
 from coordinator.objectives.figures import BLUE, ORANGE, Figure, chart, level_line, numbers, safe
 from coordinator.objectives.reporting import KeyFigure, Listing, listing
-from evenflow.report.document import Layouts, maps_of, page
-from evenflow.report.network_map import (
+from evenflow.reports.document import Layouts, maps_of, page
+from evenflow.reports.network_map import (
     IDLE,
     MOST_CLICKABLE,
     by_width,

@@ -13,12 +13,12 @@ from typing import Any, NamedTuple
 from coordinator.objectives.figures import Figure
 from coordinator.objectives.reporting import report_of
 from coordinator.objectives.validation import takes
-from evenflow.report.charts import Faults, of_routing, through_time
-from evenflow.report.detail import detail, places
-from evenflow.report.layout import even_positions, positions
-from evenflow.report.network_map import network_map
-from evenflow.report.recoveries import recoveries
-from evenflow.report.studies import (
+from evenflow.reports.charts import Faults, of_routing, through_time
+from evenflow.reports.detail import detail, places
+from evenflow.reports.layout import even_positions, positions
+from evenflow.reports.network_map import network_map
+from evenflow.reports.recoveries import recoveries
+from evenflow.reports.studies import (
     OWN_CASES,
     TITLES,
     study_charts,
@@ -27,7 +27,7 @@ from evenflow.report.studies import (
     upgrade_table,
     worst_case,
 )
-from evenflow.report.wording import effort_text, fault_text, option_text
+from evenflow.reports.wording import effort_text, fault_text, option_text
 from flowmodel.arrays import Floats
 from flowmodel.errors import flag
 from flowmodel.model.network import Network

@@ -18,7 +18,7 @@ from coordinator.objectives.figures import (
     sample_indices,
 )
 from coordinator.objectives.reporting import report_of
-from evenflow.report.fault_marks import mark_faults
+from evenflow.reports.fault_marks import mark_faults
 from flowmodel.arrays import Floats
 from flowmodel.results.folder import ECMP_FLOW
 from flowmodel.results.result import Outcome

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from coordinator.objectives.figures import ORANGE, Figure, safe
-from evenflow.report.wording import fault_text
+from evenflow.reports.wording import fault_text
 
 Fault = Mapping[str, Any]
 
