@@ -53,8 +53,8 @@ def new_session(
 ) -> Session:
     """Make a session that is ready to start, on threads if there is no cluster.
 
-    If it is only for `solving`, it will get no command and no live change. A resumed run takes the checkpoint's
-    choices wherever it is given none.
+    If it is only for `solving`, it will get no command and no live change. A resumed run takes the
+    checkpoint's choices wherever it is given none.
     """
     if (resumed := keeping and keeping.resumed) is not None:
         objective, options = resumed.run["objective"], resumed_options(resumed, objective, options)

@@ -55,7 +55,7 @@ def inspect(problem: Problem, **limits: Any) -> dict[str, Any]:
 def verify(problem: Problem, result: Result | Location, **limits: Any) -> Verification:
     """Check a Result or a result folder against the problem, with none of the agents' code.
 
-    Live changes are taken from the result's summary. So are `k_paths`, `tunnels` and `max_hops`, unless given.
+    Live changes come from the result's summary. So do `k_paths`, `tunnels` and `max_hops`, unless given.
     """
     check_names(limits, PATH_OPTIONS, "verify")
     inputs = model_of(problem)

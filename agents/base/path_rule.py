@@ -141,7 +141,7 @@ class CongestionRule(PathRule[State]):
         """Estimate from the postings the excess cost at `prices`. Return 0 if the rule does not post it."""
         return 0.0
 
-    def polished(self, reading: Reading) -> bool:
+    def paths_are_short(self, reading: Reading) -> bool:
         """Whether the paths are about as short as the congestion allows."""
         return False
 

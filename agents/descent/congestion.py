@@ -89,7 +89,7 @@ class CongestionDescent(MultiplierDescent, CongestionRule[Parts]):
     def estimate(self, reading: Reading) -> float:
         return Measures.read(live_postings(reading)).found
 
-    def polished(self, reading: Reading) -> bool:
+    def paths_are_short(self, reading: Reading) -> bool:
         searched = all(number(posting, "found") is not None for posting in live_postings(reading))
         return searched and reading.shared.get("steady") is True
 

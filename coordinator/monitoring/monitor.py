@@ -108,8 +108,7 @@ class Monitor:
 
     def _record(self, certifier: Certifier, view: View, assessment: Assessment, may_end: bool = True) -> None:
         was_done, fresh = self._done_at is not None, view.version != self.idle_at
-        polished = may_end and certifier.polished(view, assessment)
-        if not (assessment.holds and (was_done or polished)):
+        if not (assessment.holds and (was_done or (may_end and not assessment.unfinished))):
             self._done_at = None
         elif not was_done:
             self._done_at = self._board.read(whole=False).clock

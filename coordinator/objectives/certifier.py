@@ -38,6 +38,8 @@ class Assessment(NamedTuple):
     """Whether the target is out of reach, and running on would show nothing new."""
     proof: Mapping[str, Any] = {}
     """Any part of the certificate that `price` does not hold. It reaches `adopt` with the report."""
+    unfinished: bool = False
+    """Whether the agents should go on even if the target is met, as the routing is still improving."""
 
 
 class ResultParts(NamedTuple):
@@ -128,13 +130,10 @@ class Certifier(ABC):
     def adopt(self, report: Record) -> None:  # noqa: B027
         """Take over the certificate in a sealed report on this job, if it is better."""
 
-    def polished(self, view: View, assessment: Assessment) -> bool:
-        """Whether a run whose target is met may end. The monitor asks this at every look."""
-        return True
-
     def promising(self, view: View) -> bool | None:
         """Whether the postings say that the target may now be met. None if they never tell."""
         return None
 
     def settled(self, view: View) -> bool:
+        """Whether the agents have come to rest, by their own account."""
         return self._any_rule.settled(self._read(view))

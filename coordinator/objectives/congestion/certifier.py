@@ -79,8 +79,10 @@ class CongestionCertifier(FlowCertifier):
         # Rounding can put an exact bound a hair above the value.
         bound = min(self._bound, value) if complete else self._bound
         gap = ratio_gap(value, bound) if complete else np.inf
+        holds = gap <= self.job.tuning.gap
+        unfinished = holds and not self._paths_are_short(view)
         return Assessment(
-            entries, complete, gap <= self.job.tuning.gap, value, bound, gap, self._price, figures, shared
+            entries, complete, holds, value, bound, gap, self._price, figures, shared, unfinished=unfinished
         )
 
     def prepare(self) -> None:
@@ -110,10 +112,7 @@ class CongestionCertifier(FlowCertifier):
                 self._rule.prices(loads, reading.shared), loads, WORTH_TRYING * gap, min(most_error, gap)
             )
             self._skips = min(self._tries // BACKING_OFF, MOST_SKIPS) * (self._tries > tries)
-        return self._certifies(loads) and (self._rule.polished(reading) or self.settled(view))
-
-    def polished(self, view: View, assessment: Assessment) -> bool:
-        return assessment.holds and (self._rule.polished(self._read(view)) or self.settled(view))
+        return self._certifies(loads) and self._paths_are_short(view)
 
     def result_parts(self, assessment: Assessment) -> ResultParts:
         ecmp, by_link = ecmp_parts(self.job.problem)
@@ -126,6 +125,9 @@ class CongestionCertifier(FlowCertifier):
 
     def finish(self, outcome: Outcome, assessment: Assessment) -> Outcome:
         return round_outcome(outcome, self.job) if wants_rounding(self.job.tuning) else outcome
+
+    def _paths_are_short(self, view: View) -> bool:
+        return self._rule.paths_are_short(self._read(view)) or self.settled(view)
 
     def _certifies(self, loads: Floats) -> bool:
         return ratio_gap(self._network.congestion(loads), self._bound) <= self.job.tuning.gap

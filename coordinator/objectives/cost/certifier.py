@@ -57,19 +57,8 @@ class CostCertifier(FlowCertifier):
         figures = {"potential": rule.potential(loads, shared), "congestion": congestion}
         proof = {"bound": self._bound, "needed": self._needed}
         holds, stated = fits and gap <= target, None if hopeless else bound
-        return Assessment(
-            entries,
-            complete,
-            holds,
-            value,
-            stated,
-            gap,
-            self._price,
-            figures,
-            shared,
-            hopeless and complete,
-            proof,
-        )
+        found = Assessment(entries, complete, holds, value, stated, gap, self._price, figures, shared)
+        return found._replace(hopeless=hopeless and complete, proof=proof)
 
     def adopt(self, report: Record) -> None:
         proof = report["proof"]

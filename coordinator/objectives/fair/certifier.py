@@ -32,7 +32,9 @@ class FairCertifier(Certifier):
         figures = {"potential": float(level.min()) if len(level) else 0.0}
         unfinished = self.job.tuning.rule == "exact" and len(level) > np.count_nonzero(states[0].notes >= 0)
         holds = gap <= self.job.tuning.gap and not unfinished
-        return Assessment(entries, True, holds, float(flow.sum()), None, gap, self._price, figures, {})
+        # A priority runs until it rests by itself, so that its rates do not depend on the less important.
+        found = Assessment(entries, True, holds, float(flow.sum()), None, gap, self._price, figures, {})
+        return found._replace(unfinished=holds and rule.tiers.count > 1 and not self.settled(view))
 
     def repair_entries(self, view: View, entries: Entries) -> Entries:
         rule, (states, flow) = self._rule, self._fitting(entries)
@@ -43,10 +45,6 @@ class FairCertifier(Certifier):
 
     def rank(self, assessment: Assessment) -> float:
         return assessment.gap
-
-    def polished(self, view: View, assessment: Assessment) -> bool:
-        """A priority runs until it rests by itself, so that its rates do not depend on the less important."""
-        return self._rule.tiers.count == 1 or self.settled(view)
 
     def result_parts(self, assessment: Assessment) -> ResultParts:
         sharing, demands = self._rule.sharing, self.job.problem.demands

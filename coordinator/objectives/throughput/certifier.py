@@ -71,9 +71,10 @@ class ThroughputCertifier(FlowCertifier):
         gap = max(ratio_gap(bound, tier.value) for bound, tier in zip(bounds, tiers, strict=True))
         gap, proof = gap if complete else np.inf, {"tiers": self._proofs.copy()}
         figures, price = {"potential": potential}, self._price(tiers)
-        return Assessment(
-            entries, complete, gap <= target, value, sum(bounds), gap, price, figures, shared, proof=proof
-        )
+        # A priority runs until it rests by itself, so that its flows do not depend on the less important.
+        unfinished = len(tiers) > 1 and not self.settled(view)
+        found = Assessment(entries, complete, gap <= target, value, sum(bounds), gap, price, figures, shared)
+        return found._replace(proof=proof, unfinished=unfinished)
 
     def adopt(self, report: Record) -> None:
         """Which prices are better depends on the room, so the report's are taken as they come."""
@@ -87,10 +88,6 @@ class ThroughputCertifier(FlowCertifier):
         if isinstance(self._rule, Prioritized):
             return self.settled(view)
         return self._rule.certifying(self._read(view))
-
-    def polished(self, view: View, assessment: Assessment) -> bool:
-        """A priority runs until it rests by itself, so that its flows do not depend on the less important."""
-        return len(self._rules) == 1 or self.settled(view)
 
     def paths(self, assessment: Assessment) -> Paths:
         trimmed = (each for tier in self._tiers(assessment.entries) for each in tier.trimmed.items())
