@@ -12,7 +12,7 @@ AgentKind = Literal["commodities", "travellers", "routers", "requests", "central
 commodities  Each commodity is an agent, and sources are assigned to actors by their size.
 travellers   Each commodity is an agent, and sources that lie near each other share an actor.
 routers      Each node is an agent.
-requests     Actors take turns at blocks of requests, and more requests may come.
+requests     Actors decide blocks of requests in rotation, and more requests may come.
 central      One agent does everything.
 """
 

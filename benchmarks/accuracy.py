@@ -17,7 +17,7 @@ def main() -> None:
     table("Network", "To 0.1%", "To 1e-6", "Ratio")
     for name in sorted(path.stem for path in (DATA / "repetita").glob("*.graph")):
         problem = evenflow.read(*repetita(name))
-        # The gaps take turns, so that noise falls on both alike.
+        # The gaps alternate, so that noise falls on both alike.
         rounds = [
             [_solve(problem, gap).summary["seconds"]["solve"] for gap in (1e-3, 1e-6)] for _ in range(REPEATS)
         ]

@@ -12,7 +12,7 @@ import numpy as np
 from benchmarks.common import row, table, timed, tntp
 from flowmodel.arrays import Floats, Longs
 from flowmodel.flows.certificate import least_cost
-from flowmodel.flows.pricing import market_at, travel
+from flowmodel.flows.pricing import link_state_at, travel
 from flowmodel.formats.read import ReadOptions, read_problem
 from flowmodel.graph.search import graph_of, group_of
 from flowmodel.model.problem import Problem
@@ -97,7 +97,7 @@ def _traffic_class(name: str, problem: Problem, commodities: Longs) -> Any:
 
 
 def _gap_of(problem: Problem, loads: Floats) -> float:
-    price, everyone = market_at(travel(problem.network), loads).price, np.arange(len(problem.demands))
+    price, everyone = link_state_at(travel(problem.network), loads).price, np.arange(len(problem.demands))
     return 1 - least_cost(graph_of(problem.network), group_of(problem, everyone), price) / float(
         (price * loads).sum()
     )

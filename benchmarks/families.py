@@ -183,7 +183,7 @@ def instance(family: str, size: int, seed: int) -> evenflow.Problem:
 
 
 def small_instance(seed: int) -> tuple[str, int]:
-    """Return a family and a size of 5 to 40 nodes. Consecutive seeds go through all families in turn."""
+    """Return a family and a size of 5 to 40 nodes. Consecutive seeds go through all families in rotation."""
     return list(FAMILIES)[seed % len(FAMILIES)], random.Random(seed).randint(5, 40)
 
 

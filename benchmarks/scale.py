@@ -78,7 +78,7 @@ def growth(folder: Path) -> None:
         "All commodities, one thread": (*whole, "--actors", 1),
         "A random tenth, two threads": ("solve", KDL, folder / "tenth.npy", "--actors", 2),
     }
-    # They take turns, so that noise falls on all alike.
+    # They alternate, so that noise falls on all alike.
     rounds = [[timed(*command) for command in commands.values()] for _ in range(7)]
     runs = [typical(each) for each in zip(*rounds, strict=True)]
     table("Kdl", "`solve`", "Over the first", "Memory")
@@ -93,7 +93,7 @@ def growth(folder: Path) -> None:
 
 
 def engines() -> None:
-    """Time ASN2k on both engines in turns, and find the longest command that Redis ran."""
+    """Time ASN2k on both engines alternately, and find the longest command that Redis ran."""
     table("ASN2k", "`solve`", "`run`", "Ratio", "Longest Redis command")
     inputs, runs = (KDL.with_stem("ASN2k"), "--gravity", TOTAL), []
     with contextlib.closing(EmbeddedServer(f"scale-{os.getpid()}")) as server:

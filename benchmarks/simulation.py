@@ -46,7 +46,8 @@ RULES = (
     ("delivery", "momentum"),
     *[("throughput", "descent"), ("cost", "descent")] * 2,
 )
-"""Consecutive seeds take these in turn. Their number is prime to that of the families, so all pairs occur."""
+"""Consecutive seeds cycle through these. Their number is prime to that of the families, so all pairs
+occur."""
 PAPER_EPISODES = 60
 PAPERS = {
     ("congestion", "greedy"): {"epsilon": 0.5, "speed": 100},

@@ -121,7 +121,7 @@ class Board(Protocol):
     def claim(self, slot: int) -> int:
         """Return a new incarnation of the slot, which fences out every earlier one. It holds no lease yet."""
 
-    def heartbeat(self, slot: int, incarnation: int, news: bytes) -> None:
+    def heartbeat(self, slot: int, incarnation: int, status: bytes) -> None:
         """Renew the lease and store the actor's status. Raise Fenced if the slot has a later incarnation."""
 
     def end_lease(self, slot: int) -> None:

@@ -54,10 +54,10 @@ class MemoryBoard:
             self._fences[slot] = next(self._serial)
             return self._fences[slot]
 
-    def heartbeat(self, slot: int, incarnation: int, news: bytes) -> None:
+    def heartbeat(self, slot: int, incarnation: int, status: bytes) -> None:
         with self._atomic:
             self._renew(slot, incarnation)
-            self._tables["heartbeats"][str(slot)] = news
+            self._tables["heartbeats"][str(slot)] = status
 
     def end_lease(self, slot: int) -> None:
         with self._atomic:

@@ -71,8 +71,8 @@ class RedisBoard:
     def claim(self, slot: int) -> int:
         return int(self._run(scripts.CLAIM, slot))
 
-    def heartbeat(self, slot: int, incarnation: int, news: bytes) -> None:
-        self._as_holder(scripts.HEARTBEAT, slot, incarnation, news)
+    def heartbeat(self, slot: int, incarnation: int, status: bytes) -> None:
+        self._as_holder(scripts.HEARTBEAT, slot, incarnation, status)
 
     def end_lease(self, slot: int) -> None:
         self._command("ZREM", self._key["leases"], slot)

@@ -1,4 +1,4 @@
-"""The rules `primal-dual` and `strict`. The algorithm is sequential, so actors take turns.
+"""The rules `primal-dual` and `strict`. The algorithm is sequential, so actors decide in rotation.
 
 The job's undecided requests are cut into blocks, which are assigned to the slots round-robin. An entry holds
 a slot's decided blocks, and its posting is a copy. An actor decides a block only when every earlier one is on

@@ -13,7 +13,7 @@ from agents.rule import Reading, State
 from billboard.codec import Record, vector
 from flowmodel.arrays import Floats, Ints, sum_by
 from flowmodel.flows.edits import apply_edit, unpack_edit
-from flowmodel.flows.pricing import exponential, market_at
+from flowmodel.flows.pricing import exponential, link_state_at
 from flowmodel.flows.repair import members_of, repair_routing, sound_paths, valid, well_formed
 from flowmodel.flows.routing import Routing, link_loads, prune, unfold
 from flowmodel.graph.search import Group
@@ -147,7 +147,9 @@ class CongestionRule(PathRule[State]):
 
     def repair_prices(self, totals: Floats) -> Floats:
         network = self.network
-        price = market_at(exponential(network, REPAIR_SHARPNESS, network.congestion(totals)), totals).price
+        price = link_state_at(
+            exponential(network, REPAIR_SHARPNESS, network.congestion(totals)), totals
+        ).price
         return np.asarray(
             price + network.positive_metric * (REPAIR_LENGTH * price.sum() / network.positive_metric.sum())
         )

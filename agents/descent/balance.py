@@ -8,7 +8,7 @@ from agents.descent.bundles import Branches
 from agents.descent.shift import Runs, shift_flow
 from flowmodel.arrays import Flags, Floats, Ints
 from flowmodel.compiled import inlined, inner, kernel, wide
-from flowmodel.flows.pricing import Curves, Market, best_fraction, descends, market_at
+from flowmodel.flows.pricing import Curves, LinkState, best_fraction, descends, link_state_at
 
 
 class Effort(NamedTuple):
@@ -42,13 +42,13 @@ def balance(
     """Return a split that is better than that of `start`, and the excess that the first pass found.
 
     Further passes leave out the bundles that had all their flow on their cheapest branch. They go forwards
-    and backwards in turn, since passes in one direction can make the multipliers oscillate.
+    and backwards alternately, since passes in one direction can make the multipliers oscillate.
     """
-    split, market, links = start.split.copy(), market_at(curves, totals + start.change), len(totals)
+    split, state, links = start.split.copy(), link_state_at(curves, totals + start.change), len(totals)
     work = _Work(np.empty(len(split)), np.zeros(links, np.bool_), np.empty(2 * links + 1, np.int32))
     active, count, found, visits = np.empty(len(branches.first), np.int32), 0, 0.0, 0
     for bundle in range(len(branches.first) - 1):
-        excess, unsettled = _balance_bundle(branches, wide(bundle), split, market, work)
+        excess, unsettled = _balance_bundle(branches, wide(bundle), split, state, work)
         found += excess
         if unsettled:
             active[count], count = bundle, count + 1
@@ -57,10 +57,10 @@ def balance(
         excess = 0.0
         for at in range(count):
             bundle = active[at if done % 2 else count - 1 - at]
-            excess += _balance_bundle(branches, wide(bundle), split, market, work)[0]
+            excess += _balance_bundle(branches, wide(bundle), split, state, work)[0]
         if excess <= effort.reduction * found:
             break
-    return Shifted(split, market.load - totals), found
+    return Shifted(split, state.load - totals), found
 
 
 @kernel
@@ -137,7 +137,7 @@ def _stretch_split(first: Ints, before: Floats, after: Floats, stretch: float) -
 
 @inner
 def _balance_bundle(
-    branches: Branches, bundle: int, split: Floats, market: Market, work: _Work
+    branches: Branches, bundle: int, split: Floats, state: LinkState, work: _Work
 ) -> tuple[float, bool]:
     """Shift flow between each branch of a bundle and the cheapest one, to equalize their costs.
 
@@ -147,17 +147,17 @@ def _balance_bundle(
     if end - first == 2:  # Two branches share no link, and lie side by side.
         surcharge = branches.surcharge[first] - branches.surcharge[first + 1]
         runs = Runs(branches.start[first], branches.start[first + 1], branches.start[end], surcharge)
-        moved, saving = shift_flow(market, branches.links, runs, -split[first + 1], split[first])
+        moved, saving = shift_flow(state, branches.links, runs, -split[first + 1], split[first])
         costlier_flow = split[first] if saving > 0 else split[first + 1]
         split[first], split[first + 1] = split[first] - moved, split[first + 1] + moved
         return costlier_flow * abs(saving), costlier_flow > 0
-    cheapest = _price_branches(branches, first, end, market.price, work.cost)
+    cheapest = _price_branches(branches, first, end, state.price, work.cost)
     excess, unsettled = 0.0, False
     for branch in range(first, end):
         if branch != cheapest and split[branch] > 0:
             excess, unsettled = excess + split[branch] * (work.cost[branch] - work.cost[cheapest]), True
             runs = _difference(branches, branch, cheapest, work)
-            moved, _ = shift_flow(market, work.links, runs, -split[cheapest], split[branch])
+            moved, _ = shift_flow(state, work.links, runs, -split[cheapest], split[branch])
             split[branch], split[cheapest] = split[branch] - moved, split[cheapest] + moved
     return excess, unsettled
 

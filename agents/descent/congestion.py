@@ -18,7 +18,7 @@ from agents.descent.balance import Effort
 from agents.descent.controls import Controls
 from agents.descent.flows import Parts
 from agents.descent.multipliers import MultiplierDescent
-from agents.descent.plan import Measures, Pace, Plan, Task, live_postings
+from agents.descent.plan import Measures, Plan, Strategy, Task, live_postings
 from agents.descent.rule import Certificate, Review
 from agents.job import Job
 from agents.rule import Reading
@@ -32,7 +32,7 @@ OPENING_SHARPNESS = 5.0
 the link's utilization and U the largest."""
 TOLL, MOST_TOLL, LEAST_TOLL = 1.0, 0.07, 0.2
 """Tolls are proportional to the links' weights, and keep traffic on short paths. They make up TOLL times the
-coarseness of all cost, but at most MOST_TOLL of it, and at least LEAST_TOLL times the target gap."""
+barrier weight of all cost, but at most MOST_TOLL of it, and at least LEAST_TOLL times the target gap."""
 STEADY = 0.01
 """A certified run goes on while a search still changes the weighted bandwidth by this share."""
 TOLL_BLAME, TOLL_CUT = 0.3, 0.3
@@ -43,16 +43,16 @@ the gap is far from its target."""
 
 class CongestionDescent(MultiplierDescent, CongestionRule[Parts]):
     cold_barrier = 0.25
-    pace = Pace(
+    strategy = Strategy(
         effort=Effort(visits=15_000, passes=20, reduction=0.05),
         ahead=None,
         stretch=1.15,
         slow_start=4.0,
-        lost=0.05,
+        search_again_above=0.05,
         balanced=0.15,
         rounds=5,
         searches=2.0,
-        slight=0.2,
+        least_saving=0.2,
     )
 
     def __init__(self, job: Job) -> None:
@@ -74,7 +74,7 @@ class CongestionDescent(MultiplierDescent, CongestionRule[Parts]):
     def terms(self, totals: Floats, shared: Record, controls: Controls, multiplier: Floats) -> Terms:
         congestion, floats = self.total_cost(totals), bool(self._width.any())
         toll = self._toll_rate(totals, congestion, controls) * self.network.positive_metric
-        stiffness, barrier = controls.stiffness / congestion, self.barrier * controls.coarseness
+        stiffness, barrier = controls.stiffness / congestion, self.barrier * controls.barrier_weight
         return Terms(self._aim, self._width, toll, congestion, stiffness, barrier, 0.0, floats)
 
     def total_cost(self, totals: Floats) -> float:
@@ -112,7 +112,7 @@ class CongestionDescent(MultiplierDescent, CongestionRule[Parts]):
             steady = abs(bandwidth - before) <= STEADY * bandwidth
         elif plan.task == Task.CERTIFY:
             controls, steady = self._learn_from_failure(toll_rate, totals, shared, measures.found), False
-        revised = controls.revise(error, measures, toll_rate)._asdict()
+        revised = controls.revise(error, measures, toll_rate).stored()
         revised |= {"multipliers": multipliers, "bandwidth": bandwidth, "steady": steady}
         excess = max(measures.excess, measures.found)
         if not (steady and self._within_target(excess)):
@@ -124,12 +124,12 @@ class CongestionDescent(MultiplierDescent, CongestionRule[Parts]):
 
     def _toll_rate(self, totals: Floats, congestion: float, controls: Controls) -> float:
         """Return the toll per unit of weight."""
-        share = max(min(TOLL * controls.coarseness, MOST_TOLL), self._least_toll)
+        share = max(min(TOLL * controls.barrier_weight, MOST_TOLL), self._least_toll)
         rate = share * congestion / (paid(self.network.positive_metric, totals) or math.inf)
         return max(min(rate, controls.toll_ceiling), self._harmless_rate)
 
     def _learn_from_failure(
-        self, toll_rate: float, totals: Floats, shared: Record, unclaimed: float
+        self, toll_rate: float, totals: Floats, shared: Record, gap_share: float
     ) -> Controls:
         """Return the controls to use after a failed attempt to certify.
 
@@ -139,6 +139,6 @@ class CongestionDescent(MultiplierDescent, CongestionRule[Parts]):
         controls, gap = Controls.read(shared), self.job.tuning.gap
         if not self.expected_here(totals, shared):
             return controls.forget()
-        if unclaimed <= 2 * (number(shared, "expected") or 0.0) + TOLL_BLAME * gap:
+        if gap_share <= 2 * (number(shared, "expected") or 0.0) + TOLL_BLAME * gap:
             return controls
-        return controls._replace(toll_ceiling=toll_rate * min(TOLL_CUT, gap / unclaimed))
+        return controls._replace(toll_ceiling=toll_rate * min(TOLL_CUT, gap / gap_share))

@@ -6,7 +6,7 @@ cheaper paths; softer prices shrink that.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from agents.descent.plan import Measures
 from billboard.codec import Record, number
@@ -18,75 +18,76 @@ MISSING_PATHS times as much as the excess within known paths."""
 STIFFNESS_STEP, STIFFNESS_RATE = 10.0, 0.4
 """A round multiplies the stiffness by the ratio of the error to its aim, clipped to within a factor of
 STIFFNESS_STEP and raised to the power STIFFNESS_RATE."""
-COARSEST, FINEST, SHRINK, GROW = 0.5, 1e-15, 0.15, 2.0
-"""The limits of the coarseness, and of the factor by which one round changes it."""
+MOST_WEIGHT, LEAST_WEIGHT, SHRINK, GROW = 0.5, 1e-15, 0.15, 2.0
+"""The limits of the barrier weight, and of the factor by which one round changes it."""
 JUMP = 30.0
-"""Residuals of this many times the coarseness mean a disturbance, after which the stiffness is reset."""
+"""Residuals of this many times the barrier weight mean a disturbance, after which the stiffness is reset."""
 DAMPING, MISSING_DAMPING, LEAST_STEP = 0.1, 1.7, 0.05
 """While paths are missing, the multipliers move only part of the way to the prices: DAMPING, or
 MISSING_DAMPING times the error, divided by the excess of the last search."""
-PATIENCE, HEADWAY, LEAST_TRUST, TRUST_GROWTH = 30.0, 0.8, 1 / 32, 1.1
-"""Full steps can cycle when the flows lag behind the prices. So the trust and the tolls are halved after
-PATIENCE / trust rounds in which the residuals did not fall to HEADWAY times their lowest sum so far
-(`record`). When they do, the trust grows again."""
+PATIENCE, HEADWAY, LEAST_SIZE, SIZE_GROWTH = 30.0, 0.8, 1 / 32, 1.1
+"""Full steps can cycle when the flows lag behind the prices. So the step size and the tolls are halved after
+PATIENCE / step size rounds in which the residuals did not fall to HEADWAY times their lowest sum so far
+(`least_residuals`). When they do, the step size grows again."""
 TINY = 1e-300
+KEYS = ("stiffness", "coarseness", "toll_ceiling", "trust", "record", "waited")
+"""The keys of the controls in the shared record, as results and checkpoints hold them."""
 
 
 class Controls(NamedTuple):
     stiffness: float = OPENING_STIFFNESS
     """The relative rise in a tight link's price for a relative rise in its utilization."""
-    coarseness: float = COARSEST
+    barrier_weight: float = MOST_WEIGHT
     """The scale of the barrier and the tolls. It tracks the sum of the residuals."""
     toll_ceiling: float = math.inf
     """The highest toll per unit of weight that has not been seen to stand in the way of the optimum."""
-    trust: float = 1.0
-    """A factor that scales the step of the multipliers, and limits the coarseness."""
-    record: float = math.inf
+    step_size: float = 1.0
+    """A factor that scales the step of the multipliers, and limits the barrier weight."""
+    least_residuals: float = math.inf
     waited: float = 0.0
-    """The number of rounds since the sum of the residuals last set `record`."""
+    """The number of rounds since the sum of the residuals last set `least_residuals`."""
 
     @staticmethod
     def read(shared: Record) -> "Controls":
         """Return the controls in the record. An invalid field takes its default."""
-        return Controls(
-            number(shared, "stiffness", LEAST_STIFFNESS, MOST_STIFFNESS) or OPENING_STIFFNESS,
-            number(shared, "coarseness", FINEST, COARSEST) or COARSEST,
-            number(shared, "toll_ceiling") or math.inf,
-            number(shared, "trust", LEAST_TRUST, 1) or 1.0,
-            number(shared, "record") or math.inf,
-            number(shared, "waited") or 0.0,
-        )
+        least = (LEAST_STIFFNESS, LEAST_WEIGHT, 0.0, LEAST_SIZE, 0.0, 0.0)
+        most = (MOST_STIFFNESS, MOST_WEIGHT, math.inf, 1.0, math.inf, math.inf)
+        fields = zip(KEYS, least, most, Controls(), strict=True)
+        return Controls(*(number(shared, key, low, high) or default for key, low, high, default in fields))
+
+    def stored(self) -> dict[str, Any]:
+        return dict(zip(KEYS, self, strict=True))
 
     def multiplier_step(self, error: float, measures: Measures) -> float:
         """Return the share of the way by which the multipliers move towards the prices."""
         step = min(DAMPING, MISSING_DAMPING * error) / max(measures.found, TINY)
-        return self.trust * _clip(step, LEAST_STEP, 1.0)
+        return self.step_size * _clip(step, LEAST_STEP, 1.0)
 
     def revise(self, error: float, measures: Measures, toll_rate: float) -> "Controls":
         """Return the controls for the next round."""
         residuals = error + measures.found
-        if residuals > JUMP * self.coarseness:
-            stiffness, coarseness = OPENING_STIFFNESS, residuals
+        if residuals > JUMP * self.barrier_weight:
+            stiffness, barrier_weight = OPENING_STIFFNESS, residuals
         else:
             ratio = error / max(STIFFNESS_BALANCE * (measures.excess + MISSING_PATHS * measures.found), TINY)
             stiffness = self.stiffness * _clip(ratio, 1 / STIFFNESS_STEP, STIFFNESS_STEP) ** STIFFNESS_RATE
-            coarseness = _clip(residuals, SHRINK * self.coarseness, GROW * self.coarseness)
+            barrier_weight = _clip(residuals, SHRINK * self.barrier_weight, GROW * self.barrier_weight)
         return self._follow_progress(residuals, toll_rate)._replace(
             stiffness=_clip(stiffness, LEAST_STIFFNESS, MOST_STIFFNESS),
-            coarseness=_clip(coarseness, FINEST, COARSEST * self.trust**2),
+            barrier_weight=_clip(barrier_weight, LEAST_WEIGHT, MOST_WEIGHT * self.step_size**2),
         )
 
     def forget(self) -> "Controls":
         """Return the controls without what was learnt about the problem, for use after it has changed."""
-        return Controls(self.stiffness, self.coarseness)
+        return Controls(self.stiffness, self.barrier_weight)
 
     def _follow_progress(self, residuals: float, toll_rate: float) -> "Controls":
-        if residuals < HEADWAY * self.record:
-            return self._replace(trust=min(self.trust * TRUST_GROWTH, 1.0), record=residuals, waited=0.0)
-        if self.waited * self.trust < PATIENCE:
+        afresh = self._replace(least_residuals=residuals, waited=0.0)
+        if residuals < HEADWAY * self.least_residuals:
+            return afresh._replace(step_size=min(self.step_size * SIZE_GROWTH, 1.0))
+        if self.waited * self.step_size < PATIENCE:
             return self._replace(waited=self.waited + 1)
-        trust = max(self.trust / 2, LEAST_TRUST)
-        return self._replace(trust=trust, toll_ceiling=toll_rate / 2, record=residuals, waited=0.0)
+        return afresh._replace(step_size=max(self.step_size / 2, LEAST_SIZE), toll_ceiling=toll_rate / 2)
 
 
 def _clip(value: float, least: float, most: float) -> float:

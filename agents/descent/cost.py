@@ -8,7 +8,7 @@ then has `overloaded` set.
 import numpy as np
 
 from agents.descent.controls import Controls
-from agents.descent.limits import LEAST_CAUTION, STIFFNESS, LimitDescent, caution_in
+from agents.descent.limits import FACTOR, LEAST_FACTOR, STIFFNESS, LimitDescent, barrier_factor
 from agents.descent.rule import Certificate
 from agents.job import Job
 from billboard.codec import Record
@@ -23,9 +23,9 @@ MARGIN, WIDEST_MARGIN = 0.45, 0.02
 LEAST_BARRIER = 0.1
 """The barrier costs at least this share of the target gap. It keeps links with low prices well under their
 limits."""
-CAUTION_FALL, BALANCED = 0.7, 0.1
-"""The caution falls by this factor in each round that leaves a slight overload, though the excess is under
-BALANCED times what the overload pays."""
+FACTOR_FALL, BALANCED = 0.7, 0.1
+"""The barrier factor is multiplied by this in each round that leaves a slight overload, though the excess is
+under BALANCED times what the overload pays."""
 LEAST_TYPICAL = 0.1
 """The typical multiplier counts as at least this share of the mean cost of a path."""
 NARROWEST = 1e-3
@@ -61,10 +61,10 @@ class CostDescent(LimitDescent):
         return paid(self.cost, totals) or self._least_cost * self._demand
 
     def terms(self, totals: Floats, shared: Record, controls: Controls, multiplier: Floats) -> Terms:
-        value, gap, caution = self.total_cost(totals), self.job.tuning.gap, caution_in(shared)
+        value, gap, factor = self.total_cost(totals), self.job.tuning.gap, barrier_factor(shared)
         budget = paid(multiplier * self.network.fraction, self._width)
-        margin = caution * min(MARGIN * gap * value / max(budget, 1e-300), WIDEST_MARGIN)
-        barrier = caution * max(self.barrier * controls.coarseness, LEAST_BARRIER * gap)
+        margin = factor * min(MARGIN * gap * value / max(budget, 1e-300), WIDEST_MARGIN)
+        barrier = factor * max(self.barrier * controls.barrier_weight, LEAST_BARRIER * gap)
         toll = self.cost + TIE_TOLL * gap * value / (float(totals.sum()) or 1.0)
         aim = self.room - margin * np.maximum(self.room, 0.0)
         least_typical = LEAST_TYPICAL * value / self._demand
@@ -77,7 +77,7 @@ class CostDescent(LimitDescent):
         )
 
     def revise(self, totals: Floats, revised: Record, terms: Terms, excess: float) -> Record:
-        multiplier, caution = revised["multipliers"], revised["caution"]
+        multiplier, factor = revised["multipliers"], revised[FACTOR]
         spare = self.spare_worth(totals, multiplier) / terms.value
         if paid(multiplier, self._width) > MOST_BUDGET * terms.value:
             multiplier, spare = np.zeros(len(multiplier)), 0.0
@@ -87,8 +87,8 @@ class CostDescent(LimitDescent):
             paid(multiplier * self.network.fraction, self.network.combined(totals) - terms.aim) / terms.value
         )
         if excess < BALANCED * beyond and not self.fits(totals):
-            caution = max(CAUTION_FALL * caution, LEAST_CAUTION)
-        return {"multipliers": multiplier, "caution": caution, "overloaded": bool(-spare > 2 * (1 + excess))}
+            factor = max(FACTOR_FALL * factor, LEAST_FACTOR)
+        return {"multipliers": multiplier, FACTOR: factor, "overloaded": bool(-spare > 2 * (1 + excess))}
 
     def may_certify(self, totals: Floats, shared: Record, excess: float) -> bool:
         if shared["overloaded"]:

@@ -2,7 +2,7 @@
 
 The multipliers are in the objective's own unit. Beside them, the shared record holds:
 
-    caution      a factor on the tolls, the barrier and any margin, which falls if they stand in the way
+    FACTOR       the barrier factor, on the tolls and any margin too; it falls if they stand in the way
     expected_at  before certifying only: the fingerprint of the totals then
 """
 
@@ -14,35 +14,37 @@ import numpy as np
 from agents.descent.balance import Effort
 from agents.descent.controls import Controls
 from agents.descent.multipliers import MultiplierDescent
-from agents.descent.plan import Measures, Pace, Plan, Task
+from agents.descent.plan import Measures, Plan, Strategy, Task
 from agents.descent.rule import Review
 from agents.rule import Reading
 from billboard.codec import Record, number
 from flowmodel.arrays import Floats
 from flowmodel.flows.penalty import Terms
 
+FACTOR = "caution"
+"""Results and checkpoints hold the barrier factor under this key."""
 STIFFNESS = 0.5
 """The penalty is this many times as stiff as the controls say."""
-FAILURE_CUT, LEAST_CAUTION, DISTURBED = 0.6, 1e-12, 30.0
-"""A failure to certify multiplies the caution by FAILURE_CUT. Residuals of DISTURBED times the target gap
-restore it."""
-SLACK, SLIGHT_PRICE = 0.95, 2.0
-"""A certificate gives no price to a link that is at most SLACK full, if its multiplier is under SLIGHT_PRICE
+FAILURE_CUT, LEAST_FACTOR, DISTURBED = 0.6, 1e-12, 30.0
+"""A failure to certify multiplies the barrier factor by FAILURE_CUT. Residuals of DISTURBED times the target
+gap restore it."""
+SLACK, LEAST_PRICE = 0.95, 2.0
+"""A certificate gives no price to a link that is at most SLACK full, if its multiplier is under LEAST_PRICE
 times the target gap of what a unit of flow is worth."""
 
 
 class LimitDescent(MultiplierDescent):
     cold_barrier = 0.1
-    pace = Pace(
+    strategy = Strategy(
         effort=Effort(visits=10_000, passes=20, reduction=0.05),
         ahead=None,
         stretch=1.15,
         slow_start=4.0,
-        lost=0.02,
+        search_again_above=0.02,
         balanced=1.0,
         rounds=5,
         searches=2.0,
-        slight=0.1,
+        least_saving=0.1,
     )
 
     @abstractmethod
@@ -58,11 +60,10 @@ class LimitDescent(MultiplierDescent):
         return {}
 
     def significant(self, shared: Record, loads: Floats, room: Floats, worth: float) -> Floats:
-        """Return the multipliers without the slight ones that the barrier gives to slack links."""
+        """Return the multipliers without the tiny ones that the barrier gives to slack links."""
         price = self.multipliers(loads, shared)
-        least = SLIGHT_PRICE * caution_in(shared) * self.job.tuning.gap * worth
-        slight = (loads <= SLACK * room) & (price < least)
-        return np.where(slight, 0.0, price)
+        least = LEAST_PRICE * barrier_factor(shared) * self.job.tuning.gap * worth
+        return np.where((loads <= SLACK * room) & (price < least), 0.0, price)
 
     def certifying(self, reading: Reading) -> bool:
         """Whether the agents take the target to be met."""
@@ -73,19 +74,19 @@ class LimitDescent(MultiplierDescent):
         penalty, controls = self.penalty(totals, shared), Controls.read(shared)
         error, excess = self.error(totals, penalty.price, penalty.terms), max(measures.excess, measures.found)
         multiplier = self.moved(penalty, controls, error, measures)
-        caution = 1.0 if error + excess > DISTURBED * self.job.tuning.gap else caution_in(shared)
+        factor = 1.0 if error + excess > DISTURBED * self.job.tuning.gap else barrier_factor(shared)
         if plan.task != Task.CERTIFY:
             controls = controls.revise(error, measures, math.inf)
         elif not self.expected_here(totals, shared):  # The problem has changed.
-            controls, caution = controls.forget().revise(error, measures, math.inf), 1.0
+            controls, factor = controls.forget().revise(error, measures, math.inf), 1.0
         else:
-            caution *= FAILURE_CUT
-        revised = {**controls._asdict(), "multipliers": multiplier, "caution": max(caution, LEAST_CAUTION)}
+            factor *= FAILURE_CUT
+        revised = {**controls.stored(), "multipliers": multiplier, FACTOR: max(factor, LEAST_FACTOR)}
         revised |= self.revise(totals, revised, penalty.terms, excess)
         if not self.may_certify(totals, {**shared, **revised}, excess):
             return Review(revised, promising=False)
         return Review(revised | {"expected_at": self.fingerprint(totals)}, True)
 
 
-def caution_in(shared: Record) -> float:
-    return number(shared, "caution", LEAST_CAUTION, 1.0) or 1.0
+def barrier_factor(shared: Record) -> float:
+    return number(shared, FACTOR, LEAST_FACTOR, 1.0) or 1.0

@@ -12,10 +12,10 @@ import numpy as np
 from agents.descent.balance import Shifted, balance, limit_speed, with_momentum
 from agents.descent.bundles import sum_flows
 from agents.descent.flows import Flows, KnownPaths, Parts
-from agents.descent.plan import Pace
+from agents.descent.plan import Strategy
 from agents.descent.sweep import sweep
 from flowmodel.arrays import Floats
-from flowmodel.flows.pricing import Curves, market_at
+from flowmodel.flows.pricing import Curves, link_state_at
 from flowmodel.flows.routing import Routing, prune
 from flowmodel.graph.search import Graph, Group
 from flowmodel.parallel import in_parallel
@@ -37,7 +37,7 @@ class Prepared(NamedTuple):
 class Mover(NamedTuple):
     """Makes the moves of one step."""
 
-    pace: Pace
+    strategy: Strategy
     totals: Floats
     curves: Curves
     """The prices that the actor sees at these totals."""
@@ -55,14 +55,16 @@ class Mover(NamedTuple):
         """Return the state after a search, and the excess that it found. `saving` is the last one's mean."""
 
         def prepare(pair: tuple[Group, Flows]) -> Prepared:
-            (group, flows), market = pair, market_at(self.curves, self.totals)
+            (group, flows), link_state = pair, link_state_at(self.curves, self.totals)
             routing = flows.routing()
             kept = prune(routing, routing.flow) if len(flows.split) else routing
-            routing, flow, excess = sweep(graph, group, kept, market, self.pace.slight * saving)
+            routing, flow, excess = sweep(graph, group, kept, link_state, self.strategy.least_saving * saving)
             if not len(flows.known.routing.tip) == len(kept.tip) == len(routing.tip):
                 flows = Flows(know(group, routing))
             bundles, _ = flows.known.bundles, (flows.known.branches, flows.known.loads)  # While in parallel.
-            start = Shifted(sum_flows(bundles.of_path, flow, len(bundles.flow)), market.load - self.totals)
+            start = Shifted(
+                sum_flows(bundles.of_path, flow, len(bundles.flow)), link_state.load - self.totals
+            )
             return Prepared(flows, start, excess)
 
         return self._settle(in_parallel(prepare, zip(groups, state, strict=True)), 0.0)
@@ -70,12 +72,14 @@ class Mover(NamedTuple):
     def balance(self, state: Parts, momentum: float) -> tuple[Parts, float]:
         """Return the state after balancing, and the excess that it found."""
         moves = [Prepared(flows, Shifted(flows.split, np.zeros(len(self.totals)))) for flows in state]
-        return self._settle(in_parallel(self._go_ahead, moves) if self.pace.ahead else moves, momentum)
+        return self._settle(in_parallel(self._go_ahead, moves) if self.strategy.ahead else moves, momentum)
 
     def _go_ahead(self, move: Prepared) -> Prepared:
-        assert self.pace.ahead is not None
+        assert self.strategy.ahead is not None
         branches = move.flows.known.branches
-        return Prepared(move.flows, *balance(branches, move.start, self.curves, self.totals, self.pace.ahead))
+        return Prepared(
+            move.flows, *balance(branches, move.start, self.curves, self.totals, self.strategy.ahead)
+        )
 
     def _settle(self, moves: list[Prepared], momentum: float) -> tuple[Parts, float]:
         """Balance on from each prepared move, and go as far in that direction as lowers the potential."""
@@ -89,12 +93,12 @@ class Mover(NamedTuple):
                 excess += measured or 0.0
                 continue
             branches, shares = flows.known.branches, len(curves.gain) > 0
-            move, found = balance(branches, start, curves, totals, self.pace.effort)
-            stretch = 1.0 if shares else self.pace.stretch
+            move, found = balance(branches, start, curves, totals, self.strategy.effort)
+            stretch = 1.0 if shares else self.strategy.stretch
             split = balanced = limit_speed(branches, flows.split, move.split, curves, totals, stretch)
             if shares and momentum and flows.balanced is not None:
                 split = with_momentum(
-                    branches, flows.balanced, split, market_at(curves, totals).price, momentum
+                    branches, flows.balanced, split, link_state_at(curves, totals).price, momentum
                 )
             parts.append(Flows(flows.known, split, balanced if shares else None))
             excess += found if measured is None else measured

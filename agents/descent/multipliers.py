@@ -23,7 +23,7 @@ from flowmodel.model.network import Network
 SHARED_STEP = 0.6
 """Flows that move by shares lag behind the prices, so the multipliers then take only this part of a step."""
 WARM_BARRIER = 0.02
-"""After a warm start or a live change, the barrier accounts for only this share of the coarseness, so that
+"""After a warm start or a live change, the barrier takes only this share of its weight, so that
 little traffic moves without need."""
 
 
@@ -40,7 +40,7 @@ class Penalty(NamedTuple):
 
 class MultiplierDescent(Descent):
     cold_barrier: float
-    """The barrier's share of the coarseness from a cold start, which it speeds up by spreading traffic."""
+    """The share of its weight that the barrier takes from a cold start. It spreads traffic early."""
 
     def __init__(self, job: Job, real: Network | None = None) -> None:
         """If the job's network has links beyond those of the `real` one, they come last."""

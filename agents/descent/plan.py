@@ -82,7 +82,7 @@ class Measures(NamedTuple):
         return Measures(excess, found, max(costs, default=0.0))
 
 
-class Pace(NamedTuple):
+class Strategy(NamedTuple):
     """How an objective divides its work between searching and balancing."""
 
     effort: Effort
@@ -93,7 +93,7 @@ class Pace(NamedTuple):
     """A lone actor's move goes this many times as far as balancing took it, if that lowers the potential."""
     slow_start: float
     """Where actors share the links, their momentum takes this many rounds to reach half its limit."""
-    lost: float
+    search_again_above: float
     """While searches find more excess than this, they follow one another with no balancing rounds between.
     The limit is scaled up where a search costs more."""
     balanced: float
@@ -101,7 +101,7 @@ class Pace(NamedTuple):
     rounds: float
     """A search is also due after this many rounds, plus as many as cost the same as `searches` searches."""
     searches: float
-    slight: float
+    least_saving: float
     """A search adds no path that saves less than this share of the mean saving that the last one found."""
 
     def momentum(self, plan: Plan) -> float:
@@ -111,7 +111,7 @@ class Pace(NamedTuple):
 
     def search_is_due(self, plan: Plan, measures: Measures) -> bool:
         return (
-            measures.found > self.lost * (1 + measures.search_cost) ** 2
+            measures.found > self.search_again_above * (1 + measures.search_cost) ** 2
             or (plan.task == Task.BALANCE and measures.excess <= self.balanced * measures.found)
             or plan.balanced >= self.rounds + self.searches * measures.search_cost
         )

@@ -8,12 +8,12 @@ Beside its loads, a posting says what the actor last measured.
     excess       what its latest step found its flow to cost beyond cheaper paths
     found        the excess that its latest search found
     search_cost  how many of its balancing steps take as long as a search
-    unclaimed    after certifying only: its part of the gap
+    gap_share    after certifying only: its part of the gap
     fitted       after certifying only, if the objective trims flows: its loads once they are trimmed
     rests_at     after certifying only: a digest of those figures, and of the totals and prices behind it
 
 Agents need no monitor to know when to stop: once all have certified the same totals and prices, their
-`unclaimed` parts add up to the certificate.
+gap shares add up to the certificate.
 """
 
 from abc import abstractmethod
@@ -27,7 +27,7 @@ from agents.base.load_rule import rests_at
 from agents.descent.balance import known_excess
 from agents.descent.flows import Flows, Parts
 from agents.descent.moves import Mover, search_cost
-from agents.descent.plan import Measures, Pace, Plan, Task, live_postings
+from agents.descent.plan import Measures, Plan, Strategy, Task, live_postings
 from agents.descent.shares import activity_after, add_activity, gains
 from agents.descent.storage import StoredFlows, amendment
 from agents.rule import MARGIN, Reading, Sum, Update
@@ -35,7 +35,7 @@ from billboard.board import Change
 from billboard.codec import Record, digest, number, vector
 from flowmodel.arrays import Floats
 from flowmodel.flows.certificate import excess_cost
-from flowmodel.flows.pricing import Curves, market_at
+from flowmodel.flows.pricing import Curves, link_state_at
 from flowmodel.graph.search import Group
 from flowmodel.parallel import in_parallel
 
@@ -66,7 +66,7 @@ class Review(NamedTuple):
 
 
 class Descent(StoredFlows):
-    pace: Pace
+    strategy: Strategy
 
     @abstractmethod
     def pricing(self, totals: Floats, shared: Record) -> Curves:
@@ -83,13 +83,13 @@ class Descent(StoredFlows):
     def review(self, totals: Floats, shared: Record, plan: Plan, measures: Measures) -> Review:
         """Assess a round that has ended.
 
-        If the round failed to certify, `measures.excess` and `measures.found` both hold the unclaimed excess.
+        If the round failed to certify, `measures.excess` and `measures.found` both hold the gap shares.
         """
 
     def measure_part(self, group: Group, flows: Flows, totals: Floats, certificate: Certificate) -> Record:
         """Return the fields of a posting that hold these commodities' part of the gap. Parts add up."""
         excess = excess_cost(self.job.graph, group, certificate.price, flows.loads)
-        return {"unclaimed": excess / certificate.cost}
+        return {"gap_share": excess / certificate.cost}
 
     def expected_here(self, totals: Floats, shared: Record) -> bool:
         """Whether the agents set out to certify these very totals of this very job."""
@@ -112,7 +112,7 @@ class Descent(StoredFlows):
             measured = {"found": excess / cost, "search_cost": search_cost(groups, after, self.link_count)}
             layers = self.new_paths(slot, state, after)
         else:
-            (after, excess), measured = mover.balance(state, self.pace.momentum(plan)), {}
+            (after, excess), measured = mover.balance(state, self.strategy.momentum(plan)), {}
         update = self._update(posting, after, {"tag": plan.tag, "excess": excess / cost, **measured})
         return update._replace(entry=layers.get("entry"), edit=layers.get("edit"), arrives=True)
 
@@ -141,10 +141,10 @@ class Descent(StoredFlows):
             postings = [each if plan.carried_out_in(each) else {**each, "excess": 0.0} for each in postings]
         measures = Measures.read(postings)
         if plan.task == Task.CERTIFY:
-            unclaimed, error = self._unclaimed(reading, postings)
-            if unclaimed is None or self._within_target(unclaimed + error):
+            summed, error = self._gap_shares(reading, postings)
+            if summed is None or self._within_target(summed + error):
                 return None
-            measures = measures._replace(excess=unclaimed, found=unclaimed)
+            measures = measures._replace(excess=summed, found=summed)
         review = self.review(self.totals(reading), reading.shared, plan, measures)
         following = plan.followed_by(self._next_task(plan, measures, review), measures.found)
         return {**review.shared, **following._asdict()}
@@ -152,8 +152,8 @@ class Descent(StoredFlows):
     def settled(self, reading: Reading) -> bool:
         if Plan.read(reading.shared).task != Task.CERTIFY:
             return False
-        unclaimed, error = self._unclaimed(reading, list(reading.postings.values()))
-        return unclaimed is not None and self._within_target(unclaimed + error)
+        summed, error = self._gap_shares(reading, list(reading.postings.values()))
+        return summed is not None and self._within_target(summed + error)
 
     def _mover(self, slot: int, reading: Reading) -> Mover:
         """Return the mover for the prices that an actor sees with its shares of the links."""
@@ -165,7 +165,7 @@ class Descent(StoredFlows):
             own = own if loads is None else add_activity(own, posting, loads)
             gain = gains(self.network, own, summed["activity"].astype(np.float64), summed["actors"])
             curves = curves._replace(anchor=self.network.combined(summed["loads"]), gain=gain)
-        return Mover(self.pace, totals, curves, pricing)
+        return Mover(self.strategy, totals, curves, pricing)
 
     def _keep_balancing(self, slot: int, state: Parts, reading: Reading) -> Update[Parts] | None:
         """Go on descending at the same multipliers while the round lasts, if there is enough to gain."""
@@ -173,7 +173,9 @@ class Descent(StoredFlows):
             return None
         posting, mover = reading.postings[slot], self._mover(slot, reading)
         measured = {key: number(posting, key) or 0.0 for key in ("tag", "excess")}
-        excess = known_excess(flows.known.branches, flows.split, market_at(mover.curves, mover.totals).price)
+        excess = known_excess(
+            flows.known.branches, flows.split, link_state_at(mover.curves, mover.totals).price
+        )
         least = max(WORTH_A_STEP * measured["excess"], NEGLIGIBLE * self.job.tuning.gap / self.job.slots)
         if excess <= least * self.total_cost(mover.totals):
             return None
@@ -195,7 +197,7 @@ class Descent(StoredFlows):
         posting, (certificate, here) = reading.postings[slot], self._certified_state(reading)
         if _certifies(posting, here):
             return None
-        part: Record = {"unclaimed": 0.0}  # If the error alone misses the target, no search is needed.
+        part: Record = {"gap_share": 0.0}  # If the error alone misses the target, no search is needed.
         if self._within_target(certificate.error):
             totals, pairs = self.totals(reading), zip(self.groups(slot), state, strict=True)
             parts = in_parallel(lambda pair: self.measure_part(*pair, totals, certificate), pairs)
@@ -208,18 +210,18 @@ class Descent(StoredFlows):
             return Task.SEARCH
         if review.promising:
             return Task.CERTIFY
-        if self.pace.search_is_due(plan, measures):
+        if self.strategy.search_is_due(plan, measures):
             return Task.CERTIFY if review.near else Task.SEARCH
         return Task.BALANCE
 
-    def _unclaimed(self, reading: Reading, postings: list[Record]) -> tuple[float | None, float]:
+    def _gap_shares(self, reading: Reading, postings: list[Record]) -> tuple[float | None, float]:
         """Return the sum of the postings' parts of the gap, and the error of the certificate's prices.
 
         The sum is None unless every posting was measured at the current totals and prices.
         """
         certificate, here = self._certified_state(reading)
         measured = all(_certifies(posting, here) for posting in postings)
-        return sum(posting["unclaimed"] for posting in postings) if measured else None, certificate.error
+        return sum(posting["gap_share"] for posting in postings) if measured else None, certificate.error
 
     def _certified_state(self, reading: Reading) -> tuple[Certificate, bytes]:
         """Return the certificate for this reading, and a digest of it and of the totals."""
@@ -241,8 +243,8 @@ def _lasting(posting: Record) -> Record:
 def _sign(state: bytes, part: Record) -> bytes:
     """Return a digest of a measurement and its state, so that a damaged figure cannot stop the agents."""
     fitted = vector(part, "fitted", np.float64)
-    return digest(state, repr(float(part["unclaimed"])).encode(), b"" if fitted is None else fitted.tobytes())
+    return digest(state, repr(float(part["gap_share"])).encode(), b"" if fitted is None else fitted.tobytes())
 
 
 def _certifies(posting: Record, state: bytes) -> bool:
-    return number(posting, "unclaimed") is not None and rests_at(posting, _sign(state, posting))
+    return number(posting, "gap_share") is not None and rests_at(posting, _sign(state, posting))

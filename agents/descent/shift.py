@@ -6,7 +6,7 @@ import numpy as np
 
 from flowmodel.arrays import Ints
 from flowmodel.compiled import inlined, wide
-from flowmodel.flows.pricing import Market, add_load
+from flowmodel.flows.pricing import LinkState, add_load
 
 TIE = 1e-13
 """Two costs count as equal if their relative difference is at most this."""
@@ -26,7 +26,7 @@ class Runs(NamedTuple):
 
 
 @inlined
-def shift_flow(market: Market, links: Ints, runs: Runs, least: float, most: float) -> tuple[float, float]:
+def shift_flow(state: LinkState, links: Ints, runs: Runs, least: float, most: float) -> tuple[float, float]:
     """Move flow to the cheaper run until the two cost about the same.
 
     Returns the flow moved from old to new, between `least` ≤ 0 and `most`, and how much more the old run cost
@@ -37,11 +37,11 @@ def shift_flow(market: Market, links: Ints, runs: Runs, least: float, most: floa
     cost, slope = 0.0, 0.0
     for at in range(begin, middle):
         link = np.uint32(links[at])
-        cost, slope = cost + market.price[link], slope + market.slope[link]
+        cost, slope = cost + state.price[link], slope + state.slope[link]
     saving = cost + runs.surcharge
     for at in range(middle, end):
         link = np.uint32(links[at])
-        saving, slope = saving - market.price[link], slope + market.slope[link]
+        saving, slope = saving - state.price[link], slope + state.slope[link]
     sign, limit = (1.0, most) if saving > 0 else (-1.0, -least)
     difference = abs(saving)
     if limit <= 0 or difference <= TIE * cost:
@@ -51,12 +51,12 @@ def shift_flow(market: Market, links: Ints, runs: Runs, least: float, most: floa
         step, moved, saving, slope = sign * (amount - moved), amount, sign * runs.surcharge, 0.0
         for at in range(begin, middle):
             link = np.uint32(links[at])
-            add_load(market, wide(link), -step)
-            saving, slope = saving + sign * market.price[link], slope + market.slope[link]
+            add_load(state, wide(link), -step)
+            saving, slope = saving + sign * state.price[link], slope + state.slope[link]
         for at in range(middle, end):
             link = np.uint32(links[at])
-            add_load(market, wide(link), step)
-            saving, slope = saving - sign * market.price[link], slope + market.slope[link]
+            add_load(state, wide(link), step)
+            saving, slope = saving - sign * state.price[link], slope + state.slope[link]
         if abs(saving) <= CLOSE * difference + TIE * cost or (saving > 0 and moved == limit):
             break
         short, beyond = (moved, beyond) if saving > 0 else (short, moved)

@@ -14,7 +14,7 @@ from agents.descent.refresh import refresh_tree
 from agents.descent.shift import TIE, Runs, shift_flow
 from flowmodel.arrays import Flags, Floats, Ints
 from flowmodel.compiled import inlined, inner, kernel, wide
-from flowmodel.flows.pricing import Market
+from flowmodel.flows.pricing import LinkState
 from flowmodel.flows.routing import (
     Builder,
     Routing,
@@ -74,10 +74,10 @@ class _Work(NamedTuple):
 
 
 @kernel
-def sweep(graph: Graph, group: Group, old: Routing, market: Market, least_saving: float) -> Sweep:
+def sweep(graph: Graph, group: Group, old: Routing, state: LinkState, least_saving: float) -> Sweep:
     """Search from each source, and shift flow towards the cheapest paths.
 
-    The market's prices are updated after each shift. Each source costs one search and a few passes over its
+    The links' prices are updated after each shift. Each source costs one search and a few passes over its
     prefixes.
 
     A detour stays as it is if the cheapest path saves no more than `least_saving` per unit of flow.
@@ -95,18 +95,18 @@ def sweep(graph: Graph, group: Group, old: Routing, market: Market, least_saving
         np.empty(prefixes + 1, np.int32),
         np.empty(prefixes + 1, np.int32),
         np.empty(nodes, np.bool_),
-        np.zeros(len(market.load), np.int32),
+        np.zeros(len(state.load), np.int32),
         np.empty(2 * nodes, np.int32),
         np.empty(2, np.int32),
         least_saving,
     )
     new, flow, excess, first = builder.routing, np.empty(len(builder.routing.flow)), 0.0, wide(0)
-    price = tree.price if len(group.vehicle) else market.price
+    price = tree.price if len(group.vehicle) else state.price
     for block in range(len(group.first_member) - 1):
         begin, end = group.first_member[block], group.first_member[block + 1]
         last, work.counts[0], work.counts[1] = prefixes_end(old, begin, end), 0, 0
         if len(group.vehicle):
-            add_surcharges(group, begin, market.price, tree.price)
+            add_surcharges(group, begin, state.price, tree.price)
         _price_prefixes(old, first, last, price, work.cost)
         forget_tree(builder, _search(graph, group, begin, end, old.link[first:last], price, tree, work))
         _find_detours(graph, group, old, first, last, tree, work)
@@ -117,7 +117,7 @@ def sweep(graph: Graph, group: Group, old: Routing, market: Market, least_saving
             if len(group.vehicle):
                 runs = _with_surcharge(group, begin, work.links, runs)
             choices.moved[choice] = shift_flow(
-                market, work.links, runs, choices.least[choice], choices.most[choice]
+                state, work.links, runs, choices.least[choice], choices.most[choice]
             )[0]
         for path in range(new.first_path[begin], new.first_path[end]):
             flow[path] = new.flow[path]

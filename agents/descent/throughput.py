@@ -12,7 +12,7 @@ import numpy as np
 from agents.base.load_rule import all_within
 from agents.descent.controls import Controls
 from agents.descent.flows import Flows
-from agents.descent.limits import STIFFNESS, LimitDescent, caution_in
+from agents.descent.limits import STIFFNESS, LimitDescent, barrier_factor
 from agents.descent.rule import Certificate
 from agents.job import Job, Start
 from billboard.codec import Record, vector
@@ -29,9 +29,9 @@ from flowmodel.model.priorities import tiers_of
 ROOM = "room"
 """The field of a priority's shared record that holds the room that the more important ones leave it."""
 TOLL, MOST_TOLL, LEAST_TOLL, DEAREST = 0.04, 0.07, 0.1, 3.0
-"""Tolls go by the links' weights, and keep traffic on short paths. They make up TOLL times the coarseness of
-the value, but at most MOST_TOLL of it, and at least LEAST_TOLL times the target gap. No link's toll is over
-DEAREST times that share, so that a huge weight does not bar a link."""
+"""Tolls go by the links' weights, and keep traffic on short paths. They make up TOLL times the barrier weight
+of the value, but at most MOST_TOLL of it, and at least LEAST_TOLL times the target gap. No link's toll is
+over DEAREST times that share, so that a huge weight does not bar a link."""
 CLOSED_TOLL = 2.0
 """A link with no room costs more than not being carried."""
 LEAST_TYPICAL = 2.5
@@ -87,14 +87,14 @@ class ThroughputDescent(LimitDescent):
     def terms(self, totals: Floats, shared: Record, controls: Controls, multiplier: Floats) -> Terms:
         room, weight = self.room(shared), self.real.positive_metric
         value = max(self._carried(totals), LEAST_VALUE * self.demand) or 1.0
-        caution = caution_in(shared)
-        share = caution * max(min(TOLL * controls.coarseness, MOST_TOLL), LEAST_TOLL * self.job.tuning.gap)
+        factor = barrier_factor(shared)
+        share = factor * max(min(TOLL * controls.barrier_weight, MOST_TOLL), LEAST_TOLL * self.job.tuning.gap)
         rate = max(
-            share * value / (paid(weight, totals[: self.real_count]) or np.inf), caution * self._least_rate
+            share * value / (paid(weight, totals[: self.real_count]) or np.inf), factor * self._least_rate
         )
         toll = self.with_bypass(np.where(room > 0, np.minimum(rate * weight, DEAREST * share), CLOSED_TOLL))
         width = np.maximum(room, room**WIDENING * (NARROW * value) ** (1 - WIDENING))
-        barrier = caution * self.barrier * controls.coarseness
+        barrier = factor * self.barrier * controls.barrier_weight
         return Terms(room, width, toll, value, STIFFNESS * controls.stiffness, barrier, LEAST_TYPICAL)
 
     def error(self, totals: Floats, price: Floats, terms: Terms) -> float:
@@ -130,10 +130,10 @@ class ThroughputDescent(LimitDescent):
         routing = flows.routing()
         share = shares_that_fit(certificate.room, self.real.combined(totals[: self.real_count]))
         flow = trimmed_flows(routing, share)
-        lost = max(float((trimmed_flows(routing, np.ones(len(share))) - flow).sum()), 0.0)
+        trimmed_off = max(float((trimmed_flows(routing, np.ones(len(share))) - flow).sum()), 0.0)
         excess = excess_cost(self.job.graph, group, certificate.price, flows.loads)
         fitted = link_loads(routing, flow, self.link_count)[: self.real_count]
-        return {"unclaimed": (excess + lost) / certificate.cost, "fitted": fitted}
+        return {"gap_share": (excess + trimmed_off) / certificate.cost, "fitted": fitted}
 
     def _carried(self, totals: Floats) -> float:
         return max(self.demand - paid(self._bypass_price, totals[self.real_count :]), 0.0)

@@ -10,17 +10,17 @@ import numpy as np
 from agents.base.travel_rule import TravelRule
 from agents.descent.balance import Effort
 from agents.descent.flows import Flows, Parts
-from agents.descent.plan import Measures, Pace, Plan, Task
+from agents.descent.plan import Measures, Plan, Strategy, Task
 from agents.descent.rule import Certificate, Descent, Review
 from agents.rule import Reading
 from billboard.codec import Record, number
 from flowmodel.arrays import Floats
 from flowmodel.flows.certificate import excess_cost, paid
-from flowmodel.flows.pricing import Curves, market_at
+from flowmodel.flows.pricing import Curves, link_state_at
 from flowmodel.flows.routing import class_loads
 from flowmodel.graph.search import Group
 
-CAUTION = 1.5
+SAFETY_FACTOR = 1.5
 """The agents certify instead of searching once this many times the expected gap is within the target."""
 MOST_UNDERSTATED = 10.0
 """A search moves flow as it goes, so it can understate the gap. A failure to certify shows by what factor."""
@@ -28,20 +28,20 @@ SAME_LOADS = 1e-12
 
 
 class TravelDescent(Descent, TravelRule[Parts]):
-    pace = Pace(
+    strategy = Strategy(
         effort=Effort(visits=0, passes=0, reduction=1.0),
         ahead=Effort(visits=300_000, passes=20, reduction=0.01),
         stretch=1.7,
         slow_start=0.0,
-        lost=0.01,
+        search_again_above=0.01,
         balanced=0.1,
         rounds=12,
         searches=0.4,
-        slight=0.02,
+        least_saving=0.02,
     )
 
     def repair_prices(self, totals: Floats) -> Floats:
-        return market_at(self.curves, totals).price
+        return link_state_at(self.curves, totals).price
 
     def pricing(self, totals: Floats, shared: Record) -> Curves:
         return self.curves
@@ -51,13 +51,13 @@ class TravelDescent(Descent, TravelRule[Parts]):
 
     def certificate(self, totals: Floats, shared: Record) -> Certificate:
         """The totals do not say which class pays what, so all count as the class that pays least."""
-        price = market_at(self.curves, totals).price
+        price = link_state_at(self.curves, totals).price
         return Certificate(price, max(paid(price + self._least_surcharge, totals), 0.0) or 1.0)
 
     def measure_part(self, group: Group, flows: Flows, totals: Floats, certificate: Certificate) -> Record:
         by_class = class_loads(flows.routing(), group) if len(group.vehicle) else None
         excess = excess_cost(self.job.graph, group, certificate.price, flows.loads, by_class)
-        return {"unclaimed": excess / certificate.cost}
+        return {"gap_share": excess / certificate.cost}
 
     def review(self, totals: Floats, shared: Record, plan: Plan, measures: Measures) -> Review:
         """Assess a round, expecting the next search's excess to fall by the same ratio as the last one's."""
@@ -69,7 +69,7 @@ class TravelDescent(Descent, TravelRule[Parts]):
             expected = found * (min(found / plan.found, 1.0) or 1.0)
         record = {"expected": expected, "understated": understated, "failed": plan.task == Task.CERTIFY}
         promising = plan.task == Task.SEARCH and self._within_target(understated * found)
-        return Review(record, promising, self._within_target(CAUTION * understated * expected))
+        return Review(record, promising, self._within_target(SAFETY_FACTOR * understated * expected))
 
     def promising(self, reading: Reading) -> bool:
         return self.settled(reading)
@@ -77,7 +77,7 @@ class TravelDescent(Descent, TravelRule[Parts]):
     def certified_gap(self, reading: Reading, loads: Floats) -> float | None:
         if not np.allclose(self.totals(reading), loads, SAME_LOADS, SAME_LOADS * loads.mean()):
             return None
-        return self._unclaimed(reading, list(reading.postings.values()))[0]
+        return self._gap_shares(reading, list(reading.postings.values()))[0]
 
     @cached_property
     def _least_surcharge(self) -> Floats:

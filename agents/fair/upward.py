@@ -177,7 +177,7 @@ def _fair_level(sharing: Sharing, water: _Water, tunnel: int, level: float) -> f
 
 @inner
 def _ask(sharing: Sharing, water: _Water, member: int, level: float, asked: Floats, least: float) -> None:
-    """Ask on each tunnel in turn for the most that leaves every larger commodity at this one's new level."""
+    """Ask on each tunnel for the most that leaves every larger commodity at this one's new level."""
     first, end, weight = sharing.first[member], sharing.first[member + 1], sharing.weight[member]
     for tunnel in range(first, end):
         rate = _sum(asked, first, end)

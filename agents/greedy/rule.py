@@ -16,7 +16,7 @@ from agents.rule import Reading, Update
 from billboard.codec import Record, number
 from flowmodel.arrays import Floats
 from flowmodel.compiled import inner, kernel, wide
-from flowmodel.flows.pricing import Curves, exponential, market_at, soft_congestion
+from flowmodel.flows.pricing import Curves, exponential, link_state_at, soft_congestion
 from flowmodel.flows.routing import (
     Builder,
     Routing,
@@ -69,7 +69,7 @@ class Greedy(CongestionRule[Routing]):
         return state
 
     def prices(self, loads: Floats, shared: Record) -> Floats:
-        return market_at(self.curves(loads, shared), loads).price
+        return link_state_at(self.curves(loads, shared), loads).price
 
     def potential(self, loads: Floats, shared: Record) -> float:
         return soft_congestion(self.network, self.curves(loads, shared), loads)

@@ -1,4 +1,4 @@
-"""The rule that calls a user's function for each commodity, with no turn and no speed limit.
+"""The rule that calls a user's function for each commodity, with no speed limit.
 
 All of an actor's commodities step against the same reading, as they would with an actor each. An entry is a
 routing on every open tunnel, with the number of `steps` that seeds the next random choices.
@@ -19,7 +19,7 @@ from agents.rule import Reading, Update
 from billboard.codec import Record, number
 from flowmodel.arrays import Floats, Ints, starts_of, sum_by
 from flowmodel.errors import printable
-from flowmodel.flows.pricing import Curves, exponential, market_at, soft_congestion
+from flowmodel.flows.pricing import Curves, exponential, link_state_at, soft_congestion
 from flowmodel.flows.repair import members_of, sound_paths
 from flowmodel.flows.routing import Routing, fold, unfold
 
@@ -61,7 +61,7 @@ class FunctionRule(CongestionRule[Stepped]):
         return state.routing
 
     def prices(self, loads: Floats, shared: Record) -> Floats:
-        return market_at(self._curves(loads), loads).price
+        return link_state_at(self._curves(loads), loads).price
 
     def potential(self, loads: Floats, shared: Record) -> float:
         return soft_congestion(self.network, self._curves(loads), loads)

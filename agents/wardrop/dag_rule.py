@@ -24,7 +24,7 @@ from agents.wardrop.growth import LARGEST_SEED, first_dags, seed_cheapest_paths
 from billboard.codec import Record, number, vector
 from flowmodel.arrays import Floats, Ints, sum_by
 from flowmodel.flows.certificate import paid
-from flowmodel.flows.pricing import Market, market_at
+from flowmodel.flows.pricing import LinkState, link_state_at
 from flowmodel.flows.repair import members_of
 from flowmodel.graph.dags import Dags, by_member, peel_paths, tidy
 from flowmodel.graph.search import group_of
@@ -64,18 +64,18 @@ class DagRule(TravelRule[Dags]):
         here = self.fingerprint(totals)
         if self.incomplete(reading) or rests_at(posting, here):
             return None
-        market = market_at(self.curves, totals)
-        cost = paid(market.price, totals) or 1.0
-        share = (paid(market.price, posting["loads"]) / cost + 1 / self.job.slots) / 2
-        graph, group, now = self.job.graph, self.job.group(slot), self.round_at(market)
+        link_state = link_state_at(self.curves, totals)
+        cost = paid(link_state.price, totals) or 1.0
+        share = (paid(link_state.price, posting["loads"]) / cost + 1 / self.job.slots) / 2
+        graph, group, now = self.job.graph, self.job.group(slot), self.round_at(link_state)
         moved = state._replace(flow=self.reroute(slot, state, now))
         rough, least = seed_cheapest_paths(
             graph, group, moved, now.price, now.steepest, self._total / self.job.tuning.options["speed"]
         )
-        excess = max(paid(market.price, self.loads(state)) - least, 0.0) / cost
+        excess = max(paid(link_state.price, self.loads(state)) - least, 0.0) / cost
         if excess <= MARGIN * self.target * share:
             return Update({"loads": posting["loads"], "excess": excess, "rests_at": here})
-        dags = self._completed(slot, rough, market.price)
+        dags = self._completed(slot, rough, link_state.price)
         return Update({"loads": self.loads(dags), "excess": excess}, dags)
 
     def settled(self, reading: Reading) -> bool:
@@ -86,10 +86,12 @@ class DagRule(TravelRule[Dags]):
         parts = (number(posting, "excess") for posting in reading.postings.values())
         return sum(1.0 if part is None else part for part in parts) <= NEAR * self.job.tuning.gap
 
-    def round_at(self, market: Market) -> Round:
-        low = market_at(self.curves, market.load * (1 - REACH - LARGEST_SEED))
-        high = market_at(self.curves, market.load * (1 + REACH) + LARGEST_SEED * self._total)
-        return Round(market.load, market.price, np.maximum.reduce([low.slope, market.slope, high.slope]))
+    def round_at(self, link_state: LinkState) -> Round:
+        low = link_state_at(self.curves, link_state.load * (1 - REACH - LARGEST_SEED))
+        high = link_state_at(self.curves, link_state.load * (1 + REACH) + LARGEST_SEED * self._total)
+        return Round(
+            link_state.load, link_state.price, np.maximum.reduce([low.slope, link_state.slope, high.slope])
+        )
 
     def entry(self, slot: int, state: Dags) -> Record:
         return {"commodity": self.job.group(slot).commodity, **state._asdict()}
@@ -116,7 +118,7 @@ class DagRule(TravelRule[Dags]):
             paths = self.job.start.paths
             commodity, link = np.repeat(paths.commodity, paths.hops), paths.links
             flow = np.repeat(paths.flow, paths.hops)
-        price = market_at(self.curves, self.totals(reading)).price
+        price = link_state_at(self.curves, self.totals(reading)).price
         return self._completed(slot, self._rough(slot, commodity, link, flow), price)
 
     def loads(self, state: Dags) -> Floats:

@@ -31,14 +31,14 @@ class Sampling(DagRule):
         priced = now.price > 0
         elasticity = float(np.max((now.load * now.steepest)[priced] / now.price[priced], initial=1.0))
         seed = digest(dags.flow.tobytes(), now.load.tobytes(), b"%d %d" % (self.job.tuning.seed, slot))
-        caution = max(4 * elasticity / self.job.tuning.options["speed"], 1.0)
+        damping = max(4 * elasticity / self.job.tuning.options["speed"], 1.0)
         graph, group = self.job.graph, self.job.group(slot)
-        return rebalance(graph, group, dags, now.price, caution, int.from_bytes(seed[:4]))
+        return rebalance(graph, group, dags, now.price, damping, int.from_bytes(seed[:4]))
 
 
 @kernel
-def rebalance(graph: Graph, group: Group, dags: Dags, price: Floats, caution: float, seed: int) -> Floats:
-    """Return the flows after one round of Algorithm 2. `caution` is the 4d of line 5."""
+def rebalance(graph: Graph, group: Group, dags: Dags, price: Floats, damping: float, seed: int) -> Floats:
+    """Return the flows after one round of Algorithm 2. `damping` is the 4d of line 5."""
     np.random.seed(seed)
     onward, flow = new_onward(graph), dags.flow.copy()
     draw = _Draw(np.empty(len(graph.relay), np.int64), np.zeros(len(flow)))
@@ -54,7 +54,7 @@ def rebalance(graph: Graph, group: Group, dags: Dags, price: Floats, caution: fl
                 cost, bottleneck = cost + price[dags.link[at]], min(bottleneck, dags.flow[at])
             if cost > mean:
                 volume = bottleneck / (7 * log_m)
-                amount = volume * (cost - mean) / (caution * cost)
+                amount = volume * (cost - mean) / (damping * cost)
                 for at in draw.path[:hops]:
                     flow[at], draw.assigned[at] = flow[at] - amount, draw.assigned[at] + volume
                     step = min(demand / (end - begin), dags.flow[at]) / (7 * log_m)

@@ -139,10 +139,12 @@ class Worker:
 
     def _status(self, incarnation: int, role: Stepper | Monitor | None) -> bytes:
         trouble = self._trouble
-        news: dict[str, object] = {"incarnation": incarnation}
-        news |= {"failures": self._failures, "failure": self._failure, "rule_error": self._rule_error}
-        news |= {"steps": role.steps, "idle_at": role.idle_at, "idle_clock": role.idle_clock} if role else {}
-        news |= {"worked": role.worked} if isinstance(role, Stepper) else {}
+        status: dict[str, object] = {"incarnation": incarnation}
+        status |= {"failures": self._failures, "failure": self._failure, "rule_error": self._rule_error}
+        status |= (
+            {"steps": role.steps, "idle_at": role.idle_at, "idle_clock": role.idle_clock} if role else {}
+        )
+        status |= {"worked": role.worked} if isinstance(role, Stepper) else {}
         if trouble is not None and self._trouble_is_own:
-            news |= {"trouble": str(trouble), "refused": isinstance(trouble, BoardRefuses)}
-        return encode(news)
+            status |= {"trouble": str(trouble), "refused": isinstance(trouble, BoardRefuses)}
+        return encode(status)

@@ -65,7 +65,7 @@ class Solo(Monitor):
         began, (view, entries) = time.monotonic(), self._board.snapshot()
         for slot, (_, stepper) in enumerate(self.guests):
             if (held := stepper.cache.held) is not None and held.state is not None:
-                certifier.trust(slot, held.entry, held.state)
+                certifier.accept_state(slot, held.entry, held.state)
         assessment = (
             certifier.look(view, entries) if decides else certifier.assess(view, entries, search=False)
         )

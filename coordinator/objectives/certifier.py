@@ -121,7 +121,7 @@ class Certifier(ABC):
         """Assess a snapshot for the monitor. A result is always assessed again, by `assess`."""
         return self.assess(view, entries, search=True)
 
-    def trust(self, slot: int, entry: Entry, state: Any) -> None:  # noqa: B027
+    def accept_state(self, slot: int, entry: Entry, state: Any) -> None:  # noqa: B027
         """Take an agent's word for the state that its entry holds. A result's entries are always checked."""
 
     def prepare(self) -> None:  # noqa: B027

@@ -40,7 +40,7 @@ class FlowCertifier(Certifier):
                 whole[slot] = Entry(encode(self._flows.entry(slot, state)))
         return whole
 
-    def trust(self, slot: int, entry: Entry, state: Any) -> None:
+    def accept_state(self, slot: int, entry: Entry, state: Any) -> None:
         if slot not in self._checked or self._checked[slot].data != entry:
             self._checked[slot] = Checked(entry, state, self._flows.loads(state))
 

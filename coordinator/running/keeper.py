@@ -82,8 +82,8 @@ class Keeper:
         if self._due == math.inf:  # Saving takes about as long as the first routing and its check did.
             solved = self._seconds() - self._written["seconds"]
             self._due = began + max(LEAST_INTERVAL, solved / SAVING_SHARE)
-        news = (report["version"], report["bound"], injector.log.counts.total(), injector.unhealed)
-        if began < self._due or (news == self._saved and not injector.lasting()):
+        marks = (report["version"], report["bound"], injector.log.counts.total(), injector.unhealed)
+        if began < self._due or (marks == self._saved and not injector.lasting()):
             return
         certifier = self._publisher.certifier
         try:
@@ -94,7 +94,7 @@ class Keeper:
                 routing = certifier.paths(assessment), assessment.price, numbers(assessment.shared), metrics
                 self.keep_changes(injector.stored())
                 self.checkpoint.write_routing(SavedRouting(*routing, injector.log.stored()))
-                self._saved = news
+                self._saved = marks
         except Unwritten:
             pass  # The last routing stays, and the next one may find room.
         took = time.monotonic() - began

@@ -42,7 +42,7 @@ T = TypeVar("T")
 
 ASKING_TICK, BUSY_TICK, CALM_TICK = 0.003, 0.02, 0.1
 UNHURRIED_SECONDS = 1.0
-"""After this long, a run with no faults to time is tended at the calm pace, to spare the agents' cores."""
+"""After this long, a run with no faults to time is tended at the longest tick, to spare the agents' cores."""
 TICK_PER_SLOT = 0.0005
 """A tick takes longer the more actors there are, so ticks are at least this many seconds per actor apart."""
 UNREACHED_SECONDS = 20.0

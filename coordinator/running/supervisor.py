@@ -12,7 +12,7 @@ from coordinator.running.stalls import Work
 from flowmodel.errors import InputError
 
 MOST_FAILURES = 10
-PACE_SECONDS, RECENT = 2.0, 16
+RATE_SECONDS, RECENT = 2.0, 16
 
 
 class Supervisor:
@@ -91,7 +91,7 @@ class Supervisor:
                 "alive": self.alive(slot),
                 "restarts": actor.restarts,
                 "steps": self._earlier_steps[slot] + self._steps[slot][1],
-                **self._pace(slot),
+                **self._step_rate(slot),
             }
             for slot, actor in sorted(
                 self._engine.actors.items(), key=lambda item: (item[0] == MONITOR, item[0])
@@ -120,10 +120,10 @@ class Supervisor:
                 self._recent[slot] = (*counts, (time.monotonic(), self._earlier_steps[slot] + int(steps)))
             self._steps[slot] = (incarnation, int(steps))
 
-    def _pace(self, slot: int) -> dict[str, float | None]:
-        """Return the actor's pace as far as its heartbeats tell it, which come once or twice a second."""
+    def _step_rate(self, slot: int) -> dict[str, float | None]:
+        """Return the actor's steps per second, from heartbeats that come once or twice a second."""
         now, counts = time.monotonic(), self._recent.get(slot)
         if not counts:
             return {"steps_per_second": 0.0, "step_age": None}
-        before = max((steps for seen, steps in counts if seen <= now - PACE_SECONDS), default=0)
-        return {"steps_per_second": (counts[-1][1] - before) / PACE_SECONDS, "step_age": now - counts[-1][0]}
+        before = max((steps for seen, steps in counts if seen <= now - RATE_SECONDS), default=0)
+        return {"steps_per_second": (counts[-1][1] - before) / RATE_SECONDS, "step_age": now - counts[-1][0]}

@@ -49,9 +49,9 @@ def _frames(session: Session, interrupts: Sequence[float]) -> Iterator[str]:
             stopping = True
             say(STOPPING)
         records = reversed(session.injector.log.records)
-        news = list(takewhile(partial(operator.is_not, told), records))[::-1]
-        told, unhealed = news[-1] if news else told, [*unhealed, *news][-MOST_FAULTS:]
-        events = [(record["at"], fault_text(record)) for record in news]
+        untold = list(takewhile(partial(operator.is_not, told), records))[::-1]
+        told, unhealed = untold[-1] if untold else told, [*unhealed, *untold][-MOST_FAULTS:]
+        events = [(record["at"], fault_text(record)) for record in untold]
         for record in [record for record in unhealed if record["recovery"] is not None]:
             after = record["recovery"]
             events.append((record["at"] + after, f"recovered in {after:.2f} s from: {fault_text(record)}"))

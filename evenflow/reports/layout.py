@@ -56,8 +56,8 @@ def _fill_in(given: Floats, network: Network) -> Floats:
         given[:, 0] *= np.cos(np.radians(np.median(given[known, 1])))
     given[~known] = given[known].mean(axis=0)
     weight = np.maximum(np.bincount(network.tail, minlength=len(given)), 1)[:, None]
-    turn = np.arange(len(given)) * 2.4
-    nudge = np.column_stack([np.cos(turn), np.sin(turn)]) * np.ptp(given, axis=0).max() / 150
+    angle = np.arange(len(given)) * 2.4
+    nudge = np.column_stack([np.cos(angle), np.sin(angle)]) * np.ptp(given, axis=0).max() / 150
     for _ in range(30 * (not known.all())):
         pull = np.column_stack([sum_by(network.tail, axis[network.head], len(given)) for axis in given.T])
         given[~known] = (pull / weight + nudge)[~known]

@@ -1,4 +1,4 @@
-"""Solving one case of a study: its actors and its certifier take turns in the calling thread."""
+"""Solving one case of a study: its actors and its certifier alternate in the calling thread."""
 
 import math
 import time

@@ -50,7 +50,7 @@ def study(
 ) -> Outcome:
     """Return the result of the run with the least gap, with the tables of all runs.
 
-    The variants take turns at each seed. So an interrupt, which keeps the runs that are done, or a spell of
+    The variants alternate at each seed. So an interrupt, which keeps the runs that are done, or a spell of
     load on the machine treats them alike.
     """
     trials: list[_Trial] = []

@@ -22,7 +22,7 @@ FORMS = "pass a folder, a list of matrices, or a dict of them by name"
 class Series:
     """Every matrix is read once beforehand, so that a bad one does not end the series halfway.
 
-    Files are read again at their turn, so that a long series need not fit in memory.
+    Files are read again when they are due, so that a long series need not fit in memory.
     """
 
     def __init__(self, problem: Problem, matrices: object) -> None:

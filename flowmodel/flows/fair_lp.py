@@ -18,7 +18,7 @@ MOST_PIVOTS = 50
 BLOCKING = 1e-6
 """The smallest dual value that marks a member as blocked, as a share of the largest."""
 TOLERANCES = (1e-9, 1e-8, 1e-7, 1e-6, 1e-5)
-"""The tolerances to try in turn, both for HiGHS's feasibility and as the share by which a fixed rate may
+"""The tolerances to try in order, both for HiGHS's feasibility and as the share by which a fixed rate may
 fall short. Fixed rates leave no slack, so rounding can make a program fail; it is then solved from scratch
 with the next tolerance."""
 

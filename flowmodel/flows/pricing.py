@@ -40,7 +40,7 @@ class Curves(NamedTuple):
     """If it is not empty, a link is priced as if its load were `gain` times as far from `anchor` as it is."""
 
 
-class Market(NamedTuple):
+class LinkState(NamedTuple):
     """Each link's load, with the price and the price's slope at that load."""
 
     curves: Curves
@@ -87,60 +87,60 @@ def soft_congestion(network: Network, curves: Curves, loads: Floats) -> float:
 
 
 @inlined
-def reprice(market: Market, link: int, load: float) -> None:
-    market.load[link] = load
-    if len(market.curves.twin) and market.curves.twin[link] >= 0:
-        twin = market.curves.twin[link]
-        load += market.load[twin]
-        _set_price(market, wide(twin), load)
-    _set_price(market, link, load)
+def reprice(state: LinkState, link: int, load: float) -> None:
+    state.load[link] = load
+    if len(state.curves.twin) and state.curves.twin[link] >= 0:
+        twin = state.curves.twin[link]
+        load += state.load[twin]
+        _set_price(state, wide(twin), load)
+    _set_price(state, link, load)
 
 
 @inlined
-def _set_price(market: Market, link: int, load: float) -> None:
-    curves = market.curves
+def _set_price(state: LinkState, link: int, load: float) -> None:
+    curves = state.curves
     if len(curves.gain):
         load = curves.anchor[link] + curves.gain[link] * (load - curves.anchor[link])
     if len(curves.penalty):
         table = curves.penalty
         price, rise = rounded_ramp(table[link, INTERCEPT] + table[link, RATE] * load, table[link, ROUNDING])
-        market.price[link], market.slope[link] = price + table[link, TOLL], rise * table[link, RATE]
+        state.price[link], state.slope[link] = price + table[link, TOLL], rise * table[link, RATE]
     elif len(curves.latency):
-        market.price[link], market.slope[link] = price_and_slope(curves.latency, link, load)
-        market.leeway[link] = tangent_range(curves.latency, link, load)
+        state.price[link], state.slope[link] = price_and_slope(curves.latency, link, load)
+        state.leeway[link] = tangent_range(curves.latency, link, load)
     else:
         load += curves.preload[link] if len(curves.preload) else 0.0
         exponent = min(max(curves.rate[link] * load - curves.offset, LOWEST_EXPONENT), HIGHEST_EXPONENT)
         price = curves.scale[link] * math.exp(exponent)
-        market.price[link], market.slope[link] = price, price * curves.rate[link]
+        state.price[link], state.slope[link] = price, price * curves.rate[link]
     if len(curves.gain):
-        market.slope[link] *= curves.gain[link]
-        market.leeway[link] /= curves.gain[link]
+        state.slope[link] *= curves.gain[link]
+        state.leeway[link] /= curves.gain[link]
 
 
 @inlined
-def add_load(market: Market, link: int, amount: float) -> None:
+def add_load(state: LinkState, link: int, amount: float) -> None:
     """Change a link's load. For small changes a travel time follows its tangent, which is much quicker."""
-    if len(market.curves.latency):
-        market.leeway[link] -= abs(amount)
-        if market.leeway[link] >= 0:
-            market.load[link] += amount
-            market.price[link] += amount * market.slope[link]
+    if len(state.curves.latency):
+        state.leeway[link] -= abs(amount)
+        if state.leeway[link] >= 0:
+            state.load[link] += amount
+            state.price[link] += amount * state.slope[link]
             return
-    reprice(market, link, market.load[link] + amount)
+    reprice(state, link, state.load[link] + amount)
 
 
 @kernel
-def _blank_market(curves: Curves, loads: Floats) -> Market:
-    return Market(curves, loads.copy(), np.empty(len(loads)), np.empty(len(loads)), np.empty(len(loads)))
+def _blank_state(curves: Curves, loads: Floats) -> LinkState:
+    return LinkState(curves, loads.copy(), np.empty(len(loads)), np.empty(len(loads)), np.empty(len(loads)))
 
 
 @kernel
-def market_at(curves: Curves, loads: Floats) -> Market:
-    market = _blank_market(curves, loads)
+def link_state_at(curves: Curves, loads: Floats) -> LinkState:
+    state = _blank_state(curves, loads)
     for link in range(len(loads)):
-        reprice(market, link, loads[link])
-    return market
+        reprice(state, link, loads[link])
+    return state
 
 
 @kernel
@@ -148,12 +148,12 @@ def descends(curves: Curves, loads: Floats, change: Floats, surcharge: float) ->
     """Whether the change, which also costs that surcharge, is certain not to raise the potential.
 
     The potential is convex, so a right Riemann sum of its derivative is an upper bound on its change. Finer
-    sums are tried in turn.
+    sums are tried in order.
     """
-    market, total, parts = _blank_market(curves, loads), 0.0, 1
+    state, total, parts = _blank_state(curves, loads), 0.0, 1
     while parts <= FINEST_SUM:
         for part in range(1, parts + 1, 2):
-            total += _derivative(market, loads, change, part / parts) + surcharge
+            total += _derivative(state, loads, change, part / parts) + surcharge
         if total <= 0:
             return True
         parts *= 2
@@ -163,13 +163,13 @@ def descends(curves: Curves, loads: Floats, change: Floats, surcharge: float) ->
 @kernel
 def best_fraction(curves: Curves, loads: Floats, change: Floats, surcharge: float) -> float:
     """Return the θ in [0, 1] that minimizes the potential at loads + θ × change, or just under it."""
-    market = _blank_market(curves, loads)
-    if _derivative(market, loads, change, 1.0) + surcharge <= 0:
+    state = _blank_state(curves, loads)
+    if _derivative(state, loads, change, 1.0) + surcharge <= 0:
         return 1.0
     low, high = 0.0, 1.0
     for _ in range(40):
         fraction = (low + high) / 2
-        if _derivative(market, loads, change, fraction) + surcharge <= 0:
+        if _derivative(state, loads, change, fraction) + surcharge <= 0:
             low = fraction
         else:
             high = fraction
@@ -179,12 +179,12 @@ def best_fraction(curves: Curves, loads: Floats, change: Floats, surcharge: floa
 
 
 @inner
-def _derivative(market: Market, loads: Floats, change: Floats, fraction: float) -> float:
+def _derivative(state: LinkState, loads: Floats, change: Floats, fraction: float) -> float:
     derivative = 0.0
-    for link in range(len(market.curves.twin)):
-        market.load[link] = loads[link] + fraction * change[link]
+    for link in range(len(state.curves.twin)):
+        state.load[link] = loads[link] + fraction * change[link]
     for link in range(len(loads)):
         if change[link] != 0:
-            reprice(market, link, loads[link] + fraction * change[link])
-            derivative += market.price[link] * change[link]
+            reprice(state, link, loads[link] + fraction * change[link])
+            derivative += state.price[link] * change[link]
     return derivative

@@ -11,7 +11,7 @@ import numpy as np
 
 from flowmodel.arrays import Floats, Longs, starts_of
 from flowmodel.compiled import inner, kernel, wide
-from flowmodel.flows.pricing import Market, exponential, market_at, reprice
+from flowmodel.flows.pricing import LinkState, exponential, link_state_at, reprice
 from flowmodel.flows.routing import cheapest_routing, unfold
 from flowmodel.graph.search import Graph, Group
 from flowmodel.model.network import Network
@@ -47,11 +47,11 @@ def round_splits(network: Network, graph: Graph, group: Group, paths: Paths, mos
             best, least = held, congestion
         if least <= goal or sharpness is None:
             break
-        market = market_at(exponential(network, sharpness, congestion), loads)
-        hop = float(market.price.max()) * 1e-6
-        cheapest = unfold(cheapest_routing(graph, group, market.price + hop), group.commodity)
+        state = link_state_at(exponential(network, sharpness, congestion), loads)
+        hop = float(state.price.max()) * 1e-6
+        cheapest = unfold(cheapest_routing(graph, group, state.price + hop), group.commodity)
         held = join_paths([held, cheapest._replace(flow=np.zeros(len(cheapest.flow)))]).by_commodity()
-        _improve(_Holding(held, starts_of(np.bincount(held.commodity, minlength=count)), unit), market, most)
+        _improve(_Holding(held, starts_of(np.bincount(held.commodity, minlength=count)), unit), state, most)
         held = held.take(held.flow > 0)
     return best._replace(flow=best.flow * unit[best.commodity])
 
@@ -71,11 +71,11 @@ def _ranks(paths: Paths) -> Longs:
 
 
 @kernel
-def _improve(holding: _Holding, market: Market, most: int) -> None:
+def _improve(holding: _Holding, state: LinkState, most: int) -> None:
     """Move all, a half, a quarter and so on of each path's units to another, if that lowers the potential."""
-    paths, marks, potential = holding.paths, np.zeros(len(market.load)), 0.0
+    paths, marks, potential = holding.paths, np.zeros(len(state.load)), 0.0
     for link in range(len(marks)):
-        potential += market.price[link] / market.curves.rate[link] if market.curves.rate[link] > 0 else 0.0
+        potential += state.price[link] / state.curves.rate[link] if state.curves.rate[link] > 0 else 0.0
     for commodity in range(len(holding.unit)):
         first, end = holding.first[commodity], holding.first[commodity + 1]
         for dear in range(first, end):
@@ -86,8 +86,8 @@ def _improve(holding: _Holding, market: Market, most: int) -> None:
             for cheap in range(first, end if paths.flow[dear] > 0 else first):
                 units = paths.flow[dear] * (cheap != dear and not _repeats(paths, first, cheap))
                 previous = -np.inf
-                while units >= 1 and _cost(paths, cheap, market) < _cost(paths, dear, market):
-                    found = _shift(paths, dear, cheap, units * holding.unit[commodity], market, marks, False)
+                while units >= 1 and _cost(paths, cheap, state) < _cost(paths, dear, state):
+                    found = _shift(paths, dear, cheap, units * holding.unit[commodity], state, marks, False)
                     if found > gain:
                         chosen, amount, gain = cheap, units, found
                     elif 0 < found <= previous:
@@ -95,15 +95,15 @@ def _improve(holding: _Holding, market: Market, most: int) -> None:
                     previous = found
                     units = 0.0 if used >= most and paths.flow[cheap] == 0 else np.floor(units / 2)
             if amount > 0:
-                _shift(paths, dear, wide(chosen), amount * holding.unit[commodity], market, marks, True)
+                _shift(paths, dear, wide(chosen), amount * holding.unit[commodity], state, marks, True)
                 paths.flow[dear], paths.flow[chosen] = paths.flow[dear] - amount, paths.flow[chosen] + amount
 
 
 @inner
-def _cost(paths: Paths, path: int, market: Market) -> float:
+def _cost(paths: Paths, path: int, state: LinkState) -> float:
     cost = 0.0
     for link in paths.links[paths.start[path] : paths.start[path + 1]]:
-        cost += market.price[link]
+        cost += state.price[link]
     return cost
 
 
@@ -125,11 +125,11 @@ def _repeats(paths: Paths, first: int, path: int) -> bool:
 
 @inner
 def _shift(
-    paths: Paths, dear: int, cheap: int, flow: float, market: Market, marks: Floats, commit: bool
+    paths: Paths, dear: int, cheap: int, flow: float, state: LinkState, marks: Floats, commit: bool
 ) -> float:
     """Return how much moving `flow` from path `dear` to path `cheap` lowers the potential.
 
-    With `commit`, also update the market. `marks` holds one zero per link, before and after.
+    With `commit`, also update the links' state. `marks` holds one zero per link, before and after.
     """
     for path, sign in ((dear, -1.0), (cheap, 1.0)):
         for link in paths.links[paths.start[path] : paths.start[path + 1]]:
@@ -138,9 +138,9 @@ def _shift(
     for path in (dear, cheap):
         for link in paths.links[paths.start[path] : paths.start[path + 1]]:
             if marks[link] != 0:
-                rate = market.curves.rate[link]
-                gain -= market.price[link] / rate * math.expm1(min(rate * marks[link], 600.0))
+                rate = state.curves.rate[link]
+                gain -= state.price[link] / rate * math.expm1(min(rate * marks[link], 600.0))
                 if commit:
-                    reprice(market, wide(link), market.load[link] + marks[link])
+                    reprice(state, wide(link), state.load[link] + marks[link])
                 marks[link] = 0.0
     return gain

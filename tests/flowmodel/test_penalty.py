@@ -4,14 +4,16 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from flowmodel.flows.penalty import SLACK_STIFFNESS, Terms, float_level, penalty_prices, penalty_table
-from flowmodel.flows.pricing import Curves, market_at
+from flowmodel.flows.pricing import Curves, link_state_at
 
 
 def test_with_no_barrier_the_price_is_the_multiplier_plus_the_overload_and_never_negative():
     terms = Terms(np.full(3, 10.0), np.full(3, 10.0), np.full(3, 0.1), 1.0, 4 / (1 + SLACK_STIFFNESS), 0.0)
-    market = market_at(Curves(penalty=penalty_table(np.full(3, 0.5), terms)), np.array([2.0, 10.0, 12.0]))
-    assert market.price == pytest.approx([0.1, 0.6, 1.0])
-    assert market.slope == pytest.approx([0.0, 0.2, 0.2])
+    link_state = link_state_at(
+        Curves(penalty=penalty_table(np.full(3, 0.5), terms)), np.array([2.0, 10.0, 12.0])
+    )
+    assert link_state.price == pytest.approx([0.1, 0.6, 1.0])
+    assert link_state.slope == pytest.approx([0.0, 0.2, 0.2])
 
 
 @given(st.integers(0, 10**6))

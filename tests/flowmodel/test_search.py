@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 import evenflow
 from agents.descent.sweep import sweep
 from coordinator.objectives.checks.distances import distances as by_scipy
-from flowmodel.flows.pricing import Curves, market_at
+from flowmodel.flows.pricing import Curves, link_state_at
 from flowmodel.flows.routing import cheapest_routing, unfold
 from flowmodel.graph.distances import distances, routable
 from flowmodel.graph.ecmp import ecmp_loads
@@ -67,7 +67,7 @@ def test_a_search_from_stale_paths_finds_the_cheapest(seed):
     then, now = draw.choice([0, 0.1, 1, 30], (2, len(problem.network.ids)))
     old = cheapest_routing(graph, group, then)
     flat = Curves(now + 1e-9, np.full(len(now), 1e-30))
-    swept = sweep(graph, group, old, market_at(flat, np.zeros(len(now))), 0.0)
+    swept = sweep(graph, group, old, link_state_at(flat, np.zeros(len(now))), 0.0)
     offered = unfold(swept.routing, group.commodity)
     least = np.full(len(problem.demands), np.inf)
     np.minimum.at(least, offered.commodity, offered.total(flat.scale))

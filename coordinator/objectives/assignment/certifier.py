@@ -25,7 +25,7 @@ from flowmodel.arrays import Floats, sum_by
 from flowmodel.errors import pluralize, some_of
 from flowmodel.flows.certificate import excess_cost, paid
 from flowmodel.flows.latency import beckmann, ramp_error, ramp_shares
-from flowmodel.flows.pricing import market_at, travel
+from flowmodel.flows.pricing import link_state_at, travel
 from flowmodel.flows.routing import class_loads
 from flowmodel.model.paths import Paths
 from flowmodel.model.plausibility import odd_travel_times, through_centroids, unrouted
@@ -82,8 +82,8 @@ class AssignmentCertifier(FlowCertifier):
 
     def result_parts(self, assessment: Assessment) -> ResultParts:
         problem, paths, loads = self.job.problem, self.paths(assessment), self._totals(assessment.entries)[0]
-        market, by_class = market_at(self._times, loads), self._class_loads(assessment.entries)
-        time, price = market.price, market_at(self._timed_prices, loads).price
+        link_state, by_class = link_state_at(self._times, loads), self._class_loads(assessment.entries)
+        time, price = link_state.price, link_state_at(self._timed_prices, loads).price
         vehicles = [own / each.pce for own, each in zip(by_class, self._classes, strict=True)]
         path_time, surcharge = paths.total(time), self._surcharges(paths)
         summary: dict[str, Any] = {
@@ -96,9 +96,9 @@ class AssignmentCertifier(FlowCertifier):
         }
         if "expensive_in_dags" in assessment.figures:
             summary["expensive_in_dags"] = assessment.figures["expensive_in_dags"]
-        by_link = {"time": time, "cost": market_at(self._costs, loads).price}
+        by_link = {"time": time, "cost": link_state_at(self._costs, loads).price}
         if not self._selfish:
-            by_link["marginal_toll"] = loads * market.slope * ramp_shares(self._times.latency, loads)
+            by_link["marginal_toll"] = loads * link_state.slope * ramp_shares(self._times.latency, loads)
         by_commodity = {
             "time": self._mean(paths, path_time),
             "cost": self._mean(paths, path_time + surcharge),
@@ -118,7 +118,7 @@ class AssignmentCertifier(FlowCertifier):
         )
 
     def implausible(self, loads: Floats) -> str:
-        problem, cost = self.job.problem, market_at(self._costs, loads).price
+        problem, cost = self.job.problem, link_state_at(self._costs, loads).price
         return unrouted(problem, self.job.routable) or odd_travel_times(problem, loads, cost)
 
     def finish(self, outcome: Outcome, assessment: Assessment) -> Outcome:
@@ -158,9 +158,12 @@ class AssignmentCertifier(FlowCertifier):
     def _assess_afresh(self, entries: Entries, gap: float | None = None) -> Assessment:
         (loads, complete), tuning = self._totals(entries), self.job.tuning
         classes = list(zip(self._classes, by_class := self._class_loads(entries), strict=True))
-        time, timed_price = market_at(self._times, loads).price, market_at(self._timed_prices, loads).price
+        time, timed_price = (
+            link_state_at(self._times, loads).price,
+            link_state_at(self._timed_prices, loads).price,
+        )
         price, surcharge = (
-            market_at(self._rule.curves, loads).price,
+            link_state_at(self._rule.curves, loads).price,
             sum(paid(each.surcharge, own) for each, own in classes),
         )
         cost, total = paid(timed_price, loads) + surcharge, paid(time, loads) + surcharge
