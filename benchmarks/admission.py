@@ -35,10 +35,8 @@ def stream(kind: str, seed: int, count: int = 30) -> tuple[Any, Rows]:
     nx.set_edge_attributes(graph, {edge: draw.choice([2, 3, 4]) for edge in graph.edges}, "capacity")
     rows = []
     for at in range(count):
-        (source, target), demand = (
-            draw.sample(range(8), 2),
-            draw.uniform(0.2, 2) if at % 3 else draw.uniform(4.1, 9),
-        )
+        (source, target) = draw.sample(range(8), 2)
+        demand = draw.uniform(0.2, 2) if at % 3 else draw.uniform(4.1, 9)
         worth = {"rising": 1.2**at, "hogs": 1 if at < count // 3 else 50}.get(kind, draw.uniform(0.1, 10))
         span = {"start": at, "end": at + draw.randint(1, 30)} if kind == "timed" and at % 7 else {}
         rows.append({"source": source, "target": target, "demand": demand, "benefit": demand * worth, **span})
@@ -64,10 +62,8 @@ def offline(problem: Problem, count: int) -> float:
             for t in moments
         ]
     )
-    taken, largest = (
-        np.tile(np.arange(links + 1) == links, count),
-        max(request.benefit for request in requests),
-    )
+    taken = np.tile(np.arange(links + 1) == links, count)
+    largest = max(request.benefit for request in requests)
     found = milp(
         -np.repeat([request.benefit / largest for request in requests], links + 1) * taken,
         constraints=[

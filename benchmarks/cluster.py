@@ -118,10 +118,8 @@ class Centre(World):
     def serve(self, kind: str, size: int) -> None:
         """Wait until the server and its link have dealt with a request that arrives now."""
         seconds = self.costs[kind].server.of(size)
-        self._server_free, self.server_busy = (
-            max(self._server_free, self.now) + seconds,
-            self.server_busy + seconds,
-        )
+        self._server_free = max(self._server_free, self.now) + seconds
+        self.server_busy = self.server_busy + seconds
         self._link_free = max(self._link_free, self._server_free) + size / BYTES_PER_SECOND
         self.sleep(self._link_free - self.now)
 

@@ -192,11 +192,9 @@ def most_throughput(problem: Problem, gap: float, time_limit: float) -> Answer:
     group = group_of(problem, np.flatnonzero(routable(problem)))
     began, sources = time.perf_counter(), len(group.first_member) - 1
     unit, best = float(group.demand.sum()) / sources, np.zeros(len(network.ids))
-    hop, value, bound = (
-        np.full(len(best), HOP_SHARE * gap / len(network.nodes)),
-        0.0,
-        float(group.demand.sum()),
-    )
+    hop = np.full(len(best), HOP_SHARE * gap / len(network.nodes))
+    value = 0.0
+    bound = float(group.demand.sum())
     master = Master(network.per_capacity, sources, 1.0, level=1.0, penalty=PENALTY * sources, least=-np.inf)
     trees = cheapest_trees(graph, group, hop)
     master.add(trees, np.arange(sources, dtype=np.int32), -trees.carried / unit)

@@ -74,11 +74,9 @@ def _push_seconds(problem: evenflow.Problem, name: str, ticks: int = 1000, repea
     """The time to choose all links' pushes, on the queues that the rule has after that many ticks."""
     job, board = new_job(problem._model, tuning_for("delivery", rule=name), 1), MemoryBoard()
     publish_job(board, job)
-    stepper, rule, network = (
-        Stepper(board, 0, board.claim(0), create_rule),
-        create_rule(job),
-        job.problem.network,
-    )
+    stepper = Stepper(board, 0, board.claim(0), create_rule)
+    rule = create_rule(job)
+    network = job.problem.network
     for _ in range(ticks):
         stepper.step()
     assert isinstance(rule, RouterRule)

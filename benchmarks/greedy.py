@@ -27,10 +27,8 @@ def main() -> None:
         "Potential rises",
     )
     for speed in (1, 100, 1e3, 1e4, 1e5, 1e6):
-        job, board = (
-            new_job(problem, tuning_for("congestion", rule="greedy", epsilon=EPSILON, speed=speed), 1),
-            MemoryBoard(),
-        )
+        job = new_job(problem, tuning_for("congestion", rule="greedy", epsilon=EPSILON, speed=speed), 1)
+        board = MemoryBoard()
         publish_job(board, job)
         stepper, certifier = Stepper(board, 0, board.claim(0), create_rule), CongestionCertifier(job)
         trail: list[tuple[float, float, float]] = []

@@ -70,10 +70,8 @@ class Book:
             requests.machine,
             requests.usage,
         )
-        self._capacity, self._graphs = (
-            network.capacity * network.usable,
-            (graph_of(network), graph_of(network, True)),
-        )
+        self._capacity = network.capacity * network.usable
+        self._graphs = (graph_of(network), graph_of(network, True))
         one = Demands(np.zeros(1, np.int32), np.zeros(1, np.int32), np.ones(1))
         self._pair = group_of(Problem(network, one), np.arange(1))
 
@@ -106,12 +104,10 @@ def _decide_all(
     manner: int,
 ) -> tuple[Ints, Floats, Ints, Floats, Ints, Ints]:
     verdict, surplus = np.empty(end - begin, np.int32), np.empty(end - begin)
-    owner, share, hops, links = (
-        np.empty(0, np.int32),
-        np.empty(0),
-        np.empty(0, np.int32),
-        np.empty(0, np.int32),
-    )
+    owner = np.empty(0, np.int32)
+    share = np.empty(0)
+    hops = np.empty(0, np.int32)
+    links = np.empty(0, np.int32)
     paths, size = wide(0), wide(0)
     for request in range(begin, end):
         pair.source[0], pair.target[0] = stream.source[request], stream.target[request]

@@ -64,11 +64,9 @@ def cheapest_flow(graph: Graph, backward: Graph, pair: Group, room: Floats, cost
     used, amounts = np.empty(links, np.int32), np.empty(links)
     for link in range(links):
         if net.flow[link] > 0:
-            used[first[1]], amounts[first[1]], least = (
-                link,
-                net.flow[link],
-                least + net.flow[link] * cost[link],
-            )
+            used[first[1]] = link
+            amounts[first[1]] = net.flow[link]
+            least += net.flow[link] * cost[link]
             first[1] += 1
     _, share, hops, path_links = peel(graph, pair, tidy(graph, pair, Dags(first, used, amounts), 0.0))
     return thicken(Route(share, hops, path_links, least), DUST / 100)
@@ -81,11 +79,9 @@ def thicken(route: Route, thinnest: float) -> Route:
     paths, size, begin, total = 0, 0, 0, 0.0
     for path in range(len(route.share)):
         if route.share[path] >= thinnest:
-            kept.share[paths], kept.hops[paths], total = (
-                route.share[path],
-                route.hops[path],
-                total + route.share[path],
-            )
+            kept.share[paths] = route.share[path]
+            kept.hops[paths] = route.hops[path]
+            total += route.share[path]
             for hop in range(route.hops[path]):
                 kept.links[size + hop] = route.links[begin + hop]
             paths, size = paths + 1, size + route.hops[path]

@@ -30,10 +30,8 @@ class Packets(Static):
         """Return the whole packets that cross the source's own link, by the same test as on other links."""
         own, packet = place.commodities, self.size[place.commodities] * (1 + self.surplus)
         source = self.job.problem.demands.source[own]
-        behind, ahead = (
-            np.floor(ledger.waiting / packet),
-            np.ceil(level[source, own] / (self.degree[source] + 1) / packet),
-        )
+        behind = np.floor(ledger.waiting / packet)
+        ahead = np.ceil(level[source, own] / (self.degree[source] + 1) / packet)
         return np.asarray(np.minimum(np.maximum((behind - ahead) // 2, 0.0) * packet, ledger.waiting))
 
     def push(self, place: Place, ledger: Ledger, outlook: Outlook) -> Floats:
@@ -74,12 +72,10 @@ def packet_pushes(outlook: Outlook, terms: Terms, packet: Floats, distance: Floa
     """
     kinds = len(packet)
     pushed = np.zeros((len(outlook.tail), kinds))
-    kind_at, behind, ahead, gain = (
-        np.empty(kinds, np.int64),
-        np.empty(kinds),
-        np.empty(kinds),
-        np.empty(kinds),
-    )
+    kind_at = np.empty(kinds, np.int64)
+    behind = np.empty(kinds)
+    ahead = np.empty(kinds)
+    gain = np.empty(kinds)
     for router in range(len(outlook.queue)):
         for link in range(outlook.first_link[router], outlook.first_link[router + 1]):
             room, count, wanted = outlook.capacity[link], 0, 0.0

@@ -140,10 +140,8 @@ class RateRule:
     @cached_property
     def _tunnels(self) -> list[Longs]:
         owner = self.job.owner[self.job.everyone.commodity][self.sharing.member]
-        order, cuts = (
-            np.argsort(owner, kind="stable"),
-            starts_of(np.bincount(owner, minlength=self.job.slots)),
-        )
+        order = np.argsort(owner, kind="stable")
+        cuts = starts_of(np.bincount(owner, minlength=self.job.slots))
         return np.split(order, cuts[1:-1])
 
     def _on_tunnels(self, paths: Paths) -> Floats:

@@ -149,10 +149,8 @@ def _give_way(
     for tunnel in range(first, end):
         fair = _fair_level(sharing, water, tunnel, level)
         if fair < level:
-            spare, spare_in_force = (
-                _sum(asked, first, end) - weight * fair,
-                _sum(flow, first, end) - weight * fair,
-            )
+            spare = _sum(asked, first, end) - weight * fair
+            spare_in_force = _sum(flow, first, end) - weight * fair
             least = max(flow[tunnel] - max(spare_in_force, 0.0), 0.0)
             asked[tunnel] = max(asked[tunnel] - max(spare, 0.0), least)
             flow[tunnel] = min(flow[tunnel], asked[tunnel])

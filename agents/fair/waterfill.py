@@ -24,16 +24,15 @@ VANISHED = 1e-100
 
 
 class _Filling(NamedTuple):
-    """The state of one waterfill. A tunnel carries `flow + fill_rate × time`, and a link `load + inflow ×
-    time`.
+    """The state of one waterfill. A tunnel carries `flow + speed × time`, and a link `load + inflow × time`.
 
-    A change of fill_rate therefore needs only one correction.
+    A change of speed therefore needs only one correction.
     """
 
     split: Floats
     open: Flags
     flow: Floats
-    fill_rate: Floats
+    speed: Floats
     load: Floats
     inflow: Floats
     feeders: Ints
@@ -114,32 +113,31 @@ def exhaustive_waterfill(sharing: Sharing, splits: Floats, by_ceiling: Longs) ->
             return filling.flow
         now = max(now, soonest)
         for tunnel in sharing.crossing[sharing.first_crossing[full] : sharing.first_crossing[full + 1]]:
-            was_filling, filling.open[tunnel] = filling.fill_rate[tunnel] > 0, False
+            was_filling, filling.open[tunnel] = filling.speed[tunnel] > 0, False
             if was_filling:
                 _resplit(sharing, filling, wide(sharing.member[tunnel]), now)
 
 
 @inner
 def _resplit(sharing: Sharing, filling: _Filling, member: int, now: float) -> None:
-    """Share the member's fill_rate among its open tunnels by split, or equally if all are 0 (cases 1 and
-    2)."""
+    """Share the member's speed among its open tunnels by split, or equally if all are 0 (cases 1 and 2)."""
     first, end, total, count = sharing.first[member], sharing.first[member + 1], 0.0, 0
     for tunnel in range(first, end):
         total, count = total + filling.split[tunnel] * filling.open[tunnel], count + filling.open[tunnel]
     for tunnel in range(first, end):
         split = (filling.split[tunnel] / total if total > 0 else 1 / count) if filling.open[tunnel] else 0.0
         filling.split[tunnel] = split if split > VANISHED else 0.0
-        fill_rate, before = filling.split[tunnel] * sharing.weight[member], filling.fill_rate[tunnel]
-        if fill_rate == before:
+        speed, before = filling.split[tunnel] * sharing.weight[member], filling.speed[tunnel]
+        if speed == before:
             continue
-        filling.fill_rate[tunnel], filling.flow[tunnel] = (
-            fill_rate,
-            filling.flow[tunnel] + (before - fill_rate) * now,
+        filling.speed[tunnel], filling.flow[tunnel] = (
+            speed,
+            filling.flow[tunnel] + (before - speed) * now,
         )
-        if fill_rate == 0:
+        if speed == 0:
             filling.flow[tunnel] = max(filling.flow[tunnel], 0.0)
         for at in range(sharing.start[tunnel], sharing.start[tunnel + 1]):
             link = np.uint32(sharing.links[at])
-            filling.feeders[link] += (before == 0) - (fill_rate == 0)
-            filling.load[link] += (before - fill_rate) * now
-            filling.inflow[link] = filling.inflow[link] + fill_rate - before if filling.feeders[link] else 0.0
+            filling.feeders[link] += (before == 0) - (speed == 0)
+            filling.load[link] += (before - speed) * now
+            filling.inflow[link] = filling.inflow[link] + speed - before if filling.feeders[link] else 0.0

@@ -135,10 +135,8 @@ def reroute(graph: Graph, group: Group, old: Routing, price: Floats, limits: Lim
             paths = wide(builder.routing.first_path[member])
             builder = make_room(builder, paths + old.first_path[member + 1] - old.first_path[member], wide(0))
             for path in range(old.first_path[member], old.first_path[member + 1]):
-                builder.routing.tip[paths], builder.routing.flow[paths] = (
-                    old.tip[path] + shift,
-                    old.flow[path],
-                )
+                builder.routing.tip[paths] = old.tip[path] + shift
+                builder.routing.flow[paths] = old.flow[path]
                 paths += 1
             builder.routing.first_path[member + 1] = paths
             demand, target = group.demand[member], wide(group.target[member])

@@ -77,10 +77,8 @@ class FunctionRule(CongestionRule[Stepped]):
         if self.incomplete(reading) or rests_at(reading.postings[slot], here):
             return None
         group, tunnels, seed = self.job.group(slot), self._open_tunnels(slot), self.job.tuning.seed
-        old, loads = (
-            _read_only(self._on_tunnels(slot, state.routing)),
-            _read_only(self.network.occupancy(totals)),
-        )
+        old = _read_only(self._on_tunnels(slot, state.routing))
+        loads = _read_only(self.network.occupancy(totals))
         new, first, drew = np.empty(len(old)), tunnels.routing.first_path.tolist(), False
         for member, (commodity, demand) in enumerate(
             zip(group.commodity.tolist(), group.demand.tolist(), strict=True)

@@ -37,12 +37,10 @@ class Keeper:
         self, publisher: Publisher, injector: FaultInjector, observer: Observer, seconds: Callable[[], float]
     ) -> None:
         """Bring a new run to where the resumed one was, and write the first checkpoint."""
-        self._publisher, self._injector, self._observer, self._seconds = (
-            publisher,
-            injector,
-            observer,
-            seconds,
-        )
+        self._publisher = publisher
+        self._injector = injector
+        self._observer = observer
+        self._seconds = seconds
         if (saved := self.resumed) is not None:
             try:
                 if not (publisher.changes or any(saved.run["further"].values())):  # Or else a log has them.
@@ -98,10 +96,8 @@ class Keeper:
         except Unwritten:
             pass  # The last routing stays, and the next one may find room.
         took = time.monotonic() - began
-        self._due, self.saving_seconds = (
-            began + max(LEAST_INTERVAL, took / SAVING_SHARE),
-            self.saving_seconds + took,
-        )
+        self._due = began + max(LEAST_INTERVAL, took / SAVING_SHARE)
+        self.saving_seconds = self.saving_seconds + took
 
     def conclude(self, outcome: Outcome, finished: bool) -> None:
         """Bring the checkpoint up to a written result, or remove it if the run has `finished`."""

@@ -111,10 +111,8 @@ def replay(
     objective = _prepare(objective, output)
     with nothing_to_lose(), phase("Reading the matrices"):
         series = Series(replace(inputs, demands=None).read()._model, [inputs.demands, *(later or ())])
-    options, bar = (
-        options | {"actors": actors},
-        partial(_progress, "Matrices"),
-    )
+    options = options | {"actors": actors}
+    bar = partial(_progress, "Matrices")
     if live:
         cluster = cluster_for(name, redis, ray, dashboard)
         announce(cluster, session := live_series(series, objective, options, cluster))

@@ -144,11 +144,9 @@ def study_table(outcome: Outcome, most: int = MOST_ROWS) -> Listing | None:
         return experiment.table(outcome)
     if study not in _SHOWN:
         return None
-    table, names, ranking = (
-        outcome.tables[f"{study}.csv"],
-        _shown(outcome),
-        ranking_of(outcome.summary["objective"]),
-    )
+    table = outcome.tables[f"{study}.csv"]
+    names = _shown(outcome)
+    ranking = ranking_of(outcome.summary["objective"])
     count = len(table[names[0]])
     shown = (
         np.arange(min(count, most))

@@ -43,10 +43,8 @@ def compare(a: Outcome, b: Outcome, names: tuple[str, str]) -> Comparison:
         raise InputError(
             f"{names[0]} and {names[1]} have no link between the same nodes; compare results of one network"
         )
-    network, figures = (
-        _union(a.problem.network, b.problem.network, in_a[in_b < 0]),
-        [a.link_figures(), b.link_figures()],
-    )
+    network = _union(a.problem.network, b.problem.network, in_a[in_b < 0])
+    figures = [a.link_figures(), b.link_figures()]
     nodes = np.array(network.nodes, object)
     links: dict[str, Column] = {
         "id": np.array(network.ids, object),
@@ -61,10 +59,8 @@ def compare(a: Outcome, b: Outcome, names: tuple[str, str]) -> Comparison:
             for each, at in zip(figures, (in_a, in_b), strict=True)
         )
         if name == "time":
-            first, second = (
-                np.where(links["capacity_a"] > 0, first, np.nan),
-                np.where(links["capacity_b"] > 0, second, np.nan),
-            )
+            first = np.where(links["capacity_a"] > 0, first, np.nan)
+            second = np.where(links["capacity_b"] > 0, second, np.nan)
         links |= {f"{name}_a": first, f"{name}_b": second, f"{name}_change": second - first}
     summary = {
         "format": FORMAT,
@@ -101,10 +97,8 @@ def _match(a: Network, b: Network) -> tuple[Longs, Longs]:
 def _union(a: Network, b: Network, removed: Longs) -> Network:
     nodes = tuple(dict.fromkeys((*b.nodes, *a.nodes)))
     numbers = {name: number for number, name in enumerate(nodes)}
-    renumbered, position = (
-        np.array([numbers[name] for name in a.nodes], np.int32),
-        np.full((len(nodes), 2), np.nan),
-    )
+    renumbered = np.array([numbers[name] for name in a.nodes], np.int32)
+    position = np.full((len(nodes), 2), np.nan)
     for network, places in ((a, renumbered), (b, np.arange(len(b.nodes)))):
         if network.position is not None:
             position[places] = np.where(np.isnan(network.position), position[places], network.position)

@@ -54,10 +54,8 @@ class Failure(NamedTuple):
 def link_failures(network: Network) -> list[Failure]:
     """List the cables: the links of one circuit or id between two nodes, or else the k-th link each way."""
     circuits, pairs = network.origin.circuits or [""] * len(network.ids), network.ends()
-    by_id, unpaired = (
-        defaultdict[object, list[int]](list),
-        defaultdict[tuple[int, int], list[list[int]]](list),
-    )
+    by_id = defaultdict[object, list[int]](list)
+    unpaired = defaultdict[tuple[int, int], list[list[int]]](list)
     for link in np.flatnonzero(network.usable).tolist():
         by_id[circuits[link] or network.ids[link], frozenset(pairs[link])].append(link)
     cables = []

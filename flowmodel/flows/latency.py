@@ -36,10 +36,8 @@ def latency_table(network: Network, marginal: bool = False, weighted: bool = Tru
     """
     roads = network.roads
     assert roads is not None
-    time, knee = (
-        np.where(np.isinf(roads.free_flow_time), 0.0, roads.free_flow_time),
-        roads.tau * network.per_capacity,
-    )
+    time = np.where(np.isinf(roads.free_flow_time), 0.0, roads.free_flow_time)
+    knee = roads.tau * network.per_capacity
     base = empty_times(roads) + roads.surcharge if weighted else empty_times(roads)
     forms = [
         np.isin(roads.form, (BPR, BPR2)) & (roads.power > 0),
@@ -145,10 +143,8 @@ def _delay(table: Floats, link: int, traffic: float) -> tuple[float, float, floa
             delay = delay * traffic + (table[link, column] if column >= TERMS else 0.0)
         return delay, slope, 2 * half_bend * traffic
     if form != MM1:
-        (low, low_root), (high, root) = (
-            _hyperbola(table[link, SHIFT], power),
-            _hyperbola(used + table[link, SHIFT], power),
-        )
+        (low, low_root) = _hyperbola(table[link, SHIFT], power)
+        (high, root) = _hyperbola(used + table[link, SHIFT], power)
         delay = scale * used * (high + low) / (root + low_root)
         return delay, scale * rate * high / root, scale * rate * used * (power / root**2) / root
     waiting = 1 / (1 - min(used, KNEE))

@@ -275,10 +275,8 @@ def prune(routing: Routing, flow: Floats) -> Routing:
     renumbered[NONE], prefixes, paths = NONE, 0, 0
     for prefix in range(len(routing.parent)):
         if renumbered[prefix]:
-            kept.parent[prefixes], kept.link[prefixes] = (
-                renumbered[routing.parent[prefix]],
-                routing.link[prefix],
-            )
+            kept.parent[prefixes] = renumbered[routing.parent[prefix]]
+            kept.link[prefixes] = routing.link[prefix]
             renumbered[prefix] = prefixes
             prefixes += 1
     for member in range(len(routing.first_path) - 1):

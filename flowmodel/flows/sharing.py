@@ -144,10 +144,8 @@ def _fairness_gap(sharing: Sharing, flow: Floats, rate: Floats, order: Longs) ->
             for at in range(sharing.start[tunnel], sharing.start[tunnel + 1] if flow[tunnel] > 0 else 0):
                 link = sharing.links[at]
                 below = held[end[link] - 1] if end[link] > first[link] else 0.0
-                levels[end[link]], held[end[link]] = (
-                    rate[member] / sharing.weight[member],
-                    below + flow[tunnel],
-                )
+                levels[end[link]] = rate[member] / sharing.weight[member]
+                held[end[link]] = below + flow[tunnel]
                 end[link] += 1
     most = 0.0
     for tunnel in range(len(flow)):

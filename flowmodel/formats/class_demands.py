@@ -128,10 +128,8 @@ def classes_like(first: Problem, later: Problem) -> Problem:
 
 def _sort_common(table: ClassTable, common: Problem) -> Problem:
     """Check the classes of the common demands. With none, they are of the one class that lacks a file."""
-    lacking, file = (
-        [row.vehicle.name for row in table.rows if not row.demands],
-        common.reading.listing.name if common.reading.listing else "the demands",
-    )
+    lacking = [row.vehicle.name for row in table.rows if not row.demands]
+    file = common.reading.listing.name if common.reading.listing else "the demands"
     if common.demands.classes is None:
         if len(lacking) != 1:
             found = (

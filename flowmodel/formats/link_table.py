@@ -137,10 +137,8 @@ def _roads(table: Table, draft: NetworkDraft, side: str) -> list[road_cells.Road
     cells = {name: table.cells(name, side) for name in filter(table.has, road_cells.COLUMNS)}
     if table.has("free_speed"):
         stated = cells.get("free_flow_time") or [""] * len(table.grid)
-        units, speed = (
-            speeds.units_of(table, draft.gmns or speeds.Units()),
-            speeds.numbers_in(table, "free_speed", side),
-        )
+        units = speeds.units_of(table, draft.gmns or speeds.Units())
+        speed = speeds.numbers_in(table, "free_speed", side)
         bare = np.array([not cell for cell in stated])
         if guessed := int((np.isnan(speed) & bare).sum()) * (draft.gmns is not None):
             speed = np.nan_to_num(speed, nan=GMNS_SPEED)

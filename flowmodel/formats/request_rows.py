@@ -51,10 +51,8 @@ def request_from(cells: Mapping[str, Any], network: Network, where: str) -> Requ
     source, target = (network.node(str(given[end]), where) for end in ("source", "target"))
     if source == target:
         raise InputError(f"{where}: a request from {quote(given['source'])} to itself uses no link; drop it")
-    demand, start = (
-        positive(given["demand"], f"{where}: demand"),
-        quantity(given.get("start", 0), "start", where),
-    )
+    demand = positive(given["demand"], f"{where}: demand")
+    start = quantity(given.get("start", 0), "start", where)
     end = math.inf if str(given.get("end", "inf")) == "inf" else quantity(given["end"], "end", where)
     if end <= start:
         raise InputError(f"{where}: end {quote(given['end'])} is not after the start, {start:g}; correct it")

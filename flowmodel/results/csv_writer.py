@@ -53,10 +53,8 @@ def write_table(
         file.write(",".join(map(_quote_cell, header)).encode() + b"\n")
         for first in range(0, len(codes[0]), ROWS_AT_ONCE):
             report_progress(f"Writing {path.name}", first / len(codes[0]))
-            cells, row = (
-                np.column_stack([each[first : first + ROWS_AT_ONCE] for each in codes]).astype(np.int64),
-                0,
-            )
+            cells = np.column_stack([each[first : first + ROWS_AT_ONCE] for each in codes]).astype(np.int64)
+            row = 0
             while row < len(cells):
                 row, size = _fill(buffer, table, cells, row, paths, first, links)
                 file.write(buffer[:size].data)

@@ -57,10 +57,8 @@ class Sheet:
         for row, cells in enumerate(body):
             if len(cells) != len(header):
                 raise self.flaw(row, f"{len(cells)} cells under a header of {len(header)}")
-        self.length, self._usual = (
-            len(body),
-            (*COLUMNS.get(name, ()), *["class"] * (name == "commodities.csv")),
-        )
+        self.length = len(body)
+        self._usual = (*COLUMNS.get(name, ()), *["class"] * (name == "commodities.csv"))
         self.cells = {column: [cells[at] for cells in body] for at, column in enumerate(header)}
 
     def flaw(self, row: int, what: str) -> Damaged:

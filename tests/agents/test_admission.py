@@ -126,10 +126,8 @@ def test_capacity_comes_back_when_a_request_ends():
 
 @pytest.mark.parametrize("rule", RULES)
 def test_jobs_on_unrelated_machines(rule, tmp_path):
-    draw, graph = (
-        random.Random(2),
-        nx.MultiDiGraph([("in", "out", {"id": f"m{m}", "capacity": 4}) for m in range(4)]),
-    )
+    draw = random.Random(2)
+    graph = nx.MultiDiGraph([("in", "out", {"id": f"m{m}", "capacity": 4}) for m in range(4)])
     jobs = [
         {"source": "in", "target": "out", "demand": draw.choice([1, 3, 12]), "benefit": draw.uniform(1, 9)}
         | {"machines": {f"m{m}": draw.choice([0.2, 0.5, 1]) for m in draw.sample(range(4), 2)}}

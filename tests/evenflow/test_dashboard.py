@@ -322,10 +322,8 @@ def test_an_experiments_report_draws_a_band_and_boxes_for_each_rule(browser, tmp
 
 
 def test_a_days_history_stays_bounded():
-    history, assessment = (
-        History(),
-        Assessment({}, True, True, 1.0, 1.0, 0.0, np.zeros(1), {"potential": 1.0}, {}),
-    )
+    history = History()
+    assessment = Assessment({}, True, True, 1.0, 1.0, 0.0, np.zeros(1), {"potential": 1.0}, {})
     tracemalloc.start()
     for second in range(86_400):
         history.add(float(second), assessment, 0)

@@ -77,15 +77,11 @@ def test_a_search_from_stale_paths_finds_the_cheapest(seed):
 @given(seeds, st.sampled_from([None, 2, 3]), st.sampled_from([1, 2, 5, 200]))
 def test_k_shortest_paths_are_the_first_k_of_all(seed, max_hops, k):
     problem = replace(random_problem(seed, nodes=7, chords=6)._model, max_hops=max_hops)
-    found, weight = (
-        list(rows(k_shortest(problem, np.arange(len(problem.demands)), k))),
-        problem.network.weight,
-    )
+    found = list(rows(k_shortest(problem, np.arange(len(problem.demands)), k)))
+    weight = problem.network.weight
     for commodity in range(len(problem.demands)):
-        ours, every = (
-            [links for owner, _, links in found if owner == commodity],
-            simple_paths(problem, commodity),
-        )
+        ours = [links for owner, _, links in found if owner == commodity]
+        every = simple_paths(problem, commodity)
         assert all(links in every for links in ours)
         assert len(set(map(tuple, ours))) == len(ours)
         assert [weight[links].sum() for links in ours] == sorted(weight[links].sum() for links in every)[:k]

@@ -278,10 +278,8 @@ def test_graphml_and_gml_agree_with_each_other_and_with_networkx(name):
 
 @pytest.mark.parametrize("name", ["abilene", "polska", "ta1"])
 def test_sndlib_native_and_xml_agree(name):
-    native, xml = (
-        evenflow.read(data("sndlib", "native", f"{name}.txt")),
-        evenflow.read(data("sndlib", "xml", f"{name}.xml")),
-    )
+    native = evenflow.read(data("sndlib", "native", f"{name}.txt"))
+    xml = evenflow.read(data("sndlib", "xml", f"{name}.xml"))
     assert essence(native) == essence(xml)
     assert np.array_equal(native._model.hop_limits, xml._model.hop_limits)
     assert (

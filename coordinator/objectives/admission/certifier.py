@@ -76,11 +76,9 @@ class AdmissionCertifier(Certifier):
         return unrouted(self.job.problem, self.job.routable) if len(self.job.problem.demands) else ""
 
     def result_parts(self, assessment: Assessment) -> ResultParts:
-        (decisions, book), problem, requests = (
-            self._decided(assessment.entries),
-            self.job.problem,
-            self._requests,
-        )
+        (decisions, book) = self._decided(assessment.entries)
+        problem = self.job.problem
+        requests = self._requests
         count, demand = len(requests.ids), problem.demands.amount
         verdict = np.append(decisions.verdict, np.full(count - len(decisions.verdict), UNDECIDED))
         paths = decisions.paths._replace(flow=decisions.paths.flow * demand[decisions.paths.commodity])

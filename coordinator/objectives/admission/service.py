@@ -166,11 +166,9 @@ class AdmissionService(Publisher):
 
     def _answer(self, number: int) -> Record:
         problem, paths = self.job.problem, self._decided.paths
-        network, request, verdict = (
-            problem.network,
-            request_at(problem, number),
-            self._decided.verdict[number],
-        )
+        network = problem.network
+        request = request_at(problem, number)
+        verdict = self._decided.verdict[number]
         if self._figures.get("decided") != len(self._decided.verdict):
             self._figures = (
                 AdmissionCertifier(replace(self.job, decided=self._decided)).assess(BLANK, {}, False).figures

@@ -158,14 +158,10 @@ class AssignmentCertifier(FlowCertifier):
     def _assess_afresh(self, entries: Entries, gap: float | None = None) -> Assessment:
         (loads, complete), tuning = self._totals(entries), self.job.tuning
         classes = list(zip(self._classes, by_class := self._class_loads(entries), strict=True))
-        time, timed_price = (
-            link_state_at(self._times, loads).price,
-            link_state_at(self._timed_prices, loads).price,
-        )
-        price, surcharge = (
-            link_state_at(self._rule.curves, loads).price,
-            sum(paid(each.surcharge, own) for each, own in classes),
-        )
+        time = link_state_at(self._times, loads).price
+        timed_price = link_state_at(self._timed_prices, loads).price
+        price = link_state_at(self._rule.curves, loads).price
+        surcharge = sum(paid(each.surcharge, own) for each, own in classes)
         cost, total = paid(timed_price, loads) + surcharge, paid(time, loads) + surcharge
         value = beckmann(self._times.latency, loads) + surcharge if self._selfish else total
         if not complete:

@@ -63,10 +63,8 @@ def skims_of(problem: Problem, time: Floats) -> bytes:
             roads = own.network.roads
             assert roads is not None
             cost = np.maximum(time + roads.surcharge, 0.0)
-            along, nodes = (
-                np.column_stack([time, cost, roads.length]),
-                np.array(list(zones.values()), np.int32),
-            )
+            along = np.column_stack([time, cost, roads.length])
+            nodes = np.array(list(zones.values()), np.int32)
             yield from zip(names, skim(own.network, nodes, cost, along), strict=True)
 
     return omx_bytes(list(zones), matrices())
@@ -83,11 +81,9 @@ def select_links(problem: Problem, paths: Paths, ids: Sequence[str]) -> dict[str
         commodities.append(users := users[np.argsort(-(flow * problem.pce)[users], kind="stable")])
         links.append(np.full(len(users), link))
         vehicles.append(flow[users])
-    link_of, commodity, names = (
-        np.concatenate(links),
-        np.concatenate(commodities),
-        np.array(network.nodes, object),
-    )
+    link_of = np.concatenate(links)
+    commodity = np.concatenate(commodities)
+    names = np.array(network.nodes, object)
     columns = {
         "link": link_of,
         "id": np.array(network.ids, object)[link_of],

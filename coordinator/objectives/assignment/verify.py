@@ -25,10 +25,8 @@ def _recompute(claim: Claim) -> Recomputed:
     problem, paths, loads = claim.problem, claim.paths, claim.loads
     network, selfish = problem.network, claim.summary["objective"] == "equilibrium"
     assert network.roads is not None
-    times, (lacking, beyond) = (
-        times_beside(network, loads, claim.preload),
-        ramps(network, loads + claim.preload),
-    )
+    times = times_beside(network, loads, claim.preload)
+    (lacking, beyond) = ramps(network, loads + claim.preload)
     toll = np.zeros(len(loads)) if selfish else times.externality * (1 - lacking)
     cost = times.time + network.roads.surcharge
     for column, expected in (("time", times.time), ("cost", cost), ("price", cost + toll)):
@@ -46,10 +44,8 @@ def _recompute(claim: Claim) -> Recomputed:
     expect(claim.commodities, "time", _mean(claim, time))
     expect(claim.commodities, "cost", _mean(claim, time + surcharge))
     _check_classes(claim, time, surcharge)
-    paid, routed = (
-        math.fsum((times.time + toll) * loads) + math.fsum(surcharge * flow),
-        math.fsum(flow) or 1.0,
-    )
+    paid = math.fsum((times.time + toll) * loads) + math.fsum(surcharge * flow)
+    routed = math.fsum(flow) or 1.0
     excess = max(paid - math.fsum((claim.routed * problem.pce)[used] * least[used]), 0.0)
     figures = {
         "total_cost": math.fsum((time + surcharge) * paths.flow),

@@ -97,10 +97,8 @@ class DeliveryCertifier(Certifier):
         totals, source = self._totals(ledgers), self.job.problem.demands.source
         sent, sent_rate = np.zeros((2, len(network.ids), rule.kinds))
         for slot, ledger in enumerate(ledgers):
-            sent[rule.place(slot).links], sent_rate[rule.place(slot).links] = (
-                ledger.sent,
-                _sent_rate(ledger),
-            )
+            sent[rule.place(slot).links] = ledger.sent
+            sent_rate[rule.place(slot).links] = _sent_rate(ledger)
         # The mean of pushes that each fit can exceed the capacity by rounding.
         loads = sent_rate.sum(axis=1)
         sent_rate *= np.divide(
@@ -124,10 +122,8 @@ class DeliveryCertifier(Certifier):
             peeler = Peeler(network, sink, recent.useful)
             for commodity, amount in zip(members.tolist(), carried.tolist(), strict=True):
                 rows += [(commodity, *path) for path in peeler.paths(int(source[commodity]), amount)]
-        paths, columns = (
-            paths_from(rows),
-            {"injected": totals.injected, "delivered": delivered, "backlog": backlog},
-        )
+        paths = paths_from(rows)
+        columns = {"injected": totals.injected, "delivered": delivered, "backlog": backlog}
         summary = {name: float(column.sum()) for name, column in columns.items()}
         summary |= {
             "routed": float(paths.flow.sum()),
@@ -176,10 +172,8 @@ class DeliveryCertifier(Certifier):
 
     def _totals(self, ledgers: list[Ledger]) -> _Totals:
         rule, network = self._rule, self._network
-        queue, in_flight = (
-            np.zeros((len(network.nodes), rule.kinds)),
-            np.zeros((len(network.ids), rule.kinds)),
-        )
+        queue = np.zeros((len(network.nodes), rule.kinds))
+        in_flight = np.zeros((len(network.ids), rule.kinds))
         waiting, injected = np.zeros((2, len(rule.demand)))
         for slot, ledger in enumerate(ledgers):
             place = rule.place(slot)

@@ -62,11 +62,9 @@ def xml_tree(text: Text) -> Element:
 
     parser.buffer_text, parser.buffer_size = True, 2**20
     parser.StartElementHandler, parser.EndElementHandler = begin, lambda _: stack.pop()
-    parser.CharacterDataHandler, parser.EntityDeclHandler, parser.SkippedEntityHandler = (
-        characters,
-        entity,
-        entity,
-    )
+    parser.CharacterDataHandler = characters
+    parser.EntityDeclHandler = entity
+    parser.SkippedEntityHandler = entity
     try:
         parser.Parse(content, True)
     except expat.ExpatError as error:
