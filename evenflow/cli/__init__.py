@@ -64,16 +64,18 @@ def main() -> None:
     gc.set_threshold(50_000)
     show_long_phases()
     try:
-        app(prog_name="evenflow")
-    except InputError as error:
-        print(f"evenflow: {error}", file=sys.stderr)
-        sys.exit(BAD_INPUT)
-    except MemoryError:
-        print(
-            "evenflow: out of memory; use fewer --actors or a smaller problem, or allow more", file=sys.stderr
-        )
+        dispatch(sys.argv[1:])
+    finally:
+        gc.freeze()
+
+
+def dispatch(arguments: list[str]) -> None:
+    """Carry out one command, and raise SystemExit with its exit code."""
+    try:
+        app(arguments, prog_name="evenflow")
+    except (InputError, MemoryError) as error:
+        remedy = "out of memory; use fewer --actors or a smaller problem, or allow more"
+        print(f"evenflow: {error if isinstance(error, InputError) else remedy}", file=sys.stderr)
         sys.exit(BAD_INPUT)
     except Insisted:
         leave_now()
-    finally:
-        gc.freeze()

@@ -1,27 +1,54 @@
-"""The real command line, in processes of its own."""
+"""The real command line: in this process where that makes no difference, and otherwise in one of its own."""
 
 import contextlib
+import io
 import json
+import logging
 import os
+import signal
 import subprocess
 import sys
 import textwrap
 import uuid
 
 import psutil
+import pytest
 
+from coordinator.commands.client import ask
+from evenflow.cli import dispatch
+from flowmodel.errors import InputError
+from flowmodel.progress import log
 from tests.support.waiting import until
 
 COMMAND = (sys.executable, "-m", "evenflow")
 
 
 def cli(*arguments, code=0, prefix=(), **options):
-    done = subprocess.run(
-        [*prefix, *COMMAND, *map(str, arguments)], capture_output=True, text=True, **options
-    )
+    """A command gets a process of its own if it may start Ray, or has a prefix or options of `subprocess`."""
+    words = list(map(str, arguments))
+    if prefix or any(options.values()) or words[0] in ("run", "demo") or "--live" in words:
+        done = subprocess.run([*prefix, *COMMAND, *words], capture_output=True, text=True, **options)
+    else:
+        done = _in_this_process(words)
     assert done.returncode == code, done.stdout + done.stderr
     assert "Traceback" not in done.stderr
     return done
+
+
+def _in_this_process(words):
+    out, err = io.StringIO(), io.StringIO()
+    with contextlib.ExitStack() as undo:
+        for number in (signal.SIGINT, signal.SIGTERM):
+            undo.callback(signal.signal, number, signal.getsignal(number))
+        log.addHandler(handler := logging.StreamHandler(err))
+        undo.callback(log.removeHandler, handler)
+        with (
+            contextlib.redirect_stdout(out),
+            contextlib.redirect_stderr(err),
+            pytest.raises(SystemExit) as end,
+        ):
+            dispatch(words)
+    return subprocess.CompletedProcess(words, end.value.code, out.getvalue(), err.getvalue())
 
 
 def cli_json(*arguments, **options):
@@ -44,6 +71,7 @@ class Background:
     def __init__(self, *arguments, redis=None, prefix=(), env=None):
         self.name = f"test-{uuid.uuid4().hex[:8]}"
         self.latest = None
+        self._redis = redis
         self._where = ["--redis", redis] if redis else []
         self._prefix, self._env, self._seen = prefix, env, set()
         self.process = subprocess.Popen(
@@ -63,6 +91,11 @@ class Background:
     def status(self):
         """The run's status, or {} while it cannot be found."""
         assert self.process.poll() is None, self.process.communicate()
+        if not (self._prefix or self._env):
+            try:
+                return ask(self.name, self._redis, {"command": "status"})
+            except InputError:
+                return {}
         command = [*self._prefix, *COMMAND, "status", self.name, "--json", *self._where]
         return json.loads(
             subprocess.run(command, capture_output=True, text=True, env=self._env).stdout or "{}"
@@ -76,7 +109,7 @@ class Background:
             return whole and also(status) and status
 
         try:
-            status = until(ready, seconds)
+            status = until(ready, seconds, 0.1)
         except AssertionError as error:
             raise AssertionError(f"{error}; the last status was {self.latest}") from None
         self.remember()
