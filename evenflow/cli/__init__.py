@@ -10,8 +10,8 @@ import typer
 from coordinator.engines.allocator import keep_freed_memory
 from evenflow._version import __version__
 from evenflow.cli import checking, comparing, live, solving, studies
-from evenflow.cli.interrupts import Insisted, leave_now
-from evenflow.cli.options import BAD_INPUT, INTERRUPTED, expand_groups
+from evenflow.cli.interrupts import INTERRUPTED, Insisted, leave_now
+from evenflow.cli.options import BAD_INPUT, expand_groups
 from evenflow.cli.phases import show_long_phases
 from flowmodel.errors import InputError
 

@@ -9,8 +9,8 @@ import time
 from collections.abc import Callable, Iterator
 from typing import NoReturn
 
-from evenflow.cli.options import INTERRUPTED
-
+INTERRUPTED = 130
+"""The exit code after a signal."""
 SIGNALS = (signal.SIGINT, signal.SIGTERM)
 INSIST_SECONDS = 3.0
 """A second Ctrl-C this long after the first ends the command without a result."""

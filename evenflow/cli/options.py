@@ -13,6 +13,7 @@ from typer import Argument, Option
 from coordinator.objectives import OBJECTIVES
 from coordinator.objectives.options import PATH_OPTIONS
 from evenflow._options import STUDY_OPTIONS, Options, all_options, help_text
+from evenflow.cli.interrupts import nothing_to_lose
 from flowmodel.errors import flag
 from flowmodel.formats.options import ReadKeywords
 from flowmodel.options import declared_in, given_in
@@ -21,7 +22,7 @@ from flowmodel.progress import phase
 if TYPE_CHECKING:
     from evenflow._problem import Problem
 
-CHECK_FAILED, BAD_INPUT, STOPPED_SHORT, INTERRUPTED = 1, 2, 3, 130
+CHECK_FAILED, BAD_INPUT, STOPPED_SHORT = 1, 2, 3
 KEYWORD = inspect.Parameter.KEYWORD_ONLY
 
 
@@ -89,7 +90,6 @@ class Inputs:
 
     def read(self) -> "Problem":
         from evenflow._problem import read
-        from evenflow.cli.interrupts import nothing_to_lose
 
         with nothing_to_lose(), phase(f"Reading {self.network}"):
             return read(self.network, self.demands, **self.options)

@@ -12,8 +12,8 @@ from coordinator.running.session import Session
 from evenflow._resuming import Keeping, keeping_for
 from evenflow._sessions import Cluster, dashboard_for, new_session
 from evenflow.cli import closing, display
-from evenflow.cli.interrupts import leave_now, nothing_to_lose, stop_on_signals
-from evenflow.cli.options import INTERRUPTED, STOPPED_SHORT, Inputs, Output
+from evenflow.cli.interrupts import INTERRUPTED, leave_now, nothing_to_lose, stop_on_signals
+from evenflow.cli.options import STOPPED_SHORT, Inputs, Output
 from evenflow.cli.phases import say
 from flowmodel.compiled import activity
 from flowmodel.errors import pluralize

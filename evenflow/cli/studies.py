@@ -13,9 +13,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Exit, Option
 
 from evenflow._options import STUDY_OPTIONS
-from evenflow.cli.interrupts import nothing_to_lose
+from evenflow.cli.interrupts import INTERRUPTED, nothing_to_lose
 from evenflow.cli.options import (
-    INTERRUPTED,
     STOPPED_SHORT,
     Flags,
     Inputs,
