@@ -48,7 +48,7 @@ def write_table(
     longest = (int(lengths.max(initial=0)) + INTEGER_BYTES) * (
         len(codes) + 2 * int(paths.hops.max(initial=0)) + 2
     )
-    buffer = np.empty(BUFFER_BYTES + longest, np.uint8)
+    buffer = np.empty(min(BUFFER_BYTES, len(codes[0]) * longest) + longest, np.uint8)
     with path.open("wb") as file:
         file.write(",".join(map(_quote_cell, header)).encode() + b"\n")
         for first in range(0, len(codes[0]), ROWS_AT_ONCE):

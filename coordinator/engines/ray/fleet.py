@@ -132,7 +132,9 @@ class Fleet:
         place = NodeAffinitySchedulingStrategy(
             self._here if self._only_here else node, soft=not self._only_here
         )
-        actor = self._class.options(scheduling_strategy=place, max_concurrency=3).remote(
+        # Ray wakes an idle main thread 100 times a second. With one thread, `linger` keeps it asleep.
+        threads = 3 if slot == MONITOR else 1
+        actor = self._class.options(scheduling_strategy=place, max_concurrency=threads).remote(
             slot=slot, **self._arguments
         )
         self._current[slot] = _Handle(actor, actor.identify.options(max_task_retries=-1).remote())
