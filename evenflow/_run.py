@@ -5,6 +5,7 @@ import math
 import secrets
 import threading
 from collections.abc import Hashable, Mapping
+from pathlib import Path
 from typing import Any, Self, Unpack
 
 from coordinator.running.session import Session
@@ -56,9 +57,9 @@ def launch(
     With `out`, the run keeps a checkpoint in that folder, and writes its result there when it is stopped.
     `resume` carries on from such a folder, with its objective and options wherever none are given.
     """
-    cluster = cluster_for(name, redis, ray, dashboard)
-    session, address = live_session(problem, objective, options, cluster, keeping_for(out, resume))
-    return Run(session, cluster.name, address)
+    cluster, keeping = cluster_for(name, redis, ray, dashboard), keeping_for(out, resume)
+    session, address = live_session(problem, objective, options, cluster, keeping)
+    return Run(session, cluster.name, address, None if keeping is None else keeping.out)
 
 
 for _function in (solve, launch):
@@ -70,13 +71,15 @@ for _function in (solve, launch):
 class Run:
     """A live run. Use it in a `with` block, which stops it."""
 
-    def __init__(self, _session: Session, _name: str, _dashboard: str | None = None) -> None:
+    def __init__(
+        self, _session: Session, _name: str, _dashboard: str | None = None, _out: Path | None = None
+    ) -> None:
         if not isinstance(_session, Session):
             raise wrong_type("the argument of Run", _session, "use evenflow.launch")
         self.name = _name
         self.dashboard = _dashboard
         """The live page's address, with the token that its controls need."""
-        self._session, self._concluded = _session, False
+        self._session, self._out = _session, _out
         _session.start(watch=True)
         atexit.register(self._end)
 
@@ -184,16 +187,21 @@ class Run:
     def _end(self) -> None:
         atexit.unregister(self._end)
         self._session.stop()
-        failed, keeper = self._session.ending.exception(), self._session.keeper
-        if keeper is not None and not self._concluded:
-            self._concluded = True
-            if failed:
-                keeper.give_up()
-            else:
-                try:
-                    save_outcome(self._session.ending.result(), keeper.checkpoint.folder.parent)
-                finally:
-                    keeper.conclude(self._session.ending.result(), finished=False)
+        failed, keeper, out, self._out = (
+            self._session.ending.exception(),
+            self._session.keeper,
+            self._out,
+            None,
+        )
+        if keeper is None or out is None:
+            return
+        if failed:
+            keeper.give_up()
+            return
+        try:
+            save_outcome(self._session.ending.result(), out)
+        finally:
+            keeper.conclude(self._session.ending.result(), finished=False)
 
 
 def _seconds(timeout: object) -> float | None:

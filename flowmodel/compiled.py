@@ -22,8 +22,8 @@ from flowmodel.progress import LONG_SECONDS, log, phase, report_progress
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-MOST_WORK, MOST_SECONDS = 300_000, 30.0
-"""A kernel is interpreted for arguments of up to this `work_of`, until it has taken this long in all."""
+MOST_WORK = 300_000
+"""A kernel is interpreted only for arguments of up to this `work_of`."""
 CACHE_CHECK_SECONDS = 0.5
 """This often, a kernel that is being interpreted looks whether another process has compiled it."""
 
@@ -76,7 +76,11 @@ class Kernel:
             try:
                 with np.errstate(all="ignore"):
                     return self._in_python(*arguments, **named)
-            except (ArithmeticError, ValueError):  # Python raises where machine code gives infinity or NaN.
+            except (
+                ArithmeticError,
+                TypeError,
+                ValueError,
+            ):  # Machine code is more lenient, as with overflow.
                 _restore(given, (*before[0], *before[1].values()))
             finally:
                 self._seconds += (took := time.thread_time() - began)
@@ -87,7 +91,7 @@ class Kernel:
     def _is_worth_interpreting(self, arguments: tuple[Any, ...]) -> bool:
         if (
             getattr(_thread, "compiles", False)
-            or self._seconds > MOST_SECONDS
+            or self._seconds > activity.patience
             or work_of(arguments) > MOST_WORK
         ):
             return False
@@ -136,6 +140,8 @@ class _Activity(event.Listener):  # type: ignore[misc]
 
     def __init__(self) -> None:
         self.compiled, self.interpreted, self.interpreted_seconds = 0, 0, 0.0
+        self.patience = LONG_SECONDS
+        """A kernel is compiled once interpreting it has taken this many seconds in all."""
         self.when_slow: list[Callable[[], None]] = []
         """Each of these is called once, if interpreting has taken LONG_SECONDS in all."""
         self._phases: list[contextlib.ExitStack] = []

@@ -138,6 +138,6 @@ def _resplit(sharing: Sharing, filling: _Filling, member: int, now: float) -> No
             filling.flow[tunnel] = max(filling.flow[tunnel], 0.0)
         for at in range(sharing.start[tunnel], sharing.start[tunnel + 1]):
             link = np.uint32(sharing.links[at])
-            filling.feeders[link] += (before == 0) - (speed == 0)
+            filling.feeders[link] += int(before == 0) - int(speed == 0)
             filling.load[link] += (before - speed) * now
             filling.inflow[link] = filling.inflow[link] + speed - before if filling.feeders[link] else 0.0

@@ -4,12 +4,13 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.random import Generator
 
 from agents.wardrop.dag_rule import DagRule, Round
 from agents.wardrop.sums import Onward, look_onward, new_onward
 from billboard.codec import digest
 from flowmodel.arrays import Floats, Longs
-from flowmodel.compiled import inner, kernel, wide
+from flowmodel.compiled import kernel, wide
 from flowmodel.graph.dags import Dags
 from flowmodel.graph.search import Graph, Group
 
@@ -33,13 +34,16 @@ class Sampling(DagRule):
         seed = digest(dags.flow.tobytes(), now.load.tobytes(), b"%d %d" % (self.job.tuning.seed, slot))
         damping = max(4 * elasticity / self.job.tuning.options["speed"], 1.0)
         graph, group = self.job.graph, self.job.group(slot)
-        return rebalance(graph, group, dags, now.price, damping, int.from_bytes(seed[:4]))
+        return rebalance(
+            graph, group, dags, now.price, damping, np.random.default_rng(int.from_bytes(seed[:4]))
+        )
 
 
 @kernel
-def rebalance(graph: Graph, group: Group, dags: Dags, price: Floats, damping: float, seed: int) -> Floats:
+def rebalance(
+    graph: Graph, group: Group, dags: Dags, price: Floats, damping: float, random: Generator
+) -> Floats:
     """Return the flows after one round of Algorithm 2. `damping` is the 4d of line 5."""
-    np.random.seed(seed)
     onward, flow = new_onward(graph), dags.flow.copy()
     draw = _Draw(np.empty(len(graph.relay), np.int64), np.zeros(len(flow)))
     for member in range(len(group.demand)):
@@ -48,7 +52,7 @@ def rebalance(graph: Graph, group: Group, dags: Dags, price: Floats, damping: fl
         source, removed = group.source[member], 0.0
         mean, log_m = onward.mean[source], math.log2(max(end - begin, 2))
         for _ in range(math.ceil((end - begin) * log_m) if onward.most[source] > mean else 0):
-            hops = _sample(graph, dags, wide(source), wide(group.target[member]), end, onward, draw)
+            hops = _sample(graph, dags, wide(source), wide(group.target[member]), end, onward, draw, random)
             cost, bottleneck, alive = 0.0, demand / (end - begin), True
             for at in draw.path[:hops]:
                 cost, bottleneck = cost + price[dags.link[at]], min(bottleneck, dags.flow[at])
@@ -67,12 +71,14 @@ def rebalance(graph: Graph, group: Group, dags: Dags, price: Floats, damping: fl
     return flow
 
 
-@inner
-def _sample(graph: Graph, dags: Dags, node: int, target: int, end: int, onward: Onward, draw: _Draw) -> int:
+@kernel
+def _sample(
+    graph: Graph, dags: Dags, node: int, target: int, end: int, onward: Onward, draw: _Draw, random: Generator
+) -> int:
     """Draw a path of the implicit decomposition in proportion to its flow (line 2). Return its length."""
     hops = 0
     while node != target:
-        at, left = onward.first_out[node], np.random.random() * onward.flow[node]
+        at, left = onward.first_out[node], random.random() * onward.flow[node]
         while left > dags.flow[at] and at + 1 < end and graph.tail[dags.link[at + 1]] == node:
             left, at = left - dags.flow[at], at + 1
         draw.path[hops], hops, node = at, hops + 1, graph.head[dags.link[at]]

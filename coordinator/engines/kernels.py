@@ -4,10 +4,12 @@
 """
 
 import contextlib
+import multiprocessing
 import os
 import subprocess
 import sys
 import threading
+from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
@@ -22,6 +24,8 @@ from flowmodel.progress import log, phase
 ROOT = Path(__file__).resolve().parents[2]
 SMALL_WORK, COMMODITY_WORK = 30_000, 10
 """A problem is small if a search from every node and this much per commodity come to at most SMALL_WORK."""
+HELPED_SECONDS = 60.0
+"""An actor counts on another process to compile for it, until one kernel has taken this long in Python."""
 
 
 class Needs(NamedTuple):
@@ -66,6 +70,7 @@ def load_kernels(needs: Needs) -> bool:
         with compiling(not needs.small):
             exercise(*needs[:3])
         if needs.small and activity.interpreted > before:
+            activity.patience = HELPED_SECONDS
             return False
         _loaded.add(needs[:3])
     return True
@@ -100,12 +105,19 @@ def _end_with_parent() -> None:
     os._exit(0)
 
 
-if __name__ == "__main__":
-    wanted = [Needs(each.name, rule) for each in OBJECTIVES.values() for rule in each.all_rules]
-    if sys.argv[1:]:
-        wanted = [Needs(sys.argv[1], sys.argv[2], alone=len(sys.argv) > 3)]
-        threading.Thread(target=_end_with_parent, daemon=True).start()
-    for each in wanted:
-        load_kernels(each)
+def _compile(wanted: list[Needs]) -> None:
+    for needs in wanted:
+        load_kernels(needs)
     with compiling():
         exercise_results()
+
+
+if __name__ == "__main__":
+    if sys.argv[1:]:
+        threading.Thread(target=_end_with_parent, daemon=True).start()
+        _compile([Needs(sys.argv[1], sys.argv[2], alone=len(sys.argv) > 3)])
+    else:  # numba compiles on one core, so two processes begin at the two ends and meet through the cache.
+        every = [Needs(each.name, rule) for each in OBJECTIVES.values() for rule in each.all_rules]
+        every.sort(key=lambda needs: not OBJECTIVES[needs.objective].all_rules[needs.rule].solo)
+        with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
+            list(pool.map(_compile, (every, every[::-1])))
