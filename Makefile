@@ -3,25 +3,34 @@ BIN := .venv/bin
 LOWEST := .venv/lowest
 INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --no-compile --editable
 # Only files with quick tests are imported, since the others may need the packages of the `dev` extra.
-QUICK = -m quick $(sort $(shell grep -rl --include='test_*.py' mark.quick tests))
+QUICK = -m 'quick and not large' $(sort $(shell grep -rl --include='test_*.py' mark.quick tests))
+# A third worker uses the cores while the other two wait for Ray.
+WORKERS := --numprocesses 3 --maxschedchunk 3
+# The workers would otherwise each compile the same kernels.
+KERNELS := $(BIN)/python -m coordinator.engines.kernels
+export OPENBLAS_NUM_THREADS := 1
 
-.PHONY: run test test-all test-lowest lint bench clean
+.PHONY: run test test-all test-lowest test-large lint bench clean
 
 run: .venv/installed
 	$(BIN)/evenflow demo --out out
 
 test: .venv/installed-test
-	$(BIN)/pytest --numprocesses 2 --dist loadfile $(QUICK)
+	$(KERNELS)
+	$(BIN)/pytest $(WORKERS) $(QUICK)
 
-# A third worker uses the cores while the other two wait for Ray.
 test-all: .venv/installed-dev test-lowest
-	$(BIN)/pytest --numprocesses 3 --dist loadfile -m "not quick"
+	$(KERNELS)
+	$(BIN)/pytest $(WORKERS)
 
 # The lowest versions have wheels only for the oldest Python, so the others skip this. That environment has
 # only the `test` extra, so it also shows that a new user's `make test` can import its files.
 test-lowest: .venv/installed-lowest
 	if [ -d $(LOWEST) ]; then $(LOWEST)/bin/pytest --collect-only -qq $(QUICK) && \
-	  $(LOWEST)/bin/pytest --numprocesses 2 tests/test_dependencies.py; fi
+	  $(LOWEST)/bin/pytest tests/test_dependencies.py; fi
+
+test-large: .venv/installed-dev
+	$(BIN)/pytest $(WORKERS) -m large
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .
@@ -29,7 +38,7 @@ lint: .venv/installed-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-bench: .venv/installed
+bench: .venv/installed $(if $(ONLY),,test-large)
 	$(INSTALL) '.[bench]'
 	$(BIN)/python -m benchmarks $(ONLY)
 

@@ -1,9 +1,12 @@
+import gc
 import os
+import sys
 
 import pytest
 from hypothesis import HealthCheck, settings
 
 from coordinator.engines.kernels import Needs, warm_up
+from coordinator.engines.ray import cluster
 from coordinator.engines.ray.cluster import connect_to_ray
 from coordinator.engines.ray.fork_server import MANY_ACTORS
 from tests.support.servers import RedisServer
@@ -28,6 +31,12 @@ def pytest_runtest_makereport():
     return report
 
 
+def pytest_collection_modifyitems(items):
+    """Tests that wait for processes of their own go first. Those on the shared Ray go last, as it idles."""
+    items.sort(key=lambda item: ("ray" in item.fixturenames, item.get_closest_marker("processes") is None))
+    gc.freeze()
+
+
 @pytest.fixture(scope="session", autouse=True)
 def _kernels():
     """Compile once, before any test starts a deadline or a second process."""
@@ -36,9 +45,13 @@ def _kernels():
 
 @pytest.fixture(scope="session")
 def ray():
-    """One guarded local Ray, which every `evenflow.launch` of this process then uses."""
-    with connect_to_ray(None, MANY_ACTORS):
-        yield
+    """One guarded local Ray, which every `evenflow.launch` of this process then uses.
+
+    Its value is the `ray` argument of a `Background` that is to join it.
+    """
+    with connect_to_ray(None, MANY_ACTORS, ("congestion", "descent")):
+        address = sys.modules["ray"].get_runtime_context().gcs_address
+        yield address, {"RAY_AUTH_MODE": "token", "RAY_AUTH_TOKEN": cluster._token}
 
 
 @pytest.fixture

@@ -19,6 +19,9 @@ from flowmodel.model.travel_times import complete_travel_times
 from tests.support.bench import Bench
 from tests.support.checker import check
 from tests.support.instances import ROOT, data, random_problem, repetita
+from tests.support.sizes import large_but
+
+pytestmark = pytest.mark.quick
 
 seeds = st.integers(0, 10**6)
 
@@ -87,7 +90,7 @@ def test_moves_that_all_make_at_once_cannot_raise_the_potential(slots, monkeypat
 
 
 @pytest.mark.parametrize("slots", [2, 8, 32])
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", large_but(range(3), 0))
 def test_actors_whose_speeds_differ_tenfold_converge_on_stale_reads(slots, seed):
     """Each actor reads, takes its own time, and commits."""
     bench, draw = Bench(evenflow.read("topohub:sndlib/nobel-eu")._model, slots), random.Random(seed)

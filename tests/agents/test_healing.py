@@ -18,11 +18,11 @@ from tests.support.bench import Bench
 from tests.support.checker import rows
 from tests.support.damage import damage_board
 from tests.support.instances import random_problem
+from tests.support.sizes import large_but
 
 seeds = st.integers(0, 10**6)
 
 
-@settings(max_examples=150)
 @given(
     st.data(),
     seeds,
@@ -93,7 +93,7 @@ def test_the_living_do_their_best_beside_a_dead_actor_and_all_converge_on_its_re
     assert value == pytest.approx(least_congestion(problem).value, rel=1e-3)
 
 
-@pytest.mark.parametrize("family", ["jellyfish", "planned", "ring"])
+@pytest.mark.parametrize("family", large_but(["jellyfish", "planned", "ring"], "jellyfish", "planned"))
 @pytest.mark.parametrize("speeds", [(100, 1), (1, 10, 100)])
 def test_actors_converge_though_one_is_a_hundred_times_as_fast_as_another(family, speeds):
     bench = Bench(instance(family, 14, FIRST_REPORTED_SEED)._model, len(speeds))

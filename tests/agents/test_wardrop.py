@@ -20,6 +20,7 @@ from flowmodel.graph.dags import Dags, tidy
 from flowmodel.model.travel_times import complete_travel_times
 from tests.support.bench import Bench
 from tests.support.roads import PUBLISHED, city, random_roads, relative_gap
+from tests.support.sizes import large_but
 
 ON_DAGS = ["replication", "sampling"]
 
@@ -93,7 +94,8 @@ def test_sampling_removes_what_algorithm_2_expects():
         removed *= math.ceil(links * log_m) * flow / 2.0
         expected += dags.flow / 2.0 * removed
         expected[list(path)] -= removed
-    rounds = [rebalance(bench.job.graph, bench.job.group(0), dags, price, 8.0, seed) for seed in range(2000)]
+    random = np.random.default_rng(0)
+    rounds = [rebalance(bench.job.graph, bench.job.group(0), dags, price, 8.0, random) for _ in range(2000)]
     assert np.mean(rounds, axis=0) - dags.flow == pytest.approx(expected, abs=0.03 * np.abs(expected).max())
 
 
@@ -126,7 +128,9 @@ def test_flow_is_conserved_and_the_potential_never_rises_in_lock_step(seed, rule
     assert found == pytest.approx(trail[-1].gap, abs=1e-8)
 
 
-@pytest.mark.parametrize(("rule", "gap"), [("replication", 1e-4), ("sampling", 0.1)])
+@pytest.mark.parametrize(
+    ("rule", "gap"), large_but([("replication", 1e-4), ("sampling", 0.1)], ("replication", 1e-4))
+)
 def test_sioux_falls_reaches_a_delta_epsilon_equilibrium_with_the_published_constants(rule, gap):
     bench = Bench(
         complete_travel_times(city("SiouxFalls")._model), 2, objective="equilibrium", rule=rule, gap=gap

@@ -19,6 +19,8 @@ from billboard.redis_board import BULKY_BYTES, RedisBoard
 from flowmodel.errors import InputError
 from tests.support.waiting import until
 
+pytestmark = pytest.mark.quick
+
 WRITE = Write(b"posting", b"entry", b"shared")
 
 

@@ -15,8 +15,10 @@ from tests.support.runs import capacities, on_threads
 from tests.support.waiting import until
 
 
-def test_no_acknowledged_change_is_lost_to_sigkill(tmp_path):
-    assert all(kill.acknowledged for kill in chain(7, 2, tmp_path))
+@pytest.mark.parametrize("kills", [1, pytest.param(2, marks=pytest.mark.large)])
+@pytest.mark.processes
+def test_no_acknowledged_change_is_lost_to_sigkill(kills, tmp_path):
+    assert all(kill.acknowledged for kill in chain(7, kills, tmp_path))
 
 
 @pytest.mark.parametrize("objective", ["congestion", "equilibrium", "fair", "delivery"])

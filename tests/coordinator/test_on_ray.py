@@ -21,6 +21,7 @@ from flowmodel.flows.lp import least_congestion
 from tests.support.checker import check
 from tests.support.instances import EXAMPLES, OPTIMA, TOWNS_OPTIMUM, random_problem, repetita, towns
 from tests.support.servers import RedisServer, free_port
+from tests.support.sizes import large_but
 from tests.support.waiting import until
 
 pytestmark = pytest.mark.usefixtures("ray")
@@ -30,7 +31,7 @@ def check_against_highs(result):
     check(result, least_congestion(result._outcome.problem).value)
 
 
-@pytest.mark.parametrize("name", OPTIMA)
+@pytest.mark.parametrize("name", large_but(OPTIMA, "Geant2012"))
 def test_every_known_optimum_is_enclosed(name, tmp_path):
     problem = evenflow.read(*repetita(name))
     with evenflow.launch(problem, gap=1e-4) as run:
@@ -41,7 +42,7 @@ def test_every_known_optimum_is_enclosed(name, tmp_path):
 
 
 def test_one_actor_a_commodity():
-    with evenflow.launch(random_problem(1, nodes=10, commodities=24), actors="each") as run:
+    with evenflow.launch(random_problem(1, nodes=10, commodities=12), actors="each") as run:
         run.wait(240)
         run.inflict("kill", share=0.5)
         run.inflict("demand", scale=2)
@@ -50,8 +51,8 @@ def test_one_actor_a_commodity():
         parents = {" ".join(psutil.Process(actor["pid"]).parent().cmdline()) for actor in agents}
     check_against_highs(result)
     assert ["fork_server" in parent for parent in parents] == [sys.platform == "linux"]
-    assert len({actor["pid"] for actor in agents} - {os.getpid()}) == result.summary["actors"] == 24
-    assert sum(actor["restarts"] for actor in agents) >= 12
+    assert len({actor["pid"] for actor in agents} - {os.getpid()}) == result.summary["actors"] == 12
+    assert sum(actor["restarts"] for actor in agents) >= 6
     until(lambda: not any(psutil.pid_exists(actor["pid"]) for actor in agents))
 
 

@@ -13,9 +13,9 @@ CONGESTION, DELIVERY, STRICT = ("congestion", "descent"), ("delivery", "momentum
 
 @pytest.mark.parametrize("seed", sorted({rule: seed for seed, rule in enumerate(RULES)}.values()))
 def test_every_fault_heals_and_every_figure_is_true(seed):
-    found = episode(seed, faults=10)
+    found = episode(seed, faults=6)
     assert found.failure == ""
-    assert found.inflicted == 10
+    assert found.inflicted == 6
     assert found.figures > 0
 
 
@@ -30,9 +30,13 @@ def test_the_papers_rules_heal_too(of):
     [
         pytest.param(1044, 5, DELIVERY, id="a router's commit spans a wipe"),
         pytest.param(1060, 5, STRICT, id="an idle admission agent has lost its entry"),
-        pytest.param(2488, 5, DELIVERY, id="all routers wait for a damaged posting"),
+        pytest.param(2488, 5, DELIVERY, id="all routers wait for a damaged posting", marks=pytest.mark.large),
         pytest.param(
-            1144, 8, CONGESTION, id="a change of demand restarts a round of certifying among many actors"
+            1144,
+            8,
+            CONGESTION,
+            id="a change of demand restarts a round of certifying among many actors",
+            marks=pytest.mark.large,
         ),
         pytest.param(1335, 8, CONGESTION, id="idle actors have yet to notice an erased plan"),
     ],

@@ -116,6 +116,7 @@ def cluster():
         yield cluster
 
 
+@pytest.mark.processes
 def test_a_run_spans_two_nodes_and_survives_a_partition_and_the_loss_of_one(cluster, tmp_path):
     def hosts(status):
         return {actor["host"] for actor in status["actors"]}
@@ -150,6 +151,7 @@ def test_a_run_spans_two_nodes_and_survives_a_partition_and_the_loss_of_one(clus
     cli("verify", *TOWNS, "--result", tmp_path)
 
 
+@pytest.mark.processes
 def test_a_protected_cluster_can_be_joined_after_a_local_run(cluster):
     code = f"""
         import evenflow

@@ -211,6 +211,7 @@ def test_stored_results_get_reports(tmp_path):
         assert title in (tmp_path / folder.name / "report.html").read_text()
 
 
+@pytest.mark.large
 def test_the_report_of_kdl_is_small_and_usable(browser, tmp_path):
     evenflow.solve(evenflow.read(data("node-link", "Kdl.json"), gravity=500_000), gap=0.5).save(tmp_path)
     assert (tmp_path / "report.html").stat().st_size < 10e6
@@ -226,6 +227,7 @@ def within_first_screen(page, *ids):
     return all(box["y"] + box["height"] <= 768 and box["x"] + box["width"] <= 1366 for box in boxes)
 
 
+@pytest.mark.processes
 def test_the_demo_shows_congestion_rise_and_fall_and_ends_with_its_report(browser, tmp_path):
     """The run is watched, so that a slow browser still finds its whole timeline."""
     demo = subprocess.Popen([*COMMAND, "demo", "--watch"], cwd=tmp_path, stderr=subprocess.PIPE, text=True)

@@ -26,8 +26,8 @@ def with_priorities(tmp_path):
 
 @pytest.fixture
 def many_parts(monkeypatch):
-    monkeypatch.setattr("flowmodel.parallel.HALVED_FROM", 1)
-    monkeypatch.setattr("flowmodel.parallel.PART_VISITS", 300)
+    monkeypatch.setattr("flowmodel.graph.parts.HALVED_FROM", 1)
+    monkeypatch.setattr("flowmodel.graph.parts.PART_VISITS", 300)
 
 
 @pytest.mark.parametrize("objective", ["congestion", "throughput", "equilibrium", "priorities"])

@@ -21,9 +21,10 @@ from tests.support.instances import (
     repetita,
     towns,
 )
+from tests.support.sizes import large_but
 
 
-@pytest.mark.parametrize("name", OPTIMA)
+@pytest.mark.parametrize("name", large_but(OPTIMA, "Abilene", "Geant2012", "Deltacom", "rf3257_real_hard"))
 def test_every_known_optimum_is_enclosed(name, tmp_path):
     problem = evenflow.read(*repetita(name))
     for gap in (1e-3, 1e-4):
@@ -35,7 +36,9 @@ def test_every_known_optimum_is_enclosed(name, tmp_path):
     assert verify(problem._model, tmp_path).gap <= 1e-4
 
 
-@pytest.mark.parametrize("name", [name for name in HARD_OPTIMA if name not in ("grid100", "jelly1000p")])
+@pytest.mark.parametrize(
+    "name", large_but(HARD_OPTIMA, "ring", "wheel", "jelly64p", "cube8", "fat16", "planned60", "wide200")
+)
 def test_networks_with_many_tight_links_converge(name):
     data()
     result, (least, most) = evenflow.solve(evenflow.read(*hard(name)), actors=2), HARD_OPTIMA[name]

@@ -69,23 +69,29 @@ def test_nodes_and_groups_fail(tmp_path):
     )
 
 
-def test_a_day_of_abilene(tmp_path):
-    files = data("sndlib", "native", "abilene.txt"), data("sndlib", "abilene-20040301")
+@pytest.mark.parametrize("steps", [24, pytest.param(288, marks=pytest.mark.large)])
+def test_a_day_of_abilene(steps, tmp_path):
+    files = (
+        data("sndlib", "native", "abilene.txt"),
+        *sorted(data("sndlib", "abilene-20040301").iterdir())[:steps],
+    )
     warm, cold = cli_json("replay", *files, "--out", tmp_path), cli_json("replay", *files, "--cold")
-    assert [row["gap"] <= 1e-3 for row in warm["rows"]] == [True] * 288
-    for step, optimum in ((0, 0.0415058225), (144, 0.0478833435), (287, 0.0569847906)):
+    assert [row["gap"] <= 1e-3 for row in warm["rows"]] == [True] * steps
+    for step, optimum in ((0, 0.0415058225), (144, 0.0478833435), (287, 0.0569847906))[: 1 + steps // 144]:
         assert (
             warm["rows"][step]["bound"] * (1 - 1e-7)
             <= optimum
             <= warm["rows"][step]["congestion"] * (1 + 1e-7)
         )
     assert warm["replay"]["mean_moved"] < cold["replay"]["mean_moved"]
-    assert verify(evenflow.read(files[0], max(files[1].iterdir()))._model, tmp_path).gap <= 1e-3
+    assert verify(evenflow.read(files[0], files[-1])._model, tmp_path).gap <= 1e-3
     assert "Traffic moved" in (tmp_path / "report.html").read_text()
 
 
 @pytest.mark.parametrize("live", [(), ("--live", "--actors", 1)], ids=["here", "on Ray"])
-def test_a_series_whose_pairs_come_and_go(live, tmp_path):
+def test_a_series_whose_pairs_come_and_go(live, tmp_path, request):
+    if live:
+        request.getfixturevalue("ray")
     model = towns()._model
     matrix = np.zeros((6, 6))
     matrix[model.demands.source, model.demands.target] = model.demands.amount

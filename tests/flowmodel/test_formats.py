@@ -114,7 +114,7 @@ def test_repeats_add_up_and_traffic_to_itself_is_dropped_with_a_note(read):
 def test_capacity_defaults(read):
     bare = read("source,target\na,c\n", DEMANDS)
     assert bare.network.capacity.tolist() == [1]
-    assert "all get 1" in bare.notes[0]
+    assert "all get 1" in bare.reading.notes[0]
     assert read(LINKS.replace(",5", ","), DEMANDS, capacity=7).network.capacity.tolist() == [10, 7]
 
 

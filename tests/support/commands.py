@@ -26,7 +26,7 @@ COMMAND = (sys.executable, "-m", "evenflow")
 def cli(*arguments, code=0, prefix=(), **options):
     """A command gets a process of its own if it may start Ray, or has a prefix or options of `subprocess`."""
     words = list(map(str, arguments))
-    if prefix or any(options.values()) or words[0] in ("run", "demo") or "--live" in words:
+    if prefix or any(options.values()) or words[0] in ("run", "demo"):
         done = subprocess.run([*prefix, *COMMAND, *words], capture_output=True, text=True, **options)
     else:
         done = _in_this_process(words)
@@ -68,7 +68,9 @@ def marked_processes(mark):
 class Background:
     """`evenflow run` in the background, and the commands that another shell would send it."""
 
-    def __init__(self, *arguments, redis=None, prefix=(), env=None):
+    def __init__(self, *arguments, redis=None, prefix=(), env=None, ray=None):
+        """With the value of the fixture `ray`, the run joins that Ray, and need not start one."""
+        arguments, token = ((*arguments, "--ray", ray[0]), ray[1]) if ray else (arguments, {})
         self.name = f"test-{uuid.uuid4().hex[:8]}"
         self.latest = None
         self._redis = redis
@@ -79,7 +81,7 @@ class Background:
             stdout=subprocess.PIPE,
             stderr=subprocess.PIPE,
             text=True,
-            env=(env or os.environ) | {"EVENFLOW_TEST_MARK": self.name},
+            env=(env or os.environ) | token | {"EVENFLOW_TEST_MARK": self.name},
             start_new_session=True,
         )
 
@@ -91,7 +93,7 @@ class Background:
     def status(self):
         """The run's status, or {} while it cannot be found."""
         assert self.process.poll() is None, self.process.communicate()
-        if not (self._prefix or self._env):
+        if not self._prefix and (self._redis or not self._env):
             try:
                 return ask(self.name, self._redis, {"command": "status"})
             except InputError:

@@ -13,7 +13,6 @@ def on_threads(problem, objective="congestion", out=None, resume=False, **option
     session = new_session(problem, objective, options, None, keeping_for(out, out if resume else None))
     try:
         with evenflow.Run(session, "threads") as run:
-            run._concluded = True
             yield run
     finally:
         if out:

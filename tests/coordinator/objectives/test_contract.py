@@ -19,6 +19,8 @@ from tests.support.instances import ROOT
 from tests.support.waiting import until
 from tests.toy import FEES
 
+pytestmark = pytest.mark.quick
+
 LINKS = "source,target,capacity,fee\na,b,10,5\na,c,10,1\nc,b,10,\nb,d,20,2\nc,d,10,9\n"
 DEMANDS = "source,target,demand,class,axles\na,b,4,car,2\na,b,3,truck,5\nc,d,2,,\n"
 RULES = [(objective.name, rule) for objective in (*OBJECTIVES.values(), FEES) for rule in objective.rules]

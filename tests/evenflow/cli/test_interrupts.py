@@ -13,6 +13,7 @@ from tests.support.instances import ROOT, TOWNS
 from tests.support.pages import state_of
 from tests.support.waiting import until
 
+pytestmark = pytest.mark.processes
 GEANT = ("topohub:topozoo/Geant2012", "--gravity", "1000", "--capacity", "100")
 
 
@@ -43,9 +44,9 @@ def test_compiling_shows_progress_and_can_be_interrupted(tmp_path):
     assert run.out == ""
 
 
-def test_sigterm_gives_a_result_however_long_stopping_takes(tmp_path):
+def test_sigterm_gives_a_result_however_long_stopping_takes(tmp_path, ray):
     """Stopping waits for the faults to settle, and so for a silent actor to lose its lease."""
-    with Background(*TOWNS, "--actors", 1, "--watch", "--chaos", 1e-9, "--out", tmp_path) as run:
+    with Background(*TOWNS, "--actors", 1, "--watch", "--chaos", 1e-9, "--out", tmp_path, ray=ray) as run:
         os.kill(run.converged()["actors"][0]["pid"], signal.SIGSTOP)
         run.send("demand", "--scale", 2)
         run.process.terminate()

@@ -31,7 +31,7 @@ def decisions(result):
     return paths.identities(), paths.flow.tolist(), [row["reason"] for row in result.commodities()]
 
 
-def test_no_promise_is_lost_when_actors_the_server_and_the_process_are_killed(tmp_path):
+def test_no_promise_is_lost_when_actors_the_server_and_the_process_are_killed(tmp_path, ray):
     graph, requests = stream("timed", 3, 90)
     requests = [row | {"id": f"r{at}"} for at, row in enumerate(requests)]
     (tmp_path / "net.json").write_text(json.dumps(nx.node_link_data(graph)))
@@ -62,7 +62,7 @@ def test_no_promise_is_lost_when_actors_the_server_and_the_process_are_killed(tm
         with pytest.raises(evenflow.InputError, match="no run named"):
             send(name, requests[50:])
 
-    with Background(*files, *options) as run:
+    with Background(*files, *options, ray=ray) as run:
         run.converged()
         send(run.name, requests[30:40])
         for fault, some in (
@@ -81,7 +81,7 @@ def test_no_promise_is_lost_when_actors_the_server_and_the_process_are_killed(tm
     assert any(answer["accepted"] for answer in acknowledged.values())
     logged = (tmp_path / "log").read_text()
     assert all(f'"id":"{name}"' in logged for name in acknowledged)
-    with Background(*files, *options) as run:
+    with Background(*files, *options, ray=ray) as run:
         run.converged()
         send(run.name, requests[30:89])
         last = requests[89]

@@ -1,4 +1,4 @@
-"""The whole `run` command, each time with a Ray of its own, disturbed from outside."""
+"""The whole `run` command, disturbed from outside."""
 
 import json
 import os
@@ -15,6 +15,8 @@ from coordinator.engines.kernels import Needs, warm_up
 from tests.support.commands import Background, cli, marked_processes
 from tests.support.instances import TOWNS, TOWNS_OPTIMUM
 from tests.support.waiting import until
+
+pytestmark = pytest.mark.processes
 
 
 @pytest.fixture
@@ -79,7 +81,7 @@ def test_sigkill_of_the_command_leaves_no_process(scratch):
         assert list(folder.iterdir()) == []
 
 
-def test_a_watched_run_heals_after_everything(server, tmp_path):
+def test_a_watched_run_heals_after_everything(server, tmp_path, ray):
     def healed(also=lambda status: True, optimum=TOWNS_OPTIMUM):
         status = run.converged(also)
         assert status["bound"] * (1 - 1e-9) <= optimum <= status["value"] * (1 + 1e-9) <= optimum * 1.0011
@@ -95,7 +97,9 @@ def test_a_watched_run_heals_after_everything(server, tmp_path):
         healed(lambda status: not set(chosen) & set(pids(status)))
         return chosen
 
-    with Background(*TOWNS, "--actors", 2, "--watch", "--out", tmp_path / "out", redis=server.url) as run:
+    with Background(
+        *TOWNS, "--actors", 2, "--watch", "--out", tmp_path / "out", redis=server.url, ray=ray
+    ) as run:
         for victims in (slice(0, 1), slice(0, 2), slice(2, 3)):
             strike(victims, signal.SIGKILL)
         (sleeper,) = strike(slice(1, 2), signal.SIGSTOP)

@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 import evenflow
-from tests.evenflow.test_classes import town
+from tests.coordinator.objectives.test_classes import town
 from tests.flowmodel.test_cases import solved
 from tests.support.browser import chromium, visit
 from tests.support.commands import cli, cli_json

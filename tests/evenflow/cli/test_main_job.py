@@ -8,6 +8,7 @@ from tests.support.instances import TOWNS, TOWNS_OPTIMUM
 pytestmark = pytest.mark.quick
 
 
+@pytest.mark.processes
 def test_a_run_on_ray_and_redis_heals_from_a_kill_and_verifies(tmp_path):
     (tmp_path / "faults.toml").write_text('[[fault]]\nkind = "kill"\nactor = 0\n')
     summary = cli_json(

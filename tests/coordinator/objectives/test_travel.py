@@ -12,6 +12,7 @@ from flowmodel.results.loading import Damaged
 from tests.support.commands import cli, cli_json
 from tests.support.instances import EVERY_KIND, EXAMPLES, data, towns
 from tests.support.roads import PUBLISHED, braess, city, flow_error
+from tests.support.sizes import large_but
 
 NET = """<NUMBER OF ZONES> 3
 <NUMBER OF NODES> 4
@@ -48,7 +49,7 @@ def test_the_published_objectives_and_flows(name, tmp_path):
 
 
 @pytest.mark.usefixtures("ray")
-@pytest.mark.parametrize("name", PUBLISHED)
+@pytest.mark.parametrize("name", large_but(PUBLISHED, "Anaheim"))
 def test_the_published_objectives_on_ray_with_actors_killed(name, tmp_path):
     (tmp_path / "kills").write_text('fault = [{kind = "kill", actor = 0, at = 0.02}]')
     with evenflow.launch(city(name), "equilibrium", gap=1e-6, actors=2, faults=tmp_path / "kills") as run:
@@ -60,7 +61,9 @@ def test_the_published_objectives_on_ray_with_actors_killed(name, tmp_path):
 
 
 @pytest.mark.usefixtures("ray")
-@pytest.mark.parametrize(("rule", "speed"), [("replication", 1), ("sampling", 12)])
+@pytest.mark.parametrize(
+    ("rule", "speed"), large_but([("replication", 1), ("sampling", 12)], ("replication", 1))
+)
 def test_the_published_rules_on_ray(rule, speed, tmp_path):
     problem = city("SiouxFalls")
     with evenflow.launch(problem, "equilibrium", rule=rule, speed=speed, gap=0.02, actors=2) as run:

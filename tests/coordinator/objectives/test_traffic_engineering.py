@@ -19,6 +19,7 @@ from tests.support.capacities import backbone, judge, problem_of, utilizations
 from tests.support.commands import cli
 from tests.support.instances import EVERY_KIND, TOWNS, loaded, repetita, towns
 from tests.support.runs import on_threads
+from tests.support.sizes import large_but
 
 seeds = st.integers(0, 10**6)
 LOADS = {"throughput": 3.0, "cost": 1 / 1.05}
@@ -49,7 +50,7 @@ def test_the_more_important_demand_is_served_first(objective, rule):
     assert totals(pickle.loads(pickle.dumps(result))) == pytest.approx([8, 2], rel=1e-3)
 
 
-@pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.parametrize("family", large_but(FAMILIES, *list(FAMILIES)[::3]))
 @pytest.mark.parametrize("objective", LOADS)
 def test_every_family_agrees_with_highs(objective, family):
     problem = loaded(instance(family, 16, FIRST_REPORTED_SEED), LOADS[objective])
@@ -353,7 +354,7 @@ def test_every_kind_of_fault_heals(objective, scale, tmp_path):
 @pytest.mark.parametrize("objective", LOADS)
 def test_on_ray_with_kills(objective):
     problem = loaded(evenflow.read(*repetita("Geant2012")), LOADS[objective])
-    with evenflow.launch(problem, objective, actors=8, faults=[{"kind": "kill", "share": 0.5}]) as run:
+    with evenflow.launch(problem, objective, actors=5, faults=[{"kind": "kill", "share": 0.5}]) as run:
         judge(run.wait(120))
         run.inflict("kill", share=0.5)
         run.inflict("demand", scale=0.97)

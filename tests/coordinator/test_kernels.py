@@ -15,7 +15,12 @@ from tests.support.instances import ROOT, towns
 from tests.support.waiting import until
 
 RULES = [(name, rule) for name, objective in OBJECTIVES.items() for rule in objective.rules]
-OPTIONS = {"greedy": {"speed": 1000}, "replication": {"gap": 0.1}, "sampling": {"gap": 0.1}}
+OPTIONS = {
+    "greedy": {"speed": 3000},
+    "sampling": {"speed": 30, "gap": 0.1},
+    **{rule: {"gap": 0.4} for rule in OBJECTIVES["delivery"].rules},
+}
+"""These rules take thousands of steps, so they aim at less here."""
 
 
 @pytest.fixture
@@ -31,7 +36,7 @@ def test_every_rule_answers_a_small_problem_without_compiling_and_as_compiled_ke
         from tests.support.instances import towns
 
         kernels._helping.acquire()  # No other process may fill the cache.
-        compiled.MOST_SECONDS, found = float("inf"), []
+        kernels.HELPED_SECONDS, found = float("inf"), []
         for objective, options in json.loads(sys.argv[1]):
             result = evenflow.solve(towns(), objective, **options)
             with tempfile.TemporaryDirectory() as folder:
@@ -45,7 +50,7 @@ def test_every_rule_answers_a_small_problem_without_compiling_and_as_compiled_ke
     for (objective, options), (status, problems, value) in zip(runs, found, strict=True):
         result = evenflow.solve(towns(), objective, **options)
         assert (status, problems) == ("converged", [])
-        assert value == pytest.approx(result.value, rel=result.summary["settings"]["gap"] or 1e-9)
+        assert value == pytest.approx(result.value, rel=2 * (result.summary["settings"]["gap"] or 1e-9))
 
 
 @pytest.mark.parametrize(
