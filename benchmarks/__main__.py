@@ -1,11 +1,15 @@
-"""`python -m benchmarks [NAME ...]` runs the named benchmarks, or all of them, and prints Markdown tables."""
+"""`python -m benchmarks [NAME ...]` runs the named benchmarks, or all of them, and prints Markdown tables.
+
+Those that docs/benchmarks.md marks as generated are written there too.
+"""
 
 import importlib
 import os
 import platform
 import sys
 
-from benchmarks.common import DATA
+from benchmarks.common import DATA, tables
+from benchmarks.page import PAGE, with_tables
 
 NAMES = (
     "congestion",
@@ -44,3 +48,5 @@ print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_ve
 for name in sys.argv[1:] or NAMES:
     print(f"\n## {name}", flush=True)
     importlib.import_module(f"benchmarks.{name}").main()
+    PAGE.write_text(with_tables(PAGE.read_text("utf-8"), name, tables), "utf-8")
+    tables.clear()

@@ -78,11 +78,17 @@ def typical(runs: Sequence[dict[str, Any]]) -> dict[str, Any]:
     return sorted(runs, key=lambda run: run["seconds"]["solve"])[len(runs) // 2]
 
 
+tables: list[list[str]] = []
+"""The lines of each table that has been printed."""
+
+
 def table(*header: str) -> None:
     print()
+    tables.append([])
     row(*header)
     row(*["---"] * len(header))
 
 
 def row(*cells: object) -> None:
-    print(f"| {' | '.join(map(str, cells))} |", flush=True)
+    tables[-1].append(f"| {' | '.join(map(str, cells))} |")
+    print(tables[-1][-1], flush=True)

@@ -46,6 +46,6 @@ def compare(name: str, files: tuple[Path, Path]) -> float:
     theirs, over = min(rival.seconds, RIVAL_SECONDS), "" if rival.finished else "Over "
     settings = (("solve", 2), ("solve", 8), ("run", 2))
     others = (f"{seconds(command, '--actors', actors):.2g} s" for command, actors in settings)
-    ratio = f"{over}{theirs / ours:.3g}"
+    ratio = f"{over}{float(f'{theirs / ours:.3g}'):,g}"
     row(name, f"{len(problem.demands):,}", f"{over}{theirs:.3g} s", f"{ours:.2g} s", ratio, *others)
     return theirs / ours

@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 import yaml
 
+from benchmarks.page import with_tables
 from tests.support.instances import EXAMPLES, ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -40,6 +41,11 @@ def test_links_lead_somewhere(page):
         assert not anchor or anchor in [
             re.sub(r"[^\w -]", "", text).lower().replace(" ", "-") for text in headings
         ]
+
+
+def test_a_benchmark_replaces_its_own_tables_and_nothing_else():
+    page = "Text\n<!-- soak 2 -->\n| old |\n| rows |\n\n<!-- other 1 -->\n| kept |\n"
+    assert with_tables(page, "soak", [["| a |"], ["| new |"]]) == page.replace("old |\n| rows", "new")
 
 
 def test_deployment_files_parse_and_publish_only_grafana_on_loopback():

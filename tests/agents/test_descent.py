@@ -126,6 +126,7 @@ def test_a_lone_actor_neither_rests_short_of_the_gap_nor_crawls(name):
     assert value <= bound * 1.001
 
 
+@pytest.mark.large
 def test_two_actors_that_must_trade_places_do_not_crawl():
     """On Kdl, one must clear a narrow link for the other. Steps overlap, as they do on two cores."""
     bench = Bench(evenflow.read(data("node-link", "Kdl.json"), gravity=5e5)._model, 2)
