@@ -35,7 +35,7 @@ _TEXT = {
     r"(?i:\A\s*<(?:!doctype html|html)\b)": "a web page; download the raw file instead",
     r"\Aversion https://git-lfs": "a Git LFS pointer; fetch the file itself with git lfs pull",
     r"(?i:\A\s*\*(?:vertices|network)\b)": "a Pajek graph; save it as GraphML, with networkx.write_graphml",
-    r"\A%%MatrixMarket": "a Matrix LinkState file; save the matrix as .npy or CSV",
+    r"\A%%MatrixMarket": "a Matrix Market file; save the matrix as .npy or CSV",
     r"\A\$VISION|\A\$[VO]M?R?\s*(?:;|$)": f"a Visum file; {_EXPORT}, and its matrices as OMX",
     r"\A(?:c .*\n)*p (?:max|min|sp) \d": f"a DIMACS file; {_EXPORT}",
     r"^t (?:nodes|links|matrices)\b": f"an Emme batch file; {_EXPORT}, and its matrices as OMX",
