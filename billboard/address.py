@@ -1,5 +1,6 @@
 """Connects to a Redis URL, and shows one without its password."""
 
+import contextlib
 import re
 from urllib.parse import unquote
 
@@ -20,7 +21,7 @@ def client_for(url: str) -> redis.Redis:
     """Return a client that never retries a command, since a repeated claim or commit would be a new one."""
     try:
         client: redis.Redis = redis.Redis.from_url(
-            url,
+            re.sub("^valkey(s?)://", r"redis\1://", url),
             retry=Retry(NoBackoff(), 0),
             socket_connect_timeout=CONNECT_SECONDS,
             socket_timeout=REPLY_SECONDS,
@@ -45,8 +46,12 @@ def redact_url(url: str) -> str:
 
 
 def without_secrets(text: str, url: str) -> str:
-    """Return a library's message with any of the URL's passwords replaced by stars."""
-    for pattern in _SECRETS:
-        for secret in re.findall(pattern, url):
-            text = text.replace(secret, "***").replace(unquote(secret), "***")
-    return text
+    """Return a library's message, or a general one if it could hold part of a password.
+
+    Stars in place of a short password would show where it occurs in ordinary words, and so give it away.
+    """
+    with contextlib.closing(client_for(url)) as client:
+        understood = client.connection_pool.connection_kwargs.values()
+    if any(unquote(secret) not in understood for pattern in _SECRETS for secret in re.findall(pattern, url)):
+        return "no server answers at this address; percent-encode any symbols in its password"
+    return text.partition(", with args beginning")[0]  # A server quotes a command that it does not know.

@@ -4,6 +4,7 @@ import hashlib
 import math
 import os
 import re
+import time
 from collections.abc import Callable, Mapping
 from functools import cache
 from itertools import chain
@@ -20,6 +21,7 @@ from billboard.board import (
     LEASE_SECONDS,
     MONITOR,
     ROUND_BYTES,
+    BoardRefuses,
     Change,
     Counts,
     Document,
@@ -44,6 +46,8 @@ GENTLE_SNAPSHOTS = 3
 """After this many snapshots whose pieces were replaced too soon, all pieces are read in one command."""
 BULKY_BYTES = 2**15
 JOB = "job"
+OUSTED = "another run took this one's name while it was silent; give each run a --name of its own"
+_CLOCK_ZERO = time.time_ns() - time.monotonic_ns()
 
 Argument = bytes | str | int
 T = TypeVar("T")
@@ -52,8 +56,9 @@ T = TypeVar("T")
 class RedisBoard:
     """An implementation of `Board` that keeps one run's data on a Redis server."""
 
-    def __init__(self, url: str, name: str, lease: float = LEASE_SECONDS) -> None:
-        self._url = url
+    def __init__(self, url: str, name: str, lease: float = LEASE_SECONDS, born: int | None = None) -> None:
+        """A claim gives an incarnation of at least `born`, so it outranks older actors after a wipe too."""
+        self._url, self._born, self.ousted = url, born, False
         self._client: Any = client_for(url)
         self._lease = round(lease * 1e6)
         self._key = {key: f"{quote(name, safe='')}:evenflow:{key}" for key in scripts.KEYS}
@@ -69,7 +74,7 @@ class RedisBoard:
             pass  # The board was wiped while the pieces were on their way.
 
     def claim(self, slot: int) -> int:
-        return int(self._run(scripts.CLAIM, slot))
+        return int(self._run(scripts.CLAIM, slot, self._born or birth_stamp()))
 
     def heartbeat(self, slot: int, incarnation: int, status: bytes) -> None:
         self._as_holder(scripts.HEARTBEAT, slot, incarnation, status)
@@ -144,7 +149,7 @@ class RedisBoard:
         self._run(scripts.SET_ROW, self._key[table], key, *parts)
 
     def wipe(self) -> None:
-        self._command("UNLINK", *self._key.values())
+        self._command("UNLINK", *(name for key, name in self._key.items() if key != "coordinator"))
 
     def close(self) -> None:
         self._client.close()
@@ -155,6 +160,27 @@ class RedisBoard:
         Return False if another coordinator has the name.
         """
         return bool(self._run(scripts.HOLD, holder, HOLD_SECONDS))
+
+    def keep_name(self, holder: bytes) -> None:
+        """Hold the name again. If another run has taken it, this board refuses everything from now on."""
+        if not self.hold_name(holder):
+            self.ousted = True
+            raise BoardRefuses(OUSTED)
+
+    def release_name(self, holder: bytes) -> None:
+        """Delete all of the run's keys, unless they are now another coordinator's."""
+        self._run(scripts.RELEASE, holder)
+
+    def is_recent(self) -> bool:
+        """Whether the server is Redis 7 or later, or its equal."""
+        return bool(self._run(scripts.IS_RECENT))
+
+    def evicted_keys(self) -> int:
+        """Return how many keys of anyone's the server has evicted, or 0 if it will not say."""
+        try:
+            return int(self._command("INFO", "stats").get("evicted_keys", 0))
+        except BoardRefuses:
+            return 0
 
     def name_is_held(self) -> bool:
         return bool(self._command("EXISTS", self._key["coordinator"]))
@@ -214,6 +240,8 @@ class RedisBoard:
         return self._call(lambda: self._client.execute_command(*words))
 
     def _call(self, command: Callable[[], T]) -> T:
+        if self.ousted:
+            raise BoardRefuses(OUSTED)
         try:
             try:
                 return command()
@@ -227,6 +255,11 @@ class RedisBoard:
                 # After a failover, only a new connection to the same address reaches the new primary.
                 self._client.connection_pool.disconnect(inuse_connections=False)
             raise board_error(error, self._url) from None
+
+
+def birth_stamp() -> int:
+    """Return the time in microseconds, by a clock of this process that never steps back."""
+    return (_CLOCK_ZERO + time.monotonic_ns()) // 1000
 
 
 @cache

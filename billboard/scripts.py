@@ -18,7 +18,7 @@ A run has these keys and no others, each named `<run>:evenflow:<key>`:
     entries      hash    slot -> its agents' state; slot~ -> the edit of that; slot+ -> the amendment
     manifests    hash    "job" or a key of entries -> the pieces of a value that is too large to be there
     pieces       hash    such a key, a colon and a digest -> one piece
-    fences       hash    slot -> its latest incarnation: the server's time of the claim, in microseconds
+    fences       hash    slot -> its latest incarnation, which each claim raises
     heartbeats   hash    slot -> process id, steps and the like
     requests     hash    id -> a command from another shell
     replies      hash    id -> the coordinator's answer
@@ -174,10 +174,11 @@ return lacking
 """Deletes a value's pieces that neither its manifest nor the next one lists, and returns those to send."""
 
 CLAIM = f"""{_PRELUDE}
-local slot = ARGV[1]
-hset(fences, slot, digits(now))
+local slot, fence = ARGV[1], tonumber(redis.call('HGET', fences, ARGV[1])) or 0
+local incarnation = digits(math.max(fence < 2^52 and math.floor(fence) + 1 or 0, tonumber(ARGV[2])))
+hset(fences, slot, incarnation)
 redis.call('ZREM', leases, slot)
-return digits(now)
+return incarnation
 """
 
 HEARTBEAT = f"""{_PRELUDE}{_WRITING}
@@ -255,3 +256,10 @@ for _, key in ipairs(KEYS) do
 end
 return 1
 """
+
+RELEASE = f"""{_PRELUDE}
+if get(coordinator) == '' or get(coordinator) == ARGV[1] then redis.call('UNLINK', unpack(KEYS)) end
+"""
+
+IS_RECENT = "return redis.REDIS_VERSION ~= nil"
+"""Scripts can read the server's version from Redis 7 on, which is also the first with all commands used."""

@@ -5,9 +5,12 @@ import math
 import secrets
 import threading
 from collections.abc import Hashable, Mapping
+from concurrent.futures import Future
+from functools import partial
 from pathlib import Path
 from typing import Any, Self, Unpack
 
+from coordinator.running.keeper import Keeper
 from coordinator.running.session import Session
 from evenflow._folders import save_outcome
 from evenflow._notebook import html_table
@@ -19,6 +22,7 @@ from evenflow._sessions import cluster_for, live_session, new_session
 from flowmodel.errors import Location, quote, wrong_type
 from flowmodel.formats.columns import classify_like
 from flowmodel.quantities import quantity
+from flowmodel.results.result import Outcome
 
 
 def solve(problem: Problem, objective: str = "congestion", **options: Unpack[Options]) -> Result:
@@ -54,12 +58,14 @@ def launch(
     Without `redis`, a URL, an embedded server is started. Without `ray`, an address, the Ray that this
     process has started is used, or else a local one is started. `dashboard` is a port, or 0 for any.
 
-    With `out`, the run keeps a checkpoint in that folder, and writes its result there when it is stopped.
+    With `out`, the run keeps a checkpoint in that folder, and writes its result there when it ends.
     `resume` carries on from such a folder, with its objective and options wherever none are given.
     """
     cluster, keeping = cluster_for(name, redis, ray, dashboard), keeping_for(out, resume)
     session, address = live_session(problem, objective, options, cluster, keeping)
-    return Run(session, cluster.name, address, None if keeping is None else keeping.out)
+    if keeping is not None and session.keeper is not None:
+        session.at_end(partial(_conclude, session.result, session.keeper, keeping.out))
+    return Run(session, cluster.name, address)
 
 
 for _function in (solve, launch):
@@ -71,15 +77,13 @@ for _function in (solve, launch):
 class Run:
     """A live run. Use it in a `with` block, which stops it."""
 
-    def __init__(
-        self, _session: Session, _name: str, _dashboard: str | None = None, _out: Path | None = None
-    ) -> None:
+    def __init__(self, _session: Session, _name: str, _dashboard: str | None = None) -> None:
         if not isinstance(_session, Session):
             raise wrong_type("the argument of Run", _session, "use evenflow.launch")
         self.name = _name
         self.dashboard = _dashboard
         """The live page's address, with the token that its controls need."""
-        self._session, self._out = _session, _out
+        self._session = _session
         _session.start(watch=True)
         atexit.register(self._end)
 
@@ -187,21 +191,18 @@ class Run:
     def _end(self) -> None:
         atexit.unregister(self._end)
         self._session.stop()
-        failed, keeper, out, self._out = (
-            self._session.ending.exception(),
-            self._session.keeper,
-            self._out,
-            None,
-        )
-        if keeper is None or out is None:
-            return
-        if failed:
-            keeper.give_up()
-            return
-        try:
-            save_outcome(self._session.ending.result(), out)
-        finally:
-            keeper.conclude(self._session.ending.result(), finished=False)
+        self._session.ending.exception()
+
+
+def _conclude(result: Future[Outcome], keeper: Keeper, out: Path) -> None:
+    """Write the result of a run that has ended, and bring its checkpoint up to that."""
+    if result.exception() is not None:
+        keeper.give_up()
+        return
+    try:
+        save_outcome(result.result(), out)
+    finally:
+        keeper.conclude(result.result(), finished=False)
 
 
 def _seconds(timeout: object) -> float | None:

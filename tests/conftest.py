@@ -1,5 +1,6 @@
 import gc
 import os
+import re
 import sys
 
 import pytest
@@ -24,9 +25,13 @@ settings.load_profile("seeded")
 
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_makereport():
-    """In CI, a test that skips for lack of data or a tool fails. Only a missing right is an excuse."""
+    """In CI, a test that skips for lack of data or a tool fails. A right or conda-forge may be missing."""
     report = yield
-    if report.skipped and os.environ.get("EVENFLOW_NO_SKIPS") and "the right to" not in report.longrepr[2]:
+    if (
+        report.skipped
+        and os.environ.get("EVENFLOW_NO_SKIPS")
+        and not re.search("the right to|conda-forge", report.longrepr[2])
+    ):
         report.outcome, report.longrepr = "failed", f"{report.longrepr[2]}, and EVENFLOW_NO_SKIPS is set"
     return report
 

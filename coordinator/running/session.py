@@ -129,7 +129,7 @@ class Session:
         self._stop_when_done = not watch
         self._thread.start()
 
-    def at_end(self, clear_away: Callable[[], None]) -> None:
+    def at_end(self, clear_away: Callable[[], object]) -> None:
         """Register, before `start`, a function to call when the run ends and before the engine closes."""
         self._closing.callback(clear_away)
 
@@ -181,21 +181,26 @@ class Session:
     def _run(self) -> None:
         try:
             with self._closing:
-                self._start_actors()
-                while self._stopping is None:
-                    self._tend()
-                    self._run_next_task()
-                    self._check_limits()
-                self._settle()
-                with phase("Making the result"):
-                    self.result.set_result(self._last or self._convergence.outcome(self._stopping))
+                try:
+                    self.result.set_result(self._route())
+                except BaseException as error:
+                    self.result.set_exception(error)
+                    raise
                 self._inbox.linger()
         except BaseException as error:
-            if not self.result.done():
-                self.result.set_exception(error)
             self.ending.set_exception(error)
         else:
             self.ending.set_result(self.result.result())
+
+    def _route(self) -> Outcome:
+        self._start_actors()
+        while self._stopping is None:
+            self._tend()
+            self._run_next_task()
+            self._check_limits()
+        self._settle()
+        with phase("Making the result"):
+            return self._last or self._convergence.outcome(self._stopping)
 
     def _start_actors(self) -> None:
         with contextlib.suppress(BoardUnavailable):
@@ -272,7 +277,8 @@ class Session:
             self._launched = time.monotonic()
         elif live.issuperset(actors) or time.monotonic() - self._launched > UNREACHED_SECONDS:
             if not live:
-                raise InputError("no actor can reach the board; give --redis an address that all nodes reach")
+                unreached = "no actor can reach the board; give --redis an address that all nodes reach"
+                raise InputError("; or else ".join([*self._engine.warnings, unreached]))
             self.supervisor.look(live)
             self.publisher.job.sort_groups()  # Once, and not in each thread that needs one.
             self.publisher.certifier.prepare()

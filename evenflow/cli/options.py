@@ -32,7 +32,7 @@ RedisUrl = Annotated[
     Option(
         metavar="URL",
         envvar="EVENFLOW_REDIS",
-        help="A Redis 7+ server, in place of an embedded one: redis://, rediss:// or unix://.",
+        help="A Redis 7+ server, in place of an embedded one: redis://, rediss://, valkey:// or unix://.",
         show_default=False,
     ),
 ]

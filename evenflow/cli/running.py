@@ -3,6 +3,7 @@
 import contextlib
 import json
 import shlex
+import threading
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -70,6 +71,8 @@ def _follow(command: Command, session: Session) -> int:
         session.stop()
 
     interrupts, output, keeper = stop_on_signals(stop), command.output, session.keeper
+    written = threading.Event()
+    session.at_end(written.wait)  # No crash of Ray's at its shutdown can then lose the result.
     session.start(command.watch)
     try:
         display.follow(session, interrupts)
@@ -77,6 +80,7 @@ def _follow(command: Command, session: Session) -> int:
         with closing.saving(outcome, output.out):
             print(json.dumps(outcome.summary, indent=2) if output.as_json else closing.summary_text(outcome))
     except Exception:
+        written.set()
         session.stop()
         session.ending.exception()
         if keeper is not None:
@@ -85,6 +89,7 @@ def _follow(command: Command, session: Session) -> int:
     status = outcome.summary["status"]
     if keeper is not None:
         keeper.conclude(outcome, finished=status == "converged" and not (command.watch or interrupts))
+    written.set()
     if interrupts and not session.opened:  # Ray cannot be stopped while it starts.
         leave_now()
     session.ending.result()

@@ -205,6 +205,9 @@ def test_runs_keep_to_their_own_keys(server):
     for number, board in enumerate(boards):
         assert board.get("job") == b"%d" % number
         board.wipe()
+        board.release_name(b"a rival")
+        assert board.name_is_held()
+        board.release_name(b"%d" % number)
     assert server.client.keys() == [b"a:other"]
 
 

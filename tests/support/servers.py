@@ -19,12 +19,12 @@ def free_port():
 class RedisServer:
     """A real server on loopback: the system's Redis if there is one, else the embedded binary."""
 
-    def __init__(self, folder, *options, password=None):
+    def __init__(self, folder, *options, password=None, binary=BINARY):
         self.port = free_port()
         self.url = f"redis://127.0.0.1:{self.port}"
         self.client = redis.Redis.from_url(self.url, password=password, protocol=2)
         self._command = [
-            BINARY,
+            binary,
             "--port",
             str(self.port),
             "--bind",

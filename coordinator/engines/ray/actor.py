@@ -30,11 +30,13 @@ class Identity(NamedTuple):
 class EvenflowActor:
     """Ray runs only the constructor again after a crash, so the constructor starts the loop."""
 
-    def __init__(self, url: str, name: str, slot: int, slots: int, needs: Needs, own: Parcel | None) -> None:
+    def __init__(
+        self, url: str, name: str, slot: int, slots: int, needs: Needs, own: Parcel | None, born: int
+    ) -> None:
         """`own` is the function of a user's own rule."""
         keep_freed_memory()
         load_kernels(needs)
-        board = RedisBoard(url, name)
+        board = RedisBoard(url, name, born=born)
         with contextlib.suppress(BoardUnavailable):
             preload_job(board, slot)
         self._worker = Worker(board, slot, slots, None if own is None else unpack(own))

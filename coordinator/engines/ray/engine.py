@@ -21,11 +21,16 @@ from coordinator.objectives.certifier import Assessment
 from coordinator.settings import Settings
 from flowmodel.errors import InputError, quote
 from flowmodel.model.problem import Problem
+from flowmodel.progress import log
 
 if TYPE_CHECKING:
     from coordinator.engines.ray.fleet import Fleet
 
 HOLD_EVERY = 1.0
+EVICTING = (
+    "the server is full and evicts keys, which may be this run's; raise its maxmemory, or set its"
+    " maxmemory-policy to noeviction"
+)
 
 
 class RayEngine:
@@ -97,8 +102,12 @@ class RayEngine:
         self._fleet.launch(slots)
 
     def tend(self) -> None:
-        self._started().tend()
-        self._keep_server()
+        """The name comes first: actors that another run has fenced out must not be replaced."""
+        try:
+            self._keep_server()
+        finally:
+            if not self._redis.ousted:
+                self._started().tend()
 
     def replace(self, slot: int) -> None:
         self._started().replace(slot)
@@ -130,13 +139,15 @@ class RayEngine:
 
     def _take_name(self) -> None:
         try:
+            if not self._redis.is_recent():
+                raise BoardRefuses("the server is older than Redis 7; upgrade it")
             if not self._redis.hold_name(self._holder):
                 raise InputError(
                     f"a run named {quote(self._run_name)} is live on {redact_url(self._url)}; stop it or"
                     f" choose another --name (the name of a killed run is free after {HOLD_SECONDS} s)"
                 )
             self._redis.wipe()
-            self._redis.hold_name(self._holder)
+            self._evicted = self._redis.evicted_keys()
         except BoardUnavailable as error:
             advice = "" if isinstance(error, BoardRefuses) else "; check the address"
             raise InputError(
@@ -148,9 +159,16 @@ class RayEngine:
         if self._server is not None and self._server.revive():
             self._cleaner.track_process(self._server.pid)
         if time.monotonic() - self._held_at >= HOLD_EVERY:
-            self._redis.hold_name(self._holder)  # This also finds out whether the server takes writes.
+            self._redis.keep_name(self._holder)  # This also finds out whether the server takes writes.
             self._held_at = time.monotonic()
+            if (
+                not self.owns_server
+                and EVICTING not in self.warnings
+                and self._redis.evicted_keys() > self._evicted
+            ):
+                self.warnings.append(EVICTING)
+                log.warning(f"Warning: {EVICTING}")
 
     def _clear(self) -> None:
         with contextlib.suppress(BoardUnavailable):
-            self._redis.wipe()
+            self._redis.release_name(self._holder)

@@ -10,6 +10,7 @@ from ray.exceptions import ActorDiedError, RayError
 from ray.util.scheduling_strategies import NodeAffinitySchedulingStrategy
 
 from billboard.board import MONITOR
+from billboard.redis_board import birth_stamp
 from coordinator.engines.cleanup import Cleaner
 from coordinator.engines.engine import Actor
 from coordinator.engines.ray.actor import EvenflowActor, Identity, send_signal
@@ -135,7 +136,7 @@ class Fleet:
         # Ray wakes an idle main thread 100 times a second. With one thread, `linger` keeps it asleep.
         threads = 3 if slot == MONITOR else 1
         actor = self._class.options(scheduling_strategy=place, max_concurrency=threads).remote(
-            slot=slot, **self._arguments
+            slot=slot, born=birth_stamp(), **self._arguments
         )
         self._current[slot] = _Handle(actor, actor.identify.options(max_task_retries=-1).remote())
 
