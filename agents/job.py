@@ -51,6 +51,12 @@ class Job:
     def everyone(self) -> Group:
         return group_of(self.problem, np.flatnonzero(self.routable))
 
+    @property
+    def is_cut_off(self) -> bool:
+        """Whether there is demand, and none of it has a path. A request without one is only refused."""
+        amount = self.problem.demands.amount
+        return self.problem.requests is None and bool(amount.any()) and not amount[self.routable].any()
+
     def group(self, slot: int) -> Group:
         """Return the commodities that a slot must route."""
         if slot not in self._groups:

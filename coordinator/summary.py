@@ -7,7 +7,9 @@ from typing import Any, NamedTuple
 from billboard.codec import numbers
 from coordinator.objectives.certifier import Assessment, Certifier
 from coordinator.settings import Settings
+from flowmodel.arrays import Floats
 from flowmodel.graph.overview import warnings_of
+from flowmodel.model.plausibility import unrouted
 from flowmodel.number_text import finite
 from flowmodel.results.result import FORMAT, Outcome, listed_paths
 
@@ -33,9 +35,7 @@ def build_outcome(
     job, problem = certifier.job, certifier.job.problem
     amount, result_parts = problem.demands.amount, certifier.result_parts(assessment)
     tuning, loads = job.tuning, result_parts.loads
-    doubt = certifier.implausible(
-        result_parts.paths.loads(len(problem.network.ids)) if loads is None else loads
-    )
+    doubt = _doubt(certifier, result_parts.paths.loads(len(problem.network.ids)) if loads is None else loads)
     options = {
         "objective": tuning.objective,
         "rule": tuning.rule,
@@ -84,3 +84,12 @@ def build_outcome(
         result_parts.loads,
         result_parts.tables,
     )
+
+
+def _doubt(certifier: Certifier, loads: Floats) -> str:
+    """Say what a reader must know first. Other figures say little if most of the demand has no path."""
+    problem, routable = certifier.job.problem, certifier.job.routable
+    amount = problem.demands.amount
+    missing = unrouted(problem, routable) if len(amount) or problem.requests is None else ""
+    odd = certifier.implausible(loads) if 2 * amount[routable].sum() >= amount.sum() > 0 else ""
+    return f"{missing} {odd}".strip()

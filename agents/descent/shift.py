@@ -1,5 +1,6 @@
 """The basic move of `descent`: shifting flow between two runs of links, for any kind of price."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,10 @@ TIE = 1e-13
 """Two costs count as equal if their relative difference is at most this."""
 CLOSE = 0.3
 """A shift ends once the difference between the two costs is within this share of what it was."""
-MOST_ATTEMPTS = 30
+NEWTON_ATTEMPTS, MOST_ATTEMPTS, PLUNGE = 6, 30, 16.0
+"""From far above, Newton's method descends a steep price by only a fraction per step. So after
+NEWTON_ATTEMPTS the amount falls by PLUNGE until it is too little, and the bracket's ratio is then
+bisected."""
 
 
 class Runs(NamedTuple):
@@ -63,6 +67,8 @@ def shift_flow(state: LinkState, links: Ints, runs: Runs, least: float, most: fl
         amount = min(moved + saving / slope, limit)
         if attempt >= MOST_ATTEMPTS - 1:
             amount = short
+        elif attempt >= NEWTON_ATTEMPTS and 4 * short < beyond < np.inf:
+            amount = math.sqrt(short) * math.sqrt(beyond) if short else beyond / PLUNGE
         elif not short < amount < beyond:
             amount = min((short + beyond) / 2, limit)
     return sign * moved, sign * difference

@@ -106,6 +106,17 @@ class FaultInjector:
         else:
             self._delay = seconds
 
+    def restore_log(self, stored: Mapping[str, Any], seconds: float) -> None:
+        """Take up a checkpoint's faults. Those that were open stay so, until this run has recovered."""
+        self.log.restore(stored)
+        now, unhealed = (
+            time.monotonic(),
+            (record for record in self.log.records if record["recovery"] is None),
+        )
+        self._open_faults = [
+            _OpenFault(each, now - max(seconds - each["at"], 0.0), now, [], 0) for each in unhealed
+        ]
+
     def check(self, fault: Fault) -> None:
         """Refuse a fault that names something this run does not have."""
         try:

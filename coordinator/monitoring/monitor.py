@@ -1,8 +1,8 @@
 """The monitor: it certifies snapshots and keeps the record. No agent reads what it writes.
 
 Its report has the `epoch` and `version` that it looked at, the `clock` then, the snapshot's `complete`,
-`value`, `bound`, `gap`, `price`, `proof`, `hopeless`, `routed_share` and `live_figures`, and `done_at`:
-since when the run could have ended, or None.
+`value`, `bound`, `gap`, `price`, `proof`, `hopeless`, `infeasible`, `routed_share` and `live_figures`, and
+`done_at`: since when the run could have ended, or None.
 """
 
 import threading
@@ -16,7 +16,7 @@ from billboard.board import MONITOR, Board, View
 from billboard.codec import seal, unseal
 from coordinator.monitoring.history import History
 from coordinator.objectives import OBJECTIVES, create_certifier
-from coordinator.objectives.certifier import Assessment, Certifier
+from coordinator.objectives.certifier import INFEASIBLE, Assessment, Certifier, status_of
 
 FAR = 10.0
 REST_FAR, REST_NEAR, REST_SIGNALLED, REST_IDLE = 4.0, 1.5, 12.0, 50.0
@@ -142,4 +142,5 @@ def report_on(
         for key in ("complete", "value", "bound", "gap", "price", "proof", "hopeless")
     }
     live_figures = OBJECTIVES[certifier.job.tuning.objective].live(assessment.figures)
+    report["infeasible"] = status_of(certifier, assessment, "") == INFEASIBLE
     return report | {"routed_share": routed_share, "live_figures": live_figures, "done_at": None}

@@ -12,10 +12,11 @@ from billboard.codec import Record
 from coordinator.objectives import create_rule
 from flowmodel.arrays import Column, Floats
 from flowmodel.model.paths import Paths, paths_from
-from flowmodel.model.plausibility import odd_congestion, unrouted
+from flowmodel.model.plausibility import odd_congestion
 from flowmodel.results.result import Outcome
 
 Entries = Mapping[int, Entry]
+INFEASIBLE = "infeasible"
 
 
 class Assessment(NamedTuple):
@@ -109,9 +110,7 @@ class Certifier(ABC):
 
     def implausible(self, loads: Floats) -> str:
         """Say what makes the result implausible, with the likely cause, or return ""."""
-        return unrouted(self.job.problem, self.job.routable) or odd_congestion(
-            self.job.problem.network.stated, loads
-        )
+        return odd_congestion(self.job.problem.network.stated, loads)
 
     def finish(self, outcome: Outcome, assessment: Assessment) -> Outcome:
         """Do the costly work that a result gets and a live view does not, such as rounding its splits."""
@@ -137,3 +136,8 @@ class Certifier(ABC):
     def settled(self, view: View) -> bool:
         """Whether the agents have come to rest, by their own account."""
         return self._any_rule.settled(self._read(view))
+
+
+def status_of(certifier: Certifier, assessment: Assessment, otherwise: str) -> str:
+    """Return the status of a run. Unlike a case of a study, it fails if it can route nothing."""
+    return INFEASIBLE if certifier.job.is_cut_off else certifier.status(assessment, otherwise)

@@ -80,7 +80,7 @@ class Report:
     def ending(self, summary: Summary) -> str:
         """Say in one sentence why the run ended."""
         endings = self.endings(summary)
-        if summary["status"] == "converged" and summary.get("implausible") and not summary["routed"]:
+        if summary.get("implausible") and summary["unroutable"] == summary["offered"]:
             return "Ended without routing anything."
         return {
             "converged": endings.converged,

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from billboard.board import BoardUnavailable, View
 from coordinator.engines.engine import Engine
 from coordinator.faults.injector import FaultInjector
-from coordinator.objectives.certifier import Assessment
+from coordinator.objectives.certifier import Assessment, status_of
 from coordinator.objectives.publisher import Publisher
 from coordinator.running.observer import Observer
 from coordinator.running.progress import ProgressTracker
@@ -106,7 +106,7 @@ class ConvergenceCheck:
             solved = observer.report["done_at"] - publisher.began
         run = RunFacts(
             self._engine.name,
-            publisher.certifier.status(assessment, otherwise),
+            status_of(publisher.certifier, assessment, otherwise),
             self._stopwatch.parts(solved),
             [dict(record) for record in self._injector.log.records],
             list(self._warnings(assessment)),

@@ -51,7 +51,7 @@ class Keeper:
                     f"{saved.folder}: a change does not fit the inputs ({error}); run without --resume"
                 ) from None
             if saved.routing is not None:
-                injector.log.restore(saved.routing.faults)
+                injector.restore_log(saved.routing.faults, seconds())
                 observer.history.restore(saved.routing.metrics, publisher.began)
                 self.checkpoint.write_routing(saved.routing)
         self.keep_changes(injector.stored())

@@ -9,7 +9,7 @@ from coordinator.engines.engine import Engine
 from coordinator.monitoring.history import History
 from coordinator.monitoring.monitor import report_on
 from coordinator.objectives import OBJECTIVES
-from coordinator.objectives.certifier import Assessment, Entries
+from coordinator.objectives.certifier import Assessment, Entries, status_of
 from coordinator.objectives.publisher import BLANK, Publisher
 from flowmodel.number_text import finite
 
@@ -59,7 +59,7 @@ class Observer:
         self.listen()
         view, assessment = self._look()
         return {
-            "state": "converged" if assessment.holds else "converging",
+            "state": status_of(self._publisher.certifier, assessment, "converging"),
             "value": assessment.value if assessment.complete else None,
             "bound": assessment.bound,
             "gap": finite(assessment.gap),

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from billboard.board import View
 from billboard.codec import Record
 from coordinator.objectives import OBJECTIVES
+from coordinator.objectives.certifier import INFEASIBLE
 from coordinator.running.observer import Observer
 from flowmodel.progress import LONG_SECONDS
 
@@ -27,6 +28,12 @@ class Progress(NamedTuple):
     routed_share: float | None = None
     trouble: str = ""
     """Why the board cannot be used, if it cannot."""
+    infeasible: bool = False
+
+    def state(self, healing: bool) -> str:
+        if self.infeasible:
+            return INFEASIBLE
+        return "healing" if healing else "converged" if self.done else "converging"
 
     def describe(self) -> str:
         if self.trouble:
@@ -74,6 +81,7 @@ class ProgressTracker:
         self._reported = True
         if report["complete"]:
             figures = report["value"], report["bound"], report["gap"], bool(report["done_at"])
-            self.latest = Progress(self._objective, *figures, report["live_figures"], report["routed_share"])
+            further = report["live_figures"], report["routed_share"], "", report["infeasible"]
+            self.latest = Progress(self._objective, *figures, *further)
         elif self.latest is not None or now - self._began >= LONG_SECONDS:
             self.latest = Progress(self._objective, routed_share=report["routed_share"])

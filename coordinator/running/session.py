@@ -118,7 +118,7 @@ class Session:
             return "ended"
         if (progress := self.progress) is None or not self.opened:
             return "starting"
-        return "healing" if self.injector.unhealed else "converged" if progress.done else "converging"
+        return progress.state(self.injector.unhealed)
 
     def seconds(self) -> float:
         """Return the time since the agents could first route."""

@@ -61,5 +61,5 @@ def _frames(session: Session, interrupts: Sequence[float]) -> Iterator[str]:
         if (progress := session.progress) is None:
             yield "starting"
         else:
-            state = "converged" if progress.done else "healing" if unhealed else "converging"
+            state = progress.state(bool(unhealed) and not progress.done)
             yield f"{session.seconds():7.2f} s  {state}: {printable(progress.describe())}"

@@ -99,6 +99,8 @@ class Inputs:
         names = (
             declared_in(ReadKeywords).keys() - given_in(self.options) - {"gravity" if self.demands else ""}
         )
+        if settings.get("nodes_only_place") and not Path(str(settings.get("nodes"))).is_file():
+            names.discard("nodes")
         return {name: value for name, value in given_in(settings).items() if name in names}
 
     def completed_from(self, settings: Mapping[str, Any]) -> "Inputs":

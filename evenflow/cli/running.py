@@ -93,5 +93,7 @@ def _follow(command: Command, session: Session) -> int:
     if interrupts and not session.opened:  # Ray cannot be stopped while it starts.
         leave_now()
     session.ending.result()
-    reached = (status == "converged" or (command.watch and status == "stopped")) and not session.refused
+    empty = outcome.summary.get("implausible") and not outcome.summary["offered"]
+    reached = status in ("converged", "stopped") if command.watch else status == "converged" and not empty
+    reached &= not session.refused
     return INTERRUPTED if interrupts else 0 if reached else STOPPED_SHORT

@@ -7,6 +7,7 @@ import numpy as np
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
+from coordinator.objectives.certifier import INFEASIBLE
 from coordinator.scenario import KINDS
 from evenflow.dashboard.live_view import LiveView
 
@@ -38,6 +39,7 @@ class RunCollector(Collector):
         yield self._single(
             "converged", "1 if the target is met and every fault has healed.", session.state == "converged"
         )
+        yield self._single("infeasible", "1 while the demand cannot be carried.", session.state == INFEASIBLE)
         yield self._single("target_gap", "The gap at which the run has converged.", tuning.gap or None)
         for name, field, text in (
             ("actor_alive", "alive", "1 while the actor holds its lease."),

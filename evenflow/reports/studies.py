@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from coordinator.objectives.certifier import INFEASIBLE
 from coordinator.objectives.declaration import CONGESTION_COLUMN
 from coordinator.objectives.figures import BLUE, GREEN, ORANGE, Figure, chart, level_line, line, safe
 from coordinator.objectives.reporting import KeyFigure, Listing, listing
 from evenflow.reports import experiment
-from evenflow.studies.cases import INFEASIBLE, ranking_of
+from evenflow.studies.cases import ranking_of
 from evenflow.studies.sizing import ROUNDING
 from flowmodel.arrays import Column
 from flowmodel.errors import pluralize, printable

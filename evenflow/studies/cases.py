@@ -12,7 +12,7 @@ import numpy as np
 from agents.job import Job
 from coordinator.monitoring.history import History
 from coordinator.objectives import OBJECTIVES, create_certifier, objective_named
-from coordinator.objectives.certifier import Assessment, Certifier
+from coordinator.objectives.certifier import INFEASIBLE, Assessment, Certifier
 from coordinator.objectives.declaration import CONGESTION_COLUMN, Ranking
 from coordinator.objectives.inline_solver import solve_inline
 from coordinator.settings import Settings
@@ -23,7 +23,6 @@ from flowmodel.results.folder import WORST_CAPACITY, WORST_FLOW, study_file
 from flowmodel.results.result import Outcome
 
 MOST_STEPS = 2000
-INFEASIBLE = "infeasible"
 Row = dict[str, Any]
 
 

@@ -174,6 +174,8 @@ def study(
         f" {totals['overloading']:,} {overload}."
         f" Congestion reaches {totals['worst_congestion']:.4g}, against {peaks.intact:.4g} intact."
     )
+    stated = {**outcome.summary["settings"], "max_utilization": limit}
+    outcome = replace(outcome, summary={**outcome.summary, "settings": stated})
     outcome = attach_worst_case(outcome, worst.network.capacity, worst.loads)
     ranked = [{"rank": rank, **row} for rank, row in enumerate(rows, 1)]
     outcome = attach_table(outcome, "failures", ranked, text + ranking_text(ranking, rows), totals)

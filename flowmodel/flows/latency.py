@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from flowmodel.arrays import Column, Floats
-from flowmodel.compiled import inlined
+from flowmodel.compiled import inlined, kernel, wide
 from flowmodel.model.network import Network
-from flowmodel.model.roads import AKCELIK, BPR, BPR2, CONICAL, KNEE, MM1, POLYNOMIAL, RAMP
+from flowmodel.model.roads import AKCELIK, BPR, BPR2, CONICAL, KNEE, MM1, POLYNOMIAL, RAMP, SLIVER
 from flowmodel.model.travel_times import empty_times
 
 FORM, BASE, SCALE, RATE, POWER, SHIFT, PRELOAD, MARGINAL, TERMS = range(9)
@@ -63,8 +63,22 @@ def latency_table(network: Network, marginal: bool = False, weighted: bool = Tru
 def beckmann(table: Floats, loads: Floats) -> float:
     """Return the Beckmann potential: Σ over links of the cost's integral, from the preload on."""
     preload = table[:, PRELOAD]
-    before = _delay_integral(table, preload) if preload.any() else 0.0
-    return float((table[:, BASE] * loads + (_delay_integral(table, preload + loads) - before)).sum())
+    delay = _delay_integral(table, preload + loads)
+    if preload.any():
+        delay = np.where(
+            loads < SLIVER * preload, _simpson(table, loads), delay - _delay_integral(table, preload)
+        )
+    return float((table[:, BASE] * loads + delay).sum())
+
+
+@kernel
+def _simpson(table: Floats, loads: Floats) -> Floats:
+    found = np.zeros(len(loads))
+    for link in range(len(loads)):
+        for part, weight in ((0.0, 1.0), (0.5, 4.0), (1.0, 1.0)):
+            delay = _delay(table, wide(link), table[link, PRELOAD] + part * loads[link])[0]
+            found[link] += weight / 6 * loads[link] * delay
+    return found
 
 
 def ramp_shares(table: Floats, loads: Floats) -> Floats:

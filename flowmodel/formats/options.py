@@ -105,13 +105,15 @@ class ReadKeywords(GraphKeywords, total=False):
 class ReadOptions(SimpleNamespace):
     """Each of `ReadKeywords`, checked and put in the form that a result's settings record.
 
-    Here `nodes` is the path of that table if it sets the zones, and `classes` is the name of its table.
+    Here `nodes` and `classes` are the paths of their tables. `nodes_only_place` is set if the table of nodes
+    gives nothing but coordinates.
     """
 
     def __init__(self, **given: Any) -> None:
         for name, option in declared_in(ReadKeywords).items():
             value, what = given.get(name), name if option.check is switch else flag(name)
             setattr(self, name, option.default if value is None else option.check(value, what))
+        self.nodes_only_place = given.get("nodes_only_place") or None
 
     def changing(self, **changes: Any) -> "ReadOptions":
         return ReadOptions(**vars(self) | changes)

@@ -73,7 +73,7 @@ def _with_demands(draft: NetworkDraft, built: Network, demands: object, options:
 
 
 def _read_nodes(nodes: object, draft: NetworkDraft, options: ReadOptions) -> ReadOptions:
-    """Read a table of nodes. If it sets the zones, return the options with its path, for `verify` to find."""
+    """Read a table of nodes. Return the options with its path, and with whether `verify` needs it."""
     if in_memory.is_frame(nodes):
         grid = in_memory.frame_grid(nodes, "the nodes DataFrame")
     else:
@@ -81,8 +81,9 @@ def _read_nodes(nodes: object, draft: NetworkDraft, options: ReadOptions) -> Rea
         grid = node_grid(decode_text(name, data, options.encoding), options.chosen)
     zones, complete = draft.zone_nodes, draft.gmns is not None
     read_nodes(grid, draft, complete)
-    matters = (complete or draft.zone_nodes is not zones) and isinstance(nodes, str | os.PathLike)
-    return options.changing(nodes=grid.name) if matters else options
+    if not isinstance(nodes, str | os.PathLike):
+        return options
+    return options.changing(nodes=grid.name, nodes_only_place=not complete and draft.zone_nodes is zones)
 
 
 def read_matrices(

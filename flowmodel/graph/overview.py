@@ -35,7 +35,7 @@ def overview(problem: Problem) -> dict[str, Any]:
     warnings = warnings_of(problem, reachable)
     if not len(amount):
         warnings.append("there is no demand; name a demands file, or pass --gravity TOTAL")
-    return {
+    facts: dict[str, Any] = {
         "nodes": len(network.nodes),
         "zones": len(network.origin.zone_nodes)
         or (None if network.zones is None else int(network.zones.sum())),
@@ -52,3 +52,7 @@ def overview(problem: Problem) -> dict[str, Any]:
         "warnings": warnings,
         "columns": [field._asdict() for field in problem.reading.fields],
     }
+    if problem.reading.refusal and len(amount):  # The sums of such rows mean nothing.
+        facts |= dict.fromkeys(("commodities", "offered", "unroutable", "ecmp_congestion"))
+        warnings.insert(0, f"these demands cannot be solved as one matrix: {problem.reading.refusal}")
+    return facts

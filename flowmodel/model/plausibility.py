@@ -7,24 +7,24 @@ from flowmodel.errors import pluralize, some_of
 from flowmodel.model.network import Network
 from flowmodel.model.problem import Problem
 from flowmodel.model.roads import BPR
-from flowmodel.number_text import amount
+from flowmodel.number_text import amount, percent
 
 HIGHEST, LOWEST = 1e3, 1e-5
 """A congestion or a ratio of travel times beyond these is more likely a mistake than a fact."""
 
 
 def unrouted(problem: Problem, routable: Flags) -> str:
-    """Say so, with the likely cause, if there is no demand or most of it has no path."""
+    """Say so, with the likely cause, if there is no demand or any of it has no path."""
     wanted = problem.demands.amount
     if not wanted.any():
         return "Nothing was routed: there is no demand between different nodes. Check the demands."
     lost = wanted * ~routable
-    if 2 * lost.sum() <= wanted.sum():
+    if not lost.any():
         return ""
     what = (
         "Nothing was routed"
         if not wanted[routable].any()
-        else f"{lost.sum() / wanted.sum():.0%} of the demand was not routed"
+        else f"{percent(lost.sum() / wanted.sum())} of the demand was not routed"
     )
     commodity = int(np.argmax(lost))
     source, target = problem.pair(commodity)

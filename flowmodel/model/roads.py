@@ -15,6 +15,9 @@ KNEE = 0.999
 RAMP = 1e-3
 """The slope of a BPR2 time doubles at capacity. In a marginal cost it does so over this much utilization, so
 that a link which is just full has a price that balances its paths."""
+SLIVER = 1e-5
+"""The integrals of a link's time up to its preload and beyond it nearly cancel if its flow is under this
+share of the preload. Simpson's rule then gives their difference."""
 
 
 class Roads(NamedTuple):

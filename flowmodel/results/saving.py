@@ -1,6 +1,5 @@
 """Write the result folder, either completely or not at all."""
 
-import contextlib
 import itertools
 import json
 import os
@@ -16,7 +15,7 @@ from flowmodel.results.csv_writer import write_table
 from flowmodel.results.folder import ALWAYS, FAULTS, GEOJSON, REPORT, SUMMARY, WORST, ExtrasOf
 from flowmodel.results.loading import read_summary
 from flowmodel.results.result import Outcome
-from flowmodel.results.tables import FAULT_COLUMNS, tables_of
+from flowmodel.results.tables import has_plain_faults, tables_of
 
 Documents = Mapping[str, Callable[[Outcome], str]]
 """The files that are not tables, by name, each with the function that makes its text."""
@@ -46,14 +45,7 @@ def _earlier_files(folder: Path, extras_of: ExtrasOf) -> tuple[str, ...]:
         names = (*extras_of(read_summary(folder)).files, *ALWAYS)
     except InputError:
         return ()
-    return (*names, FAULTS) if _has_plain_faults(folder) else names
-
-
-def _has_plain_faults(folder: Path) -> bool:
-    """Whether the folder has a faults.csv with the header of a single run's."""
-    with contextlib.suppress(OSError), (folder / FAULTS).open("rb") as file:
-        return file.readline(1000).startswith(",".join(FAULT_COLUMNS).encode())
-    return False
+    return (*names, FAULTS) if has_plain_faults(folder) else names
 
 
 def save(
@@ -67,7 +59,7 @@ def save(
     own, earlier = extras_of(outcome.summary).files, _earlier_files(folder, extras_of)
     names = tuple(dict.fromkeys((*own, FAULTS, *ALWAYS)))
     lost = [name for name in earlier if name in spared and name not in names]
-    if FAULTS not in earlier or not (FAULTS in own or _has_plain_faults(folder)):
+    if FAULTS not in earlier or not (FAULTS in own or has_plain_faults(folder)):
         lost.append(FAULTS)
     lost += [name for name in names if name in YIELDING and name not in (*earlier, FAULTS)]
     moves = {name: _free_name(folder, name) for name in lost if os.path.lexists(folder / name)}

@@ -1,6 +1,8 @@
 """A result's tables by column, for its CSV files and for Python callers."""
 
+import contextlib
 from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -65,6 +67,13 @@ def fault_table(faults: Sequence[Mapping[str, Any]]) -> dict[str, Column]:
         )
 
     return {name: column(name) for name in FAULT_COLUMNS}
+
+
+def has_plain_faults(folder: Path) -> bool:
+    """Whether the folder has a faults.csv with the header of a single run's."""
+    with contextlib.suppress(OSError), (folder / FAULTS).open("rb") as file:
+        return file.readline(1000).startswith(",".join(FAULT_COLUMNS).encode())
+    return False
 
 
 def node_cells(network: Network, paths: Paths) -> Iterator[str]:

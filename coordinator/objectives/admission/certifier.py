@@ -14,7 +14,6 @@ from flowmodel.arrays import Floats
 from flowmodel.errors import pluralize, some_of
 from flowmodel.flows.certificate import ratio_gap
 from flowmodel.formats.request_rows import machines_text, request_at
-from flowmodel.model.plausibility import unrouted
 from flowmodel.model.requests import ACCEPTED, REASONS, UNDECIDED, Decisions, in_sequence, measure
 
 
@@ -72,8 +71,8 @@ class AdmissionCertifier(Certifier):
         return -assessment.figures["decided"]
 
     def implausible(self, loads: Floats) -> str:
-        """Only a lack of paths counts, as a run may have had few requests or none so far."""
-        return unrouted(self.job.problem, self.job.routable) if len(self.job.problem.demands) else ""
+        """A run may have had few requests or none so far."""
+        return ""
 
     def result_parts(self, assessment: Assessment) -> ResultParts:
         (decisions, book) = self._decided(assessment.entries)

@@ -28,7 +28,7 @@ from flowmodel.flows.latency import beckmann, ramp_error, ramp_shares
 from flowmodel.flows.pricing import link_state_at, travel
 from flowmodel.flows.routing import class_loads
 from flowmodel.model.paths import Paths
-from flowmodel.model.plausibility import odd_travel_times, through_centroids, unrouted
+from flowmodel.model.plausibility import odd_travel_times, through_centroids
 from flowmodel.model.roads import KNEE, MM1
 from flowmodel.results.result import Outcome
 
@@ -119,7 +119,7 @@ class AssignmentCertifier(FlowCertifier):
 
     def implausible(self, loads: Floats) -> str:
         problem, cost = self.job.problem, link_state_at(self._costs, loads).price
-        return unrouted(problem, self.job.routable) or odd_travel_times(problem, loads, cost)
+        return odd_travel_times(problem, loads, cost)
 
     def finish(self, outcome: Outcome, assessment: Assessment) -> Outcome:
         options, warnings = self.job.tuning.options, list(outcome.summary["warnings"])

@@ -7,7 +7,7 @@ from numpy.polynomial import polynomial
 
 from flowmodel.arrays import Floats
 from flowmodel.model.network import Network
-from flowmodel.model.roads import AKCELIK, BPR, BPR2, CONICAL, KNEE, MM1, POLYNOMIAL, RAMP
+from flowmodel.model.roads import AKCELIK, BPR, BPR2, CONICAL, KNEE, MM1, POLYNOMIAL, RAMP, SLIVER
 
 
 class Times(NamedTuple):
@@ -20,7 +20,10 @@ class Times(NamedTuple):
 def times_beside(network: Network, loads: Floats, preload: Floats) -> Times:
     """Return the times of loads that come on top of a preload. Only their own delays and costs count."""
     whole, share = _times(network, loads + preload), loads / np.where(loads > 0, loads + preload, 1.0)
-    return Times(whole.time, whole.externality * share, whole.integral - _times(network, preload).integral)
+    before, halfway = _times(network, preload), _times(network, preload + loads / 2)
+    simpson = loads * (before.time + 4 * halfway.time + whole.time) / 6
+    integral = np.where(loads < SLIVER * preload, simpson, whole.integral - before.integral)
+    return Times(whole.time, whole.externality * share, integral)
 
 
 def ramps(network: Network, traffic: Floats) -> tuple[Floats, Floats]:

@@ -10,7 +10,7 @@ import numpy as np
 from coordinator.objectives import OBJECTIVES
 from coordinator.objectives.checks.claims import TOLERANCE, Check, Claim, Recomputed, amounts, expect
 from coordinator.objectives.checks.distances import distances
-from coordinator.objectives.checks.tables import check_inputs, check_paths
+from coordinator.objectives.checks.tables import check_inputs, check_other_tables, check_paths
 from coordinator.objectives.declaration import rule_kind
 from flowmodel.errors import quote
 from flowmodel.model.problem import Problem
@@ -77,7 +77,7 @@ def verify(
     unchecked = [
         key for key, figure in summary.items() if type(figure) in (int, float) and key not in checked
     ]
-    unchecked += recomputed.unchecked
+    unchecked += [*recomputed.unchecked, *check_other_tables(claim)]
     if "study" in summary:
         unchecked.append(study_file(summary["study"]))
         unchecked += [WORST] * (folder / WORST).exists()
@@ -107,7 +107,8 @@ def _compare_summary(claim: Claim, recomputed: Recomputed) -> list[str]:
     unbounded = gap == math.inf and summary.get("gap", 0) is None
     if not (unbounded or math.isclose(1 + claim.stated("gap"), 1 + gap, rel_tol=slack)):
         raise claim.wrong("gap", f"the files give {gap:.6g}")
-    if (summary.get("status") == "infeasible") != recomputed.infeasible:
+    cut_off = amount.any() and not claim.required.any()  # Earlier releases called such a run converged.
+    if (summary.get("status") == "infeasible") != recomputed.infeasible and not cut_off:
         raise claim.wrong(
             "status", f"the prices {'prove' if recomputed.infeasible else 'do not prove'} infeasibility"
         )

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from coordinator.objectives.checks.claims import amounts, expect, expect_texts, require
+from coordinator.objectives.checks.claims import Claim, amounts, expect, expect_texts, require
 from flowmodel.formats.parsing.formulas import escape_formula
 from flowmodel.model.paths import Paths
 from flowmodel.model.problem import Problem
-from flowmodel.results.folder import PRELOAD, SHARES_WITH
+from flowmodel.results.folder import FAULTS, PRELOAD, SHARES_WITH
 from flowmodel.results.loading import Damaged, Sheet
-from flowmodel.results.tables import node_cells
+from flowmodel.results.tables import fault_table, has_plain_faults, node_cells
 
 
 def check_inputs(problem: Problem, links: Sheet, commodities: Sheet) -> None:
@@ -17,8 +17,7 @@ def check_inputs(problem: Problem, links: Sheet, commodities: Sheet) -> None:
         (links, "link", (network.tail, network.head)),
         (commodities, "commodity", (demands.source, demands.target)),
     ):
-        if sheet.length != len(ends[0]):
-            raise Damaged(f"{sheet.path} has {sheet.length:,} rows, and the inputs give {len(ends[0]):,}")
+        _expect_rows(sheet, len(ends[0]), "the inputs give")
         expect_texts(sheet, key, [str(number) for number in range(sheet.length)])
         expect_texts(sheet, "source", names[ends[0]].tolist())
         expect_texts(sheet, "target", names[ends[1]].tolist())
@@ -34,6 +33,39 @@ def check_inputs(problem: Problem, links: Sheet, commodities: Sheet) -> None:
     expect(commodities, "demand", demands.amount)
     if demands.classes is not None or "class" in commodities.cells:
         expect_texts(commodities, "class", demands.classes or [""] * len(demands))
+
+
+def check_other_tables(claim: Claim) -> list[str]:
+    """Check the tables that repeat the inputs or the summary, and name those that nothing determines."""
+    network, nodes, unchecked = claim.problem.network, Sheet(claim.folder, "nodes.csv"), ["metrics.csv"]
+    _expect_rows(nodes, len(network.nodes), "the inputs give")
+    expect_texts(nodes, "node", network.nodes)
+    placed = ~np.isnan(nodes.floats("x")).all()
+    if placed and network.position is not None:
+        expect(nodes, "x", network.position[:, 0])
+        expect(nodes, "y", network.position[:, 1])
+    elif placed:
+        unchecked.append("the coordinates of nodes.csv")
+    if (claim.folder / FAULTS).exists() and claim.summary.get("study") == "experiment":
+        unchecked.append(FAULTS)
+    elif has_plain_faults(claim.folder):
+        faults, listed = Sheet(claim.folder, FAULTS), claim.summary.get("faults")
+        try:
+            columns = fault_table(listed)  # type: ignore[arg-type]
+        except (AttributeError, TypeError, ValueError):
+            raise claim.wrong("faults", "that is no list of faults") from None
+        _expect_rows(faults, len(columns["kind"]), "the summary lists")
+        for name, column in columns.items():
+            if column.dtype == object:
+                expect_texts(faults, name, column.tolist())
+            else:
+                expect(faults, name, column)
+    return unchecked
+
+
+def _expect_rows(sheet: Sheet, count: int, source: str) -> None:
+    if sheet.length != count:
+        raise Damaged(f"{sheet.path} has {sheet.length:,} rows, and {source} {count:,}")
 
 
 def check_paths(problem: Problem, sheet: Sheet, paths: Paths) -> None:

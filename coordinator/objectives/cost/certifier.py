@@ -13,19 +13,23 @@ from agents.job import Job
 from billboard.board import View
 from billboard.codec import Record
 from coordinator.objectives.baseline import ecmp_parts
-from coordinator.objectives.certifier import Assessment, Certifier, Entries, ResultParts
+from coordinator.objectives.certifier import INFEASIBLE, Assessment, Certifier, Entries, ResultParts
 from coordinator.objectives.congestion import CONGESTION
 from coordinator.objectives.congestion.certifier import least_congestion
 from coordinator.objectives.cost.link_costs import cost_basis
 from coordinator.objectives.flow_certifier import FlowCertifier
 from flowmodel.arrays import Floats
+from flowmodel.errors import some_of
 from flowmodel.flows.certificate import congestion_bound, least_cost, paid, ratio_gap
 from flowmodel.flows.routing import prune, unfold
 from flowmodel.flows.trimming import shares_that_fit, trimmed_flows
 from flowmodel.model.paths import Paths, join_paths
-from flowmodel.model.plausibility import odd_throughput, unrouted
+from flowmodel.model.plausibility import odd_throughput
 from flowmodel.results.result import Outcome
 
+SUSPECT_LEAD, SUSPECT_LOOKS, DECIDING_GAPS = 10.0, 100, (1e-3, 1e-6, 1e-9)
+"""The demand may not fit if the bound leads the value by this many times the overload, or after this many
+looks at flows that do not fit."""
 UNFIT_RANK = 1e200
 """Any routing that fits is better than one that does not."""
 
@@ -39,6 +43,7 @@ class CostCertifier(FlowCertifier):
         self._rule: CostDescent = self._any_rule
         self._limit: float = job.tuning.options["max_utilization"]
         self._bound, self._price, self._tried = -np.inf, np.zeros(self._rule.link_count), b""
+        self._patience, self._decided = SUSPECT_LOOKS, False
         self._needed: float | None = None
         """The congestion that the prices prove, once that is over the limit."""
 
@@ -51,12 +56,16 @@ class CostCertifier(FlowCertifier):
         if complete and not settled and (not opening if search else self._bound < 0):
             self._try(rule.prices(loads, shared), loads, value)
         congestion, bound = self._network.congestion(loads), max(self._bound, 0.0)
+        if search and complete and not fits and self._needed is None:
+            self._try_least_congestion(congestion / self._limit - 1, ratio_gap(bound, value))
         bound = min(bound, value) if fits and complete else bound
         gap = ratio_gap(value, bound) + (0.0 if fits else target + congestion / self._limit - 1)
         gap, hopeless = gap if complete and self._needed is None else np.inf, self._needed is not None
         figures = {"potential": rule.potential(loads, shared), "congestion": congestion}
         proof = {"bound": self._bound, "needed": self._needed}
         holds, stated = fits and gap <= target, None if hopeless else bound
+        if hopeless and complete:  # Its result has only what fits, and so must its figures.
+            value = paid(rule.cost, self._trimmed(entries, loads).loads(len(loads)))
         found = Assessment(entries, complete, holds, value, stated, gap, self._price, figures, shared)
         return found._replace(hopeless=hopeless and complete, proof=proof)
 
@@ -73,7 +82,7 @@ class CostCertifier(FlowCertifier):
         return self._rule.certifying(self._read(view))
 
     def status(self, assessment: Assessment, otherwise: str) -> str:
-        return "infeasible" if assessment.hopeless else super().status(assessment, otherwise)
+        return INFEASIBLE if assessment.hopeless else super().status(assessment, otherwise)
 
     def result_parts(self, assessment: Assessment) -> ResultParts:
         """Flows that do not fit are trimmed until they do, and then have no gap."""
@@ -91,7 +100,14 @@ class CostCertifier(FlowCertifier):
         return ResultParts(paths, summary, by_link={"cost": self._rule.cost, **by_link})
 
     def implausible(self, loads: Floats) -> str:
-        return unrouted(self.job.problem, self.job.routable) or odd_throughput(self.job.problem, loads)
+        network = self._network
+        if not len(full := np.flatnonzero(network.usable & (self._rule.room < 0))):
+            return odd_throughput(self.job.problem, loads)
+        names = dict.fromkeys(network.ids[link] for link in full)
+        return (
+            f"The preload alone is over the limit on {some_of(names, len(names))}, whatever the routing."
+            " Raise --max-utilization, or give such a link a capacity of 0 to leave it out."
+        )
 
     def finish(self, outcome: Outcome, assessment: Assessment) -> Outcome:
         """The first proof of infeasibility is rough, so solve for least congestion to find what is needed."""
@@ -101,6 +117,11 @@ class CostCertifier(FlowCertifier):
                 summary = {**outcome.summary, "needed_utilization": least.bound}
                 return replace(outcome, price=least.price, summary=summary)
         return outcome
+
+    def _carried(self, assessment: Assessment) -> float:
+        if not assessment.hopeless:
+            return super()._carried(assessment)
+        return float(self._trimmed(assessment.entries, self._totals(assessment.entries)[0]).flow.sum())
 
     def _try(self, price: Floats, loads: Floats, value: float) -> None:
         if (key := price.tobytes()) == self._tried:
@@ -118,6 +139,22 @@ class CostCertifier(FlowCertifier):
         )
         if bound > self._bound:
             self._bound, self._price = bound, self._limit * price
+
+    def _try_least_congestion(self, overload: float, lead: float) -> None:
+        """Settle once whether the demand fits, if it seems to miss by little.
+
+        The agents' prices would take very long to grow into a proof of that. `lead` is the bound's over the
+        value.
+        """
+        self._patience -= 1
+        if not self._decided and (lead > SUSPECT_LEAD * overload or self._patience < 0):
+            self._decided = True
+            for gap in DECIDING_GAPS:
+                least = least_congestion(self.job.problem, gap)[1]
+                if (least.bound or 0.0) > self._limit * (1 + 10 * FIT):
+                    self._needed, self._price = least.bound, least.price
+                if self._needed is not None or least.value <= self._limit:
+                    break
 
     def _trimmed(self, entries: Entries, loads: Floats) -> Paths:
         share = shares_that_fit(self._rule.room, self._network.combined(loads))

@@ -34,6 +34,7 @@ def _recompute(claim: Claim) -> Recomputed:
         raise claim.wrong("objective", "the settings name no tunnels, and a fair result has them")
     demands, unlimited = claim.problem.demands, claim.summary["settings"].get("unlimited") is True
     claim.must_fit()
+    expect(claim.links, "price", np.zeros(len(claim.price)))
     ceiling = np.where(unlimited & (claim.required > 0), np.inf, claim.required)
     require(claim.commodities, claim.routed <= ceiling * (1 + TOLERANCE), "routed", "is more than the demand")
     weight = demands.column("weight", 1.0)

@@ -26,7 +26,7 @@ from flowmodel.flows.trimming import shares_that_fit, trimmed_flows
 from flowmodel.graph.distances import distances
 from flowmodel.graph.search import Group, group_of
 from flowmodel.model.paths import Paths, join_paths
-from flowmodel.model.plausibility import odd_throughput, unrouted
+from flowmodel.model.plausibility import odd_throughput
 from flowmodel.model.priorities import priorities_of, rooms_left, tiers_of
 
 
@@ -119,7 +119,7 @@ class ThroughputCertifier(FlowCertifier):
         return ResultParts(self.paths(assessment), summary, priority_column(problem.demands), by_link=by_link)
 
     def implausible(self, loads: Floats) -> str:
-        return unrouted(self.job.problem, self.job.routable) or odd_throughput(self.job.problem, loads)
+        return odd_throughput(self.job.problem, loads)
 
     def _carried(self, assessment: Assessment) -> float:
         return assessment.value
