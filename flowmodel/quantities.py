@@ -34,6 +34,10 @@ def quantity(value: object, what: str, where: str = "") -> float:
         return abs(found)
     if found < 0:
         flaw = "is negative; write 0 or more"
+    elif str(value).startswith("="):
+        flaw = "is a formula with no stored value; open the workbook in a spreadsheet, and save it"
+    elif str(value).strip().casefold() in ("inf", "infinity"):
+        flaw = f"is not finite; write a large number, up to {LARGEST:g}"
     elif _AMBIGUOUS.fullmatch(str(value).partition(" ")[0]) and "," in str(value):
         flaw = "could have a decimal comma or a thousands mark; write it with a point, or with no mark"
     elif math.isnan(found) or isinstance(value, bool):

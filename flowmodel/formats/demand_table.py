@@ -5,14 +5,16 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from flowmodel.arrays import Ints
-from flowmodel.errors import quote
+from flowmodel.arrays import Ints, Longs
+from flowmodel.errors import pluralize, quote
 from flowmodel.formats.demand_draft import DemandDraft
 from flowmodel.formats.listings import TableListing
 from flowmodel.formats.parsing.bulk import number_in
 from flowmodel.formats.parsing.grid import Grid
+from flowmodel.formats.parsing.numbering import number_cells
 from flowmodel.formats.parsing.rates import unit_ratio
 from flowmodel.formats.parsing.table import Coded, Table
+from flowmodel.formats.parsing.vocabulary import bare
 from flowmodel.formats.zones import nodes_named
 from flowmodel.model.network import Network
 
@@ -25,6 +27,7 @@ LEFT_TO_OBJECTIVES = {
     "pce": "only equilibrium and system optimum read it",
     **dict.fromkeys(("benefit", "start", "end", "machines"), "only admission reads it"),
 }
+_NUMBERING = re.compile(r"|unnamed\d*|index|row|rowid|no")
 _ISO = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}(?:[ T][0-9]{2}:.*)?")
 
 
@@ -35,7 +38,10 @@ def read_demands(grid: Grid, network: Network, single: bool = True) -> Iterator[
     for name, hint in LEFT_TO_OBJECTIVES.items():
         table.set_aside(name, hint)
     source, target, nodes = _ends(table, network)
-    amount, unit = table.rates("demand", unit=origin.unit, required=True)
+    grid, (amount, unit) = table.grid, table.rates("demand", unit=origin.unit)
+    if len(empty := np.flatnonzero(np.isnan(amount))):
+        table.notes.append(f"{grid.at(int(empty[0]))}: took {pluralize(len(empty), 'empty demand')} as 0")
+        amount[empty] = 0.0
     unit_ratio(unit, origin.unit, table.notes)
     steps = _steps(table)
     if steps is not None and not single:
@@ -50,8 +56,9 @@ def read_demands(grid: Grid, network: Network, single: bool = True) -> Iterator[
         return
     draft = DemandDraft(grid.name, TableListing(grid, NEEDED, origin.chosen, origin.unit, nodes))
     draft.add_all(source, target, amount)
+    pairs = source.astype(np.int64) * len(network.nodes) + target
+    _name_what_tells_apart(table, pairs)
     if steps is not None:
-        pairs = source.astype(np.int64) * len(network.nodes) + target
         if len(np.unique(pairs * len(steps.names) + steps.codes)) > len(np.unique(pairs)):
             ignoring = " ".join(f"--column {name}=" for name in filter(table.has, TIMES))
             heading = quote(table.headings_of(TIMES)[0])
@@ -63,6 +70,21 @@ def read_demands(grid: Grid, network: Network, single: bool = True) -> Iterator[
             table.set_aside(name, "evenflow replay takes one step for each time")
     draft.notes, draft.fields = table.notes, table.fields()
     yield draft
+
+
+def _name_what_tells_apart(table: Table, pairs: Longs) -> None:
+    """Name an unread column in which rows of one pair differ, unless it only numbers the rows."""
+    unread = [at for at in table.unread() if not _NUMBERING.fullmatch(bare(table.grid.header.cells[at]))]
+    if unread and (count := len(np.unique(pairs))) < len(pairs):
+        for at in unread:
+            cells, codes = number_cells(table.grid.pieces[at])
+            if len(np.unique(pairs * len(cells) + codes)) > count:
+                heading = quote(table.grid.header.cells[at].strip())
+                table.remark(
+                    f"rows that differ in {heading} were added up; if it holds periods or scenarios, keep the"
+                    " rows of one, or follow them with evenflow replay and --column time=HEADER"
+                )
+                return
 
 
 def _ends(table: Table, network: Network) -> tuple[Ints, Ints, dict[str, str]]:

@@ -21,7 +21,7 @@ from flowmodel.formats.zones import nodes_named, orders_of
 from flowmodel.model.network import Network
 from flowmodel.quantities import quantity
 
-DEMAND_FORMS = "a DataFrame, a Series or dict by (source, target), or a square array"
+DEMAND_FORMS = "a DataFrame, a Series or dict by (source, target), a list of triples, or a square array"
 
 
 def is_frame(value: object) -> bool:
@@ -71,12 +71,34 @@ def read_series(
         ]
         draft.add_all(ends[:, 0], ends[:, 1], checked)
         yield draft
+    elif isinstance(demands, list | tuple) and _are_triples(demands, network):
+        columns = list(zip(demand_table.NEEDED, zip(*demands, strict=True), strict=True))
+        grid = grid_of_columns(f"the {name} list", columns, np.arange(len(demands)))
+        if len(demands) == 3 and any(len(order.nodes) == 3 for order in orders_of(network)):
+            grid.notes.append(
+                f"{grid.name} was read as rows of source, target and demand; pass an array for a matrix"
+            )
+        yield from demand_table.read_demands(grid, network, single)
     elif isinstance(demands, np.ndarray | list | tuple):
         stack = _numbers(demands, name := f"the {name} array")
         matrices.check_shape(name, stack.shape, network, single)
         yield from matrices.read_stack(name, stack, network)
     else:
         raise wrong_type(name, demands, remedy)
+
+
+def _are_triples(rows: Sequence[Any], network: Network) -> bool:
+    """Whether each row is a source, a target and a demand. Three with a diagonal of zeros are a matrix."""
+    if not rows or not all(isinstance(row, list | tuple) and len(row) == 3 for row in rows):
+        return False
+    ends = [(_name(network, source), _name(network, target)) for source, target, _ in rows]
+    if len(rows) != 3 or any(isinstance(row[0], str) for row in rows):
+        return all(np.ndim(row[2]) == 0 for row in rows)
+    named = all(
+        source != target and network.has_place(source) and network.has_place(target)
+        for source, target in ends
+    )
+    return named and any(row[at] for at, row in enumerate(rows))
 
 
 def pairs_of(keys: Sequence[Any], network: Network, name: str, notes: list[str]) -> Ints:

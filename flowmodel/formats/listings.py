@@ -3,6 +3,8 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from flowmodel.formats.parsing.grid import Grid
 from flowmodel.formats.parsing.header import Chosen
 from flowmodel.formats.parsing.table import Table
@@ -30,10 +32,10 @@ class TableListing(NamedTuple):
         table = self._table(columns)
         cells: dict[str, Sequence[Any]] = {name: table.cells(name) for name in table.names}
         if "demand" in self.needed:
-            cells["demand"] = table.rates("demand", unit=self.unit).values.tolist()
+            cells["demand"] = np.nan_to_num(table.rates("demand", unit=self.unit).values).tolist()
             cells |= {end: [self.nodes[name] for name in cells[end]] for end in ("source", "target")}
         for row, values in enumerate(zip(*cells.values(), strict=True)):
-            yield self.grid.at(row), dict(zip(cells, values, strict=True))
+            yield table.grid.at(row), dict(zip(cells, values, strict=True))
 
     def headings(self, columns: Sequence[str]) -> list[str]:
         return self._table(columns).headings_of(columns)

@@ -9,6 +9,7 @@ import numpy as np
 
 from flowmodel.arrays import Floats
 from flowmodel.errors import InputError, pluralize, quote, some_of
+from flowmodel.formats import speeds
 from flowmodel.formats.link_words import NO_CARS, admits
 from flowmodel.formats.network_draft import BACKWARD, BOTH, FORWARD, Link, NetworkDraft, Side
 from flowmodel.formats.options import ReadOptions
@@ -17,6 +18,7 @@ from flowmodel.formats.road_cells import roads_of
 from flowmodel.formats.zones import matrix_order, settle_zones
 from flowmodel.model.network import Network, folded_name
 from flowmodel.model.origin import Origin
+from flowmodel.model.roads import Roads
 
 
 class _Arc(NamedTuple):
@@ -56,6 +58,7 @@ def build_network(draft: NetworkDraft, options: ReadOptions, uses: Sequence[str]
     _close_links(draft, arcs, capacity)
     _remark_on_names(draft, arcs)
     roads, zones = roads_of([arc.side.road for arc in arcs]), settle_zones(draft, options)
+    roads = roads and _with_usual_speed(roads, draft, options.free_speed)
     rows, ids, tails, heads, _ = zip(*arcs, strict=True)
     plain = _ids(nodes, [link._replace(id="") for link in links])
     origin = Origin(
@@ -86,6 +89,16 @@ def build_network(draft: NetworkDraft, options: ReadOptions, uses: Sequence[str]
     return apply_factors(network, {**draft.factors, "note": draft.time_note})
 
 
+def _with_usual_speed(roads: Roads, draft: NetworkDraft, speed: float | None) -> Roads:
+    untimed = np.isnan(roads.free_flow_time) & ~np.isnan(roads.length)
+    if speed is None or not untimed.any():
+        return roads
+    times = speeds.minutes(roads.length, np.full(len(untimed), speed), draft.units)
+    described = f"{draft.time_note or draft.name + ': ' + speeds.describe(times[untimed], draft.units)}"
+    draft.time_note = f"{described}; {pluralize(int(untimed.sum()), 'link')} with no speed got {speed:g}"
+    return roads._replace(free_flow_time=np.where(untimed, times, roads.free_flow_time))
+
+
 def _ways(draft: NetworkDraft, undirected: bool) -> list[int]:
     """Return which way each row runs. Rows that are already listed both ways are mirrored only on demand."""
     links = draft.links
@@ -98,10 +111,13 @@ def _ways(draft: NetworkDraft, undirected: bool) -> list[int]:
     two_way = [link for link, way in zip(links, ways, strict=True) if way == BOTH and link.tail != link.head]
     listed = Counter((link.tail, link.head) for link in two_way)
     twice = sum(min(count, listed[head, tail]) for (tail, head), count in listed.items())
-    if twice and twice == len(two_way) and not (undirected or draft.undirected or draft.paired):
-        draft.remark("every two-way link is already listed both ways, so each row is one direction")
+    if 2 * twice > len(two_way) and not (undirected or draft.undirected or draft.paired):
+        lone = [link.where for link in two_way if listed[link.tail, link.head] > listed[link.head, link.tail]]
+        but = f"; there is no way back for {some_of(lone, len(lone), 3)}" * bool(lone)
+        which = "nearly every" if lone else "every"
+        draft.remark(f"{which} two-way link is already listed both ways, so each row is one direction{but}")
         return [FORWARD if way == BOTH else way for way in ways]
-    if twice and (twice == len(two_way) or undirected):
+    if 2 * twice > len(two_way) or (twice and undirected):
         remedy = "drop --undirected" if undirected else "mark the links as directed"
         draft.remark(
             f"{pluralize(twice, 'link')} are already listed both ways and were mirrored again, which doubles"
@@ -201,6 +217,11 @@ def _remark_on_names(draft: NetworkDraft, arcs: list[_Arc]) -> None:
     pairs = Counter(
         name for name, _ in dict.fromkeys((arc.id, frozenset((arc.tail, arc.head))) for arc in arcs)
     )
+    rows = Counter((link.id, link.tail, link.head) for link in draft.links if link.id and not link.circuit)
+    if repeated := [quote(name) for (name, _, _), count in rows.items() if count > 1]:
+        draft.remark(
+            f"rows with the same id and ends were read as parallel links: {some_of(repeated, len(repeated))}"
+        )
     if shared := [quote(name) for name, count in pairs.items() if count > 1]:
         draft.remark(
             f"unrelated links share ids, so a fault that names one hits them all:"

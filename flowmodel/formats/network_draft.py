@@ -66,6 +66,14 @@ class NetworkDraft:
         self.stand_in_unit: float | None = None
         self.gmns: Units | None = None
         """The units of a GMNS network, or None for any other."""
+        self.use_groups: dict[str, list[str]] = {}
+        """The uses that each name of a group stands for."""
+        self.units = Units()
+        """The units of the links' lengths and speeds, as far as they are known."""
+        self.usual_speed: float | None = None
+        """The speed of links that have none, if the format has such a default."""
+        self.scale: float | None = None
+        """The factor on the demands that come with the network, if its settings have one."""
         self.factors: dict[str, float] = {}
         self.time_note = ""
         self.demands: DemandDraft | None = None

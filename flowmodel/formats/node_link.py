@@ -18,9 +18,9 @@ from flowmodel.quantities import quantity
 TOPOHUB = "topohub:"
 
 
-def read_network(text: Text, chosen: Chosen) -> NetworkDraft:
+def parse_json(text: Text) -> Any:
     try:
-        data = json.loads(text.content)
+        return json.loads(text.content)
     except json.JSONDecodeError as error:
         near = quote(text.content[max(error.pos - 20, 0) : error.pos + 20].strip())
         raise InputError(
@@ -29,7 +29,10 @@ def read_network(text: Text, chosen: Chosen) -> NetworkDraft:
         ) from None
     except (RecursionError, ValueError):
         raise InputError(f"{text.name}: too deeply nested, or a number is too long; check the file") from None
-    return _draft(text.name, data, "id", chosen)
+
+
+def read_network(name: str, data: Any, chosen: Chosen) -> NetworkDraft:
+    return _draft(name, data, "id", chosen)
 
 
 def read_topohub(name: str, chosen: Chosen) -> NetworkDraft:
@@ -96,7 +99,9 @@ def _draft(name: str, data: Any, label: str, chosen: Chosen) -> NetworkDraft:
     edges = []
     for index, link in enumerate(_objects(name, data, key)):
         where = f"{name} {key}[{index}]"
-        tail, head = (number(_field(link, end, where), where) for end in ("source", "target"))
+        keys = ("from", "to") if "source" not in link and "from" in link else ("source", "target")
+        tail, head = (number(_field(link, end, where), where) for end in keys)
+        link = {name: cell for name, cell in link.items() if name not in keys}
         edges.append(
             (where, tail, head, link if link.get("id") is None else link | {"id": _field(link, "id", where)})
         )

@@ -102,6 +102,9 @@ def _zone_rows(table: Table, names: list[str], draft: NetworkDraft) -> dict[int,
     A zone column gives either the zone that a node is the centroid of, or the one that it lies in.
     """
     ids = ["" if folded_name(cell) in NO_ZONE else cell for cell in table.cells("zone")]
+    zero = [row for row, cell in enumerate(table.cells("zone")) if folded_name(cell) == "0"]
+    if len(zero) == 1 and folded_name(names[zero[0]]) == "0" and sum(map(bool, ids)) == len(ids) - 1:
+        ids[zero[0]] = "0"  # Zones are numbered from 0 here, where it otherwise means no zone.
     marked = [
         row for row, kind in enumerate(table.cells("node_type")) if word_in(kind) in ("centroid", "zone")
     ]

@@ -62,6 +62,9 @@ def _contents(name: str, file: Any, choice: str) -> tuple[str, Any, str, list[st
             f" save a square matrix of at most {MOST_CELLS:,} numbers"
         )
     matrix = np.asarray(dataset[()], np.float64)
+    if np.size(absent := dataset.attrs.get("NA", ())) == 1 and np.asarray(absent).dtype.kind in "fiu":
+        marked = np.asarray(absent).astype(dataset.dtype).item()  # The attribute may be wider than the cells.
+        matrix[(matrix == marked) | (np.isnan(matrix) & np.isnan(marked))] = 0.0
     if not lookups and not lookup:
         return title, matrix, "", None
     lookup = _choose(name, "lookup", lookups, lookup, f"{name}:{title}:LOOKUP")

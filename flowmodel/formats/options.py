@@ -77,6 +77,9 @@ class GraphKeywords(TypedDict, total=False):
     ]
     toll_factor: Annotated[float | None, _travel("The cost of a unit of toll, as time.", quantity, "X")]
     distance_factor: Annotated[float | None, _travel("The cost of a unit of length.", quantity, "X")]
+    free_speed: Annotated[
+        float | None, _travel("The speed of links that have a length and no time.", positive, "X")
+    ]
     columns: Annotated[
         Mapping[str, str] | Sequence[str] | None,
         _input("Read the column HEADER as NAME. Repeatable.", _columns, "NAME=HEADER", repeatable=True),

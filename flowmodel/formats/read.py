@@ -39,6 +39,9 @@ def read_problem(
     draft = network_draft(network, options, with_nodes=nodes is None)
     if nodes is not None:
         options = _read_nodes(nodes, draft, options)
+    if draft.scale is not None and demands is None and options.gravity is None and options.scale is None:
+        options = options.changing(scale=draft.scale)
+        draft.remark(f"settings.yml multiplies the demands by {draft.scale:g}; --scale overrules that")
     if classes is None:
         return _with_demands(draft, build_network(draft, options), demands, options)
     table = read_class_table(classes, options)

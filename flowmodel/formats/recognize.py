@@ -17,6 +17,7 @@ from flowmodel.formats import (
     matrix_table,
     node_link,
     omx,
+    records,
     repetita,
     sndlib,
     tntp,
@@ -64,11 +65,18 @@ def network_draft(source: object, options: ReadOptions, with_nodes: bool) -> Net
         return node_link.read_topohub(str(source), options.chosen)
     if isinstance(source, str | os.PathLike) and os.path.isdir(source):
         return gmns.read_folder(Path(source), options, with_nodes)
+    source, choice = _without_choice(source)
     location, data = contents_of(source, "network", NETWORK_FORMS)
     if data.startswith((matrices.NPY, omx.HDF5)):
         raise InputError(f"{location} holds demands, not a network; name the network first")
     if data.startswith(workbook.ZIP):
-        return network_among(location, workbook.sheets(location, data), options, with_nodes)
+        return network_among(location, workbook.sheets(location, data, choice), options, with_nodes)
+    if choice:
+        raise InputError(
+            f"{location} is no workbook, so it has no sheet {quote(choice)}; name the file alone"
+        )
+    if data.startswith(records.PARQUET):
+        return _links_in(records.parquet_grid(location, data), None, options, with_nodes)
     text = decode_text(location, data, options.encoding)
     try:
         draft = _network_in(text, options, with_nodes)
@@ -100,7 +108,13 @@ def _network_in(text: Text, options: ReadOptions, with_nodes: bool) -> NetworkDr
         return dot.read_network(text, chosen, options.encoding)
     bracketed = opening[0] in "{[" or re.search(r'"nodes"\s*:', text.content[:100_000])
     if bracketed and not _has_title(text, chosen):
-        return node_link.read_network(text, chosen)
+        if isinstance(data := node_link.parse_json(text), list) and (
+            grid := records.json_grid(text.name, data)
+        ):
+            return _links_in(grid, None, options, with_nodes)
+        return node_link.read_network(text.name, data, chosen)
+    if grid := records.rocketfuel_grid(text):
+        return _links_in(grid, None, options, with_nodes)
     if tables := sections(text):
         return network_among(text.name, tables, options, with_nodes)
     return _links_in(parse_grid(text, ENDS, chosen), Path(text.name), options, with_nodes)
@@ -135,15 +149,17 @@ def demand_drafts(
     name, data = contents_of(source, "demands", remedy)
     if data.startswith(omx.HDF5):
         yield omx.read_demands(name, data, choice, network)
-    elif choice:
+    elif choice and not data.startswith(workbook.ZIP):
         raise InputError(
-            f"{name} is not an OMX file, so it has no matrix {quote(choice)}; name the file alone"
+            f"{name} is not an OMX file or a workbook, so it has no part {quote(choice)}; name the file alone"
         )
+    elif data.startswith(records.PARQUET):
+        yield from demand_table.read_demands(records.parquet_grid(name, data), network, single)
     elif data.startswith(matrices.NPY):
         yield from matrices.read_npy(name, data, network, single)
     else:
         texts = (
-            workbook.sheets(name, data)
+            workbook.sheets(name, data, choice)
             if data.startswith(workbook.ZIP)
             else [decode_text(name, data, encoding)]
         )
@@ -153,7 +169,7 @@ def demand_drafts(
 
 def _without_choice(source: Any) -> tuple[object, str]:
     """Split FILE:NAME into the file and the name, unless a file has that whole name."""
-    if not is_open_file(source) and not os.path.lexists(text := os.fsdecode(source)):
+    if isinstance(source, str | os.PathLike) and not os.path.lexists(text := os.fsdecode(source)):
         for colon in re.finditer(":", text):
             if os.path.isfile(text[: colon.start()]):
                 return text[: colon.start()], text[colon.end() :]
@@ -168,7 +184,7 @@ def _demands_among(name: str, texts: list[Text], network: Network, single: bool)
     text, fields = demands_among(name, tables, network.origin.chosen)
     try:
         for draft in demands_in(text, network, single):
-            draft.notes[:0] = whole.notes
+            draft.notes[:0] = text.notes if whole.title else whole.notes
             draft.fields += fields
             yield draft
     except InputError as error:
@@ -189,6 +205,12 @@ def demands_in(text: Text, network: Network, single: bool) -> Iterator[DemandDra
         yield sndlib.demands_of(text.name, sndlib.native(text), network)
     elif _is_xml(text, opening, chosen):
         yield sndlib.demands_of(text.name, sndlib.from_xml(xml_tree(text)), network)
+    elif re.match(r'\s*(?:\[\s*)?{\s*"', text.content[:1000]):
+        if (grid := records.json_grid(text.name, node_link.parse_json(text))) is None:
+            raise InputError(
+                f"{text.name} holds no list of demands; write records of source, target and demand"
+            )
+        yield from demand_table.read_demands(grid, network, single)
     else:
         header = find_header(text, DEMANDS, chosen)
         listed = header is not None and not matrix_table.heads_matrix(header, text, network)

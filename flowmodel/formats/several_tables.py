@@ -21,6 +21,7 @@ def network_among(name: str, tables: list[Text], options: ReadOptions, with_node
     links = _first(unlike_demands, chosen, CAPACITATED) or _first(tables, chosen, CAPACITATED)
     links = links or _first(unlike_demands, chosen, ENDS) or _first(tables, chosen, ENDS) or tables[0]
     read_links(parse_grid(links, ENDS, chosen), draft := NetworkDraft(links.name, chosen))
+    draft.notes += links.notes if links.title else ()
     others = sorted((table for table in tables if table is not links), key=_is_about_demands, reverse=True)
     draft.demand_table = _first(others, chosen, demand_table.NEEDED)
     unlinked = [table for table in others if with_nodes and not has_columns(table, ENDS, chosen)]

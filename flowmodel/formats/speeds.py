@@ -1,13 +1,14 @@
 """Work out free-flow times from lengths and speeds."""
 
+import re
 from typing import NamedTuple
 
 import numpy as np
 
 from flowmodel.arrays import Floats
-from flowmodel.formats.parsing.bulk import number_in
 from flowmodel.formats.parsing.table import Table
 from flowmodel.formats.parsing.vocabulary import bare
+from flowmodel.quantities import quantity
 
 MILE, FOOT = 1609.344, 0.3048
 _METRES = {"m meter meters metre metres": 1.0, "km kilometer kilometers kilometre kilometres": 1e3}
@@ -29,7 +30,12 @@ def size_of(unit: str) -> float | None:
 
 
 def units_of(table: Table, stated: Units) -> Units:
-    """Return the units in the headings, or else those stated elsewhere. AequilibraE's are metres and km/h."""
+    """Return the units in the headings, or else those stated elsewhere.
+
+    AequilibraE's are metres and km/h, and so by default are those of a table from OpenStreetMap.
+    """
+    if stated == Units() and {"osmwayid", "osmid"} & set(map(bare, table.grid.header.cells)):
+        stated = Units("metres", "km/h")
     if (table.heading("source").name, table.heading("length").name) == ("anode", "distance"):
         stated = Units("m", "km/h")
     return Units(
@@ -37,9 +43,35 @@ def units_of(table: Table, stated: Units) -> Units:
     )
 
 
-def numbers_in(table: Table, name: str, side: str) -> Floats:
-    """Return a column's numbers, with NaN where a cell holds none."""
-    return np.array([number_in(cell) for cell in table.cells(name, side)], np.float64)
+def measures_in(table: Table, name: str, side: str, unit: str = "") -> tuple[Floats, str]:
+    """Return a column's numbers, with NaN for an empty cell, and their unit: this one, or the first stated.
+
+    Of a list, as OSMnx writes for ways that it has merged, the least counts.
+    """
+    cells, known = table.cells(name, side), {"": np.nan}
+    for row, cell in enumerate(cells):
+        if cell not in known:
+            listed = re.findall(r"[^][,;|'\" ][^][,;|'\"]*", cell) if re.search(r"[\[;|]", cell) else []
+            if listed:
+                table.remark(f"took the least of each list of {name}, as merged ways have")
+            values = []
+            for number, stated in (_measure(part, name, table.grid.at(row)) for part in listed or [cell]):
+                unit = unit if size_of(unit) or not stated else stated
+                values.append(
+                    number * (size_of(stated) or 1.0) / (size_of(unit) or 1.0) if stated else number
+                )
+            known[cell] = min(values)
+    return np.array([known[cell] for cell in cells]), unit
+
+
+def _measure(text: str, name: str, where: str) -> tuple[float, str]:
+    found = re.fullmatch(r"([0-9.]+) ?([A-Za-z/]+)", text.strip())
+    sizes = " ".join(
+        _METRES_PER_HOUR if name == "free_speed" else _METRES if name == "length" else ()
+    ).split()
+    if found and bare(found[2]) in sizes:
+        return quantity(found[1], name, where), found[2]
+    return quantity(text, name, where), ""
 
 
 def minutes(length: Floats, speed: Floats, units: Units) -> Floats:

@@ -8,7 +8,7 @@ from flowmodel.arrays import Floats, Indices, Ints
 
 FORMS = ("bpr", "polynomial", "mm1", "conical", "akcelik", "bpr2")
 UNSTATED, BPR, POLYNOMIAL, MM1, CONICAL, AKCELIK, BPR2 = range(-1, len(FORMS))
-TIME_OPTIONS = ("latency", "toll_factor", "distance_factor", "classes")
+TIME_OPTIONS = ("latency", "toll_factor", "distance_factor", "classes", "free_speed")
 """The read options that only travel times and costs need."""
 KNEE = 0.999
 """The utilization beyond which an M/M/1 delay follows its tangent, so that every flow has a finite time."""

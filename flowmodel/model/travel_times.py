@@ -118,7 +118,9 @@ def _fill_defaults(network: Network, roads: Roads, notes: list[str]) -> Roads:
     bare = timed & np.isnan(time)
     if bare.any() and not bare[timed].all():
         links = _describe_links(network, bare)
-        raise InputError(f"no free_flow_time on {links}; fill it in, or give each a length and a speed")
+        raise InputError(
+            f"no free_flow_time on {links}; fill it in, give each a length and a speed, or pass --free-speed"
+        )
     if bare.any():
         stand_in = "1" if network.weight is None else "its weight"
         notes.append(f"no link has a free_flow_time, so each takes {stand_in}")

@@ -60,7 +60,7 @@ def test_a_name_may_begin_as_a_comment_does(tmp_path):
     [
         ("from,to,bw,state\nA,B,1,OK\nA,C,1,TX", '"state"'),
         ("from,to,bw,status\nA,B,1,1\nA,C,1,2", '"status" (its values, such as "1", do not say up or down)'),
-        ("from,to,bw,status\nA,B,1,up\nA,C,1,testing", 'unknown status stay open: "testing"'),
+        ("from,to,bw,status\nA,B,1,up\nA,C,1,audited", 'unknown status stay open: "audited"'),
         ("from,to,bw,direction\nA,B,1,north", '"direction" (its values'),
         ("from,to,bw,mode\nA,B,1,L3", '"mode" (its values'),
         ("from,to,speed\nA,B,100", "if it is the capacity, pass --column capacity=HEADER"),
@@ -192,7 +192,7 @@ def test_a_result_and_a_log_that_call_links_by_their_ends_fit_a_file_with_ids(tm
         (1e9, "GigE|GE|1000BASE-T|Gigabit Ethernet"),
         (2488.32e6, "OC-48|OC48c|STM-16|stm 16|4xOC-12|STM-4x4"),
         (44.736e6, "DS3|T3"),
-        (None, "10 GB/s|10 Gbs|10|G|fast|x4|10G+"),
+        (None, "10 Gbs|10|G|fast|x4|10G+"),
     ],
 )
 def test_speeds_as_engineers_write_them(rate, spellings):

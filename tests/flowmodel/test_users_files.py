@@ -180,7 +180,7 @@ BOMB = '<!DOCTYPE network [<!ENTITY a "aaaa"><!ENTITY b "&a;&a;">]><network>&b;<
             'line 2: capacity "2,500" could have a decimal comma',
         ),
         ([table(edited(LINKS, last=["10 Gbs", "10"]))], 'line 2: capacity "10 Gbs" is not a number'),
-        ([table(edited(LINKS, last=["1 GB/s", "10"]))], 'capacity "1 GB/s" is not a number'),
+        ([table(edited(LINKS, last=["1 GB/h", "10"]))], 'capacity "1 GB/h" is not a number'),
         (["from,src,to\na,b,c\n"], 'two columns for source, "from" and "src"'),
         ([table(LINKS), table(DEMANDS).replace("Bonn", "Bon")], 'line 3: node "Bon" .* did you mean "Bonn"'),
         ([table(LINKS), "0,1\n2,0\n"], "a matrix of 2 by 2 numbers, but the network has 3 nodes"),

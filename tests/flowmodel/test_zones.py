@@ -220,7 +220,7 @@ def test_an_implausible_result_says_so_first(links, demands, objective, words, t
 
 def test_a_run_that_routes_nothing_does_not_say_converged(tmp_path):
     read(tmp_path, "from,to,bw\nA,B,1", "from,to,demand\nB,A,1")
-    shown = cli("solve", tmp_path / "links", tmp_path / "demands", "--out", tmp_path / "out").stdout
+    shown = cli("solve", tmp_path / "links", tmp_path / "demands", "--out", tmp_path / "out", code=3).stdout
     assert shown.startswith("Nothing was routed")
     assert "Converged" not in shown
     assert '"subtitle":"Nothing was routed' in (tmp_path / "out" / "report.html").read_text()

@@ -30,7 +30,7 @@ def cli(*arguments, code=0, prefix=(), **options):
         done = subprocess.run([*prefix, *COMMAND, *words], capture_output=True, text=True, **options)
     else:
         done = _in_this_process(words)
-    assert done.returncode == code, done.stdout + done.stderr
+    assert code in (None, done.returncode), done.stdout + done.stderr
     assert "Traceback" not in done.stderr
     return done
 

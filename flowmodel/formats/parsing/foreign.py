@@ -17,7 +17,7 @@ _BINARY = {
         "an SQLite database, such as an AequilibraE project or a GeoPackage;"
         " export its links and nodes tables as CSV, and name the nodes with --nodes"
     ),
-    rb"PAR1[\0-\x1f]": "a Parquet file; save it as CSV, or pass its DataFrame to evenflow.read",
+    rb"PAR1[\0-\x1f]": "a Parquet file, which can hold only links or demands; save it as CSV",
     rb"\0\0\x27\x0a": f"a shapefile; {_EXPORT}",
     rb"MATLAB \d": "a MATLAB file; save the matrix as CSV",
     rb"%PDF-": "a PDF document; save its table as CSV",

@@ -11,6 +11,8 @@ from flowmodel.formats.parsing.vocabulary import TERMS, bare, parse_heading, spe
 
 SEPARATORS = ",;\t| "
 MOST_TITLE_LINES = 100
+LONG_NAME = "preload"
+"""Beside this heading single letters count, as they will once the user has named a missing column."""
 COMMENT = re.compile(r"[ \t]*(?:#|//|%)")
 
 Chosen = Sequence[tuple[str, str]]
@@ -49,9 +51,11 @@ def header_of(text: Text, needed: Sequence[str], chosen: Chosen = ()) -> Header:
     likeliest = max(
         _candidates(lines),
         key=lambda header: (
-            sum(names_columns(header.cells, [name], chosen) for name in needed)
+            sum(names_columns([*header.cells, LONG_NAME], [name], chosen) for name in needed)
             * (not _is_sentence(header, lines)),
             not COMMENT.match(lines[header.line - 1]),
+            -header.line,
+            any(map(_NUMBER.fullmatch, header.cells)),
         ),
         default=Header(",", [lines[first]], first + 1),
     )
@@ -60,7 +64,11 @@ def header_of(text: Text, needed: Sequence[str], chosen: Chosen = ()) -> Header:
 
 def missing_column(where: str, header: Header, needed: Sequence[str], chosen: Chosen) -> InputError:
     cells, join = header.cells, header.separator.join
-    missing = next((name for name in needed if not names_columns(cells, [name], chosen)), needed[0])
+    beside = [*cells, LONG_NAME]
+    lacking = (
+        name for headings in (beside, cells) for name in needed if not names_columns(headings, [name], chosen)
+    )
+    missing = next(lacking, needed[0])
     if not any(_NUMBER.fullmatch(cell.strip()) for cell in cells):
         remedy = f"name it with --column {missing}=HEADER, or begin the file with the line {join(needed)}"
     elif tuple(needed) == ("source", "target") and len(cells) > 2:
@@ -75,11 +83,13 @@ def missing_column(where: str, header: Header, needed: Sequence[str], chosen: Ch
 def names_columns(cells: Sequence[str], needed: Sequence[str], chosen: Chosen = ()) -> bool:
     """Whether the cells are headings for all the needed columns.
 
-    Single letters count only beside a longer known name, since "A B" is more often a link than a header.
+    Single letters count only beside a longer known or chosen name, since "A B" is more often a link than a
+    header.
     """
     words = {cell for cell in cells if not _NUMBER.fullmatch(cell)}
     names = {parse_heading(cell, loosely).name for cell in words for loosely in (False, True)}
-    lettered = any(len(name) > 1 for name in names & _KNOWN) and words.issuperset(cells)
+    known = _KNOWN | {bare(heading) for _, heading in chosen}
+    lettered = any(len(name) > 1 for name in names & known) and words.issuperset(cells)
 
     def is_named(name: str) -> bool:
         term = term_of(name)

@@ -1,5 +1,6 @@
 """Decide which column of a grid is which."""
 
+import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 
 from flowmodel.errors import InputError, quote
@@ -7,7 +8,7 @@ from flowmodel.formats.parsing.bulk import could_be_number, shapes_of
 from flowmodel.formats.parsing.grid import Grid
 from flowmodel.formats.parsing.header import Chosen
 from flowmodel.formats.parsing.rates import rate_in, unit_in_heading
-from flowmodel.formats.parsing.vocabulary import bare, parse_heading, side_of, term_of
+from flowmodel.formats.parsing.vocabulary import MISSING, bare, parse_heading, side_of, spellings, term_of
 
 Places = dict[str, int]
 """A term's columns by direction: "ab", "ba", or "" for both."""
@@ -52,8 +53,8 @@ def _column_headed(headings: list[str], wanted: str) -> int | None:
 def _tiers(grid: Grid, name: str, free: list[int], fit: Fit | None, sided: bool) -> Iterator[Places]:
     headings, term = grid.header.cells, term_of(name)
 
-    def among(spellings: Sequence[str], names: Mapping[int, str]) -> list[tuple[str, int]]:
-        sides = ((side_of(names[at], spelling), at) for at in free for spelling in spellings)
+    def among(wanted: Sequence[str], names: Mapping[int, str]) -> list[tuple[str, int]]:
+        sides = ((side_of(names[at], spelling), at) for at in free for spelling in wanted)
         return [(side, at) for side, at in sides if side == "" or (sided and side)]
 
     strict = {at: parse_heading(headings[at]).name for at in free}
@@ -88,9 +89,30 @@ def _fits(grid: Grid, at: int, name: str, spelling: str, fit: Fit | None) -> boo
         return fit(grid.distinct(at))
     if kind == "text":
         return True
-    others = {shape for shape in shapes_of(grid.pieces[at]) if not could_be_number(shape)}
+    others = {shape for shape in shapes_of(grid.pieces[at]) if not could_be_number(shape)} - MISSING
     if name == "capacity" and spelling in NEED_A_UNIT and not others:
         return unit_in_heading(parse_heading(grid.header.cells[at], loosely=True).unit) is not None
-    if not others or kind == "number":
-        return not others
-    return all(could_be_number(cell) or rate_in(cell) is not None for cell in grid.distinct(at))
+    if not others:
+        return True
+    cells = grid.distinct(at) - MISSING
+    odd = _odd_cells(cells, kind)
+    return not odd if name == "capacity" and spelling in NEED_A_UNIT else 2 * len(odd) <= len(cells)
+
+
+def _odd_cells(cells: set[str], kind: str) -> list[str]:
+    """A number may have a unit after it, and a formula stands for one."""
+    sound = re.compile(r"=.*|[0-9.,]+ ?(?:k?m|mi|ft|km/?h|kph|mph)|\[.*\]", re.IGNORECASE).fullmatch
+    return sorted(
+        cell
+        for cell in cells
+        if not (could_be_number(cell) or sound(cell) or (kind == "rate" and rate_in(cell) is not None))
+    )
+
+
+def misfit(grid: Grid, at: int, names: Sequence[str]) -> str:
+    """Say which cell kept a column from being read as one of these names, if its heading is of one."""
+    heading = parse_heading(grid.header.cells[at], loosely=True).name
+    for kind in (term_of(name).kind for name in names if len(heading) > 1 and heading in spellings(name)):
+        if kind != "text" and (odd := _odd_cells(grid.distinct(at) - MISSING, kind)):
+            return f"{quote(odd[0])} is no number"
+    return ""

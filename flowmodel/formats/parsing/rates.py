@@ -12,6 +12,7 @@ _UNIT = re.compile(
     r"(?i:(k|m|g|t|kilo|mega|giga|tera|)\s?(?:bps|bits?(?:/s|/sec|ps|\s?per\s?sec(?:ond)?)?))"
     r"|([kKmMgGtT]?)b(?:/s)?|([kKMGT])|([KMGT])BPS"
 )
+_BYTES = re.compile(r"([kKMGT]?) ?(?:Bps|B/s(?:ec)?|[Bb]ytes?(?:/s(?:ec)?| per second))")
 _ETHERNET_UNIT = re.compile(
     r"([mgt])(?:b?e|ig(?:abit)?[ -]?(?:e|ethernet)?|(?:bit|b)?[ -]?ethernet|base-?\w*)?"
 )
@@ -44,8 +45,10 @@ _MENTION = re.compile(r"(?<![0-9] )\b[kmgt](?:bps|bit(?:/s)?|b/s)\b", re.IGNOREC
 
 
 def unit_named(text: str) -> float | None:
-    """Return the bit/s in a unit such as "Gbps", "Mbit/s" or "G". A capital B alone would mean bytes."""
-    if (found := _UNIT.fullmatch(text.strip())) is None or re.fullmatch(r"[kKMGT]?Bps", text.strip()):
+    """Return the bit/s in a unit such as "Gbps", "Mbit/s" or "G". A capital B alone means bytes."""
+    if found := _BYTES.fullmatch(text.strip()):
+        return 8 * _PREFIXES[found[1].lower()]
+    if (found := _UNIT.fullmatch(text.strip())) is None:
         return None
     return _PREFIXES[next(filter(None, found.groups()), "")[:1].lower()]
 
@@ -62,8 +65,9 @@ def unit_mentioned(text: str) -> str | None:
 
 
 def unit_text(unit: float) -> str:
-    prefix = next(prefix for prefix, size in _PREFIXES.items() if size == unit)
-    return prefix.upper().replace("K", "k") + "bit/s"
+    name = "bit/s" if unit in _PREFIXES.values() else "B/s"
+    prefix = next(prefix for prefix, size in _PREFIXES.items() if unit in (size, 8 * size))
+    return prefix.upper().replace("K", "k") + name
 
 
 def rate_in(text: str) -> float | None:

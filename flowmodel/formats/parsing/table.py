@@ -13,16 +13,26 @@ from flowmodel.formats.parsing.bulk import amounts_in, is_plain, out_of_range, s
 from flowmodel.formats.parsing.formulas import unescape_formula
 from flowmodel.formats.parsing.grid import Grid
 from flowmodel.formats.parsing.header import Chosen, missing_column, names_columns
-from flowmodel.formats.parsing.matching import Fit, match_columns
+from flowmodel.formats.parsing.margins import without_margins
+from flowmodel.formats.parsing.matching import Fit, match_columns, misfit
 from flowmodel.formats.parsing.numbering import number_cells
 from flowmodel.formats.parsing.rates import unit_in_heading
 from flowmodel.formats.parsing.rows import JOINT
-from flowmodel.formats.parsing.vocabulary import Heading, is_decorative, parse_heading, term_of
+from flowmodel.formats.parsing.vocabulary import (
+    MISSING,
+    UNLIMITED,
+    Heading,
+    is_decorative,
+    parse_heading,
+    term_of,
+)
 from flowmodel.model.fields import IGNORED, UNUSED, USED, Field
 from flowmodel.progress import report_progress
 from flowmodel.quantities import decimal_mark, quantity, respell
 
 _VEHICLES = re.compile(r"(?:veh\w*|pc[ue]s?|trips)(?:\s?(?:/|per)\s?h\w*)?|vph", re.IGNORECASE)
+NAMING = ("source", "target", "id", "circuit", "node", "class", "group", "link", "nodes", "links")
+"""In these columns a cell such as NA is a name."""
 
 
 class Rates(NamedTuple):
@@ -50,10 +60,12 @@ class Table:
         sided: bool = False,
     ) -> None:
         """Find the columns. `fits` judges those with a likely name, and `sided` allows _ab and _ba pairs."""
+        grid = without_margins(grid) if "target" in needed else grid
         self.grid, self.names, self.notes = grid, (*needed, *optional), list(grid.notes)
         units = dict.fromkeys(("capacity_unit", "demand_unit"), _are_units)
         self._places = match_columns(grid, self.names, chosen, {**units, **(fits or {})}, sided)
         self._verdicts: dict[int, Field] = {}
+        self._unlimited = set[str]()
         for name in (name for name in needed if name not in self._places):
             if names_columns(grid.header.cells, [name], chosen):
                 raise InputError(
@@ -96,6 +108,8 @@ class Table:
         found: list[str] = []
         for at in self._columns(name, side):
             cells = self.grid.cells(at)
+            if name not in NAMING and not MISSING.isdisjoint(cells):
+                cells = ["" if cell in MISSING else cell for cell in cells]
             if term_of(name).kind == "text":
                 cells = [unescape_formula(cell) if cell[:1] == "'" else cell for cell in cells]
             elif not self._plain and at not in self.grid.typed:
@@ -118,6 +132,15 @@ class Table:
             found = Rates(np.where(np.isnan(values), found.values, values), stated or found.unit)
         return found
 
+    def unlimited(self, name: str) -> None:
+        """Let a column of rates have cells that say there is no limit. Those are read as infinite."""
+        self._unlimited.add(name)
+
+    def unread(self) -> list[int]:
+        """Return the columns that no name has taken."""
+        taken = {at for places in self._places.values() for at in places.values()} | self._verdicts.keys()
+        return [at for at in range(len(self.grid.pieces)) if at not in taken]
+
     def set_aside(self, name: str, hint: str = "", role: str = UNUSED) -> None:
         """Record that a column was recognized but not used, with a hint as to why."""
         for at in self._places.pop(name, {}).values():
@@ -136,7 +159,10 @@ class Table:
                 found.append(self._verdicts.get(at) or Field(grid.name, heading, used[at], USED))
             elif not grid.is_empty(at):
                 role = IGNORED if is_decorative(heading) and (heading or not at) else UNUSED
-                found.append(Field(grid.name, heading or f"column {at + 1}", "", role))
+                hint = misfit(grid, at, [name for name in self.names if name not in self._places])
+                found.append(
+                    Field(grid.name, heading or f"column {at + 1}", "", role, hint * (role == UNUSED))
+                )
         return found
 
     def _columns(self, name: str, side: str) -> list[int]:
@@ -175,7 +201,10 @@ class Table:
             values, rated = amounts_in(piece, mark)
             if len(bad := np.flatnonzero(out_of_range(values))):
                 cells = piece.split(JOINT)
-                for row in (row for row in bad.tolist() if required or cells[row].strip()):
+                for row in (row for row in bad.tolist() if required or cells[row].strip() not in MISSING):
+                    if name in self._unlimited and cells[row].strip().casefold() in UNLIMITED:
+                        values[row] = np.inf
+                        continue
                     cell = values[row] if rated[row] else respell(cells[row].strip(), mark)
                     quantity(cell, name, self.grid.at(start + row))
             parts.append((np.abs(values), rated))

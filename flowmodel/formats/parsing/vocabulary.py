@@ -17,6 +17,11 @@ class Term(NamedTuple):
     """Names that count, in this order, if there is no synonym and the cells are of the right kind."""
 
 
+MISSING = frozenset({"", "NaN", "nan", "NA", "N/A", "n/a", "#N/A", "NULL", "null", "(null)", "None", "<NA>"})
+"""What tools write in a cell that has no value."""
+UNLIMITED = ("inf", "infinity", "infinite", "unlimited", "\N{INFINITY}")
+_PERIODS = "period periodname periodid timeperiod timeofday tod scenario scenarioname scenarioid season"
+
 TERMS = {
     "source": Term(
         "text",
@@ -83,7 +88,8 @@ TERMS = {
     "tau": Term("number", likely="vdftau"),
     "latency_function": Term("text", likely="delayfunction vdf vdftype"),
     "coefficients": Term("text"),
-    "time": Term("text", likely="timestamp datetime timestep step period interval slot epoch hour ts t"),
+    "time": Term("text", likely=f"timestamp datetime timestep step {_PERIODS} interval slot epoch hour ts t"),
+    "period": Term("text", likely=f"{_PERIODS} year date timestamp hour"),
     "date": Term("text", likely="day"),
     "class": Term("text", likely="vehicleclass userclass vehicletype"),
     "pce": Term("number", likely="pcu"),
@@ -98,7 +104,7 @@ TERMS = {
     "is_centroid": Term("text", likely="centroid iszone"),
     "node_type": Term("text", likely="type"),
     "group": Term("text", "srlg riskgroup"),
-    **dict.fromkeys(("nodes", "links", "link", "machines"), Term("text")),
+    **dict.fromkeys(("nodes", "links", "link", "machines", "use_group"), Term("text")),
     **dict.fromkeys(
         ("benefit", "start", "end", "split", "tick", "toll_factor", "distance_factor"), Term("number")
     ),

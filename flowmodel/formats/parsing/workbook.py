@@ -1,20 +1,29 @@
 """Read Excel workbooks as one CSV text per sheet, with one line per row."""
 
 import csv
+import html
 import io
+import re
 import warnings
 import zipfile
 from typing import Any
 
-from flowmodel.errors import InputError, quote
+from flowmodel.errors import InputError, pluralize, quote, some_of, suggestion
 from flowmodel.formats.parsing.text import MOST_BYTES, Text, too_large
 
 ZIP = b"PK\x03\x04"
 MOST_CELLS, MOST_ROWS = 30_000_000, 2**20
+_MERGED = re.compile(rb'<(?:\w+:)?mergeCell ref="([A-Z]+[0-9]+:[A-Z]+[0-9]+)"')
+_HIDDEN = re.compile(rb'<(?:\w+:)?row (?=[^>]*\bhidden="(?:1|true)")[^>]*?\br="([0-9]+)"')
+_UNWORKED = re.compile(
+    rb'<(?:\w+:)?c (?![^>]*\bt="str")[^>]*?\br="([A-Z]+[0-9]+)"[^>]*><(?:\w+:)?f\b[^>]*>([^<]*)(?:</[\w:]+>)?'
+    rb"(?:<(?:\w+:)?v ?/>|<(?:\w+:)?v></[\w:]+>)?</(?:\w+:)?c>"
+)
+"""A formula with no stored value. openpyxl shows none of these three while it reads values row by row."""
 
 
-def sheets(name: str, data: bytes) -> list[Text]:
-    """Return the sheets that are visible and not empty. A formula is read as its last computed value."""
+def sheets(name: str, data: bytes, choice: str = "") -> list[Text]:
+    """Return the chosen sheet, or all that are visible and not empty. A formula gives its last value."""
     import openpyxl
 
     try:
@@ -28,7 +37,12 @@ def sheets(name: str, data: bytes) -> list[Text]:
             )
         with warnings.catch_warnings(action="ignore"):
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-            found = [_sheet(name, sheet) for sheet in book.worksheets if sheet.sheet_state == "visible"]
+            titles = [sheet.title for sheet in book.worksheets]
+            if choice and choice not in titles:
+                remedy = suggestion(choice, titles, f"it has {some_of(map(quote, titles), len(titles), 20)}")
+                raise InputError(f"{name} has no sheet {quote(choice)}; {remedy}")
+            shown = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
+            found = [_sheet(name, sheet) for sheet in ([book[choice]] if choice else shown)]
     except InputError:
         raise
     except Exception as error:  # A damaged workbook can make its reader fail in any way at all.
@@ -53,6 +67,43 @@ def _sheet(name: str, sheet: Any) -> Text:
             raise InputError(
                 f"{name} has a sheet of over {MOST_CELLS:,} cells or {MOST_ROWS:,} rows; save it as CSV"
             )
-    text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows(cells + [""] * (width - len(cells)) for cells in rows)
-    return Text(f"{name} sheet {quote(sheet.title)}", text.getvalue(), title=sheet.title)
+    with sheet._get_source() as source:
+        markup = source.read()
+    width = max(width, _show_formulas(rows, markup))
+    rows = [cells + [""] * (width - len(cells)) for cells in rows]
+    _fill_merged(rows, markup)
+    csv.writer(text := io.StringIO(), lineterminator="\n").writerows(rows)
+    name = f"{name} sheet {quote(sheet.title)}"
+    hidden = [line.decode() for line in _HIDDEN.findall(markup) if any(map(any, rows[int(line) - 1 :][:1]))]
+    note = f"{name}: read {pluralize(len(hidden), 'hidden row')} too ({some_of(hidden, len(hidden))})"
+    return Text(
+        name,
+        text.getvalue(),
+        (f"{note}; delete any that should not count",) * bool(hidden),
+        title=sheet.title,
+    )
+
+
+def _show_formulas(rows: list[list[str]], markup: bytes) -> int:
+    """Put each formula that has no value in its cell, where an error can name it. Return the width needed."""
+    from openpyxl.utils import coordinate_to_tuple
+
+    width = 0
+    for place, formula in _UNWORKED.findall(markup):
+        row, column = coordinate_to_tuple(place.decode())
+        if row <= len(rows) and len(rows) * column <= MOST_CELLS:
+            rows[row - 1] += [""] * (column - len(rows[row - 1]))
+            rows[row - 1][column - 1], width = f"={html.unescape(formula.decode())}", max(width, column)
+    return width
+
+
+def _fill_merged(rows: list[list[str]], markup: bytes) -> None:
+    """Repeat a merged cell in each row that it covers, unless it is a title or a heading."""
+    from openpyxl.utils import range_boundaries
+
+    top = next((at for at, cells in enumerate(rows, 1) if sum(map(bool, cells)) > 1), 0)
+    for span in _MERGED.findall(markup):
+        column, first, _, last = range_boundaries(span.decode())
+        if top < first <= len(rows) and column <= len(rows[0]):
+            for cells in rows[first:last]:
+                cells[column - 1] = rows[first - 1][column - 1] if any(cells) else ""
