@@ -3,6 +3,7 @@
 import contextlib
 import itertools
 import json
+import os
 import re
 import shutil
 import subprocess
@@ -47,9 +48,13 @@ def browser():
         yield running
 
 
+NAME = f'a "run" {os.getpid()}'
+"""Each worker of pytest may have a run of its own at the same time."""
+
+
 @pytest.fixture(scope="module")
 def run(ray):
-    with evenflow.launch(awkward(), actors=2, dashboard=0, name='a "run"') as running:
+    with evenflow.launch(awkward(), actors=2, dashboard=0, name=NAME) as running:
         running.wait(60)
         yield running
 
@@ -162,7 +167,7 @@ def test_prometheus_scrapes_the_run_and_answers_every_query_of_the_grafana_dashb
             until(lambda query=query: answer(query))
         (series,) = answer("evenflow_value")
         assert (series["metric"]["run"], float(series["value"][1])) == (
-            'a "run"',
+            NAME,
             pytest.approx(value, rel=1e-3),
         )
     finally:

@@ -120,7 +120,7 @@ def test_paths_spell_nodes_as_the_network_does(result):
 
 
 def test_verify_says_what_is_wrong(result):
-    assert evenflow.verify(towns(), result) == evenflow.Verification(True, [])
+    assert evenflow.verify(towns(), result) == evenflow.Verification(True, [], ["metrics.csv"])
     found = evenflow.verify(evenflow.read(*TOWNS[:2], undirected=True, scale=2), result)
     assert not found
     assert not found.valid
@@ -142,7 +142,7 @@ def test_failures_give_rows_and_a_folder_that_verifies(tmp_path):
     study.save(tmp_path)
     assert len(pd.read_csv(tmp_path / "failures.csv")) == 3
     found = evenflow.verify(evenflow.Problem.from_networkx(triangle(), {("a", "b"): 12}), tmp_path)
-    assert found == evenflow.Verification(True, [], ["failures.csv", "worst.csv"])
+    assert found == evenflow.Verification(True, [], ["metrics.csv", "failures.csv", "worst.csv"])
     assert "3 failures" in repr(study)
     assert "a-b" in study._repr_html_()
 

@@ -99,12 +99,14 @@ def test_demand_with_no_path_is_reported_and_the_rest_solved():
 
 
 @pytest.mark.parametrize("rule", ["descent", "greedy"])
-@pytest.mark.parametrize("demands", [{("a", "b"): 0}, {("b", "a"): 1}])
-def test_nothing_to_route_gives_zero(demands, rule, tmp_path):
+@pytest.mark.parametrize(
+    ("demands", "status"), [({("a", "b"): 0}, "converged"), ({("b", "a"): 1}, "infeasible")]
+)
+def test_nothing_to_route_gives_zero(demands, status, rule, tmp_path):
     problem = evenflow.Problem.from_networkx(nx.DiGraph(["ab"]), demands)
     result = evenflow.solve(problem, rule=rule)
     result.save(tmp_path)
-    assert (result.status, *verify(problem._model, tmp_path)[:3]) == ("converged", 0, 0, 0)
+    assert (result.status, *verify(problem._model, tmp_path)[:3]) == (status, 0, 0, 0)
 
 
 @pytest.mark.parametrize("limit", [{"k_paths": 2}, {"tunnels": EXAMPLES / "tunnels.csv"}])

@@ -220,7 +220,7 @@ def test_verify_rejects_tampered_classes(tmp_path):
     classes = pd.read_csv(EXAMPLES / "town-classes.csv").assign(
         demands=[None, str(EXAMPLES / "town-trucks.csv")]
     )
-    unbanned = solved(evenflow.read(EXAMPLES / "town", classes=classes.assign(uses="auto")), "equilibrium")
+    unbanned = solved(evenflow.read(EXAMPLES / "town", classes=classes.assign(uses="car")), "equilibrium")
     assert "may not use" in evenflow.verify(town(), unbanned).problems[0]
 
 

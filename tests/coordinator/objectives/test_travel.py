@@ -202,10 +202,10 @@ def test_bad_tntp_is_refused_with_its_place(old, new, message, tmp_path):
 
 
 def test_columns_of_travel_times_trouble_only_those_who_need_them(tmp_path):
-    (tmp_path / "links.csv").write_text("source,target,capacity,length\na,b,4,12 km\n")
+    (tmp_path / "links.csv").write_text("source,target,capacity,length\na,b,4,12 stops\n")
     problem = evenflow.read(tmp_path / "links.csv", gravity=2)
     assert evenflow.solve(problem).value == 0.5
-    with pytest.raises(evenflow.InputError, match='line 2: length "12 km" is not a number'):
+    with pytest.raises(evenflow.InputError, match='line 2: length "12 stops" is not a number'):
         evenflow.solve(problem, "equilibrium")
 
 
