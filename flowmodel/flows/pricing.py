@@ -120,12 +120,16 @@ def _set_price(state: LinkState, link: int, load: float) -> None:
 
 @inlined
 def add_load(state: LinkState, link: int, amount: float) -> None:
-    """Change a link's load. For small changes a travel time follows its tangent, which is much quicker."""
+    """Change a link's load. For small changes a travel time follows its tangent, which is much quicker.
+
+    A tangent lies under the curve, and is not followed below 0: no search ends on a cycle of negative prices.
+    """
     if len(state.curves.latency):
         state.leeway[link] -= abs(amount)
-        if state.leeway[link] >= 0:
+        price = state.price[link] + amount * state.slope[link]
+        if state.leeway[link] >= 0 and price >= 0:
             state.load[link] += amount
-            state.price[link] += amount * state.slope[link]
+            state.price[link] = price
             return
     reprice(state, link, state.load[link] + amount)
 

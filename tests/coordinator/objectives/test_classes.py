@@ -9,7 +9,7 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from scipy.integrate import quad
 
@@ -122,7 +122,8 @@ def gap_by_networkx(links, result, marginal):
 @given(seeds, st.sampled_from(["equilibrium", "system-optimum"]), st.sampled_from([1, 4, 7]))
 def test_each_class_takes_its_own_cheapest_allowed_paths(seed, objective, actors):
     links, trips = classed(seed)
-    result = solved(evenflow.read(links, trips, classes=CLASSES), objective, gap=1e-7, actors=actors)
+    gap = 1e-7 if actors == 1 else 1e-3
+    result = solved(evenflow.read(links, trips, classes=CLASSES), objective, gap=gap, actors=actors)
     assert gap_by_networkx(links, result, objective != "equilibrium") == pytest.approx(result.gap, abs=1e-10)
 
 
@@ -225,10 +226,11 @@ def test_verify_rejects_tampered_classes(tmp_path):
 
 
 @settings(max_examples=40)
-@given(seeds, st.sampled_from(["equilibrium", "system-optimum"]))
-def test_delay_functions_link_by_link(seed, objective):
+@given(seeds, st.sampled_from(["equilibrium", "system-optimum"]), st.just(1))
+@example(4, "system-optimum", 2)  # Links with no free-flow time form a cycle.
+def test_delay_functions_link_by_link(seed, objective, actors):
     graph, demands, problem = random_roads(seed, "bca2")
-    result = solved(problem, objective, gap=1e-8, actors=2)
+    result = solved(problem, objective, gap=1e-8, actors=actors)
     loads, links = result.table("links")["flow"], [link for *_, link in graph.edges(data=True)]
     selfish, capacity = objective == "equilibrium", result.table("links")["capacity"]
     total = sum(

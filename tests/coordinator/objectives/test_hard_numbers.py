@@ -3,10 +3,12 @@
 import io
 import json
 
+import numpy as np
 import pytest
 from scipy.optimize import brentq
 
 import evenflow
+from flowmodel.flows.pricing import add_load, link_state_at, travel
 from tests.support.commands import cli, cli_json
 from tests.support.instances import ROOT, TOWNS, towns
 from tests.support.runs import on_threads
@@ -46,6 +48,17 @@ def test_a_sliver_of_flow_on_a_large_preload_is_worked_out_exactly(latency):
     result = verified(evenflow.read(*case("verify-cancellation"), latency=latency), "equilibrium")
     assert result.value == pytest.approx(0.001 * result.table("links")["time"][0], rel=1e-6)
     assert latency != "bpr" or result.value == pytest.approx(0.00109841502187, rel=1e-11)
+
+
+@pytest.mark.parametrize("gain", [1.0, 5.0])
+def test_no_price_falls_under_zero_as_a_link_without_free_flow_time_empties(gain):
+    """A cycle of negative prices would keep a search going until it overran its heap."""
+    links = "source,target,capacity,free_flow_time,length,latency_function,tau\nA,B,10,0,3,akcelik,6\n"
+    network, load = evenflow.solve(problem_of(links, "A,B,1"), "equilibrium")._outcome.problem.network, 0.01
+    curves = travel(network)._replace(anchor=np.array([load]), gain=np.array([gain]))
+    state = link_state_at(curves, np.array([load]))
+    add_load(state, 0, -load)
+    assert state.price[0] == 0
 
 
 @pytest.mark.parametrize("actors", [1, 2])
