@@ -6,6 +6,7 @@ Those that docs/benchmarks.md marks as generated are written there too.
 import importlib
 import os
 import platform
+import subprocess
 import sys
 
 from benchmarks.common import DATA, tables
@@ -44,9 +45,12 @@ if unknown := set(sys.argv[1:]) - set(NAMES):
     sys.exit(f"there is no benchmark {unknown.pop()}; choose from {', '.join(NAMES)}")
 if not DATA.is_dir():
     sys.exit(f"the public data sets are not at {DATA}; set EVENFLOW_DATA (see docs/benchmarks.md)")
-print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}")
-for name in sys.argv[1:] or NAMES:
-    print(f"\n## {name}", flush=True)
-    importlib.import_module(f"benchmarks.{name}").main()
-    PAGE.write_text(with_tables(PAGE.read_text("utf-8"), name, tables), "utf-8")
-    tables.clear()
+if len(names := sys.argv[1:] or NAMES) > 1:
+    # A command's peak memory counts that of the process that started it, so no benchmark follows another.
+    sys.exit(max(subprocess.call([sys.executable, "-m", "benchmarks", name]) != 0 for name in names))
+print(
+    f"\n## {names[0]}: {os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}",
+    flush=True,
+)
+importlib.import_module(f"benchmarks.{names[0]}").main()
+PAGE.write_text(with_tables(PAGE.read_text("utf-8"), names[0], tables), "utf-8")
