@@ -18,6 +18,7 @@ NAMES = (
     "convergence",
     "capacity",
     "capacity_accuracy",
+    "hard_numbers",
     "baseline",
     "scale",
     "startup",

@@ -8,6 +8,7 @@ import pytest
 from scipy.optimize import brentq
 
 import evenflow
+from benchmarks import hard_numbers
 from flowmodel.flows.pricing import add_load, link_state_at, travel
 from tests.support.commands import cli, cli_json
 from tests.support.instances import ROOT, TOWNS, towns
@@ -28,6 +29,20 @@ def verified(problem, objective, status="converged", **options):
     assert result.status == status
     assert evenflow.verify(problem, result).problems == []
     return result
+
+
+@pytest.mark.parametrize("objective", hard_numbers.OBJECTIVES)
+def test_numbers_from_a_thousandth_to_a_billion_agree_with_the_judge(objective):
+    cases = {seed: hard_numbers.case(seed) for seed in range(120)}
+    seeds = [seed for seed, drawn in cases.items() if (drawn.objective, drawn.actors) == (objective, None)]
+    assert {seed: hard_numbers.run(seed).fault for seed in seeds} == dict.fromkeys(seeds, "") != {}
+
+
+def test_a_priority_that_fills_a_cut_leaves_nothing_to_the_next():
+    problem = evenflow.read(*case("priorities-stall"), undirected=True)
+    first, last = verified(problem, "throughput").summary["priorities"]
+    assert first["value"] == pytest.approx(367.005, rel=1e-3)
+    assert last["value"] <= 367.005 - first["value"] + 1e-3
 
 
 def test_a_narrow_link_gets_its_share():
