@@ -51,7 +51,7 @@ class Job:
     def everyone(self) -> Group:
         return group_of(self.problem, np.flatnonzero(self.routable))
 
-    @property
+    @cached_property
     def is_cut_off(self) -> bool:
         """Whether there is demand, and none of it has a path. A request without one is only refused."""
         amount = self.problem.demands.amount
