@@ -94,7 +94,7 @@ def _with_usual_speed(roads: Roads, draft: NetworkDraft, speed: float | None) ->
     if speed is None or not untimed.any():
         return roads
     times = speeds.minutes(roads.length, np.full(len(untimed), speed), draft.units)
-    described = f"{draft.time_note or draft.name + ': ' + speeds.describe(times[untimed], draft.units)}"
+    described = draft.time_note or f"{draft.name}: {speeds.describe(times[untimed], draft.units)}"
     draft.time_note = f"{described}; {pluralize(int(untimed.sum()), 'link')} with no speed got {speed:g}"
     return roads._replace(free_flow_time=np.where(untimed, times, roads.free_flow_time))
 
