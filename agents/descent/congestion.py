@@ -104,7 +104,7 @@ class CongestionDescent(MultiplierDescent, CongestionRule[Parts]):
             return Review({"steady": True}, promising=True)
         penalty, controls = self.penalty(totals, shared), Controls.read(shared)
         error = smoothing_error(self.network, penalty.price, totals)
-        multipliers = self.moved(penalty, controls, error, measures)
+        moved = self.moved(penalty, shared, error, measures)
         toll_rate = self._toll_rate(totals, penalty.terms.value, controls)
         bandwidth, steady = number(shared, "bandwidth") or 0.0, shared.get("steady") is True
         if plan.task == Task.SEARCH:
@@ -112,14 +112,14 @@ class CongestionDescent(MultiplierDescent, CongestionRule[Parts]):
             steady = abs(bandwidth - before) <= STEADY * bandwidth
         elif plan.task == Task.CERTIFY:
             controls, steady = self._learn_from_failure(toll_rate, totals, shared, measures.found), False
-        revised = controls.revise(error, measures, toll_rate).stored()
-        revised |= {"multipliers": multipliers, "bandwidth": bandwidth, "steady": steady}
+        revised = controls.revise(error, measures, toll_rate, self.alone).stored()
+        revised |= {**moved, "bandwidth": bandwidth, "steady": steady}
         excess = max(measures.excess, measures.found)
         if not (steady and self._within_target(excess)):
             return Review(revised, promising=False)
         revised |= {"expected": measures.found, "expected_at": self.fingerprint(totals)}
         return Review(
-            revised, self._within_target(excess + smoothing_error(self.network, multipliers, totals))
+            revised, self._within_target(excess + smoothing_error(self.network, moved["multipliers"], totals))
         )
 
     def _toll_rate(self, totals: Floats, congestion: float, controls: Controls) -> float:

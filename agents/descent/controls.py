@@ -15,9 +15,10 @@ OPENING_STIFFNESS, LEAST_STIFFNESS, MOST_STIFFNESS = 30.0, 3.0, 1000.0
 STIFFNESS_BALANCE, MISSING_PATHS = 1.2, 0.2
 """The stiffness aims at an error of STIFFNESS_BALANCE times the excess. The excess of the last search counts
 MISSING_PATHS times as much as the excess within known paths."""
-STIFFNESS_STEP, STIFFNESS_RATE = 10.0, 0.4
+STIFFNESS_STEP, STIFFNESS_RATE, SHARED_RATE = 10.0, 0.4, 0.15
 """A round multiplies the stiffness by the ratio of the error to its aim, clipped to within a factor of
-STIFFNESS_STEP and raised to the power STIFFNESS_RATE."""
+STIFFNESS_STEP and raised to the power STIFFNESS_RATE. With several actors the power is SHARED_RATE: their
+flows lag, and a stiffness that rose with each swing of the error would feed that swing."""
 MOST_WEIGHT, LEAST_WEIGHT, SHRINK, GROW = 0.5, 1e-15, 0.15, 2.0
 """The limits of the barrier weight, and of the factor by which one round changes it."""
 JUMP = 30.0
@@ -63,14 +64,15 @@ class Controls(NamedTuple):
         step = min(DAMPING, MISSING_DAMPING * error) / max(measures.found, TINY)
         return self.step_size * _clip(step, LEAST_STEP, 1.0)
 
-    def revise(self, error: float, measures: Measures, toll_rate: float) -> "Controls":
-        """Return the controls for the next round."""
+    def revise(self, error: float, measures: Measures, toll_rate: float, alone: bool) -> "Controls":
+        """Return the controls for the next round, of an actor that is `alone` or of several."""
         residuals = error + measures.found
         if residuals > JUMP * self.barrier_weight:
             stiffness, barrier_weight = OPENING_STIFFNESS, residuals
         else:
             ratio = error / max(STIFFNESS_BALANCE * (measures.excess + MISSING_PATHS * measures.found), TINY)
-            stiffness = self.stiffness * _clip(ratio, 1 / STIFFNESS_STEP, STIFFNESS_STEP) ** STIFFNESS_RATE
+            rate = STIFFNESS_RATE if alone else SHARED_RATE
+            stiffness = self.stiffness * _clip(ratio, 1 / STIFFNESS_STEP, STIFFNESS_STEP) ** rate
             barrier_weight = _clip(residuals, SHRINK * self.barrier_weight, GROW * self.barrier_weight)
         return self._follow_progress(residuals, toll_rate)._replace(
             stiffness=_clip(stiffness, LEAST_STIFFNESS, MOST_STIFFNESS),

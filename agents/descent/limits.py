@@ -73,15 +73,15 @@ class LimitDescent(MultiplierDescent):
         """Move the multipliers towards the prices, and revise the controls."""
         penalty, controls = self.penalty(totals, shared), Controls.read(shared)
         error, excess = self.error(totals, penalty.price, penalty.terms), max(measures.excess, measures.found)
-        multiplier = self.moved(penalty, controls, error, measures)
+        moved = self.moved(penalty, shared, error, measures)
         factor = 1.0 if error + excess > DISTURBED * self.job.tuning.gap else barrier_factor(shared)
         if plan.task != Task.CERTIFY:
-            controls = controls.revise(error, measures, math.inf)
+            controls = controls.revise(error, measures, math.inf, self.alone)
         elif not self.expected_here(totals, shared):  # The problem has changed.
-            controls, factor = controls.forget().revise(error, measures, math.inf), 1.0
+            controls, factor = controls.forget().revise(error, measures, math.inf, self.alone), 1.0
         else:
             factor *= FAILURE_CUT
-        revised = {**controls.stored(), "multipliers": multiplier, FACTOR: max(factor, LEAST_FACTOR)}
+        revised = {**controls.stored(), **moved, FACTOR: max(factor, LEAST_FACTOR)}
         revised |= self.revise(totals, revised, penalty.terms, excess)
         if not self.may_certify(totals, {**shared, **revised}, excess):
             return Review(revised, promising=False)

@@ -1,6 +1,7 @@
 """`descent` by the method of multipliers, for the objectives that capacities limit.
 
-Beside the plan and the controls, the shared record holds `multipliers`, one per real link.
+Beside the plan and the controls, the shared record holds `multipliers`, one per real link, and with
+several actors their running means.
 """
 
 from abc import abstractmethod
@@ -10,6 +11,7 @@ import numpy as np
 
 from agents.base.load_rule import all_within
 from agents.descent.controls import Controls
+from agents.descent.damping import damped
 from agents.descent.plan import Measures
 from agents.descent.rule import Descent
 from agents.job import Job
@@ -20,8 +22,8 @@ from flowmodel.flows.penalty import RATE, TOLL, Terms, float_level, penalty_pric
 from flowmodel.flows.pricing import Curves, penalized
 from flowmodel.model.network import Network
 
-SHARED_STEP = 0.6
-"""Flows that move by shares lag behind the prices, so the multipliers then take only this part of a step."""
+DAMPED_UNDER = 0.02
+"""With larger residuals the multipliers have far to go, and their running means would say nothing."""
 WARM_BARRIER = 0.02
 """After a warm start or a live change, the barrier takes only this share of its weight, so that
 little traffic moves without need."""
@@ -68,10 +70,13 @@ class MultiplierDescent(Descent):
         )
         return Penalty(multiplier, terms, table, level, penalty_prices(table, loads))
 
-    def moved(self, penalty: Penalty, controls: Controls, error: float, measures: Measures) -> Floats:
-        """Return the multipliers after a round, which moves them towards the prices."""
-        step = controls.multiplier_step(error, measures) * (1.0 if self.alone else SHARED_STEP)
-        return penalty.multiplier + step * (penalty.price - penalty.multiplier)
+    def moved(self, penalty: Penalty, shared: Record, error: float, measures: Measures) -> Record:
+        """Return the fields that hold the multipliers after a round, which moves them towards the prices."""
+        before, controls = penalty.multiplier, Controls.read(shared)
+        after = before + controls.multiplier_step(error, measures) * (penalty.price - before)
+        if self.alone or error + measures.found > DAMPED_UNDER:
+            return {"multipliers": after}
+        return damped(before, after, penalty.terms.width, shared, controls.waited)
 
     def pricing(self, totals: Floats, shared: Record) -> Curves:
         return penalized(self.network, self.penalty(totals, shared).table)

@@ -14,9 +14,11 @@ from agents.rule import Reading
 from billboard.codec import Record, number
 
 TAGS = 2**31
-MOST_MOMENTUM, LEAST_BOLDNESS, BOLDER, WARIER = 0.9, 0.1, 1.05, 0.7
-"""Momentum can make the flows cycle. So it is scaled by a *boldness*, which falls by WARIER when a search
-finds no less excess than the last one, and otherwise grows by BOLDER."""
+MOST_MOMENTUM, LEAST_BOLDNESS, BOLDER, WARIER = 0.9, 0.1, 1.3, 0.9
+"""Momentum can make the flows cycle. So it is scaled by a *boldness*, which grows by BOLDER when a search
+finds less excess than any before it, and otherwise falls by WARIER."""
+DISTURBED = 10.0
+"""A search that finds this many times the least excess so far begins that record anew."""
 
 
 class Task(IntEnum):
@@ -35,6 +37,7 @@ class Plan(NamedTuple):
     found: float = math.inf
     """The excess that the last search found."""
     boldness: float = 1.0
+    least_found: float = math.inf
 
     @staticmethod
     def read(shared: Record) -> "Plan":
@@ -46,12 +49,16 @@ class Plan(NamedTuple):
             int(balanced or 0),
             number(shared, "found") or math.inf,
             number(shared, "boldness", LEAST_BOLDNESS, 1.0) or 1.0,
+            number(shared, "least_found") or math.inf,
         )
 
     def followed_by(self, task: Task, found: float) -> "Plan":
-        factor = 1.0 if self.task != Task.SEARCH else BOLDER if found < self.found else WARIER
-        balanced, boldness = self.balanced + 1 if task == Task.BALANCE else 0, self.boldness * factor
-        return Plan(self.tag % TAGS + 1, task, balanced, found, min(max(boldness, LEAST_BOLDNESS), 1.0))
+        boldness, least = self.boldness, self.least_found
+        if self.task == Task.SEARCH:
+            boldness = min(max(boldness * (BOLDER if found < least else WARIER), LEAST_BOLDNESS), 1.0)
+            least = least if least < found < DISTURBED * least else found
+        balanced = self.balanced + 1 if task == Task.BALANCE else 0
+        return Plan(self.tag % TAGS + 1, task, balanced, found, boldness, least)
 
     def carried_out_in(self, posting: Record) -> bool:
         return number(posting, "tag") == self.tag
