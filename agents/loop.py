@@ -68,7 +68,8 @@ class Stepper:
         self._epoch = self._version = b""
         self._loaded: _Loaded | None = None
         self.cache = SlotCache(board, slot)
-        self._pacer = Pacer(board, slot, stop or threading.Event())
+        self._stop = stop or threading.Event()
+        self._pacer = Pacer(board, slot, self._stop)
 
     def advance(self) -> None:
         """Take a step, or sleep until the board changes if there is none to take."""
@@ -76,6 +77,8 @@ class Stepper:
         proposal, loaded = self._propose(timed=True), self._loaded
         committed = proposal is not None and self.commit(proposal)
         self.worked += time.thread_time() - worked
+        if self._stop.is_set():
+            return
         if loaded is None:
             self._board.wait(self._version, JOBLESS_SECONDS, Change.ROUND)
         elif proposal is None:
@@ -135,7 +138,11 @@ class Stepper:
         with self._gate:
             view = self._read()
             if not self._pacer.is_delayed(view):
-                return self._choose(view, timed)
+                proposal = self._choose(view, timed)
+                if proposal is None and self._reads_whole and not view.whole:
+                    # Behind the gate again, it would be followed by all the others that find the sum late.
+                    return self._choose(self._read(), timed)
+                return proposal
         self._pacer.delay()
         return self._choose(view, timed)
 
