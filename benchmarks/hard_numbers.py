@@ -9,6 +9,7 @@ import itertools
 import multiprocessing
 import random
 import time
+from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from typing import NamedTuple
 
@@ -20,6 +21,7 @@ import evenflow
 from benchmarks.common import row, table
 from benchmarks.families import FIRST_REPORTED_SEED
 from flowmodel.arrays import Floats
+from flowmodel.model.network import LEAST_ROOM
 from flowmodel.parallel import cores
 
 CASES, SECONDS, TIME_LIMIT, TOLERANCE = 5000, 2.0, 60.0, 1e-6
@@ -142,8 +144,42 @@ def case(seed: int) -> Case:
     return Case(objective, draw.choice([None, None, 3]), links, demands)
 
 
+def _priorities(drawn: Case, result: evenflow.Result) -> Iterator[tuple[list[int], Floats, Floats]]:
+    """Yield each priority's commodities, the room that it is left, and each commodity's loads."""
+    paths, loads = result.table("paths"), np.zeros((len(drawn.demands), len(drawn.links)))
+    for owner, flow, links in zip(paths["commodity"], paths["flow"], paths["links"], strict=True):
+        loads[owner, [int(link) for link in links.split()]] += flow
+    capacity, preload = np.array([(link.capacity, link.preload) for link in drawn.links]).T
+    room = capacity - preload
+    for priority in sorted({demand.priority for demand in drawn.demands}):
+        ours = [at for at, demand in enumerate(drawn.demands) if demand.priority == priority]
+        yield ours, np.where(room < LEAST_ROOM * (capacity - preload), 0.0, room), loads
+        room = room - loads[ours].sum(axis=0)
+
+
+def _carries_the_most(drawn: Case, result: evenflow.Result) -> Iterator[bool]:
+    tiers = result.summary.get("priorities", [result.summary])
+    for tier, (ours, room, _) in zip(tiers, _priorities(drawn, result), strict=True):
+        most = PathLP(drawn.links, [drawn.demands[at] for at in ours]).throughput(room)
+        yield tier["value"] * (1 - TOLERANCE) <= most <= tier["bound"] * (1 + TOLERANCE)
+
+
+def _is_upward_fair(drawn: Case, result: evenflow.Result) -> bool:
+    """Whether each tunnel of a commodity that lacks something has a link that no larger ones fill."""
+    rate, slack = np.array(result.table("commodities")["routed"]), 2 * result.summary["settings"]["gap"]
+    tunnels = result._outcome.problem.tunnels
+    assert tunnels is not None
+    for ours, room, loads in _priorities(drawn, result):
+        for owner, first, end in zip(tunnels.commodity, tunnels.start, tunnels.start[1:], strict=False):
+            if owner in ours and rate[owner] < drawn.demands[owner].demand * (1 - slack):
+                filled = loads[[at for at in ours if rate[at] <= rate[owner] * (1 + slack)]].sum(axis=0)
+                if not (filled >= room * (1 - slack))[tunnels.links[first:end]].any():
+                    return False
+    return True
+
+
 def fault_of(drawn: Case, result: evenflow.Result) -> str:
-    """Judge a result. Of priorities only the first is judged, and of `fair` only that its total could fit."""
+    """Return what is wrong with a result, or "" if nothing is."""
     lp = PathLP(drawn.links, drawn.demands)
     if result.status == "infeasible" and drawn.objective == "cost":
         return "" if lp.share_that_fits() < 1 else "infeasible, though the demand fits"
@@ -159,14 +195,9 @@ def fault_of(drawn: Case, result: evenflow.Result) -> str:
     elif drawn.objective == "cost":
         right = (least := lp.cost()) is not None and low <= least <= high
     elif drawn.objective == "throughput":
-        first = min(demand.priority for demand in drawn.demands)
-        tier = result.summary.get("priorities", [result.summary])[0]
-        lp = PathLP(drawn.links, [demand for demand in drawn.demands if demand.priority == first])
-        most = lp.throughput(lp.capacity - lp.preload)
-        right = tier["value"] * (1 - TOLERANCE) <= most <= tier["bound"] * (1 + TOLERANCE)
+        right = all(_carries_the_most(drawn, result))
     elif drawn.objective == "fair":
-        routed = sum(result.table("commodities")["routed"])
-        right = 0 < routed <= lp.throughput(lp.capacity - lp.preload) * (1 + TOLERANCE)
+        right = _is_upward_fair(drawn, result)
     else:
         gap = lp.relative_gap(np.array(result.table("links")["flow"]), drawn.objective != "equilibrium")
         right = gap <= result.summary["settings"]["gap"] + TOLERANCE

@@ -56,6 +56,11 @@ class Controls(NamedTuple):
         fields = zip(KEYS, least, most, Controls(), strict=True)
         return Controls(*(number(shared, key, low, high) or default for key, low, high, default in fields))
 
+    @property
+    def stalled(self) -> bool:
+        """Whether the steps have been cut. A jump in the residuals is then part of a cycle, and no news."""
+        return self.step_size < 1
+
     def stored(self) -> dict[str, Any]:
         return dict(zip(KEYS, self, strict=True))
 
@@ -67,7 +72,7 @@ class Controls(NamedTuple):
     def revise(self, error: float, measures: Measures, toll_rate: float, alone: bool) -> "Controls":
         """Return the controls for the next round, of an actor that is `alone` or of several."""
         residuals = error + measures.found
-        if residuals > JUMP * self.barrier_weight:
+        if residuals > JUMP * self.barrier_weight and not self.stalled:
             stiffness, barrier_weight = OPENING_STIFFNESS, residuals
         else:
             ratio = error / max(STIFFNESS_BALANCE * (measures.excess + MISSING_PATHS * measures.found), TINY)

@@ -27,7 +27,7 @@ STIFFNESS = 0.5
 """The penalty is this many times as stiff as the controls say."""
 FAILURE_CUT, LEAST_FACTOR, DISTURBED = 0.6, 1e-12, 30.0
 """A failure to certify multiplies the barrier factor by FAILURE_CUT. Residuals of DISTURBED times the target
-gap restore it."""
+gap restore it, unless the agents have stalled."""
 SLACK, LEAST_PRICE = 0.95, 2.0
 """A certificate gives no price to a link that is at most SLACK full, if its multiplier is under LEAST_PRICE
 times the target gap of what a unit of flow is worth."""
@@ -74,13 +74,14 @@ class LimitDescent(MultiplierDescent):
         penalty, controls = self.penalty(totals, shared), Controls.read(shared)
         error, excess = self.error(totals, penalty.price, penalty.terms), max(measures.excess, measures.found)
         moved = self.moved(penalty, shared, error, measures)
-        factor = 1.0 if error + excess > DISTURBED * self.job.tuning.gap else barrier_factor(shared)
+        disturbed = error + excess > DISTURBED * self.job.tuning.gap and not controls.stalled
+        factor = 1.0 if disturbed else barrier_factor(shared)
         if plan.task != Task.CERTIFY:
             controls = controls.revise(error, measures, math.inf, self.alone)
         elif not self.expected_here(totals, shared):  # The problem has changed.
             controls, factor = controls.forget().revise(error, measures, math.inf, self.alone), 1.0
         else:
-            factor *= FAILURE_CUT
+            factor = FAILURE_CUT * barrier_factor(shared)
         revised = {**controls.stored(), **moved, FACTOR: max(factor, LEAST_FACTOR)}
         revised |= self.revise(totals, revised, penalty.terms, excess)
         if not self.may_certify(totals, {**shared, **revised}, excess):

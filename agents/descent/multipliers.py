@@ -12,7 +12,7 @@ import numpy as np
 from agents.base.load_rule import all_within
 from agents.descent.controls import Controls
 from agents.descent.damping import damped
-from agents.descent.plan import Measures
+from agents.descent.plan import Measures, Strategy
 from agents.descent.rule import Descent
 from agents.job import Job
 from billboard.codec import Record, vector
@@ -24,6 +24,8 @@ from flowmodel.model.network import Network
 
 DAMPED_UNDER = 0.02
 """With larger residuals the multipliers have far to go, and their running means would say nothing."""
+CAREFUL = 1e-4
+"""After a stall, balancing goes on until it has cut the excess to this share."""
 WARM_BARRIER = 0.02
 """After a warm start or a live change, the barrier takes only this share of its weight, so that
 little traffic moves without need."""
@@ -77,6 +79,12 @@ class MultiplierDescent(Descent):
         if self.alone or error + measures.found > DAMPED_UNDER:
             return {"multipliers": after}
         return damped(before, after, penalty.terms.width, shared, controls.waited)
+
+    def strategy_under(self, shared: Record) -> Strategy:
+        """After a stall, no move overshoots, since that makes a narrow link's price leap."""
+        if not Controls.read(shared).stalled:
+            return self.strategy
+        return self.strategy._replace(stretch=1.0, effort=self.strategy.effort._replace(reduction=CAREFUL))
 
     def pricing(self, totals: Floats, shared: Record) -> Curves:
         return penalized(self.network, self.penalty(totals, shared).table)

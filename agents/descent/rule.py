@@ -91,6 +91,9 @@ class Descent(StoredFlows):
         excess = excess_cost(self.job.graph, group, certificate.price, flows.loads)
         return {"gap_share": excess / certificate.cost}
 
+    def strategy_under(self, shared: Record) -> Strategy:
+        return self.strategy
+
     def expected_here(self, totals: Floats, shared: Record) -> bool:
         """Whether the agents set out to certify these very totals of this very job."""
         expected_at = shared.get("expected_at")
@@ -165,7 +168,7 @@ class Descent(StoredFlows):
             own = own if loads is None else add_activity(own, posting, loads)
             gain = gains(self.network, own, summed["activity"].astype(np.float64), summed["actors"])
             curves = curves._replace(anchor=self.network.combined(summed["loads"]), gain=gain)
-        return Mover(self.strategy, totals, curves, pricing)
+        return Mover(self.strategy_under(reading.shared), totals, curves, pricing)
 
     def _keep_balancing(self, slot: int, state: Parts, reading: Reading) -> Update[Parts] | None:
         """Go on descending at the same multipliers while the round lasts, if there is enough to gain."""

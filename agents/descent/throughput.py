@@ -20,6 +20,7 @@ from flowmodel.arrays import Floats
 from flowmodel.flows.bypass import add_bypass, bypass_paths
 from flowmodel.flows.certificate import excess_cost, paid
 from flowmodel.flows.penalty import Terms
+from flowmodel.flows.repair import SUM_TOLERANCE
 from flowmodel.flows.routing import link_loads
 from flowmodel.flows.trimming import shares_that_fit, trimmed_flows
 from flowmodel.graph.search import Group
@@ -43,9 +44,15 @@ and its overloads are too small to matter."""
 MARKUP = 0.3
 """A certificate raises the prices by up to this share of the target gap. Where little of the demand fits, a
 price that is slightly too low would otherwise count for all the demand that is not carried."""
+NARROW_MARKUP = 0.1
+"""Each price rises further by as much as costs the bound an equal part of this share of the target gap. On a
+narrow link, whose price is the least exact, that is a great deal."""
 LEAST_CARRIED = 0.2
 """For the same reason, an excess is a share of at least this part of the demand."""
-LEAST_VALUE = 1e-9
+UPPER_BARRIER = 1e-6
+"""A priority with others below it takes only this share of the barrier. The whole would spread its traffic
+over needless detours, and so take the room of the others."""
+LEAST_VALUE = 1e-12
 """The value counts as at least this share of the demand, so that rounding errors do not look like a gap."""
 
 _bypassed = WeakKeyDictionary[Job, tuple[Job, Floats]]()
@@ -60,6 +67,8 @@ class ThroughputDescent(LimitDescent):
         super().__init__(bypassed, job.problem.network)
         ours = job.routable if tier is None else job.routable & (tiers_of(job.problem.demands) == tier)
         self.demand, self._tiered = float(job.problem.demands.amount[ours].sum()), tier is not None
+        if tier is not None and tier < len(job.problem.demands.class_names) - 1:
+            self.barrier *= UPPER_BARRIER
         self._whole_room = self.real.capacity * self.real.usable
         # At this rate, not even the longest path would pay more than the least share of tolls.
         self._least_rate = LEAST_TOLL * job.tuning.gap / float(self.real.positive_metric.sum())
@@ -121,7 +130,8 @@ class ThroughputDescent(LimitDescent):
         price = self.significant(shared, loads, room, share) * (
             1 + MARKUP * self.job.tuning.gap * (1 - share)
         )
-        price = np.where(room > 0, price, self.real.usable)
+        worth = NARROW_MARKUP * self.job.tuning.gap * value / self.real_count
+        price = np.where(room > 0, price + (price > 0) * worth / np.maximum(room, worth), self.real.usable)
         error = paid(price, (room - loads) * self.real.fraction) / value
         return Certificate(self.with_bypass(price), value, error, room)
 
@@ -148,7 +158,7 @@ def _with_bypass(job: Job) -> tuple[Job, Floats]:
     if start is not None:
         demands = job.problem.demands
         lacking = demands.amount - start.paths.routed(len(demands))[: len(demands)]
-        short = np.flatnonzero(lacking > LEAST_VALUE * demands.amount)
+        short = np.flatnonzero(lacking > SUM_TOLERANCE * demands.amount)
         start = Start(
             join_paths([start.paths, bypass_paths(job.problem, short, lacking[short])]), start.shared
         )

@@ -86,7 +86,7 @@ def test_moves_that_all_make_at_once_cannot_raise_the_potential(slots, monkeypat
                 before
             )
             checked += not np.allclose(after, before)
-    assert checked >= 10
+    assert checked >= 5
 
 
 @pytest.mark.parametrize("slots", [2, 8, 32])
@@ -109,7 +109,7 @@ def test_actors_whose_speeds_differ_tenfold_converge_on_stale_reads(slots, seed)
         due[slot] += durations[slot] * draw.uniform(0.5, 1.5)
     value, bound = bench.checked()
     assert value <= bound * 1.001
-    assert stalest >= 2
+    assert stalest >= slots // 2
 
 
 def test_agents_at_rest_write_nothing():

@@ -60,6 +60,8 @@ ABSURD = {
         "record": 1e-300,
         "waited": 1e9,
     },
+    "means far off": lambda links: {"to_mean": np.full(links, 1e20, np.float32), "waited": 20},
+    "means of NaN": lambda links: {"to_mean": np.full(links, math.nan, np.float32)},
     "no tolls": lambda links: {"toll_ceiling": 1e-300, "task": 1, "balanced": 2**31, "tag": 2**31},
 }
 

@@ -200,3 +200,9 @@ def test_an_edit_turns_any_routing_of_a_group_into_any_other(seed, first, second
         routings.append(bench.rule.state(0, stored_entry(bench.board, 0).decode()).routing())
     edit = unpack_edit(pack_edit(find_edit(bench.job.group(0), *routings)))
     assert all(map(np.array_equal, apply_edit(routings[0], edit), routings[1]))
+
+
+@pytest.mark.parametrize("seed", [34, 51, 1020, 1037])
+def test_flows_and_multipliers_do_not_circle_on_a_long_ring(seed):
+    value, bound = Bench(instance("ring", 36, seed)._model, 24).settle(rounds=250)
+    assert value <= bound * 1.001

@@ -161,13 +161,14 @@ class RayEngine:
         if time.monotonic() - self._held_at >= HOLD_EVERY:
             self._redis.keep_name(self._holder)  # This also finds out whether the server takes writes.
             self._held_at = time.monotonic()
-            if (
-                not self.owns_server
-                and EVICTING not in self.warnings
-                and self._redis.evicted_keys() > self._evicted
-            ):
-                self.warnings.append(EVICTING)
-                log.warning(f"Warning: {EVICTING}")
+            self._watch_for_evictions()
+
+    def _watch_for_evictions(self) -> None:
+        if self.owns_server or EVICTING in self.warnings:
+            return
+        if self._redis.evicted_keys() > self._evicted:
+            self.warnings.append(EVICTING)
+            log.warning(f"Warning: {EVICTING}")
 
     def _clear(self) -> None:
         with contextlib.suppress(BoardUnavailable):

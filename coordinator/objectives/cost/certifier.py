@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from agents.descent.controls import Controls
 from agents.descent.cost import FIT, CostDescent
 from agents.job import Job
 from billboard.board import View
@@ -27,9 +28,9 @@ from flowmodel.model.paths import Paths, join_paths
 from flowmodel.model.plausibility import odd_throughput
 from flowmodel.results.result import Outcome
 
-SUSPECT_LEAD, SUSPECT_LOOKS, DECIDING_GAPS = 10.0, 100, (1e-3, 1e-6, 1e-9)
-"""The demand may not fit if the bound leads the value by this many times the overload, or after this many
-looks at flows that do not fit."""
+SUSPECT_LEAD, DECIDING_GAPS = 10.0, (1e-3, 3e-5, 1e-6, 1e-9)
+"""The demand may not fit if the bound leads the value by this many times the overload, or if the agents stall
+on flows that do not fit."""
 UNFIT_RANK = 1e200
 """Any routing that fits is better than one that does not."""
 
@@ -43,7 +44,7 @@ class CostCertifier(FlowCertifier):
         self._rule: CostDescent = self._any_rule
         self._limit: float = job.tuning.options["max_utilization"]
         self._bound, self._price, self._tried = -np.inf, np.zeros(self._rule.link_count), b""
-        self._patience, self._decided = SUSPECT_LOOKS, False
+        self._decided = False
         self._needed: float | None = None
         """The congestion that the prices prove, once that is over the limit."""
 
@@ -57,7 +58,9 @@ class CostCertifier(FlowCertifier):
             self._try(rule.prices(loads, shared), loads, value)
         congestion, bound = self._network.congestion(loads), max(self._bound, 0.0)
         if search and complete and not fits and self._needed is None:
-            self._try_least_congestion(congestion / self._limit - 1, ratio_gap(bound, value))
+            leads = ratio_gap(bound, value) > SUSPECT_LEAD * (congestion / self._limit - 1)
+            if not self._decided and (leads or Controls.read(shared).stalled):
+                self._decide_whether_it_fits()
         bound = min(bound, value) if fits and complete else bound
         gap = ratio_gap(value, bound) + (0.0 if fits else target + congestion / self._limit - 1)
         gap, hopeless = gap if complete and self._needed is None else np.inf, self._needed is not None
@@ -128,33 +131,37 @@ class CostCertifier(FlowCertifier):
             return
         rule, network, graph, group = self._rule, self._network, self.job.graph, self.job.everyone
         self._tried = key
-        if -rule.spare_worth(loads, price) > value or (rule.room < 0).any():
-            proving = price if (rule.room >= 0).all() else network.per_capacity * (rule.room < 0)
-            needed = congestion_bound(network, proving, least_cost(graph, group, proving))
-            if needed > self._limit * (1 + 10 * FIT):
-                self._needed, self._price = needed, proving / paid(proving, network.own_capacity)
-                return
+        if (rule.room < 0).any():
+            refuted = self._refutes(network.per_capacity * (rule.room < 0))
+        else:
+            refuted = -rule.spare_worth(loads, price) > value and self._refutes(price)
+        if refuted:
+            return
         bound = max(
             least_cost(graph, group, rule.cost + price) - paid(price * network.fraction, rule.room), 0.0
         )
         if bound > self._bound:
             self._bound, self._price = bound, self._limit * price
 
-    def _try_least_congestion(self, overload: float, lead: float) -> None:
-        """Settle once whether the demand fits, if it seems to miss by little.
+    def _refutes(self, price: Floats) -> bool:
+        """Whether the prices prove that the demand cannot fit. If so, they are the certificate."""
+        needed = congestion_bound(self._network, price, least_cost(self.job.graph, self.job.everyone, price))
+        if needed > self._limit * (1 + 10 * FIT):
+            self._needed, self._price = needed, price / paid(price, self._network.own_capacity)
+        return self._needed is not None
 
-        The agents' prices would take very long to grow into a proof of that. `lead` is the bound's over the
-        value.
+    def _decide_whether_it_fits(self) -> None:
+        """If the demand misses by little, the agents' prices take very long to grow into a proof of that.
+
+        The least congestion of the room shows it sooner. A large preload would hide it in that of the links.
         """
-        self._patience -= 1
-        if not self._decided and (lead > SUSPECT_LEAD * overload or self._patience < 0):
-            self._decided = True
-            for gap in DECIDING_GAPS:
-                least = least_congestion(self.job.problem, gap)[1]
-                if (least.bound or 0.0) > self._limit * (1 + 10 * FIT):
-                    self._needed, self._price = least.bound, least.price
-                if self._needed is not None or least.value <= self._limit:
-                    break
+        self._decided, room = True, replace(self._network.leave_room(self._limit), reserve=None)
+        shut = self._network.usable & ~room.usable
+        for gap in DECIDING_GAPS:
+            least = least_congestion(replace(self.job.problem, network=room), gap)[1]
+            price = np.where(shut, least.price.sum(), least.price)
+            if least.value <= 1 or self._refutes(price) or not least.holds:
+                break
 
     def _trimmed(self, entries: Entries, loads: Floats) -> Paths:
         share = shares_that_fit(self._rule.room, self._network.combined(loads))

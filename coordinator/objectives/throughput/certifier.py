@@ -66,6 +66,8 @@ class ThroughputCertifier(FlowCertifier):
             potential += rule.potential(tier.totals, own)
             if search and complete and ratio_gap(self._bound(at, tier), tier.value) > target:
                 self._try(at, rule.certificate(tier.totals, own).price[: self._links], tier)
+                if not tier.value:  # Only a bound of exactly 0 will do, and the agents' prices have dust.
+                    self._try(at, (self._network.usable & (tier.room == 0)).astype(np.float64), tier)
         bounds = [self._bound(at, tier) for at, tier in enumerate(tiers)]
         value = sum(tier.value for tier in tiers)
         gap = max(ratio_gap(bound, tier.value) for bound, tier in zip(bounds, tiers, strict=True))

@@ -122,7 +122,7 @@ def gap_by_networkx(links, result, marginal):
 @given(seeds, st.sampled_from(["equilibrium", "system-optimum"]), st.sampled_from([1, 4, 7]))
 def test_each_class_takes_its_own_cheapest_allowed_paths(seed, objective, actors):
     links, trips = classed(seed)
-    gap = 1e-7 if actors == 1 else 1e-3
+    gap = 1e-7 if actors == 1 else 1e-5
     result = solved(evenflow.read(links, trips, classes=CLASSES), objective, gap=gap, actors=actors)
     assert gap_by_networkx(links, result, objective != "equilibrium") == pytest.approx(result.gap, abs=1e-10)
 

@@ -10,6 +10,7 @@ from scipy.optimize import brentq
 import evenflow
 from benchmarks import hard_numbers
 from flowmodel.flows.pricing import add_load, link_state_at, travel
+from tests.support.bench import Bench
 from tests.support.commands import cli, cli_json
 from tests.support.instances import ROOT, TOWNS, towns
 from tests.support.runs import on_threads
@@ -38,9 +39,34 @@ def test_numbers_from_a_thousandth_to_a_billion_agree_with_the_judge(objective):
     assert {seed: hard_numbers.run(seed).fault for seed in seeds} == dict.fromkeys(seeds, "") != {}
 
 
-def test_a_priority_that_fills_a_cut_leaves_nothing_to_the_next():
+@pytest.mark.parametrize("seed", [115, 151, 194, 324, 344, 409, 547, 577, 793, 842, 872])
+def test_narrow_links_beside_huge_demands_and_demand_that_misses_by_a_hair(seed):
+    assert hard_numbers.run(seed).fault == ""
+
+
+@pytest.mark.parametrize("actors", [None, 3])
+def test_a_priority_takes_no_needless_detour_through_the_room_of_the_next(actors):
+    result = verified(evenflow.read(*case("needless-detour")), "throughput", actors=actors)
+    assert result.value == pytest.approx(30, rel=2e-3)
+
+
+def test_nor_one_round_a_longer_ring():
+    links = "source,target,capacity,weight\nA,B,4,2\nA,C,4,3\nC,D,4,3\nD,B,4,3\n"
+    demands = "source,target,demand,priority\nA,B,3.9,1\nA,C,4,2\nC,D,4,3\nD,B,4,3\n"
+    problem = evenflow.read(io.StringIO(links), io.StringIO(demands))
+    assert verified(problem, "throughput").value == pytest.approx(15.9, rel=2e-3)
+
+
+def test_three_nodes_with_far_apart_capacities_take_few_rounds():
+    bench = Bench(evenflow.read(*case("wide-capacities-slow"), undirected=True)._model, 1)
+    value, bound = bench.settle(rounds=100)
+    assert bound <= 1.14e7 / (2.79e7 + 15100 + 17100) * (1 + 1e-9) <= value * (1 + 1e-9) <= bound * 1.001
+
+
+@pytest.mark.parametrize("actors", [None, 3])
+def test_a_priority_that_fills_a_cut_leaves_nothing_to_the_next(actors):
     problem = evenflow.read(*case("priorities-stall"), undirected=True)
-    first, last = verified(problem, "throughput").summary["priorities"]
+    first, last = verified(problem, "throughput", actors=actors).summary["priorities"]
     assert first["value"] == pytest.approx(367.005, rel=1e-3)
     assert last["value"] <= 367.005 - first["value"] + 1e-3
 
