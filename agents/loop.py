@@ -8,6 +8,7 @@ import time
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+from agents.asynchrony import Asynchrony, Sight
 from agents.job import Job
 from agents.lateness import Lateness
 from agents.pacing import Pacer
@@ -29,6 +30,8 @@ Gate = contextlib.AbstractContextManager[Any]
 class Proposal(NamedTuple):
     update: Update[Any]
     epoch: bytes
+    others: int | None = None
+    """How many of the others' commits it rests on. A repair rests on none in particular."""
 
 
 class _Loaded(NamedTuple):
@@ -39,6 +42,7 @@ class _Loaded(NamedTuple):
     rule: Rule[Any]
     summer: Summer | None
     lateness: Lateness
+    asynchrony: Asynchrony
 
 
 class Stepper:
@@ -79,7 +83,9 @@ class Stepper:
         self.worked += time.thread_time() - worked
         if self._stop.is_set():
             return
-        if loaded is None:
+        if self._pacer.asleep:
+            self._pacer.doze()
+        elif loaded is None:
             self._board.wait(self._version, JOBLESS_SECONDS, Change.ROUND)
         elif proposal is None:
             self._idle(loaded)
@@ -120,7 +126,8 @@ class Stepper:
         parts = (entry, update.shared, update.amendment, update.edit)
         base, shared, amendment, edit = (None if record is None else encode(record) for record in parts)
         continues = self.cache.held is not None
-        write = Write(encode(update.posting), base, shared, amendment, continues, edit, update.arrives)
+        seen = None if proposal.others is None else proposal.others + self.steps
+        write = Write(encode(update.posting), base, shared, amendment, continues, edit, update.arrives, seen)
         if (counts := self._board.commit(self._slot, self._incarnation, write, proposal.epoch)) is None:
             return False
         self.steps, self._rests_until = self.steps + 1, update.rests_until
@@ -137,7 +144,10 @@ class Stepper:
         self.idle_at = None
         with self._gate:
             view = self._read()
-            if not self._pacer.is_delayed(view):
+            self._pacer.take_orders(view)
+            if self._pacer.asleep:
+                return None
+            if not self._pacer.lag:
                 proposal = self._choose(view, timed)
                 if proposal is None and self._reads_whole and not view.whole:
                     # Behind the gate again, it would be followed by all the others that find the sum late.
@@ -155,7 +165,8 @@ class Stepper:
                 Summer(self._board, self._slot, job.slots, rule, read) if isinstance(rule, Summable) else None
             )
             self._epoch, self.cache.held = view.epoch, None
-            self._loaded = _Loaded(job, read, rule, summer, Lateness(self._slot, job.slots))
+            asynchrony = Asynchrony(job, rule, self._slot, self._incarnation)
+            self._loaded = _Loaded(job, read, rule, summer, Lateness(self._slot, job.slots), asynchrony)
             view = self._board.read(self._slot, self._reads_whole)
         self._version = view.version
         return view
@@ -170,12 +181,15 @@ class Stepper:
         if (loaded := self._loaded) is not None and view.epoch == self._epoch:
             if (reading := self._decode(loaded, view, timed)) is None:
                 return None
-            update = self._repair(loaded.rule, view, reading)
-            if update is None and self.cache.held is not None:
-                update = loaded.rule.step(self._slot, self.cache.held.state, reading)
-            if update is not None:
+            if (update := self._repair(loaded.rule, view, reading)) is not None:
                 return Proposal(update, view.epoch)
-            if (summer := loaded.summer) and (summer.asked or (timed and loaded.lateness.sum_at < math.inf)):
+            assert self.cache.held is not None
+            summer = loaded.summer
+            seen = summer.seen if summer and not view.whole else view.counts.commits
+            update, sight = loaded.asynchrony.step(self.cache.held.state, Sight(reading, seen - self.steps))
+            if update is not None:
+                return Proposal(update, view.epoch, sight.others)
+            if summer and (summer.asked or (timed and loaded.lateness.sum_at < math.inf)):
                 return None
         self.idle_at, self.idle_clock = view.version, view.clock
         return None

@@ -9,9 +9,12 @@ derives from the job, and has no clock.
 from collections.abc import Iterator, Mapping
 from typing import Generic, NamedTuple, Protocol, TypeVar, runtime_checkable
 
+import numpy as np
+
 from agents.job import Job
 from billboard.board import Change, View
 from billboard.codec import Record, decode
+from flowmodel.arrays import Flags, Ints
 
 State = TypeVar("State")
 
@@ -36,6 +39,11 @@ class Reading(NamedTuple):
     live: frozenset[int]
     sum: Sum | None = None
     """If there is one, it stands in for `live` and for every posting but the reader's own."""
+    active: Flags | None = None
+    """Which commodities take part in this step, if not all do."""
+
+    def takes_part(self, commodities: Ints) -> Flags:
+        return np.ones(len(commodities), np.bool_) if self.active is None else self.active[commodities]
 
 
 class Update(NamedTuple, Generic[State]):

@@ -57,6 +57,8 @@ class Summer:
         self.latest, self.posts = Posted(), 0
         self.current = False
         """Whether the latest sum is valid, and holds the slot's latest posting."""
+        self.seen = 0
+        """How many commits the latest reading of a sum holds: those summed, and the slot's own since."""
         self._board, self._slot, self._slots, self._rule, self._read = board, slot, slots, rule, read
         self._opened = (b"", Posted())
         self._taken: tuple[object, bytes, bytes, Reading] | None = None
@@ -76,6 +78,7 @@ class Summer:
             self.asked = True
             return None
         (_, then), self.current = self._own[summed[-1]], summed[-1] == len(self._own) - 1
+        self.seen = posted.commits + len(self._own) - 1 - summed[-1]
         reading = self._read(view, self._slot)
         swap = None if self.current else (decode(then), reading.postings[self._slot])
         return reading._replace(sum=Sum(posted.record, swap))

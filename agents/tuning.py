@@ -28,6 +28,8 @@ class Tuning:
     """Every rule's options by name, each as it was given or at its default."""
     by_class: bool = False
     """Whether all commodities of an actor must be of one class."""
+    jointly: bool = False
+    """Whether the commodities of an actor move as one, so that they also sit a step out as one."""
 
     @property
     def seed(self) -> int:

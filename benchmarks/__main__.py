@@ -1,6 +1,6 @@
 """`python -m benchmarks [NAME ...]` runs the named benchmarks, or all of them, and prints Markdown tables.
 
-Those that docs/benchmarks.md marks as generated are written there too.
+Those that the manual marks as generated are written there too.
 """
 
 import importlib
@@ -10,7 +10,7 @@ import subprocess
 import sys
 
 from benchmarks.common import DATA, tables
-from benchmarks.page import PAGE, with_tables
+from benchmarks.page import PAGES, with_tables
 
 NAMES = (
     "congestion",
@@ -36,6 +36,11 @@ NAMES = (
     "fair",
     "waxman",
     "admission",
+    "papers.greedy",
+    "papers.balancing",
+    "papers.wardrop",
+    "papers.fair",
+    "papers.stale",
     "recovery",
     "soak",
     "simulation",
@@ -54,4 +59,5 @@ print(
     flush=True,
 )
 importlib.import_module(f"benchmarks.{names[0]}").main()
-PAGE.write_text(with_tables(PAGE.read_text("utf-8"), names[0], tables), "utf-8")
+for page in PAGES:
+    page.write_text(with_tables(page.read_text("utf-8"), names[0], tables), "utf-8")

@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-PAGE = Path(__file__).resolve().parents[1] / "docs" / "benchmarks.md"
+PAGES = [Path(__file__).resolve().parents[1] / "docs" / name for name in ("benchmarks.md", "papers.md")]
 
 
 def with_tables(text: str, name: str, tables: list[list[str]]) -> str:

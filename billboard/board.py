@@ -23,8 +23,8 @@ ROUND_BYTES = 8
 BASE, EDIT, AMENDMENT = LAYERS = ("", "~", "+")
 """In the table of entries, the key of a layer is the slot's number followed by one of these."""
 
-Document = Literal["job", "coming", "shared", "sum", "report", "history", "slowdowns"]
-Table = Literal["postings", "entries", "heartbeats", "requests", "replies"]
+Document = Literal["job", "coming", "shared", "sum", "report", "history", "slowdowns", "earlier"]
+Table = Literal["postings", "entries", "heartbeats", "requests", "replies", "staleness"]
 
 
 class BoardUnavailable(Exception):
@@ -53,6 +53,8 @@ class Counts(NamedTuple):
 
     commits: int = 0
     arrivals: int = 0
+    rounds: int = 0
+    """A round has passed once every actor that was live at its first commit has committed or died."""
 
 
 class View(NamedTuple):
@@ -101,7 +103,10 @@ class Write(NamedTuple):
     state from before a wipe comes back after it."""
     edit: bytes | None = None
     arrives: bool = False
-    """Whether it is a step that the current round lacks."""
+    """Whether it is a step that the rule's current round lacks."""
+    seen: int | None = None
+    """How many of the board's commits the step knew of. The table `staleness` counts the steps by how many
+    they did not, to three digits."""
 
     def onto(self, old: Entry) -> Entry:
         """Return the entry that this commit makes of the old one."""

@@ -38,6 +38,7 @@ class MemoryBoard:
         self._expiries: dict[int, float] = {}
         """When each lease ends, the earliest first."""
         self._counts = Counts()
+        self._unstepped: set[int] = set()
         self._rung = dict.fromkeys(Change, 0)
         self._bells: dict[Change, threading.Event] = {}
         """What the threads wait on. `_rung` has the version at which each bell last rang."""
@@ -101,7 +102,7 @@ class MemoryBoard:
                 self.set_row("entries", f"{slot}{layer}", data or None)
             if write.shared is not None:
                 self._documents["shared"] = write.shared
-            self._counts = Counts(self._counts.commits + 1, self._counts.arrivals + write.arrives)
+            self._count(slot, write)
             self._advance(Change.COMMIT)
             return self._counts
 
@@ -148,7 +149,7 @@ class MemoryBoard:
 
     def wipe(self) -> None:
         with self._atomic:
-            for part in (self._documents, self._tables, self._fences, self._expiries):
+            for part in (self._documents, self._tables, self._fences, self._expiries, self._unstepped):
                 part.clear()
             self._counts = Counts()
             self.close()
@@ -157,6 +158,19 @@ class MemoryBoard:
         with self._atomic:
             while self._bells:
                 self._bells.popitem()[1].set()
+
+    def _count(self, slot: int, write: Write) -> None:
+        (commits, arrivals, rounds), now = self._counts, time.monotonic()
+        if not self._unstepped:
+            self._unstepped = self._expiries.keys() - {MONITOR}
+        self._unstepped.discard(slot)
+        if not any(self._expiries.get(other, now) > now for other in self._unstepped):
+            self._unstepped.clear()
+        self._counts = Counts(commits + 1, arrivals + write.arrives, rounds + (not self._unstepped))
+        if write.seen is not None and write.seen <= commits:
+            unseen, table = str(commits - write.seen), self._tables["staleness"]
+            key = unseen[:3].ljust(len(unseen), "0")
+            table[key] = b"%d" % (int(steps) + 1 if (steps := table.get(key, b"")).isdigit() else 1)
 
     def _entry(self, slot: int) -> Entry:
         rows = self._tables["entries"]

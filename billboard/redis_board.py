@@ -110,7 +110,8 @@ class RedisBoard:
             *self._large(f"{slot}{EDIT}", write.edit or b""),
             *_in_parts(write.amendment or b""),
         ]
-        arguments = epoch, int(write.continues), int(write.arrives), os.urandom(8), *parts
+        seen = "" if write.seen is None else write.seen
+        arguments = epoch, int(write.continues), int(write.arrives), seen, os.urandom(8), *parts
         counts = self._as_holder(scripts.COMMIT, slot, incarnation, *arguments)
         return None if counts is None else Counts(*counts)
 

@@ -7,10 +7,12 @@ A run has these keys and no others, each named `<run>:evenflow:<key>`:
     epoch        string  the job's digest
     version      string  its id in `bell`, then random bytes, so that a wipe cannot bring an old one back
     commits      string  the number of commits
-    arrivals     string  the number of those that a round lacked
+    arrivals     string  the number of those that a round of the rule lacked
+    rounds       string  how often every live actor has committed
+    earlier      string  the rounds and the commits before the latest wipe
     shared       string  the rule's shared parameters
     sum          string  what the postings added up to when an actor last read them all
-    slowdowns    string  slow clocks and delayed reads that the fault injector has set
+    slowdowns    string  slow clocks, delayed reads and sleeps that the fault injector has set
     report       string  the monitor's latest certificate
     history      string  the monitor's record
     coordinator  string  who holds the run's name; it expires
@@ -22,6 +24,8 @@ A run has these keys and no others, each named `<run>:evenflow:<key>`:
     heartbeats   hash    slot -> process id, steps and the like
     requests     hash    id -> a command from another shell
     replies      hash    id -> the coordinator's answer
+    staleness    hash    a number of commits -> how many steps had not seen that many
+    unstepped    set     the slots that have yet to commit in this round
     leases       zset    the slots, by when their leases end, in the server's microseconds
     bell         stream  the latest version, for which actors wait with XREAD
     sum_bell     stream  likewise, the latest version that a sum brought
@@ -35,16 +39,20 @@ A server limits the size of one argument. So a script takes each value that may 
 many parts, after its other arguments. A count of 0 is followed by a manifest: see the module `pieces`.
 """
 
-from billboard.board import AMENDMENT, EDIT, ROUND_BYTES
+from billboard.board import AMENDMENT, EDIT, MONITOR, ROUND_BYTES
 
 BELLS = ("bell", "sum_bell", "round_bell")
 """One for each kind of `Change`."""
 TYPES = {
     "string": (
-        *("job", "coming", "epoch", "version", "commits", "arrivals", "shared", "sum"),
-        *("slowdowns", "report", "history", "coordinator"),
+        *("job", "coming", "epoch", "version", "commits", "arrivals", "rounds", "earlier"),
+        *("shared", "sum", "slowdowns", "report", "history", "coordinator"),
     ),
-    "hash": ("postings", "entries", "manifests", "pieces", "fences", "heartbeats", "requests", "replies"),
+    "hash": (
+        *("postings", "entries", "manifests", "pieces", "fences"),
+        *("heartbeats", "requests", "replies", "staleness"),
+    ),
+    "set": ("unstepped",),
     "zset": ("leases",),
     "stream": BELLS,
 }
@@ -197,7 +205,8 @@ for at, manifest in ipairs(redis.call('HMGET', manifests, unpack(names))) do
 end
 local from, to = '(' .. digits(now), digits(now + 2 * lease)
 local live = whole and redis.call('ZRANGEBYSCORE', leases, from, to) or {{}}
-local view = {{redis.call('MGET', version, epoch, slowdowns, commits, arrivals), live, size, digits(now)}}
+local small = redis.call('MGET', version, epoch, slowdowns, commits, arrivals, rounds)
+local view = {{small, live, size, digits(now)}}
 if not bare then
   view[5] = redis.call('MGET', shared, sum)
   view[6] = whole and redis.call('HGETALL', postings) or {{slot, redis.call('HGET', postings, slot)}}
@@ -210,16 +219,38 @@ LIVE = f"""{_PRELUDE}
 return redis.call('ZRANGEBYSCORE', leases, '(' .. digits(now), digits(now + 2 * ARGV[1]))
 """
 
-COMMIT = f"""{_PRELUDE}{_VALUES}{_WRITING}
-local slot, incarnation, lease, their_epoch, continues, arrives, random = unpack(ARGV, 1, 7)
+_COUNTING = f"""
+local function ends_round(slot)
+  if redis.call('SCARD', unstepped) == 0 then
+    redis.call('SADD', unstepped, slot, unpack(redis.call('ZRANGEBYSCORE', leases, digits(now), '+inf')))
+    keep(unstepped)
+  end
+  redis.call('SREM', unstepped, slot, '{MONITOR}')
+  for other in function() return redis.call('SRANDMEMBER', unstepped) or nil end do
+    if (tonumber(redis.call('ZSCORE', leases, other)) or 0) > now then return false end
+    redis.call('SREM', unstepped, other)
+  end
+  return true
+end
+local function count_staleness(unseen)
+  local key = string.sub(unseen, 1, 3) .. string.rep('0', #unseen - 3)
+  local steps = redis.pcall('HINCRBY', staleness, key, 1)
+  if type(steps) ~= 'number' or steps == 1 then hset(staleness, key, 1) end
+end
+"""
+
+COMMIT = f"""{_PRELUDE}{_VALUES}{_WRITING}{_COUNTING}
+local slot, incarnation, lease, their_epoch, continues, arrives, seen, random = unpack(ARGV, 1, 8)
 if not renew(slot, incarnation, lease) then return {FENCED} end
 if get(epoch) ~= their_epoch or (redis.call('HEXISTS', postings, slot) == 0 and continues == '1') then
   return nil
 end
 redis.call('HLEN', entries)  -- If a type is wrong, fail before the first write.
 redis.call('HLEN', manifests)
-local counts = {{count_of(commits) + 1, count_of(arrivals) + arrives}}
-local posting, record, base, edit, amendment = values(8)
+redis.call('HLEN', staleness)
+redis.call('SCARD', unstepped)
+local counts = {{count_of(commits) + 1, count_of(arrivals) + arrives, count_of(rounds)}}
+local posting, record, base, edit, amendment = values(9)
 if lost(slot, base) or lost(slot .. '{EDIT}', edit) then return nil end
 hset(postings, slot, posting)
 if base ~= '' then set_entry(slot, base) end
@@ -230,6 +261,11 @@ end
 if record ~= '' then set(shared, record) end
 set(commits, digits(counts[1]))
 set(arrivals, digits(counts[2]))
+if ends_round(slot) then
+  counts[3] = counts[3] + 1
+  set(rounds, digits(counts[3]))
+end
+if seen ~= '' and tonumber(seen) < counts[1] then count_staleness(digits(counts[1] - 1 - seen)) end
 advance(random, 0)
 return counts
 """
@@ -239,7 +275,7 @@ local their_epoch, their_round, change, random = unpack(ARGV, 1, 4)
 if get(epoch) ~= their_epoch or redis.call('GETRANGE', sum, 0, {ROUND_BYTES - 1}) ~= their_round then
   return nil
 end
-local counts, data, record = {{count_of(commits), count_of(arrivals)}}, values(5)
+local counts, data, record = {{count_of(commits), count_of(arrivals), count_of(rounds)}}, values(5)
 set(sum, data)
 if record ~= '' then set(shared, record) end
 advance(random, tonumber(change))

@@ -14,6 +14,7 @@ _VICTIMS = ("actor", "share")
 KINDS = {
     "kill": (*_VICTIMS, "seconds"),
     "pause": (*_VICTIMS, "seconds"),
+    "sleep": (*_VICTIMS, "seconds"),
     "slow": (*_VICTIMS, "seconds", "factor"),
     "delay": (*_VICTIMS, "seconds", "lag"),
     "corrupt": _VICTIMS,
@@ -29,6 +30,7 @@ KINDS = {
 
 _DEFAULTS: dict[str, dict[str, float]] = {
     "pause": {"seconds": 1.0},
+    "sleep": {"seconds": 1.0},
     "slow": {"seconds": 1.0, "factor": 10.0},
     "delay": {"seconds": 1.0, "lag": 0.05},
 }

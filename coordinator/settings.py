@@ -35,6 +35,8 @@ class Settings:
     """Where the scenario and the warm start came from, by option, for the summary."""
     solo: bool = False
     """Whether one thread runs the agents and the monitor, so that every run gives the same routing."""
+    advice: tuple[str, ...] = ()
+    """Warnings about the choices, which are given before the run as well as in its result."""
 
 
 def slots_for(actors: int | str | None, tuning: Tuning, problem: Problem) -> int:

@@ -63,6 +63,7 @@ def build_outcome(
         "faults": list(run.faults),
         "warnings": [
             *filter(None, [doubt]),
+            *settings.advice,
             *warnings_of(problem, job.routable),
             *result_parts.warnings,
             *run.warnings,

@@ -16,10 +16,12 @@ from evenflow._problem import Problem
 from evenflow._sessions import Cluster, cluster_for, engine_for
 from evenflow._settings import validate_options
 from evenflow._studies import ProgressBar, Study, no_bar
+from evenflow._varying import choices
 from evenflow.studies.experiment import Variant, study
 from flowmodel.errors import InputError, quote
 from flowmodel.model import problem as model
 from flowmodel.options import check_names, given_in, one_of
+from flowmodel.progress import log
 from flowmodel.quantities import whole
 from flowmodel.results.result import Outcome
 
@@ -38,6 +40,7 @@ def experiment(
     seeds: int,
     rule: Rule | Sequence[Rule] | None = None,
     actors: int | str | Sequence[int | str] | None = None,
+    vary: Mapping[str, Sequence[Any]] | None = None,
     engine: str = "threads",
     redis: str | None = None,
     ray: str | None = None,
@@ -45,13 +48,13 @@ def experiment(
 ) -> Study:
     """Repeat a run for each rule, number of actors and seed, and return a Study with one row per run.
 
-    `rule` and `actors` may be lists. `engine` is "threads" or "ray"; on Ray, `redis` and `ray` are as for
-    `launch`. The other options are those of `solve`, such as `faults` or `chaos`, and each goes to the rules
-    that take it. `seed` is the first of the seeds. A run that misses the target raises nothing: check its
-    `status`.
+    `rule` and `actors` may be lists. `vary`, such as {"staleness": [0, 5]}, repeats the runs for each value
+    of an option. `engine` is "threads" or "ray"; on Ray, `redis` and `ray` are as for `launch`. The other
+    options are those of `solve`, such as `faults` or `chaos`, and each goes to the rules that take it. `seed`
+    is the first of the seeds. A run that misses the target raises nothing: check its `status`.
     """
-    choices = {**options, "rule": rule, "actors": actors}
-    outcome = run_experiment(problem, objective, seeds, choices, cluster_of(engine, redis, ray))
+    given = {**options, "rule": rule, "actors": actors}
+    outcome = run_experiment(problem, objective, seeds, given, cluster_of(engine, redis, ray), vary)
     if outcome.summary["experiment"]["interrupted"]:
         raise KeyboardInterrupt
     return Study(outcome)
@@ -71,11 +74,16 @@ def run_experiment(
     seeds: object,
     options: Mapping[str, Any],
     cluster: Cluster | None,
+    vary: object = None,
     bar: ProgressBar = no_bar,
 ) -> Outcome:
     """Check every combination of the options, and only then run them all."""
-    count, variants = whole(seeds, "--seeds", most=MOST_SEEDS), _variants(problem, objective, options)
+    count, variants = whole(seeds, "--seeds", most=MOST_SEEDS), list[Variant]()
+    for choice in choices(problem, options, vary):
+        variants += _variants(choice.problem, objective, choice.options, choice.shown)
     first = variants[0].settings.tuning.seed
+    for text in dict.fromkeys(text for variant in variants for text in variant.settings.advice):
+        log.warning(f"Warning: {text}")
 
     def create_session(prepared: model.Problem, settings: Settings) -> Session:
         named = cluster and cluster._replace(name=f"{cluster.name}-{secrets.token_hex(3)}")
@@ -85,7 +93,9 @@ def run_experiment(
         return study(variants, range(first, first + count), create_session, advance)
 
 
-def _variants(problem: Problem, objective: str, options: Mapping[str, Any]) -> list[Variant]:
+def _variants(
+    problem: Problem, objective: str, options: Mapping[str, Any], varied: Mapping[str, float | str]
+) -> list[Variant]:
     check_names(options, all_options(), "solve")
     given, default = given_in(options), objective_named(objective).default_rule
     rules, counts = _as_list(given.pop("rule", None)), _as_list(given.pop("actors", None))
@@ -100,7 +110,9 @@ def _variants(problem: Problem, objective: str, options: Mapping[str, Any]) -> l
             for key, value in given.items()
             if takes(key, objective, name) or not any(takes(key, objective, other) for other in names)
         }
-        return Variant(*validate_options(problem, objective, own | {"rule": rule, "actors": actors} | more))
+        return Variant(
+            *validate_options(problem, objective, own | {"rule": rule, "actors": actors} | more), varied
+        )
 
     combinations = [
         (rule, name, actors) for rule, name in zip(rules, names, strict=True) for actors in counts

@@ -19,7 +19,7 @@ STUDIES = {
     "experiment": Extras(
         ("runs.csv", "curves.csv", FAULTS),
         ("rule", "status", *FAULT_TEXTS),
-        ("run", "actor_count", "seed", "total_steps", "faults", "recovered"),
+        ("run", "actor_count", "seed", "total_steps", "faults", "recovered", "rounds"),
     ),
 }
 SIZES = Extras((WORST,), ("id", "source", "target", "ecmp_failure"), ("link",))
@@ -33,7 +33,14 @@ def extras_of(summary: Mapping[str, Any]) -> Extras:
         parts[:0] = objective.extras, *(objective.optional[name] for name in objective.optional_in(summary))
     if isinstance(totals := summary.get("failures"), dict) and "max_utilization" in totals:
         parts.append(SIZES)
+    if isinstance(totals := summary.get("experiment"), dict) and isinstance(totals.get("varied"), dict):
+        texts = (name for name, values in totals["varied"].items() if _holds_text(values))
+        parts.append(Extras(text_columns=tuple(texts)))
     return Extras(*(sum(each, ()) for each in zip(*parts, strict=True)))
+
+
+def _holds_text(values: object) -> bool:
+    return isinstance(values, list) and any(isinstance(value, str) for value in values)
 
 
 def documents_of(summary: Mapping[str, Any]) -> saving.Documents:

@@ -63,6 +63,8 @@ def new_session(
         began = time.perf_counter()
         model, settings = validate_options(problem, objective, options, solving)
         read_seconds = problem._read_seconds + time.perf_counter() - began
+        for text in settings.advice:
+            log.warning(f"Warning: {text}")
         if keeping is None:
             return Session(engine_for(cluster), model, settings, read_seconds)
         identity = identity_of(problem._model, options, settings)

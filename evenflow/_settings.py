@@ -1,16 +1,17 @@
 """From a user's problem and options to what a run needs."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from agents.job import Start
 from agents.own.function import load_own_rule
+from agents.tuning import Tuning
 from billboard.codec import numbers
 from coordinator.objectives import OBJECTIVES
-from coordinator.objectives.declaration import OWN_RULE, rule_kind
+from coordinator.objectives.declaration import OWN_RULE, import_member, rule_kind
 from coordinator.objectives.preparing import prepare_problem
 from coordinator.objectives.validation import tuning_for
 from coordinator.scenario import Fault, fault_from, read_scenario
@@ -42,7 +43,10 @@ def validate_options(
     with phase("Preparing the problem"):
         model, tuning, schedule = prepare_problem(model, tuning)
     scenario = () if values["faults"] is None else tuple(_scenario_from(values["faults"]))
-    undisturbed = not (scenario or values["chaos"] or tuning.options["pace"])
+    asynchronous = (
+        tuning.options["staleness"] or tuning.options["activity"] < 1 or tuning.options["drift"] > 1
+    )
+    undisturbed = not (scenario or values["chaos"] or tuning.options["pace"] or asynchronous)
     may_be_solo = solving and undisturbed and not own and OBJECTIVES[tuning.objective].rules[tuning.rule].solo
     slots = slots_for(values["actors"] or (1 if may_be_solo else None), tuning, model)
     settings = Settings(
@@ -56,8 +60,17 @@ def validate_options(
         own_rule=own,
         sources={name: _source_of(values[name]) for name in ("faults", "warm_start")},
         solo=may_be_solo and slots == slots_for(1, tuning, model),
+        advice=tuple(_advice(model, tuning, slots)),
     )
     return model, settings
+
+
+def _advice(model: Problem, tuning: Tuning, slots: int) -> Iterator[str]:
+    spec = OBJECTIVES[tuning.objective].all_rules[rule_kind(tuning.rule)]
+    if spec.advice is not None and (text := import_member(spec.advice)(model, tuning)):
+        yield text
+    if slots == 1 and (tuning.options["staleness"] or tuning.options["drift"] > 1):
+        yield "--staleness and --drift do nothing with one actor; give more --actors"
 
 
 def _source_of(value: object) -> str | None:

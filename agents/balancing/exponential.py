@@ -51,6 +51,16 @@ class Exponential(RouterRule):
         epsilon = self.surplus
         return math.log(2 * max(self.kinds, 1) * (1 + 2 * epsilon) / (epsilon * (1 - 2 * epsilon)))
 
+    def backlog_bound(self, reach: int) -> float | None:
+        """Return the sum of the commodities' bounds of section 2.4.3."""
+        queues = self.kinds + self.highest_exponent() + math.log(max(self.kinds, 1))
+        return float((2 * self._edges * queues / self.terms(reach).steepness).sum())
+
+    @property
+    def _edges(self) -> int:
+        """The paper's M, with the link that each source is given."""
+        return len(self.network.ids) + self.kinds
+
     def admit(self, place: Place, ledger: Ledger, level: Floats) -> Floats:
         """Return the traffic that enters at each source: phase 1, and phase 2 on the source's own link."""
         terms, own = self.terms(ledger.clock.reach), place.commodities
@@ -81,6 +91,11 @@ class Static(Exponential):
     def highest_exponent(self) -> float:
         """Return infinity, since this rule has no overflow buffer."""
         return math.inf
+
+    def backlog_bound(self, reach: int) -> float | None:
+        """Return the sum of the commodities' bounds of section 3, with c = 2."""
+        queues = math.log(2 * max(self.kinds, 1) ** 2 * self._edges / self.surplus**2)
+        return float((2 * self._edges * queues / self.terms(reach).steepness).sum())
 
 
 @inner

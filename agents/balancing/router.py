@@ -18,8 +18,8 @@ from billboard.codec import Record, add_checksum
 from flowmodel.arrays import Floats, Indices, Ints, sum_by
 from flowmodel.compiled import kernel
 
-LEAD = 2
-"""A router waits when it is this many ticks ahead of a live neighbour."""
+MOST_CARRIED = 4
+"""A neighbour's counters are carried to a router's own tick only if they are at most this many ticks off."""
 CALM_SECONDS = 0.1
 """Seconds to pause between ticks once the demand is being delivered and nothing is changing."""
 NOTICES_PER_TICK = 4
@@ -44,6 +44,7 @@ class RouterRule(ABC):
         self._vetted: dict[int, tuple[Record, Notice | None]] = {}
         self._around = cache(lambda slot: _slots_around(job, slot, place(slot)))
         self._was_calm = ((0, 0), False)
+        self._lead: float = math.inf if (lead := job.tuning.options["lead"]) == "any" else lead
 
     @abstractmethod
     def admit(self, place: Place, ledger: Ledger, level: Floats) -> Floats:
@@ -56,6 +57,10 @@ class RouterRule(ABC):
     @abstractmethod
     def potential(self, queue: Floats, waiting: Floats, reach: int) -> float:
         """Return the potential of all routers' queues and all commodities' waiting traffic."""
+
+    def backlog_bound(self, reach: int) -> float | None:
+        """Return the most traffic that the network can hold, if the paper proves that of the rule."""
+        return None
 
     def reach(self, place: Place, ledger: Ledger, heard: int) -> int:
         """Return the distance limit for this tick, given the largest that a neighbour uses."""
@@ -115,12 +120,12 @@ class RouterRule(ABC):
             return self.restart(slot, generation)
         clocks = [notices[other].clock for other in beside & notices.keys()]
         if any(
-            other not in notices or state.clock.tick - notices[other].clock.tick >= LEAD
+            other not in notices or state.clock.tick - notices[other].clock.tick >= self._lead
             for other in beside & reading.live
         ):
             return None
         # A router skips the ticks that it missed, so that its neighbours need not wait for it to catch up.
-        tick = max([state.clock.tick, *(clock.tick - 2 * LEAD for clock in clocks)])
+        tick = int(max([state.clock.tick, *(clock.tick - 2 * self._lead for clock in clocks)]))
         reach = self.reach(place, state, max((clock.reach for clock in clocks), default=0))
         ledger = state._replace(clock=state.clock._replace(tick=tick, reach=reach))
         update = self._tick(
@@ -186,7 +191,7 @@ class RouterRule(ABC):
         level, received = np.zeros((len(network.nodes), self.kinds)), own.received.copy()
         for other, notice in notices.items():
             there, lag = self.place(other), own.clock.tick - notice.clock.tick
-            lag = lag if other != slot and other in live and abs(lag) <= 2 * LEAD else 0
+            lag = lag if other != slot and other in live and abs(lag) <= MOST_CARRIED else 0
             links = there.links[there.outbound]
             add_rows(level, there.routers, notice.level, 1.0)
             add_rows(level, network.head[links].astype(np.int64), notice.sent, 1.0)

@@ -1,6 +1,5 @@
 """The base class of the rules for equilibrium and system optimum."""
 
-from abc import abstractmethod
 from functools import cached_property
 
 from agents.base.load_rule import LoadRule
@@ -18,9 +17,9 @@ class TravelRule(LoadRule[State]):
     def curves(self) -> Curves:
         return travel(self.network, self.marginal)
 
-    @abstractmethod
-    def promising(self, reading: Reading) -> bool:
-        """Whether the postings say that the target may be met, so that the monitor should check."""
+    def promising(self, reading: Reading) -> bool | None:
+        """Whether the postings say that the target may be met. None if they never tell."""
+        return None
 
     def certified_gap(self, reading: Reading, loads: Floats) -> float | None:
         """Return the gap if every actor has just searched at the prices of exactly these loads, or None."""

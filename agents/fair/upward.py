@@ -56,8 +56,9 @@ class Upward(RateRule):
         flow = self.in_force(states)
         asked = self.in_force([Rates(s.notes if len(s.notes) else s.flow, s.notes) for s in states])
         posted = asked.copy()
+        acting = (self._owner == slot) & reading.takes_part(self.job.everyone.commodity)
         for tier in self.tiers.under(asked):
-            self._share(slot, tier, flow, asked, posted)
+            self._share(acting, tier, flow, asked, posted)
         planned = Rates(flow[self.tunnels(slot)], asked[self.tunnels(slot)])
         same = len(state.notes) == len(planned.notes) and all(
             np.allclose(new, old, rtol=ROUNDING / 10, atol=0.0)
@@ -65,10 +66,10 @@ class Upward(RateRule):
         )
         return None if same else self.update(slot, planned)
 
-    def _share(self, slot: int, tier: Tier, all_flow: Floats, all_asked: Floats, posted: Floats) -> None:
-        """Update the slot's flows and what it asks, for one priority. The board shows `posted` as asked."""
-        sharing, own = tier.sharing, self._owner[tier.members] == slot
-        ours = self._owner[self.sharing.member] == slot
+    def _share(self, acting: Flags, tier: Tier, all_flow: Floats, all_asked: Floats, posted: Floats) -> None:
+        """Update what the acting members have and ask, for one priority. The board shows `posted`."""
+        sharing, own = tier.sharing, acting[tier.members]
+        ours = acting[self.sharing.member]
         all_flow[tier.closed[ours[tier.closed]]] = 0.0
         flow, asked = all_flow[tier.tunnels], all_asked[tier.tunnels] * sharing.open
         flow[own[sharing.member] & ~sharing.open] = 0.0

@@ -13,8 +13,9 @@ import numpy as np
 from agents.base.load_rule import rests_at
 from agents.base.path_rule import CongestionRule
 from agents.rule import Reading, Update
+from agents.tuning import Tuning
 from billboard.codec import Record, number
-from flowmodel.arrays import Floats
+from flowmodel.arrays import Flags, Floats
 from flowmodel.compiled import inner, kernel, wide
 from flowmodel.flows.pricing import Curves, exponential, link_state_at, soft_congestion
 from flowmodel.flows.routing import (
@@ -30,9 +31,12 @@ from flowmodel.flows.routing import (
     prune,
 )
 from flowmodel.graph.search import NONE, Graph, Group, Tree, new_tree, search
+from flowmodel.model.problem import Problem
 
 DUST = 1e-15
 """A path left with less than this share of its commodity is dropped: pulling alone never empties one."""
+VISIBLE_FALL, BRISK_FALL = 1e-5, 1e-3
+"""If a flow may shrink by under VISIBLE_FALL per round, the user is told the speed that gives BRISK_FALL."""
 
 
 class Limits(NamedTuple):
@@ -79,6 +83,11 @@ class Greedy(CongestionRule[Routing]):
         unit = congestion * self.job.tuning.options["epsilon"]
         return number(shared, "scale", unit / 4, unit) or unit / 2
 
+    def log_potential(self, loads: Floats, shared: Record) -> float:
+        """Return ln Φ, where Φ is the paper's Σ m^(u/μ)."""
+        scale = self.scale(self.network.congestion(loads), shared)
+        return math.log(self._links) * (self.potential(loads, shared) / scale if scale else 1.0)
+
     def curves(self, loads: Floats, shared: Record) -> Curves:
         """Return the prices of Figure 3, line 2: the derivative of m^(u/μ), up to a common factor."""
         congestion = self.network.congestion(loads)
@@ -87,12 +96,10 @@ class Greedy(CongestionRule[Routing]):
 
     def limits(self, scale: float) -> Limits:
         tuning, log_m = self.job.tuning, math.log2(self._links)
-        inertia = tuning.options["epsilon"] / (4 * log_m)
-        rise = tuning.options["speed"] * inertia / 8 * tuning.options["epsilon"] / log_m
-        hops = min(self.job.problem.max_hops or math.inf, max(len(self.network.nodes) - 1, 1))
+        inertia, rise, fall = _relative_limits(self.job.problem, tuning)
         commodities = max(int(self.job.routable.sum()), 1)
         offset = scale / log_m * self.network.capacity / commodities * math.log2(1 + inertia / 8)
-        return Limits(inertia, rise, min(rise / (4 * hops), 1.0), tuning.options["speed"] * offset)
+        return Limits(inertia, rise, fall, tuning.options["speed"] * offset)
 
     def step(self, slot: int, state: Routing, reading: Reading) -> Update[Routing] | None:
         totals = self.totals(reading)
@@ -101,7 +108,10 @@ class Greedy(CongestionRule[Routing]):
         if kept and rests_at(reading.postings[slot], here):
             return None
         price = self.prices(totals, reading.shared)
-        routing, moved = reroute(self.job.graph, self.job.group(slot), state, price, self.limits(scale))
+        group, limits = self.job.group(slot), self.limits(scale)
+        routing, moved = reroute(
+            self.job.graph, group, state, price, limits, reading.takes_part(group.commodity)
+        )
         shared = None if kept else {"scale": scale}
         update: Update[Routing] = Update({"loads": self.loads(state), "rests_at": here}, None, shared)
         if moved:
@@ -116,12 +126,39 @@ class Greedy(CongestionRule[Routing]):
 
     @property
     def _links(self) -> int:
-        return max(int(np.count_nonzero(self.network.usable)), 2)
+        return _link_count(self.job.problem)
+
+
+def speed_advice(problem: Problem, tuning: Tuning) -> str:
+    """Say so if the flows would not visibly move."""
+    if (fall := _relative_limits(problem, tuning)[2]) >= VISIBLE_FALL:
+        return ""
+    speed = tuning.options["speed"]
+    return (
+        f"at --speed {speed:g}, greedy needs about {float(f'{0.01 / fall:.1g}'):,.0f} rounds to move 1% of a"
+        f" flow here; try --speed {10 ** round(math.log10(speed * BRISK_FALL / fall)):.0f}, which is beyond"
+        " the paper's guarantee"
+    )
+
+
+def _link_count(problem: Problem) -> int:
+    return max(int(np.count_nonzero(problem.network.usable)), 2)
+
+
+def _relative_limits(problem: Problem, tuning: Tuning) -> tuple[float, float, float]:
+    """Return `inertia`, `rise` and `fall`."""
+    log_m, epsilon = math.log2(_link_count(problem)), tuning.options["epsilon"]
+    inertia = epsilon / (4 * log_m)
+    rise = tuning.options["speed"] * inertia / 8 * epsilon / log_m
+    hops = min(problem.max_hops or math.inf, max(len(problem.network.nodes) - 1, 1))
+    return inertia, rise, min(rise / (4 * hops), 1.0)
 
 
 @kernel
-def reroute(graph: Graph, group: Group, old: Routing, price: Floats, limits: Limits) -> tuple[Routing, bool]:
-    """Run Figure 5 for each member. Return the new routing, and whether any flow moved."""
+def reroute(
+    graph: Graph, group: Group, old: Routing, price: Floats, limits: Limits, active: Flags
+) -> tuple[Routing, bool]:
+    """Run Figure 5 for each active member. Return the new routing, and whether any flow moved."""
     tree = new_tree(graph, group)
     builder = new_builder(graph, group, len(old.tip), len(old.link), len(tree.link))
     work = Round(np.empty(len(price)), np.empty(len(price)))
@@ -141,7 +178,7 @@ def reroute(graph: Graph, group: Group, old: Routing, price: Floats, limits: Lim
             builder.routing.first_path[member + 1] = paths
             demand, target = group.demand[member], wide(group.target[member])
             cost, pull = _begin_round(builder.routing, member, price, limits, work), limits.fall * demand
-            while pull > 0:
+            while pull > 0 and active[member]:
                 forget_tree(builder, search(graph, group, member, member + 1, work.price, tree))
                 if not demand * (1 + limits.inertia) * tree.distance[target] < cost:
                     break

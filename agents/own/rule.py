@@ -4,14 +4,15 @@ All of an actor's commodities step against the same reading, as they would with 
 routing on every open tunnel, with the number of `steps` that seeds the next random choices.
 """
 
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from agents.base.load_rule import rests_at
-from agents.base.path_rule import CongestionRule
+from agents.base.path_rule import CongestionRule, PathRule
+from agents.base.travel_rule import TravelRule
 from agents.job import Job
 from agents.own.function import OwnRule
 from agents.own.view import View, has_drawn
@@ -19,7 +20,7 @@ from agents.rule import Reading, Update
 from billboard.codec import Record, number
 from flowmodel.arrays import Floats, Ints, starts_of, sum_by
 from flowmodel.errors import printable
-from flowmodel.flows.pricing import Curves, exponential, link_state_at, soft_congestion
+from flowmodel.flows.pricing import Curves, exponential, link_state_at, soft_congestion, travel
 from flowmodel.flows.repair import members_of, sound_paths
 from flowmodel.flows.routing import Routing, fold, unfold
 
@@ -42,9 +43,7 @@ class _Tunnels(NamedTuple):
     """Each tunnel's position, by its identity."""
 
 
-class FunctionRule(CongestionRule[Stepped]):
-    prices_certify = False
-
+class FunctionRule(PathRule[Stepped]):
     def __init__(self, job: Job, own: OwnRule | None = None) -> None:
         """Without the function, the rule can check and repair entries, but cannot step."""
         super().__init__(job)
@@ -60,11 +59,9 @@ class FunctionRule(CongestionRule[Stepped]):
     def routing_of(self, state: Stepped) -> Routing:
         return state.routing
 
-    def prices(self, loads: Floats, shared: Record) -> Floats:
-        return link_state_at(self._curves(loads), loads).price
-
-    def potential(self, loads: Floats, shared: Record) -> float:
-        return soft_congestion(self.network, self._curves(loads), loads)
+    def travel_prices(self, totals: Floats) -> tuple[Floats, ...]:
+        """Return the view's `times` and `costs`, if the objective has them."""
+        return ()
 
     def settled(self, reading: Reading) -> bool:
         """Return True: nothing is known of the function, so only the certificate counts."""
@@ -79,14 +76,12 @@ class FunctionRule(CongestionRule[Stepped]):
         group, tunnels, seed = self.job.group(slot), self._open_tunnels(slot), self.job.tuning.seed
         old = _read_only(self._on_tunnels(slot, state.routing))
         loads = _read_only(self.network.occupancy(totals))
-        new, first, drew = np.empty(len(old)), tunnels.routing.first_path.tolist(), False
-        for member, (commodity, demand) in enumerate(
-            zip(group.commodity.tolist(), group.demand.tolist(), strict=True)
-        ):
-            own = slice(first[member], first[member + 1])
-            view = View(
-                old[own], tunnels.links[own], loads, self._capacities, demand, (seed, commodity, state.steps)
-            )
+        prices = [_read_only(each) for each in self.travel_prices(totals)]
+        new, first, drew = old.copy(), tunnels.routing.first_path.tolist(), False
+        for member in np.flatnonzero(reading.takes_part(group.commodity)).tolist():
+            own, commodity = slice(first[member], first[member + 1]), int(group.commodity[member])
+            demand, seeds = float(group.demand[member]), (seed, commodity, state.steps)
+            view = View(old[own], tunnels.links[own], loads, self._capacities, demand, seeds, *prices)
             new[own] = self._own.flows(view, partial(self._name, commodity))
             drew = drew or has_drawn(view)
         update: Update[Stepped] = Update({"loads": reading.postings[slot]["loads"], "rests_at": here})
@@ -94,9 +89,6 @@ class FunctionRule(CongestionRule[Stepped]):
             state = Stepped(tunnels.routing._replace(flow=new), state.steps + 1)
             update = Update({"loads": self.loads(state)}, state)
         return update
-
-    def _curves(self, loads: Floats) -> Curves:
-        return exponential(self.network, SHARPNESS, self.network.congestion(loads))
 
     def _name(self, commodity: int) -> str:
         return printable("the commodity {} > {}".format(*self.job.problem.pair(commodity)))
@@ -124,6 +116,31 @@ class FunctionRule(CongestionRule[Stepped]):
         paths = unfold(routing, np.arange(len(routing.first_path) - 1, dtype=np.int32))
         places = np.array([tunnels.place[identity] for identity in paths.identities()], np.int64)
         return sum_by(places, paths.flow, len(tunnels.links))
+
+
+class CongestionFunction(FunctionRule, CongestionRule[Stepped]):
+    prices_certify = False
+
+    def prices(self, loads: Floats, shared: Record) -> Floats:
+        return link_state_at(self._curves(loads), loads).price
+
+    def potential(self, loads: Floats, shared: Record) -> float:
+        return soft_congestion(self.network, self._curves(loads), loads)
+
+    def _curves(self, loads: Floats) -> Curves:
+        return exponential(self.network, SHARPNESS, self.network.congestion(loads))
+
+
+class TravelFunction(FunctionRule, TravelRule[Stepped]):
+    def repair_prices(self, totals: Floats) -> Floats:
+        return link_state_at(self.curves, totals).price
+
+    def travel_prices(self, totals: Floats) -> tuple[Floats, ...]:
+        return link_state_at(self._times, totals).price, link_state_at(self.curves, totals).price
+
+    @cached_property
+    def _times(self) -> Curves:
+        return travel(self.network, weighted=False)
 
 
 def _read_only(array: NDArray[Any]) -> NDArray[Any]:

@@ -17,6 +17,8 @@ class View:
     capacities  each link's capacity
     demand      what the new flows must add up to
     random      a numpy generator, seeded from the run's seed, the commodity and the number of its steps
+    times       each link's travel time at these loads, under `equilibrium` and `system-optimum`; else None
+    costs       what those objectives level out: the times with tolls and distances, or their marginal costs
     """
 
     def __init__(
@@ -27,9 +29,11 @@ class View:
         capacities: Floats,
         demand: float,
         seed: Sequence[int],
+        times: Floats | None = None,
+        costs: Floats | None = None,
     ) -> None:
         self.flows, self.paths, self.loads, self.capacities = flows, paths, loads, capacities
-        self.demand, self._seed = demand, seed
+        self.demand, self._seed, self.times, self.costs = demand, seed, times, costs
 
     @cached_property
     def random(self) -> np.random.Generator:

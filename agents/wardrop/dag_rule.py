@@ -68,9 +68,16 @@ class DagRule(TravelRule[Dags]):
         cost = paid(link_state.price, totals) or 1.0
         share = (paid(link_state.price, posting["loads"]) / cost + 1 / self.job.slots) / 2
         graph, group, now = self.job.graph, self.job.group(slot), self.round_at(link_state)
-        moved = state._replace(flow=self.reroute(slot, state, now))
+        active, flow = reading.takes_part(group.commodity), self.reroute(slot, state, now)
+        moved = state._replace(flow=np.where(np.repeat(active, np.diff(state.first)), flow, state.flow))
         rough, least = seed_cheapest_paths(
-            graph, group, moved, now.price, now.steepest, self._total / self.job.tuning.options["speed"]
+            graph,
+            group,
+            moved,
+            now.price,
+            now.steepest,
+            self._total / self.job.tuning.options["speed"],
+            active,
         )
         excess = max(paid(link_state.price, self.loads(state)) - least, 0.0) / cost
         if excess <= MARGIN * self.target * share:

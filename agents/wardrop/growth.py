@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from flowmodel.arrays import Floats
+from flowmodel.arrays import Flags, Floats
 from flowmodel.compiled import kernel, wide
 from flowmodel.graph.dags import Dags
 from flowmodel.graph.search import NONE, Graph, Group, grow, new_tree, reach_all, search
@@ -38,7 +38,7 @@ def first_dags(graph: Graph, group: Group, price: Floats) -> Dags:
 
 @kernel
 def seed_cheapest_paths(
-    graph: Graph, group: Group, dags: Dags, price: Floats, steepest: Floats, total: float
+    graph: Graph, group: Group, dags: Dags, price: Floats, steepest: Floats, total: float, active: Flags
 ) -> tuple[Dags, float]:
     """Move a little flow to each new cheapest path. Return the untidied flows and the least total cost.
 
@@ -65,7 +65,8 @@ def seed_cheapest_paths(
                 link, label = tree.link[label], tree.parent[label]
                 slope, thinnest = slope + steepest[link], min(thinnest, own[link])
                 links[size], size = link, size + 1
-            share = min(gain / (total * slope), LARGEST_SEED) if gain > 0 and thinnest < ESTABLISHED else 0.0
+            seeds = active[member] and gain > 0 and thinnest < ESTABLISHED
+            share = min(gain / (total * slope), LARGEST_SEED) if seeds else 0.0
             for at in range(start, size):
                 flow[at] = share * demand
             for at in range(begin, end):

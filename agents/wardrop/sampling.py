@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
+from agents.tuning import Tuning
 from agents.wardrop.dag_rule import DagRule, Round
 from agents.wardrop.sums import Onward, look_onward, new_onward
 from billboard.codec import digest
@@ -13,6 +14,7 @@ from flowmodel.arrays import Floats, Longs
 from flowmodel.compiled import kernel, wide
 from flowmodel.graph.dags import Dags
 from flowmodel.graph.search import Graph, Group
+from flowmodel.model.problem import Problem
 
 
 class _Draw(NamedTuple):
@@ -20,6 +22,16 @@ class _Draw(NamedTuple):
     """The positions in the `Dags` of the sampled path's links."""
     assigned: Floats
     """The flow of the paths sampled so far, for each position in the `Dags`."""
+
+
+def speed_advice(problem: Problem, tuning: Tuning) -> str:
+    """Say so if the flows would hardly move: a sampled path sheds under 1 / (7 log m × 4d) of its flow."""
+    if tuning.options["speed"] > 1:
+        return ""
+    return (
+        "at its published speed, sampling needs thousands of rounds even on a small city;"
+        " try --speed 16, which is beyond the paper's guarantee"
+    )
 
 
 class Sampling(DagRule):

@@ -15,7 +15,8 @@ CHAOS_SECONDS = 1.0
 
 def draw_fault(draw: random.Random, problem: Problem, owns_server: bool) -> Fault:
     """Draw a fault. A change is undone after a while, so that the run ends on the problem it was given."""
-    kind = draw.choice([kind for kind in KINDS if kind != "kill-server" or owns_server])
+    left_out = {"sleep"} if owns_server else {"sleep", "kill-server"}  # A short sleep is just like a pause.
+    kind = draw.choice([kind for kind in KINDS if kind not in left_out])
     seconds = draw.expovariate(1 / CHAOS_SECONDS)
     if kind == "link":
         link = draw.randrange(len(problem.network.ids))

@@ -14,14 +14,15 @@ from coordinator.callbacks import weakly
 from coordinator.engines.engine import Engine
 from coordinator.faults.chaos import draw_fault, garble
 from coordinator.faults.live_changes import LiveChanges, Made
-from coordinator.faults.log import MOST_FAULTS, FaultLog, StepCount
+from coordinator.faults.log import MOST_FAULTS, FaultLog
+from coordinator.monitoring.counting import StepCount
 from coordinator.objectives.publisher import Publisher
 from coordinator.scenario import KINDS, Fault
 from coordinator.settings import Settings
 from flowmodel.errors import InputError, Unwritten, error_at
 from flowmodel.flows.changes import Change, apply_change
 
-HARMLESS = ("kill", "pause", "slow", "delay")
+HARMLESS = ("kill", "pause", "sleep", "slow", "delay")
 """The faults that leave the problem and the routing on the board as they are."""
 
 
@@ -141,6 +142,9 @@ class FaultInjector:
                 self._next_random = max(self._next_random + self._random.expovariate(self.chaos), seconds - 1)
                 with contextlib.suppress(InputError):
                     self.inflict(self.random_fault(), seconds, drawn=True)
+        self._post_slowdowns()
+
+    def _post_slowdowns(self) -> None:
         if self._slowdowns:
             now = time.monotonic()
             orders = {key: amount for key, (amount, until) in self._slowdowns.items() if until > now}
@@ -247,12 +251,17 @@ class FaultInjector:
                 engine.kill(slot, fault.seconds or 0.0)
             elif fault.kind == "pause":
                 engine.pause(slot, fault.seconds or 0.0)
-            elif fault.kind in ("slow", "delay"):
+            elif fault.kind in ("sleep", "slow", "delay"):
                 amount = fault.factor if fault.kind == "slow" else fault.lag
-                self._slowdowns[f"{fault.kind} {slot}"] = (amount or 0.0, open_fault.lasts_until)
+                key, until = f"{fault.kind} {slot}", open_fault.lasts_until
+                if fault.kind == "sleep" and key in self._slowdowns:
+                    until = max(until, self._slowdowns[key][1])
+                self._slowdowns[key] = (amount or 0.0, until)
             elif fault.kind in ("corrupt", "erase"):
                 self._damage(slot, erase=fault.kind == "erase")
-        if fault.kind in ("corrupt-shared", "erase-shared"):
+        if fault.kind == "sleep":
+            self._post_slowdowns()
+        elif fault.kind in ("corrupt-shared", "erase-shared"):
             board.put(
                 "shared",
                 garble(self._random, board.get("shared")) if fault.kind == "corrupt-shared" else b"",

@@ -4,8 +4,6 @@ from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
-from billboard.board import View
-
 MOST_FAULTS = 5000
 
 
@@ -35,18 +33,3 @@ class FaultLog:
 
     def restore(self, stored: Mapping[str, Any]) -> None:
         self.records, self.counts = list(stored["records"]), Counter(stored["counts"])
-
-
-class StepCount:
-    """Counts a run's commits. The board counts them too, but begins again whenever it is wiped."""
-
-    def __init__(self) -> None:
-        self.total = self._on_board = 0
-
-    def follow(self, view: View) -> None:
-        commits = view.counts.commits
-        self.total += commits - self._on_board if commits >= self._on_board else commits
-        self._on_board = commits
-
-    def note_wipe(self) -> None:
-        self._on_board = 0

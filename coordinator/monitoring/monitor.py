@@ -14,6 +14,7 @@ from agents.posted_job import fetch_job
 from agents.sums import FEW_ACTORS
 from billboard.board import MONITOR, Board, View
 from billboard.codec import seal, unseal
+from coordinator.monitoring.counting import counts_of
 from coordinator.monitoring.history import History
 from coordinator.objectives import OBJECTIVES, create_certifier
 from coordinator.objectives.certifier import INFEASIBLE, Assessment, Certifier, status_of
@@ -114,7 +115,7 @@ class Monitor:
             self._done_at = self._board.read(whole=False).clock
         shown, self._shown = self._shown, (assessment.complete, certifier.routed_share(assessment))
         if shown != self._shown or (assessment.complete and fresh):
-            self._history.add(view.clock, assessment, certifier.job.revision, self._shown[1])
+            self._history.add(view.clock, certifier, assessment, counts_of(self._board, view))
         if assessment.complete and fresh:
             rival = self.best[1] if self.best is not None and self.best[0] == view.epoch else None
             if rival is None or certifier.rank(assessment) <= certifier.rank(rival) or self._done_at:

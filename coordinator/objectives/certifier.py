@@ -16,6 +16,7 @@ from flowmodel.model.plausibility import odd_congestion
 from flowmodel.results.result import Outcome
 
 Entries = Mapping[int, Entry]
+Figures = Mapping[str, float]
 INFEASIBLE = "infeasible"
 
 
@@ -32,7 +33,7 @@ class Assessment(NamedTuple):
     gap: float
     price: Floats
     """The link prices of the certificate."""
-    figures: Mapping[str, float]
+    figures: Figures
     """The objective's further columns of the record, `potential` first."""
     shared: Record
     hopeless: bool = False
@@ -84,6 +85,14 @@ class Certifier(ABC):
     @abstractmethod
     def result_parts(self, assessment: Assessment) -> ResultParts:
         """Build the result's paths and summary from a complete assessment."""
+
+    @abstractmethod
+    def congestion(self, assessment: Assessment) -> float:
+        """Return the busiest link's utilization in a complete assessment."""
+
+    def theorem_figures(self, assessment: Assessment, row: Figures, earlier: Figures) -> Figures:
+        """Return what the rule's theorems speak of, for this row of the record. `earlier` is the last one."""
+        return {}
 
     def status(self, assessment: Assessment, otherwise: str) -> str:
         """Return the status of a result. `otherwise` is why the run ended if the certificate falls short."""

@@ -31,7 +31,9 @@ class RuleSpec:
     by_class: bool = False
     """Whether all commodities of an actor must be of one class."""
     solo: bool = False
-    """Whether one actor can use all cores, so that `solve` needs no more."""
+    """Whether one actor can use all cores, so that `solve` needs no more. Its commodities move jointly."""
+    advice: str | None = None
+    """The function of the problem and the tuning that warns of a run too slow to watch, as "module:name"."""
 
 
 CONGESTION_COLUMN = "congestion"

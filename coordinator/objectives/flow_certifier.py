@@ -44,6 +44,9 @@ class FlowCertifier(Certifier):
         if slot not in self._checked or self._checked[slot].data != entry:
             self._checked[slot] = Checked(entry, state, self._flows.loads(state))
 
+    def congestion(self, assessment: Assessment) -> float:
+        return self._network.stated.congestion(self._totals(assessment.entries)[0])
+
     def paths(self, assessment: Assessment) -> Paths:
         checked = self._check(assessment.entries)
         return join_paths([self._flows.paths(slot, entry.state) for slot, entry in enumerate(checked)])

@@ -9,6 +9,9 @@ from flowmodel.quantities import positive, quantity, switch, whole
 
 SMALLEST_GAP, SLOWEST_PACE = 1e-12, 0.1
 MOST_K_PATHS, MOST_UTILIZATION = 10_000, 10.0
+MOST_STALENESS, MOST_DRIFT = 1000, 1000.0
+ASYNCHRONY = ("staleness", "activity", "drift")
+"""The options of every rule whose agents are commodities."""
 PATH_OPTIONS = ("k_paths", "tunnels", "max_hops")
 
 
@@ -46,6 +49,12 @@ def _check_pace(value: object, flag: str) -> float:
             f"{flag} {quote(value)} would make the actors seem hung; write {SLOWEST_PACE:g} or more"
         )
     return pace
+
+
+def _check_drift(value: object, flag: str) -> float:
+    if not 1 <= (drift := positive(value, flag)) <= MOST_DRIFT:
+        raise InputError(f"{flag} {quote(value)} is out of range; write a factor from 1 to {MOST_DRIFT:,g}")
+    return drift
 
 
 class SharedOptions(TypedDict, total=False):
@@ -96,4 +105,22 @@ class SharedOptions(TypedDict, total=False):
             default=False,
             panel="Capacities",
         ),
+    ]
+    staleness: Annotated[
+        int | None,
+        Option(
+            "Let each actor act on the others' flows as it read them N of its own steps ago.",
+            partial(whole, least=0, most=MOST_STALENESS),
+            "N",
+            0,
+            "Asynchrony",
+        ),
+    ]
+    activity: Annotated[
+        float | None,
+        Option("Let each agent take part in a step with this probability.", fraction, "P", 1.0, "Asynchrony"),
+    ]
+    drift: Annotated[
+        float | None,
+        Option("Spread the actors' speeds over this factor.", _check_drift, "X", 1.0, "Asynchrony"),
     ]

@@ -24,11 +24,12 @@ class KeyFigure(NamedTuple):
 
 
 class Timeline(NamedTuple):
-    """A chart of one or two columns of metrics.csv, each with its label."""
+    """A chart of one or two columns of metrics.csv, each with its label. It needs the first."""
 
     key: str
     title: str
     columns: Mapping[str, str]
+    scale: str = "linear"
 
 
 def listing(

@@ -44,7 +44,7 @@ def tuning_for(objective_name: str, **options: Any) -> Tuning:
             raise InputError(f"{flag(name)} is not an option of {_refusal(name, objective.name, rule)}")
     values = validate_values(rule_options(), given)
     usual = objective.default_gap if spec.default_gap is None else spec.default_gap(values)
-    return Tuning(objective.name, rule, spec.agents, values["gap"] or usual, values, spec.by_class)
+    return Tuning(objective.name, rule, spec.agents, values["gap"] or usual, values, spec.by_class, spec.solo)
 
 
 def _known_rule(rule: object, objective: Objective) -> str:

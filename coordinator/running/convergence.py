@@ -4,8 +4,10 @@ import contextlib
 from collections.abc import Iterator
 
 from billboard.board import BoardUnavailable, View
+from billboard.codec import number
 from coordinator.engines.engine import Engine
 from coordinator.faults.injector import FaultInjector
+from coordinator.monitoring.counting import COUNTS, counts_of, staleness_of
 from coordinator.objectives.certifier import Assessment, status_of
 from coordinator.objectives.publisher import Publisher
 from coordinator.running.observer import Observer
@@ -100,8 +102,12 @@ class ConvergenceCheck:
         # The monitor goes on meanwhile. Its record is copied first, so that no row beats the result.
         observer.back_up()
         assessment, solved = publisher.conclude(assessment or observer.best()), self._stopwatch.solving()
-        share = publisher.certifier.routed_share(assessment)
-        observer.history.add(publisher.began + solved, assessment, publisher.job.revision, share)
+        board, counts, staleness = self._engine.board, dict[str, int](), None
+        with contextlib.suppress(BoardUnavailable):
+            if not self.outage.error:
+                counts, staleness = counts_of(board, board.read(whole=False)), staleness_of(board)
+        observer.history.add(publisher.began + solved, publisher.certifier, assessment, counts)
+        counts = {name: int(number(observer.history.latest(), name) or 0) for name in COUNTS}
         if assessment.holds and observer.report.get("done_at"):
             solved = observer.report["done_at"] - publisher.began
         run = RunFacts(
@@ -110,7 +116,7 @@ class ConvergenceCheck:
             self._stopwatch.parts(solved),
             [dict(record) for record in self._injector.log.records],
             list(self._warnings(assessment)),
-            {"changes": list(publisher.changes), **publisher.summary()},
+            {"changes": list(publisher.changes), **publisher.summary(), **counts, "staleness": staleness},
         )
         outcome = build_outcome(
             publisher.certifier, settings, assessment, observer.history.columns(publisher.began), run

@@ -53,6 +53,7 @@ class Keeper:
             if saved.routing is not None:
                 injector.restore_log(saved.routing.faults, seconds())
                 observer.history.restore(saved.routing.metrics, publisher.began)
+                injector.steps.resume(observer.history.latest())
                 self.checkpoint.write_routing(saved.routing)
         self.keep_changes(injector.stored())
 

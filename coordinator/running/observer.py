@@ -6,6 +6,7 @@ import time
 from billboard.board import MONITOR, BoardUnavailable, View
 from billboard.codec import Record, unseal
 from coordinator.engines.engine import Engine
+from coordinator.monitoring.counting import counts_of
 from coordinator.monitoring.history import History
 from coordinator.monitoring.monitor import report_on
 from coordinator.objectives import OBJECTIVES
@@ -73,7 +74,7 @@ class Observer:
         (view, assessment), certifier = self._look(), self._publisher.certifier
         share = certifier.routed_share(assessment)
         self.back_up()
-        self.history.add(view.clock, assessment, certifier.job.revision, share)
+        self.history.add(view.clock, certifier, assessment, counts_of(self._board, view))
         return report_on(certifier, view, assessment, share)
 
     def recovered(self, since_fault: float) -> bool:

@@ -261,6 +261,7 @@ class Session:
             self.supervisor.look(live)
             self.injector.steps.follow(view)
             self.injector.act(self.seconds())
+            self.injector.steps.tell(self._engine.board)
             self.publisher.keep(view)
             self._convergence.follow(self.supervisor.work())
             self.injector.note_recoveries(self.supervisor.alive, self.observer.recovered)
@@ -286,6 +287,7 @@ class Session:
             self.publisher.begin(self._stopwatch.earlier)
             if self.keeper is not None:
                 self.keeper.restore_history(self._engine.board)
+                self.injector.steps.tell(self._engine.board)
             self.publisher.open()
             self._stopwatch.opened = opening
 

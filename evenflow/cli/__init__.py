@@ -34,7 +34,16 @@ for _command in (
     checking.report,
 ):
     app.command()(expand_groups(_command))
-for _control in (live.status, live.stop, live.kill, live.pause, live.link, live.demand, live.request):
+for _control in (
+    live.status,
+    live.stop,
+    live.kill,
+    live.pause,
+    live.sleep,
+    live.link,
+    live.demand,
+    live.request,
+):
     app.command(rich_help_panel="Commands for a live run")(expand_groups(_control))
 
 

@@ -82,6 +82,18 @@ def pause(
     run.inflict("pause", actor=actor, share=share, seconds=seconds)
 
 
+def sleep(
+    run: Target,
+    actor: Annotated[
+        str | None, Argument(help="An agent actor's number. By default one is drawn.", show_default=False)
+    ] = None,
+    share: Share = None,
+    seconds: Annotated[float, Option(metavar="S", help="How long to sleep.")] = 1.0,
+) -> None:
+    """Stop an actor's steps for a while. It keeps its lease, and so is not replaced."""
+    run.inflict("sleep", actor=actor, share=share, seconds=seconds)
+
+
 def link(
     run: Target,
     link_id: Annotated[str, Argument(metavar="ID", help="The link's id, as in links.csv.")],

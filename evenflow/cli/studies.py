@@ -131,6 +131,10 @@ def experiment(
     actors: Annotated[
         list[str] | None, Option(metavar="N|each", help="A number of actors. Repeatable.")
     ] = None,
+    vary: Annotated[
+        list[str] | None,
+        Option(metavar="NAME=A,B", help="Repeat the runs for each value of this option. Repeatable."),
+    ] = None,
     engine: Annotated[str, Option(metavar="threads|ray", help="Where the actors run.")] = "threads",
     options: Repeated,
     output: Output,
@@ -141,14 +145,14 @@ def experiment(
     from coordinator.objectives import DEFAULT_OBJECTIVE
     from evenflow._experiment import cluster_of, run_experiment
     from evenflow._folders import check_writable
+    from evenflow._varying import from_flags
 
     cluster, choices = cluster_of(engine, redis, ray), options | {"rule": rule, "actors": actors}
     if output.out is not None:
         check_writable(output.out)
-    bar = partial(_progress, "Runs")
-    _finish(
-        run_experiment(inputs.read(), objective or DEFAULT_OBJECTIVE, seeds, choices, cluster, bar), output
-    )
+    bar, varied = partial(_progress, "Runs"), from_flags(vary or ())
+    objective = objective or DEFAULT_OBJECTIVE
+    _finish(run_experiment(inputs.read(), objective, seeds, choices, cluster, varied, bar), output)
 
 
 def _prepare(objective: str | None, output: Output) -> str:

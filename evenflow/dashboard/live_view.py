@@ -16,7 +16,7 @@ from coordinator.objectives import create_certifier
 from coordinator.objectives.certifier import Certifier
 from coordinator.running.session import Session
 from coordinator.summary import RunFacts, build_outcome
-from evenflow.reports.charts import through_time
+from evenflow.reports.charts import rounds_clock, through_time
 from evenflow.reports.detail import detail
 from evenflow.reports.document import Contents, Layouts, cases_of, fault_rows, map_contents, routing_contents
 from evenflow.reports.recoveries import recoveries
@@ -87,6 +87,7 @@ class LiveView:
             "notice": "" if lacking is None else f"There is {lacking.describe()}.",
             "subtitle": f"{tuning.objective} by {tuning.rule}: {' on '.join(sizes)}.",
             "timelines": through_time(tuning.objective, metrics, faults, tuning.gap) if metrics else [],
+            "clock": rounds_clock(metrics),
             "faults": fault_rows(faults),
             "recoveries": recoveries(faults),
             "actors": session.supervisor.roster(),

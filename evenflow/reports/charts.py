@@ -15,9 +15,10 @@ from coordinator.objectives.figures import (
     chart,
     level_line,
     line,
+    numbers,
     sample_indices,
 )
-from coordinator.objectives.reporting import report_of
+from coordinator.objectives.reporting import Timeline, report_of
 from evenflow.reports.fault_marks import mark_faults
 from flowmodel.arrays import Floats
 from flowmodel.results.folder import ECMP_FLOW
@@ -26,6 +27,7 @@ from flowmodel.results.result import Outcome
 Metrics = Mapping[str, Sequence[float]]
 Faults = Sequence[Mapping[str, Any]]
 
+CONGESTION = Timeline("congestion", "Congestion", {"congestion": "Congestion"})
 NEAR_LIMIT = 0.75
 """The limit is drawn once the value has come to this share of it, unless the value dwarfs it."""
 
@@ -61,7 +63,16 @@ def through_time(objective: str, metrics: Metrics, faults: Faults, target: float
         charts.append(
             timeline("routed", "Share of demand that is routed", routed, tickformat=".0%", range=[0, 1.05])
         )
-    return [*charts, *(timeline(*each) for each in report.timelines)]
+    further = [*report.timelines, *[CONGESTION] * (objective != "congestion")]
+    recorded = (each for each in further if np.isfinite(metrics.get(next(iter(each.columns)), ())).any())
+    return [*charts, *(timeline(*each[:3], type=each.scale) for each in recorded)]
+
+
+def rounds_clock(metrics: Metrics) -> dict[str, list[float | None]] | None:
+    """Return the rounds that had passed at each time, by which the page can redraw its timelines."""
+    if not (known := np.isfinite(metrics.get("rounds", ()))).any():
+        return None
+    return {name: numbers(np.asarray(metrics[name])[known]) for name in ("seconds", "rounds")}
 
 
 def _held(seconds: Sequence[float], values: Sequence[float]) -> tuple[Floats, Floats]:

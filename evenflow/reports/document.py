@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 from coordinator.objectives.figures import Figure
 from coordinator.objectives.reporting import report_of
 from coordinator.objectives.validation import takes
-from evenflow.reports.charts import Faults, of_routing, through_time
+from evenflow.reports.charts import Faults, of_routing, rounds_clock, through_time
 from evenflow.reports.detail import detail, places
 from evenflow.reports.layout import even_positions, positions
 from evenflow.reports.network_map import network_map
@@ -143,6 +143,7 @@ def report(outcome: Outcome) -> str:
         "state": summary["status"],
         "subtitle": f"{summary.get('implausible') or ''} {subtitle}".lstrip(),
         "timelines": _timelines(outcome),
+        "clock": None if "study" in summary else rounds_clock(outcome.metrics),
         "faults": fault_rows(summary["faults"]),
         "recoveries": recoveries(summary["faults"]),
         "routing": routing_contents(outcome, layouts),

@@ -37,7 +37,7 @@ class Case(NamedTuple):
 
     def outcome(self, settings: Settings) -> Outcome:
         history = History()
-        history.add(self.seconds, self.assessment, 0, self.certifier.routed_share(self.assessment))
+        history.add(self.seconds, self.certifier, self.assessment, {})
         seconds = {"read": 0.0, "start": 0.0, "solve": self.seconds, "total": self.seconds}
         run = RunFacts("threads", self.status, seconds, further={"changes": []})
         outcome = build_outcome(self.certifier, settings, self.assessment, history.columns(), run)

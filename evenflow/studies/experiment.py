@@ -1,4 +1,4 @@
-"""Repeating a run for every rule, number of actors and seed, one run at a time."""
+"""Repeating a run for every rule, number of actors, varied option and seed, one run at a time."""
 
 import contextlib
 import time
@@ -26,10 +26,16 @@ BANDS = {"low": 0.1, "median": 0.5, "high": 0.9}
 
 
 class Variant(NamedTuple):
-    """One rule with one number of actors, ready to run."""
+    """One rule with one number of actors and one value of each varied option, ready to run."""
 
     problem: Problem
     settings: Settings
+    varied: Mapping[str, float | str]
+
+    @property
+    def columns(self) -> Row:
+        """The varied options as the tables name them. The column `gap` is taken."""
+        return {"target_gap" if name == "gap" else name: value for name, value in self.varied.items()}
 
     def seeded(self, seed: int) -> Settings:
         tuning = self.settings.tuning
@@ -61,7 +67,7 @@ def study(
             for variant in variants:
                 with _running(create_session(variant.problem, variant.seeded(seed))) as session:
                     outcome = session.ending.result()
-                row = _row(len(trials), outcome, session.injector.steps.total)
+                row = _row(len(trials), outcome, session.injector.steps.total) | variant.columns
                 trials.append(_Trial(row, outcome.summary["faults"], outcome.metrics))
                 gap = np.inf if row["gap"] is None else row["gap"]
                 best = (gap, outcome) if best is None or gap < best[0] else best
@@ -80,13 +86,15 @@ def study(
         "seconds": time.perf_counter() - began,
         "interrupted": interrupted,
         "settings": _settings(variants, seeds),
+        "varied": _all_values([variant.columns for variant in variants]),
     }
     text = (
         f"Of {pluralize(len(rows), 'run')}, {totals['converged']:,} converged. They recovered from"
         f" {totals['recovered']:,} of {pluralize(totals['faults'], 'fault')}."
     )
     outcome = attach_table(best[1], "experiment", rows, text, totals)
-    return replace(outcome, tables={**outcome.tables, FAULTS: _faults(trials), "curves.csv": _curves(trials)})
+    tables = {FAULTS: _faults(trials), "curves.csv": _curves(trials, list(totals["varied"]))}
+    return replace(outcome, tables={**outcome.tables, **tables})
 
 
 @contextlib.contextmanager
@@ -109,11 +117,16 @@ def _settings(variants: Sequence[Variant], seeds: range) -> dict[str, Any]:
             for tuning in tunings
             for name in OBJECTIVES[tuning.objective].all_rules[rule_kind(tuning.rule)].takes
         },
+        **_all_values([variant.varied for variant in variants]),
         "rule": list(dict.fromkeys(tuning.rule for tuning in tunings)),
         "actors": list(dict.fromkeys(variant.settings.slots for variant in variants)),
         "seed": seeds.start,
         "seeds": len(seeds),
     }
+
+
+def _all_values(choices: Sequence[Mapping[str, Any]]) -> dict[str, list[Any]]:
+    return {name: list(dict.fromkeys(choice[name] for choice in choices)) for name in choices[0]}
 
 
 def _row(number: int, outcome: Outcome, steps: int) -> Row:
@@ -130,6 +143,8 @@ def _row(number: int, outcome: Outcome, steps: int) -> Row:
         "total_steps": steps,
         "faults": len(summary["faults"]),
         "recovered": sum(fault["recovery"] is not None for fault in summary["faults"]),
+        **{key: summary[key] for key in ("rounds", "steps")},
+        "first_converged_round": metrics["rounds"][met[0]] if len(met) else None,
     }
 
 
@@ -139,23 +154,23 @@ def _faults(trials: Sequence[_Trial]) -> dict[str, Column]:
     return labels | fault_table([fault for trial in trials for fault in trial.faults])
 
 
-def _curves(trials: Sequence[_Trial]) -> dict[str, Column]:
+def _curves(trials: Sequence[_Trial], varied: Sequence[str]) -> dict[str, Column]:
     """Return each variant's quantiles of the value and the gap through time."""
     seconds = np.linspace(0, max(trial.metrics["seconds"][-1] for trial in trials), CURVE_POINTS)
-    groups: dict[tuple[str, int], list[_Trial]] = {}
+    groups: dict[tuple[Any, ...], list[_Trial]] = {}
     for trial in trials:
-        groups.setdefault((trial.row["rule"], trial.row["actor_count"]), []).append(trial)
+        groups.setdefault(tuple(trial.row[key] for key in ("rule", "actor_count", *varied)), []).append(trial)
+    labels = columns_of([group[0].row for group in groups.values()])
     columns: dict[str, Column] = {
-        "rule": np.repeat(np.array([rule for rule, _ in groups], object), CURVE_POINTS),
-        "actor_count": np.repeat([actors for _, actors in groups], CURVE_POINTS),
-        "seconds": np.tile(seconds, len(groups)),
+        key: np.repeat(labels[key], CURVE_POINTS) for key in ("rule", "actor_count")
     }
+    columns["seconds"] = np.tile(seconds, len(groups))
     for figure in ("value", "gap"):
         held = [[_held(trial.metrics, figure, seconds) for trial in group] for group in groups.values()]
         for band, share in BANDS.items():
             curve = np.concatenate([np.quantile(runs, share, axis=0, method="nearest") for runs in held])
             columns[f"{figure}_{band}"] = np.where(np.isfinite(curve), curve, np.nan)
-    return columns
+    return columns | {name: np.repeat(labels[name], CURVE_POINTS) for name in varied}
 
 
 def _held(metrics: Mapping[str, Sequence[float]], figure: str, seconds: Floats) -> Floats:

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from billboard import embedded, scripts
 from billboard.address import redact_url
-from billboard.board import BoardUnavailable, Change, Counts, Entry, Fenced, Write, stored_entry
+from billboard.board import MONITOR, BoardUnavailable, Change, Counts, Entry, Fenced, Write, stored_entry
 from billboard.codec import decode, encode, seal, unseal
 from billboard.memory import MemoryBoard
 from billboard.pieces import LARGE_BYTES, PIECE_BYTES
@@ -39,9 +39,9 @@ def board(request):
 def test_a_commit_needs_its_epoch_and_nothing_from_other_actors(board):
     incarnation, view = board.claim(0), board.read(0)
     assert not board.commit(0, incarnation, WRITE, b"another epoch")
-    assert board.commit(0, incarnation, WRITE._replace(arrives=True), view.epoch) == Counts(1, 1)
-    assert board.post_sum(b"sum", None, view, Change.SUM) == Counts(1, 1)
-    assert board.commit(0, incarnation, Write(b"note"), view.epoch) == Counts(2, 1)
+    assert board.commit(0, incarnation, WRITE._replace(arrives=True), view.epoch) == Counts(1, 1, 1)
+    assert board.post_sum(b"sum", None, view, Change.SUM) == Counts(1, 1, 1)
+    assert board.commit(0, incarnation, Write(b"note"), view.epoch) == Counts(2, 1, 2)
     after, entries = board.snapshot()
     assert (after.postings, after.shared, entries) == ({0: b"note"}, b"shared", {0: Entry(b"entry")})
     assert board.read(0).entry_size == 5
@@ -61,7 +61,28 @@ def test_a_layer_replaces_the_last_and_drops_those_above_it(board, size):
         assert board.commit(0, incarnation, write, epoch)
         assert (board.snapshot()[1] == {0: expected}, stored_entry(board, 0) == expected) == (True, True)
         assert board.read(0).entry_size == sum(map(len, expected))
-    assert board.read().counts == Counts(6, 0)
+    assert board.read().counts == Counts(6, 0, 6)
+
+
+def test_a_round_passes_once_every_live_actor_has_committed(board):
+    epoch, claims = board.read().epoch, {slot: board.claim(slot) for slot in (MONITOR, 0, 1, 2)}
+
+    def commit(slot, live=tuple(claims)):
+        for each in live:
+            board.heartbeat(each, claims[each], b"")
+        return board.commit(slot, claims[slot], WRITE, epoch).rounds
+
+    assert [commit(slot) for slot in (0, 0, 1, 0, 2, 2, 1, 1, 0, 0)] == [0, 0, 0, 0, 1, 1, 1, 1, 2, 2]
+    board.end_lease(2)
+    assert [commit(slot, (0, 1)) for slot in (0, 1, 1, 0)] == [2, 3, 3, 4]
+
+
+def test_steps_are_counted_by_the_commits_that_they_had_not_seen(board):
+    epoch, claim = board.read().epoch, board.claim(0)
+    board.set_row("staleness", "2", b"garbage")
+    for seen in (0, 1, 0, None, 2, 9, *[None] * 1228, 0):
+        board.commit(0, claim, Write(b"posting", seen=seen), epoch)
+    assert board.rows("staleness") == {"0": b"2", "2": b"2", "1230": b"1"}
 
 
 def test_a_partial_view_has_the_sum_and_only_the_readers_posting(board):
@@ -93,7 +114,7 @@ def test_a_large_view_is_the_same_however_it_is_read(board, whole):
             {0: large},
             b"shared",
             5,
-            (1, 0),
+            (1, 0, 1),
         )
     assert board.read(1, whole=False).postings == {}
 

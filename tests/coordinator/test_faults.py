@@ -5,7 +5,6 @@ import pytest
 
 import evenflow
 from coordinator.monitoring.history import MOST_ROWS, History
-from coordinator.objectives.certifier import Assessment
 from tests.support.checker import check
 from tests.support.instances import EVERY_KIND, EXAMPLES, TOWNS_OPTIMUM, towns
 
@@ -64,7 +63,7 @@ def test_a_bad_scenario_is_refused_before_the_run(tmp_path, fields, message):
 def test_the_history_stays_bounded_and_spans_the_run():
     history, copy = History(), History()
     for second in range(20 * MOST_ROWS):
-        history.add(float(second), Assessment({}, True, False, 2.0, 1.0, 1.0, np.zeros(0), {}, {}), 0)
+        history.append({"seconds": second, "value": 2.0})
     copy.merge(history.sealed())
     copy.merge(b"garbage")
     seconds = copy.columns()["seconds"]

@@ -19,7 +19,6 @@ from prometheus_client.parser import text_string_to_metric_families
 
 import evenflow
 from coordinator.monitoring.history import MOST_ROWS, History
-from coordinator.objectives.certifier import Assessment
 from coordinator.objectives.checks.result import verify
 from evenflow.dashboard.server import Dashboard
 from tests.support.browser import chromium, visit
@@ -330,10 +329,9 @@ def test_an_experiments_report_draws_a_band_and_boxes_for_each_rule(browser, tmp
 
 def test_a_days_history_stays_bounded():
     history = History()
-    assessment = Assessment({}, True, True, 1.0, 1.0, 0.0, np.zeros(1), {"potential": 1.0}, {})
     tracemalloc.start()
     for second in range(86_400):
-        history.add(float(second), assessment, 0)
+        history.append({"seconds": second, "value": 1.0, "bound": 1.0, "gap": 0.0, "potential": 1.0})
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     seconds = history.columns()["seconds"]
@@ -367,3 +365,32 @@ def test_while_there_is_no_valid_routing_nothing_shows_the_last_optimum(browser,
         expect(page.locator("#tiles b").first).to_have_text("0.9")
         expect(page.locator("#notice")).to_be_hidden()
         assert np.isnan(run.stop().table("metrics")["value"]).any()
+
+
+def plotted(page, key, axis):
+    return page.evaluate(f"document.getElementById('chart-{key}').data[0].{axis}")
+
+
+def test_a_report_charts_the_theorems_figures_by_seconds_or_by_rounds(browser, tmp_path):
+    faults = [{"kind": "kill", "at": 0.05}]
+    (result := evenflow.solve(towns(), rule="greedy", speed=1e4, faults=faults)).save(tmp_path)
+    rows = result.table("metrics")
+    with visit(browser, (tmp_path / "report.html").as_uri()) as page:
+        assert plotted(page, "log-potential", "y")[-1] == pytest.approx(rows["log_potential"][-1])
+        assert plotted(page, "mu", "x")[-1] == pytest.approx(rows["seconds"][-1])
+        page.get_by_role("button", name="By rounds").click()
+        expect(page.locator("#chart-gap .xtitle")).to_have_text("rounds")
+        assert plotted(page, "phase", "x")[-1] == result.summary["rounds"]
+
+
+def test_an_experiments_report_charts_rounds_and_convergence_against_the_varied_option(browser, tmp_path):
+    study = evenflow.experiment(towns(), seeds=1, actors=3, vary={"staleness": [4, 0]}, time_limit=100)
+    study.save(tmp_path)
+    with visit(browser, (tmp_path / "report.html").as_uri()) as page:
+        assert (plotted(page, "converged-staleness", "x"), plotted(page, "converged-staleness", "y")) == (
+            ["0", "4"],
+            [1, 1],
+        )
+        assert plotted(page, "rounds-staleness", "y") == [
+            row["first_converged_round"] for row in study.rows[::-1]
+        ]

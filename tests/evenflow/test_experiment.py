@@ -11,7 +11,7 @@ import pytest
 import evenflow
 from coordinator.engines.ray.memory import check_memory, estimate_memory
 from tests.support.commands import cli
-from tests.support.instances import EXAMPLES, ROOT, TOWNS_OPTIMUM, towns
+from tests.support.instances import EXAMPLES, ROOT, TOWNS, TOWNS_OPTIMUM, towns
 from tests.support.runs import on_threads
 from tests.support.waiting import until
 
@@ -128,3 +128,44 @@ def test_too_many_actors_are_refused_with_the_number_that_fits():
     most = int(re.search(r"at most (\d+)", str(error.value))[1])
     assert estimate.total(most) <= room < estimate.total(most + 1)
     check_memory(most, estimate, room)
+
+
+def test_varied_options_have_columns_and_every_combination_runs(tmp_path):
+    varied = "--vary", "staleness=0,3", "--vary", "max-hops=4", "--vary", "scale=1,2", "--vary", "gap=0.01"
+    cli("experiment", *TOWNS, "--seeds", 2, "--actors", 3, *varied, "--out", tmp_path)
+    runs = rows_of(tmp_path / "runs.csv")
+    assert list(runs[0])[-4:] == ["staleness", "max_hops", "scale", "target_gap"]
+    assert [(float(row["staleness"]), float(row["scale"])) for row in runs] == 2 * [
+        (0, 1),
+        (0, 2),
+        (3, 1),
+        (3, 2),
+    ]
+    for row in runs:
+        assert float(row["value"]) == pytest.approx(TOWNS_OPTIMUM * float(row["scale"]), rel=0.01)
+        assert float(row["first_converged_round"]) <= int(row["rounds"]) <= float(row["steps"])
+    assert len({(row["staleness"], row["scale"]) for row in rows_of(tmp_path / "curves.csv")}) == 4
+    cli("verify", *TOWNS[:2], "--result", tmp_path)
+
+
+def test_a_varied_option_may_hold_text(tmp_path):
+    study = evenflow.experiment(towns(), "delivery", seeds=1, actors=1, vary={"lead": [1, "any"]})
+    study.save(tmp_path)
+    evenflow.load(tmp_path).save(tmp_path / "again")
+    assert [row["lead"] for row in rows_of(tmp_path / "again" / "runs.csv")] == ["1", "any"]
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        (["--vary", "staleness"], "write NAME=A,B"),
+        (["--vary", "stalenes=1,2"], "staleness"),
+        (["--vary", "seed=1,2"], "use --seeds"),
+        (["--vary", "drift=2,2.0"], "twice"),
+        (["--vary", "drift=2,fast"], "fast"),
+        (["--vary", "drift=2,3", "--drift", "4"], "both given and varied"),
+        (["--vary", "lead=1,2"], "choose delivery"),
+    ],
+)
+def test_what_cannot_be_varied_is_refused_before_any_run(flags, message):
+    assert message in cli("experiment", *TOWNS, "--seeds", 1, *flags, code=2).stderr

@@ -70,6 +70,9 @@ class AdmissionCertifier(Certifier):
     def rank(self, assessment: Assessment) -> float:
         return -assessment.figures["decided"]
 
+    def congestion(self, assessment: Assessment) -> float:
+        return assessment.figures["overbooking"]
+
     def implausible(self, loads: Floats) -> str:
         """A run may have had few requests or none so far."""
         return ""

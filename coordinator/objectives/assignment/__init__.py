@@ -6,13 +6,14 @@ from numbers import Integral
 from typing import Annotated, TypedDict
 
 from coordinator.objectives.declaration import Objective, Ranking, RuleSpec
-from coordinator.objectives.options import PATH_OPTIONS, fraction
+from coordinator.objectives.options import ASYNCHRONY, PATH_OPTIONS, fraction
 from flowmodel.errors import wrong_type
 from flowmodel.options import Option
 from flowmodel.quantities import switch
 from flowmodel.results.folder import GEOJSON, Extras
 
 FLOW_FILE, SKIMS, SELECT_LINK = "flow.tntp", "skims.omx", "select_link.csv"
+OWN_RULE_GAP = 0.01
 
 
 def _check_ids(value: object, flag: str) -> list[str]:
@@ -63,12 +64,13 @@ class Options(TypedDict, total=False):
     ]
 
 
-def _on_dags(implementation: str) -> RuleSpec:
+def _on_dags(implementation: str, advice: str | None = None) -> RuleSpec:
     return RuleSpec(
         implementation,
         "travellers",
         ("epsilon", "speed"),
         lambda options: options["delta"] * options["epsilon"],
+        advice=advice,
     )
 
 
@@ -82,11 +84,12 @@ EQUILIBRIUM = Objective(
             "agents.descent.travel:TravelDescent", "travellers", (*PATH_OPTIONS, "classes"), solo=True
         ),
         "replication": _on_dags("agents.wardrop.replication:Replication"),
-        "sampling": _on_dags("agents.wardrop.sampling:Sampling"),
+        "sampling": _on_dags("agents.wardrop.sampling:Sampling", "agents.wardrop.sampling:speed_advice"),
     },
     options=Options,
     takes=(
         "gap",
+        *ASYNCHRONY,
         "warm_start",
         "delta",
         "price_of_anarchy",
@@ -104,5 +107,6 @@ EQUILIBRIUM = Objective(
         SELECT_LINK: Extras((SELECT_LINK,), ("id", "source", "target", "class"), ("link", "commodity")),
     },
     ranking=Ranking("total_cost", "Total cost"),
+    own_rule=RuleSpec("agents.own.rule:TravelFunction", "travellers", PATH_OPTIONS, lambda _: OWN_RULE_GAP),
 )
 SYSTEM_OPTIMUM = replace(EQUILIBRIUM, name="system-optimum", label="total cost")

@@ -16,8 +16,9 @@ from agents.job import Job, new_job
 from agents.wardrop.dag_rule import DagRule
 from agents.wardrop.sums import expensive_flow
 from billboard.board import View
+from billboard.codec import number
 from coordinator.objectives.assignment.outputs import class_rows, with_files
-from coordinator.objectives.certifier import Assessment, Certifier, Entries, ResultParts
+from coordinator.objectives.certifier import Assessment, Certifier, Entries, Figures, ResultParts
 from coordinator.objectives.flow_certifier import FlowCertifier
 from coordinator.objectives.inline_solver import solve_inline
 from coordinator.objectives.validation import tuning_for
@@ -70,7 +71,16 @@ class AssignmentCertifier(FlowCertifier):
                 return self._assess_afresh(entries, gap)
         return self.assess(view, entries, search=True)
 
-    def promising(self, view: View) -> bool:
+    def theorem_figures(self, assessment: Assessment, row: Figures, earlier: Figures) -> Figures:
+        """The rounds between two rows count as outside a δ-ε-equilibrium unless both rows are inside."""
+        if not isinstance(self._rule, DagRule):
+            return {}
+        expensive = max(each.get("expensive_in_dags", np.inf) for each in (row, earlier))
+        rounds = row["rounds"] - (number(earlier, "rounds") or 0.0)
+        outside = rounds * (expensive > self.job.tuning.options["epsilon"])
+        return {"rounds_outside": (number(earlier, "rounds_outside") or 0.0) + outside}
+
+    def promising(self, view: View) -> bool | None:
         return self._rule.promising(self._read(view))
 
     def rank(self, assessment: Assessment) -> float:

@@ -5,7 +5,7 @@ import numpy as np
 from coordinator.objectives.assignment import FLOW_FILE
 from coordinator.objectives.assignment.flow_file import flow_file_text
 from coordinator.objectives.figures import BLUE, Figure, chart, numbers
-from coordinator.objectives.reporting import KeyFigure, Listing, Report, Summary, listing
+from coordinator.objectives.reporting import KeyFigure, Listing, Report, Summary, Timeline, listing
 from flowmodel.errors import quote
 from flowmodel.number_text import amount, percent
 from flowmodel.results.folder import GEOJSON
@@ -67,6 +67,11 @@ def _means(row: Summary) -> list[str]:
 REPORT = Report(
     _key_figures,
     _charts,
+    timelines=[
+        Timeline(
+            "outside", "Rounds outside a δ-ε-equilibrium", {"rounds_outside": "Outside", "rounds": "All"}
+        )
+    ],
     remarks=_remarks,
     documents={FLOW_FILE: _flow_file, GEOJSON: geojson_text},
     table=_class_table,

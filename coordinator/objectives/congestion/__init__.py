@@ -4,7 +4,7 @@ from functools import partial
 from typing import Annotated, TypedDict
 
 from coordinator.objectives.declaration import Objective, Ranking, RuleSpec
-from coordinator.objectives.options import PATH_OPTIONS
+from coordinator.objectives.options import ASYNCHRONY, PATH_OPTIONS
 from flowmodel.options import Option
 from flowmodel.quantities import whole
 
@@ -35,10 +35,11 @@ CONGESTION = Objective(
             "agents.greedy.rule:Greedy",
             takes=("epsilon", "speed"),
             default_gap=lambda options: 2 * options["epsilon"],
+            advice="agents.greedy.rule:speed_advice",
         ),
     },
     options=Options,
-    takes=("gap", "warm_start", *PATH_OPTIONS, "max_paths", "split_units", "shared_capacity"),
+    takes=("gap", *ASYNCHRONY, "warm_start", *PATH_OPTIONS, "max_paths", "split_units", "shared_capacity"),
     ranking=Ranking("congestion", "Congestion"),
-    own_rule=RuleSpec("agents.own.rule:FunctionRule", default_gap=lambda _: OWN_RULE_GAP),
+    own_rule=RuleSpec("agents.own.rule:CongestionFunction", default_gap=lambda _: OWN_RULE_GAP),
 )

@@ -7,11 +7,12 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from agents.base.path_rule import CongestionRule
+from agents.greedy.rule import Greedy
 from agents.job import Job, new_job
 from billboard.board import View
-from billboard.codec import Record
+from billboard.codec import Record, number
 from coordinator.objectives.baseline import ecmp_parts
-from coordinator.objectives.certifier import Assessment, Certifier, Entries, ResultParts
+from coordinator.objectives.certifier import Assessment, Certifier, Entries, Figures, ResultParts
 from coordinator.objectives.congestion import CONGESTION
 from coordinator.objectives.congestion.rounding import round_outcome, wants_rounding
 from coordinator.objectives.flow_certifier import FlowCertifier
@@ -113,6 +114,18 @@ class CongestionCertifier(FlowCertifier):
             )
             self._skips = min(self._tries // BACKING_OFF, MOST_SKIPS) * (self._tries > tries)
         return self._certifies(loads) and self._paths_are_short(view)
+
+    def theorem_figures(self, assessment: Assessment, row: Figures, earlier: Figures) -> Figures:
+        """A phase of `greedy` lasts while μ and the problem stay as they are."""
+        if not isinstance(rule := self._rule, Greedy):
+            return {}
+        scale = rule.scale(assessment.value, assessment.shared)
+        goes_on = (earlier.get("mu"), earlier.get("changes")) == (scale, row["changes"])
+        return {
+            "log_potential": rule.log_potential(self._totals(assessment.entries)[0], assessment.shared),
+            "mu": scale,
+            "phase": (number(earlier, "phase") or 0.0) + (not goes_on),
+        }
 
     def result_parts(self, assessment: Assessment) -> ResultParts:
         ecmp, by_link = ecmp_parts(self.job.problem)

@@ -1,7 +1,7 @@
 """The key figures of a result for least congestion."""
 
 from coordinator.objectives.options import PATH_OPTIONS
-from coordinator.objectives.reporting import Endings, KeyFigure, Report, Summary, usual_endings
+from coordinator.objectives.reporting import Endings, KeyFigure, Report, Summary, Timeline, usual_endings
 from flowmodel.number_text import gap_text, percent
 
 
@@ -36,4 +36,9 @@ def _remarks(summary: Summary) -> list[str]:
     return [f"This routing overloads the network: {percent(1 / summary['value'])} of the traffic would fit."]
 
 
-REPORT = Report(_key_figures, endings=_endings, remarks=_remarks, limit=1.0)
+OF_GREEDY = (
+    Timeline("log-potential", "The paper's potential, ln Φ", {"log_potential": "ln Φ"}),
+    Timeline("mu", "The prices' scale μ", {"mu": "μ"}),
+    Timeline("phase", "Phase", {"phase": "Phase"}),
+)
+REPORT = Report(_key_figures, timelines=OF_GREEDY, endings=_endings, remarks=_remarks, limit=1.0)

@@ -4,7 +4,7 @@ from functools import partial
 from typing import Annotated, TypedDict
 
 from coordinator.objectives.declaration import Objective, Ranking, RuleSpec
-from coordinator.objectives.options import PATH_OPTIONS
+from coordinator.objectives.options import ASYNCHRONY, PATH_OPTIONS
 from flowmodel.options import Option, Values, one_of
 
 COSTS = ("weight", "delay", "length", "hops")
@@ -36,7 +36,7 @@ COST = Objective(
     default_gap=1e-3,
     rules={"descent": RuleSpec("agents.descent.cost:CostDescent", solo=True)},
     options=Options,
-    takes=("gap", "warm_start", *PATH_OPTIONS, "max_utilization", "shared_capacity", "cost_by"),
+    takes=("gap", *ASYNCHRONY, "warm_start", *PATH_OPTIONS, "max_utilization", "shared_capacity", "cost_by"),
     live_figures=("congestion",),
     progress_text=_progress_text,
     ranking=Ranking("value", "Cost"),

@@ -10,6 +10,10 @@ from flowmodel.options import Option
 from flowmodel.quantities import whole
 
 
+def _check_lead(value: object, flag: str) -> int | str:
+    return "any" if str(value) == "any" else whole(value, f'{flag} (if not "any")')
+
+
 class Options(TypedDict, total=False):
     capacities: Annotated[
         Location | None,
@@ -23,6 +27,16 @@ class Options(TypedDict, total=False):
     ticks: Annotated[
         int | None,
         Option("Run every router for at least N ticks.", partial(whole, least=0), "N", 0, "Delivery"),
+    ]
+    lead: Annotated[
+        int | str | None,
+        Option(
+            'How many ticks a router may be ahead of a neighbour, or "any". The default is 2.',
+            _check_lead,
+            "N|any",
+            2,
+            "Asynchrony",
+        ),
     ]
 
 
@@ -38,6 +52,6 @@ DELIVERY = Objective(
         "packets": RuleSpec("agents.balancing.packets:Packets", "routers"),
     },
     options=Options,
-    takes=("gap", "epsilon", "capacities", "ticks"),
+    takes=("gap", "epsilon", "capacities", "ticks", "lead", "drift"),
     progress_text=lambda figures, _: f"delivering {figures['value']:.2%} of the demand",
 )

@@ -11,7 +11,7 @@ from agents.balancing.router import RouterRule
 from agents.job import Job, new_job
 from billboard.board import Entry, View
 from billboard.codec import encode
-from coordinator.objectives.certifier import Assessment, Certifier, Entries, ResultParts
+from coordinator.objectives.certifier import Assessment, Certifier, Entries, Figures, ResultParts
 from coordinator.objectives.congestion.certifier import CongestionCertifier
 from coordinator.objectives.inline_solver import solve_inline
 from coordinator.objectives.validation import tuning_for
@@ -50,6 +50,7 @@ class DeliveryCertifier(Certifier):
         assert isinstance(self._any_rule, RouterRule)
         self._rule, self._network = self._any_rule, job.problem.network
         self._best: tuple[float, int] = (-1.0, 0)
+        self._latest: tuple[Entries, list[Ledger] | None] | None = None
 
     def assess(self, view: View, entries: Entries, search: bool) -> Assessment:
         ledgers, (overload, price), rule = self._ledgers(entries), self._overload, self._rule
@@ -90,6 +91,17 @@ class DeliveryCertifier(Certifier):
     def rank(self, assessment: Assessment) -> float:
         """Prefer the snapshot that is further along."""
         return -assessment.figures["ticks"]
+
+    def congestion(self, assessment: Assessment) -> float:
+        """Return the congestion of all that the links sent in the last window."""
+        loads = np.zeros(len(self._network.ids))
+        for slot, ledger in enumerate(self._ledgers(assessment.entries) or ()):
+            loads[self._rule.place(slot).links] = _sent_rate(ledger).sum(axis=1)
+        return self._network.congestion(loads)
+
+    def theorem_figures(self, assessment: Assessment, row: Figures, earlier: Figures) -> Figures:
+        reach = max(ledger.clock.reach for ledger in self._ledgers(assessment.entries) or ())
+        return {} if (bound := self._rule.backlog_bound(reach)) is None else {"backlog_bound": bound}
 
     def result_parts(self, assessment: Assessment) -> ResultParts:
         ledgers, rule, network = self._ledgers(assessment.entries), self._rule, self._network
@@ -134,7 +146,7 @@ class DeliveryCertifier(Certifier):
             paths,
             summary | {"overload": self._overload[0] or None},
             columns | {"rate": np.maximum(rate, 0.0)},
-            self._warnings(assessment, rate),
+            (*self._warnings(assessment, rate), *self._clock_warning(ledgers)),
         )
 
     def _warnings(self, assessment: Assessment, rate: Floats) -> tuple[str, ...]:
@@ -154,11 +166,24 @@ class DeliveryCertifier(Certifier):
             )
         return tuple(found)
 
+    def _clock_warning(self, ledgers: list[Ledger]) -> list[str]:
+        ticks = sorted(ledger.clock.tick for ledger in ledgers)
+        apart = self.job.tuning.options["lead"] == "any" and ticks[-1] > (1 + self.job.tuning.gap) * ticks[0]
+        return [
+            f"the routers took from {ticks[0]:,} to {ticks[-1]:,} ticks, so the delivered share compares"
+            " rates by different clocks; judge the run by its backlog, or give --lead a number"
+        ] * apart
+
     def _mixture(self, members: Longs, amount: Floats, sink: int, flow: Floats) -> Mixture:
         supply = sum_by(self.job.problem.demands.source[members], amount, len(self._network.nodes))
         return mixture(self._network, sink, supply, flow)
 
     def _ledgers(self, entries: Entries) -> list[Ledger] | None:
+        if self._latest is None or self._latest[0] is not entries:
+            self._latest = entries, self._decode(entries)
+        return self._latest[1]
+
+    def _decode(self, entries: Entries) -> list[Ledger] | None:
         """Return every slot's ledger, if all are valid and of one generation."""
         found = [
             self._rule.state(slot, entries.get(slot, Entry()).decode()) for slot in range(self.job.slots)

@@ -34,4 +34,7 @@ def _endings(summary: Summary) -> Endings:
 
 
 QUEUES = Timeline("queues", "Queues", {"backlog": "All traffic", "largest_queue": "Longest queue"})
-REPORT = Report(_key_figures, _charts, timelines=[QUEUES], endings=_endings)
+BOUND = Timeline(
+    "bound", "Backlog and the paper's bound", {"backlog_bound": "Bound", "backlog": "Backlog"}, "log"
+)
+REPORT = Report(_key_figures, _charts, timelines=[QUEUES, BOUND], endings=_endings)

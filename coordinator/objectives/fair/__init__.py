@@ -4,7 +4,7 @@ from functools import partial
 from typing import Annotated, TypedDict
 
 from coordinator.objectives.declaration import Objective, Ranking, RuleSpec
-from coordinator.objectives.options import PATH_OPTIONS
+from coordinator.objectives.options import ASYNCHRONY, PATH_OPTIONS
 from flowmodel.options import Option, one_of
 from flowmodel.quantities import switch, whole
 from flowmodel.results.folder import Extras
@@ -36,7 +36,7 @@ FAIR = Objective(
         "waterfill": RuleSpec(
             "agents.fair.waterfill:Waterfill", "central", ("warm_start", "splits", "iterations")
         ),
-        "upward": RuleSpec("agents.fair.upward:Upward", takes=("warm_start", "splits")),
+        "upward": RuleSpec("agents.fair.upward:Upward", takes=("warm_start", "splits", *ASYNCHRONY)),
         "exact": RuleSpec("agents.fair.exact:Exact", "central"),
     },
     options=Options,

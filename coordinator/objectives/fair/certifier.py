@@ -70,6 +70,10 @@ class FairCertifier(Certifier):
         columns = {"weight": weight, "level": paths.routed(len(demands)) / weight, **priority_column(demands)}
         return ResultParts(paths, summary | ecmp, columns, by_link=by_link)
 
+    def congestion(self, assessment: Assessment) -> float:
+        network = self.job.problem.network.stated
+        return network.congestion(self.paths(assessment).loads(len(network.ids)))
+
     def paths(self, assessment: Assessment) -> Paths:
         sharing, states = self._rule.sharing, self._states(assessment.entries)
         assert states is not None

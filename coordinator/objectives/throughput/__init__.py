@@ -3,7 +3,7 @@
 from typing import TypedDict
 
 from coordinator.objectives.declaration import Objective, Ranking, RuleSpec
-from coordinator.objectives.options import PATH_OPTIONS
+from coordinator.objectives.options import ASYNCHRONY, PATH_OPTIONS
 from flowmodel.results.folder import Extras
 
 
@@ -18,7 +18,7 @@ THROUGHPUT = Objective(
     default_gap=1e-3,
     rules={"descent": RuleSpec("agents.descent.priorities:throughput_rule", by_class=True, solo=True)},
     options=Options,
-    takes=("gap", "warm_start", *PATH_OPTIONS, "max_utilization", "shared_capacity"),
+    takes=("gap", *ASYNCHRONY, "warm_start", *PATH_OPTIONS, "max_utilization", "shared_capacity"),
     extras=Extras(integer_columns=("priority",)),
     ranking=Ranking("value", "Throughput", -1),
 )

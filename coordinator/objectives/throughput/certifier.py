@@ -91,6 +91,11 @@ class ThroughputCertifier(FlowCertifier):
             return self.settled(view)
         return self._rule.certifying(self._read(view))
 
+    def congestion(self, assessment: Assessment) -> float:
+        routings = (each for tier in self._tiers(assessment.entries) for each in tier.trimmed.values())
+        loads = (link_loads(each, each.flow, self._flows.link_count)[: self._links] for each in routings)
+        return self._network.stated.congestion(sum(loads, np.zeros(self._links)))
+
     def paths(self, assessment: Assessment) -> Paths:
         trimmed = (each for tier in self._tiers(assessment.entries) for each in tier.trimmed.items())
         return join_paths(

@@ -10,14 +10,50 @@ function show(contents) {
   if (contents.stale) Object.assign(view.own, contents.stale);
   if (contents.cases) view.cases = contents.cases;
   $("stage").hidden = !view.own.map;
-  const ofRouting = view.routing?.charts ?? [];
-  showCharts([...contents.timelines, ...ofRouting]);
-  for (const { key } of ofRouting) $(`chart-${key}`).classList.add("of-routing");
+  showTimelines(contents);
   $("faults-card").hidden = !contents.faults.length;
   refresh($("faults"), contents.faults, () => [table(["At", "Fault", "Recovered in"], contents.faults, [1])]);
   showListing("side-table", contents.side_table ?? contents.recoveries);
   if (contents.routing || (contents.stale && changed($("map"), contents.stale))) showSelection();
   if (contents.routing) changed($("map"), null);
+}
+
+let byRounds = false;
+
+function showTimelines(contents) {
+  const { timelines, clock } = contents;
+  const ofRouting = view.routing?.charts ?? [];
+  showCharts([...(byRounds && clock ? timelines.map((each) => inRounds(each, clock)) : timelines), ...ofRouting]);
+  for (const { key } of ofRouting) $(`chart-${key}`).classList.add("of-routing");
+  view.timed = contents;
+  const choice = (name, at) =>
+    Object.assign(button(name, () => ((byRounds = at === 1), showTimelines(view.timed))), { ariaPressed: at === Number(byRounds) });
+  refresh($("across"), [Boolean(clock), byRounds], () => (clock ? ["By seconds", "By rounds"].map(choice) : []));
+}
+
+// Returns the timeline with each time replaced by the rounds that had passed by then.
+function inRounds({ data, layout, ...rest }, { seconds, rounds }) {
+  const at = (time) => {
+    let [low, high] = [0, seconds.length];
+    while (low < high) {
+      const middle = (low + high) >> 1;
+      [low, high] = seconds[middle] <= time ? [middle + 1, high] : [low, middle];
+    }
+    return low ? rounds[low - 1] : 0;
+  };
+  const moved = (shape) => ({ ...shape, path: shape.path.replace(/([ML])([\d.]+)/g, (_, pen, time) => pen + at(Number(time))) });
+  const named = layout.xaxis.title ? { title: { ...layout.xaxis.title, text: "rounds" } } : { ticksuffix: " rounds", showticksuffix: "last" };
+  return {
+    ...rest,
+    data: data.map((trace) => ({ ...trace, x: trace.x.map(at) })),
+    layout: {
+      ...layout,
+      uirevision: "rounds",
+      xaxis: { ...layout.xaxis, ...named },
+      shapes: layout.shapes.map(moved),
+      annotations: layout.annotations.map((label) => ({ ...label, x: at(label.x) })),
+    },
+  };
 }
 
 function showState(state, cause = "") {
