@@ -30,6 +30,9 @@ PATIENCE, HEADWAY, LEAST_SIZE, SIZE_GROWTH = 30.0, 0.8, 1 / 32, 1.1
 """Full steps can cycle when the flows lag behind the prices. So the step size and the tolls are halved after
 PATIENCE / step size rounds in which the residuals did not fall to HEADWAY times their lowest sum so far
 (`least_residuals`). When they do, the step size grows again."""
+LENIENCE, SPIKE = 2.0, 300.0
+"""A halving relaxes that lowest sum by LENIENCE, or else to the present sum over SPIKE. If it became the
+present sum, each fall from a cycle's peak would count as headway."""
 TINY = 1e-300
 KEYS = ("stiffness", "coarseness", "toll_ceiling", "trust", "record", "waited")
 """The keys of the controls in the shared record, as results and checkpoints hold them."""
@@ -94,7 +97,9 @@ class Controls(NamedTuple):
             return afresh._replace(step_size=min(self.step_size * SIZE_GROWTH, 1.0))
         if self.waited * self.step_size < PATIENCE:
             return self._replace(waited=self.waited + 1)
-        return afresh._replace(step_size=max(self.step_size / 2, LEAST_SIZE), toll_ceiling=toll_rate / 2)
+        least = _clip(LENIENCE * self.least_residuals, residuals / SPIKE, residuals)
+        halved = max(self.step_size / 2, LEAST_SIZE)
+        return afresh._replace(step_size=halved, toll_ceiling=toll_rate / 2, least_residuals=least)
 
 
 def _clip(value: float, least: float, most: float) -> float:

@@ -39,7 +39,7 @@ def test_numbers_from_a_thousandth_to_a_billion_agree_with_the_judge(objective):
     assert {seed: hard_numbers.run(seed).fault for seed in seeds} == dict.fromkeys(seeds, "") != {}
 
 
-@pytest.mark.parametrize("seed", [115, 151, 194, 324, 344, 409, 547, 577, 793, 842, 872])
+@pytest.mark.parametrize("seed", [115, 151, 194, 324, 344, 409, 547, 577, 793, 842, 872, 3756])
 def test_narrow_links_beside_huge_demands_and_demand_that_misses_by_a_hair(seed):
     assert hard_numbers.run(seed).fault == ""
 
