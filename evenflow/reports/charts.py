@@ -63,7 +63,8 @@ def through_time(objective: str, metrics: Metrics, faults: Faults, target: float
         charts.append(
             timeline("routed", "Share of demand that is routed", routed, tickformat=".0%", range=[0, 1.05])
         )
-    further = [*report.timelines, *[CONGESTION] * (objective != "congestion")]
+    same = np.array_equal(metrics.get("congestion", ()), values, equal_nan=True)
+    further = [*report.timelines, *[CONGESTION] * (not same)]
     recorded = (each for each in further if np.isfinite(metrics.get(next(iter(each.columns)), ())).any())
     return [*charts, *(timeline(*each[:3], type=each.scale) for each in recorded)]
 

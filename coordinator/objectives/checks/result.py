@@ -73,7 +73,9 @@ def verify(
     loads = loads if recomputed.loads is None else recomputed.loads
     expect(links, "flow", loads)
     expect(links, "utilization", claim.utilization(loads))
-    checked = {*_compare_summary(claim, recomputed), "gap", *RUN_FACTS}
+    for key in (counts := summary.keys() & {"rounds", "steps"}):
+        claim.must_be_recorded(key, key)
+    checked = {*_compare_summary(claim, recomputed), "gap", *counts, *RUN_FACTS}
     unchecked = [
         key for key, figure in summary.items() if type(figure) in (int, float) and key not in checked
     ]
