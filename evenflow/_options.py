@@ -107,8 +107,7 @@ def options_section(declared: Mapping[str, Option], with_objective: bool = False
         else {}
     )
     entries |= {name: help_text(name, option) for name, option in declared.items()}
-    indent = " " * 8
+    wrapper = textwrap.TextWrapper(100, " " * 8, " " * 8, break_on_hyphens=False)
     return "\n    Options\n    -------\n" + "".join(
-        f"    {name}\n{textwrap.fill(text, 100, initial_indent=indent, subsequent_indent=indent)}\n"
-        for name, text in entries.items()
+        f"    {name}\n{wrapper.fill(text)}\n" for name, text in entries.items()
     )

@@ -51,10 +51,10 @@ def inlined(function: Function) -> Function:
 
 
 def work_of(value: object) -> int:
-    """Return the number of array elements in an argument. A named tuple may add `work` of its own."""
+    """Count an argument's array elements, with 8 bytes of text as one. A tuple may add `work` of its own."""
     if isinstance(value, tuple):
         return getattr(value, "work", 0) + sum(map(work_of, value))
-    return value.size if isinstance(value, np.ndarray) else 0
+    return value.size // (8 if value.dtype == np.uint8 else 1) if isinstance(value, np.ndarray) else 0
 
 
 class Kernel:

@@ -143,7 +143,8 @@ def _row(number: int, outcome: Outcome, steps: int) -> Row:
         "total_steps": steps,
         "faults": len(summary["faults"]),
         "recovered": sum(fault["recovery"] is not None for fault in summary["faults"]),
-        **{key: summary[key] for key in ("rounds", "steps")},
+        "rounds": summary["rounds"],
+        "steps": float(summary["steps"]),  # As in faults.csv, where a cell may be empty.
         "first_converged_round": metrics["rounds"][met[0]] if len(met) else None,
     }
 

@@ -16,7 +16,7 @@ from flowmodel.progress import report_progress
 from flowmodel.results.result import Named
 
 Bytes = NDArray[np.uint8]
-ROWS_AT_ONCE, BUFFER_BYTES, INTEGER_BYTES = 2**18, 2**22, 21
+ROWS_AT_ONCE, BUFFER_BYTES, INTEGER_BYTES = 2**18, 2**20, 21
 FIBONACCI = 0x9E3779B97F4A7C15
 """The multiplier of Fibonacci hashing, 2^64 divided by the golden ratio, which spreads keys evenly."""
 

@@ -44,16 +44,17 @@ def record(run):
 def test_a_linear_rule_converges_on_fresh_totals_and_oscillates_on_stale_ones(launch):
     def linear(view):
         first, second = (view.loads[path[-1]] for path in view.paths)
-        moved = np.clip(0.05 * (first - second), -view.flows[1], view.flows[0])
+        moved = np.clip(0.03 * (first - second), -view.flows[1], view.flows[0])
         return view.flows + np.array([-moved, moved])
 
-    problem, options = funnel([7, 3, 2, 1.5]), {"rule": linear, "actors": 4, "pace": 100, "gap": 1e-9}
+    # A few actors can come to rest by chance, once all but two have their whole flow on one link.
+    problem, options = funnel([1.5] * 9), {"rule": linear, "actors": 9, "pace": 50, "gap": 1e-9}
     with launch(problem, **options) as run:
         fresh = run.wait(120)
     assert (fresh.status, fresh.value) == ("converged", pytest.approx(13.5 / 20))
 
     def swings():
-        late = (rows := record(run))["gap"][rows["rounds"] > 150] if record(run) else np.empty(0)
+        late = (rows := record(run))["gap"][rows["steps"] > 9 * 100] if record(run) else np.empty(0)
         return np.count_nonzero(np.diff(late > 0.2)) >= 4
 
     with launch(problem, staleness=20, **options) as run:
@@ -88,7 +89,7 @@ def test_the_summary_counts_the_commits_that_a_step_had_not_seen(actors, stalene
     monkeypatch.setattr("coordinator.engines.threads.MemoryBoard", Watched)
     problem = evenflow.Problem.from_networkx(graph, {(at, -1 - at): 1 for at in range(actors)})
     with on_threads(problem, rule=counting, actors=actors, staleness=staleness, gap=1e-9, pace=200) as run:
-        until(lambda: min(map(commits.count, range(actors))) > 30)
+        until(lambda: max(record(run).get("rounds", ()), default=0) > 20)
         summary, owner = run.stop().summary, run._session.publisher.job.owner.tolist()
     steps, unseen, rounds, waiting = [-1] * actors, [], 0, set(range(actors))
     for slot in counted:

@@ -64,7 +64,7 @@ def test_compiling_says_so_from_python_and_ends_with_the_process(options, messag
         [sys.executable, "-c", code], cwd=ROOT, env=new_install, stderr=subprocess.PIPE
     ) as run:
         try:
-            assert message in run.stderr.readline().decode()
+            assert message in next(line for line in run.stderr if b"compiling" in line).decode()
             until(lambda: len(marked_processes(mark)) == 1 + helpers)
         finally:
             run.send_signal(signal.SIGKILL)

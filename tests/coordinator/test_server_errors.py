@@ -37,10 +37,12 @@ def test_every_key_expires_whoever_wrote_it_last(server):
     board.hold_name(b"me")
     board.publish(b"job")
     board.heartbeat(0, incarnation := board.claim(0), b"")
-    view = board.read()
-    board.commit(0, incarnation, Write(b"posting", bytes(2**21), b"shared", b"+"), view.epoch)
+    view, write = board.read(), Write(b"posting", bytes(2**21), b"shared", b"+", seen=0)
+    board.commit(0, incarnation, write, view.epoch)
+    board.heartbeat(1, board.claim(1), b"")  # The next round then lacks a slot.
+    board.commit(0, incarnation, write, view.epoch)
     board.post_sum(b"sum", None, view, Change.ROUND)
-    for document in ("coming", "slowdowns", "report", "history"):
+    for document in ("coming", "slowdowns", "report", "history", "earlier"):
         board.put(document, b"data")
     for table in ("requests", "replies"):
         board.set_row(table, "key", b"data")

@@ -101,7 +101,7 @@ class Claim(NamedTuple):
 
     def must_be_recorded(self, key: str, column: str) -> None:
         """Compare a figure that the routing does not determine with the last row of metrics.csv."""
-        last = Sheet(self.folder, "metrics.csv").floats(column)[-1:]
+        last = np.nan_to_num(Sheet(self.folder, "metrics.csv").floats(column)[-1:])
         if not close(last, np.array([self.stated(key)])).any():
             raise self.wrong(key, f"the last row of metrics.csv has another {column}")
 
