@@ -15,6 +15,7 @@ from flowmodel.graph.distances import routable
 from flowmodel.graph.search import Graph, Group, graph_of, group_of
 from flowmodel.model.capacity_schedule import STEADY, CapacitySchedule
 from flowmodel.model.paths import Paths
+from flowmodel.model.priorities import tier_count
 from flowmodel.model.problem import Problem
 from flowmodel.model.requests import Decisions
 
@@ -106,7 +107,7 @@ def new_job(
     start: Start | None = None,
     schedule: CapacitySchedule = STEADY,
 ) -> Job:
-    slots = max(slots, tuning.least_slots(len(problem.demands.class_names)))
+    slots = max(slots, tuning.least_slots(tier_count(problem.demands)))
     if tuning.agents == "routers":
         owner = router_owners(problem.network, slots)
     else:

@@ -5,6 +5,7 @@ import numpy as np
 from flowmodel.arrays import Ints
 from flowmodel.model.demands import Demands
 from flowmodel.model.network import Network
+from flowmodel.model.priorities import tiers_of
 from flowmodel.model.problem import Problem
 
 
@@ -18,7 +19,7 @@ def commodity_owners(problem: Problem, slots: int, by_vicinity: bool, by_class: 
     order = _by_vicinity(problem.network) if by_vicinity else None
     if not by_class or problem.demands.classes is None:
         return _share_sources(source, slots, order)
-    classes, owner = problem.demands.class_numbers, np.empty(len(source), np.int32)
+    classes, owner = tiers_of(problem.demands), np.empty(len(source), np.int32)
     sizes = np.bincount(classes)
     counts = np.ones(len(sizes), np.int64)
     for _ in range(slots - len(sizes)):
@@ -51,12 +52,12 @@ def assign_new_commodities(owner: Ints, demands: Demands, slots: int, by_class: 
 
     A new one goes to an empty slot, or else to a slot that has its source, or else to the least loaded.
     """
-    source = demands.source
+    source, tiers = demands.source, tiers_of(demands)
     for joining in range(len(owner), len(source)):
         load = np.bincount(owner, minlength=slots).astype(np.float64)
         load[owner[source[:joining] == source[joining]]] -= len(source) * (load.min() > 0)
         if by_class:
-            load[owner[demands.class_numbers[:joining] != demands.class_numbers[joining]]] = np.inf
+            load[owner[tiers[:joining] != tiers[joining]]] = np.inf
         owner = np.append(owner, np.int32(np.argmin(load)))
     return owner
 

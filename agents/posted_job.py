@@ -12,6 +12,7 @@ from flowmodel.model.capacity_schedule import CapacitySchedule
 from flowmodel.model.demands import Demands
 from flowmodel.model.network import Network, Reserve
 from flowmodel.model.paths import Paths
+from flowmodel.model.policies import Policies
 from flowmodel.model.problem import Problem
 from flowmodel.model.requests import Requests, decisions_from
 from flowmodel.model.roads import Roads
@@ -71,6 +72,7 @@ def _decode_job(data: bytes) -> Job:
         (network, "reserve", Reserve),
         (problem, "tunnels", Paths),
         (problem, "requests", Requests),
+        (problem, "policies", Policies),
         (job, "schedule", CapacitySchedule),
     ):
         record[name] = record[name] and kind(*record[name])

@@ -28,6 +28,8 @@ NAMES = (
     "pauses",
     "cluster",
     "studies",
+    "igp",
+    "delay_limits",
     "greedy",
     "equilibrium",
     "classes",

@@ -8,7 +8,7 @@ import numpy as np
 
 from benchmarks.common import DATA, repetita, row, table, timed
 from benchmarks.plain_lp import highs_twice
-from evenflow.studies.failures import link_failures
+from evenflow.studies.outages import link_failures
 from flowmodel.formats.read import ReadOptions, read_problem
 
 SAMPLE = 4

@@ -10,6 +10,7 @@ from agents.tuning import MOST_ACTORS, Tuning
 from coordinator.scenario import Fault
 from flowmodel.errors import InputError
 from flowmodel.model.capacity_schedule import STEADY, CapacitySchedule
+from flowmodel.model.priorities import tier_count
 from flowmodel.model.problem import Problem
 from flowmodel.parallel import cores
 
@@ -49,7 +50,7 @@ def slots_for(actors: int | str | None, tuning: Tuning, problem: Problem) -> int
         agents = 1
     elif tuning.agents == "requests" and actors != "each":
         agents = max(agents, MOST_ACTORS)
-    least = tuning.least_slots(len(problem.demands.class_names))
+    least = tuning.least_slots(tier_count(problem.demands))
     if actors is None and least > 1:
         wanted = least
     elif actors is None:

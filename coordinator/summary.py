@@ -8,9 +8,11 @@ from billboard.codec import numbers
 from coordinator.objectives.certifier import Assessment, Certifier
 from coordinator.settings import Settings
 from flowmodel.arrays import Floats
+from flowmodel.graph.delays import breach_text, breaches_of
 from flowmodel.graph.overview import warnings_of
 from flowmodel.model.plausibility import unrouted
-from flowmodel.number_text import finite
+from flowmodel.number_text import finite, unit_text
+from flowmodel.results.folder import DELAY, WEIGHT
 from flowmodel.results.result import FORMAT, Outcome, listed_paths
 
 
@@ -44,6 +46,7 @@ def build_outcome(
     }
     options |= {"time_limit": settings.time_limit, "k_paths": problem.k_paths, "max_hops": problem.max_hops}
     options |= {"chaos": settings.chaos or None, **settings.sources}
+    late = breaches_of(problem) if problem.keeps_delay_limits else []
     summary = {
         "format": FORMAT,
         "version": version("evenflow"),
@@ -65,6 +68,7 @@ def build_outcome(
             *filter(None, [doubt]),
             *settings.advice,
             *warnings_of(problem, job.routable),
+            *([breach_text(late, problem.reading.delay_unit)] if late else ()),
             *result_parts.warnings,
             *run.warnings,
         ],
@@ -72,7 +76,16 @@ def build_outcome(
         "shared": numbers(assessment.shared),
         **run.further,
         "implausible": doubt or None,
+        "unit": unit_text(unit) if (unit := problem.network.origin.unit) else None,
     }
+    by_link = dict(result_parts.by_link)
+    if problem.policies is not None or tuning.options["weights"] is not None:
+        by_link[WEIGHT] = problem.network.metric
+    if DELAY in problem.network.columns:
+        by_link[DELAY], summary["delay_unit"] = (
+            problem.network.columns[DELAY],
+            problem.reading.delay_unit or None,
+        )
     paths = listed_paths(problem, result_parts.paths)
     return Outcome(
         problem.stated,
@@ -81,7 +94,7 @@ def build_outcome(
         summary,
         metrics,
         result_parts.by_commodity,
-        result_parts.by_link,
+        by_link,
         result_parts.loads,
         result_parts.tables,
     )

@@ -12,12 +12,12 @@ from evenflow._result import Result
 from evenflow.reports.comparison import comparison_page, totals_table
 from evenflow.reports.wording import warning_lines
 from evenflow.studies import comparison
-from evenflow.studies.cases import rows_of
 from flowmodel.errors import InputError, Location, as_path, cause, pluralize, quote
 from flowmodel.progress import phase
 from flowmodel.results.csv_writer import write_table
 from flowmodel.results.folder import REPORT, SUMMARY
 from flowmodel.results.result import Outcome
+from flowmodel.results.tables import rows_of
 
 TABLE, TOTALS = "compare.csv", "compare.json"
 
@@ -57,7 +57,8 @@ class Comparison:
 
     def __repr__(self) -> str:
         a, b = (quote(self._found.summary[side]) for side in "ab")
-        return f"<evenflow.Comparison of {a} and {b}: {pluralize(len(self._found.network.ids), 'link')}>"
+        links = pluralize(len(self._found.network.ids), "directed link")
+        return f"<evenflow.Comparison of {a} and {b}: {links}>"
 
     def _repr_html_(self) -> str:
         table, warnings = totals_table(self._found), warning_lines(self._found.summary["warnings"])

@@ -17,7 +17,7 @@ from evenflow._sessions import Cluster, cluster_for, engine_for
 from evenflow._settings import validate_options
 from evenflow._studies import ProgressBar, Study, no_bar
 from evenflow._varying import choices
-from evenflow.studies.experiment import Variant, study
+from evenflow.studies.experiment.study import Variant, study
 from flowmodel.errors import InputError, quote
 from flowmodel.model import problem as model
 from flowmodel.options import check_names, given_in, one_of

@@ -7,40 +7,26 @@ from typing import Any
 
 from coordinator.objectives import OBJECTIVES
 from coordinator.objectives.reporting import report_of
+from evenflow.studies import STUDIES, study_of
 from flowmodel.progress import phase
 from flowmodel.results import loading, saving
-from flowmodel.results.folder import FAULTS, REPORT, WORST, Extras
+from flowmodel.results.folder import REPORT, Extras
 from flowmodel.results.result import Outcome
-from flowmodel.results.tables import FAULT_TEXTS
-
-STUDIES = {
-    "failures": Extras(("failures.csv",), ("failure", "busiest", "status"), ("rank",)),
-    "replay": Extras(("replay.csv",), ("matrix", "status"), ("step",)),
-    "experiment": Extras(
-        ("runs.csv", "curves.csv", FAULTS),
-        ("rule", "status", *FAULT_TEXTS),
-        ("run", "actor_count", "seed", "total_steps", "faults", "recovered", "rounds"),
-    ),
-}
-SIZES = Extras((WORST,), ("id", "source", "target", "ecmp_failure"), ("link",))
-"""A study of failures adds this too, unless an early release wrote it."""
 
 
 def extras_of(summary: Mapping[str, Any]) -> Extras:
-    objective = OBJECTIVES.get(str(summary["objective"]))
-    parts = [STUDIES.get(str(summary.get("study")), Extras())]
-    if objective is not None:
-        parts[:0] = objective.extras, *(objective.optional[name] for name in objective.optional_in(summary))
-    if isinstance(totals := summary.get("failures"), dict) and "max_utilization" in totals:
-        parts.append(SIZES)
-    if isinstance(totals := summary.get("experiment"), dict) and isinstance(totals.get("varied"), dict):
-        texts = (name for name, values in totals["varied"].items() if _holds_text(values))
-        parts.append(Extras(text_columns=tuple(texts)))
+    parts = [Extras()]
+    if (objective := OBJECTIVES.get(str(summary["objective"]))) is not None:
+        parts += [objective.extras, *(objective.optional[name] for name in objective.optional_in(summary))]
+    if (study := study_of(summary)) is not None:
+        parts += study.extras_in(summary)
     return Extras(*(sum(each, ()) for each in zip(*parts, strict=True)))
 
 
-def _holds_text(values: object) -> bool:
-    return isinstance(values, list) and any(isinstance(value, str) for value in values)
+def study_files(summary: Mapping[str, Any]) -> list[str]:
+    """Return the files that a result has for being a study's."""
+    study = study_of(summary)
+    return [name for part in study.extras_in(summary) for name in part.files] if study else []
 
 
 def documents_of(summary: Mapping[str, Any]) -> saving.Documents:
@@ -62,7 +48,7 @@ def save_outcome(outcome: Outcome, folder: Path, tell: Callable[[str], None] | N
     from evenflow.reports.document import report
 
     documents = documents_of(outcome.summary)
-    studies = [name for extras in (*STUDIES.values(), SIZES) for name in extras.files]
+    studies = [name for study in STUDIES.values() for name in (*study.extras.files, *study.optional)]
     with phase("Writing the result"):
         kept = saving.save(outcome, folder, extras_of, {REPORT: report, **documents}, studies)
     for path in kept:

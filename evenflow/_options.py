@@ -19,7 +19,9 @@ from flowmodel.quantities import positive, quantity, whole
 if TYPE_CHECKING:
     from evenflow._result import Result
 
-STUDY_OPTIONS = ("gap", *PATH_OPTIONS, "shared_capacity", "cost_by")
+LIMITS = (*PATH_OPTIONS, "max_stretch", "weights", "policies")
+"""The options that say which paths traffic may take."""
+STUDY_OPTIONS = ("gap", "routing", *LIMITS, "shared_capacity", "cost_by")
 """The options that all cases of a study share, beside `max_utilization`."""
 _RULES = "; ".join(f"{name}: {', '.join(objective.all_rules)}" for name, objective in OBJECTIVES.items())
 

@@ -81,7 +81,11 @@ class Problem:
 
     def __repr__(self) -> str:
         network, demands = self._model.network, self._model.demands
-        sizes = ((len(network.nodes), "node"), (len(network.ids), "link"), (len(demands), "commodity"))
+        sizes = (
+            (len(network.nodes), "node"),
+            (len(network.ids), "directed link"),
+            (len(demands), "commodity"),
+        )
         warned = f"; see its {pluralize(len(self.warnings), 'warning')}" * bool(self.warnings)
         total = amount(float(demands.amount.sum()))
         return f"<evenflow.Problem: {', '.join(pluralize(*size) for size in sizes)}, demand {total}{warned}>"

@@ -73,7 +73,7 @@ class Result:
 
     @property
     def status(self) -> str:
-        """Why the run ended: "converged", "time-limit", "stalled", "stopped" or "infeasible"."""
+        """How it ended: "converged", "time-limit", "stalled", "stopped", "infeasible" or "evaluated"."""
         return str(self._outcome.summary["status"])
 
     @property
@@ -118,6 +118,7 @@ class Result:
         if name == "paths":
             columns["nodes"] = list(node_cells(outcome.problem.network, outcome.paths))
             columns["links"] = list(link_cells(outcome.problem.network, outcome.paths))
+            columns |= outcome.path_figures()
         return columns
 
     def commodities(self) -> list[dict[str, Any]]:

@@ -14,6 +14,8 @@ from evenflow._problem import Problem
 from evenflow._resuming import Keeping, identity_of, resumed_options, resumed_settings
 from evenflow._settings import validate_options
 from flowmodel.errors import InputError, printable, quote, wrong_type
+from flowmodel.graph.delays import breach_text, breaches_of
+from flowmodel.model.problem import Problem as Model
 from flowmodel.progress import log, phase
 from flowmodel.results.checkpoint import Checkpoint
 
@@ -62,6 +64,7 @@ def new_session(
     with phase("Preparing the problem"):
         began = time.perf_counter()
         model, settings = validate_options(problem, objective, options, solving)
+        _refuse_unfit(model, solving)
         read_seconds = problem._read_seconds + time.perf_counter() - began
         for text in settings.advice:
             log.warning(f"Warning: {text}")
@@ -86,6 +89,20 @@ def new_session(
         except BaseException:  # The session has closed the engine.
             keeper.give_up()
             raise
+
+
+def _refuse_unfit(problem: Model, solving: bool) -> None:
+    """Refuse what only a study takes. It reports a limit that no path meets, as one breach among others."""
+    if problem.policies is not None and not solving:
+        raise InputError(
+            "--routing igp leaves agents nothing to do; use solve, failures, or replay without --live"
+        )
+    if problem.keeps_delay_limits and (late := breaches_of(problem)):
+        assert problem.reading.listing is not None
+        text = breach_text(late, problem.reading.delay_unit)
+        raise InputError(
+            printable(f"{problem.reading.listing.name}: {text}; raise max_delay, or leave it empty")
+        )
 
 
 def dashboard_for(cluster: Cluster | None) -> "Dashboard | None":

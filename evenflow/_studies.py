@@ -9,27 +9,32 @@ from coordinator.engines.kernels import needs_of, warm_up
 from coordinator.objectives import DEFAULT_OBJECTIVE
 from coordinator.objectives.validation import rule_options, takers_of
 from coordinator.running.session import Session
-from evenflow._folders import save_outcome
+from coordinator.settings import Settings
+from evenflow._folders import save_outcome, study_files
 from evenflow._notebook import html_table
 from evenflow._options import STUDY_OPTIONS, Options
 from evenflow._problem import Problem, model_of
 from evenflow._sessions import Cluster, cluster_for, live_session
 from evenflow._settings import validate_options
-from evenflow.reports.studies import study_table
-from evenflow.studies import failures as failure_study
-from evenflow.studies import replay as replay_study
-from evenflow.studies.cases import ranking_of, rows_of
-from evenflow.studies.series import Series
+from evenflow.studies import STUDIES
+from evenflow.studies.failures import study as failure_study
+from evenflow.studies.outages import KINDS, list_failures
+from evenflow.studies.replay import study as replay_study
+from evenflow.studies.series import Series, Steps
+from evenflow.studies.tables import ranking_of
 from flowmodel.errors import InputError, Location, as_path
 from flowmodel.formats.columns import split_classes
+from flowmodel.formats.delays import read_delay_limits
+from flowmodel.model.problem import Problem as Model
 from flowmodel.options import Values, check_names, one_of, validate_values
 from flowmodel.progress import log
 from flowmodel.quantities import quantity, switch
-from flowmodel.results.folder import WORST, study_file
+from flowmodel.results.folder import WORST
 from flowmodel.results.result import Outcome
+from flowmodel.results.tables import rows_of
 
-ProgressBar = Callable[[int], contextlib.AbstractContextManager[Callable[[], None]]]
-"""Takes the number of cases, and gives a function to call after each."""
+ProgressBar = Callable[[int], contextlib.AbstractContextManager[Callable[[int], None]]]
+"""Takes the number of cases, and gives a function to call with how many more are done."""
 SHOWN_ROWS = 15
 LIMIT = "max_utilization"
 
@@ -38,17 +43,22 @@ class Study:
     """The table of `evenflow.failures`, `evenflow.replay` or `evenflow.experiment`."""
 
     def __init__(self, _outcome: Outcome) -> None:
-        self._outcome = _outcome
+        self._outcome, self._kind = _outcome, STUDIES[_outcome.summary["study"]]
 
     @property
     def rows(self) -> list[dict[str, Any]]:
         """One dict per failure, step or run, with the columns of its CSV file. An empty cell is None."""
-        return rows_of(self._outcome.tables[study_file(self._outcome.summary["study"])])
+        return rows_of(self._outcome.tables[self._kind.rows_file])
 
     @property
     def worst(self) -> list[dict[str, Any]]:
         """One dict per link, with the columns of worst.csv. It is empty unless the study is of failures."""
         return rows_of(self._outcome.tables.get(WORST, {}))
+
+    def table(self, name: str) -> list[dict[str, Any]]:
+        """Return the rows of any of the study's files, such as "cases", "matrices", "peaks" or "breaches"."""
+        names = [file.removesuffix(".csv") for file in study_files(self._outcome.summary)]
+        return rows_of(self._outcome.tables[f"{one_of(name, 'the table', names)}.csv"])
 
     def save(self, directory: Location) -> None:
         """Write a result folder, with the study's table and report in it."""
@@ -58,8 +68,7 @@ class Study:
         return f"<evenflow.Study: {self._outcome.summary['study_text']}>"
 
     def _repr_html_(self) -> str:
-        table = study_table(self._outcome, SHOWN_ROWS)
-        assert table is not None
+        table = self._kind.report.listings(self._outcome, SHOWN_ROWS)[0]
         return html_table(
             table["title"], [table["header"], *table["rows"]], [self._outcome.summary["study_text"]]
         )
@@ -71,19 +80,24 @@ def failures(
     *,
     of: str | None = None,
     groups: Location | None = None,
+    matrices: Location | Iterable[Any] | Mapping[str, Any] | None = None,
     **options: Unpack[Options],
 ) -> Study:
-    """Re-optimize after each failure, rank the failures, and size the links for them.
+    """Judge each failure, rank the failures, and size the links for them.
 
-    `of` is "links" or "nodes", which fail one at a time; links are the default unless there are `groups`.
-    That is a table of shared-risk groups, with rows of group and link or node. Under every objective, links
-    are sized for `max_utilization`. The other options are `gap`, `k_paths`, `tunnels`, `max_hops`,
-    `shared_capacity` and `cost_by`, as for `solve`. A case that misses the target raises nothing: check its
-    `status`.
+    `of` is "links", "nodes" or "groups", which fail one at a time; links are the default unless there are
+    `groups`. That is a table of shared-risk groups, with rows of group and link or node. Without it, "groups"
+    are those of the links' column `srlg`. With `matrices`, in any form that `replay` takes, each failure is
+    judged under each of them, and not under the problem's own demands.
+
+    Under every objective, links are sized for `max_utilization`. The other options are `routing`, `policies`,
+    `weights`, `gap`, `k_paths`, `tunnels`, `max_hops`, `max_stretch`, `shared_capacity` and `cost_by`, as for
+    `solve`. A case that misses the target raises nothing: check its `status`.
     """
     check_names(options, (*STUDY_OPTIONS, LIMIT), "failures")
+    series = Steps([("", model_of(problem))]) if matrices is None else Series(model_of(problem), matrices)
     return Study(
-        study_failures(problem, objective, of, None if groups is None else as_path(groups, "groups"), options)
+        study_failures(series, objective, of, None if groups is None else as_path(groups, "groups"), options)
     )
 
 
@@ -115,7 +129,9 @@ def replay(
     check_live(switch(live, "live"), cold, interval or None, options.get("actors"), name, ray, dashboard)
     cluster, series = cluster_for(name, redis, ray, dashboard), Series(model_of(problem), matrices)
     if live:
-        outcome = study_series_live(series, live_series(series, objective, options, cluster), interval)
+        outcome = study_series_live(
+            series, live_series(series, objective, options, cluster), options, interval
+        )
     else:
         outcome = study_series(series, objective, options, cold)
     if outcome.summary["replay"]["interrupted"]:
@@ -124,46 +140,57 @@ def replay(
 
 
 @contextlib.contextmanager
-def no_bar(_: int) -> Iterator[Callable[[], None]]:
-    yield lambda: None
+def no_bar(_: int) -> Iterator[Callable[[int], None]]:
+    yield lambda _: None
 
 
 def study_failures(
-    problem: Problem,
+    series: Steps,
     objective: str,
     of: str | None,
     groups: Path | None,
     options: Values,
     bar: ProgressBar = no_bar,
 ) -> Outcome:
-    kind = None if of is None else one_of(of, "--of", ("links", "nodes"))
-    ranking_of(objective)
-    limit = validate_values({LIMIT: rule_options()[LIMIT]}, options)[LIMIT]
-    prepared, settings = validate_options(
-        problem, objective, options if objective in takers_of(LIMIT) else {**options, LIMIT: None}
-    )
-    network, encoding = prepared.network.stated, str(prepared.reading.options.get("encoding") or "") or None
-    notes = list(prepared.reading.notes)
-    cases = [] if groups is None else failure_study.group_failures(network, groups, encoding, notes)
-    if kind is not None or groups is None:
-        cases += (
-            failure_study.node_failures(network) if kind == "nodes" else failure_study.link_failures(network)
-        )
-    warm_up(needs_of(prepared, settings, alone=settings.slots == 1))
-    with bar(len(cases)) as advance:
-        return failure_study.study(prepared.with_reading(notes=tuple(notes)), settings, cases, limit, advance)
+    kind = None if of is None else one_of(of, "--of", KINDS)
+    first, settings = _prepare(series.first, objective, options)
+    noted, listed = list_failures(first, kind, groups)
+    notes, listing = noted.reading.notes[len(first.reading.notes) :], first.network.origin.listing
+
+    def prepare(problem: Model) -> Model:
+        problem = first if problem is series.first else _prepare(problem, objective, options)[0]
+        return problem.having_read(listing if kind == "groups" else None, ["group"]).with_notes(*notes)
+
+    warm_up(needs_of(first, settings, alone=settings.slots == 1))
+    with bar(len(listed) * len(series)) as advance:
+        return failure_study.study(series, prepare, settings, listed, _limit_in(options), advance)
 
 
 def study_series(
-    series: Series, objective: str, options: Values, cold: bool, bar: ProgressBar = no_bar
+    series: Steps, objective: str, options: Values, cold: bool, bar: ProgressBar = no_bar
 ) -> Outcome:
     """Solve the series in this thread."""
-    ranking_of(objective)
-    first, settings = validate_options(Problem(series.first), objective, options)
+    first, settings = _prepare(series.first, objective, options)
     warm_up(needs_of(first, settings, alone=settings.slots == 1))
-    steps = ((name, validate_options(Problem(each), objective, options)[0]) for name, each in series)
+    solve = replay_study.on_this_thread(settings, cold)
     with bar(len(series)) as advance:
-        return replay_study.study(steps, replay_study.on_this_thread(settings, cold), advance)
+        return replay_study.study(
+            series, lambda each: _prepare(each, objective, options)[0], solve, _limit_in(options), advance
+        )
+
+
+def _limit_in(options: Values) -> float:
+    return float(validate_values({LIMIT: rule_options()[LIMIT]}, options)[LIMIT])
+
+
+def _for_solver(objective: str, options: Values) -> Values:
+    """A study judges by `max_utilization` under every objective, but only some keep to it."""
+    ranking_of(objective)
+    return options if objective in takers_of(LIMIT) else {**options, LIMIT: None}
+
+
+def _prepare(problem: Model, objective: str, options: Values) -> tuple[Model, Settings]:
+    return validate_options(Problem(problem), objective, _for_solver(objective, options))
 
 
 def check_live(live: bool, cold: bool, *live_options: object) -> None:
@@ -173,28 +200,33 @@ def check_live(live: bool, cold: bool, *live_options: object) -> None:
         raise InputError("--interval, --actors, --name, --ray and --dashboard are for a live run; add --live")
 
 
-def live_series(series: Series, objective: str, options: Values, cluster: Cluster) -> Session:
+def live_series(series: Steps, objective: str, options: Values, cluster: Cluster) -> Session:
     """Make the session for a series, and tell the address of any dashboard."""
-    ranking_of(objective)
-    session, address = live_session(Problem(series.first), objective, options, cluster)
+    _limit_in(options)
+    session, address = live_session(
+        Problem(series.first), objective, _for_solver(objective, options), cluster
+    )
     if address is not None:
         log.warning(f"Dashboard: {address}")
     return session
 
 
 def study_series_live(
-    series: Series, session: Session, interval: float, bar: ProgressBar = no_bar
+    series: Steps, session: Session, options: Values, interval: float, bar: ProgressBar = no_bar
 ) -> Outcome:
     """Feed the series to a session that was made for its first matrix, and then end that session."""
-    class_of = session.publisher.original.reading.class_of
-    steps = (
-        (name, split_classes(each, class_of) if class_of and not each.vehicles else each)
-        for name, each in series
-    )
+    first = session.publisher.original
+
+    def prepare(problem: Model) -> Model:
+        if first.reading.class_of and not problem.vehicles:
+            problem = split_classes(problem, first.reading.class_of)
+        return read_delay_limits(problem, first.max_stretch) if first.has_delay_limits else problem
+
     session.start(watch=True)
     try:
         with bar(len(series)) as advance:
-            return replay_study.study(steps, replay_study.on_a_run(session, interval), advance)
+            solve = replay_study.on_a_run(session, interval)
+            return replay_study.study(series, prepare, solve, _limit_in(options), advance)
     finally:
         session.stop()
         session.ending.exception()

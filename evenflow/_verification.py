@@ -7,19 +7,26 @@ from pathlib import Path
 from typing import Any
 
 from coordinator.objectives.checks import result as checks
-from coordinator.objectives.options import PATH_OPTIONS
-from coordinator.objectives.preparing import apply_path_options
-from evenflow._folders import documents_of
+from coordinator.objectives.checks.claims import amounts
+from coordinator.objectives.options import IGP
+from coordinator.objectives.preparing import apply_igp_options, apply_path_options, on_igp
+from coordinator.objectives.validation import rule_options, takers_of
+from evenflow._folders import documents_of, extras_of, study_files
+from evenflow._options import LIMITS
 from evenflow._problem import Problem, model_of
 from evenflow._result import Result
 from flowmodel.errors import InputError, Location, as_path, flag
 from flowmodel.flows.changes import apply_change
+from flowmodel.formats.delays import read_delay_limits
+from flowmodel.formats.parsing.text import read_text
+from flowmodel.formats.policies import read_policies
 from flowmodel.formats.read import check_demand
+from flowmodel.formats.weights import with_weights
 from flowmodel.model import problem as model
 from flowmodel.model.roads import TIME_OPTIONS
-from flowmodel.options import Values, check_names, given_in
+from flowmodel.options import Values, check_names, given_in, validate_values
 from flowmodel.progress import phase
-from flowmodel.results.folder import SUMMARY
+from flowmodel.results.folder import BREACHES, POLICIES, SUMMARY, WEIGHT
 from flowmodel.results.loading import Damaged, Sheet, read_summary
 from flowmodel.results.saving import write_files
 
@@ -39,25 +46,36 @@ class Verification:
 
 
 def inspect(problem: Problem, **limits: Any) -> dict[str, Any]:
-    """Return what `evenflow inspect --json` prints. The limits are `k_paths`, `tunnels` and `max_hops`."""
+    """Return what `evenflow inspect --json` prints. The limits are those of `verify`."""
     from flowmodel.graph.overview import overview
     from flowmodel.model.travel_times import complete_travel_times
 
-    check_names(limits, PATH_OPTIONS, "inspect")
+    check_names(limits, LIMITS, "inspect")
     inputs = model_of(problem)
     roads = inputs.network.roads
     if (roads is not None and roads.states_times) or given_in(inputs.reading.options).keys() & TIME_OPTIONS:
         inputs = complete_travel_times(inputs)
     with phase("Finding which commodities have a path"):
+        if inputs.reading.refusal or inputs.vehicles:
+            return overview(apply_path_options(inputs, limits))
+        inputs = read_delay_limits(apply_igp_options(inputs, limits), _stretch_in(limits))
         return overview(apply_path_options(inputs, limits))
+
+
+def _stretch_in(limits: Values) -> float | None:
+    stretch: float | None = validate_values({"max_stretch": rule_options()["max_stretch"]}, limits)[
+        "max_stretch"
+    ]
+    return stretch
 
 
 def verify(problem: Problem, result: Result | Location, **limits: Any) -> Verification:
     """Check a Result or a result folder against the problem, with none of the agents' code.
 
-    Live changes come from the result's summary. So do `k_paths`, `tunnels` and `max_hops`, unless given.
+    Live changes come from the result. So do `k_paths`, `tunnels`, `max_hops`, `max_stretch`, `weights` and
+    `policies`, unless they are given.
     """
-    check_names(limits, PATH_OPTIONS, "verify")
+    check_names(limits, LIMITS, "verify")
     inputs = model_of(problem)
     if not isinstance(result, Result):
         return _verify_folder(
@@ -83,6 +101,7 @@ def check_folder(problem: model.Problem, folder: Path, limits: Values) -> checks
         check_demand(problem)
     settings, changes = given_in(summary["settings"]), summary.get("changes", [])
     names = ["max_hops"] if "tunnels" in limits else ["k_paths", "max_hops"]
+    names += ["max_stretch"]
     stated = {name: settings[name] for name in names if name in settings and name not in limits}
     listed = bool(settings.get("tunnels")) and not limits.keys() & {"tunnels", "k_paths"}
     taken = [f"{flag(name)} {value}" for name, value in stated.items()]
@@ -94,8 +113,12 @@ def check_folder(problem: model.Problem, folder: Path, limits: Values) -> checks
     taken += ["--shared-capacity"] * ("shared_capacity" in settings)
     taken += [f"live changes ({len(changes)})"] * bool(changes)
     taken += ["the tunnels, as paths.csv lists them (pass --tunnels to check that list too)"] * listed
+    problem = _as_routed(problem, folder, settings, limits, taken)
+    # Earlier releases read no limits on delay.
+    reads_delays = "max_stretch" in summary["settings"] and summary["objective"] in takers_of("max_stretch")
 
     def adjust(problem: model.Problem) -> model.Problem:
+        problem = read_delay_limits(problem, _stretch_in(limits | stated)) if reads_delays else problem
         problem = _apply_changes(apply_path_options(problem, limits | stated), changes, folder)
         if listed:
             tunnels = Sheet(folder, "paths.csv").paths(len(problem.demands), len(problem.network.ids))
@@ -103,7 +126,27 @@ def check_folder(problem: model.Problem, folder: Path, limits: Values) -> checks
         return problem
 
     verified = checks.verify(problem, folder, adjust)
-    return verified._replace(taken=[*taken, *verified.taken])
+    tables = [name for name in (*study_files(summary), BREACHES) if name in extras_of(summary).files]
+    unchecked = list(dict.fromkeys([*verified.unchecked, *tables]))
+    return verified._replace(taken=[*taken, *verified.taken], unchecked=unchecked)
+
+
+def _as_routed(
+    problem: model.Problem, folder: Path, settings: Values, given: Values, taken: list[str]
+) -> model.Problem:
+    """Return the problem with the result's weights and policies, and add to `taken` those from its folder."""
+    problem = apply_igp_options(problem, given)
+    if "weights" in settings and "weights" not in given:
+        weights = amounts(Sheet(folder, "links.csv"), WEIGHT)
+        problem = with_weights(problem, weights) if len(weights) == len(problem.network.ids) else problem
+        taken.append("the weights, as links.csv lists them (pass --weights to check them too)")
+    if "policies" in settings and "policies" not in given:
+        try:
+            problem = read_policies(read_text(folder / POLICIES), problem)
+        except InputError as error:
+            raise Damaged(str(error)) from None
+        taken.append(f"the policies, as {POLICIES} lists them (pass --policies to check them too)")
+    return on_igp(problem) if settings.get("routing") == IGP else problem
 
 
 def _apply_changes(problem: model.Problem, changes: list[Mapping[str, Any]], folder: Path) -> model.Problem:

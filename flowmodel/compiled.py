@@ -36,6 +36,11 @@ def kernel(function: Function) -> Function:
     return cast("Function", Kernel(function))
 
 
+def allocating(function: Function) -> Function:
+    """Do as `kernel` does, for a function that an `inner` one calls. It must not return an array."""
+    return cast("Function", Kernel(function, _nrt=True))
+
+
 def inner(function: Function) -> Function:
     """Make a kernel of a function that neither allocates nor returns an array.
 

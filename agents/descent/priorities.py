@@ -16,11 +16,11 @@ from agents.job import Job
 from agents.rule import Reading, Rule, Sum, Update
 from billboard.codec import Record, vector
 from flowmodel.arrays import Floats
-from flowmodel.model.priorities import rooms_left, tiers_of
+from flowmodel.model.priorities import rooms_left, tier_count, tiers_of
 
 
 def throughput_rule(job: Job) -> Rule[Parts]:
-    return ThroughputDescent(job) if len(job.problem.demands.class_names) == 1 else Prioritized(job)
+    return ThroughputDescent(job) if tier_count(job.problem.demands) == 1 else Prioritized(job)
 
 
 class Prioritized:
@@ -28,7 +28,7 @@ class Prioritized:
         self._network, tiers = job.problem.network, np.zeros(job.slots, np.int64)
         tiers[job.owner] = tiers_of(job.problem.demands)
         self._tier: list[int] = tiers.tolist()
-        self.rules = [ThroughputDescent(job, tier) for tier in range(len(job.problem.demands.class_names))]
+        self.rules = [ThroughputDescent(job, tier) for tier in range(tier_count(job.problem.demands))]
         self.slots: list[list[int]] = [
             np.flatnonzero(tiers == tier).tolist() for tier in range(len(self.rules))
         ]

@@ -20,6 +20,7 @@ from flowmodel.flows.routing import Routing
 from flowmodel.graph.parts import MOST_PARTS, parts_of
 from flowmodel.graph.search import Group
 from flowmodel.model.paths import Paths, join_paths
+from flowmodel.model.priorities import tier_count
 from flowmodel.parallel import in_parallel
 
 LARGEST_EDIT = 0.5
@@ -29,7 +30,7 @@ LARGEST_EDIT = 0.5
 class StoredFlows(PathRule[Parts]):
     def __init__(self, job: Job) -> None:
         super().__init__(job)
-        least = job.tuning.least_slots(len(job.problem.demands.class_names))
+        least = job.tuning.least_slots(tier_count(job.problem.demands))
         self.alone = job.slots == least
         """Whether no two actors share a link, since there is just one, or one for each priority."""
         self._groups: dict[int, list[Group]] = {}

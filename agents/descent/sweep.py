@@ -2,7 +2,7 @@
 
 A path that is not the cheapest rejoins the tree of cheapest paths for the last time at the end of some
 prefix, its *detour*. All paths with one detour differ from their cheapest paths by the same links, so they
-make one choice, and their flow is shifted together. Under a hop limit or tunnels the end of one allowed path
+make one choice, and their flow is shifted together. Under limits or tunnels the end of one allowed path
 need not fit the start of another, so there each path is its own detour.
 """
 
@@ -143,7 +143,7 @@ def _search(
 
     `links` holds the last link of each old prefix.
     """
-    warm = not group.fixed and not group.hop_limit[begin] and 4 * len(links) > len(tree.best)
+    warm = not (group.fixed or group.hop_limit[begin] or len(group.delay)) and 4 * len(links) > len(tree.best)
     if warm and refresh_tree(graph, wide(group.source[begin]), links, work.cost, price, tree, work.queued):
         return len(tree.best)
     return search_at(graph, group, begin, end, price, tree)
@@ -153,7 +153,7 @@ def _search(
 def _find_detours(
     graph: Graph, group: Group, old: Routing, first: int, last: int, tree: Tree, work: _Work
 ) -> None:
-    free = not group.fixed and not group.max_hops
+    free = not (group.fixed or group.max_hops or len(group.delay))
     work.detour[NONE] = NONE
     for prefix in range(last - first):
         parent, link = max(old.parent[first + prefix] - first, NONE), np.uint32(old.link[first + prefix])

@@ -25,7 +25,7 @@ from flowmodel.flows.routing import link_loads
 from flowmodel.flows.trimming import shares_that_fit, trimmed_flows
 from flowmodel.graph.search import Group
 from flowmodel.model.paths import join_paths
-from flowmodel.model.priorities import tiers_of
+from flowmodel.model.priorities import tier_count, tiers_of
 
 ROOM = "room"
 """The field of a priority's shared record that holds the room that the more important ones leave it."""
@@ -67,7 +67,7 @@ class ThroughputDescent(LimitDescent):
         super().__init__(bypassed, job.problem.network)
         ours = job.routable if tier is None else job.routable & (tiers_of(job.problem.demands) == tier)
         self.demand, self._tiered = float(job.problem.demands.amount[ours].sum()), tier is not None
-        if tier is not None and tier < len(job.problem.demands.class_names) - 1:
+        if tier is not None and tier < tier_count(job.problem.demands) - 1:
             self.barrier *= UPPER_BARRIER
         self._whole_room = self.real.capacity * self.real.usable
         # At this rate, not even the longest path would pay more than the least share of tolls.

@@ -25,6 +25,7 @@ from flowmodel.flows.edits import apply_edit, find_edit
 from flowmodel.flows.routing import cheapest_routing
 from flowmodel.formats.restrictions import restrict_paths
 from flowmodel.graph.ecmp import ecmp_loads
+from flowmodel.graph.igp import igp_paths
 from flowmodel.model.demands import Demands
 from flowmodel.model.network import Network
 from flowmodel.model.paths import paths_from
@@ -67,6 +68,7 @@ def exercise_results() -> None:
     assert problem.tunnels is not None
     with tempfile.TemporaryDirectory(prefix="evenflow-") as folder:
         write_table(Path(folder, "links.csv"), {"flow": ecmp_loads(problem)})
+        igp_paths(problem)
         write_table(
             Path(folder, "paths.csv"), {"flow": problem.tunnels.flow}, (problem.network, problem.tunnels)
         )

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from agents.tuning import AgentKind
-from flowmodel.number_text import gap_text, percent
+from flowmodel.number_text import fullness, gap_text, percent
 from flowmodel.options import Values
 from flowmodel.results.folder import Extras
 
@@ -83,6 +83,8 @@ class Objective:
     """The rule that calls a user's function, if the objective takes one."""
     ranking: Ranking | None = None
     """It is None if `failures` and `replay` do not take the objective."""
+    value_is_utilization: bool = False
+    """Whether people are shown its value and its bound as percentages."""
 
     @property
     def all_rules(self) -> Mapping[str, RuleSpec]:
@@ -111,9 +113,12 @@ class Objective:
             return "no valid routing" + (
                 "" if share is None else f"; {percent(share)} of the demand is routed"
             )
-        bound = "" if figures["bound"] is None else f", bound {figures['bound']:.{self.digits}g}"
-        usual = f"{self.label} {figures['value']:.{self.digits}g}{bound}, {gap_text(figures['gap'])}"
+        bound = "" if figures["bound"] is None else f", bound {self._spell(figures['bound'])}"
+        usual = f"{self.label} {self._spell(figures['value'])}{bound}, {gap_text(figures['gap'])}"
         return usual if self.progress_text is None else self.progress_text(figures, usual)
+
+    def _spell(self, figure: float) -> str:
+        return fullness(figure) if self.value_is_utilization else f"{figure:.{self.digits}g}"
 
 
 def import_member(reference: str) -> Any:

@@ -1,6 +1,7 @@
 """The parts of Plotly figures, as plain data. Plotly reads tags in text, so names go through `safe`."""
 
 import html
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -15,6 +16,8 @@ BLUE, ORANGE, GREEN, GREY, INK = "#0072b2", "#d55e00", "#009e73", "#8a94a3", "#1
 PALETTE = (BLUE, ORANGE, GREEN, "#cc79a7", "#e69f00", "#56b4e9", INK, GREY)
 """The colours are from Okabe and Ito's palette for colour-blind readers."""
 MOST_POINTS = 1500
+AS_PERCENT = {"tickformat": ".4~%"}
+"""How an axis of utilizations is labelled."""
 
 
 def safe(name: str) -> str:
@@ -58,6 +61,15 @@ def chart(key: str, title: str, traces: Sequence[Figure], across: str, **up: Any
         "legend": {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom"},
     }
     return {"key": key, "title": title, "data": list(traces), "layout": base_layout() | layout}
+
+
+def span_decades(figure: Figure, target: float | None) -> None:
+    """Label whole decades only, and draw a gap of 0, which has no logarithm, along the bottom."""
+    gaps = [gap for trace in figure["data"] for gap in trace["y"] if gap] or [target or 1.0]
+    low, high = math.floor(math.log10(max(min(gaps), 1e-16)) - 0.1), math.ceil(math.log10(max(gaps)) + 0.1)
+    figure["layout"]["yaxis"] |= {"range": [low - 0.05, high], "dtick": math.ceil((high - low) / 5)}
+    for trace in figure["data"]:
+        trace["y"] = [gap if gap is None else max(gap, 10.0**low) for gap in trace["y"]]
 
 
 def base_layout() -> Figure:

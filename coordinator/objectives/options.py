@@ -4,7 +4,7 @@ from functools import partial
 from typing import Annotated, TypedDict
 
 from flowmodel.errors import InputError, Location, as_path, quote
-from flowmodel.options import Option
+from flowmodel.options import Option, one_of
 from flowmodel.quantities import positive, quantity, switch, whole
 
 SMALLEST_GAP, SLOWEST_PACE = 1e-12, 0.1
@@ -13,6 +13,7 @@ MOST_STALENESS, MOST_DRIFT = 1000, 1000.0
 ASYNCHRONY = ("staleness", "activity", "drift")
 """The options of every rule whose agents are commodities."""
 PATH_OPTIONS = ("k_paths", "tunnels", "max_hops")
+OPTIMAL, IGP = "optimal", "igp"
 
 
 def fraction(value: object, flag: str) -> float:
@@ -57,6 +58,14 @@ def _check_drift(value: object, flag: str) -> float:
     return drift
 
 
+def _check_stretch(value: object, flag: str) -> float:
+    if (stretch := positive(value, flag)) < 1:
+        raise InputError(
+            f"{flag} {quote(value)} is under 1; write a multiple of the least delay, such as 1.5"
+        )
+    return stretch
+
+
 class SharedOptions(TypedDict, total=False):
     gap: Annotated[
         float | None,
@@ -93,6 +102,35 @@ class SharedOptions(TypedDict, total=False):
         Location | None, Option("Use only the paths in this CSV file.", path_text, "FILE", panel="Paths")
     ]
     max_hops: Annotated[int | None, Option("Use only paths of at most H links.", whole, "H", panel="Paths")]
+    max_stretch: Annotated[
+        float | None,
+        Option("Use only paths of at most X times the least delay.", _check_stretch, "X", panel="Paths"),
+    ]
+    routing: Annotated[
+        str | None,
+        Option(
+            "With igp, judge today's shortest paths, with the optimum as a bound. Not for a live run.",
+            partial(one_of, choices=(OPTIMAL, IGP)),
+            f"{OPTIMAL}|{IGP}",
+            lambda given: IGP if "policies" in given else OPTIMAL,
+            "Today's routing",
+        ),
+    ]
+    policies: Annotated[
+        Location | None,
+        Option(
+            "Steer pairs through the waypoints in this CSV file. It implies --routing igp.",
+            path_text,
+            "FILE",
+            panel="Today's routing",
+        ),
+    ]
+    weights: Annotated[
+        Location | None,
+        Option(
+            "Replace links' weights with those in this CSV file.", path_text, "FILE", panel="Today's routing"
+        ),
+    ]
     max_utilization: Annotated[
         float | None,
         Option("Use at most this share of each link.", _check_utilization, "X", 1.0, "Capacities"),

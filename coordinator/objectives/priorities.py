@@ -9,7 +9,7 @@ from coordinator.objectives.reporting import Listing, Summary, listing
 from flowmodel.arrays import Column, sum_by
 from flowmodel.model.demands import Demands
 from flowmodel.model.priorities import priorities_of, tiers_of
-from flowmodel.number_text import amount, finite, percent
+from flowmodel.number_text import amount, finite, percent, traffic
 from flowmodel.results.result import Outcome
 
 
@@ -43,8 +43,9 @@ def priority_table(outcome: Outcome) -> Listing | None:
 
 
 def priority_remarks(summary: Summary) -> list[str]:
+    unit = summary.get("unit")
     return [
-        f"Priority {row['priority']} gets {amount(row['value'])} of {amount(row['offered'])},"
+        f"Priority {row['priority']} gets {traffic(row['value'], unit)} of {traffic(row['offered'], unit)},"
         f" at a gap of {_gap(row)}."
         for row in summary.get("priorities", ())
     ]

@@ -9,7 +9,8 @@ import numpy as np
 from coordinator.objectives import objective_named
 from coordinator.objectives.figures import GREY, Figure, chart, line, sample_indices
 from flowmodel.arrays import Column
-from flowmodel.number_text import percent
+from flowmodel.number_text import fullness, percent
+from flowmodel.results.folder import EVALUATED
 from flowmodel.results.result import Outcome
 
 Summary = Mapping[str, Any]
@@ -89,6 +90,7 @@ class Report:
             "stalled": endings.stalled,
             "infeasible": "Infeasible: the demand cannot fit, as the links' prices prove.",
             "stopped": f"Stopped on request, short of {endings.target}.",
+            EVALUATED: "Evaluated: this is what the routers do, and the optimum is only its bound.",
         }[summary["status"]]
 
 
@@ -111,7 +113,7 @@ def rate_chart(rate: Column, demand: Column, show_demand: bool = True) -> Figure
 
 def ecmp_figure(summary: Summary) -> KeyFigure:
     return KeyFigure(
-        "ECMP", f"{summary['ecmp']:.6g}", f"congestion of shortest paths by {summary['ecmp_by']}"
+        "ECMP", fullness(summary["ecmp"]), f"congestion of shortest paths by {summary['ecmp_by']}"
     )
 
 

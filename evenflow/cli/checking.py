@@ -2,24 +2,29 @@
 
 import json
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Exit, Option
 
 from evenflow.cli.interrupts import nothing_to_lose
-from evenflow.cli.options import CHECK_FAILED, AsJson, Inputs, Limits
+from evenflow.cli.options import CHECK_FAILED, AsJson, Inputs, Later, Limits
 from evenflow.reports.wording import option_text, warning_lines
-from flowmodel.errors import flag, printable
+from flowmodel.errors import InputError, flag, printable
 from flowmodel.model.fields import UNUSED, USED
+from flowmodel.number_text import fullness, traffic
 from flowmodel.progress import phase
+
+if TYPE_CHECKING:
+    from flowmodel.model.problem import Problem
 
 
 def verify(
     inputs: Inputs,
     limits: Limits,
     result: Annotated[Path, Option(metavar="DIR", help="The result folder.", show_default=False)],
+    later: Later = None,
     as_json: AsJson = False,
 ) -> None:
     """Check a result against the inputs, with none of the agents' code.
@@ -36,7 +41,7 @@ def verify(
         check_of(summary, result)
         stated = inputs.left_out(summary["settings"])
         with nothing_to_lose(), phase(f"Checking {result}"):
-            verified = check_folder(inputs.completed_from(summary["settings"]).read()._model, result, limits)
+            verified = check_folder(_matrix_of(summary, inputs, later or ()), result, limits)
     except loading.Damaged as flaw:
         if as_json:
             print(json.dumps({"valid": False, "reason": str(flaw)}))
@@ -71,6 +76,17 @@ def verify(
             print(printable(f"{heading}: {', '.join(items)}."))
 
 
+def _matrix_of(summary: Mapping[str, Any], inputs: Inputs, later: Sequence[Path]) -> "Problem":
+    """Read the inputs. The folder of a series holds the result of the last step that was done."""
+    inputs, totals = inputs.completed_from(summary["settings"]), summary.get(str(summary.get("study")))
+    if not (isinstance(totals, dict) and isinstance(totals.get("steps"), int)):
+        if later:
+            raise InputError(f"this result is of one matrix, and {later[0]} is a second; name only its own")
+        return inputs.read()._model
+    series = inputs.read_steps(later)
+    return next((each for step, (_, each) in enumerate(series, 1) if step == totals["steps"]), series.last)
+
+
 def inspect(inputs: Inputs, limits: Limits, as_json: AsJson = False) -> None:
     """Show what was read, which column became what, and every assumption made."""
     from evenflow import _verification
@@ -81,13 +97,21 @@ def inspect(inputs: Inputs, limits: Limits, as_json: AsJson = False) -> None:
     if as_json:
         print(json.dumps(facts, indent=2))
         return
-    warnings, columns = facts.pop("warnings"), facts.pop("columns")
+    warnings, columns, unit = facts.pop("warnings"), facts.pop("columns"), facts.pop("unit")
+    titles = {"links": "Directed links", "ecmp_congestion": "ECMP congestion", "sids": "Nodes with SIDs"}
     for name, fact in facts.items():
         if fact is not None:
-            shown = fact if isinstance(fact, str) else f"{fact:,}" if isinstance(fact, int) else f"{fact:.6g}"
-            print(f"{name.replace('_', ' ').capitalize().replace('Ecmp', 'ECMP'):<20}{shown}")
+            print(
+                f"{titles.get(name, name.replace('_', ' ').capitalize()):<20}{_fact_text(name, fact, unit)}"
+            )
     for line in (*_column_lines(columns), *warning_lines(warnings)):
         print(line)
+
+
+def _fact_text(name: str, fact: Any, unit: str | None) -> str:
+    if isinstance(fact, float):
+        return fullness(fact) if name == "ecmp_congestion" else traffic(fact, unit)
+    return fact if isinstance(fact, str) else f"{len(fact) if isinstance(fact, dict) else fact:,}"
 
 
 def _column_lines(columns: list[dict[str, str]]) -> Iterator[str]:

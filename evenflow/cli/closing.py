@@ -3,6 +3,7 @@
 import contextlib
 import sys
 from collections.abc import Iterator, Sequence
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -10,10 +11,12 @@ import numpy as np
 from coordinator.objectives.reporting import KeyFigure, report_of
 from evenflow._folders import save_outcome
 from evenflow.cli.phases import say
-from evenflow.reports.wording import effort_text, warning_lines
+from evenflow.reports.wording import effort_text, overload_text, warning_lines
+from evenflow.studies.reporting import shows_ecmp
 from flowmodel.arrays import Floats
 from flowmodel.errors import InputError, pluralize, printable
 from flowmodel.model.network import Network
+from flowmodel.number_text import traffic
 from flowmodel.results.folder import ECMP_FLOW, REPORT
 from flowmodel.results.result import Outcome
 
@@ -25,7 +28,7 @@ def summary_text(outcome: Outcome) -> str:
     doubt = summary.get("implausible")
     lines = [printable(doubt), ""] if doubt else []
     lines += [*_key_figure_lines(report.key_figures(summary)), "", *_busiest(outcome)]
-    lines += [report.ending(summary), effort_text(outcome)]
+    lines += [*filter(None, [overload_text(outcome)]), report.ending(summary), effort_text(outcome)]
     if faults := summary["faults"]:
         times = [fault["recovery"] for fault in faults if fault["recovery"] is not None]
         slowest = f", the slowest in {max(times):.2f} s" if times else ""
@@ -43,35 +46,35 @@ def _busiest(outcome: Outcome) -> list[str]:
     network = outcome.problem.network
     loads = outcome.loads
     utilization = network.utilization(loads)
-    ecmp = network.utilization(outcome.by_link[ECMP_FLOW]) if ECMP_FLOW in outcome.by_link else None
+    ecmp = (
+        network.utilization(outcome.by_link[ECMP_FLOW])
+        if shows_ecmp(outcome) and ECMP_FLOW in outcome.by_link
+        else None
+    )
     links = [
         link for link in np.argsort(-utilization, kind="stable")[:BUSIEST_LINKS] if utilization[link] > 0
     ]
-    names = [
-        printable(
-            f"{network.nodes[network.tail[link]]} > {network.nodes[network.head[link]]} ({network.ids[link]})"
-        )
-        for link in links
-    ]
+    names, unit = [printable(network.label(link)) for link in links], outcome.summary.get("unit")
     rows = [
         f"  {name:<{max(map(len, names))}}  {utilization[link]:7.2%}"
-        f"  {_traffic(network, loads, link)} of {network.capacity[link]:,.12g}"
+        f"  {_traffic(network, loads, link, unit)}"
         + ("" if ecmp is None else f"; {ecmp[link]:.2%} under ECMP")
         for link, name in zip(links, names, strict=True)
     ]
     return ["Busiest links", *rows, ""] if rows else []
 
 
-def _traffic(network: Network, loads: Floats, link: int) -> str:
+def _traffic(network: Network, loads: Floats, link: int, unit: str | None) -> str:
     """Spell out all that uses a link's capacity, so that it agrees with the utilization."""
     twin = -1 if network.twin is None else network.twin[link]
     others = {
         "opposite": loads[twin] if twin >= 0 else 0.0,
         "preload": network.combined(network.preload)[link],
     }
-    return " + ".join(
-        [f"{loads[link]:,.7g}", *(f"{load:,.7g} {name}" for name, load in others.items() if load)]
-    )
+    spell = partial(traffic, unit=unit) if unit == "bit/s" else "{:,.7g}".format
+    parts = [spell(loads[link]), *(f"{spell(load)} {name}" for name, load in others.items() if load)]
+    capacity = traffic(network.capacity[link], unit) if unit else f"{network.capacity[link]:,.12g}"
+    return f"{' + '.join(parts)} of {capacity}"
 
 
 @contextlib.contextmanager

@@ -25,9 +25,9 @@ def compare(
     ] = None,
     as_json: AsJson = False,
 ) -> None:
-    """Compare two results of one objective: their totals, and the change on each link."""
+    """Compare two results or studies of one objective: their totals, cases and links."""
     from evenflow import _comparison
-    from evenflow.reports.comparison import links_table, totals_table
+    from evenflow.reports.comparison import cases_table, links_table, totals_table
 
     if out is not None:
         _comparison.check_place(out)
@@ -39,6 +39,8 @@ def compare(
     else:
         links = links_table(found, SHOWN_LINKS)
         changed = [links["title"], *table_lines(links)] if links["rows"] else ["No link's flow has changed."]
+        if cases := cases_table(found, SHOWN_LINKS):
+            changed = [cases["title"], *table_lines(cases), "", *changed]
         print(
             *table_lines(totals_table(found)),
             "",

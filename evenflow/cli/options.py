@@ -1,9 +1,10 @@
 """Exit codes, and the groups of options that several commands take."""
 
+import contextlib
 import dataclasses
 import functools
 import inspect
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, get_args
@@ -11,16 +12,16 @@ from typing import TYPE_CHECKING, Annotated, Any, get_args
 from typer import Argument, Option
 
 from coordinator.objectives import OBJECTIVES
-from coordinator.objectives.options import PATH_OPTIONS
-from evenflow._options import STUDY_OPTIONS, Options, all_options, help_text
+from evenflow._options import LIMITS, STUDY_OPTIONS, Options, all_options, help_text
 from evenflow.cli.interrupts import nothing_to_lose
-from flowmodel.errors import flag
+from flowmodel.errors import InputError, flag
 from flowmodel.formats.options import ReadKeywords
 from flowmodel.options import declared_in, given_in
 from flowmodel.progress import phase
 
 if TYPE_CHECKING:
     from evenflow._problem import Problem
+    from evenflow.studies.series import Steps
 
 CHECK_FAILED, BAD_INPUT, STOPPED_SHORT = 1, 2, 3
 KEYWORD = inspect.Parameter.KEYWORD_ONLY
@@ -76,7 +77,7 @@ class Inputs:
         str,
         Argument(
             help="A table, a GMNS folder, topohub:NAME, or a file of TNTP, SNDlib, REPETITA, GraphML,"
-            " GML, JSON, DOT or pyNTM."
+            " GML, JSON, DOT, FRR or pyNTM."
         ),
     ]
     demands: Annotated[
@@ -94,6 +95,33 @@ class Inputs:
         with nothing_to_lose(), phase(f"Reading {self.network}"):
             return read(self.network, self.demands, **self.options)
 
+    def read_series(self, later: Sequence[Path]) -> "Steps":
+        """Read the demands, and any later ones, as a series. A folder stands for its files."""
+        from evenflow.studies.series import Series
+
+        if self.options["gravity"] is not None:
+            raise InputError("--gravity makes demands, and matrices are given too; drop it")
+        network = dataclasses.replace(self, demands=None).read()._model
+        with nothing_to_lose(), phase("Reading the matrices"):
+            return Series(network, [self.demands, *later])
+
+    def read_steps(self, later: Sequence[Path]) -> "Steps":
+        """Read one matrix as every command does, or a series if the demands are one."""
+        from evenflow.studies.series import Steps
+
+        if later or (self.demands is not None and self.demands.is_dir()):
+            return self.read_series(later)
+        try:
+            problem = self.read()._model
+        except InputError:
+            with contextlib.suppress(InputError):
+                if self.demands is not None and len(series := self.read_series(())) > 1:
+                    return series
+            raise
+        if problem.reading.refusal and self.demands is not None:
+            return self.read_series(())
+        return Steps([(self.demands.name if self.demands else "", problem)])
+
     def left_out(self, settings: Mapping[str, Any]) -> dict[str, Any]:
         """Return the options of reading that an earlier run's settings state and these inputs leave out."""
         names = (
@@ -107,7 +135,11 @@ class Inputs:
         return dataclasses.replace(self, options=self.options | self.left_out(settings))
 
 
-Limits = Annotated[dict[str, Any], Flags(PATH_OPTIONS)]
+Later = Annotated[
+    list[Path] | None,
+    Argument(help="Further matrices, in order. A folder stands for its files.", show_default=False),
+]
+Limits = Annotated[dict[str, Any], Flags(LIMITS)]
 Studied = Annotated[dict[str, Any], Flags(STUDY_OPTIONS)]
 Solving = Annotated[dict[str, Any], Flags(tuple(all_options()))]
 Repeated = Annotated[

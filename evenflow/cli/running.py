@@ -9,6 +9,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from coordinator.objectives.options import IGP
 from coordinator.running.session import Session
 from evenflow._resuming import Keeping, keeping_for
 from evenflow._sessions import Cluster, dashboard_for, new_session
@@ -18,6 +19,7 @@ from evenflow.cli.options import STOPPED_SHORT, Inputs, Output
 from evenflow.cli.phases import say
 from flowmodel.compiled import activity
 from flowmodel.errors import pluralize
+from flowmodel.results.folder import EVALUATED
 
 NOTABLE_BYTES = 1.5e9
 
@@ -54,6 +56,8 @@ def _prepare(command: Command, keeping: Keeping | None) -> Session:
     )
     if cluster is not None:
         announce(cluster, session)
+    elif session.settings.tuning.options["routing"] == IGP:
+        say("Finding the optimum first, as a bound for today's routing.")
     return session
 
 
@@ -94,6 +98,10 @@ def _follow(command: Command, session: Session) -> int:
         leave_now()
     session.ending.result()
     empty = outcome.summary.get("implausible") and not outcome.summary["offered"]
-    reached = status in ("converged", "stopped") if command.watch else status == "converged" and not empty
+    reached = (
+        status in ("converged", "stopped")
+        if command.watch
+        else status in ("converged", EVALUATED) and not empty
+    )
     reached &= not session.refused
     return INTERRUPTED if interrupts else 0 if reached else STOPPED_SHORT

@@ -1,23 +1,22 @@
 """`failures`, `replay` and `experiment`."""
 
 import contextlib
-import itertools
 import json
 import sys
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Argument, Exit, Option
+from typer import Exit, Option
 
 from evenflow._options import STUDY_OPTIONS
-from evenflow.cli.interrupts import INTERRUPTED, nothing_to_lose
+from evenflow.cli.interrupts import INTERRUPTED
 from evenflow.cli.options import (
     STOPPED_SHORT,
     Flags,
     Inputs,
+    Later,
     Name,
     ObjectiveName,
     Output,
@@ -29,8 +28,8 @@ from evenflow.cli.options import (
 )
 from evenflow.reports.wording import table_lines, warning_lines
 from flowmodel.errors import InputError, printable
-from flowmodel.progress import phase
-from flowmodel.results.folder import study_file
+from flowmodel.progress import phase, report_progress
+from flowmodel.results.folder import EVALUATED
 
 if TYPE_CHECKING:
     from flowmodel.results.result import Outcome
@@ -40,8 +39,13 @@ def failures(
     inputs: Inputs,
     options: Studied,
     output: Output,
+    later: Later = None,
     of: Annotated[
-        str | None, Option(metavar="links|nodes", help="What fails, one at a time. The default is links.")
+        str | None,
+        Option(
+            metavar="links|nodes|groups",
+            help="What fails, one at a time. The default is links. Groups are those of the links' srlg.",
+        ),
     ] = None,
     groups: Annotated[
         Path | None,
@@ -57,18 +61,18 @@ def failures(
         ),
     ] = None,
 ) -> None:
-    """Re-optimize after each failure, rank the failures, and size the links for them."""
+    """Judge each failure under each matrix, rank the failures, and size the links for them."""
     from evenflow._studies import study_failures
 
     objective = _prepare(objective, output)
     _finish(
         study_failures(
-            inputs.read(),
+            inputs.read_steps(later or ()),
             objective,
             of,
             groups,
             options | {"max_utilization": max_utilization},
-            partial(_progress, "Failures"),
+            partial(_progress, "Cases"),
         ),
         output,
     )
@@ -78,10 +82,7 @@ def replay(
     inputs: Inputs,
     options: Annotated[dict[str, Any], Flags((*STUDY_OPTIONS, "max_utilization"))],
     output: Output,
-    later: Annotated[
-        list[Path] | None,
-        Argument(help="Further matrices, in order. A folder stands for its files.", show_default=False),
-    ] = None,
+    later: Later = None,
     objective: ObjectiveName = None,
     cold: Annotated[bool, Option("--cold", help="Solve each matrix afresh, to compare.")] = False,
     live: Annotated[bool, Option("--live", help="Feed the matrices to a run on Ray and Redis.")] = False,
@@ -98,24 +99,20 @@ def replay(
     from evenflow._sessions import cluster_for
     from evenflow._studies import check_live, live_series, study_series, study_series_live
     from evenflow.cli.running import announce
-    from evenflow.studies.series import Series
 
     if inputs.demands is None:
         raise InputError(
             "there is nothing to replay; name the matrices, or a folder of them, after the network"
         )
     check_live(live, cold, interval or None, actors, name, ray, dashboard)
-    if inputs.options["gravity"] is not None:
-        raise InputError("--gravity makes demands, and matrices are given too; drop it")
     objective = _prepare(objective, output)
-    with nothing_to_lose(), phase("Reading the matrices"):
-        series = Series(replace(inputs, demands=None).read()._model, [inputs.demands, *(later or ())])
+    series = inputs.read_series(later or ())
     options = options | {"actors": actors}
     bar = partial(_progress, "Matrices")
     if live:
         cluster = cluster_for(name, redis, ray, dashboard)
         announce(cluster, session := live_series(series, objective, options, cluster))
-        _finish(study_series_live(series, session, interval, bar), output)
+        _finish(study_series_live(series, session, options, interval, bar), output)
     else:
         _finish(study_series(series, objective, options, cold, bar), output)
 
@@ -159,7 +156,7 @@ def _prepare(objective: str | None, output: Output) -> str:
     """Check the objective and the folder, and return the objective's name."""
     from coordinator.objectives import DEFAULT_OBJECTIVE
     from evenflow._folders import check_writable
-    from evenflow.studies.cases import ranking_of
+    from evenflow.studies.tables import ranking_of
 
     ranking_of(objective := objective or DEFAULT_OBJECTIVE)
     if output.out is not None:
@@ -168,44 +165,47 @@ def _prepare(objective: str | None, output: Output) -> str:
 
 
 @contextlib.contextmanager
-def _progress(title: str, total: int) -> Iterator[Callable[[], None]]:
+def _progress(title: str, total: int) -> Iterator[Callable[[int], None]]:
     from rich.console import Console
     from rich.progress import MofNCompleteColumn, Progress
 
     if not sys.stderr.isatty():  # A bar is drawn there only at its end.
-        with phase(title) as current:
-            done = itertools.count(1)
-            yield lambda: setattr(current, "share", next(done) / total)
+        done = 0
+
+        def advance(more: int) -> None:
+            nonlocal done
+            report_progress(title, (done := done + more) / total)
+
+        with phase(title):
+            yield advance
         return
     with Progress(*Progress.get_default_columns(), MofNCompleteColumn(), console=Console(stderr=True)) as bar:
         task = bar.add_task(title, total=total)
-        yield lambda: bar.advance(task)
+        yield partial(bar.advance, task)
 
 
 def _finish(outcome: "Outcome", output: Output) -> None:
     from evenflow._studies import SHOWN_ROWS, Study
     from evenflow.cli.closing import saving
-    from evenflow.reports.studies import study_table, upgrade_table
+    from evenflow.studies import STUDIES
 
-    study = outcome.summary["study"]
-    totals, columns = outcome.summary[study], outcome.tables[study_file(study)]
+    summary, study = outcome.summary, STUDIES[outcome.summary["study"]]
+    totals, rows = summary[study.name], Study(outcome).rows
     with saving(outcome, output.out):
         if output.as_json:
-            print(json.dumps({**outcome.summary, "rows": Study(outcome).rows}, indent=2))
-        elif table := study_table(outcome, SHOWN_ROWS):
-            if doubt := outcome.summary.get("implausible"):
+            print(json.dumps({**summary, "rows": rows}, indent=2))
+        else:
+            if doubt := summary.get("implausible"):
                 print(printable(doubt), end="\n\n")
-            print(*table_lines(table), sep="\n")
-            if upgrades := upgrade_table(outcome, SHOWN_ROWS):
-                print("", upgrades["title"], *table_lines(upgrades), sep="\n")
-            ending = f"\n{outcome.summary['study_text']} Solved in {totals['seconds']:.2f} s."
-            print(
-                ending,
-                *warning_lines(text for text in outcome.summary["warnings"] if text != doubt),
-                sep="\n",
-            )
-    short = len(columns["status"]) - totals["converged"]
+            main, *further = study.report.listings(outcome, SHOWN_ROWS)
+            print(*table_lines(main), sep="\n")
+            for table in further:
+                print("", table["title"], *table_lines(table), sep="\n")
+            ending = f"\n{summary['study_text']} Solved in {totals['seconds']:.2f} s."
+            print(ending, *warning_lines(text for text in summary["warnings"] if text != doubt), sep="\n")
+    short = totals.get("cases", len(rows)) - totals["converged"] - totals.get(EVALUATED, 0)
     if unsettled := short - totals.get("infeasible", 0):
         print(f"{unsettled:,} fell short of the target gap; see the status column.", file=sys.stderr)
-    failed = short and study != "experiment"  # That a rule falls short is a finding there.
-    raise Exit(INTERRUPTED if totals.get("interrupted") else STOPPED_SHORT if failed else 0)
+    raise Exit(
+        INTERRUPTED if totals.get("interrupted") else STOPPED_SHORT if short and study.must_converge else 0
+    )

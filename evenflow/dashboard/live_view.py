@@ -11,6 +11,7 @@ import numpy as np
 
 from billboard.board import BoardUnavailable
 from billboard.codec import unseal
+from coordinator.faults.recoveries import recoveries
 from coordinator.monitoring.history import History
 from coordinator.objectives import create_certifier
 from coordinator.objectives.certifier import Certifier
@@ -19,7 +20,6 @@ from coordinator.summary import RunFacts, build_outcome
 from evenflow.reports.charts import rounds_clock, through_time
 from evenflow.reports.detail import detail
 from evenflow.reports.document import Contents, Layouts, cases_of, fault_rows, map_contents, routing_contents
-from evenflow.reports.recoveries import recoveries
 from evenflow.reports.wording import healing_text
 from flowmodel.errors import pluralize
 from flowmodel.model.network import Network
@@ -78,7 +78,7 @@ class LiveView:
             metrics = {name: [*column, now[name]] for name, column in metrics.items()}
         sizes = (
             pluralize(len(job.problem.demands), "commodity"),
-            pluralize(len(job.problem.network.ids), "link"),
+            pluralize(len(job.problem.network.ids), "directed link"),
         )
         contents: dict[str, Any] = {
             "title": self.name,

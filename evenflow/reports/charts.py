@@ -1,6 +1,5 @@
 """The charts of a run: how it converged, and what its objective is about."""
 
-import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -8,6 +7,7 @@ import numpy as np
 
 from coordinator.objectives import OBJECTIVES
 from coordinator.objectives.figures import (
+    AS_PERCENT,
     BLUE,
     GREEN,
     ORANGE,
@@ -17,9 +17,11 @@ from coordinator.objectives.figures import (
     line,
     numbers,
     sample_indices,
+    span_decades,
 )
 from coordinator.objectives.reporting import Timeline, report_of
 from evenflow.reports.fault_marks import mark_faults
+from evenflow.studies.reporting import shows_ecmp
 from flowmodel.arrays import Floats
 from flowmodel.results.folder import ECMP_FLOW
 from flowmodel.results.result import Outcome
@@ -45,8 +47,11 @@ def through_time(objective: str, metrics: Metrics, faults: Faults, target: float
     name, report = OBJECTIVES[objective].label, report_of(objective)
     name = name[0].upper() + name[1:]
     bounded = np.isfinite(metrics.get("bound", ())).any()
+    shown = AS_PERCENT if OBJECTIVES[objective].value_is_utilization else {}
     charts = [
-        timeline("value", f"{name} and bound" if bounded else name, {"value": name, "bound": "Bound"}),
+        timeline(
+            "value", f"{name} and bound" if bounded else name, {"value": name, "bound": "Bound"}, **shown
+        ),
         timeline("gap", "Gap", {"gap": "Gap"}, type="log", exponentformat="power"),
         timeline("potential", report.potential, {"potential": "Potential"}),
     ]
@@ -66,7 +71,10 @@ def through_time(objective: str, metrics: Metrics, faults: Faults, target: float
     same = np.array_equal(metrics.get("congestion", ()), values, equal_nan=True)
     further = [*report.timelines, *[CONGESTION] * (not same)]
     recorded = (each for each in further if np.isfinite(metrics.get(next(iter(each.columns)), ())).any())
-    return [*charts, *(timeline(*each[:3], type=each.scale) for each in recorded)]
+    for each in recorded:
+        shown = AS_PERCENT if each.key == CONGESTION.key else {}
+        charts.append(timeline(each.key, each.title, each.columns, type=each.scale, **shown))
+    return charts
 
 
 def rounds_clock(metrics: Metrics) -> dict[str, list[float | None]] | None:
@@ -83,15 +91,6 @@ def _held(seconds: Sequence[float], values: Sequence[float]) -> tuple[Floats, Fl
     return np.insert(across, ends, across[ends]), np.insert(up, ends, up[ends - 1])
 
 
-def span_decades(figure: Figure, target: float | None) -> None:
-    """Label whole decades only, and draw a gap of 0, which has no logarithm, along the bottom."""
-    gaps = [gap for trace in figure["data"] for gap in trace["y"] if gap] or [target or 1.0]
-    low, high = math.floor(math.log10(max(min(gaps), 1e-16)) - 0.1), math.ceil(math.log10(max(gaps)) + 0.1)
-    figure["layout"]["yaxis"] |= {"range": [low - 0.05, high], "dtick": math.ceil((high - low) / 5)}
-    for trace in figure["data"]:
-        trace["y"] = [gap if gap is None else max(gap, 10.0**low) for gap in trace["y"]]
-
-
 def of_routing(outcome: Outcome) -> list[Figure]:
     usable = outcome.problem.network.usable
     utilization = np.sort((outcome.problem.network.utilization(outcome.loads))[usable])[::-1]
@@ -101,9 +100,11 @@ def of_routing(outcome: Outcome) -> list[Figure]:
         "fillcolor": "rgba(0, 114, 178, 0.12)",
     }
     traces = [trace]
-    if ECMP_FLOW in outcome.by_link:
+    if ECMP_FLOW in outcome.by_link and shows_ecmp(outcome):
         ecmp = np.sort(outcome.problem.network.utilization(outcome.by_link[ECMP_FLOW])[usable])[::-1]
         traces.append(line("Under ECMP", at + 1, ecmp[at], ORANGE, dash="dot"))
-    links = chart("links", "Utilization of each link", traces, "links, busiest first", tickformat=".3~%")
+    links = chart(
+        "links", "Utilization of each link", traces, "directed links, busiest first", tickformat=".3~%"
+    )
     own = report_of(outcome.summary["objective"]).charts(outcome) if len(outcome.problem.demands) else ()
     return [*own, links]

@@ -1,5 +1,6 @@
 """The tables, the map and the page of a comparison."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -20,21 +21,49 @@ from evenflow.reports.network_map import (
     width_key,
     xy,
 )
-from evenflow.studies.comparison import Comparison, changes
+from evenflow.studies.comparison import OF_STUDIES, Comparison, changes
+from evenflow.studies.reporting import caveat, follows_igp, shows_ecmp
 from flowmodel.arrays import Floats
-from flowmodel.number_text import amount
+from flowmodel.number_text import amount, fullness, traffic
 
 MOST_ROWS, TILES = 500, 4
 UNCHANGED = 0.01
 """A change under this share of the largest is drawn as none."""
+WITHIN_GAP = "within the gap"
+UTILIZATIONS = ("congestion", "ecmp", "worst_congestion", "worst_ecmp")
+TITLES = {
+    "congestion": "busiest link's utilization",
+    "ecmp": "congestion on shortest paths",
+    "worst_ecmp": "worst on shortest paths",
+    "overloading": "overloaded cases",
+    "ecmp_overloading": "overloaded on shortest paths",
+    "stranding": "cases that cut off demand",
+    "breaching": "cases over a limit on delay",
+}
 
 
 def totals_table(comparison: Comparison) -> Listing:
-    rows = [
-        (_title(comparison, row), *(_spell(row[side]) for side in "ab"), _signed(row["change"]), _share(row))
-        for row in comparison.summary["totals"]
-    ]
+    rows = [(_title(comparison, row), *_cells(comparison, row)) for row in _shown(comparison)]
     return listing("Totals", ("Figure", "A", "B", "Change", "Share"), rows, (0,))
+
+
+def cases_table(comparison: Comparison, most: int = MOST_ROWS) -> Listing | None:
+    """List the failures or the steps of two studies, the one that changed most first."""
+    if not (cases := comparison.summary.get("cases")):
+        return None
+    with_ecmp = "ecmp_a" in cases[0] and any(map(shows_ecmp, comparison.results))
+    figures = {"congestion": "", **({"ecmp": "ECMP, "} if with_ecmp else {})}
+
+    def change(row: dict[str, Any]) -> float:
+        return float(max(abs((row[f"{name}_b"] or 0.0) - (row[f"{name}_a"] or 0.0)) for name in figures))
+
+    columns = {f"{name}_{side}": title + side.upper() for name, title in figures.items() for side in "ab"}
+    rows = [
+        [row["case"], *("" if row[name] is None else fullness(row[name]) for name in columns)]
+        for row in sorted(cases, key=change, reverse=True)[:most]
+    ]
+    title = f"The largest changes of congestion{_caveat(comparison)}"
+    return listing(title, ["Case", *columns.values()], rows, (0,))
 
 
 def links_table(comparison: Comparison, most: int = MOST_ROWS) -> Listing:
@@ -52,29 +81,34 @@ def links_table(comparison: Comparison, most: int = MOST_ROWS) -> Listing:
         for link in np.argsort(-np.abs(change), kind="stable")[:most]
         if change[link]
     ]
-    return listing("The largest changes of flow", ("Link", "Direction", "A", "B", "Change"), rows, (0, 1))
+    return listing(
+        f"The largest changes of flow{_own_case(comparison)}",
+        ("Link", "Direction", "A", "B", "Change"),
+        rows,
+        (0, 1),
+    )
 
 
 def comparison_page(comparison: Comparison) -> str:
     summary, layouts = comparison.summary, Layouts.of(comparison.network)
-    tiles = [
-        KeyFigure(
-            _title(comparison, row), _spell(row["b"]), f"{_share(row) or 'changed'} from {_spell(row['a'])}"
-        )
-        for row in summary["totals"]
-        if row["change"] or row["figure"] == "value"
-    ]
+    tiles = []
+    for row in (row for row in _shown(comparison) if row["change"] or row["figure"] == "value"):
+        before, after, _, share = _cells(comparison, row)
+        change = f"{share} of" if share == WITHIN_GAP else f"{share or 'changed'} from"
+        tiles.append(KeyFigure(_title(comparison, row), after, f"{change} {before}"))
     routing = {
         "tiles": tiles[:TILES],
         "nodes": comparison.network.nodes,
         "map": change_map(comparison, layouts.usual),
         "even": None if layouts.even is None else {"map": change_map(comparison, layouts.even)},
         "charts": [],
-        "table": links_table(comparison),
+        "table": cases_table(comparison) or links_table(comparison),
         "warnings": summary["warnings"],
         "settings": [("A", summary["a"]), ("B", summary["b"])],
     }
-    cases: list[dict[str, Any]] = [{"name": "Change", "note": "Flow in B less flow in A"}]
+    cases: list[dict[str, Any]] = [
+        {"name": "Change", "note": f"Flow in B less flow in A{_own_case(comparison)}"}
+    ]
     for name, result in zip("AB", comparison.results, strict=True):
         nodes = [comparison.network.numbers[node] for node in result.problem.network.nodes]
         own = Layouts(layouts.usual[nodes], None if layouts.even is None else layouts.even[nodes])
@@ -86,6 +120,7 @@ def comparison_page(comparison: Comparison) -> str:
         "timelines": [_scatter(comparison)],
         "faults": [],
         "side_table": totals_table(comparison),
+        "last_table": links_table(comparison) if "cases" in summary else None,
     }
     return page({**contents, "routing": routing, "cases": cases})
 
@@ -144,20 +179,61 @@ def _scatter(comparison: Comparison) -> Figure:
     )
 
 
+def _shown(comparison: Comparison) -> list[dict[str, Any]]:
+    """Return the totals, those of all cases first, and without those that repeat another."""
+    repeats = (
+        {"congestion"} if objective_named(comparison.summary["objective"]).value_is_utilization else set()
+    )
+    if not any(map(shows_ecmp, comparison.results)):
+        repeats |= {"ecmp", "worst_ecmp", "ecmp_overloading"}
+    rows = [row for row in comparison.summary["totals"] if row["figure"] not in repeats]
+    return sorted(rows, key=lambda row: row["figure"] not in OF_STUDIES)
+
+
+def _caveat(comparison: Comparison) -> str:
+    return min(map(caveat, comparison.results))
+
+
+def _own_case(comparison: Comparison) -> str:
+    """Say which case of two studies the links' flows are of."""
+    summary = comparison.results[1].summary
+    if "cases" not in comparison.summary:
+        return ""
+    return ", at the last step" if summary[summary["study"]].get("steps", 1) > 1 else ", intact"
+
+
 def _title(comparison: Comparison, row: dict[str, Any]) -> str:
     figure, comma, rest = row["figure"].partition(",")
     label = objective_named(comparison.summary["objective"]).label
-    text = {"value": label, "congestion": "busiest link's utilization"}.get(figure, figure.replace("_", " "))
-    return str(text[0].upper() + text[1:] + comma + rest)
+    text = {"value": label, **TITLES}.get(figure, figure.replace("_", " ")) + comma + rest
+    text += _own_case(comparison) * (figure not in OF_STUDIES)
+    text += _caveat(comparison) * (
+        row["figure"] in ("value", "congestion", "worst_congestion", "overloading")
+    )
+    return str(text[0].upper() + text[1:])
 
 
-def _spell(figure: float | None) -> str:
-    return "" if figure is None else f"{figure:,.7g}"
-
-
-def _signed(change: float | None) -> str:
-    return "" if change is None else f"{change:+,.5g}" if change else "0"
-
-
-def _share(row: dict[str, Any]) -> str:
-    return f"{row['change'] / row['a']:+.2%}" if row["change"] is not None and row["a"] else ""
+def _cells(comparison: Comparison, row: dict[str, Any]) -> tuple[str, str, str, str]:
+    """Return the figure in A and in B, its change, and that change as a share."""
+    figure, change, results = row["figure"], row["change"], comparison.results
+    is_utilization = figure in UTILIZATIONS or (
+        figure == "value" and objective_named(comparison.summary["objective"]).value_is_utilization
+    )
+    spell = fullness if is_utilization else "{:,.7g}".format
+    if figure in ("offered", "routed", "unroutable") and (unit := results[1].summary.get("unit")):
+        spell = partial(traffic, unit=unit if unit == results[0].summary.get("unit") else None)
+    first, second = ("" if row[side] is None else spell(row[side]) for side in "ab")
+    if not change:
+        return first, second, *(("", "") if change is None else ("0", "0%"))
+    share = change / row["a"] if row["a"] else None
+    gaps = [0.0 if follows_igp(each) else each.summary["gap"] or 0.0 for each in results]
+    optimized = figure == "value" or (figure == "worst_congestion" and _caveat(comparison))
+    signed = f"{change * 100:+.3g} points" if is_utilization else f"{change:+,.5g}"
+    if share is not None and optimized and abs(share) <= max(gaps):
+        return first, second, signed, WITHIN_GAP
+    return (
+        first,
+        second,
+        signed,
+        "" if share is None else f"{share:+.2%}" if abs(share) >= 1e-4 else f"{share * 100:+.1g}%",
+    )

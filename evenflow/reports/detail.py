@@ -6,6 +6,7 @@ import numpy as np
 
 from coordinator.objectives.figures import numbers
 from evenflow.reports.network_map import courses
+from evenflow.studies.reporting import shows_ecmp
 from flowmodel.arrays import Floats, Longs
 from flowmodel.compiled import kernel
 from flowmodel.model.network import Network
@@ -50,9 +51,10 @@ def detail(outcome: Outcome, place: Floats, wanted: tuple[int, int] | None = Non
         "ids": network.ids,
         "capacity": numbers(network.capacity),
         "flow": numbers(outcome.loads, 6),
+        "unit": outcome.summary.get("unit"),
         "utilization": numbers(network.utilization(outcome.loads)),
         "ecmp": numbers(network.utilization(outcome.by_link[ECMP_FLOW]), 4)
-        if ECMP_FLOW in outcome.by_link
+        if ECMP_FLOW in outcome.by_link and shows_ecmp(outcome)
         else None,
         "time": numbers(outcome.by_link["time"], 5) if "time" in outcome.by_link else None,
         **places(network, place),

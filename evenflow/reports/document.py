@@ -10,6 +10,7 @@ from importlib import resources, util
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from coordinator.faults.recoveries import recoveries
 from coordinator.objectives.figures import Figure
 from coordinator.objectives.reporting import report_of
 from coordinator.objectives.validation import takes
@@ -17,26 +18,25 @@ from evenflow.reports.charts import Faults, of_routing, rounds_clock, through_ti
 from evenflow.reports.detail import detail, places
 from evenflow.reports.layout import even_positions, positions
 from evenflow.reports.network_map import network_map
-from evenflow.reports.recoveries import recoveries
-from evenflow.reports.studies import (
-    OWN_CASES,
-    TITLES,
-    study_charts,
-    study_figures,
-    study_table,
-    upgrade_table,
-    worst_case,
-)
-from evenflow.reports.wording import effort_text, fault_text, option_text
+from evenflow.reports.wording import effort_text, fault_text, option_text, overload_text
+from evenflow.studies import study_of
+from evenflow.studies.declaration import StudyKind
+from evenflow.studies.reporting import breach_listing, caveat, follows_igp, shows_ecmp
 from flowmodel.arrays import Floats
 from flowmodel.errors import flag
 from flowmodel.model.network import Network
 from flowmodel.model.paths import paths_from
-from flowmodel.results.folder import ECMP_FLOW
+from flowmodel.results.folder import (
+    ECMP_FLOW,
+    WORST_CAPACITY,
+    WORST_ECMP_CAPACITY,
+    WORST_ECMP_FLOW,
+    WORST_FLOW,
+)
 from flowmodel.results.result import Outcome
 
 Contents = dict[str, Any]
-MOST_FAULT_ROWS, MOST_CLASS_MAPS = 200, 8
+MOST_FAULT_ROWS, MOST_BREACH_ROWS, MOST_CLASS_MAPS = 200, 500, 8
 
 
 class Layouts(NamedTuple):
@@ -76,17 +76,24 @@ def other_case(name: str, note: str, outcome: Outcome, layouts: Layouts) -> Cont
 def cases_of(outcome: Outcome, layouts: Layouts, name: str = "") -> list[Contents]:
     """Return the routing's own case, and then that of shortest paths or those of the vehicle classes."""
     if ECMP_FLOW in outcome.by_link:
-        ecmp = replace(outcome, paths=paths_from([]), by_link={}, stated_loads=outcome.by_link[ECMP_FLOW])
-        return [
-            {"name": name or "Optimized", "note": name},
-            other_case("ECMP", "All demand on shortest paths", ecmp, layouts),
-        ]
+        own = {
+            "name": name or ("Today" if follows_igp(outcome) else "Optimized"),
+            "note": name + caveat(outcome) * bool(name),
+        }
+        ecmp = _only_loads(outcome, outcome.problem.network.capacity, outcome.by_link[ECMP_FLOW])
+        title, note = f"{name}, ECMP".lstrip(", "), "All demand on shortest paths"
+        return [own, other_case(title, note, ecmp, layouts)] if shows_ecmp(outcome) else [own]
     cases = [{"name": name or "All", "note": name}]
     for row in [row for row in outcome.summary.get("classes", ()) if row["class"]][:MOST_CLASS_MAPS]:
         volumes = outcome.by_link[f"flow_{row['class']}"] * row["pce"]
         maps = map_contents(outcome.problem.network, outcome.loads, layouts, volumes)
         cases.append({"name": row["class"], "note": "Widths are of this class, and colours of all", **maps})
     return cases
+
+
+def _only_loads(outcome: Outcome, capacity: Floats, loads: Floats) -> Outcome:
+    problem = replace(outcome.problem, network=replace(outcome.problem.network, capacity=capacity))
+    return replace(outcome, problem=problem, paths=paths_from([]), by_link={}, stated_loads=loads)
 
 
 def routing_contents(outcome: Outcome, layouts: Layouts) -> Contents:
@@ -129,53 +136,71 @@ def figures(outcome: Outcome) -> dict[str, Figure]:
 
 def _timelines(outcome: Outcome) -> list[Figure]:
     summary = outcome.summary
-    return study_charts(outcome) or through_time(
-        summary["objective"], outcome.metrics, summary["faults"], summary["settings"]["gap"]
-    )
+    if (study := study_of(summary)) is not None:
+        return study.report.charts(outcome)
+    if follows_igp(outcome):  # The record is of the search for the optimum.
+        return []
+    return through_time(summary["objective"], outcome.metrics, summary["faults"], summary["settings"]["gap"])
 
 
 def report(outcome: Outcome) -> str:
     summary, layouts = outcome.summary, Layouts.of(outcome.problem.network)
     ending = report_of(summary["objective"]).ending(summary)
-    subtitle = summary.get("study_text") or f"{ending} {effort_text(outcome)}"
+    subtitle = (
+        summary.get("study_text") or f"{overload_text(outcome)} {ending} {effort_text(outcome)}".lstrip()
+    )
     contents = {
-        "title": f"{summary['objective']} by {summary['rule']}",
+        "title": "today's routing"
+        if follows_igp(outcome)
+        else f"{summary['objective']} by {summary['rule']}",
         "state": summary["status"],
         "subtitle": f"{summary.get('implausible') or ''} {subtitle}".lstrip(),
         "timelines": _timelines(outcome),
-        "clock": None if "study" in summary else rounds_clock(outcome.metrics),
+        "clock": None if "study" in summary or follows_igp(outcome) else rounds_clock(outcome.metrics),
         "faults": fault_rows(summary["faults"]),
         "recoveries": recoveries(summary["faults"]),
         "routing": routing_contents(outcome, layouts),
         "detail": detail(outcome, layouts.usual),
     }
-    if "study" not in summary:
-        contents["cases"] = cases_of(outcome, layouts)
-    return page(_of_study(outcome, contents, layouts) if summary.get("study") in TITLES else contents)
+    if (study := study_of(summary)) is not None:
+        return page(_of_study(study, outcome, contents, layouts))
+    return page(
+        contents
+        | {"cases": cases_of(outcome, layouts), "side_table": breach_listing(outcome, MOST_BREACH_ROWS)}
+    )
 
 
-def _of_study(outcome: Outcome, contents: Contents, layouts: Layouts) -> Contents:
+def _of_study(study: StudyKind, outcome: Outcome, contents: Contents, layouts: Layouts) -> Contents:
     """Return the contents of a study's report, given those of the one result that its folder holds."""
-    study = outcome.summary["study"]
+    main, *further = study.report.listings(outcome)
     routing = contents["routing"] | {
-        "tiles": study_figures(outcome),
+        "tiles": study.report.key_figures(outcome),
         "charts": [],
-        "table": study_table(outcome),
+        "table": main,
     }
     contents = contents | {
-        "title": TITLES[study],
+        "title": study.title,
         "state": "",
         "faults": [],
         "recoveries": None,
-        "side_table": upgrade_table(outcome),
+        "side_table": further[0] if further else None,
+        "last_table": further[1] if further[1:] else None,
         "routing": routing,
     }
-    if study not in OWN_CASES:
+    if not study.report.own_case:
         return contents | {"routing": routing | {"map": None, "even": None}, "detail": None}
-    cases = cases_of(outcome, layouts, OWN_CASES[study])
-    if (worst := worst_case(outcome)) is not None:
-        cases.insert(0, other_case("Worst case", outcome.summary[study]["worst_case"], worst, layouts))
-    return contents | {"cases": cases}
+    totals, cases = outcome.summary[study.name], []
+    for name, prefix, capacity, flow, remark in (
+        ("Worst case", "", WORST_CAPACITY, WORST_FLOW, caveat(outcome)),
+        ("Worst under ECMP", "ecmp_", WORST_ECMP_CAPACITY, WORST_ECMP_FLOW, ", on shortest paths"),
+    ):
+        if flow in outcome.by_link and (shows_ecmp(outcome) or not prefix):
+            matrix = totals.get(f"{prefix}worst_matrix") if totals.get("steps", 1) > 1 else None
+            note = totals[f"{prefix}worst_case"] + f" at {matrix}" * bool(matrix) + remark
+            worst = _only_loads(outcome, outcome.by_link[capacity], outcome.by_link[flow])
+            cases.append(other_case(name, note, worst, layouts))
+    own = "Last step" if totals.get("steps", 1) > 1 else study.report.own_case
+    return contents | {"cases": [*cases, *cases_of(outcome, layouts, own)]}
 
 
 def page(contents: Contents | None) -> str:

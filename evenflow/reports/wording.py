@@ -4,20 +4,37 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from flowmodel.errors import pluralize, printable, some_of
+from flowmodel.results.folder import ECMP_FLOW
 
 if TYPE_CHECKING:
     from flowmodel.results.result import Outcome
 
 MOST_NAMED_ACTORS = 6
+OVER = 1 + 1e-6
 
 
 def effort_text(outcome: "Outcome") -> str:
     summary, problem, seconds = outcome.summary, outcome.problem, outcome.summary["seconds"]
     return (
-        f"{pluralize(len(problem.demands), 'commodity')} on {pluralize(len(problem.network.ids), 'link')},"
+        f"{pluralize(len(problem.demands), 'commodity')} on"
+        f" {pluralize(len(problem.network.ids), 'directed link')},"
         f" by {pluralize(summary['actors'], 'actor')} ({summary['rule']}, on {summary['engine']}):"
         f" solved in {seconds['solve']:.2f} s, {seconds['total']:.1f} s in all."
     )
+
+
+def overload_text(outcome: "Outcome") -> str:
+    """Count the links that are over capacity, in the result and on shortest paths, unless none is."""
+    if ECMP_FLOW not in outcome.by_link:
+        return ""
+    utilization = outcome.problem.network.utilization
+    own, ecmp = (
+        int((utilization(each) > OVER).sum()) for each in (outcome.loads, outcome.by_link[ECMP_FLOW])
+    )
+    counted = f"Over capacity: {pluralize(own, 'directed link')}"
+    if "optimum" in outcome.summary:
+        return f"{counted}, under today's routing." * bool(own)
+    return f"{counted} if re-optimized, and {ecmp:,} on shortest paths." * bool(own or ecmp)
 
 
 def option_text(value: object) -> str:
@@ -37,7 +54,7 @@ def table_lines(table: Mapping[str, Any]) -> list[str]:
     return [
         "  ".join(
             f"{cell:{'<' if at in table['texts'] else '>'}{widths[at]}}" for at, cell in enumerate(line)
-        )
+        ).rstrip()
         for line in lines
     ]
 

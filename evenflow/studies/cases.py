@@ -1,123 +1,96 @@
-"""Solving one case of a study: its actors and its certifier alternate in the calling thread."""
+"""Cases. A case is a traffic matrix and a failure, and `list_cases` lists them for every study."""
 
-import math
-import time
-from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from agents.job import Job
-from coordinator.monitoring.history import History
-from coordinator.objectives import OBJECTIVES, create_certifier, objective_named
-from coordinator.objectives.certifier import INFEASIBLE, Assessment, Certifier
-from coordinator.objectives.declaration import CONGESTION_COLUMN, Ranking
-from coordinator.objectives.inline_solver import solve_inline
-from coordinator.settings import Settings
-from coordinator.summary import RunFacts, build_outcome
-from flowmodel.arrays import Column, Floats
-from flowmodel.errors import InputError, pluralize
-from flowmodel.results.folder import WORST_CAPACITY, WORST_FLOW, study_file
-from flowmodel.results.result import Outcome
+from evenflow.studies.outages import INTACT, Failure
+from flowmodel.arrays import Floats
+from flowmodel.model.demands import Demands
+from flowmodel.model.problem import Problem
 
-MOST_STEPS = 2000
-Row = dict[str, Any]
+BATCH_CELLS = 2**20
+"""Matrices go together until they, and their loads, hold about this many numbers."""
 
 
-class Case(NamedTuple):
-    certifier: Certifier
-    assessment: Assessment
-    seconds: float
+class Matrices(NamedTuple):
+    """Some consecutive matrices of a series."""
+
+    steps: range
+    names: Sequence[str]
+    problem: Problem
+    """The prepared problem. Its commodities are those of all these matrices, with their largest amounts."""
+    amounts: Floats
+    """A row for each matrix."""
+
+    def alone(self, row: int) -> Problem:
+        """Return the problem of one of them."""
+        if len(self.steps) == 1:
+            return self.problem
+        return replace(self.problem, demands=replace(self.problem.demands, amount=self.amounts[row]))
+
+
+class Cases(NamedTuple):
+    """One failure, under each of some matrices."""
+
+    matrices: Matrices
+    failure: Failure
 
     @property
-    def status(self) -> str:
-        return self.certifier.status(self.assessment, "stalled")
-
-    def outcome(self, settings: Settings) -> Outcome:
-        history = History()
-        history.add(self.seconds, self.certifier, self.assessment, {})
-        seconds = {"read": 0.0, "start": 0.0, "solve": self.seconds, "total": self.seconds}
-        run = RunFacts("threads", self.status, seconds, further={"changes": []})
-        outcome = build_outcome(self.certifier, settings, self.assessment, history.columns(), run)
-        return self.certifier.finish(outcome, self.assessment)
+    def problem(self) -> Problem:
+        return self.failure.strike(self.matrices.problem)
 
 
-def ranking_of(objective: str) -> Ranking:
-    """Return the figure by which a study compares cases, or refuse an objective that has none."""
-    if (ranking := objective_named(objective).ranking) is None:
-        takers = ", ".join(name for name, other in OBJECTIVES.items() if other.ranking)
-        raise InputError(f"a study cannot compare cases of --objective {objective}; choose from {takers}")
-    return ranking
+def list_cases(
+    series: Iterable[tuple[str, Problem]],
+    prepare: Callable[[Problem], Problem],
+    failures: Sequence[Failure] = (),
+    together: bool = False,
+) -> Iterator[list[Cases]]:
+    """Yield the cases of each matrix, the intact one first.
 
-
-def solve_case(job: Job, earlier: Case | None = None) -> Case:
-    """Solve a job. The certificate of the `earlier` case is tried first."""
-    began, certifier = time.perf_counter(), create_certifier(job, earlier and earlier.certifier)
-    *_, last = solve_inline(job, certifier, MOST_STEPS)
-    return Case(certifier, last, time.perf_counter() - began)
-
-
-def own_figures(ranking: Ranking, figures: Mapping[str, Any], status: str) -> Row:
-    """Return a row's columns for the objective's value and its ranking, unless that is the congestion."""
-    names = ("value", ranking.column) if ranking.beside_congestion else ()
-    return {name: None if status == INFEASIBLE else figures[name] for name in names}
-
-
-def badness(ranking: Ranking, row: Row) -> tuple[float, float]:
-    """Return a key that is greater for a worse case. An infeasible case is worse than any other."""
-    figure = row[ranking.column]
-    return math.inf if figure is None else ranking.sign * figure, row[CONGESTION_COLUMN]
-
-
-def counts_of(rows: Sequence[Row]) -> dict[str, int]:
-    statuses = Counter(row["status"] for row in rows)
-    return {"converged": statuses["converged"]} | (
-        {INFEASIBLE: statuses[INFEASIBLE]} if statuses[INFEASIBLE] else {}
-    )
-
-
-def ranking_text(ranking: Ranking, rows: Sequence[Row]) -> str:
-    """Say how bad the objective's own figure gets, or return "" if that is the congestion."""
-    if not ranking.beside_congestion:
-        return ""
-    figures = [row[ranking.column] for row in rows if row[ranking.column] is not None]
-    worst = max(figures, key=lambda figure: ranking.sign * figure, default=None)
-    text = (
-        ""
-        if worst is None
-        else f" {ranking.label} {'rises' if ranking.sign > 0 else 'falls'} to {worst:,.7g}."
-    )
-    return text + f" The demand cannot fit in {pluralize(len(rows) - len(figures), 'case')}." * (
-        len(figures) < len(rows)
-    )
-
-
-def attach_table(
-    outcome: Outcome, study: str, rows: Sequence[Row], text: str, totals: Mapping[str, Any]
-) -> Outcome:
-    """Return the result with the study's table beside it."""
-    summary = {**outcome.summary, "study": study, "study_text": text, study: totals}
-    return replace(outcome, summary=summary, tables={**outcome.tables, study_file(study): columns_of(rows)})
-
-
-def columns_of(rows: Sequence[Row]) -> dict[str, Column]:
-    return {
-        name: np.array(
-            [row[name] for row in rows],
-            object if isinstance(value, str) else None if isinstance(value, int) else float,
+    With `together`, matrices that differ only in their amounts come in batches, and so can share searches.
+    """
+    first = 0
+    for batch in _batches(series, together):
+        names, problems = zip(*batch, strict=True)
+        union, amounts = _union(problems) if len(batch) > 1 else (problems[0], None)
+        problem, steps = prepare(union), range(first, first := first + len(batch))
+        matrices = Matrices(
+            steps, names, problem, problem.demands.amount[None] if amounts is None else amounts
         )
-        for name, value in rows[0].items()
-    }
+        yield [Cases(matrices, failure) for failure in (INTACT, *failures)]
 
 
-def rows_of(columns: Mapping[str, Column]) -> list[Row]:
-    """Return a table's rows, with None for an empty cell."""
-    cells = ([None if cell != cell else cell for cell in column.tolist()] for column in columns.values())
-    return [dict(zip(columns, row, strict=True)) for row in zip(*cells, strict=True)]
+def _batches(series: Iterable[tuple[str, Problem]], together: bool) -> Iterator[list[tuple[str, Problem]]]:
+    batch: list[tuple[str, Problem]] = []
+    for name, problem in series:
+        joins = together and _is_plain(problem)
+        if batch and not joins:
+            yield batch
+            batch = []
+        batch.append((name, problem))
+        network = problem.network
+        if not joins or len(batch) * (len(network.nodes) ** 2 + len(network.ids)) >= BATCH_CELLS:
+            yield batch
+            batch = []
+    if batch:
+        yield batch
 
 
-def attach_worst_case(outcome: Outcome, capacity: Floats, loads: Floats) -> Outcome:
-    """Return the result with the links' capacities and flows in the study's worst case."""
-    return replace(outcome, by_link={**outcome.by_link, WORST_CAPACITY: capacity, WORST_FLOW: loads})
+def _is_plain(problem: Problem) -> bool:
+    """Whether the matrix is only an amount for each pair."""
+    limited = any(field.name == "max_delay" for field in problem.reading.fields)
+    return not (limited or problem.restricted or problem.vehicles or problem.reading.refusal)
+
+
+def _union(problems: Sequence[Problem]) -> tuple[Problem, Floats]:
+    keys = [each.demands.source.astype(np.int64) << 32 | each.demands.target for each in problems]
+    pairs = np.unique(np.concatenate(keys))
+    amounts = np.zeros((len(problems), len(pairs)))
+    for row, own, each in zip(amounts, keys, problems, strict=True):
+        row[np.searchsorted(pairs, own)] = each.demands.amount
+    demands = Demands((pairs >> 32).astype(np.int32), pairs.astype(np.int32), amounts.max(axis=0))
+    return replace(problems[-1], demands=demands).with_reading(listing=None), amounts

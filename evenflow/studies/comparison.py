@@ -6,11 +6,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from evenflow.studies import study_of
+from evenflow.studies.reporting import follows_igp
 from flowmodel.arrays import Column, Floats, Longs
 from flowmodel.errors import InputError, pluralize
 from flowmodel.model.network import Network
 from flowmodel.number_text import percent
+from flowmodel.results.folder import ECMP_FLOW, EVALUATED, PEAKS, WEIGHT, WORST
 from flowmodel.results.result import Outcome
+from flowmodel.results.tables import rows_of
 
 FORMAT = 1
 TOTALS = ("value", "total_cost", "total_time", "offered", "routed", "unroutable")
@@ -19,6 +23,9 @@ OF_PARTS = {
     "priorities": ("priority", ("value",)),
 }
 """The lists in a summary whose rows are compared, each with its key and its figures."""
+OF_STUDIES = ("worst_congestion", "worst_ecmp", "overloading", "ecmp_overloading", "stranding", "breaching")
+LATER = (ECMP_FLOW, WEIGHT, "worst_utilization", "worst_ecmp_utilization")
+"""The last columns of compare.csv, each if both results have it."""
 NOISY_GAP = 1e-5
 """At a coarser gap than this, two solutions of one road network differ visibly."""
 
@@ -30,6 +37,7 @@ class Comparison(NamedTuple):
     links: dict[str, Column]
     """The columns of compare.csv."""
     summary: dict[str, Any]
+    """Two studies of one kind add `cases`: the congestion of each failure or step in both."""
 
 
 def compare(a: Outcome, b: Outcome, names: tuple[str, str]) -> Comparison:
@@ -44,7 +52,7 @@ def compare(a: Outcome, b: Outcome, names: tuple[str, str]) -> Comparison:
             f"{names[0]} and {names[1]} have no link between the same nodes; compare results of one network"
         )
     network = _union(a.problem.network, b.problem.network, in_a[in_b < 0])
-    figures = [a.link_figures(), b.link_figures()]
+    figures = [a.link_figures() | _worst_of_links(a), b.link_figures() | _worst_of_links(b)]
     nodes = np.array(network.nodes, object)
     links: dict[str, Column] = {
         "id": np.array(network.ids, object),
@@ -52,8 +60,9 @@ def compare(a: Outcome, b: Outcome, names: tuple[str, str]) -> Comparison:
         "target": nodes[network.head],
         "in": np.select([both, in_a >= 0], ["both", "a"], "b").astype(object),
     }
-    for name in dict.fromkeys(name for each in figures for name in each if _is_compared(name)):
-        absent = np.nan if name in ("time", "utilization") else 0.0
+    compared = dict.fromkeys(name for each in figures for name in each if _is_compared(name))
+    for name in (*compared, *(name for name in LATER if all(name in each for each in figures))):
+        absent = 0.0 if "flow" in name or name == "capacity" else np.nan
         first, second = (
             np.append(each[name], absent)[at] if name in each else np.full(len(at), absent)
             for each, at in zip(figures, (in_a, in_b), strict=True)
@@ -71,7 +80,40 @@ def compare(a: Outcome, b: Outcome, names: tuple[str, str]) -> Comparison:
         "totals": _totals(a, b),
         "warnings": _warnings((a, b), names, links),
     }
+    if cases := _cases(a, b):
+        summary["cases"] = cases
     return Comparison((a, b), network, links, summary)
+
+
+def _worst_of_links(outcome: Outcome) -> dict[str, Floats]:
+    """Return each link's highest utilization in any case of a study."""
+    table = outcome.tables.get(WORST) or outcome.tables.get(PEAKS) or {}
+    names = {"utilization": "", "peak": "", "ecmp_utilization": "ecmp_", "ecmp_peak": "ecmp_"}
+    return {f"worst_{kind}utilization": table[name] for name, kind in names.items() if name in table}
+
+
+def _cases(a: Outcome, b: Outcome) -> list[dict[str, Any]]:
+    """Match the rows of two studies by name."""
+    if (
+        (study := study_of(a.summary)) is None
+        or study is not study_of(b.summary)
+        or not study.report.case_column
+    ):
+        return []
+    first, second = (
+        {row[study.report.case_column]: row for row in rows_of(each.tables[study.rows_file])}
+        for each in (a, b)
+    )
+    figures = [name for name in ("congestion", "ecmp") if name in a.tables[study.rows_file]]
+    return [
+        {"case": name}
+        | {
+            f"{figure}_{side}": rows.get(name, {}).get(figure)
+            for figure in figures
+            for side, rows in (("a", first), ("b", second))
+        }
+        for name in first | second
+    ]
 
 
 def _is_compared(column: str) -> bool:
@@ -127,6 +169,12 @@ def _figures(outcome: Outcome) -> dict[str, float]:
     found["congestion"] = outcome.problem.network.congestion(outcome.loads)
     for part, (key, names) in OF_PARTS.items():
         found |= {f"{name}, {key} {row[key]}": row[name] for row in summary.get(part, ()) for name in names}
+    if "ecmp" in summary:
+        found["ecmp"] = summary["ecmp"]
+    if (study := study_of(summary)) is not None and study.report.case_column:
+        totals, table = summary[study.name], outcome.tables[study.rows_file]
+        totals = {**totals, "worst_ecmp": float(table["ecmp"].max())} if "ecmp" in table else totals
+        found |= {name: totals[name] for name in OF_STUDIES if name in totals}
     return found
 
 
@@ -136,14 +184,22 @@ def _warnings(
     found = [
         f"{name} has the status {each.summary['status']}, so its flows may be far from a solution"
         for each, name in zip(results, names, strict=True)
-        if each.summary["status"] != "converged"
+        if each.summary["status"] not in ("converged", EVALUATED)
     ]
     for side, name in zip("ab", names, strict=True):
         if count := int((links["in"] == side).sum()):
-            found.append(f"only {name} has {pluralize(count, 'link')} of these")
+            found.append(f"only {name} has {pluralize(count, 'directed link')} of these")
     summaries = [each.summary for each in results]
     if summaries[0]["unroutable"] != summaries[1]["unroutable"]:
         found.append("the demand that has no path differs, and the totals leave it out")
+    if (igp := [name for each, name in zip(results, names, strict=True) if follows_igp(each)]) and len(
+        igp
+    ) < 2:
+        found.append(f"{igp[0]} is of today's routing, and the other is re-optimized")
+    if summaries[0].get("study") != summaries[1].get("study"):
+        found.append("these are not two studies of one kind, so only one case of each is compared")
+    if len(igp) == 2:
+        return found
     if "time_a" not in links:
         found.append(
             "equally good routings can differ on a link, so not every change is the scenario's doing"

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -17,12 +17,28 @@ from flowmodel.model.problem import Problem
 
 Step = tuple[str, Problem]
 FORMS = "pass a folder, a list of matrices, or a dict of them by name"
+KEPT_COMMODITIES, STEP_COST = 500_000, 200
+"""A series is kept in memory if it has at most so many commodities, with STEP_COST more for each matrix."""
 
 
-class Series:
+class Steps:
+    """Some matrices in memory, each with its name."""
+
+    def __init__(self, steps: Sequence[Step]) -> None:
+        self._kept, self._count = steps, len(steps)
+        self.first, self.last = steps[0][1], steps[-1][1]
+
+    def __len__(self) -> int:
+        return self._count
+
+    def __iter__(self) -> Iterator[Step]:
+        return iter(self._kept)
+
+
+class Series(Steps):
     """Every matrix is read once beforehand, so that a bad one does not end the series halfway.
 
-    Files are read again when they are due, so that a long series need not fit in memory.
+    The files of a long series are read again when they are due, so that it need not fit in memory.
     """
 
     def __init__(self, problem: Problem, matrices: object) -> None:
@@ -36,15 +52,21 @@ class Series:
                 self._sources.append(
                     list(self._read(name or ("" if source is matrices else str(len(self._sources))), source))
                 )
-        self._count = sum(1 for _ in self)
+        kept, self._count, size = list[Step](), 0, 0
+        for step in self._read_all():
+            self.first, self.last = self.first if self._count else step[1], step[1]
+            self._count, size = self._count + 1, size + len(step[1].demands) + STEP_COST
+            kept.append(step)
+            if size > KEPT_COMMODITIES:
+                kept.clear()
         if not self._count:
             raise InputError(f"there is nothing to replay; {FORMS}")
-        self.first = next(iter(self))[1]
-
-    def __len__(self) -> int:
-        return self._count
+        self._kept = kept
 
     def __iter__(self) -> Iterator[Step]:
+        return iter(self._kept) if self._kept else self._read_all()
+
+    def _read_all(self) -> Iterator[Step]:
         for source in self._sources:
             yield from source if isinstance(source, list) else self._read(*source)
 

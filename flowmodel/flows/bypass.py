@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from flowmodel.arrays import Floats, Indices, starts_of
+from flowmodel.graph.delays import least_delays
 from flowmodel.model.network import Network
 from flowmodel.model.paths import Paths, join_paths
 from flowmodel.model.problem import Problem
@@ -36,6 +37,11 @@ def add_bypass(problem: Problem) -> Bypass:
         zones=None if real.zones is None else np.append(real.zones, False),
         twin=None if real.twin is None else np.append(real.twin, np.full(further, -1, np.int32)),
     )
+    if problem.keeps_delay_limits:  # The bypass takes no time, and must not count as the quickest path.
+        least, demands = least_delays(problem), problem.demands
+        limits = {**demands.columns, "max_delay": np.maximum(problem.delay_limits(least), least)}
+        problem = replace(problem, demands=replace(demands, columns=limits), max_stretch=None)
+        network = replace(network, columns={"delay": np.append(real.columns["delay"], np.zeros(further))})
     tunnels = problem.tunnels
     if tunnels is not None:
         everyone = np.arange(len(problem.demands))

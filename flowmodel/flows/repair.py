@@ -5,7 +5,7 @@ import numpy as np
 from flowmodel.arrays import Flags, Floats, Ints, starts_of
 from flowmodel.compiled import inner, kernel, wide
 from flowmodel.flows.routing import Routing, cheapest_routing, fold, prefixes_end, unfold
-from flowmodel.graph.search import NONE, Graph, Group, group_of, is_open
+from flowmodel.graph.search import NONE, Graph, Group, group_of, is_in_time, is_open
 from flowmodel.model.paths import Paths, join_paths
 from flowmodel.model.problem import Problem
 
@@ -70,6 +70,11 @@ def _carries(graph: Graph, group: Group, routing: Routing, member: int, first_pr
             return False
         if not routing.flow[path] >= 0 or (group.fixed and not _is_tunnel(group, routing, member, tip)):
             return False
+        delay = 0.0
+        while len(group.delay) and tip != NONE:
+            delay, tip = delay + group.delay[routing.link[tip]], wide(routing.parent[tip])
+        if not is_in_time(group, member, delay):
+            return False
         total += routing.flow[path]
     return bool(abs(total - group.demand[member]) <= SUM_TOLERANCE * group.demand[member])
 
@@ -99,8 +104,9 @@ def sound_paths(graph: Graph, group: Group, member_of: Ints, paths: Paths) -> Fl
         member, links = member_of[path], paths.links[paths.start[path] : paths.start[path + 1]]
         if member == NONE or 0 < group.hop_limit[member] < len(links):
             continue
-        node = group.source[member]
+        node, delay = group.source[member], 0.0
         for link in links:
+            delay += group.delay[link] if len(group.delay) else 0.0
             visited_by[node] = path
             onward = is_open(graph, group, member, link) and (
                 node == group.source[member] or graph.relay[node]
@@ -109,9 +115,8 @@ def sound_paths(graph: Graph, group: Group, member_of: Ints, paths: Paths) -> Fl
                 node = NONE
                 break
             node = graph.head[link]
-        sound[path] = node == group.target[member] and (
-            not group.fixed or _matches_tunnel(group, member, links)
-        )
+        arrives = node == group.target[member] and is_in_time(group, member, delay)
+        sound[path] = arrives and (not group.fixed or _matches_tunnel(group, member, links))
     return sound
 
 

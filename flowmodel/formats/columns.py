@@ -1,6 +1,6 @@
 """Read the columns that only some objectives use. An objective's `prepare` asks for them by name."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -28,7 +28,7 @@ def read_link_column(problem: Problem, name: str, parse: Parser) -> Problem:
     network, listing = problem.network, problem.network.origin.listing
     rows = listing.rows([name]) if listing else ()
     values = np.array(
-        [np.nan if _empty(row, name) else parse(row[name], f"{at}: {name}") for at, row in rows]
+        [np.nan if is_empty(row, name) else parse(row[name], f"{at}: {name}") for at, row in rows]
     )
     if np.isnan(values).all():
         return problem
@@ -42,9 +42,9 @@ def read_demand_column(problem: Problem, name: str, parse: Parser) -> Problem:
     values: dict[Key, float] = {}
     class_of = problem.reading.class_of or NO_CLASS
     for where, row in _rows(problem, name, class_of.column):
-        if not _empty(row, name):
+        if not is_empty(row, name):
             value = parse(row[name], f"{where}: {name}")
-            key = _key(problem.network, row, where, class_of, problem.demands.usual_class)
+            key = row_key(problem.network, row, where, class_of, problem.demands.usual_class)
             if values.setdefault(key, value) != value:
                 raise InputError(f"{where}: {name} {quote(value)} differs from this pair's first; keep one")
     if not values:
@@ -59,7 +59,7 @@ def split_classes(problem: Problem, class_of: ClassOf = CLASS) -> Problem:
     """Return the problem with one commodity for each pair and class, where reading made one for each pair."""
     rows, classes = [], []
     for where, row in _rows(problem, class_of.column):
-        source, target, class_name = _key(problem.network, row, where, class_of)
+        source, target, class_name = row_key(problem.network, row, where, class_of)
         rows.append((source, target, quantity(row["demand"], "demand", where)))
         classes.append(class_name)
     wanted = dict.fromkeys(
@@ -67,18 +67,26 @@ def split_classes(problem: Problem, class_of: ClassOf = CLASS) -> Problem:
     )
     if problem.reading.listing is None or not any(wanted):
         return problem
-    draft, usual = DemandDraft(problem.reading.listing.name), class_of.usual(list(filter(None, wanted)))
+    usual = class_of.usual(list(filter(None, wanted)))
+    note = f"{problem.reading.listing.name}: rows with no {class_of.column} were given {quote(usual)}"
+    problem = with_classes(problem, rows, [name or usual for name in classes], usual)
+    problem = problem.having_read(problem.reading.listing, [class_of.column]).with_reading(class_of=class_of)
+    return problem.with_notes(*[note] * (bool(usual) and "" in wanted and note not in problem.reading.notes))
+
+
+def with_classes(
+    problem: Problem, rows: Sequence[tuple[int, int, float]], classes: Sequence[str], usual: str
+) -> Problem:
+    """Return the problem with its demands made anew from the rows of its listing, each in that class."""
+    assert problem.reading.listing is not None
+    draft, found = DemandDraft(problem.reading.listing.name), list[str]()
     draft.add_rows(rows)
-    draft.classes = [name or usual for name in classes]
-    found: list[str] = []
+    draft.classes = classes
     demands = draft.finish(found)
-    if usual and "" in wanted:
-        found.append(f"{draft.name}: rows with no {class_of.column} were given {quote(usual)}")
     notes = [note for note in problem.reading.notes if not note.startswith(f"{draft.name}: {ADDED_UP}")]
     notes += [note for note in found if note not in notes]
     amount = demands.amount * float(problem.reading.options.get("scale") or 1.0)
-    problem = problem.having_read(problem.reading.listing, [class_of.column])
-    problem = problem.with_reading(notes=tuple(notes), class_of=class_of)
+    problem = problem.with_reading(notes=tuple(notes))
     return replace(problem, demands=replace(demands, amount=amount, usual_class=usual))
 
 
@@ -105,11 +113,16 @@ def _rows(problem: Problem, name: str, *others: str) -> Iterable[tuple[str, Mapp
     return problem.reading.listing.rows([name, *filter(None, others)])
 
 
-def _key(network: Network, row: Mapping[str, Any], where: str, class_of: ClassOf, usual: str = "") -> Key:
+def row_key(network: Network, row: Mapping[str, Any], where: str, class_of: ClassOf, usual: str = "") -> Key:
+    """Return the commodity that a row of the demands belongs to."""
     source, target = (network.node(str(row[end]), where) for end in ("source", "target"))
     column = class_of.column
-    return source, target, usual if _empty(row, column) else class_of.name(row[column], f"{where}: {column}")
+    return (
+        source,
+        target,
+        usual if is_empty(row, column) else class_of.name(row[column], f"{where}: {column}"),
+    )
 
 
-def _empty(row: Mapping[str, Any], name: str) -> bool:
+def is_empty(row: Mapping[str, Any], name: str) -> bool:
     return row.get(name) in (None, "")

@@ -8,7 +8,7 @@ import numpy as np
 from flowmodel.arrays import Ints, Longs
 from flowmodel.errors import pluralize, quote
 from flowmodel.formats.demand_draft import DemandDraft
-from flowmodel.formats.listings import TableListing
+from flowmodel.formats.listings import RowListing, TableListing
 from flowmodel.formats.parsing.bulk import number_in
 from flowmodel.formats.parsing.grid import Grid
 from flowmodel.formats.parsing.numbering import number_cells
@@ -23,10 +23,13 @@ TIMES = ("date", "time")
 LEFT_TO_OBJECTIVES = {
     "weight": "only fair sharing reads it",
     "priority": "only throughput and fair sharing read it",
+    "max_delay": "only congestion, throughput and cost read it",
     "class": "the rows of all classes were added up",
     "pce": "only equilibrium and system optimum read it",
     **dict.fromkeys(("benefit", "start", "end", "machines"), "only admission reads it"),
 }
+OF_LIMITS = ("max_delay", "class", "priority")
+"""The columns that each matrix of a series keeps, if it has limits on delay."""
 _NUMBERING = re.compile(r"|unnamed\d*|index|row|rowid|no")
 _ISO = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}(?:[ T][0-9]{2}:.*)?")
 
@@ -44,17 +47,21 @@ def read_demands(grid: Grid, network: Network, single: bool = True) -> Iterator[
         amount[empty] = 0.0
     unit_ratio(unit, origin.unit, table.notes)
     steps = _steps(table)
+    listing = TableListing(grid, NEEDED, origin.chosen, origin.unit, nodes)
     if steps is not None and not single:
+        limited = list(listing.rows(OF_LIMITS)) if listing.headings(["max_delay"]) else []
+        headings = {name: listing.headings([name]) for name in OF_LIMITS} if limited else {}
         by_step = np.argsort(steps.codes, kind="stable")
         for name, rows in zip(
             steps.names, np.split(by_step, np.cumsum(np.bincount(steps.codes))), strict=False
         ):
-            draft = DemandDraft(grid.name)
+            own = RowListing(grid.name, [limited[row] for row in rows], headings) if limited else None
+            draft = DemandDraft(grid.name, own)
             draft.label, draft.notes, draft.fields = name, list(table.notes), table.fields()
             draft.add_all(source[rows], target[rows], amount[rows])
             yield draft
         return
-    draft = DemandDraft(grid.name, TableListing(grid, NEEDED, origin.chosen, origin.unit, nodes))
+    draft = DemandDraft(grid.name, listing)
     draft.add_all(source, target, amount)
     pairs = source.astype(np.int64) * len(network.nodes) + target
     _name_what_tells_apart(table, pairs)

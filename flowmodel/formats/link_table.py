@@ -100,7 +100,7 @@ def _set_aside_doubts(table: Table, draft: NetworkDraft) -> None:
     lettered = table.heading("b").name == "b" and "b" not in picked
     if lettered and ("a" in unread or (len(table.grid) > 2 and table.cells("b") == table.cells("target"))):
         table.set_aside("b", "it seems to name nodes; if it is BPR's coefficient, pass --column b=HEADER")
-    table.set_aside("delay", "only --cost-by delay reads it; --column weight=HEADER routes by it")
+    table.set_aside("delay", "only congestion, throughput and cost read it, if every link has one")
     if table.heading("weight").name == MAYBE_TOLL and "weight" not in picked and (timed or gmns):
         table.set_aside("weight", "beside travel times it may be a toll; say which with --column")
     if not gmns:

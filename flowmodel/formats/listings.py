@@ -50,9 +50,13 @@ class RowListing(NamedTuple):
 
     name: str
     listed: Sequence[Row]
+    written: Mapping[str, list[str]] | None = None
+    """The headings of the columns, if the rows are from a table."""
 
     def rows(self, columns: Sequence[str]) -> Iterator[Row]:
         return iter(self.listed)
 
     def headings(self, columns: Sequence[str]) -> list[str]:
-        return list(columns)
+        if self.written is None:
+            return [name for name in columns if any(name in row for _, row in self.listed)]
+        return [heading for name in columns for heading in self.written.get(name, ())]

@@ -11,14 +11,16 @@ from flowmodel.arrays import Floats
 from flowmodel.errors import InputError, pluralize, quote, some_of
 from flowmodel.formats import speeds
 from flowmodel.formats.link_words import NO_CARS, admits
+from flowmodel.formats.maintenance import under_maintenance
 from flowmodel.formats.network_draft import BACKWARD, BOTH, FORWARD, Link, NetworkDraft, Side
 from flowmodel.formats.options import ReadOptions
-from flowmodel.formats.parsing.rates import rate_in, unit_text
+from flowmodel.formats.parsing.rates import rate_in
 from flowmodel.formats.road_cells import roads_of
 from flowmodel.formats.zones import matrix_order, settle_zones
 from flowmodel.model.network import Network, folded_name
 from flowmodel.model.origin import Origin
 from flowmodel.model.roads import Roads
+from flowmodel.number_text import unit_text
 
 
 class _Arc(NamedTuple):
@@ -77,6 +79,7 @@ def build_network(draft: NetworkDraft, options: ReadOptions, uses: Sequence[str]
         modes=tuple(arc.side.modes for arc in arcs),
         for_cars=for_cars,
         order=matrix_order(options),
+        sids=draft.sids,
     )
     position = None
     if draft.positions:
@@ -86,6 +89,7 @@ def build_network(draft: NetworkDraft, options: ReadOptions, uses: Sequence[str]
     if (preload := np.array([arc.side.preload for arc in arcs])).any():
         columns["preload"] = preload
     network = Network(nodes, ids, tail, head, capacity, columns, position, roads, zones, origin)
+    network = under_maintenance(network, options.down or (), options.drain or ())
     return apply_factors(network, {**draft.factors, "note": draft.time_note})
 
 

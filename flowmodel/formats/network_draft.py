@@ -87,6 +87,7 @@ class NetworkDraft:
         """The nodes that paths may not pass through, or None if the input does not say."""
         self.areas = False
         """Whether nodes lie in zones that have no centroids."""
+        self.sids: dict[str, int] = {}
 
     def add_node(self, name: str, where: str, position: tuple[object, object] | None = None) -> int:
         if not name:

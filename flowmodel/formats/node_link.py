@@ -90,8 +90,8 @@ def _draft(name: str, data: Any, label: str, chosen: Chosen) -> NetworkDraft:
     draft = NetworkDraft(name, chosen, undirected=None if directed is None else not directed)
     draft.oriented = False
     listed = [(f"{name} nodes[{index}]", node) for index, node in enumerate(nodes)]
-    names = {_field(node, "id", where): _field(node, label, where) for where, node in listed}
-    graphs.add_nodes(draft, [(where, _field(node, label, where), node) for where, node in listed])
+    names = {field_of(node, "id", where): field_of(node, label, where) for where, node in listed}
+    graphs.add_nodes(draft, [(where, field_of(node, label, where), node) for where, node in listed])
 
     def number(node_id: str, where: str) -> int:
         return draft.node(names.get(node_id, node_id), where)
@@ -100,10 +100,15 @@ def _draft(name: str, data: Any, label: str, chosen: Chosen) -> NetworkDraft:
     for index, link in enumerate(_objects(name, data, key)):
         where = f"{name} {key}[{index}]"
         keys = ("from", "to") if "source" not in link and "from" in link else ("source", "target")
-        tail, head = (number(_field(link, end, where), where) for end in keys)
+        tail, head = (number(field_of(link, end, where), where) for end in keys)
         link = {name: cell for name, cell in link.items() if name not in keys}
         edges.append(
-            (where, tail, head, link if link.get("id") is None else link | {"id": _field(link, "id", where)})
+            (
+                where,
+                tail,
+                head,
+                link if link.get("id") is None else link | {"id": field_of(link, "id", where)},
+            )
         )
     graphs.add_edges(draft, edges)
     about = data["graph"] if isinstance(data.get("graph"), dict) else {}
@@ -133,7 +138,7 @@ def _objects(name: str, data: Any, key: str) -> list[dict[str, Any]]:
     return found
 
 
-def _field(item: Mapping[str, Any], key: str, where: str) -> str:
+def field_of(item: Mapping[str, Any], key: str, where: str) -> str:
     if item.get(key) is None:
         raise InputError(f'{where}: {quote(json.dumps(item))} has no "{key}"; add one')
     value = item[key]

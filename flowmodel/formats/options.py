@@ -55,6 +55,13 @@ def _node_order(given: Any, _: str) -> str | list[str]:
     return [str(name).strip() for name in given]
 
 
+def _names(given: Any, what: str) -> list[str] | None:
+    if isinstance(given, bytes | Mapping):
+        raise wrong_type(what.lstrip("-"), given, "pass a name, or a list of names")
+    several = hasattr(given, "__iter__") and not isinstance(given, str)
+    return [str(name).strip() for name in (given if several else [given])] or None
+
+
 _input, _travel = partial(Option, panel="Input"), partial(Option, panel="Travel")
 _switch = partial(_input, check=switch, default=False)
 
@@ -89,6 +96,14 @@ class GraphKeywords(TypedDict, total=False):
     node_order: Annotated[
         Location | Sequence[Any] | None,
         _input("The nodes of a matrix that has no labels, one per line.", _node_order, "FILE"),
+    ]
+    down: Annotated[
+        str | Sequence[Any] | None,
+        _input("Take this link out, both ways. Repeatable.", _names, "ID", repeatable=True),
+    ]
+    drain: Annotated[
+        str | Sequence[Any] | None,
+        _input("Let no traffic pass through this node. Repeatable.", _names, "NODE", repeatable=True),
     ]
 
 

@@ -10,6 +10,7 @@ from flowmodel.errors import InputError, as_path, quote
 from flowmodel.formats import (
     demand_table,
     dot,
+    frr,
     gmns,
     graph_files,
     in_memory,
@@ -106,13 +107,13 @@ def _network_in(text: Text, options: ReadOptions, with_nodes: bool) -> NetworkDr
         return graph_files.read_gml(text, chosen)
     if dot.is_dot(text):
         return dot.read_network(text, chosen, options.encoding)
-    bracketed = opening[0] in "{[" or re.search(r'"nodes"\s*:', text.content[:100_000])
+    bracketed = opening[0] in "{[" or re.search(r'"(?:nodes|ted)"\s*:', text.content[:100_000])
     if bracketed and not _has_title(text, chosen):
         if isinstance(data := node_link.parse_json(text), list) and (
             grid := records.json_grid(text.name, data)
         ):
             return _links_in(grid, None, options, with_nodes)
-        return node_link.read_network(text.name, data, chosen)
+        return (frr.read_network if frr.recognizes(data) else node_link.read_network)(text.name, data, chosen)
     if grid := records.rocketfuel_grid(text):
         return _links_in(grid, None, options, with_nodes)
     if tables := sections(text):

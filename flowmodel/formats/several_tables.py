@@ -33,13 +33,15 @@ def network_among(name: str, tables: list[Text], options: ReadOptions, with_node
 
 def demands_among(name: str, tables: list[Text], chosen: Chosen) -> tuple[Text, list[Field]]:
     """Return the table of demands, and what became of each table. One of links is left to the network."""
+    if len(tables) == 1:
+        return tables[0], []
     likely = [
         table for table in tables if _is_about_demands(table) or not has_columns(table, CAPACITATED, chosen)
     ]
     likely = sorted(likely, key=_is_about_demands, reverse=True) or tables
     demands = _first(likely, chosen, demand_table.NEEDED) or likely[0]
     others = [table for table in likely if table is demands or not has_columns(table, ("x", "y"), chosen)]
-    return demands, _fields(name, others, {"demands": demands}) if len(tables) > 1 else []
+    return demands, _fields(name, others, {"demands": demands})
 
 
 def _is_about_demands(table: Text) -> bool:

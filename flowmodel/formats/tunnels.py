@@ -17,7 +17,7 @@ from flowmodel.quantities import quantity, whole
 MOST_PARALLEL_TUNNELS = 256
 SPARE = -1
 NEEDED = ("source", "target", "nodes")
-WRITTEN = ("commodity", "flow")
+WRITTEN = ("commodity", "flow", "delay")
 """The further columns of a result's paths.csv, which need no warning."""
 
 

@@ -28,7 +28,7 @@ def distances(graph: Graph, group: Group, price: Floats) -> Floats:
     """Return the cost of each member's cheapest allowed path, or infinity if it has no path."""
     tree, twins, blocks = new_tree(graph, group), _new_twins(graph, price), len(group.first_member) - 1
     found, waiting = np.empty(len(group.demand)), np.full(len(graph.relay), NONE, np.int32)
-    for block in range(0 if len(group.vehicle) else blocks):
+    for block in range(0 if len(group.vehicle) or len(group.delay) else blocks):
         if not group.fixed and not group.hop_limit[group.first_member[block]]:
             waiting[group.source[group.first_member[block]]] = block
     done = np.zeros(blocks, np.bool_)
@@ -87,8 +87,16 @@ def _find_twins(graph: Graph, source: int, tree: Tree, twins: _Twins) -> int:
     return count
 
 
+def cheapest_costs(problem: Problem, price: Floats) -> Floats:
+    """Return `distances` for every commodity, in the problem's order."""
+    group, found = group_of(problem, np.arange(len(problem.demands))), np.empty(len(problem.demands))
+    found[group.commodity] = distances(graph_of(problem.network), group, price)
+    return found
+
+
 def routable(problem: Problem) -> Flags:
     """Return a mask of the commodities that have positive demand and an allowed path."""
+    problem = problem.without_delay_limits if problem.has_delay_limits else problem
     group = group_of(problem, np.flatnonzero(problem.demands.amount > 0))
     # Classes without bans reach the same nodes, so their sources can be twins.
     banned = np.isinf(group.surcharges) & problem.network.usable

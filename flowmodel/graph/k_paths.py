@@ -1,6 +1,7 @@
 """Each commodity's k shortest loop-free paths: Yen's algorithm with Lawler's speedup and A* spur searches."""
 
 import time
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -51,7 +52,7 @@ def k_shortest(problem: Problem, commodities: Indices, k: int) -> Paths:
         each = (k_shortest(own, np.intersect1d(commodities, ours), k) for own, ours in problem.per_class())
         return join_paths(list(each)).by_commodity()
     network = problem.network
-    group = group_of(Problem(network, problem.demands, max_hops=problem.max_hops), commodities)
+    group = group_of(replace(problem.without_delay_limits, tunnels=None), commodities)
     order = np.argsort(group.target, kind="stable")
     length = network.metric if problem.free_flow_cost is None else problem.free_flow_cost
     graphs, parts, done, batch = (graph_of(network), graph_of(network, True)), [], 0, 1

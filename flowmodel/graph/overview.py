@@ -6,9 +6,12 @@ import numpy as np
 
 from flowmodel.arrays import Flags
 from flowmodel.errors import pluralize, some_of
+from flowmodel.graph.delays import breach_text, breaches_of
 from flowmodel.graph.distances import routable
 from flowmodel.graph.ecmp import ecmp_loads
+from flowmodel.model.cables import cables_of
 from flowmodel.model.problem import Problem
+from flowmodel.number_text import unit_text
 
 NAMED = 20
 
@@ -33,6 +36,8 @@ def overview(problem: Problem) -> dict[str, Any]:
     network, amount, reachable = problem.network, problem.demands.amount, routable(problem)
     capacity, links = network.capacity[network.usable], len(network.ids)
     warnings = warnings_of(problem, reachable)
+    if late := breaches_of(problem):
+        warnings.append(breach_text(late, problem.reading.delay_unit))
     if not len(amount):
         warnings.append("there is no demand; name a demands file, or pass --gravity TOTAL")
     facts: dict[str, Any] = {
@@ -40,10 +45,13 @@ def overview(problem: Problem) -> dict[str, Any]:
         "zones": len(network.origin.zone_nodes)
         or (None if network.zones is None else int(network.zones.sum())),
         "links": links,
+        "cables": len(cables_of(network.without_maintenance)),
         "parallel_links": links - len(set(network.ends())),
         "least_capacity": float(capacity.min()) if len(capacity) else None,
         "greatest_capacity": float(network.capacity.max()),
+        "unit": unit_text(network.origin.unit) if network.origin.unit else None,
         "shortest_paths_by": "hops" if network.weight is None else "weights",
+        "sids": dict(network.origin.sids) or None,
         "commodities": len(amount),
         "tunnels": None if problem.tunnels is None else len(problem.tunnels.flow),
         "offered": float(amount.sum()),

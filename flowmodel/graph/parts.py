@@ -23,7 +23,7 @@ def parts_of(group: Group, link_count: int) -> list[Group]:
 
 def _blocks_of(group: Group, first: int, end: int) -> Group:
     begin, stop = group.first_member[first], group.first_member[end]
-    by_member = ("commodity", "source", "target", "demand", "hop_limit", "vehicle")
+    by_member = ("commodity", "source", "target", "demand", "hop_limit", "vehicle", "delay_limit")
     return group._replace(
         first_member=group.first_member[first : end + 1] - begin,
         first_tunnel=group.first_tunnel[begin : stop + 1] if group.fixed else group.first_tunnel,

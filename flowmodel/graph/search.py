@@ -1,7 +1,8 @@
 """Cheapest allowed paths from one source: the oracle behind every rule and certificate.
 
 A search fills a `Tree` of labels. A label is a path, stored as its last link and the label of the rest, so
-one form serves Dijkstra's algorithm (one label per node), hop limits (several per node) and tunnels.
+one form serves Dijkstra's algorithm (one label per node), limits on hops or delay (several per node) and
+tunnels.
 """
 
 from typing import NamedTuple, TypeVar
@@ -10,6 +11,7 @@ import numpy as np
 
 from flowmodel.arrays import Flags, Floats, Indices, Ints, Longs, ranges, starts_of
 from flowmodel.compiled import inlined, inner, kernel, wide
+from flowmodel.graph.delay_search import ROUNDING, search_within_delay
 from flowmodel.model.network import Network
 from flowmodel.model.paths import paths_from
 from flowmodel.model.problem import Problem
@@ -41,6 +43,7 @@ class Group(NamedTuple):
     """Some commodities, called members, with the paths allowed to them.
 
     Block `b` has members of one source, vehicle class and hop limit: `first_member[b]:first_member[b + 1]`.
+    Under limits on delay, no two members of a block have the same target.
     If `fixed`, member `i` may use only tunnels `first_tunnel[i]:first_tunnel[i + 1]`.
     """
 
@@ -61,6 +64,12 @@ class Group(NamedTuple):
     """Each member's vehicle class. It is empty if there are none."""
     surcharges: Floats
     """As in `Problem`. A search adds the row of its class to the prices."""
+    delay: Floats
+    delay_limit: Floats
+    """Each link's delay, and the most that each member's paths may take. Both are empty without limits.
+
+    A limit that no allowed path meets is raised to the least delay, so that its demand is still carried.
+    """
 
 
 class Tree(NamedTuple):
@@ -100,6 +109,8 @@ def group_of(problem: Problem, commodities: Indices) -> Group:
     block = demands.source[commodities].astype(np.int64) << 40 | limit
     if problem.vehicles:
         block |= problem.vehicle_of[commodities].astype(np.int64) << 32
+    if problem.keeps_delay_limits and demands.classes is not None:
+        block |= _repeats(demands.source[commodities], demands.target[commodities]) << 24
     order = slice(None) if np.all(block[:-1] <= block[1:]) else np.argsort(block, kind="stable")
     members, limit = commodities[order].astype(np.int32), limit[order]
     source = demands.source[members]
@@ -108,7 +119,7 @@ def group_of(problem: Problem, commodities: Indices) -> Group:
     if problem.tunnels is not None:
         begin, end = (np.searchsorted(problem.tunnels.commodity, members + i) for i in (0, 1))
         tunnels, first_tunnel = problem.tunnels.take(ranges(begin, end)), starts_of(end - begin)
-    return Group(
+    group = Group(
         members,
         source,
         demands.target[members],
@@ -122,7 +133,33 @@ def group_of(problem: Problem, commodities: Indices) -> Group:
         tunnels.links,
         problem.vehicle_of[members] if problem.vehicles else members[:0],
         problem.surcharges,
+        np.empty(0),
+        np.empty(0),
     )
+    if not problem.keeps_delay_limits:
+        return group
+    delay = problem.network.columns["delay"]
+    least = _least_delays(graph_of(problem.network), group, delay)
+    most = np.maximum(problem.delay_limits(least, members), least) * (1 + ROUNDING / 10)
+    return group._replace(delay=delay, delay_limit=most)
+
+
+def _repeats(source: Ints, target: Ints) -> Longs:
+    """Return, for each pair, how many times it has come before."""
+    key = source.astype(np.int64) << 32 | target
+    order, counts = np.argsort(key, kind="stable"), np.empty(len(key), np.int64)
+    counts[order] = np.arange(len(key)) - np.searchsorted(key[order], key[order])
+    return counts
+
+
+@kernel
+def _least_delays(graph: Graph, group: Group, delay: Floats) -> Floats:
+    tree, least = new_tree(graph, group), np.empty(len(group.demand))
+    for block in range(len(group.first_member) - 1):
+        search_at(graph, group, group.first_member[block], group.first_member[block + 1], delay, tree)
+        for member in range(group.first_member[block], group.first_member[block + 1]):
+            least[member] = tree.distance[group.target[member]]
+    return least
 
 
 @kernel
@@ -144,6 +181,9 @@ def new_tree(graph: Graph, group: Group) -> Tree:
         first_link = group.tunnel_start[group.first_tunnel[group.first_member]]
         for block in range(len(first_link) - 1):
             labels = max(labels, first_link[block + 1] - first_link[block] + 1)
+    elif len(group.delay):
+        for block in range(len(group.first_member) - 1):
+            labels = max(labels, nodes * (group.first_member[block + 1] - group.first_member[block]))
     queue = max(len(graph.out_link), 2 * nodes) + 2
     return Tree(
         np.empty(labels, np.int32),
@@ -184,11 +224,19 @@ def is_open(graph: Graph, group: Group, member: int, link: int) -> bool:
     return bool(graph.usable[link])
 
 
+@inlined
+def is_in_time(group: Group, member: int, delay: float) -> bool:
+    """Whether a path of that delay is allowed to the member."""
+    return bool(not len(group.delay) or delay <= group.delay_limit[member] * (1 + ROUNDING))
+
+
 @inner
 def search_at(graph: Graph, group: Group, begin: int, end: int, price: Floats, tree: Tree) -> int:
     """Search as `search` does, at prices that already have any surcharges."""
     if group.fixed:
         return _cheapest_tunnels(graph, group, begin, end, price, tree)
+    if len(group.delay):
+        return search_within_delay(graph, group, wide(begin), wide(end), price, tree)
     if group.hop_limit[begin]:
         return bellman_ford(graph, wide(group.source[begin]), wide(group.hop_limit[begin]), price, tree)
     return dijkstra(graph, wide(group.source[begin]), group.target[begin:end], price, tree)
@@ -307,11 +355,12 @@ def _cheapest_tunnels(graph: Graph, group: Group, begin: int, end: int, price: F
     for member in range(begin, end):
         cheapest, least = NONE, np.inf
         for tunnel in range(group.first_tunnel[member], group.first_tunnel[member + 1]):
-            cost = 0.0
+            cost = delay = 0.0
             for at in range(group.tunnel_start[tunnel], group.tunnel_start[tunnel + 1]):
                 link = group.tunnel_links[at]
                 cost += price[link] if graph.usable[link] else np.inf
-            if cost < least:
+                delay += group.delay[link] if len(group.delay) else 0.0
+            if cost < least and is_in_time(group, member, delay):
                 cheapest, least = tunnel, cost
         label = NONE
         if cheapest != NONE:

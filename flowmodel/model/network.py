@@ -65,6 +65,13 @@ class Network:
         """The routing metric that the file gave, if any."""
         return self.columns.get("weight")
 
+    @property
+    def without_maintenance(self) -> "Network":
+        """The network as it is when nothing is down or drained."""
+        if (before := self.origin.maintenance) is None:
+            return self
+        return replace(self.stated, capacity=before.capacity, zones=before.zones)
+
     @cached_property
     def through(self) -> Flags:
         """The nodes that paths may pass through."""
@@ -183,13 +190,17 @@ class Network:
             raise InputError(f"no link has the id {quote(link_id)}; {remedy}")
         return found
 
+    def label(self, link: int) -> str:
+        """Name a link by its direction and its id."""
+        return f"{self.nodes[self.tail[link]]} > {self.nodes[self.head[link]]} ({self.ids[link]})"
+
     def ends(self) -> list[tuple[int, int]]:
         """Return each link's tail and head."""
         return list(zip(self.tail.tolist(), self.head.tolist(), strict=True))
 
     def combined(self, loads: Floats) -> Floats:
         """Return each link's load together with that of any link with which it shares its capacity."""
-        return loads if self.twin is None else loads + loads[self.twin] * (self.twin >= 0)
+        return loads if self.twin is None else loads + loads[..., self.twin] * (self.twin >= 0)
 
     def occupancy(self, loads: Floats) -> Floats:
         """Return all that uses each link's capacity, given the routed loads."""

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple, Protocol
 
+from flowmodel.arrays import Flags, Floats
 from flowmodel.model.fields import Field
 
 
@@ -17,6 +18,14 @@ class Listing(Protocol):
 
     def headings(self, columns: Sequence[str]) -> list[str]:
         """Return what the input calls those of the columns that it has."""
+
+
+class Maintenance(NamedTuple):
+    """What --down and --drain took out of service, and the network's capacities and zones without that."""
+
+    names: tuple[str, ...]
+    capacity: Floats
+    zones: Flags | None
 
 
 class Origin(NamedTuple):
@@ -49,3 +58,6 @@ class Origin(NamedTuple):
     """Whether those modes admit cars."""
     order: Sequence[tuple[str, str]] = ()
     """The user's list of names for a matrix that has no labels, each with its location."""
+    sids: Mapping[str, int] = {}
+    """The index of each router's prefix SID, by the router's name."""
+    maintenance: Maintenance | None = None

@@ -47,9 +47,17 @@ def _obstacle(problem: Problem, commodity: int) -> str:
 
     onward = network.through[network.tail] | (network.tail == source)
     if joins(own.usable & onward, True):
+        if problem.tunnels is not None and commodity not in problem.tunnels.commodity and not problem.k_paths:
+            return (
+                "It has no tunnel, and only listed paths are allowed;"
+                " to steer a few pairs and leave the rest on shortest paths, use --policies."
+            )
         return "The tunnels or the hop limit allow none."
     if joins(network.usable & onward, True):
         return "Every way has a link that its class may not use; check the uses in --classes."
+    whole = network.without_maintenance
+    if joins(whole.usable & (whole.through[network.tail] | (network.tail == source)), True):
+        return "Every way needs something that --down or --drain takes out."
     if joins(network.usable, True):
         return "Every way passes through a zone, which --through-zones allows."
     if joins(np.ones(len(network.ids), np.bool_), True):

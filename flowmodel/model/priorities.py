@@ -1,4 +1,4 @@
-"""Strict priorities. Each priority is a class of commodities, whose name is its number."""
+"""Strict priorities. A commodity's priority is the number with which the name of its class begins."""
 
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -18,14 +18,23 @@ def _name_priority(cell: object, what: str) -> str:
 PRIORITY = ClassOf("priority", _name_priority, partial(max, key=int))
 
 
+def priority_named(class_name: str) -> int | None:
+    number = class_name.partition(" ")[0]
+    return int(number) if number.isascii() and number.isdigit() else None
+
+
 def priorities_of(demands: Demands) -> list[int]:
     """Return the priorities, the most important first, or an empty list if the demands have none."""
-    return [] if demands.classes is None else sorted(map(int, demands.class_names))
+    return sorted({each for each in map(priority_named, demands.class_names) if each is not None})
+
+
+def tier_count(demands: Demands) -> int:
+    return len(priorities_of(demands)) or 1
 
 
 def tiers_of(demands: Demands) -> Ints:
     """Return each commodity's tier, which is how many priorities are more important than its own."""
-    places = np.argsort(np.argsort([int(name or 0) for name in demands.class_names]))
+    places = np.searchsorted(priorities_of(demands), [priority_named(n) or 0 for n in demands.class_names])
     return places[demands.class_numbers].astype(np.int32)
 
 

@@ -7,13 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from flowmodel.arrays import Floats, Ints, Longs
+from flowmodel.arrays import Floats, Indices, Ints, Longs
 from flowmodel.model.demands import Demands
 from flowmodel.model.fields import mark_used, unused_warnings
 from flowmodel.model.network import Network
 from flowmodel.model.origin import Listing
 from flowmodel.model.origin import Origin as Origin  # Earlier releases' pickles look for it here.
 from flowmodel.model.paths import Paths
+from flowmodel.model.policies import Policies
 from flowmodel.model.read_record import ReadRecord
 from flowmodel.model.requests import Requests
 from flowmodel.model.vehicles import VehicleClass
@@ -37,6 +38,10 @@ class Problem:
     vehicles: tuple[VehicleClass, ...] = ()
     """The vehicle classes, if there are any. Demands and the flows of results' paths then count vehicles."""
     reading: ReadRecord = field(default_factory=ReadRecord)
+    max_stretch: float | None = None
+    """The limit on each path's delay, as a multiple of the least that its commodity could have."""
+    policies: Policies | None = None
+    """If this is set, even to no policies, traffic follows the IGP, and the optimum is only a bound."""
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Earlier releases' pickles have the fields of `reading` beside the others."""
@@ -119,7 +124,26 @@ class Problem:
 
     @property
     def restricted(self) -> bool:
-        return self.tunnels is not None or bool(self.hop_limits.any())
+        return self.tunnels is not None or bool(self.hop_limits.any()) or self.keeps_delay_limits
+
+    @property
+    def has_delay_limits(self) -> bool:
+        return self.max_stretch is not None or "max_delay" in self.demands.columns
+
+    @property
+    def keeps_delay_limits(self) -> bool:
+        """Whether paths must keep to limits on delay. The IGP knows of none, and so may breach them."""
+        return self.has_delay_limits and self.policies is None
+
+    @property
+    def without_delay_limits(self) -> "Problem":
+        columns = {name: column for name, column in self.demands.columns.items() if name != "max_delay"}
+        return replace(self, demands=replace(self.demands, columns=columns), max_stretch=None)
+
+    def delay_limits(self, least: Floats, commodities: Indices | slice = slice(None)) -> Floats:
+        """Return the limits that were asked for, given the least delay of each commodity's allowed paths."""
+        own = self.demands.column("max_delay", np.inf)[commodities]
+        return own if self.max_stretch is None else np.minimum(own, self.max_stretch * least)
 
     @cached_property
     def hop_limits(self) -> Ints:
@@ -134,3 +158,8 @@ class Problem:
         """Return the names of a commodity's source and target."""
         nodes = self.network.nodes
         return nodes[self.demands.source[commodity]], nodes[self.demands.target[commodity]]
+
+    def label(self, commodity: int) -> str:
+        """Name a commodity by its ends, and by its class if it has one."""
+        class_name = self.demands.classes[commodity] if self.demands.classes else ""
+        return " > ".join(self.pair(commodity)) + f" ({class_name})" * bool(class_name)

@@ -25,3 +25,5 @@ class ReadRecord(NamedTuple):
     """How the rows of the demands were sorted into classes, if they were."""
     spare_tunnels: Paths | None = None
     """The listed tunnels between nodes that have no demand, for a commodity that joins later."""
+    delay_unit: str = ""
+    """The unit of the links' delays, if they were read and state one."""

@@ -27,18 +27,21 @@ class _Words(NamedTuple):
 
 
 def write_table(
-    path: Path, columns: Mapping[str, Column | Named], routes: tuple[Network, Paths] | None = None
+    path: Path,
+    columns: Mapping[str, Column | Named],
+    routes: tuple[Network, Paths] | None = None,
+    last: Mapping[str, Column] | None = None,
 ) -> None:
     """Write the columns as a CSV file, with an empty cell for NaN.
 
-    With `routes`, each row ends with its path's `nodes` and `links`.
+    With `routes`, each row goes on with its path's `nodes` and `links`, and then with the `last` columns.
     """
     words, codes, paths, links = list[str](), list[Indices](), paths_from([]), 0
-    header = [*columns, *(("nodes", "links") if routes else ())]
+    header = [*columns, *(("nodes", "links") if routes else ()), *(last or ())]
     if routes is not None:
         network, paths = routes
         words, links = _route_words(network), len(network.ids)
-    for column in columns.values():
+    for column in {**columns, **(last or {})}.values():
         spelled, numbers = _format_column(column)
         codes.append(~numbers if spelled is None else numbers + len(words))
         words += spelled or ()
@@ -56,7 +59,7 @@ def write_table(
             cells = np.column_stack([each[first : first + ROWS_AT_ONCE] for each in codes]).astype(np.int64)
             row = 0
             while row < len(cells):
-                row, size = _fill(buffer, table, cells, row, paths, first, links)
+                row, size = _fill(buffer, table, cells, row, paths, first, links, len(columns))
                 file.write(buffer[:size].data)
 
 
@@ -120,17 +123,16 @@ def _quote_cell(text: str) -> str:
 
 @kernel
 def _fill(
-    buffer: Bytes, words: _Words, cells: Longs, row: int, paths: Paths, offset: int, links: int
+    buffer: Bytes, words: _Words, cells: Longs, row: int, paths: Paths, offset: int, links: int, before: int
 ) -> tuple[int, int]:
     """Write rows from `row` on until the buffer is full, and return the next row and the bytes written.
 
-    A negative cell stands for the integer ~cell, and any other is an index into `words`.
+    A negative cell stands for the integer ~cell, and any other is an index into `words`. The path comes
+    after the first `before` cells.
     """
     size = wide(0)
     while row < len(cells) and size < BUFFER_BYTES:
-        for cell in cells[row]:
-            size = _put_integer(buffer, size, ~cell) if cell < 0 else _put(buffer, size, words, cell)
-            buffer[size], size = ord(","), size + 1
+        size = _put_cells(buffer, size, words, cells[row, :before])
         if links:
             begin, end = paths.start[offset + row], paths.start[offset + row + 1]
             size = _put(buffer, size, words, wide(paths.links[begin]))
@@ -139,8 +141,18 @@ def _fill(
             size = _put(buffer, size, words, 3 * links)
             for at in range(begin, end):
                 size = _put(buffer, size, words, 2 * links + paths.links[at])
+            buffer[size - 1] = ord(",")
+            size = _put_cells(buffer, size, words, cells[row, before:])
         buffer[size - 1], row = ord("\n"), row + 1
     return row, size
+
+
+@inner
+def _put_cells(buffer: Bytes, size: int, words: _Words, cells: Longs) -> int:
+    for cell in cells:
+        size = _put_integer(buffer, size, ~cell) if cell < 0 else _put(buffer, size, words, cell)
+        buffer[size], size = ord(","), size + 1
+    return size
 
 
 @inner

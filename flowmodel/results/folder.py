@@ -9,6 +9,7 @@ WORST = "worst.csv"
 """A study of failures has this table too, unless an early release wrote it."""
 FAULTS = "faults.csv"
 """Every result is written with this table, but none needs it, since the summary lists the faults too."""
+FAULT_TEXTS = ("kind", "actors", "link", "source", "target")
 COLUMNS = {
     "nodes.csv": ("node", "x", "y"),
     "links.csv": ("link", "id", "source", "target", "capacity", "flow", "utilization", "price"),
@@ -21,12 +22,13 @@ ALWAYS = (*COLUMNS, REPORT, SUMMARY)
 WORST_CAPACITY, WORST_FLOW = "worst_case_capacity", "worst_case_flow"
 """The columns that a study of failures or of a series adds to links.csv."""
 ECMP_FLOW, PRELOAD, SHARES_WITH = "ecmp_flow", "preload", "shares_with"
+WEIGHT, DELAY = "weight", "delay"
+WORST_ECMP_CAPACITY, WORST_ECMP_FLOW = "ecmp_worst_case_capacity", "ecmp_worst_case_flow"
+LAST_COLUMNS = (ECMP_FLOW, PRELOAD, SHARES_WITH, WEIGHT, DELAY, WORST_ECMP_CAPACITY, WORST_ECMP_FLOW)
 """The last columns of links.csv, where they apply."""
-
-
-def study_file(study: str) -> str:
-    """Return the name of the table that has a study's rows."""
-    return "runs.csv" if study == "experiment" else f"{study}.csv"
+POLICIES, BREACHES, CASES, PEAKS = "policies.csv", "breaches.csv", "cases.csv", "peaks.csv"
+EVALUATED = "evaluated"
+"""The status of a result whose routing was given, and not found."""
 
 
 class Extras(NamedTuple):

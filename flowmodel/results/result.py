@@ -10,7 +10,7 @@ import numpy as np
 from flowmodel.arrays import Column, Floats, Indices
 from flowmodel.model.paths import Paths, join_paths
 from flowmodel.model.problem import Problem
-from flowmodel.results.folder import ECMP_FLOW, PRELOAD, SHARES_WITH
+from flowmodel.results.folder import DELAY, LAST_COLUMNS, PRELOAD, SHARES_WITH
 
 FORMAT = 1
 
@@ -54,10 +54,17 @@ class Outcome:
             "flow": self.loads,
             "utilization": network.utilization(self.loads),
         }
-        last = {ECMP_FLOW: self.by_link.get(ECMP_FLOW), PRELOAD: network.columns.get("preload")}
-        last[SHARES_WITH] = None if network.twin is None else np.where(network.twin < 0, np.nan, network.twin)
-        own = {name: column for name, column in self.by_link.items() if name not in last}
-        return {**figures, "price": self.price, **own} | {n: c for n, c in last.items() if c is not None}
+        further = {**self.by_link, PRELOAD: network.columns.get("preload")}
+        further[SHARES_WITH] = (
+            None if network.twin is None else np.where(network.twin < 0, np.nan, network.twin)
+        )
+        own = {name: column for name, column in self.by_link.items() if name not in LAST_COLUMNS}
+        last = {name: column for name in LAST_COLUMNS if (column := further.get(name)) is not None}
+        return {**figures, "price": self.price, **own, **last}
+
+    def path_figures(self) -> dict[str, Floats]:
+        """Return the columns of paths.csv that follow the nodes and the links."""
+        return {DELAY: self.paths.total(self.by_link[DELAY])} if DELAY in self.by_link else {}
 
     def commodity_figures(self) -> dict[str, Column]:
         """Return the columns of commodities.csv that follow the source and the target."""

@@ -12,14 +12,14 @@ from pathlib import Path
 from flowmodel.errors import InputError, cause
 from flowmodel.progress import report_progress
 from flowmodel.results.csv_writer import write_table
-from flowmodel.results.folder import ALWAYS, FAULTS, GEOJSON, REPORT, SUMMARY, WORST, ExtrasOf
+from flowmodel.results.folder import ALWAYS, CASES, FAULTS, GEOJSON, PEAKS, REPORT, SUMMARY, WORST, ExtrasOf
 from flowmodel.results.loading import read_summary
 from flowmodel.results.result import Outcome
 from flowmodel.results.tables import has_plain_faults, tables_of
 
 Documents = Mapping[str, Callable[[Outcome], str]]
 """The files that are not tables, by name, each with the function that makes its text."""
-YIELDING = (FAULTS, WORST, GEOJSON)
+YIELDING = (FAULTS, WORST, GEOJSON, CASES, PEAKS)
 """A result has these files unasked, so a user's file of the same name is renamed, and not refused."""
 
 
@@ -118,8 +118,11 @@ def write_files(outcome: Outcome, folder: Path, documents: Documents) -> None:
         texts = {name: beside.submit(make, outcome) for name, make in documents.items()}
         for name, columns in tables_of(outcome).items():
             report_progress(f"Writing {name}")
-            routes = (outcome.problem.network, outcome.paths) if name == "paths.csv" else None
-            write_table(folder / name, columns, routes)
+            if name == "paths.csv":
+                routes = outcome.problem.network, outcome.paths
+                write_table(folder / name, columns, routes, outcome.path_figures())
+            else:
+                write_table(folder / name, columns)
         for name, data in outcome.attachments.items():
             (folder / name).write_bytes(data)
         for name, text in texts.items():

@@ -10,7 +10,7 @@ import numpy as np
 from flowmodel.arrays import Column
 from flowmodel.model.network import Network
 from flowmodel.model.paths import NODE_SEPARATOR, Paths
-from flowmodel.results.folder import FAULTS
+from flowmodel.results.folder import FAULT_TEXTS, FAULTS
 from flowmodel.results.result import Named, Outcome
 
 Table = Mapping[str, Column | Named]
@@ -19,7 +19,6 @@ FAULT_COLUMNS = (
     *("kind", "at", "recovery", "steps", "actors", "share", "seconds", "factor", "lag"),
     *("link", "capacity", "source", "target", "amount", "scale"),
 )
-FAULT_TEXTS = ("kind", "actors", "link", "source", "target")
 
 
 def tables_of(outcome: Outcome) -> dict[str, Table]:
@@ -53,6 +52,23 @@ def tables_of(outcome: Outcome) -> dict[str, Table]:
         FAULTS: fault_table(outcome.summary.get("faults", ())),
         **outcome.tables,
     }
+
+
+def columns_of(rows: Sequence[Mapping[str, Any]], like: Mapping[str, Any] | None = None) -> dict[str, Column]:
+    """Return a table by column. The first row gives the names and the types, unless it is `like` another."""
+    return {
+        name: np.array(
+            [row[name] for row in rows],
+            object if isinstance(value, str) else None if isinstance(value, int) else float,
+        )
+        for name, value in (like or rows[0]).items()
+    }
+
+
+def rows_of(columns: Mapping[str, Column]) -> list[dict[str, Any]]:
+    """Return a table's rows, with None for an empty cell."""
+    cells = ([None if cell != cell else cell for cell in column.tolist()] for column in columns.values())
+    return [dict(zip(columns, row, strict=True)) for row in zip(*cells, strict=True)]
 
 
 def fault_table(faults: Sequence[Mapping[str, Any]]) -> dict[str, Column]:

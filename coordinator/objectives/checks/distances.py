@@ -4,10 +4,19 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
+from coordinator.objectives.checks.delays import cheapest_in_time
 from flowmodel.arrays import Floats
 from flowmodel.model.problem import Problem
 
 SOURCES_AT_ONCE = 256
+LATENESS = 1e-12
+"""A path may exceed its limit on delay by this share, which is rounding."""
+
+
+def longest_allowed(problem: Problem) -> Floats:
+    """Return each commodity's limit on delay, or its least delay if no allowed path meets that limit."""
+    least = distances(problem.without_delay_limits, problem.network.columns["delay"])
+    return np.maximum(problem.delay_limits(least), least) * (1 + LATENESS)
 
 
 def distances(problem: Problem, price: Floats) -> Floats:
@@ -19,9 +28,14 @@ def distances(problem: Problem, price: Floats) -> Floats:
             found[commodities] = distances(own, price)[commodities]
         return found
     price, found = np.where(network.capacity > 0, price, np.inf), np.full(len(demands), np.inf)
-    if problem.tunnels is not None:
-        np.minimum.at(found, problem.tunnels.commodity, problem.tunnels.total(price))
+    if (tunnels := problem.tunnels) is not None:
+        if problem.keeps_delay_limits:
+            delay = tunnels.total(network.columns["delay"])
+            tunnels = tunnels.take(delay <= longest_allowed(problem)[tunnels.commodity])
+        np.minimum.at(found, tunnels.commodity, tunnels.total(price))
         return found
+    if problem.keeps_delay_limits:
+        return cheapest_in_time(problem, price, longest_allowed(problem))
     count = len(network.nodes)
     cheapest_first = np.argsort(price)[: np.count_nonzero(network.capacity)]
     pairs = network.tail[cheapest_first].astype(np.int64) * count + network.head[cheapest_first]

@@ -1,11 +1,15 @@
 """The link loads of equal-cost multipath routing, by scipy."""
 
+from itertools import pairwise
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from coordinator.objectives.checks.claims import Claim, expect
+from coordinator.objectives.checks.claims import TOLERANCE, Claim, expect, require
+from coordinator.objectives.checks.distances import distances
 from flowmodel.arrays import Floats
+from flowmodel.model.demands import Demands
 from flowmodel.model.problem import Problem
 from flowmodel.results.folder import ECMP_FLOW
 
@@ -14,6 +18,8 @@ TIE = 1e-12
 SLIVER = 1e-9
 """A link is at least this share of the longest, so that traffic cannot circle on links of weight 0."""
 CELLS_AT_ONCE = 2_000_000
+DUST = 1e-13
+"""Paths may leave out this share of the largest load, where traffic is split dozens of times over."""
 
 
 def check_ecmp(claim: Claim) -> dict[str, float]:
@@ -25,6 +31,32 @@ def check_ecmp(claim: Claim) -> dict[str, float]:
     if ECMP_FLOW in claim.links.cells:
         expect(claim.links, ECMP_FLOW, loads)
     return {"ecmp": claim.congestion(loads)}
+
+
+def check_igp(claim: Claim) -> dict[str, float]:
+    """Check that the flows are those of shortest paths under the policies, and count the demands steered."""
+    problem, network = claim.problem, claim.problem.network
+    assert problem.policies is not None
+    legs = {(nodes[0], nodes[-1]): list(pairwise(nodes)) for nodes in problem.policies.listed()}
+    every = [leg for each in legs.values() for leg in each]
+    costs = distances(_between(problem, every, [0.0] * len(every)), np.zeros(len(network.ids)))
+    joined = dict(zip(every, np.isfinite(costs).tolist(), strict=True))
+    followed = {
+        pair: each
+        for pair, each in legs.items()
+        if all(map(joined.__getitem__, each)) and all(network.through[waypoint] for waypoint, _ in each[1:])
+    }
+    taken = [followed.get(pair, [pair]) for pair in problem.demands.pairs()]
+    amount = np.repeat(problem.demands.amount, [len(each) for each in taken]).tolist()
+    loads = ecmp_loads(_between(problem, [leg for each in taken for leg in each], amount))
+    alike = np.abs(claim.loads - loads) <= TOLERANCE * loads + DUST * loads.max()
+    require(claim.links, alike, "flow", "is not what shortest paths and the policies give")
+    return {"steered": sum(len(each) > 1 for each in taken)}
+
+
+def _between(problem: Problem, pairs: list[tuple[int, int]], amount: list[float]) -> Problem:
+    source, target = np.array(pairs, np.int32).reshape(-1, 2).T
+    return Problem(problem.network, Demands(source, target, np.array(amount)))
 
 
 def ecmp_loads(problem: Problem) -> Floats:

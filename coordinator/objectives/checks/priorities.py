@@ -9,6 +9,7 @@ import numpy as np
 from coordinator.objectives.checks.claims import Claim, expect
 from flowmodel.arrays import Flags, Floats
 from flowmodel.model.network import LEAST_ROOM
+from flowmodel.model.priorities import priorities_of
 
 
 class Tier(NamedTuple):
@@ -20,11 +21,11 @@ class Tier(NamedTuple):
 
 def tiers_in(claim: Claim) -> Iterator[Tier]:
     """Yield the priorities, the most important first."""
-    network, classes, paths = claim.problem.network, claim.problem.demands.classes, claim.paths
-    if classes is None:
+    network, classes, paths = claim.problem.network, claim.problem.demands.classes or (), claim.paths
+    if not priorities_of(claim.problem.demands):
         yield Tier(None, np.ones(len(claim.routed), np.bool_), network.capacity * network.usable)
         return
-    priority = np.array(classes).astype(np.int64)
+    priority = np.array([name.partition(" ")[0] for name in classes]).astype(np.int64)
     expect(claim.commodities, "priority", priority.astype(np.float64))
     for each in np.unique(priority).tolist():
         given = paths._replace(flow=paths.flow * (priority < each)[paths.commodity]).loads(len(claim.loads))
@@ -35,7 +36,7 @@ def tiers_in(claim: Claim) -> Iterator[Tier]:
 def check_priorities(claim: Claim, found: Sequence[Mapping[str, float | None]], tolerance: float) -> None:
     """Compare the summary's `priorities` with these. A gap is compared as a ratio, and None is infinite."""
     stated = claim.summary.get("priorities")
-    if claim.problem.demands.classes is None:
+    if not priorities_of(claim.problem.demands):
         if stated is not None:
             raise claim.wrong("priorities", "the demands have none")
         return

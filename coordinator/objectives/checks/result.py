@@ -14,7 +14,7 @@ from coordinator.objectives.checks.tables import check_inputs, check_other_table
 from coordinator.objectives.declaration import rule_kind
 from flowmodel.errors import quote
 from flowmodel.model.problem import Problem
-from flowmodel.results.folder import SUMMARY, WORST, study_file
+from flowmodel.results.folder import EVALUATED, SUMMARY
 from flowmodel.results.loading import Damaged, Sheet, read_summary
 
 RUN_FACTS = ("format", "actors")
@@ -80,9 +80,6 @@ def verify(
         key for key, figure in summary.items() if type(figure) in (int, float) and key not in checked
     ]
     unchecked += [*recomputed.unchecked, *check_other_tables(claim)]
-    if "study" in summary:
-        unchecked.append(study_file(summary["study"]))
-        unchecked += [WORST] * (folder / WORST).exists()
     gap = recomputed.gap if recomputed.gap < math.inf else None
     return Verified(
         recomputed.value, recomputed.bound, gap, unchecked, list(recomputed.taken), recomputed.infeasible
@@ -114,7 +111,10 @@ def _compare_summary(claim: Claim, recomputed: Recomputed) -> list[str]:
         raise claim.wrong(
             "status", f"the prices {'prove' if recomputed.infeasible else 'do not prove'} infeasibility"
         )
-    if summary.get("status") not in ("converged", "time-limit", "stalled", "stopped", "infeasible"):
+    endings = (
+        ("converged", "time-limit", "stalled", "stopped") if claim.problem.policies is None else (EVALUATED,)
+    )
+    if summary.get("status") not in (*endings, "infeasible"):
         raise claim.wrong("status", "no run ends so")
     if recomputed.has_target and summary["status"] == "converged" and not gap <= claim.setting("gap") + slack:
         raise claim.wrong("status", f"the gap {gap:.6g} is above the target {claim.setting('gap'):g}")

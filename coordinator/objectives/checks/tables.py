@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from coordinator.objectives.checks.claims import Claim, amounts, expect, expect_texts, require
+from coordinator.objectives.checks.claims import TOLERANCE, Claim, amounts, expect, expect_texts, require
+from coordinator.objectives.checks.distances import longest_allowed
 from flowmodel.formats.parsing.formulas import escape_formula
 from flowmodel.model.paths import Paths
 from flowmodel.model.problem import Problem
-from flowmodel.results.folder import FAULTS, PRELOAD, SHARES_WITH
+from flowmodel.results.folder import DELAY, FAULTS, PRELOAD, SHARES_WITH, WEIGHT
 from flowmodel.results.loading import Damaged, Sheet
 from flowmodel.results.tables import fault_table, has_plain_faults, node_cells
 
@@ -30,6 +31,10 @@ def check_inputs(problem: Problem, links: Sheet, commodities: Sheet) -> None:
     if network.twin is not None or SHARES_WITH in links.cells:
         twin = np.full(links.length, -1) if network.twin is None else network.twin
         expect(links, SHARES_WITH, np.where(twin < 0, np.nan, twin))
+    if WEIGHT in links.cells:
+        expect(links, WEIGHT, network.metric)
+    if DELAY in links.cells:
+        expect(links, DELAY, network.columns.get(DELAY, np.full(links.length, np.nan)))
     expect(commodities, "demand", demands.amount)
     if demands.classes is not None or "class" in commodities.cells:
         expect_texts(commodities, "class", demands.classes or [""] * len(demands))
@@ -97,6 +102,12 @@ def check_paths(problem: Problem, sheet: Sheet, paths: Paths) -> None:
     crossed = paths.total(barred.astype(np.float64)) - barred[paths.links[paths.start[:-1]]]
     require(sheet, crossed == 0, "links", "pass through a zone")
     require(sheet, (limit == 0) | (paths.hops <= limit), "links", "are more than the hop limit")
+    delay = paths.total(network.columns.get(DELAY, np.full(len(network.ids), np.nan)))
+    if DELAY in sheet.cells:
+        expect(sheet, DELAY, delay)
+    if problem.keeps_delay_limits:
+        in_time = delay <= longest_allowed(problem)[paths.commodity] * (1 + TOLERANCE)
+        require(sheet, in_time | (paths.flow == 0), "links", "take longer than the limit on delay")
     if problem.tunnels is not None:
         allowed = set(problem.tunnels.identities())
         require(

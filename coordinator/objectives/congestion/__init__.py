@@ -7,6 +7,7 @@ from coordinator.objectives.declaration import Objective, Ranking, RuleSpec
 from coordinator.objectives.options import ASYNCHRONY, PATH_OPTIONS
 from flowmodel.options import Option
 from flowmodel.quantities import whole
+from flowmodel.results.folder import BREACHES, POLICIES, Extras
 
 FINE_UNITS = 2**20
 """Splits are rounded to multiples of one over this, unless the user asks for coarser ones."""
@@ -30,16 +31,23 @@ CONGESTION = Objective(
     label="congestion",
     default_gap=1e-3,
     rules={
-        "descent": RuleSpec("agents.descent.congestion:CongestionDescent", solo=True),
+        "descent": RuleSpec(
+            "agents.descent.congestion:CongestionDescent", takes=("max_stretch", "policies"), solo=True
+        ),
         "greedy": RuleSpec(
             "agents.greedy.rule:Greedy",
-            takes=("epsilon", "speed"),
+            takes=("epsilon", "speed", "max_stretch"),
             default_gap=lambda options: 2 * options["epsilon"],
             advice="agents.greedy.rule:speed_advice",
         ),
     },
     options=Options,
     takes=("gap", *ASYNCHRONY, "warm_start", *PATH_OPTIONS, "max_paths", "split_units", "shared_capacity"),
+    value_is_utilization=True,
+    optional={
+        POLICIES: Extras((POLICIES,), ("source", "target", "waypoints")),
+        BREACHES: Extras((BREACHES,), ("source", "target", "class")),
+    },
     ranking=Ranking("congestion", "Congestion"),
     own_rule=RuleSpec("agents.own.rule:CongestionFunction", default_gap=lambda _: OWN_RULE_GAP),
 )

@@ -14,6 +14,7 @@ from billboard.codec import Record, number
 from coordinator.objectives.baseline import ecmp_parts
 from coordinator.objectives.certifier import Assessment, Certifier, Entries, Figures, ResultParts
 from coordinator.objectives.congestion import CONGESTION
+from coordinator.objectives.congestion.igp import under_igp
 from coordinator.objectives.congestion.rounding import round_outcome, wants_rounding
 from coordinator.objectives.flow_certifier import FlowCertifier
 from coordinator.objectives.inline_solver import solve_inline
@@ -137,6 +138,8 @@ class CongestionCertifier(FlowCertifier):
         return ResultParts(self.paths(assessment), summary, by_link=by_link)
 
     def finish(self, outcome: Outcome, assessment: Assessment) -> Outcome:
+        if self.job.problem.policies is not None:
+            return under_igp(outcome)
         return round_outcome(outcome, self.job) if wants_rounding(self.job.tuning) else outcome
 
     def _paths_are_short(self, view: View) -> bool:

@@ -8,6 +8,8 @@ from coordinator.objectives.congestion import CONGESTION
 from coordinator.objectives.congestion.rounding import wants_rounding
 from coordinator.objectives.declaration import OWN_RULE, rule_kind
 from coordinator.objectives.preparing import Prepared, apply_path_options, fix_paths
+from flowmodel.errors import InputError
+from flowmodel.formats.delays import read_delay_limits
 from flowmodel.formats.read import check_demand
 from flowmodel.model.problem import Problem
 
@@ -17,5 +19,8 @@ def prepare(problem: Problem, tuning: Tuning) -> Prepared:
     if wants_rounding(tuning) and tuning.rule == "descent":
         # The user's target is for the rounded flows, so the agents should leave most of it to the rounding.
         tuning = replace(tuning, gap=min(tuning.gap, CONGESTION.default_gap))
+    problem = read_delay_limits(problem, tuning.options["max_stretch"])
+    if problem.has_delay_limits and rule_kind(tuning.rule) == OWN_RULE:
+        raise InputError("a rule of your own cannot keep to max_delay; pass --all-paths")
     restrict = fix_paths if rule_kind(tuning.rule) == OWN_RULE else apply_path_options
     return Prepared(restrict(apply_sharing(problem, tuning.options), tuning.options), tuning)

@@ -2,7 +2,8 @@
 
 from coordinator.objectives.options import PATH_OPTIONS
 from coordinator.objectives.reporting import Endings, KeyFigure, Report, Summary, Timeline, usual_endings
-from flowmodel.number_text import gap_text, percent
+from flowmodel.errors import pluralize
+from flowmodel.number_text import fullness, gap_text, percent
 
 
 def _key_figures(summary: Summary) -> list[KeyFigure]:
@@ -10,14 +11,22 @@ def _key_figures(summary: Summary) -> list[KeyFigure]:
     limited = summary.get("restricted") or any(summary["settings"].get(name) for name in PATH_OPTIONS)
     metric = f" by {summary['ecmp_by']}" if "ecmp_by" in summary else ""
     ratio = f": {ecmp / value:.2f} times as high" if value else ""
-    rows = [KeyFigure("Congestion", f"{value:.6g}", "the busiest link's utilization")]
+    baseline = KeyFigure("ECMP", fullness(ecmp), f"shortest paths{metric}{ratio}")
+    if "optimum" in summary:
+        steered = f", with {pluralize(summary['steered'], 'demand')} steered" * bool(summary["steered"])
+        return [
+            KeyFigure("Congestion", fullness(value), f"the busiest link, on shortest paths{metric}{steered}"),
+            *[baseline._replace(remark="without the policies")] * bool(steered),
+            KeyFigure("Optimum", fullness(summary["optimum"]), "if re-optimized"),
+            KeyFigure("Bound", fullness(bound), "no routing does better"),
+        ]
+    rows = [KeyFigure("Congestion", fullness(value), "the busiest link's utilization, if re-optimized")]
     if before := summary.get("unrounded"):
-        rows.append(KeyFigure("Unrounded", f"{before:.6g}", f"rounding costs {percent(value / before - 1)}"))
-    return [
-        *rows,
-        KeyFigure("Bound", f"{bound:.6g}", f"no {'allowed ' * limited}routing does better: {gap_text(gap)}"),
-        KeyFigure("ECMP", f"{ecmp:.6g}", f"shortest paths{metric}{ratio}"),
-    ]
+        rows.append(KeyFigure("Unrounded", fullness(before), f"rounding costs {percent(value / before - 1)}"))
+    best = KeyFigure(
+        "Bound", fullness(bound), f"no {'allowed ' * limited}routing does better: {gap_text(gap)}"
+    )
+    return [*rows, best, baseline]
 
 
 def _endings(summary: Summary) -> Endings:

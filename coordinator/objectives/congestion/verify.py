@@ -13,7 +13,7 @@ from coordinator.objectives.checks.claims import (
     capacity_settings,
     require,
 )
-from coordinator.objectives.checks.ecmp import check_ecmp
+from coordinator.objectives.checks.ecmp import check_ecmp, check_igp
 
 
 def _recompute(claim: Claim) -> Recomputed:
@@ -27,6 +27,9 @@ def _recompute(claim: Claim) -> Recomputed:
     if "unrounded" in summary:
         claim.must_be_recorded("unrounded", "value")
         claim.within("unrounded", bound, math.inf)
+    if problem.policies is not None:
+        claim.must_be_recorded("optimum", "value")
+        figures |= check_igp(claim) | {"optimum": claim.within("optimum", bound, math.inf)}
     gap = 0.0 if value <= bound else value / bound - 1 if bound else math.inf
     has_target = "unrounded" not in summary or summary["settings"].get("gap") is not None
     return Recomputed(value, bound, gap, figures, has_target=has_target)

@@ -5,6 +5,7 @@ from typing import Annotated, TypedDict
 
 from coordinator.objectives.declaration import Objective, Ranking, RuleSpec
 from coordinator.objectives.options import ASYNCHRONY, PATH_OPTIONS
+from flowmodel.number_text import fullness
 from flowmodel.options import Option, Values, one_of
 
 COSTS = ("weight", "delay", "length", "hops")
@@ -25,8 +26,8 @@ class Options(TypedDict, total=False):
 def _progress_text(figures: Values, usual: str) -> str:
     if "congestion" not in figures:
         return usual
-    fullness = f"congestion {figures['congestion']:.6g}"
-    return f"infeasible, at {fullness}" if figures["bound"] is None else f"{usual}, {fullness}"
+    full = f"congestion {fullness(figures['congestion'])}"
+    return f"infeasible, at {full}" if figures["bound"] is None else f"{usual}, {full}"
 
 
 COST = Objective(
@@ -36,7 +37,16 @@ COST = Objective(
     default_gap=1e-3,
     rules={"descent": RuleSpec("agents.descent.cost:CostDescent", solo=True)},
     options=Options,
-    takes=("gap", *ASYNCHRONY, "warm_start", *PATH_OPTIONS, "max_utilization", "shared_capacity", "cost_by"),
+    takes=(
+        "gap",
+        *ASYNCHRONY,
+        "warm_start",
+        *PATH_OPTIONS,
+        "max_stretch",
+        "max_utilization",
+        "shared_capacity",
+        "cost_by",
+    ),
     live_figures=("congestion",),
     progress_text=_progress_text,
     ranking=Ranking("value", "Cost"),

@@ -6,9 +6,8 @@ import numpy as np
 
 from flowmodel.arrays import Floats
 from flowmodel.errors import InputError, pluralize, some_of
-from flowmodel.formats.columns import read_link_column
+from flowmodel.formats.delays import read_delays
 from flowmodel.model.problem import Problem
-from flowmodel.quantities import quantity
 
 
 def cost_basis(problem: Problem, cost_by: str | None) -> str:
@@ -18,7 +17,7 @@ def cost_basis(problem: Problem, cost_by: str | None) -> str:
 def read_costs(problem: Problem, cost_by: str | None) -> Problem:
     """Return the problem with the column `cost` among its network's. The k shortest paths go by it."""
     basis = cost_basis(problem, cost_by)
-    problem = read_link_column(problem, "delay", quantity) if basis == "delay" else problem
+    problem = read_delays(problem, "--cost-by delay") if basis == "delay" else problem
     network = problem.network
     if basis == "length" and network.roads is not None and network.roads.flaw:
         raise InputError(network.roads.flaw)

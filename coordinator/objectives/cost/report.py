@@ -1,25 +1,32 @@
 """The key figures of a result for least cost."""
 
 from coordinator.objectives.reporting import KeyFigure, Report, Summary, Timeline, ecmp_figure, price_table
-from flowmodel.number_text import amount, gap_text, percent
+from flowmodel.number_text import fullness, gap_text, percent, traffic
 
 
 def _key_figures(summary: Summary) -> list[KeyFigure]:
-    value, routed = summary["value"], summary["routed"]
+    value, routed, unit = summary["value"], summary["routed"], summary.get("unit")
+    each = f" {summary['delay_unit']}" if summary["cost_by"] == "delay" and summary.get("delay_unit") else ""
     if (needed := summary.get("needed_utilization")) is not None:
         limit = percent(summary["settings"]["max_utilization"])
         return [
             KeyFigure(
                 "Needed",
-                f"{needed:.6g}",
+                fullness(needed),
                 f"every routing fills some link this much, and the limit is {limit}",
             ),
-            KeyFigure("Carried", amount(routed), f"of {amount(summary['offered'])}, once trimmed to fit"),
+            KeyFigure(
+                "Carried",
+                traffic(routed, unit),
+                f"of {traffic(summary['offered'], unit)}, once trimmed to fit",
+            ),
             ecmp_figure(summary),
         ]
     return [
         KeyFigure(
-            "Cost", f"{value:,.8g}", f"by {summary['cost_by']}: {value / (routed or 1):.6g} per unit of flow"
+            "Cost",
+            f"{value:,.8g}",
+            f"by {summary['cost_by']}: {value / (routed or 1):.6g}{each} per unit of flow",
         ),
         KeyFigure(
             "Bound",
@@ -38,7 +45,10 @@ def _remarks(summary: Summary) -> list[str]:
     if (lacking := summary["offered"] - summary["unroutable"] - summary["routed"]) > 1e-9 * summary[
         "offered"
     ]:
-        return [f"The flows did not fit yet, so {amount(lacking)} of the demand was trimmed off."]
+        return [
+            f"The flows did not fit yet, so {traffic(lacking, summary.get('unit'))} of the demand"
+            " was trimmed off."
+        ]
     return []
 
 

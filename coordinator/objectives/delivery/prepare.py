@@ -16,7 +16,9 @@ def prepare(problem: Problem, tuning: Tuning) -> Prepared:
         raise InputError(f"--epsilon {quote(epsilon)} is too coarse for the paper's bounds; write under 0.5")
     check_demand(problem)
     if network.zones is not None:
-        raise InputError("routers cannot keep traffic out of zones; pass --through-zones for delivery")
+        raise InputError(
+            "routers cannot keep traffic out of zones; pass --through-zones for delivery, and no --drain"
+        )
     check_counters(
         len(network.ids) * len(network.nodes if tuning.rule == "momentum" else problem.demands), tuning
     )

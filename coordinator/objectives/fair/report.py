@@ -4,17 +4,23 @@ from coordinator.objectives.figures import Figure
 from coordinator.objectives.priorities import priority_remarks, priority_table
 from coordinator.objectives.reporting import Endings, KeyFigure, Report, Summary, rate_chart, usual_endings
 from flowmodel.errors import pluralize
-from flowmodel.number_text import amount, percent
+from flowmodel.number_text import percent, traffic
 from flowmodel.results.result import Outcome
 
 
 def _key_figures(summary: Summary) -> list[KeyFigure]:
     unlimited = summary["settings"]["unlimited"]
-    offered = "with unlimited demands" if unlimited else f"of {amount(summary['offered'])} offered"
+    offered = (
+        "with unlimited demands"
+        if unlimited
+        else f"of {traffic(summary['offered'], summary.get('unit'))} offered"
+    )
     sated = pluralize(summary["sated"], "demand")
     return [
-        KeyFigure("Throughput", amount(summary["value"]), f"{offered}; {sated} met in full"),
-        KeyFigure("Least rate", amount(summary["least_level"]), "per unit of weight"),
+        KeyFigure(
+            "Throughput", traffic(summary["value"], summary.get("unit")), f"{offered}; {sated} met in full"
+        ),
+        KeyFigure("Least rate", traffic(summary["least_level"], summary.get("unit")), "per unit of weight"),
         KeyFigure(
             "Fairness gap", percent(summary["gap"]), "the most that a commodity could gain from larger ones"
         ),

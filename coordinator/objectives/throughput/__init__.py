@@ -18,7 +18,15 @@ THROUGHPUT = Objective(
     default_gap=1e-3,
     rules={"descent": RuleSpec("agents.descent.priorities:throughput_rule", by_class=True, solo=True)},
     options=Options,
-    takes=("gap", *ASYNCHRONY, "warm_start", *PATH_OPTIONS, "max_utilization", "shared_capacity"),
+    takes=(
+        "gap",
+        *ASYNCHRONY,
+        "warm_start",
+        *PATH_OPTIONS,
+        "max_stretch",
+        "max_utilization",
+        "shared_capacity",
+    ),
     extras=Extras(integer_columns=("priority",)),
     ranking=Ranking("value", "Throughput", -1),
 )

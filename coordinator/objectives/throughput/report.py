@@ -1,14 +1,16 @@
 """The key figures and charts of a result for throughput."""
 
+from functools import partial
+
 from coordinator.objectives.figures import Figure
 from coordinator.objectives.priorities import priority_remarks, priority_table
 from coordinator.objectives.reporting import KeyFigure, Report, Summary, ecmp_figure, price_table, rate_chart
-from flowmodel.number_text import amount, gap_text, percent
+from flowmodel.number_text import gap_text, percent, traffic
 from flowmodel.results.result import Outcome
 
 
 def _key_figures(summary: Summary) -> list[KeyFigure]:
-    value, offered = summary["value"], summary["offered"]
+    value, offered, amount = summary["value"], summary["offered"], partial(traffic, unit=summary.get("unit"))
     whose = "in the room that each priority is left" if "priorities" in summary else "within the capacities"
     return [
         KeyFigure(

@@ -1,4 +1,4 @@
-// Draws the contents that evenflow/report/document.py describes.
+// Draws the contents that evenflow/reports/document.py describes.
 
 function show(contents) {
   document.title = `evenflow: ${contents.title}`;
@@ -14,6 +14,7 @@ function show(contents) {
   $("faults-card").hidden = !contents.faults.length;
   refresh($("faults"), contents.faults, () => [table(["At", "Fault", "Recovered in"], contents.faults, [1])]);
   showListing("side-table", contents.side_table ?? contents.recoveries);
+  showListing("last-table", contents.last_table);
   if (contents.routing || (contents.stale && changed($("map"), contents.stale))) showSelection();
   if (contents.routing) changed($("map"), null);
 }

@@ -32,6 +32,7 @@ const linkName = (link) => pairName(view.detail.tail[link], view.detail.head[lin
 const utilization = (link) => view.detail.utilization[link];
 const linkButton = (link) => button(linkName(link), () => select(link, null), "plain");
 const routes = () => view.detail.routes[view.pair.join(" ")];
+const traffic = (amount) => `${figure(amount)} ${view.detail.unit ?? ""}`.trim();
 const back = () => button("Back to the busiest links", () => select(null, null), "plain");
 
 function busiestPanel() {
@@ -49,11 +50,11 @@ function busiestPanel() {
 function linkPanel(link) {
   const { ids, capacity, flow, time, ecmp, users, crowd } = view.detail;
   const [sources, targets, flows] = users[link];
-  const load = capacity[link] ? `of ${figure(capacity[link])}: ${percent(utilization(link))}` : "and is down";
+  const load = capacity[link] ? `of ${traffic(capacity[link])}: ${percent(utilization(link))}` : "and is down";
   const baseline = ecmp && capacity[link] ? ` Under ECMP it is ${percent(ecmp[link])} full.` : "";
   const rows = flows.map((amount, at) => [
     button(pairName(sources[at], targets[at]), () => select(null, [sources[at], targets[at]]), "plain"),
-    figure(amount),
+    traffic(amount),
   ]);
   return [
     element("h3", {}, linkName(link)),
@@ -77,7 +78,7 @@ function pairPanel([source, target]) {
     .slice(0, 50)
     .map(([flow, links]) => [
       [source, ...links.map((link) => view.detail.head[link])].map((node) => view.routing.nodes[node]).join(" → "),
-      figure(flow),
+      traffic(flow),
       percent(flow / total),
     ]);
   return [title, table(["Path", "Flow", "Split"], rows), back()];

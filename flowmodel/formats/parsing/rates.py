@@ -2,6 +2,7 @@
 
 import re
 
+from flowmodel.number_text import unit_text
 from flowmodel.quantities import positive
 
 OPTICAL_CARRIER = 51.84e6
@@ -62,12 +63,6 @@ def unit_mentioned(text: str) -> str | None:
     """Return the one unit of rate that some words mention, other than as part of a rate."""
     found = {unit for unit in _MENTION.findall(text[:1000]) if unit_in_heading(unit)}
     return str(found.pop()) if len(found) == 1 else None
-
-
-def unit_text(unit: float) -> str:
-    name = "bit/s" if unit in _PREFIXES.values() else "B/s"
-    prefix = next(prefix for prefix, size in _PREFIXES.items() if unit in (size, 8 * size))
-    return prefix.upper().replace("K", "k") + name
 
 
 def rate_in(text: str) -> float | None:

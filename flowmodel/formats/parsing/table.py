@@ -31,7 +31,19 @@ from flowmodel.progress import report_progress
 from flowmodel.quantities import decimal_mark, quantity, respell
 
 _VEHICLES = re.compile(r"(?:veh\w*|pc[ue]s?|trips)(?:\s?(?:/|per)\s?h\w*)?|vph", re.IGNORECASE)
-NAMING = ("source", "target", "id", "circuit", "node", "class", "group", "link", "nodes", "links")
+NAMING = (
+    "source",
+    "target",
+    "id",
+    "circuit",
+    "node",
+    "class",
+    "group",
+    "link",
+    "nodes",
+    "links",
+    "waypoints",
+)
 """In these columns a cell such as NA is a name."""
 
 

@@ -28,8 +28,14 @@ class Element:
             if child.tag == tags[0]:
                 yield from child.under(*tags[1:]) if tags[1:] else [child]
 
-    def value(self, *tags: str) -> str | None:
-        return next((element.text.strip() for element in self.under(*tags)), None)
+    def value(self, tag: str, *deeper: str) -> str | None:
+        for child in self.children:
+            if (
+                child.tag == tag
+                and (found := child.value(*deeper) if deeper else child.text.strip()) is not None
+            ):
+                return found
+        return None
 
     def needed(self, name: str) -> str:
         """Return the named attribute, or else the text of the named child. Raise if there is neither."""
@@ -54,7 +60,8 @@ def xml_tree(text: Text) -> Element:
         )
 
     def characters(data: str) -> None:
-        stack[-1].text += data if not stack[-1].children else ""
+        if not (element := stack[-1]).children:
+            element.text += data
 
     def entity(name: str, *_: object) -> None:
         where = text.at(parser.CurrentLineNumber + skipped)

@@ -64,6 +64,8 @@ TERMS = {
         " routingcost linkcost cost",
     ),
     "delay": Term("number", likely="linkdelay propagationdelay propdelay latency"),
+    "max_delay": Term("number", likely="delaylimit maxlatency latencylimit delaybound delaybudget"),
+    "waypoints": Term("text", likely="waypoint via segments segmentlist"),
     "preload": Term("rate", likely="preloads backgroundtraffic backgroundload backgroundflow baseload"),
     "status": Term("text", likely="linkstatus operstatus ifoperstatus operstate linkstate state"),
     "enabled": Term("text", likely="adminstatus ifadminstatus adminstate active isactive inservice up"),
@@ -103,7 +105,7 @@ TERMS = {
     "zone": Term("text", likely="zoneid taz tazid"),
     "is_centroid": Term("text", likely="centroid iszone"),
     "node_type": Term("text", likely="type"),
-    "group": Term("text", "srlg riskgroup"),
+    "group": Term("text", "srlg srlgs riskgroup riskgroups"),
     **dict.fromkeys(("nodes", "links", "link", "machines", "use_group"), Term("text")),
     **dict.fromkeys(
         ("benefit", "start", "end", "split", "tick", "toll_factor", "distance_factor"), Term("number")

@@ -6,11 +6,21 @@ from typing import Any
 
 import numpy as np
 
+from coordinator.faults.recoveries import HEADER, recovery_cells
 from coordinator.objectives import OBJECTIVES
-from coordinator.objectives.figures import PALETTE, Figure, chart, level_line, line, numbers, safe
+from coordinator.objectives.figures import (
+    AS_PERCENT,
+    PALETTE,
+    Figure,
+    chart,
+    level_line,
+    line,
+    numbers,
+    safe,
+    span_decades,
+)
 from coordinator.objectives.reporting import KeyFigure, Listing, listing
-from evenflow.reports.charts import span_decades
-from evenflow.reports.recoveries import HEADER, recovery_cells
+from evenflow.studies.reporting import StudyReport
 from flowmodel.arrays import Column, Flags
 from flowmodel.errors import pluralize
 from flowmodel.number_text import percent
@@ -43,6 +53,9 @@ def charts(outcome: Outcome) -> list[Figure]:
         gap["data"].append(level_line("Target", ends, target))
     span_decades(gap, target)
     value = chart("value", f"{label[0].upper()}{label[1:]}: {spread}", _bands(outcome, "value"), "seconds")
+    value["layout"]["yaxis"] |= (
+        AS_PERCENT if OBJECTIVES[outcome.summary["objective"]].value_is_utilization else {}
+    )
     boxes = [_boxes(outcome, "recovery", "seconds"), _boxes(outcome, "steps", "steps")]
     against = [figure for name in _varied(outcome) for figure in _against(outcome, name)]
     found = [*against, value, gap, *(boxes if len(outcome.tables[FAULTS]["kind"]) else ())]
@@ -161,3 +174,6 @@ def _boxes(outcome: Outcome, column: str, unit: str) -> Figure:
     figure = chart(column, f"Recovery in {unit}, by kind of fault", traces, "", rangemode="tozero")
     figure["layout"]["boxmode"] = "group"
     return figure
+
+
+REPORT = StudyReport(key_figures, charts, lambda outcome, _: [table(outcome)])

@@ -12,13 +12,14 @@ from coordinator.objectives import OBJECTIVES
 from coordinator.objectives.declaration import rule_kind
 from coordinator.running.session import Session
 from coordinator.settings import Settings
-from evenflow.studies.cases import Row, attach_table, columns_of
+from evenflow.studies.experiment import EXPERIMENT
+from evenflow.studies.tables import Row, attach_table
 from flowmodel.arrays import Column, Floats
 from flowmodel.errors import pluralize
 from flowmodel.model.problem import Problem
 from flowmodel.results.folder import FAULTS
 from flowmodel.results.result import Outcome
-from flowmodel.results.tables import fault_table
+from flowmodel.results.tables import columns_of, fault_table
 
 CURVE_POINTS = 300
 BANDS = {"low": 0.1, "median": 0.5, "high": 0.9}
@@ -52,7 +53,7 @@ def study(
     variants: Sequence[Variant],
     seeds: range,
     create_session: Callable[[Problem, Settings], Session],
-    advance: Callable[[], None],
+    advance: Callable[[int], None],
 ) -> Outcome:
     """Return the result of the run with the least gap, with the tables of all runs.
 
@@ -71,7 +72,7 @@ def study(
                 trials.append(_Trial(row, outcome.summary["faults"], outcome.metrics))
                 gap = np.inf if row["gap"] is None else row["gap"]
                 best = (gap, outcome) if best is None or gap < best[0] else best
-                advance()
+                advance(1)
     except (KeyboardInterrupt, SystemExit):
         interrupted = True
         if best is None:
@@ -92,7 +93,7 @@ def study(
         f"Of {pluralize(len(rows), 'run')}, {totals['converged']:,} converged. They recovered from"
         f" {totals['recovered']:,} of {pluralize(totals['faults'], 'fault')}."
     )
-    outcome = attach_table(best[1], "experiment", rows, text, totals)
+    outcome = attach_table(best[1], EXPERIMENT, rows, text, totals)
     tables = {FAULTS: _faults(trials), "curves.csv": _curves(trials, list(totals["varied"]))}
     return replace(outcome, tables={**outcome.tables, **tables})
 

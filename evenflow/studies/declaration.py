@@ -1,0 +1,42 @@
+"""What a study's `__init__.py` declares. Importing a declaration loads no numerical library."""
+
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from coordinator.objectives.declaration import import_member
+from flowmodel.results.folder import Extras
+
+if TYPE_CHECKING:
+    from evenflow.studies.reporting import StudyReport
+
+Totals = Mapping[str, Any]
+"""What a summary holds under the study's name."""
+
+
+class StudyKind(NamedTuple):
+    name: str
+    package: str
+    """The package that holds its modules `study` and `report`."""
+    title: str
+    extras: Extras
+    """What every folder of it holds. The first file has its rows."""
+    optional: tuple[str, ...] = ()
+    """The files that only some have. The totals list those as `files`."""
+    further: Callable[[Totals], Extras] = lambda _: Extras()
+    """Finds whatever else depends on the totals."""
+    must_converge: bool = True
+    """Whether a case that misses its target is an error, and not a finding."""
+
+    @property
+    def rows_file(self) -> str:
+        return self.extras.files[0]
+
+    @property
+    def report(self) -> "StudyReport":
+        report: StudyReport = import_member(f"{self.package}.report:REPORT")
+        return report
+
+    def extras_in(self, summary: Mapping[str, Any]) -> list[Extras]:
+        totals = found if isinstance(found := summary.get(self.name), dict) else {}
+        listed = files if isinstance(files := totals.get("files"), list) else []
+        return [self.extras, self.further(totals), Extras(tuple(n for n in self.optional if n in listed))]

@@ -1,0 +1,142 @@
+"""What the studies' `report` modules share. Each defines a `REPORT`."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from coordinator.objectives.certifier import INFEASIBLE
+from coordinator.objectives.declaration import CONGESTION_COLUMN
+from coordinator.objectives.figures import Figure
+from coordinator.objectives.options import IGP
+from coordinator.objectives.reporting import KeyFigure, Listing, listing
+from evenflow.studies.tables import Table, ranking_of
+from flowmodel.arrays import Column, Indices
+from flowmodel.errors import printable
+from flowmodel.number_text import fullness, traffic
+from flowmodel.results.folder import BREACHES
+from flowmodel.results.result import Outcome
+
+MOST_ROWS = 2000
+Spelling = Callable[[Any], str]
+
+
+@dataclass(frozen=True)
+class StudyReport:
+    """How a study is shown, in the terminal and on the page alike."""
+
+    key_figures: Callable[[Outcome], Sequence[KeyFigure]]
+    charts: Callable[[Outcome], list[Figure]]
+    tables: Callable[[Outcome, int], Sequence[Listing | None]]
+    """Makes its tables with about so many rows each, the main one first."""
+    own_case: str = ""
+    """What the result that its folder holds in full is called, or "" if the page has no map."""
+    case_column: str = ""
+    """The column that names its rows, if `compare` can match them."""
+
+    def listings(self, outcome: Outcome, most: int = MOST_ROWS) -> list[Listing]:
+        return [each for each in self.tables(outcome, most) if each is not None]
+
+
+def follows_igp(outcome: Outcome) -> bool:
+    return bool(outcome.summary["settings"].get("routing") == IGP)
+
+
+def shows_ecmp(outcome: Outcome) -> bool:
+    """Whether there are figures of plain shortest paths that are not the result's own."""
+    summary = outcome.summary
+    return "ecmp" in summary and not (follows_igp(outcome) and summary["settings"]["policies"] is None)
+
+
+def routing_name(outcome: Outcome) -> str:
+    return "Today's routing" if follows_igp(outcome) else "Re-optimized"
+
+
+def caveat(outcome: Outcome) -> str:
+    """Return what must follow a figure that routers would not give by themselves."""
+    return ", if re-optimized" * ("ecmp" in outcome.summary and not follows_igp(outcome))
+
+
+def spelling(outcome: Outcome, column: str) -> Spelling:
+    """Return the function that writes a column of a study's tables for people."""
+    in_unit = partial(traffic, unit=outcome.summary.get("unit"))
+    spellings: dict[str, Spelling] = {
+        **dict.fromkeys((CONGESTION_COLUMN, "ecmp", "bound", "intact"), fullness),
+        **dict.fromkeys(("stranded", "cut_off", "exposed"), in_unit),
+        **dict.fromkeys(("rank", "step", "failure", "matrix", "ecmp_matrix", "busiest", "breaches"), str),
+        "moved": "{:.1%}".format,
+        "optimum": lambda figure: "" if np.isnan(figure) else fullness(figure),
+    }
+    if column in spellings:
+        return spellings[column]
+    spell = in_unit if outcome.summary["objective"] in ("throughput", "fair") else "{:.6g}".format
+    return lambda figure: INFEASIBLE if np.isnan(figure) else spell(figure)
+
+
+def worst_figure(
+    outcome: Outcome, title: str, table: Table, column: str, where: Column, sign: int = 1
+) -> KeyFigure:
+    """Return the worst of a column, with what `where` says of that row."""
+    row = int(np.argmax(np.nan_to_num(sign * table[column], nan=np.inf)))
+    remark = printable(where[row]) if table[column].any() else "in every case"
+    remark += "" if column in ("ecmp", "cut_off") else caveat(outcome)
+    return KeyFigure(title, spelling(outcome, column)(table[column][row]), remark)
+
+
+def worst_figures(outcome: Outcome, table: Table, where: Column, ecmp_where: Column) -> list[KeyFigure]:
+    ranking = ranking_of(outcome.summary["objective"])
+    figures = [
+        worst_figure(outcome, f"Worst {ranking.label.lower()}", table, ranking.column, where, ranking.sign)
+    ]
+    if ranking.beside_congestion:
+        figures.append(worst_figure(outcome, "Worst congestion", table, CONGESTION_COLUMN, where))
+    if shows_ecmp(outcome):
+        figures.append(worst_figure(outcome, "Worst under ECMP", table, "ecmp", ecmp_where))
+    return figures
+
+
+def shown_columns(outcome: Outcome, table: Table, wanted: Sequence[str]) -> list[str]:
+    """Return those of the columns that say something here, and the objective's own after the first two."""
+    idle = {"ecmp": not shows_ecmp(outcome), "moved": follows_igp(outcome)}
+    names = [name for name in wanted if name in table and not idle.get(name)]
+    own = ranking_of(outcome.summary["objective"]).column
+    return names if own in names else [*names[:2], own, *(name for name in names[2:] if name != "bound")]
+
+
+def rows_listing(outcome: Outcome, file: str, names: Sequence[str], rows: Indices) -> Listing:
+    table, ranking = outcome.tables[file], ranking_of(outcome.summary["objective"])
+    headings: Mapping[str, str] = {
+        "ecmp": "ECMP",
+        "ecmp_matrix": "ECMP's matrix",
+        ranking.column: ranking.label,
+    }
+    if caveat(outcome):
+        headings = {**headings, CONGESTION_COLUMN: "If re-optimized"}
+    spellings = [spelling(outcome, name) for name in names]
+    title = file.removesuffix(".csv").capitalize()
+    return listing(
+        f"{title}: {len(rows):,} of the {len(table[names[0]]):,} rows of {file}",
+        [headings.get(name, name.capitalize()) for name in names],
+        [[spell(table[name][row]) for name, spell in zip(names, spellings, strict=True)] for row in rows],
+        [at for at, name in enumerate(names) if table[name].dtype == object],
+    )
+
+
+def breach_listing(outcome: Outcome, most: int) -> Listing | None:
+    """List the demands that are over their limits on delay, the worst first."""
+    if (table := outcome.tables.get(BREACHES)) is None or not len(table["delay"]):
+        return None
+    unit, labels = f" {outcome.summary['delay_unit'] or ''}".rstrip(), [n for n in ("failure",) if n in table]
+    rows = [
+        [
+            f"{table['source'][row]} > {table['target'][row]} {table['class'][row]}".rstrip(),
+            *(table[name][row] or "none" for name in labels),
+            *(f"{table[name][row]:.6g}{unit}" for name in ("delay", "max_delay", "least_delay")),
+        ]
+        for row in np.argsort(table["max_delay"] / table["delay"], kind="stable")[:most]
+    ]
+    title = f"Over their limits on delay: {len(rows):,} of the {len(table['delay']):,} rows of {BREACHES}"
+    header = ["Demand", *map(str.capitalize, labels), "Delay", "Limit", "Least"]
+    return listing(title, header, rows, range(1 + len(labels)))
