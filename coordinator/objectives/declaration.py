@@ -85,6 +85,8 @@ class Objective:
     """It is None if `failures` and `replay` do not take the objective."""
     value_is_utilization: bool = False
     """Whether people are shown its value and its bound as percentages."""
+    value_is_traffic: bool = False
+    """Whether its value is in the unit of the capacities."""
 
     @property
     def all_rules(self) -> Mapping[str, RuleSpec]:

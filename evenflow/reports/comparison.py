@@ -31,6 +31,7 @@ UNCHANGED = 0.01
 """A change under this share of the largest is drawn as none."""
 WITHIN_GAP = "within the gap"
 UTILIZATIONS = ("congestion", "ecmp", "worst_congestion", "worst_ecmp")
+OF_OPTIMA = ("value", "congestion", "worst_congestion", "overloading")
 TITLES = {
     "congestion": "busiest link's utilization",
     "ecmp": "congestion on shortest paths",
@@ -207,9 +208,7 @@ def _title(comparison: Comparison, row: dict[str, Any]) -> str:
     label = objective_named(comparison.summary["objective"]).label
     text = {"value": label, **TITLES}.get(figure, figure.replace("_", " ")) + comma + rest
     text += _own_case(comparison) * (figure not in OF_STUDIES)
-    text += _caveat(comparison) * (
-        row["figure"] in ("value", "congestion", "worst_congestion", "overloading")
-    )
+    text += _caveat(comparison) * (row["figure"] in OF_OPTIMA)
     return str(text[0].upper() + text[1:])
 
 

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from coordinator.objectives import objective_named
 from coordinator.objectives.certifier import INFEASIBLE
 from coordinator.objectives.declaration import CONGESTION_COLUMN
 from coordinator.objectives.figures import Figure
@@ -71,7 +72,7 @@ def spelling(outcome: Outcome, column: str) -> Spelling:
     }
     if column in spellings:
         return spellings[column]
-    spell = in_unit if outcome.summary["objective"] in ("throughput", "fair") else "{:.6g}".format
+    spell = in_unit if objective_named(outcome.summary["objective"]).value_is_traffic else "{:.6g}".format
     return lambda figure: INFEASIBLE if np.isnan(figure) else spell(figure)
 
 

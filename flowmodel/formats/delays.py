@@ -10,7 +10,7 @@ import numpy as np
 
 from flowmodel.errors import InputError, pluralize, quote, some_of
 from flowmodel.formats.columns import NO_CLASS, is_empty, read_link_column, row_key, with_classes
-from flowmodel.formats.parsing.vocabulary import parse_heading
+from flowmodel.formats.parsing.vocabulary import UNLIMITED, parse_heading
 from flowmodel.model.demands import Key
 from flowmodel.model.origin import Listing
 from flowmodel.model.priorities import priority_named
@@ -80,7 +80,9 @@ def read_delay_limits(problem: Problem, max_stretch: float | None) -> Problem:
         _Row(
             row_key(problem.network, row, where, class_of, problem.demands.usual_class),
             quantity(row["demand"], "demand", where),
-            np.inf if is_empty(row, "max_delay") else parse(row["max_delay"], f"{where}: max_delay"),
+            np.inf
+            if str(row.get("max_delay")).casefold() in ("", "none", *UNLIMITED)
+            else parse(row["max_delay"], f"{where}: max_delay"),
             str(row.get("class") or ""),
         )
         for where, row in listed

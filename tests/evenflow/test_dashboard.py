@@ -86,7 +86,7 @@ def test_kill_an_actor_and_fail_a_link_from_the_page(browser, run):
         page.get_by_role("button", name="Fail this link").click()
         expect(page.locator("#selection")).to_contain_text("carries 0 and is down")
         assert on_map(page, "Down")["showlegend"]
-        expect(page.locator("#tiles b").first).to_have_text("0.9")
+        expect(page.locator("#tiles b").first).to_have_text("90%")
         page.get_by_role("button", name="Restore this link").click()
         page.locator("#selection td button", has_text=SCRIPT).click()
         expect(page.locator("#selection tbody tr")).to_have_count(2)
@@ -297,13 +297,13 @@ def test_a_study_leads_with_its_worst_case_and_a_map_can_be_evened_out(browser, 
     cli("report", tmp_path)
     with visit(browser, (tmp_path / "report.html").as_uri()) as page:
         expect(page).to_have_title("evenflow: failure study")
-        expect(page.locator("#tiles b").first).to_have_text(f"{worst['congestion']:.6g}")
+        expect(page.locator("#tiles b").first).to_have_text(f"{100 * worst['congestion']:.4g}%")
         links = on_map(page, "links")
         assert max(links["marker"]["color"]) == pytest.approx(worst["congestion"], rel=1e-3)
         assert on_map(page, "Down")["x"]
         page.get_by_role("button", name="Even").click()
         assert on_map(page, "links")["x"] != links["x"]
-        page.get_by_role("button", name="Intact").click()
+        page.get_by_role("button", name="Intact", exact=True).click()
         assert not on_map(page, "Down")["x"]
 
 
@@ -362,7 +362,7 @@ def test_while_there_is_no_valid_routing_nothing_shows_the_last_optimum(browser,
         charts = {chart["key"]: chart["data"][0]["y"][-1] for chart in state_of(run.dashboard)["timelines"]}
         assert (charts["value"], charts["routed"]) == (None, pytest.approx(shown["routed_share"]))
         run._session._call(run._session._engine.wake)
-        expect(page.locator("#tiles b").first).to_have_text("0.9")
+        expect(page.locator("#tiles b").first).to_have_text("90%")
         expect(page.locator("#notice")).to_be_hidden()
         assert np.isnan(run.stop().table("metrics")["value"]).any()
 

@@ -46,7 +46,12 @@ def test_every_combination_runs_and_the_tables_agree(tmp_path):
     )
     assert np.all(bands[:, :-1] <= bands[:, 1:])
     assert bands[-1] == pytest.approx([TOWNS_OPTIMUM] * 3, rel=1e-3)
-    assert evenflow.verify(towns(), tmp_path).unchecked == ["metrics.csv", "faults.csv", "runs.csv"]
+    assert evenflow.verify(towns(), tmp_path).unchecked == [
+        "metrics.csv",
+        "faults.csv",
+        "runs.csv",
+        "curves.csv",
+    ]
     evenflow.load(tmp_path).save(tmp_path / "again")
     for name in ("runs.csv", "faults.csv", "curves.csv", "report.html"):
         assert (tmp_path / name).read_bytes() == (tmp_path / "again" / name).read_bytes()

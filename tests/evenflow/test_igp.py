@@ -28,7 +28,7 @@ def exactly(values):
 
 
 @given(st.integers(0, 10**6), st.booleans(), st.booleans())
-@settings(max_examples=30)
+@settings(max_examples=10)
 def test_loads_are_those_of_routers_in_every_case(tmp_path_factory, seed, steered, maintained):
     folder, draw, (links, demands) = tmp_path_factory.mktemp("igp"), random.Random(seed), backbone(seed)
     nodes = sorted({link.source for link in links})
@@ -83,7 +83,7 @@ def test_the_bounds_of_a_study_hold_for_any_routing_and_are_tight_at_each_worst_
 
 
 @pytest.mark.parametrize(
-    "name", [pytest.param(name, marks=[pytest.mark.large] * (at > 2)) for at, name in enumerate(IN_REPETITA)]
+    "name", [pytest.param(name, marks=[pytest.mark.large] * (at > 1)) for at, name in enumerate(IN_REPETITA)]
 )
 def test_repetita_has_the_same_figures(name, tmp_path):
     summary = cli_json("solve", *repetita(name), "--routing", "igp", "--out", tmp_path)

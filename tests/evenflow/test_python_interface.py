@@ -17,7 +17,7 @@ from coordinator.objectives.checks import ecmp as independent
 from evenflow._options import all_options
 from evenflow._sessions import new_session
 from flowmodel.graph.ecmp import ecmp_loads
-from tests.support.instances import EXAMPLES, TOWNS, TOWNS_OPTIMUM, random_graph, towns
+from tests.support.instances import EXAMPLES, TOWNS, random_graph, towns
 
 pytestmark = pytest.mark.quick
 
@@ -142,7 +142,7 @@ def test_failures_give_rows_and_a_folder_that_verifies(tmp_path):
     study.save(tmp_path)
     assert len(pd.read_csv(tmp_path / "failures.csv")) == 3
     found = evenflow.verify(evenflow.Problem.from_networkx(triangle(), {("a", "b"): 12}), tmp_path)
-    assert found == evenflow.Verification(True, [], ["metrics.csv", "failures.csv", "worst.csv"])
+    assert found == evenflow.Verification(True, [], ["metrics.csv", "failures.csv", "worst.csv", "cases.csv"])
     assert "3 failures" in repr(study)
     assert "a-b" in study._repr_html_()
 
@@ -172,8 +172,8 @@ def test_problems_and_results_can_be_pickled(result):
 
 def test_objects_describe_themselves_and_keep_text_as_text(result, run):
     assert "6 commodities, demand" in repr(towns())
-    assert f"converged, congestion {TOWNS_OPTIMUM}" in repr(result)
-    assert f"congestion {TOWNS_OPTIMUM}" in repr(run)
+    assert "converged, congestion 62.5" in repr(result)
+    assert "congestion 62.5" in repr(run)
     assert "&lt;b&gt;" in run._repr_html_()
     assert "secret" not in repr(run) + run._repr_html_()
     stranded = evenflow.Problem.from_networkx(nx.DiGraph([("<i>", "b"), ("b", "b")]), {("b", "<i>"): 1})

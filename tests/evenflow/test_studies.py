@@ -149,8 +149,8 @@ def test_a_result_written_over_a_study_keeps_the_studys_table(tmp_path):
     table = (tmp_path / "failures.csv").read_text()
     assert "earlier-failures.csv" in cli("solve", *TOWNS, "--out", tmp_path).stderr
     evenflow.failures(towns()).save(tmp_path)
-    with pytest.warns(UserWarning, match="earlier1-(failures|worst).csv") as renamed:
+    with pytest.warns(UserWarning, match="earlier1-(failures|worst|cases).csv") as renamed:
         evenflow.solve(towns()).save(tmp_path)
-    assert len(renamed) == 2
+    assert len(renamed) == 3
     assert (tmp_path / "earlier-failures.csv").read_text() == table
     assert evenflow.verify(towns(), tmp_path)

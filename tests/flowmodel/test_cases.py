@@ -47,7 +47,7 @@ def equilibrium(case, *files, k_paths=None, **options):
         ("zoo-label-multiplier", "net.gml demands.csv", 1e9 / (3 * 2488.32e6), "the speed in its label"),
         ("multi-table-demands-as-links", "model.txt", 0.5, None),
         ("multi-table-demands-as-links", "model.txt demands.csv", 0.5, None),
-        ("space-table-extra-column", "links.txt demands.csv", 0.5, 'did not use "delay"'),
+        ("space-table-extra-column", "links.txt demands.csv", 0.5, ""),
         ("dot-topology", "net.dot demands.csv", 0.5, None),
     ],
 )

@@ -13,8 +13,9 @@ from coordinator.objectives.checks.distances import distances
 from coordinator.objectives.checks.tables import check_inputs, check_other_tables, check_paths
 from coordinator.objectives.declaration import rule_kind
 from flowmodel.errors import quote
+from flowmodel.formats.delays import read_delays
 from flowmodel.model.problem import Problem
-from flowmodel.results.folder import EVALUATED, SUMMARY
+from flowmodel.results.folder import DELAY, EVALUATED, SUMMARY
 from flowmodel.results.loading import Damaged, Sheet, read_summary
 
 RUN_FACTS = ("format", "actors")
@@ -58,6 +59,7 @@ def verify(
     check = check_of(summary, folder)
     problem = adjust(check.complete(given, folder))
     links, commodities, listed = (Sheet(folder, f"{name}.csv") for name in ("links", "commodities", "paths"))
+    problem = read_delays(problem) if DELAY in links.cells else problem
     network, demands = problem.network, problem.demands
     check_inputs(problem.stated, links, commodities)
     paths = listed.paths(len(demands), len(network.ids))

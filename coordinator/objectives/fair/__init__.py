@@ -42,5 +42,6 @@ FAIR = Objective(
     options=Options,
     takes=("gap", *PATH_OPTIONS, "unlimited", "max_utilization"),
     extras=Extras(integer_columns=("priority",)),
+    value_is_traffic=True,
     ranking=Ranking("value", "Throughput", -1),
 )

@@ -28,5 +28,6 @@ THROUGHPUT = Objective(
         "shared_capacity",
     ),
     extras=Extras(integer_columns=("priority",)),
+    value_is_traffic=True,
     ranking=Ranking("value", "Throughput", -1),
 )

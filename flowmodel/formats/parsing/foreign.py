@@ -41,7 +41,8 @@ _TEXT = {
     r"^t (?:nodes|links|matrices)\b": f"an Emme batch file; {_EXPORT}, and its matrices as OMX",
     r"OSPF Router with ID|^\s*(?:IS-IS|ISIS) .*(?i:database)|^\s*LS [Aa]ge:|^\s*OSPF database|<rpc-reply"
     r"|^interface [A-Za-z-]+ ?\d\S*$|^set (?:interfaces|protocols) |^\S+[#>] ?show \w|^interfaces \{": (
-        "a router's output or configuration; make a table of source, target, capacity and metric from it"
+        "a router's output or configuration; make a table of source, target, capacity and metric from it,"
+        " or save what FRR prints for show isis mpls-te database json"
     ),
     r"\A(?:\s|#.*\n|%YAML.*\n|---.*\n)*+(?:[\w-]+: .*\n)*+(?:[\w-]+:[ \t]*\n\s*(?:- |[\w-]+:)|- [\w-]+: )": (
         f"YAML; {_EXPORT}, or save the graph as node-link JSON"

@@ -4,6 +4,7 @@ Names are compared in lower case, without punctuation and without a unit.
 """
 
 import re
+import unicodedata
 from typing import Literal, NamedTuple
 
 Kind = Literal["text", "number", "rate"]
@@ -147,7 +148,7 @@ def bare(name: str) -> str:
 
 def parse_heading(heading: str, loosely: bool = False) -> Heading:
     """Split a heading into a name and a unit. Loosely, the unit may be as short as that of "length_m"."""
-    text = heading.strip()[:200]
+    text = unicodedata.normalize("NFKC", heading.strip()[:200])
     found = _BRACKETED.fullmatch(text) or (_SUFFIXED.fullmatch(text) if loosely else None)
     return (
         Heading(bare(heading), "") if found is None else Heading(bare(found[1]), found[2] or found[3] or "")

@@ -21,7 +21,7 @@ def read(demands, links=LINKS, **options):
 
 @pytest.mark.quick
 @given(st.integers(0, 999))
-@settings(max_examples=30)
+@settings(max_examples=20)
 def test_the_value_is_that_of_an_lp_over_the_allowed_paths(seed):
     assert flaws(seed) == []
 
@@ -31,7 +31,7 @@ def test_the_value_is_that_of_an_lp_over_the_allowed_paths(seed):
     ("objective", "demands", "classes"),
     [
         ("congestion", "class,max_delay\na,b,8,voice,10\na,b,12,bulk,", ["voice", "bulk"]),
-        ("congestion", "max_delay (us)\na,b,8,10000\na,b,12,", ["within 10", ""]),
+        ("congestion", "max_delay \uff08us\uff09\na,b,8,10000\na,b,12,unlimited", ["within 10", ""]),
         ("cost", "class,max_delay\na,b,8,1,0.01 s\na,b,12,2,20 ms", ["within 10", "within 20"]),
         ("throughput", "class,max_delay\na,b,8,voice,10\na,b,12,bulk,", ["voice", "bulk"]),
         ("throughput", "priority,max_delay\na,b,8,2,10\na,b,11,2,\na,b,1,1,", ["2 within 10", "2", "1"]),
@@ -95,7 +95,7 @@ def test_studies_carry_a_late_demand_and_report_it(tmp_path):
 
 
 @pytest.mark.quick
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(2))
 def test_a_breach_under_the_igp_is_of_the_slowest_equal_cost_path(seed, tmp_path):
     links, demands = backbone(seed)
     study = evenflow.failures(

@@ -57,7 +57,7 @@ def test_verify_follows_live_changes(tmp_path):
 
 def test_the_summary_for_people():
     done = cli("solve", *TOWNS)
-    for words in ("Congestion    0.625", "Bound", "ECMP", "Busiest links", "Mill > Bridge", "Converged"):
+    for words in ("Congestion    62.5", "Bound", "ECMP", "Busiest links", "Mill > Bridge", "Converged"):
         assert words in done.stdout
     assert "\x1b" not in done.stderr
 

@@ -124,7 +124,7 @@ def test_a_watched_run_heals_after_everything(server, tmp_path, ray):
         run.send("kill", "monitor")
         assert "no actor 5" in run.send("kill", 5, code=2).stderr
         healed(lambda status: status["age"] is not None and status["age"] < 2, optimum=140 / 200)
-        assert "converged: congestion 0.7" in run.send("status").stdout
+        assert "converged: congestion 7" in run.send("status").stdout
         run.send("stop")
         run.finish(0)
     assert server.client.keys() == []
