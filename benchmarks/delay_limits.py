@@ -4,9 +4,9 @@ import io
 import random
 from typing import Any, NamedTuple
 
+import highspy
 import networkx as nx
 import numpy as np
-from scipy.optimize import linprog
 
 import evenflow
 from benchmarks.common import repetita, row, table, timed
@@ -62,19 +62,24 @@ def generate(seed: int) -> Case:
 
 def optimum(case: Case) -> float | None:
     """Return the value of the LP over all allowed paths, or None if the demand cannot fit."""
-    paths = [(owner, path) for owner, own in enumerate(case.allowed) for path in own]
-    uses, owns = np.zeros((len(case.links), len(paths) + 1)), np.zeros((len(case.demands), len(paths) + 1))
-    for at, (owner, path) in enumerate(paths):
-        uses[path, at] = owns[owner, at] = 1
-    capacity, weight = np.array(case.links)[:, 2:4].T
-    amount = np.array(case.demands)[:, 2]
-    if case.objective == "throughput":
-        return float(-linprog(-owns.sum(axis=0), np.vstack([uses, owns]), np.append(capacity, amount)).fun)
-    if case.objective == "cost":
-        found: float | None = linprog(weight @ uses, uses, capacity, owns, amount).fun
-        return found
-    uses[:, -1] = -capacity
-    return float(linprog(np.arange(len(paths) + 1) == len(paths), uses, 0 * capacity, owns, amount).fun)
+    lp = highspy.Highs()
+    lp.silent()
+    level, flows = lp.addVariable(), [[lp.addVariable() for _ in own] for own in case.allowed]
+    every = [pair for own in zip(case.allowed, flows, strict=True) for pair in zip(*own, strict=True)]
+    for at, (_, _, capacity, _, _) in enumerate(case.links):
+        lp.addConstr(lp.qsum(flow for path, flow in every if at in path) - capacity * level <= 0)
+    for (_, _, amount, _), own in zip(case.demands, flows, strict=True):
+        lp.addConstr(lp.qsum(own) <= amount if case.objective == "throughput" else lp.qsum(own) == amount)
+    if case.objective == "congestion":
+        lp.minimize(level)
+    else:
+        lp.addConstr(level <= 1)
+        gain = case.objective == "throughput"
+        lp.minimize(
+            lp.qsum(flow * (-1 if gain else sum(case.links[at][3] for at in path)) for path, flow in every)
+        )
+    solved = lp.getModelStatus() == highspy.HighsModelStatus.kOptimal
+    return abs(float(lp.getObjectiveValue())) if solved else None
 
 
 def flaws(seed: int) -> list[str]:

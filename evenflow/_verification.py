@@ -56,9 +56,13 @@ def inspect(problem: Problem, **limits: Any) -> dict[str, Any]:
     if (roads is not None and roads.states_times) or given_in(inputs.reading.options).keys() & TIME_OPTIONS:
         inputs = complete_travel_times(inputs)
     with phase("Finding which commodities have a path"):
-        if inputs.reading.refusal or inputs.vehicles:
-            return overview(apply_path_options(inputs, limits))
-        inputs = read_delay_limits(apply_igp_options(inputs, limits), _stretch_in(limits))
+        inputs, stretch = apply_igp_options(inputs, limits), _stretch_in(limits)
+        try:
+            inputs = (
+                inputs if inputs.reading.refusal or inputs.vehicles else read_delay_limits(inputs, stretch)
+            )
+        except InputError as error:  # Only some objectives read the limits.
+            inputs = inputs.with_notes(str(error))
         return overview(apply_path_options(inputs, limits))
 
 

@@ -84,6 +84,8 @@ def _matrix_of(summary: Mapping[str, Any], inputs: Inputs, later: Sequence[Path]
             raise InputError(f"this result is of one matrix, and {later[0]} is a second; name only its own")
         return inputs.read()._model
     series = inputs.read_steps(later)
+    if summary.get("changes"):  # A live run began with the first, and its changes lead on from there.
+        return series.first
     return next((each for step, (_, each) in enumerate(series, 1) if step == totals["steps"]), series.last)
 
 

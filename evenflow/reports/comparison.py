@@ -82,8 +82,12 @@ def links_table(comparison: Comparison, most: int = MOST_ROWS) -> Listing:
         for link in np.argsort(-np.abs(change), kind="stable")[:most]
         if change[link]
     ]
+    unit, other = (each.summary.get("unit") for each in comparison.results)
+    title = f"The largest changes of flow{_own_case(comparison)}" + f", in {unit}" * bool(
+        unit and unit == other
+    )
     return listing(
-        f"The largest changes of flow{_own_case(comparison)}",
+        title,
         ("Link", "Direction", "A", "B", "Change"),
         rows,
         (0, 1),

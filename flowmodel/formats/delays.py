@@ -69,7 +69,10 @@ def read_delay_limits(problem: Problem, max_stretch: float | None) -> Problem:
     listed = list(listing.rows(["max_delay", "class", *filter(None, [class_of.column])]))
     if all(is_empty(row, "max_delay") for _, row in listed):
         return problem
-    problem = read_delays(problem, f"{listing.name} has max_delay").having_read(listing, ["max_delay"])
+    try:
+        problem = read_delays(problem, f"{listing.name} has max_delay").having_read(listing, ["max_delay"])
+    except InputError as error:
+        raise InputError(f"{error}; --all-paths lifts the limits") from None
     if unit and not problem.reading.delay_unit:
         problem = problem.with_notes(
             f"only the limits state a unit, so the delays were taken to be in {unit}"

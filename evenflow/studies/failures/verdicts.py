@@ -62,7 +62,7 @@ def safe_hours(
             row |= {"ecmp": max(each["ecmp"] for each in cases)}
             row |= {"ecmp_safe": int(not (exposed or count_over(cases, "ecmp", limit)))}
         rows.append(row)
-    subject = "The network is safe against any one failure"
+    subject = f"Every case stays within {percent(limit)}"
     if maintenance is not None:
         names = some_of(maintenance.names, len(maintenance.names))
         subject = f"With {names}, the network is safe against one more failure"

@@ -70,6 +70,10 @@ def test_a_limit_that_cannot_be_kept_is_refused_with_its_cause():
     assert evenflow.solve(read("source,target,demand,max_delay\na,b,8,4\n", all_paths=True)).value < 0.21
     with pytest.raises(evenflow.InputError, match=r"--max-stretch: no delay on 1 link \(slow\)"):
         evenflow.solve(read("source,target,demand\na,b,8\n", LINKS.removesuffix("20\n")), max_stretch=2)
+    untimed = read("source,target,demand,max_delay\na,b,8,4\n", "source,target,capacity\na,b,9\n")
+    assert "no link has a delay" in " ".join(evenflow.inspect(untimed)["warnings"])
+    with pytest.raises(evenflow.InputError, match="--all-paths lifts the limits"):
+        evenflow.solve(untimed)
     assert "--max-stretch: no link has a delay" in cli("solve", *TOWNS, "--max-stretch", 2, code=2).stderr
 
 
