@@ -170,7 +170,8 @@ def test_descent_converges_on_a_backbone_with_many_stale_actors_of_uneven_speed(
 
 @pytest.mark.processes
 @pytest.mark.usefixtures("ray")
-@pytest.mark.parametrize("gap", [2.7, pytest.param(None, marks=pytest.mark.large)])
+@pytest.mark.large
+@pytest.mark.parametrize("gap", [2.7, None])
 def test_the_potential_of_greedy_never_rises_within_a_phase_at_its_published_speed(gap):
     problem, kills = funnel([4, 3, 3], links=4), [{"kind": "kill", "at": at} for at in (0.2, 0.6)]
     options = {"epsilon": 1, "gap": gap, "max_hops": 2, "warm_start": evenflow.solve(problem, k_paths=1)}

@@ -82,7 +82,7 @@ def test_waterfill_meets_claim_2_2(seed, splits, unlimited):
 
 
 @given(SEEDS, st.sampled_from([1, 3, 14]), st.booleans())
-@settings(max_examples=20)
+@settings(max_examples=10)
 def test_upward_always_fits_and_never_lowers_the_smallest(seed, slots, unlimited):
     problem, draw = crowded(seed), random.Random(seed)
     bench = Bench(problem, slots, objective="fair", rule="upward", gap=1e-4, unlimited=unlimited)

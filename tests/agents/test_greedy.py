@@ -71,7 +71,7 @@ def test_the_limits_are_reached_and_not_only_kept():
     assert sorted(flows(bench)[0]) == pytest.approx([beta / 4, 1 - beta / 4])
 
 
-@pytest.mark.parametrize("seed", [0, 1, 4])
+@pytest.mark.parametrize("seed", [0, 1, pytest.param(4, marks=pytest.mark.large)])
 def test_it_rests_within_twice_epsilon_of_the_optimum(seed):
     """These instances begin outside that band. On some others, small moves go on inside it."""
     problem = random_problem(seed, nodes=5, chords=3, commodities=4)._model

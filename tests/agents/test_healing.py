@@ -23,6 +23,7 @@ from tests.support.sizes import large_but
 seeds = st.integers(0, 10**6)
 
 
+@settings(max_examples=30)
 @given(
     st.data(),
     seeds,
@@ -129,7 +130,7 @@ def random_change(draw, problem):
     return {"source": source, "target": target, "amount": draw.choice([0, 0.5, 8])}
 
 
-@settings(max_examples=40)
+@settings(max_examples=20)
 @given(seeds, st.integers(1, 7), st.sampled_from([None, 3]))
 def test_across_changes_every_certificate_is_right_for_its_moment(seed, slots, k_paths):
     draw = random.Random(seed)

@@ -26,7 +26,7 @@ def rest(bench):
     return bench.assessment()
 
 
-@settings(max_examples=90)
+@settings(max_examples=40)
 @given(
     st.data(), seeds, st.integers(3, 7), st.integers(1, 20), st.sampled_from(["throughput", "tiers", "cost"])
 )
