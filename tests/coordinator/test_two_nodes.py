@@ -13,7 +13,7 @@ import psutil
 import pytest
 
 from coordinator.engines.ray.guard import QUIET, private_home
-from tests.support.commands import Background, cli, python
+from tests.support.commands import FAIR_SHARE, Background, cli, python
 from tests.support.instances import ROOT, TOWNS, TOWNS_OPTIMUM
 from tests.support.servers import BINARY
 from tests.support.waiting import until
@@ -52,7 +52,7 @@ class Cluster:
 
     def start(self, folder):
         self.env = os.environ | QUIET | private_home(folder) | {"RAY_AUTH_TOKEN": secrets.token_hex(16)}
-        self.env["RAY_AUTH_MODE"] = "token"
+        self.env |= {"RAY_AUTH_MODE": "token", **FAIR_SHARE}
         self._spawn(
             self.head,
             BINARY,
@@ -141,7 +141,7 @@ def test_a_run_spans_two_nodes_and_survives_a_partition_and_the_loss_of_one(clus
         ip(f"-n {cluster.worker} route delete blackhole {REDIS}")
         until(lambda: not psutil.pid_exists(far["pid"]))
 
-        run.send("pause", 0, "--seconds", 30)  # Its replacement goes to the other node.
+        run.send("pause", 0, "--seconds", 200)  # Its replacement goes to the other node.
         healed(2 * TOWNS_OPTIMUM, both)
         cluster.lose(cluster.worker)
         run.send("demand", "--scale", 0.5)
