@@ -28,6 +28,7 @@ def new_install(tmp_path):
     return os.environ | dict.fromkeys(("NUMBA_CACHE_DIR", "XDG_CACHE_HOME", "TMPDIR"), str(tmp_path))
 
 
+@pytest.mark.large
 def test_every_rule_answers_a_small_problem_without_compiling_and_as_compiled_kernels_do(new_install):
     code = """
         import json, sys, tempfile, evenflow

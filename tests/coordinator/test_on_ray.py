@@ -68,6 +68,7 @@ def test_without_the_fork_server_a_worker_starts_in_the_usual_way(tmp_path):
     assert shown == "['--flag']\n"
 
 
+@pytest.mark.large
 def test_a_large_routing_is_edited_in_pieces_and_heals(server):
     problem = evenflow.read("topohub:gabriel/300/0", gravity=1000, capacity=200)
     with evenflow.launch(problem, actors=1, redis=server.url, name="large", gap=0.01) as run:
@@ -210,6 +211,7 @@ def test_tls_and_a_password(tmp_path):
     assert not any("hunter2" in file.read_text() for file in (tmp_path / "out").iterdir())
 
 
+@pytest.mark.large
 def test_a_short_soak():
     report = soak(evenflow.read("topohub:sndlib/polska"), faults=25, seed=1)
     assert report.recovered == len(report.faults) >= 25

@@ -152,6 +152,7 @@ def test_a_run_spans_two_nodes_and_survives_a_partition_and_the_loss_of_one(clus
 
 
 @pytest.mark.processes
+@pytest.mark.large
 def test_a_protected_cluster_can_be_joined_after_a_local_run(cluster):
     code = f"""
         import evenflow

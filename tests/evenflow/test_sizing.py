@@ -31,6 +31,7 @@ def ecmp_by_networkx(graph, demands):
     return loads
 
 
+@pytest.mark.large
 def test_the_worst_cases_of_geant_and_the_capacities_that_they_need(tmp_path):
     cli("failures", *repetita("Geant2012"), "--max-utilization", 0.8, "--out", tmp_path)
     worst, model = pd.read_csv(tmp_path / "worst.csv"), evenflow.read(*repetita("Geant2012"))._model

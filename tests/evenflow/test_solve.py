@@ -132,6 +132,7 @@ def test_a_hop_limit_binds_and_is_certified(max_hops, optimum):
 
 
 @pytest.mark.parametrize(("epsilon", "speed"), [(0.4, 1), (0.1, 100)])
+@pytest.mark.large
 def test_greedy_ends_within_twice_epsilon(epsilon, speed):
     problem = evenflow.Problem.from_networkx(nx.cycle_graph(3), {(0, 1): 2.0, (2, 1): 0.1})
     result = evenflow.solve(problem, rule="greedy", epsilon=epsilon, speed=speed)

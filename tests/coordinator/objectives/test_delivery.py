@@ -27,6 +27,7 @@ def check_delivery(result, folder, on_paths=0.97):
 
 
 @pytest.mark.parametrize("name", ["Abilene", "Geant2012", "Deltacom"])
+@pytest.mark.large
 def test_momentum_delivers_at_90_percent_load(name, tmp_path):
     result = evenflow.solve(at_90_percent(name), "delivery")
     check_delivery(result, tmp_path)
@@ -49,6 +50,7 @@ def test_every_fault_is_survived(rule, tmp_path):
 
 
 @pytest.mark.usefixtures("ray")
+@pytest.mark.large
 def test_a_router_an_actor_on_ray_through_kills_and_a_wipe(tmp_path):
     problem = at_90_percent("Abilene")
     with evenflow.launch(problem, "delivery", actors="each") as run:

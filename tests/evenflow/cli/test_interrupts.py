@@ -56,6 +56,7 @@ def test_sigterm_gives_a_result_however_long_stopping_takes(tmp_path, ray):
 
 
 @pytest.mark.parametrize("first", ["import ray", "pass"])
+@pytest.mark.large
 def test_launch_leaves_the_hosts_signal_handlers_and_ray_settings(first):
     code = f"""
         import ctypes, json, os, signal
