@@ -44,8 +44,14 @@ def read_network(name: str, data: Any, chosen: Chosen) -> NetworkDraft:
     draft = NetworkDraft(name, chosen)
     routers = _read_routers(draft, _listed(name, data, "vertices"))
     edges, loose = [], []
-    for where, edge in _listed(name, data, "edges"):
+    listed = _listed(name, data, "edges")
+    # FRR may leave an edge without its far end, although the opposite edge names both.
+    facing = {str(_object(edge, "edge-attributes").get("remote-address")): edge for _, edge in listed}
+    for where, edge in listed:
         tail, head = (routers.get(str(edge.get(f"{end}-vertex-id"))) for end in ("local", "remote"))
+        back = facing.get(str(_object(edge, "edge-attributes").get("local-address", "")), {})
+        if head is None and back.get("remote-vertex-id") == edge.get("local-vertex-id"):
+            head = routers.get(str(back.get("local-vertex-id")))
         if tail is None or head is None:
             loose.append(field_of(edge, "edge-id", where))
         else:

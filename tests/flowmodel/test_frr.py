@@ -116,7 +116,10 @@ def test_the_ipv6_edges_of_a_link_do_not_double_it(dump):
 @pytest.mark.quick
 def test_what_is_no_capacity_or_no_link_is_named(dump):
     edges = dump["ted"]["edges"]
+    whole = facts(dump)
     del edges[0]["remote-vertex-id"]
+    assert facts(dump) == whole
+    edges[0]["edge-attributes"]["local-address"] = "10.9.9.9"
     assert "left out 1 edge with no router at one end" in facts(dump)["warnings"][0]
     edges[1]["edge-attributes"]["max-link-bandwidth"] = 176258176.0
     with pytest.raises(evenflow.InputError, match=r"edges\[1\]: no capacity on 1 link"):
