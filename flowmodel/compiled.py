@@ -150,7 +150,9 @@ class _Activity(event.Listener):  # type: ignore[misc]
         self.when_slow: list[Callable[[], None]] = []
         """Each of these is called once, if interpreting has taken LONG_SECONDS in all."""
         self._phases: list[contextlib.ExitStack] = []
-        self._began, self._earlier_seconds, self._announced = 0.0, 0.0, False
+        self.seconds = 0.0
+        """How long the compilations that are finished have taken."""
+        self._began, self._announced = 0.0, False
 
     def note_interpretation(self, seconds: float) -> None:
         self.interpreted, self.interpreted_seconds = self.interpreted + 1, self.interpreted_seconds + seconds
@@ -167,13 +169,13 @@ class _Activity(event.Listener):  # type: ignore[misc]
                 stack.enter_context(phase("Compiling"))
             self.compiled += 1
             report_progress(f"Compiling kernel {self.compiled}")
-            if not self._announced and self._earlier_seconds + time.monotonic() - self._began > LONG_SECONDS:
+            if not self._announced and self.seconds + time.monotonic() - self._began > LONG_SECONDS:
                 self._announced = True
                 log.warning("evenflow is compiling kernels, for up to a minute. Later runs will reuse them.")
 
     def on_end(self, _: object) -> None:
         self._phases.pop().close()
-        self._earlier_seconds += 0.0 if self._phases else time.monotonic() - self._began
+        self.seconds += 0.0 if self._phases else time.monotonic() - self._began
 
 
 activity = _Activity()

@@ -91,6 +91,6 @@ def _union(problems: Sequence[Problem]) -> tuple[Problem, Floats]:
     pairs = np.unique(np.concatenate(keys))
     amounts = np.zeros((len(problems), len(pairs)))
     for row, own, each in zip(amounts, keys, problems, strict=True):
-        row[np.searchsorted(pairs, own)] = each.demands.amount
+        np.add.at(row, np.searchsorted(pairs, own), each.demands.amount)
     demands = Demands((pairs >> 32).astype(np.int32), pairs.astype(np.int32), amounts.max(axis=0))
     return replace(problems[-1], demands=demands).with_reading(listing=None), amounts

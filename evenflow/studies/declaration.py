@@ -26,6 +26,8 @@ class StudyKind(NamedTuple):
     """Finds whatever else depends on the totals."""
     must_converge: bool = True
     """Whether a case that misses its target is an error, and not a finding."""
+    is_plan: bool = False
+    """Whether the summary's figures are the study's own. Its module `verify` then checks them."""
 
     @property
     def rows_file(self) -> str:

@@ -26,14 +26,14 @@ class Failure(NamedTuple):
     links: Sequence[int]
     nodes: Sequence[int] = ()
 
-    def strike(self, problem: Problem) -> Problem:
-        """Return the problem with these links down, and all those of these nodes."""
-        if not (self.links or self.nodes):
-            return problem
-        network = problem.network
+    def on(self, network: Network) -> Network:
+        """Return the network with these links down, and all those of these nodes."""
         down = np.isin(network.tail, self.nodes) | np.isin(network.head, self.nodes)
         down[list(self.links)] = True
-        return replace(problem, network=network.with_capacity(down, 0.0))
+        return network.with_capacity(down, 0.0)
+
+    def strike(self, problem: Problem) -> Problem:
+        return replace(problem, network=self.on(problem.network)) if self.links or self.nodes else problem
 
 
 INTACT = Failure("", ())

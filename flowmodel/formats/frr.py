@@ -105,6 +105,8 @@ def _read_routers(draft: NetworkDraft, vertices: list[tuple[str, Record]]) -> di
         named = vertex.get("name") and hosts[str(vertex["name"])] == 1
         key = "name" if named else "router-id" if vertex.get("router-id") else "vertex-id"
         routers[field_of(vertex, "vertex-id", where)] = draft.add_node(field_of(vertex, key, where), where)
+        if depth := _object(vertex, "segment-routing").get("msd"):
+            draft.sid_depths[field_of(vertex, key, where)] = whole(depth, f"{where}: msd")
     return routers
 
 

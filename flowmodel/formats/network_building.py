@@ -80,6 +80,7 @@ def build_network(draft: NetworkDraft, options: ReadOptions, uses: Sequence[str]
         for_cars=for_cars,
         order=matrix_order(options),
         sids=draft.sids,
+        sid_depths=draft.sid_depths,
     )
     position = None
     if draft.positions:

@@ -88,6 +88,7 @@ class NetworkDraft:
         self.areas = False
         """Whether nodes lie in zones that have no centroids."""
         self.sids: dict[str, int] = {}
+        self.sid_depths: dict[str, int] = {}
 
     def add_node(self, name: str, where: str, position: tuple[object, object] | None = None) -> int:
         if not name:

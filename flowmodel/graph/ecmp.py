@@ -29,7 +29,7 @@ class Spread(NamedTuple):
     """The delay of each pair's slowest path. It is 0 if links have none, and infinite if there is no path."""
 
 
-class _Routers(NamedTuple):
+class Routers(NamedTuple):
     graph: Graph
     backward: Graph
     by_target: Group
@@ -37,7 +37,7 @@ class _Routers(NamedTuple):
     weight: Floats
 
 
-class _Hops(NamedTuple):
+class Hops(NamedTuple):
     """The links on which routers forward to one target, each after all those that lead to its tail.
 
     Those of node `v` are `links[first[v]:first[v] + ways[v]]`.
@@ -59,7 +59,7 @@ def ecmp_loads(problem: Problem) -> Floats:
 
 def spread(network: Network, source: Ints, target: Ints, amounts: Floats) -> Spread:
     """Send traffic between the pairs. Each row of `amounts` is one matrix, and all share the searches."""
-    routers, links = _routers(network, source, target), len(network.ids)
+    routers, links = routers_of(network, source, target), len(network.ids)
     by_pair, delay = np.ascontiguousarray(amounts.T), network.columns.get("delay", np.zeros(links))
     found = Spread(np.zeros((links, len(amounts))), np.empty(len(source)))
     targets, batch = len(routers.by_target.first_member) - 1, BATCH_LINKS // (links + 1) + 1
@@ -71,27 +71,27 @@ def spread(network: Network, source: Ints, target: Ints, amounts: Floats) -> Spr
 
 def ecmp_paths(network: Network, source: Ints, target: Ints) -> Paths:
     """Return the paths of the pairs, in their order. Each path's flow is its share of its pair's traffic."""
-    pair, share, hops, links = _list_paths(_routers(network, source, target))
+    pair, share, hops, links = _list_paths(routers_of(network, source, target))
     return Paths(pair, share, starts_of(hops), links).by_commodity()
 
 
-def _routers(network: Network, source: Ints, target: Ints) -> _Routers:
+def routers_of(network: Network, source: Ints, target: Ints) -> Routers:
     reverse = Problem(network, Demands(target, source, np.ones(len(source))))
     # A link of weight 0 gets a tiny weight, or traffic could loop.
     weight = np.maximum(network.metric, 1e-9 * (network.metric.max(initial=0.0) or 1.0))
     by_target = group_of(reverse, np.arange(len(source)))
-    return _Routers(graph_of(network), graph_of(network, reverse=True), by_target, weight)
+    return Routers(graph_of(network), graph_of(network, reverse=True), by_target, weight)
 
 
 @kernel
-def _new_hops(graph: Graph) -> _Hops:
+def new_hops(graph: Graph) -> Hops:
     each = np.empty((4, len(graph.relay)), np.int32)
-    return _Hops(np.empty(len(graph.tail), np.int32), each[0], each[1], each[2], each[3])
+    return Hops(np.empty(len(graph.tail), np.int32), each[0], each[1], each[2], each[3])
 
 
 @inner
-def _find_hops(routers: _Routers, target: int, tree: Tree, hops: _Hops) -> int:
-    """Fill in the hops to the target, and return their number."""
+def find_hops(routers: Routers, target: int, tree: Tree, hops: Hops) -> int:
+    """Fill in the hops to the target, and return their number. A link of infinite weight is down."""
     graph, distance = routers.graph, tree.distance
     reach_all(routers.backward, target, routers.weight, tree)
     for node in range(len(distance)):
@@ -99,7 +99,7 @@ def _find_hops(routers: _Routers, target: int, tree: Tree, hops: _Hops) -> int:
     for link in graph.out_link:
         head = graph.head[link]
         here, there = distance[graph.tail[link]], distance[head]
-        onward = (graph.relay[head] or there == 0) and there < here
+        onward = (graph.relay[head] or there == 0) and there < here < np.inf
         # The tree's prices are free, and so mark the links that are on shortest paths.
         tree.price[link] = onward and there + routers.weight[link] <= here * (1 + TIE)
         hops.waiting[head] += tree.price[link] > 0
@@ -122,20 +122,24 @@ def _find_hops(routers: _Routers, target: int, tree: Tree, hops: _Hops) -> int:
     return size
 
 
+@inner
+def find_slowest(graph: Graph, hops: Hops, size: int, delay: Floats, slowest: Floats) -> None:
+    """Raise each node's entry from 0 to the delay of its slowest path to the hops' target."""
+    for at in range(size - 1, -1, -1):
+        link = hops.links[at]
+        slowest[graph.tail[link]] = max(slowest[graph.tail[link]], slowest[graph.head[link]] + delay[link])
+
+
 @kernel
-def _spread(routers: _Routers, first: int, last: int, amounts: Floats, delay: Floats, found: Spread) -> None:
+def _spread(routers: Routers, first: int, last: int, amounts: Floats, delay: Floats, found: Spread) -> None:
     """Add the traffic to the targets of blocks `first:last` to the loads. A matrix is a column here."""
     graph, pairs, matrices = routers.graph, routers.by_target, amounts.shape[1]
-    tree, hops = new_tree(routers.backward, pairs), _new_hops(graph)
+    tree, hops = new_tree(routers.backward, pairs), new_hops(graph)
     for block in range(first, last):
         begin, end = pairs.first_member[block], pairs.first_member[block + 1]
-        size = _find_hops(routers, wide(pairs.source[begin]), tree, hops)
+        size = find_hops(routers, wide(pairs.source[begin]), tree, hops)
         traffic, slowest = np.zeros((len(graph.relay), matrices)), np.zeros(len(graph.relay))
-        for at in range(size - 1, -1, -1):
-            link = hops.links[at]
-            slowest[graph.tail[link]] = max(
-                slowest[graph.tail[link]], slowest[graph.head[link]] + delay[link]
-            )
+        find_slowest(graph, hops, size, delay, slowest)
         for member in range(begin, end):
             node, pair = pairs.target[member], pairs.commodity[member]
             found.delay[pair] = slowest[node] if hops.ways[node] else np.inf
@@ -149,14 +153,14 @@ def _spread(routers: _Routers, first: int, last: int, amounts: Floats, delay: Fl
 
 
 @kernel
-def _list_paths(routers: _Routers) -> tuple[Ints, Floats, Ints, Ints]:
+def _list_paths(routers: Routers) -> tuple[Ints, Floats, Ints, Ints]:
     graph, pairs, nodes = routers.graph, routers.by_target, len(routers.graph.relay)
-    tree, hops = new_tree(routers.backward, pairs), _new_hops(graph)
+    tree, hops = new_tree(routers.backward, pairs), new_hops(graph)
     owner, share, lengths = np.empty(0, np.int32), np.empty(0), np.empty(0, np.int32)
     links, left, paths, used = np.empty(0, np.int32), np.empty(len(graph.tail), np.int64), wide(0), wide(0)
     for block in range(len(pairs.first_member) - 1):
         begin, end = pairs.first_member[block], pairs.first_member[block + 1]
-        size, count = _find_hops(routers, wide(pairs.source[begin]), tree, hops), np.zeros(nodes)
+        size, count = find_hops(routers, wide(pairs.source[begin]), tree, hops), np.zeros(nodes)
         count[pairs.source[begin]] = 1.0
         for at in range(size - 1, -1, -1):
             count[graph.tail[hops.links[at]]] += count[graph.head[hops.links[at]]]
@@ -184,7 +188,7 @@ def _list_paths(routers: _Routers) -> tuple[Ints, Floats, Ints, Ints]:
 
 
 @inner
-def _nth_path(graph: Graph, hops: _Hops, node: int, count: Floats, n: int, path: Ints) -> tuple[int, float]:
+def _nth_path(graph: Graph, hops: Hops, node: int, count: Floats, n: int, path: Ints) -> tuple[int, float]:
     """Write one of the node's `count` paths, and return its length and its share."""
     length, share, skip = 0, 1.0, float(n)
     while hops.ways[node]:
@@ -197,7 +201,7 @@ def _nth_path(graph: Graph, hops: _Hops, node: int, count: Floats, n: int, path:
 
 
 @kernel
-def _divide(graph: Graph, hops: _Hops, size: int, source: int, parts: Longs) -> None:
+def _divide(graph: Graph, hops: Hops, size: int, source: int, parts: Longs) -> None:
     """Give each hop its parts of the source's traffic."""
     held = np.zeros(len(graph.relay), np.int64)
     held[source] = WHOLE
@@ -209,7 +213,7 @@ def _divide(graph: Graph, hops: _Hops, size: int, source: int, parts: Longs) -> 
 
 
 @inner
-def _peel_widest(graph: Graph, hops: _Hops, node: int, left: Longs, path: Ints) -> tuple[int, int]:
+def _peel_widest(graph: Graph, hops: Hops, node: int, left: Longs, path: Ints) -> tuple[int, int]:
     """Write the path that always takes the hop with most parts left. Return its length and what it takes."""
     length, sent = 0, wide(WHOLE)
     while hops.ways[node]:

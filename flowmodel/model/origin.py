@@ -61,3 +61,5 @@ class Origin(NamedTuple):
     sids: Mapping[str, int] = {}
     """The index of each router's prefix SID, by the router's name."""
     maintenance: Maintenance | None = None
+    sid_depths: Mapping[str, int] = {}
+    """The maximum SID depth of each router that states one, by the router's name."""

@@ -27,6 +27,7 @@ WORST_ECMP_CAPACITY, WORST_ECMP_FLOW = "ecmp_worst_case_capacity", "ecmp_worst_c
 LAST_COLUMNS = (ECMP_FLOW, PRELOAD, SHARES_WITH, WEIGHT, DELAY, WORST_ECMP_CAPACITY, WORST_ECMP_FLOW)
 """The last columns of links.csv, where they apply."""
 POLICIES, BREACHES, CASES, PEAKS = "policies.csv", "breaches.csv", "cases.csv", "peaks.csv"
+WEIGHTS = "weights.csv"
 EVALUATED = "evaluated"
 """The status of a result whose routing was given, and not found."""
 

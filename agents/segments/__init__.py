@@ -1,0 +1,1 @@
+"""The `segments` rule, and the search for waypoints that it shares with `evenflow tune`."""

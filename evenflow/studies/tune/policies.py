@@ -1,0 +1,80 @@
+"""One round of the search for policies, on the working set."""
+
+import numpy as np
+
+from agents.segments.search import SOFTEST, UNLIMITED, Effort, Search, terms_at
+from evenflow.studies.tune.bench import ROUNDING, Loaded
+from evenflow.studies.tune.clock import Clock
+from evenflow.studies.tune.single_policy import best_single_policy
+from flowmodel.arrays import Ints
+
+SWEEPS, KICKS = 200, 100
+"""A round of effort 1 makes so many of each."""
+SAMPLE, SAMPLED_SHARE, SHORTEN_EVERY = 1500, 0.05, 4
+"""A sweep draws so many demands, or this share of all if that is more."""
+ANSWERING = Effort(16, 8, 0)
+FULL_AT = 0.6
+"""If the changes are limited, their number may rise evenly up to this point of the annealing."""
+FEE_STEP = 1.5
+
+
+class _Best:
+    """The lists with the lowest peak so far, and of those the ones with the fewest changes."""
+
+    def __init__(self, search: Search) -> None:
+        self._search, self.peak = search, search.peak
+        self._changed, self._lists = search.changed, search.loading.lists[search.changed]
+
+    def offer(self) -> None:
+        search, peak = self._search, self._search.peak
+        slack = ROUNDING if len(search.changed) < len(self._changed) else -ROUNDING
+        if peak < self.peak * (1 + slack):
+            self.peak, self._changed, self._lists = peak, search.changed, search.loading.lists[search.changed]
+
+    def restore(self) -> None:
+        search = self._search
+        added = np.setdiff1d(search.changed, self._changed)
+        search.assign(np.append(added, self._changed), np.vstack([search.usual[added], self._lists]))
+
+
+def search_policies(
+    loaded: Loaded, today: Ints, most: int, effort: int, goal: float, clock: Clock, seed: tuple[int, ...]
+) -> Ints:
+    """Return lists that differ from today's in at most so many pairs, and are no worse than those loaded."""
+    search = Search(loaded.segments, loaded.loading, today, *seed)
+    best = _Best(search)
+    if most == 1:
+        search.assign(search.changed, today[search.changed])
+        best.offer()
+        search.assign(*best_single_policy(search.segments, search.loading, clock))
+        best.offer()
+    else:
+        _anneal(search, best, most, effort, clock.part(0.95))
+    best.restore()
+    for _ in range(KICKS * effort):
+        if clock.over or best.peak <= goal:
+            break
+        if search.kick(terms_at(search.random.uniform(0.45, 1.0)), ANSWERING, most):
+            best.offer()
+    best.restore()
+    return search.loading.lists
+
+
+def _anneal(search: Search, best: _Best, most: int, effort: int, clock: Clock) -> None:
+    """Sweep as the potential grows sharper. While no further change is allowed, the fee rises."""
+    sweeps, surcharge, begun = SWEEPS * effort, 1.0, len(search.changed)
+    sample = max(SAMPLE, int(SAMPLED_SHARE * len(search.usual)))
+    softest = SOFTEST * (1.0 if effort == 1 else 2 ** search.random.uniform(-2, 1))
+    for sweep in range(sweeps):
+        if (progress := max(sweep / sweeps, clock.used)) >= 1:
+            break
+        terms = terms_at(progress, softest)
+        terms = terms._replace(fee=terms.fee * surcharge / effort)
+        room = most if most == UNLIMITED else min(max(begun, 1 + int(most * progress / FULL_AT)), most)
+        search.sweep(terms, Effort(sample, 0, effort > 1), room)
+        best.offer()
+        surcharge = surcharge * FEE_STEP if len(search.changed) >= room else max(surcharge / FEE_STEP, 1.0)
+        surcharge = min(surcharge, 1e6)
+        if surcharge > 1 or not sweep % SHORTEN_EVERY:
+            search.shorten(terms)
+            best.offer()
