@@ -15,6 +15,7 @@ from flowmodel.graph.distances import routable
 from flowmodel.graph.search import Graph, Group, graph_of, group_of
 from flowmodel.model.capacity_schedule import STEADY, CapacitySchedule
 from flowmodel.model.paths import Paths
+from flowmodel.model.policies import Policies
 from flowmodel.model.priorities import tier_count
 from flowmodel.model.problem import Problem
 from flowmodel.model.requests import Decisions
@@ -25,6 +26,8 @@ class Start(NamedTuple):
 
     paths: Paths
     shared: Record
+    policies: Policies | None = None
+    """What a rule that steers by waypoints takes up in place of the paths."""
 
 
 @dataclass(frozen=True, eq=False)

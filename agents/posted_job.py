@@ -79,7 +79,9 @@ def _decode_job(data: bytes) -> Job:
     problem["network"] = Network(**network | {key: tuple(network[key]) for key in ("nodes", "ids")})
     problem["demands"] = Demands(**problem["demands"])
     problem["vehicles"] = tuple(VehicleClass(*each) for each in problem["vehicles"])
-    job["start"] = job["start"] and Start(Paths(*job["start"][0]), job["start"][1])
+    if job["start"]:
+        paths, shared, policies = job["start"]
+        job["start"] = Start(Paths(*paths), shared, policies and Policies(*policies))
     job["decided"] = job["decided"] and decisions_from(job["decided"])
     job.update(problem=Problem(**problem), tuning=Tuning(**job["tuning"]))
     return Job(**job)

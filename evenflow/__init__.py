@@ -14,6 +14,7 @@ from flowmodel.errors import InputError
 if TYPE_CHECKING:
     from evenflow._comparison import Comparison, compare
     from evenflow._experiment import experiment
+    from evenflow._plans import Plan, tune
     from evenflow._problem import Problem, read
     from evenflow._result import Answer, Result, Route, load, report
     from evenflow._run import Run, launch, solve
@@ -24,6 +25,7 @@ __all__ = [
     "Answer",
     "Comparison",
     "InputError",
+    "Plan",
     "Problem",
     "Result",
     "Route",
@@ -41,12 +43,14 @@ __all__ = [
     "replay",
     "report",
     "solve",
+    "tune",
     "verify",
 ]
 
 _MODULES = {
     "_comparison": ("Comparison", "compare"),
     "_experiment": ("experiment",),
+    "_plans": ("Plan", "tune"),
     "_problem": ("Problem", "read"),
     "_result": ("Answer", "Result", "Route", "load", "report"),
     "_run": ("Run", "launch", "solve"),

@@ -12,6 +12,8 @@ from coordinator.objectives import OBJECTIVES, admission, assignment, congestion
 from coordinator.objectives.declaration import OWN_RULE
 from coordinator.objectives.options import PATH_OPTIONS, SharedOptions
 from coordinator.objectives.validation import rule_options, takers_of
+from evenflow.studies.declaration import CaseOptions
+from evenflow.studies.tune import TuneOptions
 from flowmodel.errors import Location
 from flowmodel.options import Option, check_later, declared_in
 from flowmodel.quantities import positive, quantity, whole
@@ -23,6 +25,10 @@ LIMITS = (*PATH_OPTIONS, "max_stretch", "weights", "policies")
 """The options that say which paths traffic may take."""
 STUDY_OPTIONS = ("gap", "routing", *LIMITS, "shared_capacity", "cost_by")
 """The options that all cases of a study share, beside `max_utilization`."""
+TUNE_OPTIONS = (
+    *(*declared_in(TuneOptions), "max_segments", *declared_in(CaseOptions), "policies", "weights"),
+    *("max_stretch", "shared_capacity", "seed", "time_limit"),
+)
 _RULES = "; ".join(f"{name}: {', '.join(objective.all_rules)}" for name, objective in OBJECTIVES.items())
 
 
@@ -78,6 +84,10 @@ class Options(
     """Every keyword of `solve`, so that editors and type checkers know them."""
 
 
+class PlanOptions(Options, TuneOptions, CaseOptions):
+    """The keywords of the studies that end in a plan."""
+
+
 def all_options() -> dict[str, Option]:
     return declared_in(RunOptions) | rule_options()
 
@@ -97,7 +107,9 @@ def help_text(name: str, option: Option) -> str:
     return option.help + default + (f" For {', '.join(names)}." if takers else "")
 
 
-def options_section(declared: Mapping[str, Option], with_objective: bool = False) -> str:
+def options_section(
+    declared: Mapping[str, Option], with_objective: bool = False, for_rules: bool = True
+) -> str:
     """Describe the options, for the end of a docstring."""
     objectives = ", ".join(
         name + f" (gap {objective.default_gap:g})" * bool(objective.default_gap)
@@ -108,7 +120,9 @@ def options_section(declared: Mapping[str, Option], with_objective: bool = False
         if with_objective
         else {}
     )
-    entries |= {name: help_text(name, option) for name, option in declared.items()}
+    entries |= {
+        name: help_text(name, option) if for_rules else option.help for name, option in declared.items()
+    }
     wrapper = textwrap.TextWrapper(100, " " * 8, " " * 8, break_on_hyphens=False)
     return "\n    Options\n    -------\n" + "".join(
         f"    {name}\n{wrapper.fill(text)}\n" for name, text in entries.items()

@@ -73,7 +73,7 @@ class Result:
 
     @property
     def status(self) -> str:
-        """How it ended: "converged", "time-limit", "stalled", "stopped", "infeasible" or "evaluated"."""
+        """One of "converged", "time-limit", "stalled", "stopped", "infeasible", "evaluated" and "rested"."""
         return str(self._outcome.summary["status"])
 
     @property

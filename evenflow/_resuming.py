@@ -63,5 +63,5 @@ def resumed_settings(saved: Saved, identity: Mapping[str, Any], settings: Settin
     routing, seconds = saved.routing, saved.run["seconds"]
     if routing is None:
         return replace(settings, earlier_seconds=seconds)
-    start = Start(routing.paths, {**routing.shared, "multipliers": routing.price})
+    start = Start(routing.paths, {**routing.shared, "multipliers": routing.price}, routing.policies)
     return replace(settings, start=start, earlier_seconds=max([seconds, *routing.metrics.get("seconds", ())]))

@@ -21,9 +21,11 @@ from evenflow._problem import model_of
 from evenflow._result import Result, load
 from flowmodel.errors import as_path, wrong_type
 from flowmodel.flows.remap import remap_paths, remap_prices
+from flowmodel.formats.policies import policies_in
 from flowmodel.model.problem import Problem
 from flowmodel.options import check_names, declared_in, validate_values
 from flowmodel.progress import phase
+from flowmodel.results.folder import POLICIES
 
 
 def validate_options(
@@ -96,4 +98,5 @@ def _start_from(result: object, model: Problem, objective: str) -> Start:
     shared: dict[str, object] = {**numbers(earlier.summary.get("shared"))}
     if earlier.summary["objective"] == objective:
         shared["multipliers"] = remap_prices(earlier.price, earlier.problem.network, model.network)
-    return Start(remap_paths(earlier.paths, earlier.problem, model), shared)
+    policies = policies_in(earlier.tables.get(POLICIES), model.network)
+    return Start(remap_paths(earlier.paths, earlier.problem, model), shared, policies)

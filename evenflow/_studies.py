@@ -20,7 +20,7 @@ from evenflow.studies import STUDIES
 from evenflow.studies.failures import study as failure_study
 from evenflow.studies.outages import KINDS, list_failures
 from evenflow.studies.replay import study as replay_study
-from evenflow.studies.series import Series, Steps
+from evenflow.studies.series import Series, Steps, series_of
 from evenflow.studies.tables import ranking_of
 from flowmodel.errors import InputError, Location, as_path
 from flowmodel.formats.columns import split_classes
@@ -65,7 +65,7 @@ class Study:
         save_outcome(self._outcome, as_path(directory, "directory"))
 
     def __repr__(self) -> str:
-        return f"<evenflow.Study: {self._outcome.summary['study_text']}>"
+        return f"<evenflow.{type(self).__name__}: {self._outcome.summary['study_text']}>"
 
     def _repr_html_(self) -> str:
         table = self._kind.report.listings(self._outcome, SHOWN_ROWS)[0]
@@ -95,7 +95,7 @@ def failures(
     `solve`. A case that misses the target raises nothing: check its `status`.
     """
     check_names(options, (*STUDY_OPTIONS, LIMIT), "failures")
-    series = Steps([("", model_of(problem))]) if matrices is None else Series(model_of(problem), matrices)
+    series = series_of(model_of(problem), matrices)
     return Study(
         study_failures(series, objective, of, None if groups is None else as_path(groups, "groups"), options)
     )

@@ -8,6 +8,8 @@ from typing import Any
 
 from coordinator.objectives.checks import result as checks
 from coordinator.objectives.checks.claims import amounts
+from coordinator.objectives.checks.ecmp import with_policies_of
+from coordinator.objectives.declaration import import_member
 from coordinator.objectives.options import IGP
 from coordinator.objectives.preparing import apply_igp_options, apply_path_options, on_igp
 from coordinator.objectives.validation import rule_options, takers_of
@@ -15,11 +17,13 @@ from evenflow._folders import documents_of, extras_of, study_files
 from evenflow._options import LIMITS
 from evenflow._problem import Problem, model_of
 from evenflow._result import Result
+from evenflow._studies import Study
+from evenflow.studies import study_of
+from evenflow.studies.declaration import StudyKind
+from evenflow.studies.series import Steps, series_of
 from flowmodel.errors import InputError, Location, as_path, flag
 from flowmodel.flows.changes import apply_change
 from flowmodel.formats.delays import read_delay_limits
-from flowmodel.formats.parsing.text import read_text
-from flowmodel.formats.policies import read_policies
 from flowmodel.formats.read import check_demand
 from flowmodel.formats.weights import with_weights
 from flowmodel.model import problem as model
@@ -73,15 +77,17 @@ def _stretch_in(limits: Values) -> float | None:
     return stretch
 
 
-def verify(problem: Problem, result: Result | Location, **limits: Any) -> Verification:
-    """Check a Result or a result folder against the problem, with none of the agents' code.
+def verify(
+    problem: Problem, result: Result | Study | Location, *, matrices: Any = None, **limits: Any
+) -> Verification:
+    """Check a Result, a Plan or a result folder against the problem, with none of the agents' code.
 
     Live changes come from the result. So do `k_paths`, `tunnels`, `max_hops`, `max_stretch`, `weights` and
-    `policies`, unless they are given.
+    `policies`, unless they are given. A study of `matrices` needs the same ones here.
     """
     check_names(limits, LIMITS, "verify")
-    inputs = model_of(problem)
-    if not isinstance(result, Result):
+    inputs = series_of(model_of(problem), matrices)
+    if not isinstance(result, Result | Study):
         return _verify_folder(
             inputs, as_path(result, "result", "pass a Result, or the path of a result folder"), limits
         )
@@ -91,17 +97,21 @@ def verify(problem: Problem, result: Result | Location, **limits: Any) -> Verifi
     return replace(found, problems=[text.replace(f"{folder}/", "") for text in found.problems])
 
 
-def _verify_folder(problem: model.Problem, folder: Path, limits: Values) -> Verification:
+def _verify_folder(series: Steps, folder: Path, limits: Values) -> Verification:
     try:
-        return Verification(True, [], check_folder(problem, folder, limits).unchecked)
+        return Verification(True, [], check_folder(series, folder, limits).unchecked)
     except Damaged as flaw:
         return Verification(False, [str(flaw)])
 
 
-def check_folder(problem: model.Problem, folder: Path, limits: Values) -> checks.Verified:
+def check_folder(series: Steps, folder: Path, limits: Values) -> checks.Verified:
     """Raise Damaged unless the result is valid. A limit on paths that is not given comes from its summary."""
     summary, limits = read_summary(folder), given_in(limits)
-    if checks.check_of(summary, folder).needs_demand:
+    needs_demand = checks.check_of(summary, folder).needs_demand
+    if (study := study_of(summary)) is not None and study.is_plan:
+        return _check_plan(study, series, folder, given_in(summary["settings"]), limits)
+    problem = _own_matrix(summary, series)
+    if needs_demand:
         check_demand(problem)
     settings, changes = given_in(summary["settings"]), summary.get("changes", [])
     names = ["max_hops"] if "tunnels" in limits else ["k_paths", "max_hops"]
@@ -135,6 +145,29 @@ def check_folder(problem: model.Problem, folder: Path, limits: Values) -> checks
     return verified._replace(taken=[*taken, *verified.taken], unchecked=unchecked)
 
 
+def _own_matrix(summary: Mapping[str, Any], series: Steps) -> model.Problem:
+    """The folder of a series holds the result of the last step that was done."""
+    totals = summary.get(str(summary.get("study")))
+    steps = totals.get("steps") if isinstance(totals, dict) else None
+    if summary.get("changes"):  # A live run began with the first, and its changes lead on from there.
+        return series.first
+    return series.problem(steps - 1) if isinstance(steps, int) and 0 < steps < len(series) else series.last
+
+
+def _check_plan(
+    study: StudyKind, series: Steps, folder: Path, settings: Values, given: Values
+) -> checks.Verified:
+    def today_of(problem: model.Problem) -> model.Problem:
+        problem = on_igp(apply_igp_options(problem, given))
+        return read_delay_limits(problem, _stretch_in({**settings, **given}))
+
+    unknown = {"weights", "policies"} & (settings.keys() - given.keys())
+    verified: checks.Verified = import_member(f"{study.package}.verify:check")(
+        series, folder, today_of, unknown
+    )
+    return verified._replace(unchecked=[*verified.unchecked, *[BREACHES] * (folder / BREACHES).exists()])
+
+
 def _as_routed(
     problem: model.Problem, folder: Path, settings: Values, given: Values, taken: list[str]
 ) -> model.Problem:
@@ -145,10 +178,7 @@ def _as_routed(
         problem = with_weights(problem, weights) if len(weights) == len(problem.network.ids) else problem
         taken.append("the weights, as links.csv lists them (pass --weights to check them too)")
     if "policies" in settings and "policies" not in given:
-        try:
-            problem = read_policies(read_text(folder / POLICIES), problem)
-        except InputError as error:
-            raise Damaged(str(error)) from None
+        problem = with_policies_of(folder, problem)
         taken.append(f"the policies, as {POLICIES} lists them (pass --policies to check them too)")
     return on_igp(problem) if settings.get("routing") == IGP else problem
 

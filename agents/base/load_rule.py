@@ -102,6 +102,31 @@ class LoadRule(ABC, Generic[State]):
         return frozenset(each[0] for each in postings if self.posted(*each) is None) & reading.live
 
 
+class PricedRule(LoadRule[State]):
+    """The interface that the monitor needs from a rule for least congestion."""
+
+    prices_certify = True
+    """Whether `prices` tend to a certificate. If not, the monitor finds one by itself."""
+    reference_share = 0.01
+    """The prices that it finds then aim at this share of the target gap."""
+
+    @abstractmethod
+    def prices(self, loads: Floats, shared: Record) -> Floats:
+        """Return the prices that the agents have been balancing, which the monitor tries as a certificate."""
+
+    @abstractmethod
+    def potential(self, loads: Floats, shared: Record) -> float:
+        """Return the value of the function that the agents minimize, expressed as a utilization."""
+
+    def estimate(self, reading: Reading) -> float:
+        """Estimate from the postings the excess cost at `prices`. Return 0 if the rule does not post it."""
+        return 0.0
+
+    def paths_are_short(self, reading: Reading) -> bool:
+        """Whether the paths are about as short as the congestion allows."""
+        return False
+
+
 @kernel
 def all_within(values: Floats, count: int, most: float) -> bool:
     """Whether there are `count` values, and all lie between 0 and `most`."""

@@ -8,7 +8,7 @@ from abc import abstractmethod
 
 import numpy as np
 
-from agents.base.load_rule import LoadRule
+from agents.base.load_rule import LoadRule, PricedRule
 from agents.rule import Reading, State
 from billboard.codec import Record, vector
 from flowmodel.arrays import Floats, Ints, sum_by
@@ -123,28 +123,7 @@ def base_routing(entry: Record) -> Routing | None:
     return Routing(*found) if len(found) == len(arrays) else None
 
 
-class CongestionRule(PathRule[State]):
-    """The interface that the monitor needs from a rule for least congestion."""
-
-    prices_certify = True
-    """Whether `prices` tend to a certificate. If not, the monitor finds one by itself."""
-
-    @abstractmethod
-    def prices(self, loads: Floats, shared: Record) -> Floats:
-        """Return the prices that the agents have been balancing, which the monitor tries as a certificate."""
-
-    @abstractmethod
-    def potential(self, loads: Floats, shared: Record) -> float:
-        """Return the value of the function that the agents minimize, expressed as a utilization."""
-
-    def estimate(self, reading: Reading) -> float:
-        """Estimate from the postings the excess cost at `prices`. Return 0 if the rule does not post it."""
-        return 0.0
-
-    def paths_are_short(self, reading: Reading) -> bool:
-        """Whether the paths are about as short as the congestion allows."""
-        return False
-
+class CongestionRule(PathRule[State], PricedRule[State]):
     def repair_prices(self, totals: Floats) -> Floats:
         network = self.network
         price = link_state_at(

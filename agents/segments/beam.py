@@ -32,7 +32,9 @@ def beam_lists(segments: Segments, loading: Loading, demands: Longs, random: Lon
 
 
 @kernel
-def _search(segments: Segments, loading: Loading, demand: int, most: float, random: Longs, best: Ints) -> None:
+def _search(
+    segments: Segments, loading: Loading, demand: int, most: float, random: Longs, best: Ints
+) -> None:
     count, source, target = len(segments.through), best[0], best[legs_in(best)]
     cost, lists = np.full(count, most), np.full((count, len(best)), NONE, np.int32)
     fresh, last = np.zeros(count, np.bool_), loading.most_legs[demand] - 1
@@ -47,7 +49,9 @@ def _search(segments: Segments, loading: Loading, demand: int, most: float, rand
             if legs:
                 shift(segments, loading, demand, begun[node], 1.0)
             for onward in range(count):
-                if segments.ways[onward, node] and (onward == target or (goes_on and segments.through[onward])):
+                if segments.ways[onward, node] and (
+                    onward == target or (goes_on and segments.through[onward])
+                ):
                     so_far, limit = paid[node] + LEG_COST * most, min(cost[target], cost[onward])
                     total = so_far + _leg_cost(segments, loading, demand, node, onward, limit - so_far)
                     if total < limit:
@@ -60,8 +64,10 @@ def _search(segments: Segments, loading: Loading, demand: int, most: float, rand
 
 
 @inner
-def _leg_cost(segments: Segments, loading: Loading, demand: int, source: int, target: int, most: float) -> float:
-    """Return what the demand would add to the potential on a segment, or some part of it that is over `most`."""
+def _leg_cost(
+    segments: Segments, loading: Loading, demand: int, source: int, target: int, most: float
+) -> float:
+    """Return what the demand would add to the potential on a segment, or a part of it over `most`."""
     cost = 0.0
     for scenario in range(len(loading.first_case) - 1):
         places = entries(segments, scenario, source, target)

@@ -1,7 +1,7 @@
 """Demands on their lists of waypoints, the utilizations that they cause, and the potential of those.
 
-The potential is Σ exp(λ (u / U − 1)) over all cases and links, where U is the highest utilization u. A case is
-a scenario and an amount for each demand. Those of scenario `s` are `first_case[s]:first_case[s + 1]`.
+The potential is Σ exp(λ (u / U − 1)) over all cases and links, where U is the highest u. A case is a
+scenario and an amount for each demand. Those of scenario `s` are `first_case[s]:first_case[s + 1]`.
 """
 
 import math
@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flowmodel.arrays import Floats, Ints, Longs, starts_of
+from flowmodel.arrays import Floats, Ints, Longs, ranges, starts_of
 from flowmodel.compiled import inlined, inner, kernel, wide
 from flowmodel.graph.search import NONE
 from flowmodel.graph.segments import Segments, delay_of, entries, stride
@@ -42,6 +42,22 @@ def direct_lists(source: Ints, target: Ints, legs: int) -> Ints:
     """Return lists without waypoints, which have room for so many legs."""
     lists = np.full((len(source), legs + 2), NONE, np.int32)
     lists[:, 0], lists[:, 1] = source, target
+    return lists
+
+
+def pair_keys(source: Ints, target: Ints) -> Longs:
+    return source.astype(np.int64) << 32 | target
+
+
+def lists_under(policies: Policies, source: Ints, target: Ints, legs: int) -> Ints:
+    """Return the list of each of these different pairs, with room for so many legs and for any policy."""
+    _, rows, used = np.intersect1d(
+        pair_keys(source, target), pair_keys(*policies.ends()), return_indices=True
+    )
+    sizes = np.diff(policies.start)[used]
+    lists = direct_lists(source, target, max(legs, int(sizes.max(initial=0)) - 1))
+    visited = policies.nodes[ranges(policies.start[used], policies.start[used + 1])]
+    lists[np.repeat(rows, sizes), ranges(0 * sizes, sizes)] = visited
     return lists
 
 
@@ -190,7 +206,9 @@ def slope_of(segments: Segments, loading: Loading, demand: int, nodes: Ints) -> 
 
 
 @inner
-def cost_of(segments: Segments, loading: Loading, demand: int, nodes: Ints, factor: float, most: float) -> float:
+def cost_of(
+    segments: Segments, loading: Loading, demand: int, nodes: Ints, factor: float, most: float
+) -> float:
     """Return what `shift` would, or infinity if that is plainly over `most` or the list is not allowed."""
     least = 0.0
     for scenario in range(len(loading.first_case) - 1):

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from agents.segments.loading import Loading, copy_list, is_in_time, legs_in
-from flowmodel.arrays import Floats, Ints, Longs
+from flowmodel.arrays import Flags, Floats, Ints, Longs
 from flowmodel.compiled import inlined, inner, kernel, wide
 from flowmodel.draws import below, uniform
 from flowmodel.graph.search import NONE
@@ -108,6 +108,14 @@ def is_proper(segments: Segments, nodes: Ints, most_legs: int) -> bool:
             if nodes[earlier] == nodes[at]:
                 return False
     return legs <= most_legs
+
+
+@kernel
+def proper_lists(segments: Segments, lists: Ints, most_legs: int) -> Flags:
+    proper = np.empty(len(lists), np.bool_)
+    for at in range(len(lists)):
+        proper[at] = is_proper(segments, lists[at], most_legs)
+    return proper
 
 
 @inner

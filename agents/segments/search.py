@@ -12,8 +12,8 @@ from agents.segments.sweep import (
     LEAST_GAIN,
     Offers,
     Terms,
-    draw_demands,
     cheapest_lists,
+    draw_demands,
     shorter_offers,
     take_offers,
     weigh_offers,
@@ -23,10 +23,13 @@ from flowmodel.draws import seeded
 from flowmodel.graph.segments import Segments
 
 SOFTEST, SHARPEST = 14.0, 2000.0
-FEE, FULL_FEE_UP_TO = 1e-3, 30.0
+FEE, FULL_FEE_UP_TO = 7e-4, 30.0
 """A policy costs this share of the potential up to that sharpness, and less beyond it."""
 PRICED_SIZES = (0.1, 2.0)
 """Links are priced for some multiple, in this range, of the amount of a demand that is drawn."""
+SAMPLE, SAMPLED_SHARE = 1500, 0.05
+"""A sweep draws so many demands, or this share of all if that is more."""
+SHORTEN_EVERY = 4
 UNLIMITED = 2**62
 FORCED_FROM, ANSWERS = 4, 3
 """A kick forces one of so many demands that are drawn, and the others answer in up to so many sweeps."""
@@ -39,6 +42,15 @@ class Effort(NamedTuple):
     """Each of those tries so many random edits too."""
     beams: int
     """So many large demands get a beam search."""
+
+
+ANSWERING = Effort(16, 8, 0)
+"""The effort of the sweeps that answer a kick."""
+
+
+def effort_for(demands: int, movers: int = 1) -> Effort:
+    """Return the effort of a sweep of so many demands, if so many actors make one at once."""
+    return Effort(max(SAMPLE // movers, 100, int(SAMPLED_SHARE * demands)), 0, 0)
 
 
 def terms_at(progress: float, softest: float = SOFTEST) -> Terms:
@@ -87,7 +99,7 @@ class Search:
     def kick(self, terms: Terms, effort: Effort, most: int = UNLIMITED) -> bool:
         """Force a demand off a busy link, and let the others answer. Return whether that was kept.
 
-        This finds exchanges, in which no demand gains by moving first. It is undone unless the potential falls.
+        This finds exchanges, in which nobody gains by moving first. It is undone unless the potential falls.
         """
         segments, loading = self.segments, self.loading
         before, changed, lists = self._level(terms), self.changed, loading.lists[self.changed]

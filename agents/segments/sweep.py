@@ -58,9 +58,7 @@ class Offers(NamedTuple):
 
 
 @kernel
-def draw_demands(
-    segments: Segments, loading: Loading, sharpness: float, random: Longs
-) -> tuple[int, Floats]:
+def draw_demands(segments: Segments, loading: Loading, sharpness: float, random: Longs) -> tuple[int, Floats]:
     """Draw a case by its part of the potential. Return it, and a random key for each demand.
 
     The demands with the highest keys are a sample by what they pay in that case.
@@ -73,7 +71,10 @@ def draw_demands(
             left -= loading.term[each, link]
     for link in range(len(price)):
         price[link] = loading.term[case, segments.resource[link]] * segments.per_capacity[link]
-    scenario, cost = _scenario_of(loading, wide(case)), np.empty((len(segments.through), len(segments.through)))
+    scenario, cost = (
+        _scenario_of(loading, wide(case)),
+        np.empty((len(segments.through), len(segments.through))),
+    )
     price_segments(segments, scenario, price, cost)
     key = np.zeros(len(loading.lists))
     for demand in range(len(key)):
@@ -112,7 +113,9 @@ def cheapest_lists(
     for link in range(len(price)):
         resource, rise = segments.resource[link], size * segments.per_capacity[link]
         for each in range(len(loading.term)):
-            after = term_at(loading.utilization[each, resource] + rise, loading.ceiling[resource], loading.scale)
+            after = term_at(
+                loading.utilization[each, resource] + rise, loading.ceiling[resource], loading.scale
+            )
             price[link] += after - loading.term[each, resource]
         unit = max(unit, price[link] * min(loading.term[case, resource], 1.0))
     for link in range(len(price)):
@@ -219,7 +222,9 @@ def _may_gain(segments: Segments, loading: Loading, demand: int, nodes: Ints, sa
 
 
 @inner
-def _gain(segments: Segments, loading: Loading, demand: int, nodes: Ints, share: float, saved: float) -> float:
+def _gain(
+    segments: Segments, loading: Loading, demand: int, nodes: Ints, share: float, saved: float
+) -> float:
     present = loading.lists[demand]
     most = saved / share - shift(segments, loading, demand, present, -1 / share)
     cost = cost_of(segments, loading, demand, nodes, 1 / share, most)

@@ -15,6 +15,9 @@ from agents.job import Start, new_job
 from agents.loop import Stepper
 from agents.own.function import OwnRule
 from agents.posted_job import publish_job
+from agents.rule import Reading
+from agents.segments.rule import SegmentRule
+from agents.segments.search import ANSWERING, terms_at
 from billboard.memory import MemoryBoard
 from coordinator.monitoring.monitor import Monitor
 from coordinator.objectives import create_rule
@@ -31,6 +34,8 @@ from flowmodel.model.network import Network
 from flowmodel.model.paths import paths_from
 from flowmodel.model.problem import Problem
 from flowmodel.results.csv_writer import write_table
+
+_NOTHING = Reading({}, {}, frozenset())
 
 
 def tiny_problem() -> Problem:
@@ -54,6 +59,8 @@ def exercise(objective: str, rule: str, alone: bool) -> None:
         empty = Branches(np.zeros(1, np.int32), np.zeros(1, np.int64), np.empty(0, np.int32), np.empty(0))
         with_momentum(empty, np.empty(0), np.empty(0), np.empty(0), 0.0)
         known_excess(empty, np.empty(0), np.empty(0))
+    if isinstance(steering := create(job), SegmentRule) and (state := steering.rebuild(0, {}, _NOTHING)):
+        steering.search(0, state, state.loads, 0).kick(terms_at(1.0), ANSWERING)  # Only late stages kick.
     # The first actor also takes some steps in a row, as it does when another is late.
     for stepper in (*steppers, *3 * steppers[:1], *4 * steppers):
         stepper.step()

@@ -143,5 +143,6 @@ def report_on(
         for key in ("complete", "value", "bound", "gap", "price", "proof", "hopeless")
     }
     live_figures = OBJECTIVES[certifier.job.tuning.objective].live(assessment.figures)
-    report["infeasible"] = status_of(certifier, assessment, "") == INFEASIBLE
+    report["ending"] = status_of(certifier, assessment, "converged")
+    report["infeasible"] = report["ending"] == INFEASIBLE
     return report | {"routed_share": routed_share, "live_figures": live_figures, "done_at": None}

@@ -13,6 +13,7 @@ from coordinator.objectives import create_rule
 from flowmodel.arrays import Column, Floats
 from flowmodel.model.paths import Paths, paths_from
 from flowmodel.model.plausibility import odd_congestion
+from flowmodel.model.policies import Policies
 from flowmodel.results.result import Outcome
 
 Entries = Mapping[int, Entry]
@@ -116,6 +117,10 @@ class Certifier(ABC):
     def paths(self, assessment: Assessment) -> Paths:
         """Return the flows of a complete assessment, if the rules can begin from such flows."""
         return paths_from([])
+
+    def policies(self, assessment: Assessment) -> Policies | None:
+        """Return the policies of a complete assessment, if its rule steers by waypoints."""
+        return None
 
     def implausible(self, loads: Floats) -> str:
         """Say what makes the result implausible, with the likely cause, or return ""."""

@@ -10,7 +10,7 @@ from coordinator.objectives import objective_named
 from coordinator.objectives.figures import GREY, Figure, chart, line, sample_indices
 from flowmodel.arrays import Column
 from flowmodel.number_text import fullness, percent
-from flowmodel.results.folder import EVALUATED
+from flowmodel.results.folder import EVALUATED, RESTED
 from flowmodel.results.result import Outcome
 
 Summary = Mapping[str, Any]
@@ -41,11 +41,12 @@ def listing(
 
 
 class Endings(NamedTuple):
-    """What a run aimed at, and the sentences for a run that converged or stalled."""
+    """What a run aimed at, and the sentences for a run that converged, stalled or rested."""
 
     target: str
     converged: str
     stalled: str
+    rested: str = ""
 
 
 def usual_endings(summary: Summary) -> Endings:
@@ -88,6 +89,7 @@ class Report:
             "converged": endings.converged,
             "time-limit": f"Stopped at the time limit, short of {endings.target}.",
             "stalled": endings.stalled,
+            RESTED: endings.rested,
             "infeasible": "Infeasible: the demand cannot fit, as the links' prices prove.",
             "stopped": f"Stopped on request, short of {endings.target}.",
             EVALUATED: "Evaluated: this is what the routers do, and the optimum is only its bound.",

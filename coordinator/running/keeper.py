@@ -12,7 +12,9 @@ from coordinator.faults.injector import FaultInjector
 from coordinator.objectives.publisher import Publisher
 from coordinator.running.observer import Observer
 from flowmodel.errors import InputError, Unwritten
+from flowmodel.formats.policies import policies_in
 from flowmodel.results.checkpoint import Checkpoint, Saved, SavedRouting
+from flowmodel.results.folder import POLICIES
 from flowmodel.results.result import Outcome
 
 LEAST_INTERVAL, SAVING_SHARE = 2.0, 0.04
@@ -92,7 +94,8 @@ class Keeper:
                 metrics = self._observer.history.columns(self._publisher.began)
                 routing = certifier.paths(assessment), assessment.price, numbers(assessment.shared), metrics
                 self.keep_changes(injector.stored())
-                self.checkpoint.write_routing(SavedRouting(*routing, injector.log.stored()))
+                saved = SavedRouting(*routing, injector.log.stored(), certifier.policies(assessment))
+                self.checkpoint.write_routing(saved)
                 self._saved = marks
         except Unwritten:
             pass  # The last routing stays, and the next one may find room.
@@ -106,8 +109,9 @@ class Keeper:
             self.checkpoint.remove()
         else:
             faults = self._injector.log.stored()
+            policies = policies_in(outcome.tables.get(POLICIES), outcome.problem.network)
             routing = SavedRouting(
-                outcome.paths, outcome.price, outcome.summary["shared"], outcome.metrics, faults
+                outcome.paths, outcome.price, outcome.summary["shared"], outcome.metrics, faults, policies
             )
             with contextlib.suppress(Unwritten):
                 self.keep_changes(self._injector.stored(), ended=True)

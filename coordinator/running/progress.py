@@ -29,11 +29,13 @@ class Progress(NamedTuple):
     trouble: str = ""
     """Why the board cannot be used, if it cannot."""
     infeasible: bool = False
+    ending: str = "converged"
+    """The status that the run has while it is done."""
 
     def state(self, healing: bool) -> str:
         if self.infeasible:
             return INFEASIBLE
-        return "healing" if healing else "converged" if self.done else "converging"
+        return "healing" if healing else self.ending if self.done else "converging"
 
     def describe(self) -> str:
         if self.trouble:
@@ -81,7 +83,13 @@ class ProgressTracker:
         self._reported = True
         if report["complete"]:
             figures = report["value"], report["bound"], report["gap"], bool(report["done_at"])
-            further = report["live_figures"], report["routed_share"], "", report["infeasible"]
+            further = (
+                report["live_figures"],
+                report["routed_share"],
+                "",
+                report["infeasible"],
+                report["ending"],
+            )
             self.latest = Progress(self._objective, *figures, *further)
         elif self.latest is not None or now - self._began >= LONG_SECONDS:
             self.latest = Progress(self._objective, routed_share=report["routed_share"])

@@ -9,7 +9,7 @@ import typer
 
 from coordinator.engines.allocator import keep_freed_memory
 from evenflow._version import __version__
-from evenflow.cli import checking, comparing, live, solving, studies
+from evenflow.cli import checking, comparing, live, planning, solving, studies
 from evenflow.cli.interrupts import INTERRUPTED, Insisted, leave_now
 from evenflow.cli.options import BAD_INPUT, expand_groups
 from evenflow.cli.phases import show_long_phases
@@ -30,6 +30,7 @@ for _command in (
     studies.failures,
     studies.replay,
     studies.experiment,
+    planning.tune,
     comparing.compare,
     checking.report,
 ):

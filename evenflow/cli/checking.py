@@ -17,7 +17,7 @@ from flowmodel.number_text import fullness, traffic
 from flowmodel.progress import phase
 
 if TYPE_CHECKING:
-    from flowmodel.model.problem import Problem
+    from evenflow.studies.series import Steps
 
 
 def verify(
@@ -41,7 +41,7 @@ def verify(
         check_of(summary, result)
         stated = inputs.left_out(summary["settings"])
         with nothing_to_lose(), phase(f"Checking {result}"):
-            verified = check_folder(_matrix_of(summary, inputs, later or ()), result, limits)
+            verified = check_folder(_series_of(summary, inputs, later or ()), result, limits)
     except loading.Damaged as flaw:
         if as_json:
             print(json.dumps({"valid": False, "reason": str(flaw)}))
@@ -76,17 +76,15 @@ def verify(
             print(printable(f"{heading}: {', '.join(items)}."))
 
 
-def _matrix_of(summary: Mapping[str, Any], inputs: Inputs, later: Sequence[Path]) -> "Problem":
-    """Read the inputs. The folder of a series holds the result of the last step that was done."""
+def _series_of(summary: Mapping[str, Any], inputs: Inputs, later: Sequence[Path]) -> "Steps":
+    from evenflow.studies.series import Steps
+
     inputs, totals = inputs.completed_from(summary["settings"]), summary.get(str(summary.get("study")))
-    if not (isinstance(totals, dict) and isinstance(totals.get("steps"), int)):
-        if later:
-            raise InputError(f"this result is of one matrix, and {later[0]} is a second; name only its own")
-        return inputs.read()._model
-    series = inputs.read_steps(later)
-    if summary.get("changes"):  # A live run began with the first, and its changes lead on from there.
-        return series.first
-    return next((each for step, (_, each) in enumerate(series, 1) if step == totals["steps"]), series.last)
+    if isinstance(totals, dict) and totals.keys() & {"steps", "matrices"}:
+        return inputs.read_steps(later)
+    if later:
+        raise InputError(f"this result is of one matrix, and {later[0]} is a second; name only its own")
+    return Steps([("", inputs.read()._model)])
 
 
 def inspect(inputs: Inputs, limits: Limits, as_json: AsJson = False) -> None:

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Annotated, Any, get_args
 from typer import Argument, Option
 
 from coordinator.objectives import OBJECTIVES
-from evenflow._options import LIMITS, STUDY_OPTIONS, Options, all_options, help_text
+from evenflow._options import LIMITS, STUDY_OPTIONS, PlanOptions, all_options, help_text
 from evenflow.cli.interrupts import nothing_to_lose
 from flowmodel.errors import InputError, flag
 from flowmodel.formats.options import ReadKeywords
@@ -51,10 +51,12 @@ class Flags:
     """Marks a parameter that stands for the flags of these declared options, and gets their values."""
 
     names: tuple[str, ...]
+    for_rules: bool = True
+    """Whether the help says which objectives and rules take each."""
 
     def parameters(self) -> Iterator[inspect.Parameter]:
         for name in self.names:
-            hint, option = get_args((Options.__annotations__ | ReadKeywords.__annotations__)[name])
+            hint, option = get_args((PlanOptions.__annotations__ | ReadKeywords.__annotations__)[name])
             kind: Any = (
                 list[str]
                 if option.repeatable
@@ -62,7 +64,7 @@ class Flags:
             )
             declaration = Option(
                 flag(name),
-                help=help_text(name, option),
+                help=help_text(name, option) if self.for_rules else option.help,
                 metavar=option.metavar,
                 rich_help_panel=option.panel,
                 show_default=False,

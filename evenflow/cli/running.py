@@ -19,7 +19,7 @@ from evenflow.cli.options import STOPPED_SHORT, Inputs, Output
 from evenflow.cli.phases import say
 from flowmodel.compiled import activity
 from flowmodel.errors import pluralize
-from flowmodel.results.folder import EVALUATED
+from flowmodel.results.folder import SOUND
 
 NOTABLE_BYTES = 1.5e9
 
@@ -92,16 +92,12 @@ def _follow(command: Command, session: Session) -> int:
         raise
     status = outcome.summary["status"]
     if keeper is not None:
-        keeper.conclude(outcome, finished=status == "converged" and not (command.watch or interrupts))
+        keeper.conclude(outcome, finished=status in SOUND and not (command.watch or interrupts))
     written.set()
     if interrupts and not session.opened:  # Ray cannot be stopped while it starts.
         leave_now()
     session.ending.result()
     empty = outcome.summary.get("implausible") and not outcome.summary["offered"]
-    reached = (
-        status in ("converged", "stopped")
-        if command.watch
-        else status in ("converged", EVALUATED) and not empty
-    )
+    reached = status in (*SOUND, "stopped") if command.watch else status in SOUND and not empty
     reached &= not session.refused
     return INTERRUPTED if interrupts else 0 if reached else STOPPED_SHORT

@@ -64,15 +64,15 @@ def failures(
     """Judge each failure under each matrix, rank the failures, and size the links for them."""
     from evenflow._studies import study_failures
 
-    objective = _prepare(objective, output)
-    _finish(
+    objective = prepare_study(objective, output)
+    finish_study(
         study_failures(
             inputs.read_steps(later or ()),
             objective,
             of,
             groups,
             options | {"max_utilization": max_utilization},
-            partial(_progress, "Cases"),
+            partial(progress_bar, "Cases"),
         ),
         output,
     )
@@ -105,16 +105,16 @@ def replay(
             "there is nothing to replay; name the matrices, or a folder of them, after the network"
         )
     check_live(live, cold, interval or None, actors, name, ray, dashboard)
-    objective = _prepare(objective, output)
+    objective = prepare_study(objective, output)
     series = inputs.read_series(later or ())
     options = options | {"actors": actors}
-    bar = partial(_progress, "Matrices")
+    bar = partial(progress_bar, "Matrices")
     if live:
         cluster = cluster_for(name, redis, ray, dashboard)
         announce(cluster, session := live_series(series, objective, options, cluster))
-        _finish(study_series_live(series, session, options, interval, bar), output)
+        finish_study(study_series_live(series, session, options, interval, bar), output)
     else:
-        _finish(study_series(series, objective, options, cold, bar), output)
+        finish_study(study_series(series, objective, options, cold, bar), output)
 
 
 def experiment(
@@ -147,12 +147,12 @@ def experiment(
     cluster, choices = cluster_of(engine, redis, ray), options | {"rule": rule, "actors": actors}
     if output.out is not None:
         check_writable(output.out)
-    bar, varied = partial(_progress, "Runs"), from_flags(vary or ())
+    bar, varied = partial(progress_bar, "Runs"), from_flags(vary or ())
     objective = objective or DEFAULT_OBJECTIVE
-    _finish(run_experiment(inputs.read(), objective, seeds, choices, cluster, varied, bar), output)
+    finish_study(run_experiment(inputs.read(), objective, seeds, choices, cluster, varied, bar), output)
 
 
-def _prepare(objective: str | None, output: Output) -> str:
+def prepare_study(objective: str | None, output: Output) -> str:
     """Check the objective and the folder, and return the objective's name."""
     from coordinator.objectives import DEFAULT_OBJECTIVE
     from evenflow._folders import check_writable
@@ -165,7 +165,7 @@ def _prepare(objective: str | None, output: Output) -> str:
 
 
 @contextlib.contextmanager
-def _progress(title: str, total: int) -> Iterator[Callable[[int], None]]:
+def progress_bar(title: str, total: int) -> Iterator[Callable[[int], None]]:
     from rich.console import Console
     from rich.progress import MofNCompleteColumn, Progress
 
@@ -184,7 +184,7 @@ def _progress(title: str, total: int) -> Iterator[Callable[[int], None]]:
         yield partial(bar.advance, task)
 
 
-def _finish(outcome: "Outcome", output: Output) -> None:
+def finish_study(outcome: "Outcome", output: Output) -> None:
     from evenflow._studies import SHOWN_ROWS, Study
     from evenflow.cli.closing import saving
     from evenflow.studies import STUDIES

@@ -10,6 +10,7 @@ from prometheus_client.registry import Collector
 from coordinator.objectives.certifier import INFEASIBLE
 from coordinator.scenario import KINDS
 from evenflow.dashboard.live_view import LiveView
+from flowmodel.results.folder import SOUND
 
 MOST_LINKS = 5000
 """Of a larger network, only the busiest links have series."""
@@ -37,7 +38,7 @@ class RunCollector(Collector):
         for name, value in figures.items():
             yield self._single(name, f"The column {name} of metrics.csv, as it is now.", value)
         yield self._single(
-            "converged", "1 if the target is met and every fault has healed.", session.state == "converged"
+            "converged", "1 if the target is met and every fault has healed.", session.state in SOUND
         )
         yield self._single("infeasible", "1 while the demand cannot be carried.", session.state == INFEASIBLE)
         yield self._single("target_gap", "The gap at which the run has converged.", tuning.gap or None)

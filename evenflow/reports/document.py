@@ -28,10 +28,6 @@ from flowmodel.model.network import Network
 from flowmodel.model.paths import paths_from
 from flowmodel.results.folder import (
     ECMP_FLOW,
-    WORST_CAPACITY,
-    WORST_ECMP_CAPACITY,
-    WORST_ECMP_FLOW,
-    WORST_FLOW,
 )
 from flowmodel.results.result import Outcome
 
@@ -116,7 +112,7 @@ def settings_rows(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
     settings = {
         name: value for name, value in settings.items() if takes(name, summary["objective"], summary["rule"])
     }
-    settings |= summary.get("experiment", {}).get("settings", {})
+    settings |= summary.get(summary.get("study", ""), {}).get("settings", {})
     flags = [(flag(name), option_text(value)) for name, value in settings.items()]
     return [*flags, *((name, summary[name]) for name in ("engine", "version") if summary.get(name))]
 
@@ -189,17 +185,13 @@ def _of_study(study: StudyKind, outcome: Outcome, contents: Contents, layouts: L
     }
     if not study.report.own_case:
         return contents | {"routing": routing | {"map": None, "even": None}, "detail": None}
-    totals, cases = outcome.summary[study.name], []
-    for name, prefix, capacity, flow, remark in (
-        ("Worst case", "", WORST_CAPACITY, WORST_FLOW, caveat(outcome)),
-        ("Worst under ECMP", "ecmp_", WORST_ECMP_CAPACITY, WORST_ECMP_FLOW, ", on shortest paths"),
-    ):
-        if flow in outcome.by_link and (shows_ecmp(outcome) or not prefix):
-            matrix = totals.get(f"{prefix}worst_matrix") if totals.get("steps", 1) > 1 else None
-            note = totals[f"{prefix}worst_case"] + f" at {matrix}" * bool(matrix) + remark
-            worst = _only_loads(outcome, outcome.by_link[capacity], outcome.by_link[flow])
-            cases.append(other_case(name, note, worst, layouts))
-    own = "Last step" if totals.get("steps", 1) > 1 else study.report.own_case
+    cases = [
+        other_case(
+            name, note, _only_loads(outcome, outcome.by_link[capacity], outcome.by_link[flow]), layouts
+        )
+        for name, note, capacity, flow in study.report.maps(outcome)
+    ]
+    own = "Last step" if outcome.summary[study.name].get("steps", 1) > 1 else study.report.own_case
     return contents | {"cases": [*cases, *cases_of(outcome, layouts, own)]}
 
 

@@ -6,7 +6,7 @@ from typing import Any
 from coordinator.objectives.declaration import import_member
 from evenflow.studies.declaration import StudyKind
 
-DECLARATIONS = ("failures:FAILURES", "replay:REPLAY", "experiment:EXPERIMENT")
+DECLARATIONS = ("failures:FAILURES", "replay:REPLAY", "experiment:EXPERIMENT", "tune:TUNE")
 STUDIES: dict[str, StudyKind] = {
     each.name: each for each in (import_member(f"{__name__}.{name}") for name in DECLARATIONS)
 }

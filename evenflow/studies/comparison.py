@@ -12,7 +12,7 @@ from flowmodel.arrays import Column, Floats, Longs
 from flowmodel.errors import InputError, pluralize
 from flowmodel.model.network import Network
 from flowmodel.number_text import percent
-from flowmodel.results.folder import ECMP_FLOW, EVALUATED, PEAKS, WEIGHT, WORST
+from flowmodel.results.folder import ECMP_FLOW, PEAKS, SOUND, WEIGHT, WORST
 from flowmodel.results.result import Outcome
 from flowmodel.results.tables import rows_of
 
@@ -184,7 +184,7 @@ def _warnings(
     found = [
         f"{name} has the status {each.summary['status']}, so its flows may be far from a solution"
         for each, name in zip(results, names, strict=True)
-        if each.summary["status"] not in ("converged", EVALUATED)
+        if each.summary["status"] not in SOUND
     ]
     for side, name in zip("ab", names, strict=True):
         if count := int((links["in"] == side).sum()):

@@ -1,9 +1,12 @@
 """What a study's `__init__.py` declares. Importing a declaration loads no numerical library."""
 
 from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, TypedDict
 
 from coordinator.objectives.declaration import import_member
+from coordinator.objectives.options import path_text
+from flowmodel.errors import Location
+from flowmodel.options import Option
 from flowmodel.results.folder import Extras
 
 if TYPE_CHECKING:
@@ -11,6 +14,29 @@ if TYPE_CHECKING:
 
 Totals = Mapping[str, Any]
 """What a summary holds under the study's name."""
+
+
+class CaseOptions(TypedDict, total=False):
+    """The cases that one plan must serve."""
+
+    survive: Annotated[
+        Location | None,
+        Option(
+            "Serve each failure of a cable, a node or an srlg too, or each risk group of the file.",
+            path_text,
+            "links|nodes|groups|FILE",
+            panel="Cases",
+        ),
+    ]
+    cases: Annotated[
+        Location | None,
+        Option(
+            "Serve only these rows of matrix (its number, from 0) and down (links' numbers, spaced).",
+            path_text,
+            "FILE",
+            panel="Cases",
+        ),
+    ]
 
 
 class StudyKind(NamedTuple):

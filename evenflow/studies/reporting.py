@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,11 +17,39 @@ from evenflow.studies.tables import Table, ranking_of
 from flowmodel.arrays import Column, Indices
 from flowmodel.errors import printable
 from flowmodel.number_text import fullness, traffic
-from flowmodel.results.folder import BREACHES
+from flowmodel.results.folder import (
+    BREACHES,
+    WORST_CAPACITY,
+    WORST_ECMP_CAPACITY,
+    WORST_ECMP_FLOW,
+    WORST_FLOW,
+)
 from flowmodel.results.result import Outcome
 
 MOST_ROWS = 2000
 Spelling = Callable[[Any], str]
+
+
+class OtherMap(NamedTuple):
+    """A case that the page can show in place of the result's own, with its columns of links.csv."""
+
+    name: str
+    note: str
+    capacity: str
+    flow: str
+
+
+def worst_maps(outcome: Outcome) -> list[OtherMap]:
+    totals, maps = outcome.summary[outcome.summary["study"]], []
+    for name, prefix, capacity, flow, remark in (
+        ("Worst case", "", WORST_CAPACITY, WORST_FLOW, caveat(outcome)),
+        ("Worst under ECMP", "ecmp_", WORST_ECMP_CAPACITY, WORST_ECMP_FLOW, ", on shortest paths"),
+    ):
+        if flow in outcome.by_link and (shows_ecmp(outcome) or not prefix):
+            matrix = totals.get(f"{prefix}worst_matrix") if totals.get("steps", 1) > 1 else None
+            note = totals[f"{prefix}worst_case"] + f" at {matrix}" * bool(matrix) + remark
+            maps.append(OtherMap(name, note, capacity, flow))
+    return maps
 
 
 @dataclass(frozen=True)
@@ -36,6 +64,7 @@ class StudyReport:
     """What the result that its folder holds in full is called, or "" if the page has no map."""
     case_column: str = ""
     """The column that names its rows, if `compare` can match them."""
+    maps: Callable[[Outcome], list[OtherMap]] = worst_maps
 
     def listings(self, outcome: Outcome, most: int = MOST_ROWS) -> list[Listing]:
         return [each for each in self.tables(outcome, most) if each is not None]

@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -33,6 +34,9 @@ class Steps:
 
     def __iter__(self) -> Iterator[Step]:
         return iter(self._kept)
+
+    def problem(self, number: int) -> Problem:
+        return next(islice(self, number, None))[1]
 
 
 class Series(Steps):
@@ -77,6 +81,11 @@ class Series(Steps):
                 yield f"{name} {label}" if name and count else name or label, problem
         except InputError as error:
             raise type(error)(f"matrix {name}: {error}" if name else str(error)) from None
+
+
+def series_of(problem: Problem, matrices: object) -> Steps:
+    """Return the matrices, or else the problem's own demands as the only one."""
+    return Steps([("", problem)]) if matrices is None else Series(problem, matrices)
 
 
 def _sources_in(matrices: object) -> Iterable[tuple[str, object]]:

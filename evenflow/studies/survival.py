@@ -56,7 +56,9 @@ def cases_to_serve(
             raise InputError(
                 f"--survive {quote(survive)} is no file; write links, nodes, groups, or a file of risk groups"
             )
-        problem, found = list_failures(problem, *((survive, None) if survive in KINDS else (None, Path(survive))))
+        problem, found = list_failures(
+            problem, *((survive, None) if survive in KINDS else (None, Path(survive)))
+        )
         failures += found
     return problem, CaseList(failures, *np.divmod(np.arange(len(failures) * matrices), matrices))
 

@@ -1,5 +1,7 @@
 """Read and write a table of segment-routing policies."""
 
+import contextlib
+from collections.abc import Mapping
 from dataclasses import replace
 from itertools import groupby
 
@@ -31,8 +33,7 @@ def read_policies(text: Text, problem: Problem) -> Problem:
             raise InputError(
                 f"{where}: a policy from {quote(source)} to itself steers nothing; name two nodes"
             )
-        between = (network.node(name, where) for name in _names_in(waypoints, network))
-        nodes = [node for node, _ in groupby((pair[0], *between, pair[1]))]
+        nodes = [node for node, _ in groupby((pair[0], *waypoints_in(waypoints, network, where), pair[1]))]
         if visits.setdefault(pair, nodes) != nodes:
             raise InputError(f"{where}: {quote(waypoints)} differs from this pair's first policy; keep one")
     notes = [*text.notes, *table.notes, *unused_warnings(table.fields())]
@@ -40,13 +41,25 @@ def read_policies(text: Text, problem: Problem) -> Problem:
     return replace(problem, policies=policies_from(steering)).with_notes(*notes)
 
 
-def _names_in(cell: str, network: Network) -> list[str]:
+def waypoints_in(cell: str, network: Network, where: str = "") -> list[int]:
     if not cell or cell in network.numbers:
-        return [cell] * bool(cell)
-    return [name.strip() for name in cell.split(NODE_SEPARATOR if NODE_SEPARATOR in cell else ">")]
+        return [network.numbers[cell]] if cell else []
+    names = cell.split(NODE_SEPARATOR if NODE_SEPARATOR in cell else ">")
+    return [network.node(name.strip(), where) for name in names]
 
 
 def policy_table(policies: Policies, network: Network) -> dict[str, Column]:
     named = [[network.nodes[node] for node in each] for each in policies.listed()]
     rows = [(each[0], each[-1], NODE_SEPARATOR.join(each[1:-1])) for each in named]
     return {name: np.array([row[at] for row in rows], object) for at, name in enumerate(NEEDED)}
+
+
+def policies_in(table: Mapping[str, Column] | None, network: Network) -> Policies | None:
+    """Return those policies of a result's table, if it has one, whose nodes are all in this network."""
+    if table is None:
+        return None
+    visits = []
+    for source, target, waypoints in zip(*(table[name] for name in NEEDED), strict=True):
+        with contextlib.suppress(InputError):
+            visits.append([network.node(source), *waypoints_in(waypoints, network), network.node(target)])
+    return policies_from(visits)

@@ -49,7 +49,7 @@ class Segments(NamedTuple):
 def check_size(network: Network, what: str) -> None:
     if (nodes := len(network.nodes)) * (nodes + len(network.ids)) > MOST_CELLS:
         raise InputError(
-            f"{what} keeps a route between every two nodes, and {nodes:,} nodes are too many; give one IGP area"
+            f"{what} keeps a route between every two nodes, and {nodes:,} are too many; give one IGP area"
         )
 
 
@@ -62,7 +62,9 @@ def most_legs_from(network: Network, legs: int) -> Ints:
 def resources_of(network: Network) -> Ints:
     """Return the link that stands for each link's capacity: itself, or the first of two that share one."""
     links = np.arange(len(network.ids), dtype=np.int32)
-    return links if network.twin is None else np.where(network.twin < 0, links, np.minimum(links, network.twin))
+    return (
+        links if network.twin is None else np.where(network.twin < 0, links, np.minimum(links, network.twin))
+    )
 
 
 def by_resource(network: Network, loads: Floats) -> Floats:
@@ -113,7 +115,9 @@ def _find_routes(routers: Routers, delay: Floats, offset: int, segments: Segment
     tree, scratch = new_tree(routers.backward, routers.by_target), new_hops(routers.graph)
     for target in range(len(segments.through)):
         row = offset + target
-        hops = Hops(segments.hop[row], segments.first[row], segments.ways[row], scratch.waiting, scratch.ready)
+        hops = Hops(
+            segments.hop[row], segments.first[row], segments.ways[row], scratch.waiting, scratch.ready
+        )
         segments.hops[row] = size = find_hops(routers, wide(target), tree, hops)
         if len(delay):
             find_slowest(routers.graph, hops, size, delay, segments.slowest[row])

@@ -14,6 +14,9 @@ class Policies(NamedTuple):
     start: Longs
     nodes: Ints
 
+    def ends(self) -> tuple[Ints, Ints]:
+        return self.nodes[self.start[:-1]], self.nodes[self.start[1:] - 1]
+
     def listed(self) -> list[list[int]]:
         return [each.tolist() for each in np.split(self.nodes, self.start[1:])[:-1]]
 

@@ -20,6 +20,7 @@ import numpy as np
 from flowmodel.arrays import Floats
 from flowmodel.errors import InputError, Unwritten, cause, quote
 from flowmodel.model.paths import Paths
+from flowmodel.model.policies import Policies
 from flowmodel.model.problem import Problem
 from flowmodel.results.disk import sync_folder
 
@@ -27,6 +28,7 @@ FORMAT = 1
 KIND = "evenflow checkpoint"
 FOLDER, EARLIER = "checkpoint", "earlier-checkpoint"
 RUN, ROUTING = "run.json", "routing.npz"
+POLICY_ARRAYS = ("policy_start", "policy_nodes")
 FIELDS = {
     "inputs": str,
     "read_options": dict,
@@ -49,6 +51,7 @@ class SavedRouting(NamedTuple):
     shared: Mapping[str, float]
     metrics: Mapping[str, Sequence[float]]
     faults: Mapping[str, Any]
+    policies: Policies | None = None
 
 
 class Saved(NamedTuple):
@@ -117,7 +120,8 @@ def _read_routing(path: Path) -> SavedRouting:
         notes = json.loads(arrays["notes"].tobytes())
         metrics = dict(zip(notes["columns"], arrays["metrics"].tolist(), strict=True))
         paths = Paths(*(arrays[name] for name in Paths._fields))
-        return SavedRouting(paths, arrays["price"], notes["shared"], metrics, notes["faults"])
+        policies = Policies(*(arrays[name] for name in POLICY_ARRAYS)) if POLICY_ARRAYS[0] in arrays else None
+        return SavedRouting(paths, arrays["price"], notes["shared"], metrics, notes["faults"], policies)
 
 
 class Checkpoint:
@@ -143,6 +147,7 @@ class Checkpoint:
         notes = {"columns": list(routing.metrics), "shared": routing.shared, "faults": routing.faults}
         arrays: dict[str, Any] = {
             **routing.paths._asdict(),
+            **dict(zip(POLICY_ARRAYS, routing.policies or (), strict=False)),
             "price": routing.price,
             "metrics": np.array(list(routing.metrics.values()), np.float64),
             "notes": np.frombuffer(json.dumps(notes).encode(), np.uint8),

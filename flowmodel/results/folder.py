@@ -30,6 +30,10 @@ POLICIES, BREACHES, CASES, PEAKS = "policies.csv", "breaches.csv", "cases.csv", 
 WEIGHTS = "weights.csv"
 EVALUATED = "evaluated"
 """The status of a result whose routing was given, and not found."""
+RESTED = "rested"
+"""The status of a result whose rule cannot always reach the bound, and has done what it can."""
+SOUND = ("converged", EVALUATED, RESTED)
+"""The statuses of results that are not errors."""
 
 
 class Extras(NamedTuple):

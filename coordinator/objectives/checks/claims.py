@@ -134,6 +134,8 @@ class Recomputed(NamedTuple):
     """What the objective's files hold that was not worked out again."""
     infeasible: bool = False
     """Whether the prices prove that there is no solution."""
+    may_rest: bool = False
+    """Whether the rule may rest short of its target."""
 
 
 class Check(NamedTuple):

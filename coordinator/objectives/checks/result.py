@@ -15,7 +15,7 @@ from coordinator.objectives.declaration import rule_kind
 from flowmodel.errors import quote
 from flowmodel.formats.delays import read_delays
 from flowmodel.model.problem import Problem
-from flowmodel.results.folder import DELAY, EVALUATED, SUMMARY
+from flowmodel.results.folder import DELAY, EVALUATED, RESTED, SUMMARY
 from flowmodel.results.loading import Damaged, Sheet, read_summary
 
 RUN_FACTS = ("format", "actors")
@@ -49,11 +49,15 @@ def check_of(summary: Mapping[str, Any], folder: Path) -> Check:
 
 
 def verify(
-    given: Problem, folder: Path, adjust: Callable[[Problem], Problem] = lambda problem: problem
+    given: Problem,
+    folder: Path,
+    adjust: Callable[[Problem], Problem] = lambda problem: problem,
+    recompute: Callable[[Claim], Recomputed] | None = None,
 ) -> Verified:
     """Work every figure of the result out again, and raise Damaged at the first that is wrong.
 
     `adjust` restricts the problem's paths and applies live changes, once the objective's columns are read.
+    `recompute` takes the place of the objective's, for a study whose figures are its own.
     """
     summary = read_summary(folder)
     check = check_of(summary, folder)
@@ -69,7 +73,7 @@ def verify(
     claim = Claim(
         given, problem, folder, summary, links, commodities, listed, paths, loads, routed, price, distance
     )
-    recomputed = check.recompute(claim)
+    recomputed = (recompute or check.recompute)(claim)
     expect(commodities, "routed", routed)
     expect(listed, "split", paths.flow / np.where(routed > 0, routed, 1.0)[paths.commodity])
     loads = loads if recomputed.loads is None else recomputed.loads
@@ -116,7 +120,7 @@ def _compare_summary(claim: Claim, recomputed: Recomputed) -> list[str]:
     endings = (
         ("converged", "time-limit", "stalled", "stopped") if claim.problem.policies is None else (EVALUATED,)
     )
-    if summary.get("status") not in (*endings, "infeasible"):
+    if summary.get("status") not in (*endings, *[RESTED] * recomputed.may_rest, "infeasible"):
         raise claim.wrong("status", "no run ends so")
     if recomputed.has_target and summary["status"] == "converged" and not gap <= claim.setting("gap") + slack:
         raise claim.wrong("status", f"the gap {gap:.6g} is above the target {claim.setting('gap'):g}")

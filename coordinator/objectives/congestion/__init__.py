@@ -11,6 +11,7 @@ from flowmodel.results.folder import BREACHES, POLICIES, Extras
 
 FINE_UNITS = 2**20
 """Splits are rounded to multiples of one over this, unless the user asks for coarser ones."""
+SEGMENTS, MOST_SEGMENTS = "segments", 16
 OWN_RULE_GAP = 0.05
 """The default target of a user's rule. A short function seldom comes as near as `descent` does."""
 
@@ -23,6 +24,16 @@ class Options(TypedDict, total=False):
         int | None,
         Option("Round splits to multiples of 1/N.", partial(whole, most=FINE_UNITS), "N", panel="Deploying"),
     ]
+    max_segments: Annotated[
+        int | None,
+        Option(
+            "Give each policy at most K segments, the last leg included. The default is 3.",
+            partial(whole, most=MOST_SEGMENTS),
+            "K",
+            3,
+            "Deploying",
+        ),
+    ]
 
 
 CONGESTION = Objective(
@@ -34,6 +45,7 @@ CONGESTION = Objective(
         "descent": RuleSpec(
             "agents.descent.congestion:CongestionDescent", takes=("max_stretch", "policies"), solo=True
         ),
+        SEGMENTS: RuleSpec("agents.segments.rule:SegmentRule", takes=("max_segments",), solo=True),
         "greedy": RuleSpec(
             "agents.greedy.rule:Greedy",
             takes=("epsilon", "speed", "max_stretch"),

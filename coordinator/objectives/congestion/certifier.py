@@ -6,14 +6,15 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from agents.base.path_rule import CongestionRule
+from agents.base.load_rule import PricedRule
 from agents.greedy.rule import Greedy
 from agents.job import Job, new_job
+from agents.segments.loading import policies_of
 from billboard.board import View
 from billboard.codec import Record, number
 from coordinator.objectives.baseline import ecmp_parts
 from coordinator.objectives.certifier import Assessment, Certifier, Entries, Figures, ResultParts
-from coordinator.objectives.congestion import CONGESTION
+from coordinator.objectives.congestion import CONGESTION, SEGMENTS
 from coordinator.objectives.congestion.igp import under_igp
 from coordinator.objectives.congestion.rounding import round_outcome, wants_rounding
 from coordinator.objectives.flow_certifier import FlowCertifier
@@ -29,7 +30,10 @@ from flowmodel.flows.certificate import (
     smoothing_error,
     sparse_price,
 )
+from flowmodel.formats.policies import policy_table
+from flowmodel.model.policies import Policies
 from flowmodel.model.problem import Problem
+from flowmodel.results.folder import POLICIES, RESTED
 from flowmodel.results.result import Outcome
 
 WORTH_TRYING = 3.0
@@ -40,8 +44,7 @@ ROUGH = 0.1
 """Once there is any bound, prices with a greater smoothing error than this are not worth a search."""
 CUT = 0.2
 """The links whose price is at least this share of the highest are tried as a cut."""
-REFERENCE, MOST_REFERENCE_STEPS = 0.01, 2000
-"""Prices that the monitor finds by itself aim at this share of the target gap."""
+MOST_REFERENCE_STEPS = 2000
 
 
 class CongestionCertifier(FlowCertifier):
@@ -52,8 +55,8 @@ class CongestionCertifier(FlowCertifier):
     def __init__(self, job: Job, earlier: Certifier | None = None) -> None:
         """The best prices of the `earlier` job are tried first: many a change leaves the bottleneck alone."""
         super().__init__(job)
-        assert isinstance(self._any_rule, CongestionRule)
-        self._rule: CongestionRule[Any] = self._any_rule
+        assert isinstance(self._any_rule, PricedRule)
+        self._rule: PricedRule[Any] = self._any_rule
         self._bound, self._price = 0.0, np.zeros(self._rule.link_count)
         self._needs_reference = not self._rule.prices_certify
         self._tried = deque([self._price.tobytes()], 4)
@@ -90,7 +93,7 @@ class CongestionCertifier(FlowCertifier):
     def prepare(self) -> None:
         if self._needs_reference:
             self._needs_reference = False
-            self._try(_reference_prices(self.job))
+            self._try(_reference_prices(self.job, self._rule.reference_share))
 
     def adopt(self, report: Record) -> None:
         if report["bound"] > self._bound:
@@ -184,13 +187,41 @@ _references = WeakKeyDictionary[Job, Floats]()
 """The threads of one process share a job, and so share its prices."""
 
 
-def _reference_prices(job: Job) -> Floats:
+def _reference_prices(job: Job, share: float) -> Floats:
     """Solve the job with the default rule, for a rule that has no prices. Its agents never see these."""
     if job not in _references:
-        _references[job] = least_congestion(job.problem, max(REFERENCE * job.tuning.gap, SMALLEST_GAP))[
-            1
-        ].price
+        _, found = least_congestion(job.problem, max(share * job.tuning.gap, SMALLEST_GAP))
+        _references[job] = found.price
     return _references[job]
 
 
-CERTIFIER = CongestionCertifier
+class SegmentCertifier(CongestionCertifier):
+    """One list for each demand may not reach the bound, so agents that rest have met their target."""
+
+    def assess(self, view: View, entries: Entries, search: bool) -> Assessment:
+        found = super().assess(view, entries, search)
+        rests = found.complete and bool(self._bound or not found.value) and self.settled(view)
+        return found._replace(holds=True, unfinished=False) if rests else found
+
+    def promising(self, view: View) -> bool | None:
+        return self.settled(view)
+
+    def status(self, assessment: Assessment, otherwise: str) -> str:
+        rested = assessment.holds and assessment.gap > self.job.tuning.gap
+        return RESTED if rested else super().status(assessment, otherwise)
+
+    def policies(self, assessment: Assessment) -> Policies:
+        lists = np.vstack([entry.state.lists for entry in self._check(assessment.entries)])
+        return policies_of(lists[np.argsort(lists[:, 0], kind="stable")])
+
+    def result_parts(self, assessment: Assessment) -> ResultParts:
+        parts, policies = super().result_parts(assessment), self.policies(assessment)
+        summary = {**parts.summary, "steered": len(policies.start) - 1, "files": [POLICIES]}
+        return parts._replace(summary=summary, tables={POLICIES: policy_table(policies, self._network)})
+
+
+def _certifier_for(job: Job, earlier: Certifier | None = None) -> CongestionCertifier:
+    return (SegmentCertifier if job.tuning.rule == SEGMENTS else CongestionCertifier)(job, earlier)
+
+
+CERTIFIER = _certifier_for

@@ -4,6 +4,7 @@ from coordinator.objectives.options import PATH_OPTIONS
 from coordinator.objectives.reporting import Endings, KeyFigure, Report, Summary, Timeline, usual_endings
 from flowmodel.errors import pluralize
 from flowmodel.number_text import fullness, gap_text, percent
+from flowmodel.results.folder import POLICIES
 
 
 def _key_figures(summary: Summary) -> list[KeyFigure]:
@@ -21,6 +22,9 @@ def _key_figures(summary: Summary) -> list[KeyFigure]:
             KeyFigure("Bound", fullness(bound), "no routing does better"),
         ]
     rows = [KeyFigure("Congestion", fullness(value), "the busiest link's utilization, if re-optimized")]
+    if "steered" in summary:
+        most = pluralize(summary["settings"]["max_segments"], "segment")
+        rows.append(KeyFigure("Policies", f"{summary['steered']:,}", f"of at most {most}, in {POLICIES}"))
     if before := summary.get("unrounded"):
         rows.append(KeyFigure("Unrounded", fullness(before), f"rounding costs {percent(value / before - 1)}"))
     best = KeyFigure(
@@ -31,6 +35,11 @@ def _key_figures(summary: Summary) -> list[KeyFigure]:
 
 def _endings(summary: Summary) -> Endings:
     usual = usual_endings(summary)
+    if "steered" in summary:
+        return usual._replace(
+            rested="Rested: no demand finds a better list of waypoints. The bound may be out of reach, since"
+            " it lets a demand split freely; more --max-segments, or evenflow tune, may come nearer."
+        )
     if "unrounded" not in summary:
         return usual
     if summary["settings"]["gap"] is None:

@@ -13,7 +13,10 @@ from coordinator.objectives.checks.claims import (
     capacity_settings,
     require,
 )
-from coordinator.objectives.checks.ecmp import check_ecmp, check_igp
+from coordinator.objectives.checks.ecmp import check_ecmp, check_igp, with_policies_of
+from coordinator.objectives.congestion import SEGMENTS
+from flowmodel.results.folder import POLICIES
+from flowmodel.results.loading import Damaged
 
 
 def _recompute(claim: Claim) -> Recomputed:
@@ -30,9 +33,19 @@ def _recompute(claim: Claim) -> Recomputed:
     if problem.policies is not None:
         claim.must_be_recorded("optimum", "value")
         figures |= check_igp(claim) | {"optimum": claim.within("optimum", bound, math.inf)}
+    if steers := summary["rule"] == SEGMENTS:
+        figures |= _check_policies(claim)
     gap = 0.0 if value <= bound else value / bound - 1 if bound else math.inf
     has_target = "unrounded" not in summary or summary["settings"].get("gap") is not None
-    return Recomputed(value, bound, gap, figures, has_target=has_target)
+    return Recomputed(value, bound, gap, figures, has_target=has_target, may_rest=steers)
+
+
+def _check_policies(claim: Claim) -> dict[str, float]:
+    steered = with_policies_of(claim.folder, claim.problem)
+    assert steered.policies is not None
+    if not (np.diff(steered.policies.start) - 1 <= claim.setting("max_segments")).all():
+        raise Damaged(f"{claim.folder / POLICIES} has a policy of more segments than --max-segments allows")
+    return check_igp(claim._replace(problem=steered))
 
 
 def _check_rounding(claim: Claim) -> None:

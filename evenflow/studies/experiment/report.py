@@ -24,7 +24,7 @@ from evenflow.studies.reporting import StudyReport
 from flowmodel.arrays import Column, Flags
 from flowmodel.errors import pluralize
 from flowmodel.number_text import percent
-from flowmodel.results.folder import FAULTS
+from flowmodel.results.folder import FAULTS, SOUND
 from flowmodel.results.result import Outcome
 
 Table = Mapping[str, Column]
@@ -120,7 +120,7 @@ def _against(outcome: Outcome, name: str) -> list[Figure]:
     runs, rounds, shares = outcome.tables["runs.csv"], [], []
     values = list(dict.fromkeys(runs[name].tolist()))
     values = values if isinstance(values[0], str) else sorted(values)
-    converged, labels = runs["status"] == "converged", {"x": [safe(_text(value)) for value in values]}
+    converged, labels = np.isin(runs["status"], SOUND), {"x": [safe(_text(value)) for value in values]}
     for label, colour, rows in _series(outcome, runs, name):
         groups = [rows & (runs[name] == value) for value in values]
         taken = [runs["first_converged_round"][group & converged] for group in groups]

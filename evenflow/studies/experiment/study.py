@@ -17,7 +17,7 @@ from evenflow.studies.tables import Row, attach_table
 from flowmodel.arrays import Column, Floats
 from flowmodel.errors import pluralize
 from flowmodel.model.problem import Problem
-from flowmodel.results.folder import FAULTS
+from flowmodel.results.folder import FAULTS, SOUND
 from flowmodel.results.result import Outcome
 from flowmodel.results.tables import columns_of, fault_table
 
@@ -81,7 +81,7 @@ def study(
     rows = [trial.row for trial in trials]
     totals: dict[str, Any] = {
         "runs": len(rows),
-        "converged": sum(row["status"] == "converged" for row in rows),
+        "converged": sum(row["status"] in SOUND for row in rows),
         "faults": sum(row["faults"] for row in rows),
         "recovered": sum(row["recovered"] for row in rows),
         "seconds": time.perf_counter() - began,

@@ -2,9 +2,7 @@
 
 from typing import Annotated, TypedDict
 
-from coordinator.objectives.options import path_text
 from evenflow.studies.declaration import StudyKind
-from flowmodel.errors import Location
 from flowmodel.options import Option
 from flowmodel.quantities import whole
 from flowmodel.results.folder import CASES, POLICIES, WEIGHTS, Extras
@@ -14,6 +12,8 @@ POLICY, WEIGHT = "policy", "weight"
 """The kinds of change."""
 STEP = "weight_step"
 """The column of links.csv that has the step at which each link's weight changes."""
+BEFORE_CAPACITY, BEFORE_FLOW = "before_capacity", "before_flow"
+"""The columns of links.csv for today's worst case."""
 
 
 def _check_count(value: object, flag: str) -> int | str:
@@ -33,27 +33,8 @@ class TuneOptions(TypedDict, total=False):
     ]
     max_weights: Annotated[
         int | str | None,
-        Option("Change the weights of at most N cables. The default is 0.", _check_count, "N|all", 0, "Changes"),
-    ]
-
-
-class CaseOptions(TypedDict, total=False):
-    survive: Annotated[
-        Location | None,
         Option(
-            "Serve each failure of a cable, a node or an srlg too, or each risk group of the file.",
-            path_text,
-            "links|nodes|groups|FILE",
-            panel="Cases",
-        ),
-    ]
-    cases: Annotated[
-        Location | None,
-        Option(
-            "Serve only these rows of matrix (its number, from 0) and down (links' numbers, spaced).",
-            path_text,
-            "FILE",
-            panel="Cases",
+            "Change the weights of at most N cables. The default is 0.", _check_count, "N|all", 0, "Changes"
         ),
     ]
 
@@ -64,7 +45,20 @@ TUNE = StudyKind(
     title="plan of changes",
     extras=Extras(
         (CHANGES, POLICIES, WEIGHTS, CASES),
-        ("kind", "source", "target", "old", "new", "waypoints", "id", "down", "matrix_name", "failure", "busiest"),
+        (
+            "kind",
+            "source",
+            "target",
+            "old",
+            "new",
+            "waypoints",
+            "link",
+            "id",
+            "down",
+            "matrix_name",
+            "failure",
+            "busiest",
+        ),
         ("step", "matrix"),
     ),
     is_plan=True,

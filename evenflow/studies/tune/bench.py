@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agents.segments.loading import Loading, link_loads, list_delays, loading_of, peak_of
+from agents.segments.loading import Loading, link_loads, list_delays, lists_under, loading_of, peak_of
 from evenflow.studies.survival import CaseList, links_down
-from evenflow.studies.tune.traffic import Traffic, lists_under
+from evenflow.studies.tune.traffic import Traffic
 from flowmodel.arrays import Floats, Ints, Longs
 from flowmodel.formats.weights import with_weights
 from flowmodel.graph.delays import TOLERANCE, least_delays
@@ -54,12 +54,16 @@ class Bench:
     def __init__(self, traffic: Traffic, cases: CaseList, legs: int) -> None:
         self.traffic, self.cases, self.network = traffic, cases, traffic.problem.network
         nodes, links = len(self.network.nodes), len(self.network.ids)
-        self.today = Setup(self.network.metric, lists_under(traffic.problem, legs))
+        demands, policies = traffic.problem.demands, traffic.problem.policies
+        assert policies is not None
+        self.today = Setup(self.network.metric, lists_under(policies, demands.source, demands.target, legs))
         self.ceiling = np.full(links, np.inf)
         """As in `Loading`."""
-        self.cells = nodes * (nodes + links)
-        self._most_legs = most_legs_from(self.network, legs)[traffic.problem.demands.source]
+        self.legs, self.cells = legs, nodes * (nodes + links)
+        self._most_legs = most_legs_from(self.network, legs)[demands.source]
         self._down = [links_down(self.network, each) for each in cases.failures]
+        self.cutting = set[int]()
+        """The failures, of those loaded so far, that leave some demand without its path."""
         self._allowed: dict[int, Floats] = {}
         self._kept: tuple[object, Segments] | None = None
         self._together = max(MOST_CELLS // self.cells, 1)
@@ -89,7 +93,9 @@ class Bench:
         loading = loading_of(setup.lists.copy(), self._most_legs.copy(), amount, utilization)
         loading = loading._replace(first_case=first_case, ceiling=self.ceiling)
         if self.traffic.problem.has_delay_limits:
-            loading = loading._replace(allowed_delay=np.column_stack([self._delay_allowed(f) for f in failures]))
+            loading = loading._replace(
+                allowed_delay=np.column_stack([self._delay_allowed(f) for f in failures])
+            )
         return Loaded(network, [self._down[each] for each in failures], segments, loading)
 
     def judge(self, setup: Setup) -> Verdict:
@@ -109,7 +115,7 @@ class Bench:
         return peak_of(self.load(setup, self.working).loading.utilization, self.ceiling)
 
     def learn_from(self, verdict: Verdict) -> bool:
-        """Add cases that are worse than all of the working set, one for each link. Return whether any were."""
+        """Add cases that are worse than all of the working set, one for each link. Say if any were."""
         worse = np.flatnonzero(verdict.peaks > verdict.peaks[self.working].max(initial=-1.0) * (1 + ROUNDING))
         worse = worse[np.argsort(-verdict.peaks[worse], kind="stable")]
         unlike = worse[np.sort(np.unique(verdict.busiest[worse], return_index=True)[1])]
@@ -128,13 +134,22 @@ class Bench:
         if self._kept is None or self._kept[0] != key:
             down, self._kept = [self._down[each] for each in failures], None
             self._kept = key, segments_of(problem.network, down, problem.has_delay_limits)
+            ways, demands = (
+                self._kept[1].ways.reshape(len(down), -1, len(self.network.nodes)),
+                problem.demands,
+            )
+            joined = ways[:, demands.target, demands.source] > 0
+            lost = (joined[0] & ~joined & (demands.amount > 0)).any(axis=1)
+            self.cutting.update(np.array(failures)[lost].tolist())
         return problem.network, self._kept[1]
 
     def _delay_allowed(self, failure: int) -> Floats:
         """Return each pair's limit, or its delay today if that is already longer."""
         if failure not in self._allowed:
             problem = replace(self.cases.failures[failure].strike(self.traffic.problem), policies=None)
-            today = list_delays(segments_of(self.network, [self._down[failure]], True), self.today.lists)[:, 0]
+            today = list_delays(segments_of(self.network, [self._down[failure]], True), self.today.lists)[
+                :, 0
+            ]
             limit = np.where(problem.demands.amount > 0, problem.delay_limits(least_delays(problem)), np.inf)
             self._allowed[failure] = np.maximum(limit, today) * (1 + TOLERANCE / 2)
         return self._allowed[failure]

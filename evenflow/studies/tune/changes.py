@@ -27,8 +27,15 @@ class Changes(NamedTuple):
 
     def setup(self, today: Setup) -> Setup:
         """Return today's setup with the changes that are made."""
-        lists, values, (steered, turned) = today.lists.copy(), self.dials.today.copy(), self.by_kind(self.made)
-        lists[self.demand[steered]], values[self.dial[turned]] = self.lists[steered, 1], self.values[turned, 1]
+        lists, values, (steered, turned) = (
+            today.lists.copy(),
+            self.dials.today.copy(),
+            self.by_kind(self.made),
+        )
+        lists[self.demand[steered]], values[self.dial[turned]] = (
+            self.lists[steered, 1],
+            self.values[turned, 1],
+        )
         return Setup(self.dials.weights(values, today.weights), lists)
 
     def by_kind(self, flags: Flags) -> tuple[Flags, Flags]:

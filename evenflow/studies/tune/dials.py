@@ -1,4 +1,4 @@
-"""The weights that a plan may change. A dial is a cable whose links have one weight, or else a single link."""
+"""The weights that a plan may change. A dial is a cable whose links have one weight, or else one link."""
 
 from typing import NamedTuple
 
@@ -37,10 +37,12 @@ class Dials(NamedTuple):
 
 def check_weights(network: Network) -> None:
     weight = network.metric
-    for link in np.flatnonzero(network.usable & ((weight % 1 != 0) | (weight < 1) | (weight > ISIS_MOST)))[:1]:
+    for link in np.flatnonzero(network.usable & ((weight % 1 != 0) | (weight < 1) | (weight > ISIS_MOST)))[
+        :1
+    ]:
         raise InputError(
-            f"--max-weights changes an IGP's weights, and {network.label(int(link))} has {weight[link]:.12g}, which"
-            f" is no whole number from 1 to {ISIS_MOST:,}; give the routers' own weights with --weights"
+            f"--max-weights changes an IGP's weights, and {network.label(int(link))} has {weight[link]:.12g},"
+            f" which is no whole number from 1 to {ISIS_MOST:,}; give the routers' own with --weights"
         )
 
 

@@ -1,7 +1,7 @@
 """The traffic towards each target, kept up to date as weights and lists change.
 
-After a weight changes, only the nodes whose distances move are searched again, as Ramalingam and Reps do. Then
-only the nodes whose traffic or next hops differ forward again. Distances are exact if the weights are whole.
+After a weight changes, only the nodes whose distances move are searched again, as Ramalingam and Reps do.
+Then only the nodes whose traffic or next hops differ forward again. That needs whole weights.
 """
 
 from typing import NamedTuple
@@ -100,7 +100,10 @@ def via(flows: Flows, scenario: int, target: int, link: int) -> float:
 @inlined
 def _is_hop(flows: Flows, scenario: int, target: int, link: int) -> bool:
     row = scenario * len(flows.marked) + target
-    here, there = flows.distance[row, flows.segments.tail[link]], flows.distance[row, flows.segments.head[link]]
+    here, there = (
+        flows.distance[row, flows.segments.tail[link]],
+        flows.distance[row, flows.segments.head[link]],
+    )
     return bool(there < here < np.inf and via(flows, scenario, target, link) <= here * (1 + TIE))
 
 
@@ -204,7 +207,10 @@ def set_weight(flows: Flows, link: int, value: float) -> None:
                 size = _enqueue(flows, distance, node, size)
                 for at in range(flows.first_in[node], flows.first_in[node + 1]):
                     before, length = tail[flows.in_link[at]], weight[flows.in_link[at]]
-                    if distance[before] - length == flows.former[node] or distance[before] - length == distance[node]:
+                    if (
+                        distance[before] - length == flows.former[node]
+                        or distance[before] - length == distance[node]
+                    ):
                         size = _enqueue(flows, distance, before, size)
             _forward(flows, scenario, target, size)
 
@@ -241,7 +247,7 @@ def keeps_time(flows: Flows) -> bool:
                 if _is_hop(flows, row // nodes, row % nodes, link):
                     slowest[nearest] = max(slowest[nearest], slowest[segments.head[link]] + flows.delay[link])
         flows.stale[row] = False
-    for demand in range(len(loading.lists)):  # noqa: SIM110  numba has no generator expressions.
+    for demand in range(len(loading.lists)):
         if not is_in_time(segments, loading, demand, loading.lists[demand]):
             return False
     return True
@@ -255,4 +261,8 @@ def soft_peak(loading: Loading, peak: float, sharpness: float) -> float:
         for link in range(len(loading.ceiling)):
             exponent = sharpness * (loading.utilization[case, link] / peak - 1)
             total += np.exp(exponent) if exponent > -25 and loading.ceiling[link] == np.inf else 0.0
-    return float(np.log(peak) + np.log(total) / sharpness) if 0 < peak < np.inf else (np.inf if peak else -np.inf)
+    return (
+        float(np.log(peak) + np.log(total) / sharpness)
+        if 0 < peak < np.inf
+        else (np.inf if peak else -np.inf)
+    )

@@ -12,13 +12,15 @@ from evenflow.studies.tune.flows import Flows, flows_of
 from flowmodel.arrays import Floats, Longs
 
 ONE_BY_ONE, BATCHES = 40, 4
-"""While more changes than ONE_BY_ONE are left, the best of every BATCHES are made before all are tried again."""
+"""While over ONE_BY_ONE changes are left, the best one in BATCHES are made before all are tried again."""
 MOST_TRIALS, MOST_ATTEMPTS = 20_000, 4
 
 
 def ordered(bench: Bench, dials: Dials, after: Setup, before: float) -> tuple[Changes, Longs, Floats]:
     """Return the changes, their order, and the worst congestion of all cases after each."""
     changes = changes_between(bench.today, after, dials, False)
+    if not len(changes.made):
+        return changes, np.empty(0, np.int64), np.empty(0)
     for _ in range(MOST_ATTEMPTS):
         order, seen = _best_order(bench, dials, after, before * (1 + ROUNDING))
         if len(bench.widest) == len(bench.every):

@@ -21,7 +21,9 @@ def best_single_policy(segments: Segments, loading: Loading, clock: Clock) -> tu
     counted[loading.utilization > loading.ceiling] = np.inf
     case, link = map(int, np.unravel_index(counted.argmax(), counted.shape))
     least, found = float(counted[case, link]), (np.empty(0, np.int64), loading.lists[:0])
-    floor = _peaks_without(segments, loading, int(np.searchsorted(loading.first_case, case, "right")) - 1, link)
+    floor = _peaks_without(
+        segments, loading, int(np.searchsorted(loading.first_case, case, "right")) - 1, link
+    )
     for demand in np.argsort(floor, kind="stable"):
         if clock.over or floor[demand] >= least * (1 - ROUNDING):
             break
@@ -49,7 +51,9 @@ def _peaks_without(segments: Segments, loading: Loading, scenario: int, link: in
 
 
 @kernel
-def _try_lists(segments: Segments, loading: Loading, demand: int, floor: float, least: float, best: Ints) -> float:
+def _try_lists(
+    segments: Segments, loading: Loading, demand: int, floor: float, least: float, best: Ints
+) -> float:
     """Write the shortest of the demand's best lists and return its peak, if that is under `least`."""
     present, count, nodes = loading.lists[demand], len(segments.through), np.full(len(best), NONE, np.int32)
     add(segments, loading, demand, present, -1.0)
@@ -62,7 +66,9 @@ def _try_lists(segments: Segments, loading: Loading, demand: int, floor: float, 
                 break
             for place in range(waypoints):
                 nodes[1 + place] = number // count**place % count
-            if _legs_fit(segments, loading, demand, nodes, least) and is_allowed(segments, loading, demand, nodes):
+            if _legs_fit(segments, loading, demand, nodes, least) and is_allowed(
+                segments, loading, demand, nodes
+            ):
                 add(segments, loading, demand, nodes, 1.0)
                 peak = peak_of(loading.utilization, loading.ceiling)
                 if peak < least * (1 - ROUNDING):
@@ -83,6 +89,9 @@ def _legs_fit(segments: Segments, loading: Loading, demand: int, nodes: Ints, pe
                 link = segments.pooled[at]
                 most = peak * (1 - ROUNDING) if loading.ceiling[link] == np.inf else loading.ceiling[link]
                 for case in range(loading.first_case[scenario], loading.first_case[scenario + 1]):
-                    if loading.utilization[case, link] + loading.amount[demand, case] * segments.use[at] > most:
+                    if (
+                        loading.utilization[case, link] + loading.amount[demand, case] * segments.use[at]
+                        > most
+                    ):
                         return False
     return True

@@ -34,7 +34,10 @@ def best_single_weight(flows: Flows, dials: Dials, clock: Clock) -> Floats:
         else:
             alone = np.eye(len(own), dtype=np.bool_)
             trials = np.vstack([np.where(alone[at], each[:, None], today) for at, each in enumerate(choices)])
-        peaks, sizes = _try_values(flows, dials, own, trials, least), np.abs(np.log(trials / today)).sum(axis=1)
+        peaks, sizes = (
+            _try_values(flows, dials, own, trials, least),
+            np.abs(np.log(trials / today)).sum(axis=1),
+        )
         sizes[peaks > peaks.min() * (1 + ROUNDING)] = np.inf
         at = int(sizes.argmin())
         if peaks[at] < least * (1 + (ROUNDING if sizes[at] < size else -ROUNDING)):
@@ -44,7 +47,7 @@ def best_single_weight(flows: Flows, dials: Dials, clock: Clock) -> Floats:
 
 
 def _values_that_differ(flows: Flows, dials: Dials, dial: int) -> Floats:
-    """Return each value at which a path through the dial's links ties with one around them, and those beside."""
+    """Return each value at which a path through the dial ties with one around it, and those beside."""
     turn(flows, dials, dial, AVOIDED)
     around = flows.distance.copy()
     turn(flows, dials, dial, 1.0)

@@ -1,7 +1,7 @@
 """One round of the search for weights, on the working set: simulated annealing.
 
-As in Fortz and Thorup's local search, a move makes another next hop tie with the one that leads to a busy link,
-or beat it.
+As in Fortz and Thorup's local search, a move makes another next hop tie with the one that leads to a busy
+link, or beat it.
 """
 
 from typing import NamedTuple
@@ -20,8 +20,9 @@ from flowmodel.draws import below, seeded, uniform
 
 STEPS, STEPS_PER_DIAL, STEPS_AT_ONCE = 2000, 10, 50
 """A round of effort 1 makes STEPS, and STEPS_PER_DIAL for each dial that may change."""
-SOFTEST, SHARPEST = 8.0, 200.0
-HOTTEST, COLDEST = 0.01, 1e-4
+SOFTEST, SHARPEST = 8.0, 100.0
+HOTTEST, COLDEST = (5e-4, 1e-2), 5e-5
+"""Each round begins at some temperature in the first range."""
 FEE = 0.5
 """What a changed cable costs, as a multiple of the temperature."""
 MOST_TURNS = 4
@@ -41,7 +42,7 @@ class _Walk(NamedTuple):
 def search_weights(
     loaded: Loaded, dials: Dials, most: int, effort: int, goal: float, clock: Clock, seed: tuple[int, ...]
 ) -> Floats:
-    """Return weights that differ from today's on at most so many cables, and are no worse than those loaded."""
+    """Return weights that differ from today's on at most so many cables, no worse than those loaded."""
     flows, weights = flows_of(loaded), loaded.network.metric
     values, peak = dials.values(weights), peak_of(flows.loading.utilization, flows.loading.ceiling)
     if most == 1:
@@ -50,13 +51,16 @@ def search_weights(
         no_worse = peak_of(flows.loading.utilization, flows.loading.ceiling) <= peak * (1 + ROUNDING)
         return dials.weights(found, weights) if no_worse and keeps_time(flows) else weights
     record = np.array([peak, changed_cables(dials, values)], np.float64)
-    walk = _Walk(values, values.copy(), record, np.empty(MOST_TURNS, np.int64), np.empty(MOST_TURNS), seeded(*seed))
+    walk = _Walk(
+        values, values.copy(), record, np.empty(MOST_TURNS, np.int64), np.empty(MOST_TURNS), seeded(*seed)
+    )
     steps = effort * (STEPS + STEPS_PER_DIAL * min(len(values), 10 * most))
+    hottest = HOTTEST[0] * (HOTTEST[1] / HOTTEST[0]) ** np.random.default_rng(seed).random()
     for step in range(0, steps, STEPS_AT_ONCE):
         if (progress := max(step / steps, clock.used)) >= 1 or record[0] <= goal:
             break
         sharpness = SOFTEST * (SHARPEST / SOFTEST) ** progress
-        _anneal(flows, dials, walk, most, sharpness, HOTTEST * (COLDEST / HOTTEST) ** progress)
+        _anneal(flows, dials, walk, most, sharpness, hottest * (COLDEST / hottest) ** progress)
     return dials.weights(walk.best, weights)
 
 
@@ -96,8 +100,13 @@ def _move(flows: Flows, dials: Dials, walk: _Walk, most: int, count: int, sharpn
             dial = below(random, len(walk.values))
         value = dials.today[dial]
         if uniform(random) < 0.3:
-            value = np.rint(walk.values[dial] + (2 * uniform(random) - 1) * (1 + abs(walk.values[dial] - value) / 2))
-        turns, reliefs = _try_turn(flows, dials, walk, most, turns, dial, value), below(random, 2 + (count >= most))
+            value = np.rint(
+                walk.values[dial] + (2 * uniform(random) - 1) * (1 + abs(walk.values[dial] - value) / 2)
+            )
+        turns, reliefs = (
+            _try_turn(flows, dials, walk, most, turns, dial, value),
+            below(random, 2 + (count >= most)),
+        )
     elif uniform(random) < 0.2:
         reliefs = 2
     for _ in range(reliefs):
@@ -121,7 +130,7 @@ def _try_turn(flows: Flows, dials: Dials, walk: _Walk, most: int, turns: int, di
 
 @inner
 def _relief(flows: Flows, sharpness: float, random: Longs) -> tuple[int, float]:
-    """Return a link and a change of its weight that takes traffic off a busy link. The link is -1 if none does."""
+    """Return a link and a change of its weight that takes traffic off a busy link, or -1 if none does."""
     segments, loading = flows.segments, flows.loading
     set_terms(loading, sharpness)
     case, busy, target, scenario, total = 0, -1, -1, 0, 0.0
