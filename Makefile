@@ -7,7 +7,7 @@ QUICK = -m 'quick and not large' $(sort $(shell grep -rl --include='test_*.py' m
 # A third worker uses the cores while the other two wait for Ray.
 WORKERS := --numprocesses 3 --maxschedchunk 3
 # The workers would otherwise each compile the same kernels.
-KERNELS := $(BIN)/python -m coordinator.engines.kernels
+KERNELS := $(BIN)/python -m evenflow.kernels
 export OPENBLAS_NUM_THREADS := 1
 
 .PHONY: run test test-all test-lowest test-large lint bench clean

@@ -14,6 +14,7 @@ from flowmodel.errors import InputError
 if TYPE_CHECKING:
     from evenflow._comparison import Comparison, compare
     from evenflow._experiment import experiment
+    from evenflow._export import export
     from evenflow._plans import Plan, tune
     from evenflow._problem import Problem, read
     from evenflow._result import Answer, Result, Route, load, report
@@ -35,6 +36,7 @@ __all__ = [
     "__version__",
     "compare",
     "experiment",
+    "export",
     "failures",
     "inspect",
     "launch",
@@ -50,6 +52,7 @@ __all__ = [
 _MODULES = {
     "_comparison": ("Comparison", "compare"),
     "_experiment": ("experiment",),
+    "_export": ("export",),
     "_plans": ("Plan", "tune"),
     "_problem": ("Problem", "read"),
     "_result": ("Answer", "Result", "Route", "load", "report"),

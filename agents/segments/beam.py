@@ -7,7 +7,7 @@ import numpy as np
 
 from agents.segments.loading import Loading, copy_list, legs_in, shift, term_at
 from flowmodel.arrays import Ints, Longs
-from flowmodel.compiled import inner, kernel
+from flowmodel.compiled import inner, kernel, wide
 from flowmodel.draws import uniform
 from flowmodel.graph.search import NONE
 from flowmodel.graph.segments import Segments, entries
@@ -53,7 +53,7 @@ def _search(
                     onward == target or (goes_on and segments.through[onward])
                 ):
                     so_far, limit = paid[node] + LEG_COST * most, min(cost[target], cost[onward])
-                    total = so_far + _leg_cost(segments, loading, demand, node, onward, limit - so_far)
+                    total = so_far + _leg_cost(segments, loading, demand, wide(node), onward, limit - so_far)
                     if total < limit:
                         copy_list(begun[node], lists[onward])
                         lists[onward, legs + 1], cost[onward], fresh[onward] = onward, total, True
@@ -77,5 +77,5 @@ def _leg_cost(
                 after = loading.utilization[case, link] + loading.amount[demand, case] * segments.use[at]
                 cost += term_at(after, loading.ceiling[link], loading.scale) - loading.term[case, link]
                 if cost > most:
-                    return cost
+                    return float(cost)
     return cost

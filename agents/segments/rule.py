@@ -139,7 +139,7 @@ class SegmentRule(PricedRule[Steering]):
     def potential(self, loads: Floats, shared: Record) -> float:
         sharpness, terms = self._terms(loads, shared)
         return self.network.congestion(loads) * (
-            1 + math.log(max(terms @ self.network.fraction, 1.0)) / sharpness
+            1 + math.log(max(float(terms @ self.network.fraction), 1.0)) / sharpness
         )
 
     def _terms(self, loads: Floats, shared: Record) -> tuple[float, Floats]:
@@ -172,7 +172,7 @@ class SegmentRule(PricedRule[Steering]):
     def _are_sound(self, slot: int, lists: Ints) -> Flags:
         group, used = self.job.group(slot), lists != NONE
         last = lists[np.arange(len(lists)), used.sum(axis=1) - 1]
-        sound = ((lists >= NONE) & (lists < len(self.network.nodes))).all(axis=1)
+        sound: Flags = ((lists >= NONE) & (lists < len(self.network.nodes))).all(axis=1)
         sound &= (used[:, 1:] <= used[:, :-1]).all(axis=1) & used[:, 1] & ~used[:, -1]
         sound &= (lists[:, 0] == group.source) & (last == group.target)
         sound[sound] = proper_lists(self._segments, lists[sound], self._legs)

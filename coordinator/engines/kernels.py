@@ -1,6 +1,6 @@
 """Loading or compiling the kernels that a run needs, before its actors start.
 
-`python -m coordinator.engines.kernels` compiles those of every rule, as for a container's image.
+`python -m coordinator.engines.kernels` compiles those of every rule.
 """
 
 import contextlib
@@ -9,6 +9,7 @@ import os
 import subprocess
 import sys
 import threading
+from collections.abc import Callable, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
@@ -105,19 +106,26 @@ def _end_with_parent() -> None:
     os._exit(0)
 
 
-def _compile(wanted: list[Needs]) -> None:
+def _compile(wanted: list[Needs], first: Sequence[Callable[[], None]] = ()) -> None:
+    for exercise_further in first:
+        exercise_further()
     for needs in wanted:
         load_kernels(needs)
     with compiling():
         exercise_results()
 
 
+def compile_all(*further: Callable[[], None]) -> None:
+    """numba compiles on one core, so two processes begin at the two ends and meet through the cache."""
+    every = [Needs(each.name, rule) for each in OBJECTIVES.values() for rule in each.all_rules]
+    every.sort(key=lambda needs: not OBJECTIVES[needs.objective].all_rules[needs.rule].solo)
+    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
+        list(pool.map(_compile, (every, every[::-1]), ((), further)))
+
+
 if __name__ == "__main__":
     if sys.argv[1:]:
         threading.Thread(target=_end_with_parent, daemon=True).start()
         _compile([Needs(sys.argv[1], sys.argv[2], alone=len(sys.argv) > 3)])
-    else:  # numba compiles on one core, so two processes begin at the two ends and meet through the cache.
-        every = [Needs(each.name, rule) for each in OBJECTIVES.values() for rule in each.all_rules]
-        every.sort(key=lambda needs: not OBJECTIVES[needs.objective].all_rules[needs.rule].solo)
-        with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
-            list(pool.map(_compile, (every, every[::-1])))
+    else:
+        compile_all()

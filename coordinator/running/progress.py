@@ -83,13 +83,9 @@ class ProgressTracker:
         self._reported = True
         if report["complete"]:
             figures = report["value"], report["bound"], report["gap"], bool(report["done_at"])
-            further = (
-                report["live_figures"],
-                report["routed_share"],
-                "",
-                report["infeasible"],
-                report["ending"],
-            )
-            self.latest = Progress(self._objective, *figures, *further)
+            further = {
+                name: report[name] for name in ("live_figures", "routed_share", "infeasible", "ending")
+            }
+            self.latest = Progress(self._objective, *figures, **further)
         elif self.latest is not None or now - self._began >= LONG_SECONDS:
             self.latest = Progress(self._objective, routed_share=report["routed_share"])

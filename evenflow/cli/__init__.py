@@ -31,6 +31,7 @@ for _command in (
     studies.replay,
     studies.experiment,
     planning.tune,
+    planning.export,
     comparing.compare,
     checking.report,
 ):

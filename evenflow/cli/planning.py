@@ -1,10 +1,18 @@
 """`tune` and `export`."""
 
+from pathlib import Path
 from typing import Annotated, Any
+
+from typer import Argument, Option
 
 from evenflow._options import TUNE_OPTIONS
 from evenflow.cli.options import Flags, Inputs, Later, Output
 from evenflow.cli.studies import finish_study, prepare_study
+from evenflow.exporting import COLOR, PREFERENCE, VENDORS
+from evenflow.reports.wording import warning_lines
+from flowmodel.errors import pluralize, printable, some_of
+
+SHOWN_ROUTERS = 20
 
 
 def tune(
@@ -18,3 +26,44 @@ def tune(
 
     prepare_study(None, output)
     finish_study(plan_changes(inputs.read_steps(later or ()), options), output)
+
+
+def export(
+    plan: Annotated[Path, Argument(metavar="DIR", help="The result folder of tune, or of --rule segments.")],
+    routers: Annotated[
+        list[Path],
+        Option(
+            metavar="FILE",
+            help="A table of router, loopback, sid, srgb, msd, neighbor and interface, or FRR's dump."
+            " Repeatable.",
+            show_default=False,
+        ),
+    ],
+    to: Annotated[
+        str | None,
+        Option(metavar="|".join(VENDORS), help="The default is frr. No device has checked the others."),
+    ] = None,
+    template: Annotated[Path | None, Option(metavar="FILE", help="A Jinja template of your own.")] = None,
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="Write here, and not in a folder inside the plan's.")
+    ] = None,
+    protocol: Annotated[
+        str | None, Option(metavar="isis|ospf", help="The IGP. The default is the dump's, or else isis.")
+    ] = None,
+    process: Annotated[str, Option(metavar="NAME", help="The IGP's instance, for IOS XR.")] = "1",
+    color: Annotated[int, Option(metavar="N", help="The color of the policies.")] = COLOR,
+    preference: Annotated[int, Option(metavar="N", help="The preference of their paths.")] = PREFERENCE,
+) -> None:
+    """Write each router's configuration for a plan, and its rollback. No router is contacted."""
+    from evenflow._export import export_plan
+
+    found = export_plan(plan, routers, to, template, out, protocol, process, color, preference)
+    for name, steps in list(found.steps.items())[:SHOWN_ROUTERS]:
+        print(f"{name}: step{'s' * (len(steps) > 1)} {some_of(map(str, steps), len(steps), 8)}")
+    count = pluralize(len(found.steps), "router")
+    written = f"Written to {found.folder}: the changes of {count}, each with its rollback."
+    print(
+        printable(written) if found.steps else "The plan has no changes.",
+        *warning_lines(found.notes),
+        sep="\n",
+    )

@@ -72,17 +72,34 @@ def read_network(name: str, data: Any, chosen: Chosen) -> NetworkDraft:
             f"FRR's default bandwidth is no capacity, and is on {pluralize(unset, 'edge')}; set max-bw"
         )
     read_links(grid_of_records(name, records), draft, [edge.ends for edge in edges])
+    _read_sids(draft, data, routers)
+    return draft
+
+
+def router_rows(name: str, data: Any) -> list[tuple[str, Record]]:
+    """Return what a table of routers would say of each, with its location."""
+    draft, vertices, rows = NetworkDraft(name, ()), _listed(name, data, "vertices"), []
+    _read_sids(draft, data, routers := _read_routers(draft, vertices))
     nodes = list(draft.numbers)
-    for where, subnet in _listed(name, data, "subnets", needed=False):
+    for where, vertex in vertices:
+        router, routing = (
+            nodes[routers[field_of(vertex, "vertex-id", where)]],
+            _object(vertex, "segment-routing"),
+        )
+        cells = {"router": router, "loopback": vertex.get("router-id"), "sid": draft.sids.get(router)}
+        cells |= {"srgb": routing.get("srgb-lower"), "msd": draft.sid_depths.get(router)}
+        rows.append((where, {name: cell for name, cell in cells.items() if cell is not None}))
+    return rows
+
+
+def _read_sids(draft: NetworkDraft, data: Any, routers: dict[str, int]) -> None:
+    nodes = list(draft.numbers)
+    for where, subnet in _listed(draft.name, data, "subnets", needed=False):
         sid, router = _object(subnet, "segment-routing"), routers.get(str(subnet.get("vertex-id")))
         if "pref-sid" in sid and not sid.get("algo") and router is not None:
-            index, is_v4 = (
-                whole(sid["pref-sid"], f"{where}: pref-sid", 0),
-                ":" not in str(subnet.get("subnet-id")),
-            )
-            if is_v4 or nodes[router] not in draft.sids:
+            index = whole(sid["pref-sid"], f"{where}: pref-sid", 0)
+            if ":" not in str(subnet.get("subnet-id")) or nodes[router] not in draft.sids:
                 draft.sids[nodes[router]] = index
-    return draft
 
 
 def _listed(name: str, data: Any, key: str, needed: bool = True) -> list[tuple[str, Record]]:

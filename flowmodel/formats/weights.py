@@ -28,7 +28,7 @@ def read_weights(text: Text, problem: Problem) -> Problem:
     table = Table(parse_grid(text, ("weight",)), ("weight",), NAMING)
     for where, (weight, *naming) in table:
         try:
-            links, value = _links_meant(network, *naming), quantity(weight, "weight")
+            links, value = links_meant(network, *naming), quantity(weight, "weight")
         except InputError as error:
             raise error_at(where, error) from None
         if (np.nan_to_num(given[links], nan=value) != value).any():
@@ -46,7 +46,7 @@ def read_weights(text: Text, problem: Problem) -> Problem:
     return with_weights(problem, np.where(listed, given, network.metric)).with_notes(*notes)
 
 
-def _links_meant(network: Network, link: str, link_id: str, source: str, target: str) -> list[int]:
+def links_meant(network: Network, link: str, link_id: str, source: str, target: str) -> list[int]:
     """Return the links that fit all that a row says."""
     if not (link or link_id or (source and target)):
         raise InputError("the row names no link; write its number as link, its id, or its source and target")

@@ -49,8 +49,7 @@ class Laboratory:
             self._wire()
             for name in self.numbers:
                 self._start(name)
-            if self.protocol == "ospf":
-                self._advertise_links()
+            self._advertise_links()
             self._undo = undo.pop_all()
         return self
 
@@ -59,6 +58,9 @@ class Laboratory:
 
     def show(self, name, command):
         return self._vtysh(name, "-c", command).stdout
+
+    def push(self, name, file):
+        self._vtysh(name, "-f", file)
 
     def next_hops(self, name):
         """The cables on which the router's kernel forwards to each other router."""
@@ -107,15 +109,17 @@ class Laboratory:
             until((home / f"{daemon}.vty").exists, 60)
 
     def _advertise_links(self):
-        """ospfd may never advertise a link whose neighbour comes up just as it first tries, so this waits."""
+        """FRR may never advertise a link whose neighbour comes up just as it first tries, so this waits."""
         for name in self.numbers:
             until(partial(self._has_all_neighbours, name), 120, 1)
+        router = "router ospf" if self.protocol == "ospf" else "router isis lab"
         for name, number in self.numbers.items():
-            lines = ("configure", "router ospf", "mpls-te on", f"mpls-te router-address 10.0.0.{number}")
+            lines = ("configure", router, "mpls-te on", f"mpls-te router-address 10.0.0.{number}")
             self._vtysh(name, *(word for line in lines for word in ("-c", line)))
 
     def _has_all_neighbours(self, name):
-        return self.show(name, "show ip ospf neighbor").count("Full") == len(self._ends_at(name))
+        command, state = ("ip ospf", "Full") if self.protocol == "ospf" else ("isis", " Up ")
+        return self.show(name, f"show {command} neighbor").count(state) == len(self._ends_at(name))
 
     def _vtysh(self, name, *words):
         home = self._folder / str(self.numbers[name])
@@ -156,7 +160,7 @@ class Laboratory:
         )
         return (
             f"router isis lab\n net 49.0001.0000.0000.{number:04d}.00\n is-type level-2-only\n"
-            f" lsp-gen-interval 1\n spf-interval 1\n mpls-te on\n mpls-te router-address {loopback}\n"
+            f" lsp-gen-interval 1\n spf-interval 1\n"
             f"{segments}exit\n"
             f"{ports}interface lo\n ip router isis lab\n isis passive\nexit\n"
         )

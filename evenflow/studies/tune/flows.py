@@ -108,7 +108,7 @@ def _is_hop(flows: Flows, scenario: int, target: int, link: int) -> bool:
 
 
 @inlined
-def _least_via(flows: Flows, scenario: int, target: int, node: int) -> float:
+def _least_via(flows: Flows, scenario: int, target: int, node: np.int32) -> float:
     least = np.inf
     for at in range(flows.first_out[node], flows.first_out[node + 1]):
         least = min(least, via(flows, scenario, target, flows.out_link[at]))

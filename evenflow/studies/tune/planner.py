@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from agents.segments.search import Search, Terms, effort_for
+from agents.segments.search import Search, effort_for
+from agents.segments.sweep import Terms
 from evenflow.studies.tune.bench import ROUNDING, Bench, Setup, Verdict
 from evenflow.studies.tune.bounds import Bound
 from evenflow.studies.tune.changes import changes_between, switch_within
@@ -187,7 +188,11 @@ class Planner:
         search = Search(segments, loading, bench.today.lists, self._seed)
         for _ in range(PROBES):
             search.sweep(Terms(30.0, 0.0, 1.0), effort_for(len(search.usual)))
-        stuck = counted & (
+        stuck: Flags = counted & (
             np.minimum(loading.utilization.max(axis=0), verdict.by_link) >= STUCK * verdict.peak
         )
-        return stuck if stuck.any() else counted & (verdict.by_link >= verdict.peak * (1 - ROUNDING))
+        return (
+            stuck
+            if stuck.any()
+            else counted & np.greater_equal(verdict.by_link, verdict.peak * (1 - ROUNDING))
+        )

@@ -100,7 +100,7 @@ def study(
         "interrupted": interrupted,
         "settings": {name: values[name] for name in OWN_SETTINGS},
     }
-    summary = {key: value for key, value in outcome.summary.items() if key != "optimum"} | {
+    summary: dict[str, Any] = {key: value for key, value in outcome.summary.items() if key != "optimum"} | {
         "value": after.peak,
         "before": today.peak,
         "bound": least,

@@ -43,6 +43,8 @@ NAMING = (
     "nodes",
     "links",
     "waypoints",
+    "router",
+    "neighbor",
 )
 """In these columns a cell such as NA is a name."""
 

@@ -107,6 +107,13 @@ TERMS = {
     "is_centroid": Term("text", likely="centroid iszone"),
     "node_type": Term("text", likely="type"),
     "group": Term("text", "srlg srlgs riskgroup riskgroups"),
+    "router": Term("text", likely="node hostname device name source"),
+    "loopback": Term("text", likely="loopbackaddress loopbackip lo0 lo routerid address ip"),
+    "sid": Term("number", likely="nodesid prefixsid sidindex sidlabel index label"),
+    "srgb": Term("number", likely="srgblower srgbbase srgbstart"),
+    "msd": Term("number", likely="maxsiddepth maximumsiddepth siddepth nodemsd"),
+    "neighbor": Term("text", likely="neighbour peer target remoterouter to"),
+    "interface": Term("text", likely="ifname interfacename intf localinterface port"),
     **dict.fromkeys(("nodes", "links", "link", "machines", "use_group"), Term("text")),
     **dict.fromkeys(
         ("benefit", "start", "end", "split", "tick", "toll_factor", "distance_factor"), Term("number")
