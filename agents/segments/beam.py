@@ -75,7 +75,7 @@ def _leg_cost(
             for at in places:
                 link = np.uint32(segments.pooled[at])
                 after = loading.utilization[case, link] + loading.amount[demand, case] * segments.use[at]
-                cost += term_at(after, loading.ceiling[link], loading.scale) - loading.term[case, link]
+                cost += term_at(after, loading.excused[case, link], loading.scale) - loading.term[case, link]
                 if cost > most:
                     return float(cost)
     return cost

@@ -16,8 +16,6 @@ from flowmodel.graph.segments import Segments, delay_of, entries, stride
 from flowmodel.model.policies import Policies
 
 LEAST_EXPONENT, MOST_EXPONENT = -60.0, 200.0
-FORBIDDEN = 1e100
-"""The term of a link that is over its ceiling."""
 
 
 class Loading(NamedTuple):
@@ -32,8 +30,8 @@ class Loading(NamedTuple):
     utilization: Floats
     term: Floats
     """A row for each case, and a column for each link."""
-    ceiling: Floats
-    """A link with a finite ceiling is set aside: it may take any utilization up to that, at no cost."""
+    excused: Floats
+    """Shaped alike. A utilization up to this counts neither in the peak nor in the potential."""
     scale: Floats
     """λ / U, and U."""
 
@@ -62,7 +60,7 @@ def lists_under(policies: Policies, source: Ints, target: Ints, legs: int) -> In
 
 
 def loading_of(lists: Ints, most_legs: Ints, amount: Floats, utilization: Floats) -> Loading:
-    """Return a loading of one scenario, with no limits on delay and no link set aside."""
+    """Return a loading of one scenario, with no limits on delay and nothing excused."""
     return Loading(
         np.array([0, len(utilization)], np.int64),
         amount,
@@ -71,7 +69,7 @@ def loading_of(lists: Ints, most_legs: Ints, amount: Floats, utilization: Floats
         np.empty((len(lists), 0)),
         utilization,
         np.zeros(utilization.shape),
-        np.full(utilization.shape[1], np.inf),
+        np.full(utilization.shape, -np.inf),
         np.zeros(2),
     )
 
@@ -123,38 +121,33 @@ def policies_of(lists: Ints) -> Policies:
 
 
 @inlined
-def term_at(utilization: float, ceiling: float, scale: Floats) -> float:
-    if ceiling < np.inf:
-        return FORBIDDEN if utilization > ceiling else 0.0
+def term_at(utilization: float, excused: float, scale: Floats) -> float:
     exponent = scale[0] * (utilization - scale[1])
-    return math.exp(min(exponent, MOST_EXPONENT)) if exponent > LEAST_EXPONENT else 0.0
+    return (
+        math.exp(min(exponent, MOST_EXPONENT)) if exponent > LEAST_EXPONENT and utilization > excused else 0.0
+    )
 
 
 @inner
-def peak_of(utilization: Floats, ceiling: Floats) -> float:
-    """Return the highest utilization of the links that are not set aside, or infinity if one is over."""
+def peak_of(loading: Loading) -> float:
+    """Return the highest utilization that is not excused."""
     peak = 0.0
-    for case in range(len(utilization)):
-        for link in range(len(ceiling)):
-            if ceiling[link] == np.inf:
-                peak = max(peak, utilization[case, link])
-            elif utilization[case, link] > ceiling[link]:
-                return np.inf
+    for case in range(len(loading.excused)):
+        for link in range(loading.excused.shape[1]):
+            if loading.utilization[case, link] > max(peak, loading.excused[case, link]):
+                peak = loading.utilization[case, link]
     return peak
 
 
 @inner
 def set_terms(loading: Loading, sharpness: float) -> float:
     """Scale the terms to the present peak, and return their sum."""
-    peak, total = 1e-300, 0.0
-    for case in range(len(loading.term)):
-        for link in range(len(loading.ceiling)):
-            peak = max(peak, loading.utilization[case, link] * (loading.ceiling[link] == np.inf))
+    peak, total = max(peak_of(loading), 1e-300), 0.0
     loading.scale[0], loading.scale[1] = sharpness / peak, peak
     for case in range(len(loading.term)):
-        for link in range(len(loading.ceiling)):
-            term = term_at(loading.utilization[case, link], loading.ceiling[link], loading.scale)
-            loading.term[case, link], total = term, total + term * (term < FORBIDDEN)
+        for link in range(loading.term.shape[1]):
+            term = term_at(loading.utilization[case, link], loading.excused[case, link], loading.scale)
+            loading.term[case, link], total = term, total + term
     return total
 
 
@@ -184,7 +177,9 @@ def shift(segments: Segments, loading: Loading, demand: int, nodes: Ints, factor
                 for at in places:
                     link = np.uint32(segments.pooled[at])
                     loading.utilization[case, link] += amount * segments.use[at]
-                    term = term_at(loading.utilization[case, link], loading.ceiling[link], loading.scale)
+                    term = term_at(
+                        loading.utilization[case, link], loading.excused[case, link], loading.scale
+                    )
                     change, loading.term[case, link] = change + (term - loading.term[case, link]), term
     return change
 
@@ -220,7 +215,7 @@ def cost_of(
                 for at in places:
                     link, rise = np.uint32(segments.pooled[at]), rate * segments.use[at]
                     exponent = loading.scale[0] * (loading.utilization[case, link] - loading.scale[1]) + rise
-                    if exponent > 0 and loading.ceiling[link] == np.inf:
+                    if exponent > 0 and loading.excused[case, link] < 0:
                         least += math.exp(min(exponent, MOST_EXPONENT)) - loading.term[case, link]
                     else:
                         least += loading.term[case, link] * rise * (1 + rise / 2)

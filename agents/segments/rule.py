@@ -27,8 +27,8 @@ from flowmodel.model.demands import Demands
 from flowmodel.model.paths import Paths
 from flowmodel.model.problem import Problem
 
-KICKS = 4
-"""A step that has the links to itself makes so many kicks, once the annealing is over."""
+MOST_KICKS, KICKED_DEMANDS, KICKS_FROM = 4, 20_000, 80
+"""From that stage, a step with the links to itself makes KICKED_DEMANDS / demands kicks, up to the most."""
 
 
 class Steering(NamedTuple):
@@ -102,10 +102,10 @@ class SegmentRule(PricedRule[Steering]):
         gains = [search.sweep(terms, effort_for(len(state.lists), self.job.slots if terms.share < 1 else 1))]
         if now.stage >= ANNEALING or not now.stage % SHORTEN_EVERY:
             gains.append(search.shorten(terms))
-        kept = sum(
-            search.kick(terms, ANSWERING)
-            for _ in range(KICKS * (now.stage >= ANNEALING and terms.share == 1))
+        kicks = min(KICKED_DEMANDS // len(state.lists), MOST_KICKS) * (
+            now.stage >= KICKS_FROM and terms.share == 1
         )
+        kept = sum(search.kick(terms, ANSWERING) for _ in range(kicks))
         gained, blocked = sum(each[0] for each in gains) + kept, max(each[1] for each in gains)
         moved = self._steering(slot, search.loading.lists) if gained else None
         posting |= {"loads": (moved or state).loads, "gained": gained, "blocked": blocked}
@@ -172,7 +172,7 @@ class SegmentRule(PricedRule[Steering]):
     def _are_sound(self, slot: int, lists: Ints) -> Flags:
         group, used = self.job.group(slot), lists != NONE
         last = lists[np.arange(len(lists)), used.sum(axis=1) - 1]
-        sound: Flags = ((lists >= NONE) & (lists < len(self.network.nodes))).all(axis=1)
+        sound = np.asarray(((lists >= NONE) & (lists < len(self.network.nodes))).all(axis=1))
         sound &= (used[:, 1:] <= used[:, :-1]).all(axis=1) & used[:, 1] & ~used[:, -1]
         sound &= (lists[:, 0] == group.source) & (last == group.target)
         sound[sound] = proper_lists(self._segments, lists[sound], self._legs)

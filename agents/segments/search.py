@@ -69,7 +69,7 @@ class Search:
 
     @property
     def peak(self) -> float:
-        return peak_of(self.loading.utilization, self.loading.ceiling)
+        return peak_of(self.loading)
 
     def assign(self, demands: Longs, lists: Ints) -> None:
         assign(self.segments, self.loading, demands, lists)

@@ -114,7 +114,7 @@ def cheapest_lists(
         resource, rise = segments.resource[link], size * segments.per_capacity[link]
         for each in range(len(loading.term)):
             after = term_at(
-                loading.utilization[each, resource] + rise, loading.ceiling[resource], loading.scale
+                loading.utilization[each, resource] + rise, loading.excused[each, resource], loading.scale
             )
             price[link] += after - loading.term[each, resource]
         unit = max(unit, price[link] * min(loading.term[case, resource], 1.0))

@@ -9,6 +9,7 @@ import pytest
 import evenflow
 from tests.support import single_changes
 from tests.support.commands import cli, cli_json
+from tests.support.instances import EXAMPLES
 from tests.support.routers import Link, Routers, backbone, write_csv, write_inputs, write_policies
 
 SEEDS = [pytest.param(seed, marks=[pytest.mark.large] * (seed >= 3)) for seed in range(100)]
@@ -105,6 +106,15 @@ def test_it_goes_on_to_the_next_link_if_the_worst_cannot_be_helped(tmp_path):
         assert (plan.before, plan.value, len(plan.rows)) == (pytest.approx(1.2), pytest.approx(1.2), 1)
         assert levels(*after(plan.rows, links), [demands])[:3] == pytest.approx([1.2, 1.1, reached])
         assert f"the worst link goes from 90% to {reached:.0%}" in repr(plan)
+
+
+def test_helping_the_next_link_makes_no_case_worse_than_that_link():
+    problem = evenflow.read(EXAMPLES / "backbone.csv", undirected=True)
+    plan = evenflow.tune(problem, matrices=EXAMPLES / "backbone-day.csv", max_policies=3, survive="links")
+    others = plan.summary["tune"]["others_after"]
+    assert plan.value == pytest.approx(plan.before)
+    assert others < 0.9 * plan.summary["tune"]["others_before"]
+    assert all(row["congestion"] <= max(row["before"], others) + 1e-8 for row in plan.table("cases"))
 
 
 def test_a_network_that_cannot_be_helped_gets_an_empty_plan_that_opens_again(tmp_path):

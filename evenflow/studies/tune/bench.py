@@ -40,7 +40,7 @@ class Loaded(NamedTuple):
 
 class Verdict(NamedTuple):
     peaks: Floats
-    """Each case's highest utilization of a link that is not set aside, or infinity if a limit is broken."""
+    """Each case's highest utilization that is not excused, or infinity if a demand is late."""
     busiest: Longs
     by_link: Floats
     """Each link's highest utilization in any case."""
@@ -57,8 +57,8 @@ class Bench:
         demands, policies = traffic.problem.demands, traffic.problem.policies
         assert policies is not None
         self.today = Setup(self.network.metric, lists_under(policies, demands.source, demands.target, legs))
-        self.ceiling = np.full(links, np.inf)
-        """As in `Loading`."""
+        self.set_aside = np.empty(0, np.int64)
+        self._excused = np.empty((len(cases.matrix), 0))
         self.legs, self.cells = legs, nodes * (nodes + links)
         self._most_legs = most_legs_from(self.network, legs)[demands.source]
         self._down = [links_down(self.network, each) for each in cases.failures]
@@ -91,7 +91,8 @@ class Bench:
             utilization[own] = by_resource(network, loads.T)
             utilization[own, self._down[failure]] = 0.0
         loading = loading_of(setup.lists.copy(), self._most_legs.copy(), amount, utilization)
-        loading = loading._replace(first_case=first_case, ceiling=self.ceiling)
+        loading = loading._replace(first_case=first_case)
+        loading.excused[:, self.set_aside] = self._excused[cases]
         if self.traffic.problem.has_delay_limits:
             loading = loading._replace(
                 allowed_delay=np.column_stack([self._delay_allowed(f) for f in failures])
@@ -99,11 +100,14 @@ class Bench:
         return Loaded(network, [self._down[each] for each in failures], segments, loading)
 
     def judge(self, setup: Setup) -> Verdict:
-        peaks, busiest, by_link = np.empty(len(self.every)), self.every.copy(), np.zeros(len(self.ceiling))
+        peaks, busiest, by_link = (
+            np.empty(len(self.every)),
+            self.every.copy(),
+            np.zeros(len(self.network.ids)),
+        )
         for cases in self.batches():
             _, _, segments, loading = self.load(setup, cases)
-            counted = np.where(np.isinf(self.ceiling), loading.utilization, 0.0)
-            counted[loading.utilization > self.ceiling] = np.inf
+            counted = np.where(loading.utilization > loading.excused, loading.utilization, 0.0)
             if loading.allowed_delay.shape[1]:
                 late = (list_delays(segments, setup.lists) > loading.allowed_delay).any(axis=0)
                 counted[np.repeat(late, np.diff(loading.first_case)), 0] = np.inf
@@ -112,7 +116,15 @@ class Bench:
         return Verdict(peaks, busiest, by_link)
 
     def peak_on_working_set(self, setup: Setup) -> float:
-        return peak_of(self.load(setup, self.working).loading.utilization, self.ceiling)
+        return peak_of(self.load(setup, self.working).loading)
+
+    def excuse(self, links: Longs, setup: Setup) -> None:
+        """Set these links aside. In each case, one counts again if it gets fuller than under this setup."""
+        found = [
+            self.load(setup, cases).loading.utilization[:, links] for cases in self.batches() if len(links)
+        ]
+        self.set_aside = links
+        self._excused = np.vstack(found) * (1 + ROUNDING) + ROUNDING**2 if found else self._excused[:, :0]
 
     def learn_from(self, verdict: Verdict) -> bool:
         """Add cases that are worse than all of the working set, one for each link. Say if any were."""

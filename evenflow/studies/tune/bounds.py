@@ -14,7 +14,7 @@ GAP = 2e-4
 
 class Bound:
     def __init__(self, bench: Bench) -> None:
-        self.value, self.case, self.price = 0.0, 0, np.zeros(len(bench.ceiling))
+        self.value, self.case, self.price = 0.0, 0, np.zeros(len(bench.network.ids))
         self._bench, self._solved = bench, set[int]()
         self._pending: Future[tuple[float, int, Floats]] | None = None
 

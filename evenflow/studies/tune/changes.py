@@ -68,7 +68,7 @@ def switch(flows: Flows, changes: Changes, change: int) -> float:
     else:
         at = change - len(changes.demand)
         turn(flows, changes.dials, changes.dial[at], changes.values[at, side])
-    return peak_of(flows.loading.utilization, flows.loading.ceiling)
+    return peak_of(flows.loading)
 
 
 @kernel

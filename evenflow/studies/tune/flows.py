@@ -258,11 +258,8 @@ def soft_peak(loading: Loading, peak: float, sharpness: float) -> float:
     """Return the logarithm of a little more than the peak, which is the higher the more links are near it."""
     total = 0.0
     for case in range(len(loading.utilization)):
-        for link in range(len(loading.ceiling)):
+        for link in range(loading.excused.shape[1]):
             exponent = sharpness * (loading.utilization[case, link] / peak - 1)
-            total += np.exp(exponent) if exponent > -25 and loading.ceiling[link] == np.inf else 0.0
-    return (
-        float(np.log(peak) + np.log(total) / sharpness)
-        if 0 < peak < np.inf
-        else (np.inf if peak else -np.inf)
-    )
+            if exponent > -25 and loading.utilization[case, link] > loading.excused[case, link]:
+                total += np.exp(exponent)
+    return float(np.log(peak) + np.log(total) / sharpness) if peak else -np.inf

@@ -75,7 +75,7 @@ def _greedy(flows: Flows, changes: Changes, most: float) -> Longs:
     while len(left):
         left = _ranked(flows, changes, left)[0]
         batch, done = len(left) // BATCHES if len(left) > ONE_BY_ONE else 1, np.zeros(len(left), np.bool_)
-        now = peak_of(flows.loading.utilization, flows.loading.ceiling) * (1 + ROUNDING)
+        now = peak_of(flows.loading) * (1 + ROUNDING)
         for limit in (now, most, np.inf):
             if BATCHES * done.sum() < batch:
                 tried = np.flatnonzero(~done[:batch])[: batch // BATCHES + 1 if limit == np.inf else None]

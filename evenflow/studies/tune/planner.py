@@ -16,7 +16,7 @@ from evenflow.studies.tune.dials import Dials, changed_cables
 from evenflow.studies.tune.flows import flows_of
 from evenflow.studies.tune.policies import search_policies
 from evenflow.studies.tune.weights import search_weights
-from flowmodel.arrays import Flags
+from flowmodel.arrays import Longs
 
 NEAR = 5e-4
 """The search ends within this share of the bound. A round that gains less than half of it is idle."""
@@ -52,7 +52,7 @@ class Planner:
         self.today, self.bound, self._rounds = bench.judge(bench.today), Bound(bench), 0
         self.best = Found(bench.today, self.today)
         """The best plan so far. It is sound whenever the search is interrupted."""
-        self.set_aside = np.zeros(len(bench.ceiling), np.bool_)
+        self.set_aside = bench.set_aside
         """The links that the last changes were made beside, and not for."""
 
     def search(self, limits: Limits) -> None:
@@ -93,7 +93,7 @@ class Planner:
             share = (1 + share) / 2
 
     def _improve(self, best: Found, limits: Limits, patience: int) -> Found:
-        bench, first_stage = self._bench, bool(np.isinf(self._bench.ceiling).all())
+        bench, first_stage = self._bench, not len(self._bench.set_aside)
         latest, effort, idle, goal = best.setup, 1, 0, 0.0
         while idle < patience and not self._clock.over and best.verdict.peak > goal:
             latest = self._round(latest, limits, effort, goal)
@@ -164,7 +164,7 @@ class Planner:
         bench, (setup, verdict), used = self._bench, self.best, self._count(self.best.setup)
         if (used.policies >= limits.policies and used.cables >= limits.cables) or not verdict.peak:
             return False
-        bench.ceiling = np.where(self._stuck(verdict), verdict.peak * (1 + ROUNDING), bench.ceiling)
+        bench.excuse(np.union1d(bench.set_aside, self._stuck(verdict)), setup)
         self.best = start = Found(setup, bench.judge(setup))
         bench.learn_from(start.verdict)
         if helped := any(used):
@@ -178,21 +178,16 @@ class Planner:
         gain, added = start.verdict.peak - found.verdict.peak, sum(self._count(found.setup)) - sum(used)
         if helped and gain < WORTH * added * verdict.by_link.max():
             return False
-        self.best, self.set_aside = found, np.isfinite(bench.ceiling)
+        self.best, self.set_aside = found, bench.set_aside
         return True
 
-    def _stuck(self, verdict: Verdict) -> Flags:
+    def _stuck(self, verdict: Verdict) -> Longs:
         """Return the links near the peak that no policies relieve, or else those at the peak."""
-        bench, counted = self._bench, np.isinf(self._bench.ceiling)
+        bench = self._bench
         _, _, segments, loading = bench.load(self.best.setup, bench.working)
         search = Search(segments, loading, bench.today.lists, self._seed)
         for _ in range(PROBES):
             search.sweep(Terms(30.0, 0.0, 1.0), effort_for(len(search.usual)))
-        stuck: Flags = counted & (
-            np.minimum(loading.utilization.max(axis=0), verdict.by_link) >= STUCK * verdict.peak
-        )
-        return (
-            stuck
-            if stuck.any()
-            else counted & np.greater_equal(verdict.by_link, verdict.peak * (1 - ROUNDING))
-        )
+        lasting = np.minimum(loading.utilization.max(axis=0), verdict.by_link)
+        stuck = np.setdiff1d(np.flatnonzero(lasting >= STUCK * verdict.peak), bench.set_aside)
+        return stuck if len(stuck) else verdict.busiest[verdict.peaks >= verdict.peak * (1 - ROUNDING)]

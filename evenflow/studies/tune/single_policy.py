@@ -17,8 +17,7 @@ MOST_LISTS = 2_000_000
 
 def best_single_policy(segments: Segments, loading: Loading, clock: Clock) -> tuple[Longs, Ints]:
     """Return the demand and its list, each in an array that is empty if no change lowers the peak."""
-    counted = np.where(np.isinf(loading.ceiling), loading.utilization, 0.0)
-    counted[loading.utilization > loading.ceiling] = np.inf
+    counted = np.where(loading.utilization > loading.excused, loading.utilization, 0.0)
     case, link = map(int, np.unravel_index(counted.argmax(), counted.shape))
     least, found = float(counted[case, link]), (np.empty(0, np.int64), loading.lists[:0])
     floor = _peaks_without(
@@ -45,7 +44,7 @@ def _peaks_without(segments: Segments, loading: Loading, scenario: int, link: in
                 uses |= segments.pooled[at] == link
         if uses:
             add(segments, loading, demand, nodes, -1.0)
-            floor[demand] = peak_of(loading.utilization, loading.ceiling)
+            floor[demand] = peak_of(loading)
             add(segments, loading, demand, nodes, 1.0)
     return floor
 
@@ -70,7 +69,7 @@ def _try_lists(
                 segments, loading, demand, nodes
             ):
                 add(segments, loading, demand, nodes, 1.0)
-                peak = peak_of(loading.utilization, loading.ceiling)
+                peak = peak_of(loading)
                 if peak < least * (1 - ROUNDING):
                     least = peak
                     copy_list(nodes, best)
@@ -81,14 +80,14 @@ def _try_lists(
 
 @inner
 def _legs_fit(segments: Segments, loading: Loading, demand: int, nodes: Ints, peak: float) -> bool:
-    """Whether each leg by itself keeps the links under the peak and their ceilings."""
+    """Whether each leg by itself keeps the links under the peak, or excused."""
     for scenario in range(len(loading.first_case) - 1):
         legs, step = stride(segments, wide(scenario), nodes)
         for leg in range(0, legs, step):
             for at in entries(segments, scenario, nodes[leg], nodes[leg + step]):
                 link = segments.pooled[at]
-                most = peak * (1 - ROUNDING) if loading.ceiling[link] == np.inf else loading.ceiling[link]
                 for case in range(loading.first_case[scenario], loading.first_case[scenario + 1]):
+                    most = max(peak * (1 - ROUNDING), loading.excused[case, link])
                     if (
                         loading.utilization[case, link] + loading.amount[demand, case] * segments.use[at]
                         > most

@@ -22,7 +22,7 @@ MOST_COMBINATIONS = 20_000
 def best_single_weight(flows: Flows, dials: Dials, clock: Clock) -> Floats:
     """Return the dials' values. Of the best changes, it is the smallest. The flows must be today's."""
     utilization, best = flows.loading.utilization, dials.today
-    least, size = peak_of(utilization, flows.loading.ceiling), 0.0
+    least, size = peak_of(flows.loading), 0.0
     busiest = dials.links[np.argsort(-utilization.max(axis=0)[dials.links], kind="stable")]
     for cable in dict.fromkeys(dials.cable[dials.of_link[busiest]].tolist()):
         if clock.over:
@@ -65,7 +65,7 @@ def _try_values(flows: Flows, dials: Dials, own: Longs, trials: Floats, least: f
     for trial in range(len(trials)):
         for at in range(len(own)):
             turn(flows, dials, own[at], trials[trial, at])
-        peak = peak_of(flows.loading.utilization, flows.loading.ceiling)
+        peak = peak_of(flows.loading)
         if peak <= least * (1 + ROUNDING) and keeps_time(flows):
             peaks[trial] = peak
     for dial in own:

@@ -72,14 +72,17 @@ def study(
                 interrupted = True
         searched, setup, today = clock.taken, planner.best.setup, planner.today
         with phase("Ordering the changes"):
-            bench.ceiling = np.full(len(bench.ceiling), np.inf)
+            bench.excuse(bench.set_aside[:0], setup)
             after = bench.judge(setup)
             changes, order, peaks = ordered(bench, dials, setup, today.peak)
     worst, was_worst, bound = int(after.peaks.argmax()), int(today.peaks.argmax()), planner.bound
     problem = _under(prepare(series.problem(cases.matrix[worst])), setup)
     notes = noted.reading.notes[len(first.reading.notes) :]
     outcome = _evaluated(problem.with_notes(*notes), settings)
-    least, others = min(bound.value, after.peak), ~planner.set_aside
+    least, others = (
+        min(bound.value, after.peak),
+        np.setdiff1d(np.arange(len(today.by_link)), planner.set_aside),
+    )
     totals: dict[str, Any] = {
         "cases": len(bench.every),
         "converged": 0,
@@ -91,7 +94,7 @@ def study(
         "policies": len(changes.demand),
         "cables": len(set(dials.cable[changes.dial].tolist())),
         "worst_step": float(peaks.max(initial=0.0)),
-        "set_aside": np.flatnonzero(planner.set_aside).tolist(),
+        "set_aside": planner.set_aside.tolist(),
         "others_before": float(today.by_link[others].max(initial=0.0)),
         "others_after": float(after.by_link[others].max(initial=0.0)),
         "search_seconds": searched,

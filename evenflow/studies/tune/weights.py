@@ -44,11 +44,11 @@ def search_weights(
 ) -> Floats:
     """Return weights that differ from today's on at most so many cables, no worse than those loaded."""
     flows, weights = flows_of(loaded), loaded.network.metric
-    values, peak = dials.values(weights), peak_of(flows.loading.utilization, flows.loading.ceiling)
+    values, peak = dials.values(weights), peak_of(flows.loading)
     if most == 1:
         _turn_to(flows, dials, dials.today)
         _turn_to(flows, dials, found := best_single_weight(flows, dials, clock))
-        no_worse = peak_of(flows.loading.utilization, flows.loading.ceiling) <= peak * (1 + ROUNDING)
+        no_worse = peak_of(flows.loading) <= peak * (1 + ROUNDING)
         return dials.weights(found, weights) if no_worse and keeps_time(flows) else weights
     record = np.array([peak, changed_cables(dials, values)], np.float64)
     walk = _Walk(
@@ -72,11 +72,11 @@ def _turn_to(flows: Flows, dials: Dials, values: Floats) -> None:
 @inner
 def _anneal(flows: Flows, dials: Dials, walk: _Walk, most: int, sharpness: float, temperature: float) -> None:
     loading, values, random = flows.loading, walk.values, walk.random
-    count, peak = changed_cables(dials, values), peak_of(loading.utilization, loading.ceiling)
+    count, peak = changed_cables(dials, values), peak_of(loading)
     level = soft_peak(loading, peak, sharpness) + FEE * temperature * count
     for _ in range(STEPS_AT_ONCE):
         turns = _move(flows, dials, walk, most, count, sharpness)
-        peak, changes = peak_of(loading.utilization, loading.ceiling), changed_cables(dials, values)
+        peak, changes = peak_of(loading), changed_cables(dials, values)
         reached = soft_peak(loading, peak, sharpness) + FEE * temperature * changes
         is_best = peak < walk.record[0] * (1 + (ROUNDING if changes < walk.record[1] else -ROUNDING))
         accepted = reached < level - temperature * np.log(uniform(random))

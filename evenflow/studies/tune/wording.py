@@ -25,6 +25,7 @@ def plan_text(summary: Mapping[str, Any], network: Network) -> str:
         text = f"Changing {changes_text(totals)} takes {subject} from {before} to {value}."
     else:
         text = f"No change was found that lowers {subject} from {before}."
+        text += f" The plan changes {changes_text(totals)}." * bool(totals["set_aside"])
     if aside := totals["set_aside"]:
         text += (
             f" Beside {some_of(map(network.label, aside), len(aside), 2)}, which cannot be helped further,"
