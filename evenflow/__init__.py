@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from evenflow._comparison import Comparison, compare
     from evenflow._experiment import experiment
     from evenflow._export import export
-    from evenflow._plans import Plan, tune
+    from evenflow._plans import Plan, tune, upgrade
     from evenflow._problem import Problem, read
     from evenflow._result import Answer, Result, Route, load, report
     from evenflow._run import Run, launch, solve
@@ -46,6 +46,7 @@ __all__ = [
     "report",
     "solve",
     "tune",
+    "upgrade",
     "verify",
 ]
 
@@ -53,7 +54,7 @@ _MODULES = {
     "_comparison": ("Comparison", "compare"),
     "_experiment": ("experiment",),
     "_export": ("export",),
-    "_plans": ("Plan", "tune"),
+    "_plans": ("Plan", "tune", "upgrade"),
     "_problem": ("Problem", "read"),
     "_result": ("Answer", "Result", "Route", "load", "report"),
     "_run": ("Run", "launch", "solve"),

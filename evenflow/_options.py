@@ -14,6 +14,7 @@ from coordinator.objectives.options import PATH_OPTIONS, SharedOptions
 from coordinator.objectives.validation import rule_options, takers_of
 from evenflow.studies.declaration import CaseOptions
 from evenflow.studies.tune import TuneOptions
+from evenflow.studies.upgrade import UpgradeOptions
 from flowmodel.errors import Location
 from flowmodel.options import Option, check_later, declared_in
 from flowmodel.quantities import positive, quantity, whole
@@ -28,6 +29,17 @@ STUDY_OPTIONS = ("gap", "routing", *LIMITS, "shared_capacity", "cost_by")
 TUNE_OPTIONS = (
     *(*declared_in(TuneOptions), "max_segments", *declared_in(CaseOptions), "policies", "weights"),
     *("max_stretch", "shared_capacity", "seed", "time_limit"),
+)
+UPGRADE_OPTIONS = (
+    *(
+        *declared_in(UpgradeOptions),
+        "max_utilization",
+        *declared_in(CaseOptions),
+        "routing",
+        "policies",
+        "weights",
+    ),
+    *("shared_capacity", "seed", "time_limit", "gap"),
 )
 _RULES = "; ".join(f"{name}: {', '.join(objective.all_rules)}" for name, objective in OBJECTIVES.items())
 
@@ -84,7 +96,7 @@ class Options(
     """Every keyword of `solve`, so that editors and type checkers know them."""
 
 
-class PlanOptions(Options, TuneOptions, CaseOptions):
+class PlanOptions(Options, TuneOptions, UpgradeOptions, CaseOptions):
     """The keywords of the studies that end in a plan."""
 
 

@@ -1,18 +1,19 @@
 """Studies that end in a plan, for Python callers and the command line."""
 
+import math
 from collections.abc import Iterable, Mapping
-from copy import deepcopy
 from typing import Any, Unpack
 
 from coordinator.engines.kernels import needs_of, warm_up
 from coordinator.objectives.options import IGP
 from coordinator.settings import Settings
-from evenflow._options import TUNE_OPTIONS, PlanOptions, options_section
+from evenflow._options import TUNE_OPTIONS, UPGRADE_OPTIONS, PlanOptions, options_section
 from evenflow._problem import Problem, model_of
 from evenflow._settings import validate_options
 from evenflow._studies import Study
 from evenflow.studies.series import Steps, series_of
 from evenflow.studies.tune import study as tune_study
+from evenflow.studies.upgrade import study as upgrade_study
 from flowmodel.errors import Location
 from flowmodel.model.problem import Problem as Model
 from flowmodel.options import Values, check_names, declared_in, validate_values
@@ -23,27 +24,27 @@ TODAY = ("policies", "weights", "max_stretch", "shared_capacity")
 
 
 class Plan(Study):
-    """What `evenflow.tune` found. Its `rows` are the changes, in the order to push them."""
-
-    @property
-    def summary(self) -> dict[str, Any]:
-        """What summary.json holds."""
-        return deepcopy(dict(self._outcome.summary))
+    """What `evenflow.tune` or `evenflow.upgrade` found. Its `rows` are the changes or the upgrades."""
 
     @property
     def value(self) -> float:
-        """The worst congestion of all cases, once the changes are made."""
+        """The worst congestion of all cases once the changes are made, or the cost of the upgrades."""
         return float(self._outcome.summary["value"])
 
     @property
     def before(self) -> float:
-        """The same today."""
-        return float(self._outcome.summary["before"])
+        """The value if nothing is done: today's worst congestion, or no cost."""
+        return float(self._outcome.summary.get("before", 0.0))
 
     @property
     def bound(self) -> float:
         """No plan has a lower value."""
         return float(self._outcome.summary["bound"])
+
+    @property
+    def gap(self) -> float:
+        """How far the value is above the bound, as a share."""
+        return math.inf if (gap := self._outcome.summary["gap"]) is None else float(gap)
 
 
 def tune(
@@ -58,8 +59,26 @@ def tune(
     demands. `policies` and `weights` are today's.
     """
     check_names(options, TUNE_OPTIONS, "tune")
-    outcome = plan_changes(series_of(model_of(problem), matrices), options)
-    if outcome.summary["tune"]["interrupted"]:
+    return _plan(plan_changes(series_of(model_of(problem), matrices), options))
+
+
+def upgrade(
+    problem: Problem,
+    *,
+    matrices: Location | Iterable[Any] | Mapping[str, Any] | None = None,
+    **options: Unpack[PlanOptions],
+) -> Plan:
+    """Find the cheapest whole modules with which no link is over `max_utilization` in any case.
+
+    `matrices` are as for `tune`. A link of capacity 0 may be built. After `time_limit`, which is 60 s by
+    default, the best plan that fits is returned: see its `gap`.
+    """
+    check_names(options, UPGRADE_OPTIONS, "upgrade")
+    return _plan(plan_upgrades(series_of(model_of(problem), matrices), options))
+
+
+def _plan(outcome: Outcome) -> Plan:
+    if outcome.summary[outcome.summary["study"]]["interrupted"]:
         raise KeyboardInterrupt
     return Plan(outcome)
 
@@ -69,6 +88,7 @@ def _declared(names: Iterable[str]) -> dict[str, Any]:
 
 
 tune.__doc__ = f"{tune.__doc__}{options_section(_declared(TUNE_OPTIONS), for_rules=False)}"
+upgrade.__doc__ = f"{upgrade.__doc__}{options_section(_declared(UPGRADE_OPTIONS), for_rules=False)}"
 
 
 def plan_changes(series: Steps, options: Values) -> Outcome:
@@ -83,3 +103,13 @@ def plan_changes(series: Steps, options: Values) -> Outcome:
     return tune_study.study(
         series, lambda each: first if each is series.first else prepare(each)[0], settings, values
     )
+
+
+def plan_upgrades(series: Steps, options: Values) -> Outcome:
+    values = validate_values(_declared(UPGRADE_OPTIONS), options)
+
+    def prepare(problem: Model) -> tuple[Model, Settings]:
+        routing = {name: options.get(name) for name in (*TODAY, "routing")} | {"actors": 1}
+        return validate_options(Problem(problem), "congestion", routing)
+
+    return upgrade_study.study(series, prepare, values)

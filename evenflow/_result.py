@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from coordinator.objectives import objective_named
 from coordinator.objectives.reporting import report_of
 from evenflow._folders import load_outcome, save_outcome
 from evenflow._notebook import html_table
 from evenflow.reports.wording import effort_text, warning_lines
+from evenflow.studies import measure_of, study_of
 from flowmodel.arrays import ranges
 from flowmodel.errors import InputError, Location, as_path, quote, wrong_type
 from flowmodel.options import one_of
@@ -163,10 +163,15 @@ class Result:
 
     def __repr__(self) -> str:
         summary = self._outcome.summary
-        return f"<evenflow.Result: {self.status}, {objective_named(summary['objective']).describe(summary)}>"
+        return f"<evenflow.Result: {self.status}, {measure_of(summary).describe(summary)}>"
 
     def _repr_html_(self) -> str:
         summary = self._outcome.summary
+        if (study := study_of(summary)) is not None:
+            notes = [summary["study_text"], *warning_lines(summary["warnings"])]
+            return html_table(
+                f"evenflow.Result: {study.title}", study.report.key_figures(self._outcome), notes
+            )
         report, title = report_of(summary["objective"]), f"evenflow.Result: {summary['objective']}"
         notes = [f"{report.ending(summary)} {effort_text(self._outcome)}", *report.remarks(summary)]
         return html_table(title, report.key_figures(summary), [*notes, *warning_lines(summary["warnings"])])

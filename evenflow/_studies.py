@@ -2,12 +2,13 @@
 
 import contextlib
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from copy import deepcopy
 from pathlib import Path
 from typing import Any, Unpack
 
 from coordinator.engines.kernels import needs_of, warm_up
 from coordinator.objectives import DEFAULT_OBJECTIVE
-from coordinator.objectives.validation import rule_options, takers_of
+from coordinator.objectives.validation import option_value, takers_of
 from coordinator.running.session import Session
 from coordinator.settings import Settings
 from evenflow._folders import save_outcome, study_files
@@ -26,7 +27,7 @@ from flowmodel.errors import InputError, Location, as_path
 from flowmodel.formats.columns import split_classes
 from flowmodel.formats.delays import read_delay_limits
 from flowmodel.model.problem import Problem as Model
-from flowmodel.options import Values, check_names, one_of, validate_values
+from flowmodel.options import Values, check_names, one_of
 from flowmodel.progress import log
 from flowmodel.quantities import quantity, switch
 from flowmodel.results.folder import WORST
@@ -44,6 +45,11 @@ class Study:
 
     def __init__(self, _outcome: Outcome) -> None:
         self._outcome, self._kind = _outcome, STUDIES[_outcome.summary["study"]]
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        """What summary.json holds."""
+        return deepcopy(dict(self._outcome.summary))
 
     @property
     def rows(self) -> list[dict[str, Any]]:
@@ -163,7 +169,7 @@ def study_failures(
 
     warm_up(needs_of(first, settings, alone=settings.slots == 1))
     with bar(len(listed) * len(series)) as advance:
-        return failure_study.study(series, prepare, settings, listed, _limit_in(options), advance)
+        return failure_study.study(series, prepare, settings, listed, option_value(LIMIT, options), advance)
 
 
 def study_series(
@@ -175,12 +181,12 @@ def study_series(
     solve = replay_study.on_this_thread(settings, cold)
     with bar(len(series)) as advance:
         return replay_study.study(
-            series, lambda each: _prepare(each, objective, options)[0], solve, _limit_in(options), advance
+            series,
+            lambda each: _prepare(each, objective, options)[0],
+            solve,
+            option_value(LIMIT, options),
+            advance,
         )
-
-
-def _limit_in(options: Values) -> float:
-    return float(validate_values({LIMIT: rule_options()[LIMIT]}, options)[LIMIT])
 
 
 def _for_solver(objective: str, options: Values) -> Values:
@@ -202,7 +208,7 @@ def check_live(live: bool, cold: bool, *live_options: object) -> None:
 
 def live_series(series: Steps, objective: str, options: Values, cluster: Cluster) -> Session:
     """Make the session for a series, and tell the address of any dashboard."""
-    _limit_in(options)
+    option_value(LIMIT, options)
     session, address = live_session(
         Problem(series.first), objective, _for_solver(objective, options), cluster
     )
@@ -226,7 +232,7 @@ def study_series_live(
     try:
         with bar(len(series)) as advance:
             solve = replay_study.on_a_run(session, interval)
-            return replay_study.study(series, prepare, solve, _limit_in(options), advance)
+            return replay_study.study(series, prepare, solve, option_value(LIMIT, options), advance)
     finally:
         session.stop()
         session.ending.exception()

@@ -12,14 +12,14 @@ from coordinator.objectives.checks.ecmp import with_policies_of
 from coordinator.objectives.declaration import import_member
 from coordinator.objectives.options import IGP
 from coordinator.objectives.preparing import apply_igp_options, apply_path_options, on_igp
-from coordinator.objectives.validation import rule_options, takers_of
+from coordinator.objectives.validation import option_value, takers_of
 from evenflow._folders import documents_of, extras_of, study_files
 from evenflow._options import LIMITS
 from evenflow._problem import Problem, model_of
 from evenflow._result import Result
 from evenflow._studies import Study
 from evenflow.studies import study_of
-from evenflow.studies.declaration import StudyKind
+from evenflow.studies.declaration import Inputs, StudyKind
 from evenflow.studies.series import Steps, series_of
 from flowmodel.errors import InputError, Location, as_path, flag
 from flowmodel.flows.changes import apply_change
@@ -28,7 +28,7 @@ from flowmodel.formats.read import check_demand
 from flowmodel.formats.weights import with_weights
 from flowmodel.model import problem as model
 from flowmodel.model.roads import TIME_OPTIONS
-from flowmodel.options import Values, check_names, given_in, validate_values
+from flowmodel.options import Values, check_names, given_in
 from flowmodel.progress import phase
 from flowmodel.results.folder import BREACHES, POLICIES, SUMMARY, WEIGHT
 from flowmodel.results.loading import Damaged, Sheet, read_summary
@@ -60,7 +60,7 @@ def inspect(problem: Problem, **limits: Any) -> dict[str, Any]:
     if (roads is not None and roads.states_times) or given_in(inputs.reading.options).keys() & TIME_OPTIONS:
         inputs = complete_travel_times(inputs)
     with phase("Finding which commodities have a path"):
-        inputs, stretch = apply_igp_options(inputs, limits), _stretch_in(limits)
+        inputs, stretch = apply_igp_options(inputs, limits), option_value("max_stretch", limits)
         try:
             inputs = (
                 inputs if inputs.reading.refusal or inputs.vehicles else read_delay_limits(inputs, stretch)
@@ -68,13 +68,6 @@ def inspect(problem: Problem, **limits: Any) -> dict[str, Any]:
         except InputError as error:  # Only some objectives read the limits.
             inputs = inputs.with_notes(str(error))
         return overview(apply_path_options(inputs, limits))
-
-
-def _stretch_in(limits: Values) -> float | None:
-    stretch: float | None = validate_values({"max_stretch": rule_options()["max_stretch"]}, limits)[
-        "max_stretch"
-    ]
-    return stretch
 
 
 def verify(
@@ -108,8 +101,8 @@ def check_folder(series: Steps, folder: Path, limits: Values) -> checks.Verified
     """Raise Damaged unless the result is valid. A limit on paths that is not given comes from its summary."""
     summary, limits = read_summary(folder), given_in(limits)
     needs_demand = checks.check_of(summary, folder).needs_demand
-    if (study := study_of(summary)) is not None and study.is_plan:
-        return _check_plan(study, series, folder, given_in(summary["settings"]), limits)
+    if (study := study_of(summary)) is not None and study.check:
+        return _check_study(study, series, folder, given_in(summary["settings"]), limits)
     problem = _own_matrix(summary, series)
     if needs_demand:
         check_demand(problem)
@@ -132,7 +125,11 @@ def check_folder(series: Steps, folder: Path, limits: Values) -> checks.Verified
     reads_delays = "max_stretch" in summary["settings"] and summary["objective"] in takers_of("max_stretch")
 
     def adjust(problem: model.Problem) -> model.Problem:
-        problem = read_delay_limits(problem, _stretch_in(limits | stated)) if reads_delays else problem
+        problem = (
+            read_delay_limits(problem, option_value("max_stretch", limits | stated))
+            if reads_delays
+            else problem
+        )
         problem = _apply_changes(apply_path_options(problem, limits | stated), changes, folder)
         if listed:
             tunnels = Sheet(folder, "paths.csv").paths(len(problem.demands), len(problem.network.ids))
@@ -154,17 +151,13 @@ def _own_matrix(summary: Mapping[str, Any], series: Steps) -> model.Problem:
     return series.problem(steps - 1) if isinstance(steps, int) and 0 < steps < len(series) else series.last
 
 
-def _check_plan(
+def _check_study(
     study: StudyKind, series: Steps, folder: Path, settings: Values, given: Values
 ) -> checks.Verified:
-    def today_of(problem: model.Problem) -> model.Problem:
-        problem = on_igp(apply_igp_options(problem, given))
-        return read_delay_limits(problem, _stretch_in({**settings, **given}))
-
-    unknown = {"weights", "policies"} & (settings.keys() - given.keys())
-    verified: checks.Verified = import_member(f"{study.package}.verify:check")(
-        series, folder, today_of, unknown
-    )
+    taken = list[str]()
+    inputs = Inputs(series, lambda problem: _as_routed(problem, folder, settings, given, taken), given)
+    verified: checks.Verified = import_member(f"{study.package}.{study.check}")(inputs, folder)
+    verified = verified._replace(taken=[*taken, *verified.taken])
     return verified._replace(unchecked=[*verified.unchecked, *[BREACHES] * (folder / BREACHES).exists()])
 
 

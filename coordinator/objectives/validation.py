@@ -7,7 +7,7 @@ from coordinator.objectives import OBJECTIVES, objective_named
 from coordinator.objectives.declaration import OWN_RULE, Objective, rule_kind
 from coordinator.objectives.options import SharedOptions
 from flowmodel.errors import InputError, flag, quote
-from flowmodel.options import Option, declared_in, given_in, one_of, validate_values
+from flowmodel.options import Option, Values, declared_in, given_in, one_of, validate_values
 
 
 def rule_options() -> dict[str, Option]:
@@ -63,3 +63,8 @@ def _refusal(option: str, objective: str, rule: str) -> str:
     if objective in takers:
         return f"{rule}; drop it, or add --rule {takers[objective][0]}"
     return f"--objective {objective}; drop it, or choose {next(iter(takers))}"
+
+
+def option_value(name: str, given: Values) -> Any:
+    """Return one option as it is checked, or its default."""
+    return validate_values({name: rule_options()[name]}, given)[name]

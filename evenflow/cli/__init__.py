@@ -32,6 +32,7 @@ for _command in (
     studies.experiment,
     planning.tune,
     planning.export,
+    planning.upgrade,
     comparing.compare,
     checking.report,
 ):

@@ -31,9 +31,9 @@ def verify(
 
     An option that is left out is taken from the result's summary, and so are its live changes.
     """
-    from coordinator.objectives import OBJECTIVES
     from coordinator.objectives.checks.result import check_of
     from evenflow._verification import check_folder
+    from evenflow.studies import measure_of
     from flowmodel.results import loading
 
     try:
@@ -47,7 +47,7 @@ def verify(
             print(json.dumps({"valid": False, "reason": str(flaw)}))
         print(f"Not valid: {flaw}", file=sys.stderr)
         raise Exit(CHECK_FAILED) from None
-    objective = OBJECTIVES[summary["objective"]]
+    objective = measure_of(summary)
     figures = {
         "value": verified.value,
         "bound": verified.bound,

@@ -1,11 +1,11 @@
-"""`tune` and `export`."""
+"""`tune`, `upgrade`, `estimate` and `export`."""
 
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from evenflow._options import TUNE_OPTIONS
+from evenflow._options import TUNE_OPTIONS, UPGRADE_OPTIONS
 from evenflow.cli.options import Flags, Inputs, Later, Output
 from evenflow.cli.studies import finish_study, prepare_study
 from evenflow.exporting import COLOR, PREFERENCE, VENDORS
@@ -26,6 +26,19 @@ def tune(
 
     prepare_study(None, output)
     finish_study(plan_changes(inputs.read_steps(later or ()), options), output)
+
+
+def upgrade(
+    inputs: Inputs,
+    options: Annotated[dict[str, Any], Flags(UPGRADE_OPTIONS, for_rules=False)],
+    output: Output,
+    later: Later = None,
+) -> None:
+    """Find the cheapest whole modules with which every case fits, and a bound on their cost."""
+    from evenflow._plans import plan_upgrades
+
+    prepare_study(None, output)
+    finish_study(plan_upgrades(inputs.read_steps(later or ()), options), output)
 
 
 def export(

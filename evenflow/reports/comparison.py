@@ -21,6 +21,7 @@ from evenflow.reports.network_map import (
     width_key,
     xy,
 )
+from evenflow.studies import measure_of
 from evenflow.studies.comparison import OF_STUDIES, Comparison, changes
 from evenflow.studies.reporting import caveat, follows_igp, shows_ecmp
 from flowmodel.arrays import Floats
@@ -187,7 +188,9 @@ def _scatter(comparison: Comparison) -> Figure:
 def _shown(comparison: Comparison) -> list[dict[str, Any]]:
     """Return the totals, those of all cases first, and without those that repeat another."""
     repeats = (
-        {"congestion"} if objective_named(comparison.summary["objective"]).value_is_utilization else set()
+        {"congestion"}
+        if all(measure_of(each.summary).value_is_utilization for each in comparison.results)
+        else set()
     )
     if not any(map(shows_ecmp, comparison.results)):
         repeats |= {"ecmp", "worst_ecmp", "ecmp_overloading"}

@@ -59,8 +59,8 @@ class ListedCases:
         demands = [problem.demands for _, problem in series]
         keys = [each.source.astype(np.int64) << 32 | each.target for each in demands]
         self._pairs = np.unique(np.concatenate(keys))
-        self._amounts = np.zeros((len(self._pairs), len(series)))
-        for column, own, each in zip(self._amounts.T, keys, demands, strict=True):
+        self.amounts = np.zeros((len(self._pairs), len(series)))
+        for column, own, each in zip(self.amounts.T, keys, demands, strict=True):
             np.add.at(column, np.searchsorted(self._pairs, own), each.amount)
         self._rows: dict[str, list[int]] = {}
         for row, down in enumerate(self._down):
@@ -69,14 +69,18 @@ class ListedCases:
     @property
     def work(self) -> int:
         """A measure of what `congestion` costs."""
-        return len(self._rows) * (2000 + len(self._pairs)) + self._amounts.size * len(self._rows) // 20
+        return len(self._rows) * (2000 + len(self._pairs)) + self.amounts.size * len(self._rows) // 20
+
+    def by_failure(self) -> list[list[int]]:
+        """Return the rows of each failure."""
+        return list(self._rows.values())
 
     def check_complete(self, claim: Claim) -> list[str]:
         """Check that the rows are those of the settings, or else say that they were taken as listed."""
         survive, network = claim.summary["settings"].get("survive"), claim.problem.network
         if claim.summary["settings"].get("cases") is not None or survive not in (None, *KINDS):
             return [f"the cases, as {CASES} lists them"]
-        wanted = cases_to_serve(claim.problem, self._amounts.shape[1], survive, None)[1]
+        wanted = cases_to_serve(claim.problem, self.amounts.shape[1], survive, None)[1]
         down = [" ".join(map(str, links_down(network, each))) for each in wanted.failures]
         if [down[each] for each in wanted.failure] != self._down or (wanted.matrix != self.matrix).any():
             raise Damaged(f"{self.sheet.path} does not list the cases that the summary's settings give")
@@ -85,9 +89,7 @@ class ListedCases:
     def problem(self, routed: Problem, row: int) -> Problem:
         """Return one case's problem, on the network and under the policies of `routed`."""
         ends = (self._pairs >> 32).astype(np.int32), self._pairs.astype(np.int32)
-        problem = replace(
-            routed, demands=Demands(*ends, self._amounts[:, self.matrix[row]]), max_stretch=None
-        )
+        problem = replace(routed, demands=Demands(*ends, self.amounts[:, self.matrix[row]]), max_stretch=None)
         return Failure("", [int(link) for link in self._down[row].split()]).strike(problem)
 
     def loads(self, routed: Problem, row: int) -> Floats:
@@ -99,6 +101,6 @@ class ListedCases:
         found = np.empty(len(self._down))
         for rows in self._rows.values():
             struck = claim._replace(problem=self.problem(routed, rows[0]))
-            loads = igp_loads(struck.problem, self._amounts[:, self.matrix[rows]])[0]
+            loads = igp_loads(struck.problem, self.amounts[:, self.matrix[rows]])[0]
             found[rows] = [struck.congestion(column) for column in loads.T]
         return found

@@ -166,12 +166,14 @@ def _totals(a: Outcome, b: Outcome) -> list[dict[str, Any]]:
 def _figures(outcome: Outcome) -> dict[str, float]:
     summary: Mapping[str, Any] = outcome.summary
     found = {name: summary[name] for name in TOTALS if summary.get(name) is not None}
+    if (study := study_of(summary)) is not None and study.value_label:
+        found[study.value_label] = found.pop("value")
     found["congestion"] = outcome.problem.network.congestion(outcome.loads)
     for part, (key, names) in OF_PARTS.items():
         found |= {f"{name}, {key} {row[key]}": row[name] for row in summary.get(part, ()) for name in names}
     if "ecmp" in summary:
         found["ecmp"] = summary["ecmp"]
-    if (study := study_of(summary)) is not None and study.report.case_column:
+    if study is not None and study.report.case_column:
         totals, table = summary[study.name], outcome.tables[study.rows_file]
         totals = {**totals, "worst_ecmp": float(table["ecmp"].max())} if "ecmp" in table else totals
         found |= {name: totals[name] for name in OF_STUDIES if name in totals}

@@ -11,6 +11,8 @@ from flowmodel.results.folder import Extras
 
 if TYPE_CHECKING:
     from evenflow.studies.reporting import StudyReport
+    from evenflow.studies.series import Steps
+    from flowmodel.model.problem import Problem
 
 Totals = Mapping[str, Any]
 """What a summary holds under the study's name."""
@@ -39,6 +41,16 @@ class CaseOptions(TypedDict, total=False):
     ]
 
 
+class Inputs(NamedTuple):
+    """What a study's own check is given."""
+
+    series: "Steps"
+    as_routed: Callable[["Problem"], "Problem"]
+    """Gives a problem today's weights and policies: those that were named, or else the folder's."""
+    given: Mapping[str, Any]
+    """The options that were named."""
+
+
 class StudyKind(NamedTuple):
     name: str
     package: str
@@ -52,8 +64,10 @@ class StudyKind(NamedTuple):
     """Finds whatever else depends on the totals."""
     must_converge: bool = True
     """Whether a case that misses its target is an error, and not a finding."""
-    is_plan: bool = False
-    """Whether the summary's figures are the study's own. Its module `verify` then checks them."""
+    check: str = ""
+    """The function that checks its folder, as "module:name". Without one, only its result is checked."""
+    value_label: str = ""
+    """What the summary's value is, if it is not the objective's."""
 
     @property
     def rows_file(self) -> str:

@@ -19,6 +19,7 @@ from flowmodel.errors import printable
 from flowmodel.number_text import fullness, traffic
 from flowmodel.results.folder import (
     BREACHES,
+    CASES,
     WORST_CAPACITY,
     WORST_ECMP_CAPACITY,
     WORST_ECMP_FLOW,
@@ -68,6 +69,13 @@ class StudyReport:
 
     def listings(self, outcome: Outcome, most: int = MOST_ROWS) -> list[Listing]:
         return [each for each in self.tables(outcome, most) if each is not None]
+
+
+def case_name(outcome: Outcome, case: int) -> str:
+    """Name a row of a plan's cases.csv."""
+    table, totals = outcome.tables[CASES], outcome.summary[outcome.summary["study"]]
+    matrix = f" at {table['matrix_name'][case]}" * (totals["matrices"] > 1)
+    return f"{table['failure'][case]} down{matrix}" if table["failure"][case] else f"intact{matrix}"
 
 
 def follows_igp(outcome: Outcome) -> bool:

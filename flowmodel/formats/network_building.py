@@ -81,6 +81,8 @@ def build_network(draft: NetworkDraft, options: ReadOptions, uses: Sequence[str]
         order=matrix_order(options),
         sids=draft.sids,
         sid_depths=draft.sid_depths,
+        modules=tuple(arc.side.modules for arc in arcs) if any(arc.side.modules for arc in arcs) else (),
+        unbuilt=tuple(at for at, arc in enumerate(arcs) if _is_unbuilt(arc.side, options)),
     )
     position = None
     if draft.positions:
@@ -92,6 +94,11 @@ def build_network(draft: NetworkDraft, options: ReadOptions, uses: Sequence[str]
     network = Network(nodes, ids, tail, head, capacity, columns, position, roads, zones, origin)
     network = under_maintenance(network, options.down or (), options.drain or ())
     return apply_factors(network, {**draft.factors, "note": draft.time_note})
+
+
+def _is_unbuilt(side: Side, options: ReadOptions) -> bool:
+    stands_in = side.capacity is None and options.capacity is None and bool(side.modules)
+    return (side.capacity == 0 or stands_in) and not (side.closed or side.road.impassable)
 
 
 def _with_usual_speed(roads: Roads, draft: NetworkDraft, speed: float | None) -> Roads:

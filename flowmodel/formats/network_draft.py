@@ -27,6 +27,8 @@ class Side(NamedTuple):
     """Why the link is closed, if its status or its modes say that it is."""
     preload: float = 0.0
     modes: str = ""
+    modules: tuple[tuple[float, float], ...] = ()
+    """The size and the cost of each module that may be added."""
 
 
 class Link(NamedTuple):

@@ -42,6 +42,7 @@ class _Link(NamedTuple):
     installed: str
     modules: list[str]
     costs: list[str]
+    """Its fixed costs, and then those of its modules."""
 
 
 class _Demand(NamedTuple):
@@ -188,10 +189,14 @@ def network_of(name: str, instance: Instance, chosen: Chosen) -> NetworkDraft:
     for link in instance.links:
         tail, head = (draft.node(end, link.where) for end in link.ends)
         installed = quantity(link.installed, "capacity", link.where) or None
-        largest = max((quantity(size, "module capacity", link.where) for size in link.modules), default=None)
-        draft.add_link(tail, head, link.where, link.id, Side(installed, likely=largest))
+        sizes = [quantity(size, "module capacity", link.where) for size in link.modules]
+        costs = [number_in(cost) or 0.0 for cost in link.costs[len(link.costs) - len(sizes) :]]
+        side = Side(
+            installed, likely=max(sizes, default=None), modules=tuple(zip(sizes, costs, strict=False))
+        )
+        draft.add_link(tail, head, link.where, link.id, side)
     if any(number_in(cost) for link in instance.links for cost in link.costs):
-        draft.leave_unused("costs", "of links and modules, which are for network design")
+        draft.leave_unused("costs", "of links and modules; evenflow upgrade reads those of modules")
     draft.demands = _demands(name, instance, draft.node, 1.0)
     return draft
 

@@ -63,3 +63,7 @@ class Origin(NamedTuple):
     maintenance: Maintenance | None = None
     sid_depths: Mapping[str, int] = {}
     """The maximum SID depth of each router that states one, by the router's name."""
+    modules: Sequence[tuple[tuple[float, float], ...]] = ()
+    """The size and the cost of each module that the input offers for each link."""
+    unbuilt: Sequence[int] = ()
+    """The links in service that have no capacity yet: they state 0, or a module of theirs stands in."""

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from flowmodel.arrays import Flags, Floats
+from flowmodel.arrays import Column, Flags, Floats
 from flowmodel.errors import quote
 from flowmodel.model.paths import Paths
 from flowmodel.model.problem import Problem
@@ -136,6 +136,8 @@ class Recomputed(NamedTuple):
     """Whether the prices prove that there is no solution."""
     may_rest: bool = False
     """Whether the rule may rest short of its target."""
+    searched: bool = False
+    """Whether the status is that of a search, even if the routing was only evaluated."""
 
 
 class Check(NamedTuple):
@@ -174,6 +176,20 @@ def expect_texts(sheet: Sheet, column: str, expected: Sequence[str]) -> None:
     for row, (found, text) in enumerate(zip(sheet.texts(column), expected, strict=True)):
         if found != text:
             raise sheet.flaw(row, f"{column} is {quote(found)}, not {quote(text)}")
+
+
+def expect_rows(sheet: Sheet, count: int, source: str = "the inputs give") -> None:
+    if sheet.length != count:
+        raise Damaged(f"{sheet.path} has {sheet.length:,} rows, and {source} {count:,}")
+
+
+def expect_table(sheet: Sheet, columns: Mapping[str, Column]) -> None:
+    for name, column in columns.items():
+        expect_rows(sheet, len(column))
+        if column.dtype == object:
+            expect_texts(sheet, name, column.tolist())
+        else:
+            expect(sheet, name, column)
 
 
 def require(sheet: Sheet, holds: Flags, column: str, otherwise: str) -> None:

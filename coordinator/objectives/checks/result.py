@@ -117,9 +117,8 @@ def _compare_summary(claim: Claim, recomputed: Recomputed) -> list[str]:
         raise claim.wrong(
             "status", f"the prices {'prove' if recomputed.infeasible else 'do not prove'} infeasibility"
         )
-    endings = (
-        ("converged", "time-limit", "stalled", "stopped") if claim.problem.policies is None else (EVALUATED,)
-    )
+    searched = recomputed.searched or claim.problem.policies is None
+    endings = ("converged", "time-limit", "stalled", "stopped") if searched else (EVALUATED,)
     if summary.get("status") not in (*endings, *[RESTED] * recomputed.may_rest, "infeasible"):
         raise claim.wrong("status", "no run ends so")
     if recomputed.has_target and summary["status"] == "converged" and not gap <= claim.setting("gap") + slack:

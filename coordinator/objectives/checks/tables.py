@@ -2,13 +2,22 @@
 
 import numpy as np
 
-from coordinator.objectives.checks.claims import TOLERANCE, Claim, amounts, expect, expect_texts, require
+from coordinator.objectives.checks.claims import (
+    TOLERANCE,
+    Claim,
+    amounts,
+    expect,
+    expect_rows,
+    expect_table,
+    expect_texts,
+    require,
+)
 from coordinator.objectives.checks.distances import longest_allowed
 from flowmodel.formats.parsing.formulas import escape_formula
 from flowmodel.model.paths import Paths
 from flowmodel.model.problem import Problem
 from flowmodel.results.folder import DELAY, FAULTS, PRELOAD, SHARES_WITH, WEIGHT
-from flowmodel.results.loading import Damaged, Sheet
+from flowmodel.results.loading import Sheet
 from flowmodel.results.tables import fault_table, has_plain_faults, node_cells
 
 
@@ -18,7 +27,7 @@ def check_inputs(problem: Problem, links: Sheet, commodities: Sheet) -> None:
         (links, "link", (network.tail, network.head)),
         (commodities, "commodity", (demands.source, demands.target)),
     ):
-        _expect_rows(sheet, len(ends[0]), "the inputs give")
+        expect_rows(sheet, len(ends[0]))
         expect_texts(sheet, key, [str(number) for number in range(sheet.length)])
         expect_texts(sheet, "source", names[ends[0]].tolist())
         expect_texts(sheet, "target", names[ends[1]].tolist())
@@ -43,7 +52,7 @@ def check_inputs(problem: Problem, links: Sheet, commodities: Sheet) -> None:
 def check_other_tables(claim: Claim) -> list[str]:
     """Check the tables that repeat the inputs or the summary, and name those that nothing determines."""
     network, nodes, unchecked = claim.problem.network, Sheet(claim.folder, "nodes.csv"), ["metrics.csv"]
-    _expect_rows(nodes, len(network.nodes), "the inputs give")
+    expect_rows(nodes, len(network.nodes))
     expect_texts(nodes, "node", network.nodes)
     placed = ~np.isnan(nodes.floats("x")).all()
     if placed and network.position is not None:
@@ -59,18 +68,9 @@ def check_other_tables(claim: Claim) -> list[str]:
             columns = fault_table(listed)  # type: ignore[arg-type]
         except (AttributeError, TypeError, ValueError):
             raise claim.wrong("faults", "that is no list of faults") from None
-        _expect_rows(faults, len(columns["kind"]), "the summary lists")
-        for name, column in columns.items():
-            if column.dtype == object:
-                expect_texts(faults, name, column.tolist())
-            else:
-                expect(faults, name, column)
+        expect_rows(faults, len(columns["kind"]), "the summary lists")
+        expect_table(faults, columns)
     return unchecked
-
-
-def _expect_rows(sheet: Sheet, count: int, source: str) -> None:
-    if sheet.length != count:
-        raise Damaged(f"{sheet.path} has {sheet.length:,} rows, and {source} {count:,}")
 
 
 def check_paths(problem: Problem, sheet: Sheet, paths: Paths) -> None:

@@ -61,5 +61,5 @@ TUNE = StudyKind(
         ),
         ("step", "matrix"),
     ),
-    is_plan=True,
+    check="verify:check",
 )

@@ -8,7 +8,7 @@ import numpy as np
 
 from agents.segments.loading import Loading, link_loads, list_delays, lists_under, loading_of, peak_of
 from evenflow.studies.survival import CaseList, links_down
-from evenflow.studies.tune.traffic import Traffic
+from evenflow.studies.traffic import Traffic
 from flowmodel.arrays import Floats, Ints, Longs
 from flowmodel.formats.weights import with_weights
 from flowmodel.graph.delays import TOLERANCE, least_delays

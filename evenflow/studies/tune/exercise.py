@@ -6,14 +6,14 @@ import numpy as np
 
 from agents.segments.loading import list_delays
 from coordinator.engines.exercise import tiny_problem
+from evenflow.studies.clock import Clock
 from evenflow.studies.series import Steps
 from evenflow.studies.survival import cases_to_serve
+from evenflow.studies.traffic import traffic_of
 from evenflow.studies.tune.bench import Bench
-from evenflow.studies.tune.clock import Clock
 from evenflow.studies.tune.dials import dials_of
 from evenflow.studies.tune.ordering import ordered
 from evenflow.studies.tune.policies import search_policies
-from evenflow.studies.tune.traffic import traffic_of
 from evenflow.studies.tune.weights import search_weights
 from flowmodel.compiled import compiling
 from flowmodel.graph.segments import segments_of

@@ -8,10 +8,10 @@ import numpy as np
 
 from agents.segments.search import Search, effort_for
 from agents.segments.sweep import Terms
+from evenflow.studies.clock import Clock
 from evenflow.studies.tune.bench import ROUNDING, Bench, Setup, Verdict
 from evenflow.studies.tune.bounds import Bound
 from evenflow.studies.tune.changes import changes_between, switch_within
-from evenflow.studies.tune.clock import Clock
 from evenflow.studies.tune.dials import Dials, changed_cables
 from evenflow.studies.tune.flows import flows_of
 from evenflow.studies.tune.policies import search_policies

@@ -3,8 +3,8 @@
 import numpy as np
 
 from agents.segments.search import ANSWERING, SHORTEN_EVERY, SOFTEST, UNLIMITED, Search, effort_for, terms_at
+from evenflow.studies.clock import Clock
 from evenflow.studies.tune.bench import ROUNDING, Loaded
-from evenflow.studies.tune.clock import Clock
 from evenflow.studies.tune.single_policy import best_single_policy
 from flowmodel.arrays import Ints
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from coordinator.objectives.figures import AS_PERCENT, Figure, chart, level_line, line, safe, sample_indices
 from coordinator.objectives.reporting import KeyFigure, Listing, listing
-from evenflow.studies.reporting import OtherMap, StudyReport, breach_listing
+from evenflow.studies.reporting import OtherMap, StudyReport, breach_listing, case_name
 from evenflow.studies.tune import BEFORE_CAPACITY, BEFORE_FLOW, CHANGES, POLICY, STEP
 from evenflow.studies.tune.wording import changes_text
 from flowmodel.arrays import Floats
@@ -16,15 +16,9 @@ from flowmodel.results.folder import CASES, WORST_CAPACITY, WORST_FLOW
 from flowmodel.results.result import Outcome
 
 
-def _case_name(outcome: Outcome, case: int) -> str:
-    table, totals = outcome.tables[CASES], outcome.summary["tune"]
-    matrix = f" at {table['matrix_name'][case]}" * (totals["matrices"] > 1)
-    return f"{table['failure'][case]} down{matrix}" if table["failure"][case] else f"intact{matrix}"
-
-
 def _key_figures(outcome: Outcome) -> list[KeyFigure]:
     summary, totals = outcome.summary, outcome.summary["tune"]
-    before, after = (printable(_case_name(outcome, totals[key])) for key in ("worst_before", "worst"))
+    before, after = (printable(case_name(outcome, totals[key])) for key in ("worst_before", "worst"))
     return [
         KeyFigure("Worst today", fullness(summary["before"]), before),
         KeyFigure("Worst afterwards", fullness(summary["value"]), after),
@@ -70,7 +64,7 @@ def _tables(outcome: Outcome, most: int) -> list[Listing | None]:
     main = listing(f"Changes: {len(rows):,} of the {len(gains):,} rows of {CHANGES}", header, rows, [1, 2, 3])
     worst = [
         [
-            _case_name(outcome, at),
+            case_name(outcome, at),
             *(fullness(cases[n][at]) for n in ("before", "congestion")),
             cases["busiest"][at],
         ]
@@ -83,12 +77,10 @@ def _tables(outcome: Outcome, most: int) -> list[Listing | None]:
 
 def _maps(outcome: Outcome) -> list[OtherMap]:
     totals = outcome.summary["tune"]
-    maps = [
-        OtherMap("Worst today", _case_name(outcome, totals["worst_before"]), BEFORE_CAPACITY, BEFORE_FLOW)
-    ]
+    maps = [OtherMap("Worst today", case_name(outcome, totals["worst_before"]), BEFORE_CAPACITY, BEFORE_FLOW)]
     if outcome.tables[CASES]["failure"][totals["worst"]]:
         maps.append(
-            OtherMap("Worst afterwards", _case_name(outcome, totals["worst"]), WORST_CAPACITY, WORST_FLOW)
+            OtherMap("Worst afterwards", case_name(outcome, totals["worst"]), WORST_CAPACITY, WORST_FLOW)
         )
     return maps
 

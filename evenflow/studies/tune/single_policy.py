@@ -4,8 +4,8 @@ import numpy as np
 
 from agents.segments.loading import Loading, add, copy_list, legs_in, peak_of
 from agents.segments.offers import is_allowed
+from evenflow.studies.clock import Clock
 from evenflow.studies.tune.bench import ROUNDING
-from evenflow.studies.tune.clock import Clock
 from flowmodel.arrays import Floats, Ints, Longs
 from flowmodel.compiled import inner, kernel, wide
 from flowmodel.graph.search import NONE

@@ -6,8 +6,8 @@ from itertools import product
 import numpy as np
 
 from agents.segments.loading import peak_of
+from evenflow.studies.clock import Clock
 from evenflow.studies.tune.bench import ROUNDING
-from evenflow.studies.tune.clock import Clock
 from evenflow.studies.tune.dials import Dials, turn
 from evenflow.studies.tune.flows import Flows, keeps_time
 from flowmodel.arrays import Floats, Longs

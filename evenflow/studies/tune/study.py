@@ -14,17 +14,17 @@ from agents.job import new_job
 from agents.segments.loading import policies_of
 from agents.segments.search import UNLIMITED
 from coordinator.settings import Settings
+from evenflow.studies.search_record import SearchRecord
 from evenflow.studies.series import Steps
 from evenflow.studies.solving import solve_case
 from evenflow.studies.survival import cases_to_serve
+from evenflow.studies.traffic import traffic_of
 from evenflow.studies.tune import ALL, BEFORE_CAPACITY, BEFORE_FLOW, CHANGES, STEP, TUNE
 from evenflow.studies.tune.bench import Bench, Setup
-from evenflow.studies.tune.clock import Clock
 from evenflow.studies.tune.dials import check_weights, dials_of
 from evenflow.studies.tune.ordering import ordered
 from evenflow.studies.tune.planner import Limits, Planner
 from evenflow.studies.tune.tables import change_table, weight_steps, weight_table
-from evenflow.studies.tune.traffic import traffic_of
 from evenflow.studies.tune.wording import plan_text, plan_warnings
 from flowmodel.arrays import Floats
 from flowmodel.compiled import compiling
@@ -37,7 +37,7 @@ from flowmodel.graph.segments import check_size
 from flowmodel.model.problem import Problem
 from flowmodel.number_text import finite, fullness
 from flowmodel.options import Values
-from flowmodel.progress import phase, report_progress
+from flowmodel.progress import phase
 from flowmodel.results.folder import CASES, EVALUATED, POLICIES, WEIGHTS, WORST_CAPACITY, WORST_FLOW
 from flowmodel.results.result import Outcome
 
@@ -57,15 +57,10 @@ def study(
     noted, cases = cases_to_serve(first, len(series), values["survive"], values["cases"])
     with compiling():
         bench = Bench(traffic_of(series, prepare), cases, values["max_segments"])
-        clock, dials = Clock(values["time_limit"]), dials_of(bench.network)
-        record, interrupted = list[tuple[float, float, float]](), False
-
-        def note(value: float, bound: float) -> None:
-            record.append((clock.taken, value, bound))
-            report_progress(f"Searching, at {fullness(value)}", clock.used if clock.limited else None)
-
+        record, dials = SearchRecord(values["time_limit"], fullness), dials_of(bench.network)
+        clock, interrupted = record.clock, False
         with phase("Searching"):
-            planner = Planner(bench, dials, values["seed"], clock, note)
+            planner = Planner(bench, dials, values["seed"], clock, record.note)
             try:
                 planner.search(limits)
             except (KeyboardInterrupt, SystemExit):
@@ -133,7 +128,7 @@ def study(
         outcome,
         price=bound.price,
         summary=summary,
-        metrics=_metrics([*record, (searched, after.peak, least)]),
+        metrics=record.metrics(after.peak, least),
         by_link={**outcome.by_link, **by_link},
         tables={**outcome.tables, **tables},
     )
@@ -155,9 +150,3 @@ def _links_in(bench: Bench, setup: Setup, case: int) -> tuple[Floats, Floats]:
         _under(bench.traffic.alone(cases.matrix[case]), setup)
     )
     return problem.network.capacity, route(problem, problem.demands.amount[None]).loads[0]
-
-
-def _metrics(record: list[tuple[float, float, float]]) -> dict[str, list[float]]:
-    seconds, value, bound = map(list, zip(*record, strict=True))
-    gap = [ratio_gap(*each) for each in zip(value, bound, strict=True)]
-    return {"seconds": seconds, "value": value, "bound": bound, "gap": gap, "potential": value}

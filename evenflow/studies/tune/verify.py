@@ -1,7 +1,6 @@
 """The check of a plan, from its policies.csv and weights.csv, with none of the search's code."""
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
@@ -11,16 +10,20 @@ from coordinator.objectives.checks import result as checks
 from coordinator.objectives.checks.claims import TOLERANCE, Claim, Recomputed, expect, require
 from coordinator.objectives.checks.distances import distances
 from coordinator.objectives.checks.ecmp import check_ecmp, check_igp
+from coordinator.objectives.preparing import apply_igp_options, on_igp
+from coordinator.objectives.validation import option_value
 from evenflow.studies.case_checks import ListedCases, totals_of
-from evenflow.studies.series import Steps
+from evenflow.studies.declaration import Inputs
 from evenflow.studies.tune import ALL, BEFORE_CAPACITY, BEFORE_FLOW, CHANGES
 from evenflow.studies.tune.steps import PlanSteps
 from flowmodel.errors import InputError
+from flowmodel.formats.delays import read_delay_limits
 from flowmodel.formats.parsing.text import read_text
 from flowmodel.formats.policies import read_policies
 from flowmodel.formats.weights import read_weights
 from flowmodel.model.cables import cables_of
 from flowmodel.model.problem import Problem
+from flowmodel.options import given_in
 from flowmodel.results.folder import POLICIES, WEIGHTS, WORST_CAPACITY, WORST_FLOW
 from flowmodel.results.loading import Damaged, Sheet, read_summary
 
@@ -29,13 +32,14 @@ MOST_WORK = 1_000_000
 HIGHEST_WEIGHT = 2**24 - 2
 
 
-def check(
-    series: Steps, folder: Path, today_of: Callable[[Problem], Problem], unknown: set[str]
-) -> checks.Verified:
-    """`today_of` gives a problem today's routing. Its `unknown` parts are taken from the plan."""
+def check(inputs: Inputs, folder: Path) -> checks.Verified:
+    """Today's weights and policies are taken from the plan, unless they are given."""
+    series, settings = inputs.series, given_in(read_summary(folder)["settings"])
+    unknown = {"weights", "policies"} & (settings.keys() - inputs.given.keys())
     totals = totals_of(read_summary(folder), folder, series, ("worst", "worst_before", "bound_case"))
     cases = ListedCases(folder, series, totals["cases"])
-    today = today_of(series.problem(cases.matrix[totals["worst"]]))
+    today = on_igp(apply_igp_options(series.problem(cases.matrix[totals["worst"]]), inputs.given))
+    today = read_delay_limits(today, option_value("max_stretch", {**settings, **inputs.given}))
     try:
         after = read_policies(read_text(folder / POLICIES), read_weights(read_text(folder / WEIGHTS), today))
     except InputError as error:

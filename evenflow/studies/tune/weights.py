@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from agents.segments.loading import peak_of, set_terms
+from evenflow.studies.clock import Clock
 from evenflow.studies.tune.bench import ROUNDING, Loaded
-from evenflow.studies.tune.clock import Clock
 from evenflow.studies.tune.dials import Dials, changed_cables, turn
 from evenflow.studies.tune.flows import Flows, flows_of, keeps_time, soft_peak, via
 from evenflow.studies.tune.single_weight import best_single_weight

@@ -107,6 +107,12 @@ TERMS = {
     "is_centroid": Term("text", likely="centroid iszone"),
     "node_type": Term("text", likely="type"),
     "group": Term("text", "srlg srlgs riskgroup riskgroups"),
+    "module_cost": Term("number", likely="upgradecost costpermodule"),
+    "count": Term(
+        "rate", "counts", "counter volume observed measured flow traffic load rate value obsvolume"
+    ),
+    "sent": Term("rate", likely="out outgoing ingress production productions origins"),
+    "received": Term("rate", likely="in incoming egress attraction attractions destinations"),
     "router": Term("text", likely="node hostname device name source"),
     "loopback": Term("text", likely="loopbackaddress loopbackip lo0 lo routerid address ip"),
     "sid": Term("number", likely="nodesid prefixsid sidindex sidlabel index label"),

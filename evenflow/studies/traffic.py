@@ -1,4 +1,4 @@
-"""The traffic as routers steer it: one demand for each pair of nodes, with an amount in each matrix."""
+"""A series as a plan sees it: one demand for each pair of nodes, with an amount in each matrix."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -11,6 +11,7 @@ from evenflow.studies.cases import list_cases
 from evenflow.studies.series import Steps
 from flowmodel.arrays import Floats
 from flowmodel.model.demands import Demands
+from flowmodel.model.policies import policies_from
 from flowmodel.model.problem import Problem
 
 
@@ -32,8 +33,7 @@ def traffic_of(series: Steps, prepare: Callable[[Problem], Problem]) -> Traffic:
     batches = [cases[0].matrices for cases in list_cases(series, prepare, together=True)]
     keys = [pair_keys(each.problem.demands.source, each.problem.demands.target) for each in batches]
     first = batches[0].problem
-    assert first.policies is not None
-    pairs = np.unique(np.concatenate([*keys, pair_keys(*first.policies.ends())]))
+    pairs = np.unique(np.concatenate([*keys, pair_keys(*(first.policies or policies_from([])).ends())]))
     amounts, limit = np.zeros((len(pairs), len(series))), np.full(len(pairs), np.inf)
     for batch, own in zip(batches, keys, strict=True):
         rows, demands = np.searchsorted(pairs, own), batch.problem.demands

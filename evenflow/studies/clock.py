@@ -30,9 +30,13 @@ class Clock:
         return self.taken / self._seconds
 
     @property
+    def left(self) -> float:
+        return max(self._seconds - self.taken, 1e-9)
+
+    @property
     def over(self) -> bool:
         return self.used >= 1
 
     def part(self, share: float) -> "Clock":
         """Return a clock for this share of the time that is left."""
-        return Clock(max(share * (self._seconds - self.taken), 1e-9))
+        return Clock(share * self.left)
