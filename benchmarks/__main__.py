@@ -33,6 +33,8 @@ NAMES = (
     "segments",
     "roadef",
     "weights",
+    "upgrades",
+    "estimation",
     "greedy",
     "equilibrium",
     "classes",

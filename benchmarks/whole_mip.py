@@ -1,7 +1,7 @@
 """Capacity in modules as one mixed-integer program on HiGHS, with flows for every source and case."""
 
 from collections.abc import Collection, Hashable, Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import highspy
 import numpy as np
@@ -15,7 +15,7 @@ class Cable(NamedTuple):
     preload: float = 0.0
 
 
-Matrix = Mapping[tuple[Hashable, Hashable], float]
+Matrix = Mapping[tuple[Any, Any], float]
 
 
 def cheapest(

@@ -13,6 +13,7 @@ from flowmodel.errors import InputError
 
 if TYPE_CHECKING:
     from evenflow._comparison import Comparison, compare
+    from evenflow._estimation import Estimate, estimate
     from evenflow._experiment import experiment
     from evenflow._export import export
     from evenflow._plans import Plan, tune, upgrade
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
 __all__ = [
     "Answer",
     "Comparison",
+    "Estimate",
     "InputError",
     "Plan",
     "Problem",
@@ -35,6 +37,7 @@ __all__ = [
     "Verification",
     "__version__",
     "compare",
+    "estimate",
     "experiment",
     "export",
     "failures",
@@ -52,6 +55,7 @@ __all__ = [
 
 _MODULES = {
     "_comparison": ("Comparison", "compare"),
+    "_estimation": ("Estimate", "estimate"),
     "_experiment": ("experiment",),
     "_export": ("export",),
     "_plans": ("Plan", "tune", "upgrade"),

@@ -65,10 +65,13 @@ class Comparison:
         return html_table("evenflow.Comparison", [table["header"], *table["rows"]], warnings)
 
 
-def compare(a: Result | Location, b: Result | Location) -> Comparison:
-    """Compare a scenario `b` with a base `a` of the same objective. Each is a Result or a result folder."""
+def compare(a: Result | Location, b: Result | Location, *, counts: Any = None) -> Comparison:
+    """Compare a scenario `b` with a base `a` of the same objective. Each is a Result or a result folder.
+
+    With `counts`, as `estimate` takes them, the totals say how well each fits.
+    """
     (first, base), (second, scenario) = _named_outcome(a, "a"), _named_outcome(b, "b")
-    return Comparison(comparison.compare(base, scenario, (first, second)))
+    return Comparison(comparison.compare(base, scenario, (first, second), counts))
 
 
 def _named_outcome(result: object, argument: str) -> tuple[str, Outcome]:

@@ -41,6 +41,7 @@ UPGRADE_OPTIONS = (
     ),
     *("shared_capacity", "seed", "time_limit", "gap"),
 )
+ESTIMATE_OPTIONS = ("policies", "weights", "gap")
 _RULES = "; ".join(f"{name}: {', '.join(objective.all_rules)}" for name, objective in OBJECTIVES.items())
 
 

@@ -20,6 +20,7 @@ from evenflow._result import Result
 from evenflow._studies import Study
 from evenflow.studies import study_of
 from evenflow.studies.declaration import Inputs, StudyKind
+from evenflow.studies.estimate import ESTIMATE
 from evenflow.studies.series import Steps, series_of
 from flowmodel.errors import InputError, Location, as_path, flag
 from flowmodel.flows.changes import apply_change
@@ -33,6 +34,8 @@ from flowmodel.progress import phase
 from flowmodel.results.folder import BREACHES, POLICIES, SUMMARY, WEIGHT
 from flowmodel.results.loading import Damaged, Sheet, read_summary
 from flowmodel.results.saving import write_files
+
+COUNTED = ("counts", "totals")
 
 
 @dataclass(frozen=True)
@@ -76,9 +79,10 @@ def verify(
     """Check a Result, a Plan or a result folder against the problem, with none of the agents' code.
 
     Live changes come from the result. So do `k_paths`, `tunnels`, `max_hops`, `max_stretch`, `weights` and
-    `policies`, unless they are given. A study of `matrices` needs the same ones here.
+    `policies`, unless they are given. A study of `matrices` needs the same ones here. An estimate is
+    checked against `counts` and `totals` too, if they are given.
     """
-    check_names(limits, LIMITS, "verify")
+    check_names(limits, (*LIMITS, *COUNTED), "verify")
     inputs = series_of(model_of(problem), matrices)
     if not isinstance(result, Result | Study):
         return _verify_folder(
@@ -99,10 +103,15 @@ def _verify_folder(series: Steps, folder: Path, limits: Values) -> Verification:
 
 def check_folder(series: Steps, folder: Path, limits: Values) -> checks.Verified:
     """Raise Damaged unless the result is valid. A limit on paths that is not given comes from its summary."""
-    summary, limits = read_summary(folder), given_in(limits)
+    summary, counted = read_summary(folder), {n: limits[n] for n in COUNTED if limits.get(n) is not None}
+    limits = given_in({name: value for name, value in limits.items() if name not in COUNTED})
+    if counted and study_of(summary) is not ESTIMATE:
+        raise InputError(
+            f"{folder} is no estimate, so it has no counts to check; evenflow report takes --counts"
+        )
     needs_demand = checks.check_of(summary, folder).needs_demand
     if (study := study_of(summary)) is not None and study.check:
-        return _check_study(study, series, folder, given_in(summary["settings"]), limits)
+        return _check_study(study, series, folder, given_in(summary["settings"]), {**limits, **counted})
     problem = _own_matrix(summary, series)
     if needs_demand:
         check_demand(problem)
@@ -155,7 +164,12 @@ def _check_study(
     study: StudyKind, series: Steps, folder: Path, settings: Values, given: Values
 ) -> checks.Verified:
     taken = list[str]()
-    inputs = Inputs(series, lambda problem: _as_routed(problem, folder, settings, given, taken), given)
+    inputs = Inputs(
+        series,
+        lambda problem: _as_routed(problem, folder, settings, given, taken),
+        lambda problem: on_igp(apply_igp_options(problem, given)),
+        given,
+    )
     verified: checks.Verified = import_member(f"{study.package}.{study.check}")(inputs, folder)
     verified = verified._replace(taken=[*taken, *verified.taken])
     return verified._replace(unchecked=[*verified.unchecked, *[BREACHES] * (folder / BREACHES).exists()])

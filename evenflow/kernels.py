@@ -2,7 +2,7 @@
 
 from coordinator.engines.kernels import compile_all
 from evenflow.studies.tune.exercise import exercise as exercise_tune
-from evenflow.studies.upgrade.walk import exercise as exercise_upgrade
+from evenflow.studies.upgrade.exercise import exercise as exercise_upgrade
 
 
 def exercise() -> None:

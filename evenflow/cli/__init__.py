@@ -33,6 +33,7 @@ for _command in (
     planning.tune,
     planning.export,
     planning.upgrade,
+    planning.estimate,
     comparing.compare,
     checking.report,
 ):

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Exit, Option
 
 from evenflow.cli.interrupts import nothing_to_lose
-from evenflow.cli.options import CHECK_FAILED, AsJson, Inputs, Later, Limits
+from evenflow.cli.options import CHECK_FAILED, AsJson, Counts, Inputs, Later, Limits, Totals
 from evenflow.reports.wording import option_text, warning_lines
 from flowmodel.errors import InputError, flag, printable
 from flowmodel.model.fields import UNUSED, USED
@@ -25,6 +25,8 @@ def verify(
     limits: Limits,
     result: Annotated[Path, Option(metavar="DIR", help="The result folder.", show_default=False)],
     later: Later = None,
+    counts: Counts = None,
+    totals: Totals = None,
     as_json: AsJson = False,
 ) -> None:
     """Check a result against the inputs, with none of the agents' code.
@@ -41,7 +43,11 @@ def verify(
         check_of(summary, result)
         stated = inputs.left_out(summary["settings"])
         with nothing_to_lose(), phase(f"Checking {result}"):
-            verified = check_folder(_series_of(summary, inputs, later or ()), result, limits)
+            verified = check_folder(
+                _series_of(summary, inputs, later or ()),
+                result,
+                limits | {"counts": counts, "totals": totals},
+            )
     except loading.Damaged as flaw:
         if as_json:
             print(json.dumps({"valid": False, "reason": str(flaw)}))
@@ -125,9 +131,11 @@ def _column_lines(columns: list[dict[str, str]]) -> Iterator[str]:
             yield f"  {printable(column['heading']):<{width}}  {fate}"
 
 
-def report(result: Annotated[Path, Argument(metavar="DIR", help="A result folder.")]) -> None:
-    """Write a result's report.html again."""
+def report(
+    result: Annotated[Path, Argument(metavar="DIR", help="A result folder.")], counts: Counts = None
+) -> None:
+    """Write a result's report.html again, with its fit to any counts."""
     from evenflow import _result
 
     with nothing_to_lose():
-        print(f"Written: {_result.report(result)}")
+        print(f"Written: {_result.report(result, counts=counts)}")

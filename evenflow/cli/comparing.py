@@ -8,7 +8,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from evenflow.cli.interrupts import nothing_to_lose
-from evenflow.cli.options import AsJson
+from evenflow.cli.options import AsJson, Counts
 from evenflow.reports.wording import table_lines, warning_lines
 from flowmodel.progress import phase
 from flowmodel.results.folder import REPORT
@@ -23,6 +23,7 @@ def compare(
         Path | None,
         Option(metavar="DIR", help="Write the table of all links, and the map.", show_default=False),
     ] = None,
+    counts: Counts = None,
     as_json: AsJson = False,
 ) -> None:
     """Compare two results or studies of one objective: their totals, cases and links."""
@@ -32,7 +33,7 @@ def compare(
     if out is not None:
         _comparison.check_place(out)
     with nothing_to_lose(), phase("Reading the results"):
-        comparison = _comparison.compare(a, b)
+        comparison = _comparison.compare(a, b, counts=counts)
     found = comparison._found
     if as_json:
         print(json.dumps({**found.summary, "rows": comparison.rows}, indent=2))

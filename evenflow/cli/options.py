@@ -141,6 +141,18 @@ Later = Annotated[
     list[Path] | None,
     Argument(help="Further matrices, in order. A folder stands for its files.", show_default=False),
 ]
+Counts = Annotated[
+    Path | None,
+    Option(
+        metavar="FILE",
+        help="Counted traffic: rows of id, or source and target; and count.",
+        show_default=False,
+    ),
+]
+Totals = Annotated[
+    Path | None,
+    Option(metavar="FILE", help="Counted traffic: rows of node, sent and received.", show_default=False),
+]
 Limits = Annotated[dict[str, Any], Flags(LIMITS)]
 Studied = Annotated[dict[str, Any], Flags(STUDY_OPTIONS)]
 Solving = Annotated[dict[str, Any], Flags(tuple(all_options()))]

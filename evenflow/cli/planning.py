@@ -1,16 +1,17 @@
 """`tune`, `upgrade`, `estimate` and `export`."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from evenflow._options import TUNE_OPTIONS, UPGRADE_OPTIONS
-from evenflow.cli.options import Flags, Inputs, Later, Output
+from evenflow._options import ESTIMATE_OPTIONS, TUNE_OPTIONS, UPGRADE_OPTIONS
+from evenflow.cli.options import Counts, Flags, Inputs, Later, Output, Totals
 from evenflow.cli.studies import finish_study, prepare_study
 from evenflow.exporting import COLOR, PREFERENCE, VENDORS
 from evenflow.reports.wording import warning_lines
-from flowmodel.errors import pluralize, printable, some_of
+from flowmodel.errors import InputError, pluralize, printable, some_of
 
 SHOWN_ROUTERS = 20
 
@@ -39,6 +40,32 @@ def upgrade(
 
     prepare_study(None, output)
     finish_study(plan_upgrades(inputs.read_steps(later or ()), options), output)
+
+
+def estimate(
+    inputs: Inputs,
+    counts: Counts,
+    options: Annotated[dict[str, Any], Flags(ESTIMATE_OPTIONS, for_rules=False)],
+    output: Output,
+    totals: Totals = None,
+    prior: Annotated[
+        Path | None, Option(metavar="DEMANDS", help="The matrix to stay near. DEMANDS means the same.")
+    ] = None,
+    objective: Annotated[
+        str | None,
+        Option(metavar="equilibrium", help="For roads. By default traffic follows the IGP's shortest paths."),
+    ] = None,
+) -> None:
+    """Find a traffic matrix that explains the counts of links."""
+    from evenflow._estimation import estimate_demands
+
+    if prior is not None and inputs.demands is not None:
+        raise InputError(f"{inputs.demands} and --prior {prior} are both a prior; keep one")
+    inputs, usual = replace(inputs, demands=prior or inputs.demands), prepare_study(None, output)
+    has_prior = inputs.demands is not None or inputs.options["gravity"] is not None
+    finish_study(
+        estimate_demands(inputs.read()._model, has_prior, objective or usual, counts, totals, options), output
+    )
 
 
 def export(

@@ -23,6 +23,7 @@ from evenflow.reports.network_map import (
 )
 from evenflow.studies import measure_of
 from evenflow.studies.comparison import OF_STUDIES, Comparison, changes
+from evenflow.studies.fit_report import fit_chart
 from evenflow.studies.reporting import caveat, follows_igp, shows_ecmp
 from flowmodel.arrays import Floats
 from flowmodel.number_text import amount, fullness, traffic
@@ -31,11 +32,13 @@ MOST_ROWS, TILES = 500, 4
 UNCHANGED = 0.01
 """A change under this share of the largest is drawn as none."""
 WITHIN_GAP = "within the gap"
-UTILIZATIONS = ("congestion", "ecmp", "worst_congestion", "worst_ecmp")
+IN_PERCENT = ("congestion", "ecmp", "worst_congestion", "worst_ecmp", "geh_under_5")
 OF_OPTIMA = ("value", "congestion", "worst_congestion", "overloading")
 TITLES = {
     "congestion": "busiest link's utilization",
     "ecmp": "congestion on shortest paths",
+    "geh_under_5": "counts with GEH under 5",
+    "rmse": "RMSE of the counts",
     "worst_ecmp": "worst on shortest paths",
     "overloading": "overloaded cases",
     "ecmp_overloading": "overloaded on shortest paths",
@@ -97,7 +100,7 @@ def links_table(comparison: Comparison, most: int = MOST_ROWS) -> Listing:
 
 def comparison_page(comparison: Comparison) -> str:
     summary, layouts = comparison.summary, Layouts.of(comparison.network)
-    tiles = []
+    tiles, fits = [], comparison.fits
     for row in (row for row in _shown(comparison) if row["change"] or row["figure"] == "value"):
         before, after, _, share = _cells(comparison, row)
         change = f"{share} of" if share == WITHIN_GAP else f"{share or 'changed'} from"
@@ -123,7 +126,10 @@ def comparison_page(comparison: Comparison) -> str:
         "title": "comparison",
         "state": "",
         "subtitle": f"{summary['objective']}: {summary['b']} (B) against {summary['a']} (A).",
-        "timelines": [_scatter(comparison)],
+        "timelines": [
+            _scatter(comparison),
+            *([fit_chart(dict(zip("AB", fits, strict=True)))] if fits else []),
+        ],
         "faults": [],
         "side_table": totals_table(comparison),
         "last_table": links_table(comparison) if "cases" in summary else None,
@@ -222,7 +228,7 @@ def _title(comparison: Comparison, row: dict[str, Any]) -> str:
 def _cells(comparison: Comparison, row: dict[str, Any]) -> tuple[str, str, str, str]:
     """Return the figure in A and in B, its change, and that change as a share."""
     figure, change, results = row["figure"], row["change"], comparison.results
-    is_utilization = figure in UTILIZATIONS or (
+    is_utilization = figure in IN_PERCENT or (
         figure == "value" and objective_named(comparison.summary["objective"]).value_is_utilization
     )
     spell = fullness if is_utilization else "{:,.7g}".format

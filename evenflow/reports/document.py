@@ -21,7 +21,9 @@ from evenflow.reports.network_map import network_map
 from evenflow.reports.wording import effort_text, fault_text, option_text, overload_text
 from evenflow.studies import study_of
 from evenflow.studies.declaration import StudyKind
-from evenflow.studies.reporting import breach_listing, caveat, follows_igp, shows_ecmp
+from evenflow.studies.fit_report import fit_chart, fit_listing, fit_tiles
+from evenflow.studies.reporting import MOST_ROWS, breach_listing, caveat, follows_igp, shows_ecmp
+from evenflow.studies.tables import Table
 from flowmodel.arrays import Floats
 from flowmodel.errors import flag
 from flowmodel.model.network import Network
@@ -139,7 +141,8 @@ def _timelines(outcome: Outcome) -> list[Figure]:
     return through_time(summary["objective"], outcome.metrics, summary["faults"], summary["settings"]["gap"])
 
 
-def report(outcome: Outcome) -> str:
+def report(outcome: Outcome, fit: Table | None = None) -> str:
+    """`fit` puts counts beside the flows."""
     summary, layouts = outcome.summary, Layouts.of(outcome.problem.network)
     ending = report_of(summary["objective"]).ending(summary)
     subtitle = (
@@ -159,11 +162,20 @@ def report(outcome: Outcome) -> str:
         "detail": detail(outcome, layouts.usual),
     }
     if (study := study_of(summary)) is not None:
-        return page(_of_study(study, outcome, contents, layouts))
-    return page(
-        contents
-        | {"cases": cases_of(outcome, layouts), "side_table": breach_listing(outcome, MOST_BREACH_ROWS)}
-    )
+        contents = _of_study(study, outcome, contents, layouts)
+    else:
+        contents |= {
+            "cases": cases_of(outcome, layouts),
+            "side_table": breach_listing(outcome, MOST_BREACH_ROWS),
+        }
+    return page(contents if fit is None else _with_fit(contents, fit, summary.get("unit")))
+
+
+def _with_fit(contents: Contents, fit: Table, unit: str | None) -> Contents:
+    routing = contents["routing"]
+    routing = routing | {"tiles": [*fit_tiles(fit, unit), *routing["tiles"][:3]]}
+    routing["charts"] = [fit_chart({"Modelled": fit}) | {"key": "counts", "leads": True}, *routing["charts"]]
+    return contents | {"routing": routing, "last_table": fit_listing(fit, unit, MOST_ROWS)}
 
 
 def _of_study(study: StudyKind, outcome: Outcome, contents: Contents, layouts: Layouts) -> Contents:

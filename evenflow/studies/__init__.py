@@ -8,7 +8,14 @@ from coordinator.objectives import objective_named
 from coordinator.objectives.declaration import Objective, import_member
 from evenflow.studies.declaration import StudyKind
 
-DECLARATIONS = ("failures:FAILURES", "replay:REPLAY", "experiment:EXPERIMENT", "tune:TUNE", "upgrade:UPGRADE")
+DECLARATIONS = (
+    "failures:FAILURES",
+    "replay:REPLAY",
+    "experiment:EXPERIMENT",
+    "tune:TUNE",
+    "upgrade:UPGRADE",
+    "estimate:ESTIMATE",
+)
 STUDIES: dict[str, StudyKind] = {
     each.name: each for each in (import_member(f"{__name__}.{name}") for name in DECLARATIONS)
 }

@@ -1,13 +1,15 @@
 """Two results of one objective side by side: a base, A, and a scenario, B."""
 
 from collections import defaultdict
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from evenflow.studies import study_of
+from evenflow.studies.fit import fit_figures, fits_of
 from evenflow.studies.reporting import follows_igp
+from evenflow.studies.tables import Table
 from flowmodel.arrays import Column, Floats, Longs
 from flowmodel.errors import InputError, pluralize
 from flowmodel.model.network import Network
@@ -24,6 +26,7 @@ OF_PARTS = {
 }
 """The lists in a summary whose rows are compared, each with its key and its figures."""
 OF_STUDIES = ("worst_congestion", "worst_ecmp", "overloading", "ecmp_overloading", "stranding", "breaching")
+OF_FITS = ("geh_under_5", "rmse")
 LATER = (ECMP_FLOW, WEIGHT, "worst_utilization", "worst_ecmp_utilization")
 """The last columns of compare.csv, each if both results have it."""
 NOISY_GAP = 1e-5
@@ -38,9 +41,11 @@ class Comparison(NamedTuple):
     """The columns of compare.csv."""
     summary: dict[str, Any]
     """Two studies of one kind add `cases`: the congestion of each failure or step in both."""
+    fits: Sequence[Table] = ()
+    """Any counts, beside the flows of each."""
 
 
-def compare(a: Outcome, b: Outcome, names: tuple[str, str]) -> Comparison:
+def compare(a: Outcome, b: Outcome, names: tuple[str, str], counts: object = None) -> Comparison:
     if (objective := a.summary["objective"]) != b.summary["objective"]:
         raise InputError(
             f"{names[0]} is of --objective {objective}, and {names[1]} of {b.summary['objective']};"
@@ -71,18 +76,20 @@ def compare(a: Outcome, b: Outcome, names: tuple[str, str]) -> Comparison:
             first = np.where(links["capacity_a"] > 0, first, np.nan)
             second = np.where(links["capacity_b"] > 0, second, np.nan)
         links |= {f"{name}_a": first, f"{name}_b": second, f"{name}_change": second - first}
+    notes = list[str]()
+    fits = [] if counts is None else fits_of((a, b), counts, notes)
     summary = {
         "format": FORMAT,
         "kind": "evenflow comparison",
         "objective": objective,
         "a": names[0],
         "b": names[1],
-        "totals": _totals(a, b),
-        "warnings": _warnings((a, b), names, links),
+        "totals": _totals(a, b, fits),
+        "warnings": [*_warnings((a, b), names, links), *notes],
     }
     if cases := _cases(a, b):
         summary["cases"] = cases
-    return Comparison((a, b), network, links, summary)
+    return Comparison((a, b), network, links, summary, fits)
 
 
 def _worst_of_links(outcome: Outcome) -> dict[str, Floats]:
@@ -154,8 +161,10 @@ def _union(a: Network, b: Network, removed: Longs) -> Network:
     )
 
 
-def _totals(a: Outcome, b: Outcome) -> list[dict[str, Any]]:
+def _totals(a: Outcome, b: Outcome, fits: Sequence[Table]) -> list[dict[str, Any]]:
     first, second = _figures(a), _figures(b)
+    for figures, fit in zip((first, second), fits, strict=False):
+        figures |= {name: figure for name, figure in fit_figures(fit).items() if name in OF_FITS}
     return [
         {"figure": name, "a": first.get(name), "b": second.get(name)}
         | {"change": second[name] - first[name] if name in first and name in second else None}

@@ -46,7 +46,9 @@ class Inputs(NamedTuple):
 
     series: "Steps"
     as_routed: Callable[["Problem"], "Problem"]
-    """Gives a problem today's weights and policies: those that were named, or else the folder's."""
+    """Gives a problem the result's routing: the weights and policies that were named, or else its own."""
+    today: Callable[["Problem"], "Problem"]
+    """Gives it the IGP's routing, with only the weights and policies that were named."""
     given: Mapping[str, Any]
     """The options that were named."""
 

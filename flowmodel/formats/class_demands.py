@@ -84,7 +84,7 @@ def classes_by_table(
     classes = [name for part in parts for name in part.demands.classes or ()]
     for row in table.rows:
         vehicles[row.vehicle.name] = vehicles[row.vehicle.name]._replace(
-            allowed=_allowed(row, network, notes)
+            allowed=_allowed(row, network, notes), uses=row.uses
         )
         notes += [f"{row.where}: the class {quote(row.vehicle.name)} has no demand"] * (
             row.vehicle.name not in classes

@@ -46,7 +46,7 @@ def read_demands(grid: Grid, network: Network, single: bool = True) -> Iterator[
         table.notes.append(f"{grid.at(int(empty[0]))}: took {pluralize(len(empty), 'empty demand')} as 0")
         amount[empty] = 0.0
     unit_ratio(unit, origin.unit, table.notes)
-    steps = _steps(table)
+    steps = steps_of(table)
     listing = TableListing(grid, NEEDED, origin.chosen, origin.unit, nodes)
     if steps is not None and not single:
         limited = list(listing.rows(OF_LIMITS)) if listing.headings(["max_delay"]) else []
@@ -110,7 +110,7 @@ def _ends(table: Table, network: Network) -> tuple[Ints, Ints, dict[str, str]]:
     return nodes[:count][sources.codes], nodes[count:][targets.codes], meant
 
 
-def _steps(table: Table) -> Coded | None:
+def steps_of(table: Table) -> Coded | None:
     """Return each row's step, if there are several. Only numbers and ISO dates are sorted."""
     columns = [table.coded(name) for name in filter(table.has, TIMES)]
     key, spellings = np.zeros(len(table.grid) if columns else 0, np.int64), []

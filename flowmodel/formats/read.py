@@ -11,6 +11,7 @@ from flowmodel.errors import InputError, pluralize, quote, suggestion
 from flowmodel.formats import in_memory
 from flowmodel.formats.class_demands import classes_by_table
 from flowmodel.formats.class_table import read_class_table
+from flowmodel.formats.counts import COUNTED
 from flowmodel.formats.demand_draft import DemandDraft
 from flowmodel.formats.network_building import apply_factors, build_network
 from flowmodel.formats.network_draft import NetworkDraft
@@ -21,7 +22,7 @@ from flowmodel.formats.parsing.text import decode_text
 from flowmodel.formats.parsing.vocabulary import TERMS, bare, parse_heading
 from flowmodel.formats.recognize import contents_of, demand_drafts, demands_in, network_draft
 from flowmodel.formats.sndlib import admissible_paths
-from flowmodel.model.demands import Demands
+from flowmodel.model.demands import WITHOUT_DEMANDS, Demands
 from flowmodel.model.fields import UNUSED, Field
 from flowmodel.model.network import Network
 from flowmodel.model.problem import Problem
@@ -70,7 +71,7 @@ def _with_demands(draft: NetworkDraft, built: Network, demands: object, options:
         own = next(demands_in(draft.demand_table, built, single=True))
     if own is None and options.gravity is None:
         own = DemandDraft(draft.name)
-        own.refusal = f"{draft.name} holds no demands; name a demands file after it, or pass --gravity TOTAL"
+        own.refusal = f"{draft.name} holds no demands; {WITHOUT_DEMANDS}"
         return _assemble(built, own, options)
     return assemble_problem(built, own or DemandDraft(draft.name), options)
 
@@ -120,6 +121,8 @@ def _check_choice(name: str, heading: str, fields: tuple[Field, ...]) -> None:
     if name.removesuffix("_ab").removesuffix("_ba") not in TERMS:
         remedy = suggestion(name, TERMS, "write a name such as source, target, capacity, weight or demand")
         raise InputError(f"--column {choice}: evenflow has no column {quote(name)}; {remedy}")
+    if name in COUNTED:  # A table of counts is read later.
+        return
     if heading and not found:
         remedy = suggestion(
             heading, (field.heading for field in fields), "evenflow inspect lists those there are"

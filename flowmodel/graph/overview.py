@@ -10,6 +10,7 @@ from flowmodel.graph.delays import breach_text, breaches_of
 from flowmodel.graph.distances import routable
 from flowmodel.graph.ecmp import ecmp_loads
 from flowmodel.model.cables import cables_of
+from flowmodel.model.demands import WITHOUT_DEMANDS
 from flowmodel.model.problem import Problem
 from flowmodel.number_text import unit_text
 
@@ -39,7 +40,7 @@ def overview(problem: Problem) -> dict[str, Any]:
     if late := breaches_of(problem):
         warnings.append(breach_text(late, problem.reading.delay_unit))
     if not len(amount):
-        warnings.append("there is no demand; name a demands file, or pass --gravity TOTAL")
+        warnings.append(f"there is no demand; {WITHOUT_DEMANDS}")
     facts: dict[str, Any] = {
         "nodes": len(network.nodes),
         "zones": len(network.origin.zone_nodes)

@@ -12,6 +12,10 @@ from flowmodel.model.network import Columns
 
 Key = tuple[int, int, str]
 """What identifies a commodity: its source, its target and the name of its class."""
+WITHOUT_DEMANDS = (
+    "name a demands file after the network, or make one from link counters with evenflow estimate;"
+    " --gravity TOTAL only guesses"
+)
 
 
 def _as_written(cell: object, _: str) -> str:

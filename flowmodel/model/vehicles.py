@@ -18,6 +18,8 @@ class VehicleClass(NamedTuple):
     """A factor is None until travel times are complete, if it is to be the network's."""
     allowed: Flags | None = None
     """The links that it may use, or None for all."""
+    uses: str = ""
+    """The modes from which those were found."""
 
     def view(self, network: Network, free_flow_cost: Floats | None) -> tuple[Network, Floats | None]:
         """Return the network with this class's bans and factors, and its links' costs when empty."""

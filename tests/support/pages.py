@@ -1,10 +1,15 @@
-"""What a live run's dashboard serves."""
+"""What a live run's dashboard serves, and what a report holds."""
 
 import http.client
 import json
+import re
 from urllib.parse import urlsplit
 
 from prometheus_client.parser import text_string_to_metric_families
+
+
+def contents_of(report):
+    return json.loads(re.search('id="contents">(.*?)</script>', report.read_text())[1])
 
 
 def fetch(port, path, body=None, **headers):

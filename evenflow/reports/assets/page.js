@@ -24,7 +24,8 @@ let byRounds = false;
 function showTimelines(contents) {
   const { timelines, clock } = contents;
   const ofRouting = view.routing?.charts ?? [];
-  showCharts([...(byRounds && clock ? timelines.map((each) => inRounds(each, clock)) : timelines), ...ofRouting]);
+  const charts = [...(byRounds && clock ? timelines.map((each) => inRounds(each, clock)) : timelines), ...ofRouting];
+  showCharts(charts.sort((a, b) => Boolean(b.leads) - Boolean(a.leads)));
   for (const { key } of ofRouting) $(`chart-${key}`).classList.add("of-routing");
   view.timed = contents;
   const choice = (name, at) =>

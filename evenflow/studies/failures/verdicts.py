@@ -38,6 +38,8 @@ def verdict(totals: Totals, rows: Sequence[Row], igp: bool) -> str:
         text = f"{counts}. {peak}, {intact}."
     if "breaching" in totals:
         text += f" After {totals['breaching']:,}, some demand is over its limit on delay; see {BREACHES}."
+    if totals["overloading"] and (igp or "worst_ecmp" in totals):
+        text += " For the cheapest modules that mend the overloads, run evenflow upgrade."
     return text
 
 

@@ -10,7 +10,6 @@ from coordinator.objectives.checks import result as checks
 from coordinator.objectives.checks.claims import TOLERANCE, Claim, Recomputed, expect, require
 from coordinator.objectives.checks.distances import distances
 from coordinator.objectives.checks.ecmp import check_ecmp, check_igp
-from coordinator.objectives.preparing import apply_igp_options, on_igp
 from coordinator.objectives.validation import option_value
 from evenflow.studies.case_checks import ListedCases, totals_of
 from evenflow.studies.declaration import Inputs
@@ -38,7 +37,7 @@ def check(inputs: Inputs, folder: Path) -> checks.Verified:
     unknown = {"weights", "policies"} & (settings.keys() - inputs.given.keys())
     totals = totals_of(read_summary(folder), folder, series, ("worst", "worst_before", "bound_case"))
     cases = ListedCases(folder, series, totals["cases"])
-    today = on_igp(apply_igp_options(series.problem(cases.matrix[totals["worst"]]), inputs.given))
+    today = inputs.today(series.problem(cases.matrix[totals["worst"]]))
     today = read_delay_limits(today, option_value("max_stretch", {**settings, **inputs.given}))
     try:
         after = read_policies(read_text(folder / POLICIES), read_weights(read_text(folder / WEIGHTS), today))

@@ -4,13 +4,13 @@ For any prices on the links, the price of all capacity is at least what the dema
 paths. Prices of 1 on the links that leave a set of nodes give the simplest such cuts.
 """
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from evenflow.studies.survival import CaseList
 from evenflow.studies.traffic import Traffic
+from evenflow.studies.upgrade.node_sets import grown_sets, overfull_sets
 from evenflow.studies.upgrade.offers import Offers
 from flowmodel.arrays import Flags, Floats, Indices, Longs
 from flowmodel.graph.distances import cheapest_costs, routable
@@ -65,7 +65,7 @@ class Cutter:
         self._of_cable = offers.cable_of[:, None] == np.arange(len(offers.cables))
 
     def amounts(self, case: int) -> Floats:
-        return (
+        return np.asarray(
             self.traffic.amounts[:, self.cases.matrix[case]]
             * self.scenarios[self.cases.failure[case]].carried
         )
@@ -84,14 +84,9 @@ class Cutter:
         count = int(
             min(MOST_SETS, MOST_CELLS / cells, MOST_WORK / (stranding * amounts.size + 20 * len(demands)))
         )
-        inside = np.unique(np.array(list(self._sets(max(count, 1)))), axis=0)
+        inside = np.unique(np.array(list(grown_sets(whole, max(count, 1)))), axis=0)
         inside = inside if whole.twin is not None else np.vstack([inside, ~inside])
-
-        def crossing(starts: Indices, ends: Indices) -> Flags:
-            near, far = inside[:, starts], inside[:, ends]
-            return np.asarray(near != far if whole.twin is not None else near & ~far)
-
-        links, pairs, parts = crossing(whole.tail, whole.head), crossing(demands.source, demands.target), []
+        (links, pairs), parts = self._crossing(inside), []
         blocks = np.array_split(pairs, 1 + pairs.size // MOST_CELLS)
         usual = np.vstack([each @ amounts for each in blocks])
         for problem, cases, carried in (each for each in self.scenarios if len(each.cases)):
@@ -99,8 +94,32 @@ class Cutter:
             met = links[:, down].any(axis=1) | (not down.any())
             paid = usual[met] - pairs[:, ~carried][met] @ amounts[~carried]
             paid[paid < 1e-12 * usual[met]] = 0.0
-            parts.append(self._cuts(problem, links[met] * 1.0, paid[:, self.cases.matrix[cases]], cases))
+            parts.append(
+                self._cuts(problem, links[met].astype(float), paid[:, self.cases.matrix[cases]], cases)
+            )
         return joined(parts)
+
+    def across_overfull(self, case: int, room: Floats, seed: int) -> Cuts:
+        """Return the cuts around some sets of nodes that have too little room for the case."""
+        problem, cases, carried = self.scenarios[self.cases.failure[case]]
+        network, demands = problem.network, problem.demands
+        excess, counted = np.zeros((len(network.nodes),) * 2), self._counted & network.usable
+        excess[demands.source, demands.target] = self.amounts(case)
+        np.subtract.at(excess, (network.tail[counted], network.head[counted]), room[counted])
+        links, pairs = self._crossing(
+            overfull_sets(excess if network.twin is None else excess + excess.T, seed)
+        )
+        paid = (pairs & carried) @ self.traffic.amounts[:, self.cases.matrix[cases]]
+        return self._cuts(problem, links.astype(float), paid, cases)
+
+    def _crossing(self, inside: Flags) -> list[Flags]:
+        """Return the links and the pairs that leave each set, or also enter it if capacities are shared."""
+        whole, demands = self.offers.whole, self.traffic.problem.demands
+        sides = (
+            (inside[:, a], inside[:, b])
+            for a, b in ((whole.tail, whole.head), (demands.source, demands.target))
+        )
+        return [near != far if whole.twin is not None else near & ~far for near, far in sides]
 
     def _cuts(self, problem: Problem, prices: Floats, paid: Floats, cases: Longs) -> Cuts:
         offers, prices = self.offers, prices * (self._counted & problem.network.usable)
@@ -110,19 +129,3 @@ class Cutter:
         scale = rows[kept].max(axis=1, initial=0.0)
         found = rows[kept] / scale[:, None], need[kept] / scale, cases[paid.argmax(axis=1)[kept]]
         return Cuts(*found, np.ones(len(scale), np.bool_))
-
-    def _sets(self, count: int) -> Iterator[Flags]:
-        """Yield each node, and then sets that grow from a random node, by neighbours that they hold well."""
-        whole, random = self.offers.whole, np.random.default_rng(0)
-        near = np.zeros((len(whole.nodes), len(whole.nodes)))
-        near[whole.tail[whole.usable], whole.head[whole.usable]] = 1.0
-        near = np.maximum(near, near.T)
-        degree, singles = near.sum(axis=1), np.eye(len(near), dtype=np.bool_)
-        yield from singles[:count]
-        for _ in range(min(2 * count, 2 ** min(len(near) + 1, 20)) // max(len(near) // 2, 1)):
-            inside, held = singles[start := random.integers(len(near))].copy(), near[start].copy()
-            for _ in range(len(near) // 2 - 1):
-                score = (held / (1 + degree)) * random.random(len(near)) * ~inside
-                inside[node := score.argmax()] = True
-                held += near[node]
-                yield inside.copy()

@@ -21,7 +21,8 @@ class Ladders(NamedTuple):
 
     def rungs_for(self, needed: Floats) -> Longs:
         """Return each cable's lowest rung that gives so much, or else its highest."""
-        return np.minimum((self.added * (1 + TOLERANCE / 10) < needed[:, None]).sum(axis=1), RUNGS - 1)
+        too_low: Longs = (self.added * (1 + TOLERANCE / 10) < needed[:, None]).sum(axis=1)
+        return np.minimum(too_low, RUNGS - 1)
 
     def plan(self, rungs: Longs) -> Floats:
         return self.counts[np.arange(len(rungs)), rungs]

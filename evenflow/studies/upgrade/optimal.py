@@ -16,7 +16,9 @@ from flowmodel.arrays import Floats
 
 INWARD = (0.04, 0.02)
 """Fractional plans are tried this share of the way towards one that fits, which gives deeper cuts."""
-RELAXED_TIME, AT_ONCE, PATIENCE = 0.5, 30, 3
+RELAXED_TIME, AT_ONCE = 0.2, 30
+AIM, PATIENCE = 0.2, 0.8
+"""The walk aims this share of the way to the bound, and lowers its aim by this factor when it fails."""
 
 
 class Search:
@@ -27,7 +29,7 @@ class Search:
         """The best plan that fits, which at first is the one for shortest paths, and the bound."""
         self._trial, self._master = Trial(cutter), Master(cutter.offers)
         self._reserve = cutter.across_sets()
-        self._found = self._reserve.some(slice(0))
+        self._found, self._aim = self._reserve.some(slice(0)), AIM
 
     @property
     def cost(self) -> float:
@@ -117,27 +119,22 @@ class Search:
                     is_useful = self._take(choosing.result(), walk, clock)
                     if is_useful and not self.is_done:
                         choosing = self._master.choose(self.counts, self._gap, clock.left)
-                elif (counts := self._cheaper(walk, clock)) is not None:
+                elif (counts := self._cheaper(walk)) is not None:
                     if (cuts := self._cuts(self._offers.added(counts), clock)) is None:
                         self._offer(counts)
+                        self._aim = AIM
                     else:
                         walk.learn(cuts)
         finally:
             self._master.stop()
             self._raise_bound(choosing.result().bound)
 
-    def _cheaper(self, walk: Walk, clock: Clock) -> Floats | None:
-        """Return a cheaper plan that keeps to all known cuts. Trying one is costly, so walk on a while."""
-        best, idle = None, 0
-        while idle < (1 if best is None else PATIENCE) and not clock.over:
-            counts = walk.under((self.cost if best is None else self._offers.cost(best)) * (1 - 1e-9))
-            if counts is None:
-                idle += 1
-            elif len((known := self._known(self._offers.added(counts))).need):
-                walk.learn(known)
-            else:
-                best, idle = counts, 0
-        return best
+    def _cheaper(self, walk: Walk) -> Floats | None:
+        """Return a plan that keeps to all known cuts, and is some of the way from the best to the bound."""
+        most = self.cost * (1 - 1e-9) - self._aim * (self.cost - self.bound)
+        if (counts := walk.under(most)) is None:
+            self._aim *= PATIENCE
+        return counts
 
     def _take(self, choice: Choice, walk: Walk, clock: Clock) -> bool:
         """Try HiGHS's plan, and return whether it may find another."""

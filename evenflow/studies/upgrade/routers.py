@@ -24,7 +24,7 @@ from flowmodel.model.network import Network
 from flowmodel.model.paths import Paths
 from flowmodel.model.problem import Problem
 
-FEW_VARIABLES, MOST_VARIABLES = 3500, 30_000
+FEW_VARIABLES, MOST_VARIABLES = 10_000, 30_000
 """Up to so many sources × links, HiGHS routes every case; and up to so many, the close ones."""
 GAP, FINE_GAP, MOST_ROUNDS = 1e-3, 1e-5, 1000
 DEPTH = 0.5
@@ -108,7 +108,10 @@ class AgentRouter:
             flows = _by_source(igp_paths(replace(problem, network=struck)), problem)
             overfull = struck.usable & (room < 0)
             return Routed(
-                flows, (overfull if overfull.any() else shut) * 1.0 if used.any() or overfull.any() else None
+                flows,
+                (overfull if overfull.any() else shut).astype(float)
+                if used.any() or overfull.any()
+                else None,
             )
         certifier = CongestionCertifier(job := new_job(problem, self._tuning, 1))
         for found in solve_inline(job, certifier, MOST_ROUNDS):

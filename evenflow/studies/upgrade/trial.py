@@ -1,5 +1,7 @@
 """Trying capacities on the cases. Each case keeps the loads that last fitted, which often fit again."""
 
+import itertools
+
 import numpy as np
 
 from evenflow.studies.clock import Clock
@@ -18,6 +20,7 @@ class Trial:
         self._others, self._critical = self._undominated(), list[int]()
         """The cases in the order in which they are tried. One is critical once it has failed to fit."""
         self._route = router_for(cutter.traffic.problem, SPARE * (len(self._others) > 1))
+        self._seeds = itertools.count()
         self._needed: dict[int, Floats] = {}
         """What each cable must gain for a case's latest routing."""
 
@@ -28,7 +31,7 @@ class Trial:
             for case in list(waiting):
                 if len(found) >= (MOST_CUTS if waiting is self._others else MOST_CUTS // 3):
                     break
-                cut = self._try(case, added, clock)
+                cut = self._try(case, added, clock, quickly=True)
                 waiting.remove(case)
                 if cut is None:
                     waiting.append(case)
@@ -46,12 +49,19 @@ class Trial:
                 added = np.maximum(added, self._needed[case])
         return added
 
-    def _try(self, case: int, added: Floats, clock: Clock) -> Cuts | None:
+    def _try(self, case: int, added: Floats, clock: Clock, quickly: bool = False) -> Cuts | None:
+        """`quickly`, a case that some set of nodes rules out is not routed."""
         if case in self._needed and (self._needed[case] <= added * (1 + TOLERANCE)).all():
             return None
         if clock.over:
             raise TimeoutError
         cutter, offers = self._cutter, self._offers
+        if quickly:
+            sets = cutter.across_overfull(case, offers.room(added), next(self._seeds)).broken(
+                added, MOST_CUTS
+            )
+            if len(sets.need):
+                return sets
         struck = cutter.scenarios[cutter.cases.failure[case]].problem.network
         routed = self._route(struck, cutter.amounts(case), offers.room(added))
         self._needed[case] = offers.needed(routed.loads, struck)
@@ -59,7 +69,7 @@ class Trial:
             return None
         if len((cut := cutter.at_prices(case, routed.price).broken(added, 1)).need):
             return cut
-        row = (self._needed[case] > added) * 1.0
+        row = (self._needed[case] > added).astype(float)
         need = row @ added + MARGIN * max(row @ added, offers.sizes.max())
         return Cuts(row[None], np.array([need]), np.array([case]), np.zeros(1, np.bool_))
 

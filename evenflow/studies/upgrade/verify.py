@@ -103,7 +103,11 @@ def _carried(cases: ListedCases, whole: Problem, upgraded: Problem) -> dict[int,
 
     A case is left out if another of the same failure has as much demand for every pair.
     """
-    cut_off, carried, free = np.zeros(cases.sheet.length), {}, np.zeros(len(whole.network.ids))
+    cut_off, carried, free = (
+        np.zeros(cases.sheet.length),
+        dict[int, Flags](),
+        np.zeros(len(whole.network.ids)),
+    )
     for rows in cases.by_failure():
         could, can = (
             np.isfinite(distances(cases.problem(each, rows[0]), free)) for each in (whole, upgraded)

@@ -11,12 +11,12 @@ import numpy as np
 from evenflow.studies.upgrade.cuts import TOLERANCE, Cuts
 from evenflow.studies.upgrade.ladders import RUNGS, Ladders
 from flowmodel.arrays import Floats, Longs
-from flowmodel.compiled import compiling, inlined, kernel
+from flowmodel.compiled import inlined, kernel
 from flowmodel.draws import below, seeded, uniform
 
-MOST_CUTS, WORK = 1500, 10_000_000
+MOST_CUTS, WORK = 1500, 30_000_000
 """It holds so many cuts, and a stretch of it visits about so many of their coefficients."""
-FADING = 0.999
+FADING, FINEST = 0.999, 0.002
 
 
 class _State(NamedTuple):
@@ -51,17 +51,23 @@ class Walk:
         )
 
     def under(self, cost: float) -> Floats | None:
-        """Walk for a stretch, and return the first plan that costs less and keeps to the cuts, if any."""
-        ladders, state = self._ladders, self._state
-        found = _walk(state, ladders.added, ladders.cost, cost, 50 + WORK // (state.rows.size + 10_000))
-        return ladders.plan(state.rung) if found else None
+        """Return a plan that costs less and keeps to the cuts, or None if a stretch of walking finds none.
 
-
-def exercise() -> None:
-    """Call the kernel."""
-    steps = np.arange(RUNGS, dtype=np.float64)[None]
-    with compiling():
-        Walk(Ladders(steps[:, :, None], steps, steps), np.ones(1), 0).under(1.0)
+        A plan with room to spare is likelier to fit, so the walk goes on for as wide a margin as it can find.
+        Cuts around sets of nodes get none, since whole modules often fill those exactly.
+        """
+        ladders, state, plan = self._ladders, self._state, None
+        graded, margin = state.rows.sum(axis=1) * (state.rows % 1 > 0).any(axis=1), 0.0
+        steps = 50 + WORK // (state.rows.size + 10_000)
+        while _walk(
+            state._replace(need=state.need + margin * graded), ladders.added, ladders.cost, cost, steps
+        ):
+            plan, added = ladders.plan(state.rung), ladders.added[np.arange(len(state.rung)), state.rung]
+            if not graded.any():
+                break
+            spare = (state.rows @ added - state.need)[graded > 0] / graded[graded > 0]
+            margin = spare.min() * 1.1 + FINEST * np.median(ladders.added[:, 1] - ladders.added[:, 0])
+        return plan
 
 
 @inlined

@@ -22,6 +22,7 @@ def order_text(summary: Mapping[str, Any]) -> str:
     routing = "under today's routing" if settings["routing"] == IGP else "if traffic is re-optimized"
     cases = "no link is" if totals["cases"] == 1 else f"in all {totals['cases']:,} cases no link is"
     fits = f"{cases} over {fullness(settings['max_utilization'])} full, {routing}."
+    fits += " That is only for the demand that has a path." * bool(totals["stranding"])
     if not totals["modules"]:
         return f"Nothing needs ordering: {fits}"
     order = f"Order {pluralize(totals['modules'], 'module')} for {pluralize(totals['cables'], 'cable')}"

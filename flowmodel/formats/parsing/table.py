@@ -76,7 +76,7 @@ class Table:
         """Find the columns. `fits` judges those with a likely name, and `sided` allows _ab and _ba pairs."""
         grid = without_margins(grid) if "target" in needed else grid
         self.grid, self.names, self.notes = grid, (*needed, *optional), list(grid.notes)
-        units = dict.fromkeys(("capacity_unit", "demand_unit"), _are_units)
+        units = dict.fromkeys(("capacity_unit", "demand_unit", "count_unit"), _are_units)
         self._places = match_columns(grid, self.names, chosen, {**units, **(fits or {})}, sided)
         self._verdicts: dict[int, Field] = {}
         self._unlimited = set[str]()

@@ -111,6 +111,7 @@ TERMS = {
     "count": Term(
         "rate", "counts", "counter volume observed measured flow traffic load rate value obsvolume"
     ),
+    "count_unit": Term("text", likely="rateunit unit units"),
     "sent": Term("rate", likely="out outgoing ingress production productions origins"),
     "received": Term("rate", likely="in incoming egress attraction attractions destinations"),
     "router": Term("text", likely="node hostname device name source"),
