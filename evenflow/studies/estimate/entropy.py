@@ -98,7 +98,7 @@ class _Fit:
                 step = self._step(slope)
             if (np.abs(slope) <= PRECISION * deviation).all():
                 break
-            last = -step @ slope
+            last = float(-step @ slope)
             for length in 0.5 ** np.arange(60):
                 trial = self._at(self.multipliers + length * step, variance)
                 if trial[1] <= value - 1e-4 * length * last + 1e-12 * abs(value):
