@@ -1,5 +1,6 @@
 """A job holds all that an actor needs to know. It is published on the board as one record."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -19,6 +20,7 @@ from flowmodel.model.policies import Policies
 from flowmodel.model.priorities import tier_count
 from flowmodel.model.problem import Problem
 from flowmodel.model.requests import Decisions
+from flowmodel.model.transform import Transform
 
 
 class Start(NamedTuple):
@@ -74,12 +76,25 @@ class Job:
         elif self._owned:
             _ = self.graph, self.everyone, [self.group(slot) for slot in range(self.slots)]
 
+    def through(self, make: Callable[[Problem], Transform]) -> tuple["Job", Transform]:
+        """Return the job as a rule routes it, with its warm start lifted, and the transform that made it."""
+        if make not in self._transformed:
+            if not (transform := make(self.problem)).stages:
+                return self, transform
+            start = self.start and self.start._replace(paths=transform.lift(self.start.paths))
+            self._transformed[make] = replace(self, problem=transform.routed, start=start), transform
+        return self._transformed[make]
+
     def shared(self, data: bytes) -> Record:
         """Decode the shared record, or return the warm start's if the board has none."""
         return self.start.shared if self.start is not None and not data else decode(data)
 
     @cached_property
     def _groups(self) -> dict[int, Group]:
+        return {}
+
+    @cached_property
+    def _transformed(self) -> dict[object, tuple["Job", Transform]]:
         return {}
 
     @property

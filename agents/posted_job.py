@@ -16,6 +16,7 @@ from flowmodel.model.policies import Policies
 from flowmodel.model.problem import Problem
 from flowmodel.model.requests import Requests, decisions_from
 from flowmodel.model.roads import Roads
+from flowmodel.model.turns import Turns
 from flowmodel.model.vehicles import VehicleClass
 
 _known = WeakValueDictionary[bytes, Job]()
@@ -73,6 +74,7 @@ def _decode_job(data: bytes) -> Job:
         (problem, "tunnels", Paths),
         (problem, "requests", Requests),
         (problem, "policies", Policies),
+        (problem, "turns", Turns),
         (job, "schedule", CapacitySchedule),
     ):
         record[name] = record[name] and kind(*record[name])

@@ -16,10 +16,11 @@ from flowmodel.errors import InputError, Location, as_path, cause, pluralize, qu
 from flowmodel.progress import phase
 from flowmodel.results.csv_writer import write_table
 from flowmodel.results.folder import REPORT, SUMMARY
+from flowmodel.results.geojson import features_text
 from flowmodel.results.result import Outcome
 from flowmodel.results.tables import rows_of
 
-TABLE, TOTALS = "compare.csv", "compare.json"
+TABLE, TOTALS, MAP = "compare.csv", "compare.json", "compare.geojson"
 
 
 class Comparison:
@@ -39,7 +40,7 @@ class Comparison:
         return copy.deepcopy(self._found.summary)
 
     def save(self, directory: Location) -> None:
-        """Write the table, the totals and the map. An earlier comparison there is replaced."""
+        """Write the table, the totals and the maps. An earlier comparison there is replaced."""
         check_place(folder := as_path(directory, "directory"))
         try:
             folder.mkdir(parents=True, exist_ok=True)
@@ -50,7 +51,11 @@ class Comparison:
                 write_table(Path(work, TABLE), self._found.links)
                 Path(work, REPORT).write_text(comparison_page(self._found), "utf-8")
                 Path(work, TOTALS).write_text(json.dumps(self._found.summary, indent=2) + "\n", "utf-8")
-                for name in (TOTALS, TABLE, REPORT):
+                if (lines := comparison.lines_of_both(self._found)) is None:
+                    (folder / MAP).unlink(missing_ok=True)
+                else:
+                    Path(work, MAP).write_text(features_text(lines, self._found.links), "utf-8")
+                for name in (TOTALS, TABLE, REPORT, *[MAP] * (lines is not None)):
                     Path(work, name).replace(folder / name)
         except OSError as error:
             raise InputError(f"--out {folder}: {cause(error)}; choose another place") from None
@@ -84,7 +89,7 @@ def _named_outcome(result: object, argument: str) -> tuple[str, Outcome]:
 def check_place(folder: Path) -> None:
     if (folder / SUMMARY).exists():
         raise InputError(f"--out {folder} holds a result; choose another folder")
-    for name in () if (folder / TOTALS).exists() else (TABLE, REPORT):
+    for name in () if (folder / TOTALS).exists() else (TABLE, REPORT, MAP):
         if (folder / name).exists():
             raise InputError(
                 f"--out {folder}: it holds a {name} that is not from a comparison; choose another folder"

@@ -17,6 +17,8 @@ from flowmodel.formats.node_link import from_graph
 from flowmodel.formats.options import GraphKeywords, ReadKeywords
 from flowmodel.formats.read import ReadOptions, assemble_problem, read_problem
 from flowmodel.formats.request_rows import Request
+from flowmodel.formats.turn_tables import open_turns
+from flowmodel.formats.wide_zones import connect_areas
 from flowmodel.model import problem as model
 from flowmodel.model.fields import UNUSED, USED, Field
 from flowmodel.model.network import Network
@@ -59,8 +61,9 @@ class Problem:
         `read`.
         """
         check_names(options, declared_in(GraphKeywords), "Problem.from_networkx")
-        checked = ReadOptions(**options)
+        turns, checked = options.pop("turns", None), ReadOptions(**options)
         draft = from_graph(graph, checked.chosen)
+        checked = open_turns(turns, draft, checked)
         if sum(given is not None for given in (demands, checked.gravity, requests)) != 1:
             raise InputError(
                 "give either demands, as {(source, target): amount}, or gravity=TOTAL, or requests"
@@ -69,7 +72,8 @@ class Problem:
         if requests is not None:
             wanted = _read_requests(requests, network)
         else:
-            wanted = read_demands({} if demands is None else demands, network)
+            wanted = read_demands({} if demands is None else demands, connected := connect_areas(network))
+            network = connected if wanted.goes_beyond(len(network.nodes)) else network
         if weights is not None:
             _add_weights(wanted, weights, network)
         return cls(assemble_problem(network, wanted, checked))
@@ -178,13 +182,13 @@ def read(network: Source, demands: Source | None = None, **options: Unpack[ReadK
     the columns of a demands table, a square DataFrame labelled by node, a Series or dict by (source, target),
     or a square array. NaN is an empty cell. Without `demands`, they are those that come with the network.
 
-    `columns` may be a dict such as {"capacity": "Speed"}, and `node_order` a list of names. `nodes` and
-    `classes` may be open files or DataFrames.
+    `columns` may be a dict such as {"capacity": "Speed"}, and `node_order` a list of names. `nodes`,
+    `classes` and `turns` may be open files or DataFrames.
     """
     began = time.perf_counter()
     check_names(options, declared_in(ReadKeywords), "read")
-    nodes, classes = options.pop("nodes", None), options.pop("classes", None)
-    problem = read_problem(network, demands, ReadOptions(**options), nodes, classes)
+    tables = options.pop("nodes", None), options.pop("classes", None), options.pop("turns", None)
+    problem = read_problem(network, demands, ReadOptions(**options), *tables)
     return Problem(problem, time.perf_counter() - began)
 
 

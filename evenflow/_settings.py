@@ -16,6 +16,7 @@ from coordinator.objectives.preparing import prepare_problem
 from coordinator.objectives.validation import tuning_for
 from coordinator.scenario import Fault, fault_from, read_scenario
 from coordinator.settings import Settings, slots_for
+from evenflow._base_costs import with_elasticity
 from evenflow._options import RunOptions, all_options
 from evenflow._problem import model_of
 from evenflow._result import Result, load
@@ -26,6 +27,7 @@ from flowmodel.model.problem import Problem
 from flowmodel.options import check_names, declared_in, validate_values
 from flowmodel.progress import phase
 from flowmodel.results.folder import POLICIES
+from flowmodel.results.result import Outcome
 
 
 def validate_options(
@@ -44,6 +46,10 @@ def validate_options(
     values = validate_values(declared_in(RunOptions), options)
     with phase("Preparing the problem"):
         model, tuning, schedule = prepare_problem(model, tuning)
+    if elasticity := tuning.options["elasticity"]:
+        model = with_elasticity(
+            model, elasticity, _outcome_of(options["base"], "base"), tuning.options["base"]
+        )
     scenario = () if values["faults"] is None else tuple(_scenario_from(values["faults"]))
     asynchronous = (
         tuning.options["staleness"] or tuning.options["activity"] < 1 or tuning.options["drift"] > 1
@@ -90,11 +96,15 @@ def _scenario_from(faults: object) -> list[Fault]:
     return [fault_from(fields, f"faults[{at}]") for at, fields in enumerate(faults)]
 
 
+def _outcome_of(result: object, option: str) -> Outcome:
+    if not isinstance(result, Result):
+        result = load(as_path(result, option, "pass a Result, or the path of a result folder"))
+    return result._outcome
+
+
 def _start_from(result: object, model: Problem, objective: str) -> Start:
     """Take up a result's paths and shared parameters. Its certificate serves as the first multipliers."""
-    if not isinstance(result, Result):
-        result = load(as_path(result, "warm_start", "pass a Result, or the path of a result folder"))
-    earlier = result._outcome
+    earlier = _outcome_of(result, "warm_start")
     shared: dict[str, object] = {**numbers(earlier.summary.get("shared"))}
     if earlier.summary["objective"] == objective:
         shared["multipliers"] = remap_prices(earlier.price, earlier.problem.network, model.network)

@@ -16,7 +16,7 @@ from flowmodel.options import declared_in, given_in
 
 LISTS = ("rule", "actors")
 """An experiment takes a list for each of these anyway, and has a column for it."""
-FIXED = ("seed", "faults", "warm_start", "log", "select_link")
+FIXED = ("seed", "faults", "warm_start", "log", "select_link", "base")
 MOST_CHOICES = 10_000
 
 

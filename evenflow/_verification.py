@@ -24,8 +24,10 @@ from evenflow.studies.estimate import ESTIMATE
 from evenflow.studies.series import Steps, series_of
 from flowmodel.errors import InputError, Location, as_path, flag
 from flowmodel.flows.changes import apply_change
+from flowmodel.formats.class_demands import classes_by_column
 from flowmodel.formats.delays import read_delay_limits
 from flowmodel.formats.read import check_demand
+from flowmodel.formats.turns import read_turns
 from flowmodel.formats.weights import with_weights
 from flowmodel.model import problem as model
 from flowmodel.model.roads import TIME_OPTIONS
@@ -70,7 +72,10 @@ def inspect(problem: Problem, **limits: Any) -> dict[str, Any]:
             )
         except InputError as error:  # Only some objectives read the limits.
             inputs = inputs.with_notes(str(error))
-        return overview(apply_path_options(inputs, limits))
+        inputs = apply_path_options(inputs, limits)
+        if inputs.network.origin.turns or inputs.network.origin.movements:
+            inputs = read_turns(inputs if inputs.reading.refusal else classes_by_column(inputs))
+        return overview(inputs)
 
 
 def verify(

@@ -11,15 +11,22 @@ from billboard.codec import Record, digest, vector
 from flowmodel.arrays import Floats
 from flowmodel.compiled import kernel
 from flowmodel.model.paths import Paths
+from flowmodel.model.problem import Problem
+from flowmodel.model.transform import Transform
 
 
 class LoadRule(ABC, Generic[State]):
     def __init__(self, job: Job) -> None:
-        self.job = job
-        self.network = job.problem.network
+        self.job, self.transform = job.through(self.transform_of)
+        self.network = self.job.problem.network
         self.link_count = len(self.network.ids)
-        self._most = 2 * float(job.problem.demand_loads.sum())
+        self._most = 2 * float(self.job.problem.demand_loads.sum())
         self._vetted: dict[int, tuple[Record, Floats | None]] = {}
+
+    @staticmethod
+    def transform_of(problem: Problem) -> Transform:
+        """Return the problem as this rule routes it. Its `job`, entries and postings are of that problem."""
+        return Transform(problem)
 
     @abstractmethod
     def entry(self, slot: int, state: State) -> Record: ...

@@ -5,10 +5,13 @@ from functools import cached_property
 from agents.base.load_rule import LoadRule
 from agents.rule import Reading, State
 from flowmodel.arrays import Floats
+from flowmodel.flows.elastic import travel_transform
 from flowmodel.flows.pricing import Curves, travel
 
 
 class TravelRule(LoadRule[State]):
+    transform_of = staticmethod(travel_transform)
+
     @property
     def marginal(self) -> bool:
         return self.job.tuning.objective == "system-optimum"

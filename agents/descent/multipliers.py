@@ -20,7 +20,6 @@ from flowmodel.arrays import Floats
 from flowmodel.flows.certificate import paid
 from flowmodel.flows.penalty import RATE, TOLL, Terms, float_level, penalty_prices, penalty_table
 from flowmodel.flows.pricing import Curves, penalized
-from flowmodel.model.network import Network
 
 DAMPED_UNDER = 0.02
 """With larger residuals the multipliers have far to go, and their running means would say nothing."""
@@ -46,10 +45,9 @@ class MultiplierDescent(Descent):
     cold_barrier: float
     """The share of its weight that the barrier takes from a cold start. It spreads traffic early."""
 
-    def __init__(self, job: Job, real: Network | None = None) -> None:
-        """If the job's network has links beyond those of the `real` one, they come last."""
+    def __init__(self, job: Job) -> None:
         super().__init__(job)
-        self.real = real or self.network
+        self.real = job.problem.network
         self.real_count = len(self.real.ids)
         self.barrier = WARM_BARRIER if job.start is not None or job.revision > 0 else self.cold_barrier
 

@@ -4,9 +4,6 @@ The flows on the board may overload links a little. What counts as carried is wh
 are trimmed to fit.
 """
 
-from dataclasses import replace
-from weakref import WeakKeyDictionary
-
 import numpy as np
 
 from agents.base.load_rule import all_within
@@ -14,17 +11,15 @@ from agents.descent.controls import Controls
 from agents.descent.flows import Flows
 from agents.descent.limits import STIFFNESS, LimitDescent, barrier_factor
 from agents.descent.rule import Certificate
-from agents.job import Job, Start
+from agents.job import Job
 from billboard.codec import Record, vector
 from flowmodel.arrays import Floats
-from flowmodel.flows.bypass import add_bypass, bypass_paths
+from flowmodel.flows.bypass import bypass_prices, with_bypass
 from flowmodel.flows.certificate import excess_cost, paid
 from flowmodel.flows.penalty import Terms
-from flowmodel.flows.repair import SUM_TOLERANCE
 from flowmodel.flows.routing import link_loads
 from flowmodel.flows.trimming import shares_that_fit, trimmed_flows
 from flowmodel.graph.search import Group
-from flowmodel.model.paths import join_paths
 from flowmodel.model.priorities import tier_count, tiers_of
 
 ROOM = "room"
@@ -55,16 +50,14 @@ over needless detours, and so take the room of the others."""
 LEAST_VALUE = 1e-12
 """The value counts as at least this share of the demand, so that rounding errors do not look like a gap."""
 
-_bypassed = WeakKeyDictionary[Job, tuple[Job, Floats]]()
-
 
 class ThroughputDescent(LimitDescent):
+    transform_of = staticmethod(with_bypass)
+
     def __init__(self, job: Job, tier: int | None = None) -> None:
         """With a `tier`, the rule is that of one priority, and reads only that priority's postings."""
-        if job not in _bypassed:
-            _bypassed[job] = _with_bypass(job)
-        bypassed, self._bypass_price = _bypassed[job]
-        super().__init__(bypassed, job.problem.network)
+        super().__init__(job)
+        self._bypass_price = bypass_prices(self.transform)
         ours = job.routable if tier is None else job.routable & (tiers_of(job.problem.demands) == tier)
         self.demand, self._tiered = float(job.problem.demands.amount[ours].sum()), tier is not None
         if tier is not None and tier < tier_count(job.problem.demands) - 1:
@@ -150,16 +143,3 @@ class ThroughputDescent(LimitDescent):
 
     def _overload(self, totals: Floats, room: Floats) -> float:
         return paid(self.real.fraction, np.maximum(self.real.combined(totals[: self.real_count]) - room, 0.0))
-
-
-def _with_bypass(job: Job) -> tuple[Job, Floats]:
-    """Return the job as the agents route it, and the prices of its further links."""
-    (problem, price), start = add_bypass(job.problem), job.start
-    if start is not None:
-        demands = job.problem.demands
-        lacking = demands.amount - start.paths.routed(len(demands))[: len(demands)]
-        short = np.flatnonzero(lacking > SUM_TOLERANCE * demands.amount)
-        start = Start(
-            join_paths([start.paths, bypass_paths(job.problem, short, lacking[short])]), start.shared
-        )
-    return replace(job, problem=problem, start=start), price

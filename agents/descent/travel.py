@@ -15,7 +15,8 @@ from agents.descent.rule import Certificate, Descent, Review
 from agents.rule import Reading
 from billboard.codec import Record, number
 from flowmodel.arrays import Floats
-from flowmodel.flows.certificate import excess_cost, paid
+from flowmodel.flows.certificate import excess_cost, paid, paid_by
+from flowmodel.flows.elastic import first_staying, shortfall_of
 from flowmodel.flows.pricing import Curves, link_state_at
 from flowmodel.flows.routing import class_loads
 from flowmodel.graph.search import Group
@@ -41,7 +42,10 @@ class TravelDescent(Descent, TravelRule[Parts]):
     )
 
     def repair_prices(self, totals: Floats) -> Floats:
-        return link_state_at(self.curves, totals).price
+        """Flow that has lost its path takes a road, since a pair that makes no trips has no useful price."""
+        price = link_state_at(self.curves, totals).price
+        price[self._roads.stop :] = np.inf
+        return price
 
     def pricing(self, totals: Floats, shared: Record) -> Curves:
         return self.curves
@@ -52,12 +56,18 @@ class TravelDescent(Descent, TravelRule[Parts]):
     def certificate(self, totals: Floats, shared: Record) -> Certificate:
         """The totals do not say which class pays what, so all count as the class that pays least."""
         price = link_state_at(self.curves, totals).price
-        return Certificate(price, max(paid(price + self._least_surcharge, totals), 0.0) or 1.0)
+        cost = paid((price + self._least_surcharge)[self._roads], totals[self._roads])
+        return Certificate(price, max(cost, 0.0) or 1.0)
 
     def measure_part(self, group: Group, flows: Flows, totals: Floats, certificate: Certificate) -> Record:
         by_class = class_loads(flows.routing(), group) if len(group.vehicle) else None
-        excess = excess_cost(self.job.graph, group, certificate.price, flows.loads, by_class)
-        return {"gap_share": excess / certificate.cost}
+        graph, price = self.job.graph, certificate.price
+        if not self.job.problem.elasticity:
+            return {"gap_share": excess_cost(graph, group, price, flows.loads, by_class) / certificate.cost}
+        short = shortfall_of(self.transform, graph, group, price, flows.loads)
+        driven = np.where(np.arange(len(price)) < self._roads.stop, flows.loads, 0.0)
+        excess = max(paid_by(group, price, driven, by_class) - short.least, 0.0)
+        return {"gap_share": (excess + short.misfit) / certificate.cost}
 
     def review(self, totals: Floats, shared: Record, plan: Plan, measures: Measures) -> Review:
         """Assess a round, expecting the next search's excess to fall by the same ratio as the last one's."""
@@ -78,6 +88,10 @@ class TravelDescent(Descent, TravelRule[Parts]):
         if not np.allclose(self.totals(reading), loads, SAME_LOADS, SAME_LOADS * loads.mean()):
             return None
         return self._gap_shares(reading, list(reading.postings.values()))[0]
+
+    @cached_property
+    def _roads(self) -> slice:
+        return slice(first_staying(self.job.problem))
 
     @cached_property
     def _least_surcharge(self) -> Floats:

@@ -45,9 +45,13 @@ class FlowCertifier(Certifier):
             self._checked[slot] = Checked(entry, state, self._flows.loads(state))
 
     def congestion(self, assessment: Assessment) -> float:
-        return self._network.stated.congestion(self._totals(assessment.entries)[0])
+        loads = self._flows.transform.on_real_links(self._totals(assessment.entries)[0])
+        return self._network.stated.congestion(loads)
 
     def paths(self, assessment: Assessment) -> Paths:
+        return self._flows.transform.project(self._routed_paths(assessment))
+
+    def _routed_paths(self, assessment: Assessment) -> Paths:
         checked = self._check(assessment.entries)
         return join_paths([self._flows.paths(slot, entry.state) for slot, entry in enumerate(checked)])
 

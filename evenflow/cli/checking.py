@@ -105,6 +105,7 @@ def inspect(inputs: Inputs, limits: Limits, as_json: AsJson = False) -> None:
         return
     warnings, columns, unit = facts.pop("warnings"), facts.pop("columns"), facts.pop("unit")
     titles = {"links": "Directed links", "ecmp_congestion": "ECMP congestion", "sids": "Nodes with SIDs"}
+    titles["turns"] = "Restricted turns"
     for name, fact in facts.items():
         if fact is not None:
             print(

@@ -22,9 +22,10 @@ from evenflow.reports.network_map import (
     xy,
 )
 from evenflow.studies import measure_of
-from evenflow.studies.comparison import OF_STUDIES, Comparison, changes
+from evenflow.studies.comparison import OF_ROADS, OF_STUDIES, Comparison, changes
 from evenflow.studies.fit_report import fit_chart
 from evenflow.studies.reporting import caveat, follows_igp, shows_ecmp
+from evenflow.studies.welfare import SURPLUS, WELFARE
 from flowmodel.arrays import Floats
 from flowmodel.number_text import amount, fullness, traffic
 
@@ -44,6 +45,9 @@ TITLES = {
     "ecmp_overloading": "overloaded on shortest paths",
     "stranding": "cases that cut off demand",
     "breaching": "cases over a limit on delay",
+    "toll_cost": "tolls, as time",
+    SURPLUS: "users' surplus",
+    WELFARE: "users' surplus plus tolls",
 }
 
 
@@ -102,9 +106,9 @@ def comparison_page(comparison: Comparison) -> str:
     summary, layouts = comparison.summary, Layouts.of(comparison.network)
     tiles, fits = [], comparison.fits
     for row in (row for row in _shown(comparison) if row["change"] or row["figure"] == "value"):
-        before, after, _, share = _cells(comparison, row)
+        before, after, signed, share = _cells(comparison, row)
         change = f"{share} of" if share == WITHIN_GAP else f"{share or 'changed'} from"
-        tiles.append(KeyFigure(_title(comparison, row), after, f"{change} {before}"))
+        tiles.append(KeyFigure(_title(comparison, row), after or signed, f"{change} {before}" * bool(before)))
     routing = {
         "tiles": tiles[:TILES],
         "nodes": comparison.network.nodes,
@@ -200,6 +204,12 @@ def _shown(comparison: Comparison) -> list[dict[str, Any]]:
     )
     if not any(map(shows_ecmp, comparison.results)):
         repeats |= {"ecmp", "worst_ecmp", "ecmp_overloading"}
+    summaries = [each.summary for each in comparison.results]
+    if all("vehicle_time" in each for each in summaries):
+        repeats |= {"total_time"} | {name for name in OF_ROADS if not any(each[name] for each in summaries)}
+        repeats |= {"cost_without_tolls", WELFARE} if "toll_cost" in repeats else set()
+    if any(each["settings"].get("elasticity") for each in summaries):
+        repeats.add("value")  # It is not a cost, since it counts what the trips are worth.
     rows = [row for row in comparison.summary["totals"] if row["figure"] not in repeats]
     return sorted(rows, key=lambda row: row["figure"] not in OF_STUDIES)
 
@@ -219,7 +229,8 @@ def _own_case(comparison: Comparison) -> str:
 def _title(comparison: Comparison, row: dict[str, Any]) -> str:
     figure, comma, rest = row["figure"].partition(",")
     label = objective_named(comparison.summary["objective"]).label
-    text = {"value": label, **TITLES}.get(figure, figure.replace("_", " ")) + comma + rest
+    trips = {"routed": "trips made"} if "time_a" in comparison.links else {}
+    text = {"value": label, **TITLES, **trips}.get(figure, figure.replace("_", " ")) + comma + rest
     text += _own_case(comparison) * (figure not in OF_STUDIES)
     text += _caveat(comparison) * (row["figure"] in OF_OPTIMA)
     return str(text[0].upper() + text[1:])
@@ -235,6 +246,8 @@ def _cells(comparison: Comparison, row: dict[str, Any]) -> tuple[str, str, str, 
     if figure in ("offered", "routed", "unroutable") and (unit := results[1].summary.get("unit")):
         spell = partial(traffic, unit=unit if unit == results[0].summary.get("unit") else None)
     first, second = ("" if row[side] is None else spell(row[side]) for side in "ab")
+    if figure in (SURPLUS, WELFARE):
+        return first, second, f"{change:+,.7g}", ""
     if not change:
         return first, second, *(("", "") if change is None else ("0", "0%"))
     share = change / row["a"] if row["a"] else None

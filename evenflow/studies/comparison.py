@@ -10,16 +10,20 @@ from evenflow.studies import study_of
 from evenflow.studies.fit import fit_figures, fits_of
 from evenflow.studies.reporting import follows_igp
 from evenflow.studies.tables import Table
+from evenflow.studies.welfare import gains
 from flowmodel.arrays import Column, Floats, Longs
 from flowmodel.errors import InputError, pluralize
+from flowmodel.formats.geography import Line
 from flowmodel.model.network import Network
 from flowmodel.number_text import percent
-from flowmodel.results.folder import ECMP_FLOW, PEAKS, SOUND, WEIGHT, WORST
+from flowmodel.results.folder import ECMP_FLOW, GEOJSON, PEAKS, SOUND, WEIGHT, WORST
+from flowmodel.results.geojson import lines_of
 from flowmodel.results.result import Outcome
 from flowmodel.results.tables import rows_of
 
 FORMAT = 1
 TOTALS = ("value", "total_cost", "total_time", "offered", "routed", "unroutable")
+OF_ROADS = ("vehicle_time", "vehicle_distance", "toll_revenue", "toll_cost")
 OF_PARTS = {
     "classes": ("class", ("trips", "total_cost", "total_time")),
     "priorities": ("priority", ("value",)),
@@ -78,13 +82,16 @@ def compare(a: Outcome, b: Outcome, names: tuple[str, str], counts: object = Non
         links |= {f"{name}_a": first, f"{name}_b": second, f"{name}_change": second - first}
     notes = list[str]()
     fits = [] if counts is None else fits_of((a, b), counts, notes)
+    changes_alone = [
+        {"figure": name, "a": None, "b": None, "change": gain} for name, gain in gains(a, b, notes).items()
+    ]
     summary = {
         "format": FORMAT,
         "kind": "evenflow comparison",
         "objective": objective,
         "a": names[0],
         "b": names[1],
-        "totals": _totals(a, b, fits),
+        "totals": [*_totals(a, b, fits), *changes_alone],
         "warnings": [*_warnings((a, b), names, links), *notes],
     }
     if cases := _cases(a, b):
@@ -186,6 +193,9 @@ def _figures(outcome: Outcome) -> dict[str, float]:
         totals, table = summary[study.name], outcome.tables[study.rows_file]
         totals = {**totals, "worst_ecmp": float(table["ecmp"].max())} if "ecmp" in table else totals
         found |= {name: totals[name] for name in OF_STUDIES if name in totals}
+    found |= {name: summary[name] for name in OF_ROADS if name in summary}
+    if "toll_cost" in summary:
+        found["cost_without_tolls"] = summary["total_cost"] - summary["toll_cost"]
     return found
 
 
@@ -218,6 +228,16 @@ def _warnings(
     elif (gap := max(summary["gap"] or 0.0 for summary in summaries)) > NOISY_GAP:
         found.append(f"at a gap of {percent(gap)}, small changes may be noise; solve both with --gap 1e-6")
     return found
+
+
+def lines_of_both(comparison: Comparison) -> list[Line] | None:
+    """Return the line of each row on the earth, if either result has a map."""
+    a, b = comparison.results
+    if not any(GEOJSON in each.summary.get("files", ()) for each in (a, b)):
+        return None
+    first, second = ([*lines_of(each), None] for each in (a, b))
+    rows = zip(*_match(a.problem.network, b.problem.network), strict=True)
+    return [first[in_a] if second[in_b] is None else second[in_b] for in_a, in_b in rows]
 
 
 def changes(comparison: Comparison) -> Floats:

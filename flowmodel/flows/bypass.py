@@ -6,53 +6,45 @@ of 1. All these links come after the real ones.
 """
 
 from dataclasses import replace
-from typing import NamedTuple
+from functools import partial
 
 import numpy as np
 
 from flowmodel.arrays import Floats, Indices, starts_of
 from flowmodel.graph.delays import least_delays
-from flowmodel.model.network import Network
 from flowmodel.model.paths import Paths, join_paths
 from flowmodel.model.problem import Problem
+from flowmodel.model.transform import Further, Stage, Transform, extend
 
 
-class Bypass(NamedTuple):
-    problem: Problem
-    """The problem with the further links, and with a further tunnel for each commodity if it has tunnels."""
-    price: Floats
-    """The prices of the further links."""
+def with_bypass(problem: Problem) -> Transform:
+    return Transform(problem).then(_add_bypass)
 
 
-def add_bypass(problem: Problem) -> Bypass:
-    real, nodes = problem.network, np.arange(len(problem.network.nodes), dtype=np.int32)
+def bypass_prices(transform: Transform) -> Floats:
+    """Return the prices of the further links."""
+    real = transform.real.network
+    return np.where(transform.routed.network.tail[len(real.ids) :] == len(real.nodes), 0.0, 1.0)
+
+
+def _add_bypass(problem: Problem) -> Stage:
+    """If the problem has tunnels, each commodity gets a further one."""
+    real, nodes = problem.network, np.arange(len(problem.network.nodes))
     copies = len(real.ids) * bool(problem.max_hops == 1 or (problem.hop_limits == 1).any())
-    hub, further = np.full(len(nodes), len(nodes), np.int32), 2 * len(nodes) + copies
-    network = Network(
-        (*real.nodes, ""),
-        (*real.ids, *[""] * further),
-        np.concatenate([real.tail, nodes, hub, real.tail[:copies]]),
-        np.concatenate([real.head, hub, nodes, real.head[:copies]]),
-        np.append(real.capacity, np.ones(further)),
-        zones=None if real.zones is None else np.append(real.zones, False),
-        twin=None if real.twin is None else np.append(real.twin, np.full(further, -1, np.int32)),
-    )
+    hub, uncarried = np.full(len(nodes), len(nodes)), partial(_bypass_paths, problem)
     if problem.keeps_delay_limits:  # The bypass takes no time, and must not count as the quickest path.
         least, demands = least_delays(problem), problem.demands
         limits = {**demands.columns, "max_delay": np.maximum(problem.delay_limits(least), least)}
         problem = replace(problem, demands=replace(demands, columns=limits), max_stretch=None)
-        network = replace(network, columns={"delay": np.append(real.columns["delay"], np.zeros(further))})
-    tunnels = problem.tunnels
-    if tunnels is not None:
-        everyone = np.arange(len(problem.demands))
-        tunnels = join_paths(
-            [tunnels, bypass_paths(problem, everyone, np.zeros(len(everyone)))]
-        ).by_commodity()
-    price = np.concatenate([np.ones(len(nodes)), np.zeros(len(nodes)), np.ones(copies)])
-    return Bypass(replace(problem, network=network, tunnels=tunnels), price)
+    if problem.tunnels is not None:
+        further = uncarried(np.arange(len(problem.demands)), np.zeros(len(problem.demands)))
+        problem = replace(problem, tunnels=join_paths([problem.tunnels, further]).by_commodity())
+    tail = np.concatenate([nodes, hub, real.tail[:copies]])
+    head = np.concatenate([hub, nodes, real.head[:copies]])
+    return Stage(extend(problem, Further(np.zeros(1, np.bool_), tail, head)), uncarried)
 
 
-def bypass_paths(problem: Problem, commodities: Indices, flow: Floats) -> Paths:
+def _bypass_paths(problem: Problem, commodities: Indices, flow: Floats) -> Paths:
     """Return the paths on which those commodities of the real problem leave that much uncarried."""
     real, nodes, links = problem.network, len(problem.network.nodes), len(problem.network.ids)
     source, target = problem.demands.source[commodities], problem.demands.target[commodities]

@@ -35,9 +35,14 @@ def excess_cost(
     by_class: Floats | None = None,
     all_cores: bool = False,
 ) -> float:
-    """Return what the group pays for its loads beyond its `least_cost`. `by_class` splits them by class."""
+    """Return what the group pays for its loads beyond its `least_cost`."""
+    return max(paid_by(group, price, loads, by_class) - least_cost(graph, group, price, all_cores), 0.0)
+
+
+def paid_by(group: Group, price: Floats, loads: Floats, by_class: Floats | None) -> float:
+    """Return what the group pays for its loads, with its surcharges. `by_class` splits them by class."""
     surcharge = 0.0 if by_class is None else paid(np.where(by_class > 0, group.surcharges, 0.0), by_class)
-    return max(paid(price, loads) + surcharge - least_cost(graph, group, price, all_cores), 0.0)
+    return paid(price, loads) + surcharge
 
 
 def least_cost(graph: Graph, group: Group, price: Floats, all_cores: bool = False) -> float:

@@ -7,7 +7,7 @@ import numpy as np
 from flowmodel.arrays import Column, Floats
 from flowmodel.compiled import inlined, kernel, wide
 from flowmodel.model.network import Network
-from flowmodel.model.roads import AKCELIK, BPR, BPR2, CONICAL, KNEE, MM1, POLYNOMIAL, RAMP, SLIVER
+from flowmodel.model.roads import AKCELIK, BPR, BPR2, CONICAL, KNEE, MM1, POLYNOMIAL, RAMP, SLIVER, STAYING
 from flowmodel.model.travel_times import empty_times
 
 FORM, BASE, SCALE, RATE, POWER, SHIFT, PRELOAD, MARGINAL, TERMS = range(9)
@@ -19,6 +19,7 @@ cost is BASE plus a delay of
     CONICAL, AKCELIK  SCALE × (H(u + SHIFT) − H(SHIFT)), with the hyperbola H(w) = w + √(w² + POWER)
     POLYNOMIAL        Σ row[TERMS + k] × x ^ (k + 1)
     MM1               RATE / (1 − u)
+    STAYING           SCALE × ((1 − u) ^ −POWER − 1), and its tangent where u > SHIFT
 
 If MARGINAL is 1, the price also has the delay that one more unit adds to the rest of the load.
 """
@@ -43,10 +44,12 @@ def latency_table(network: Network, marginal: bool = False, weighted: bool = Tru
         np.isin(roads.form, (BPR, BPR2)) & (roads.power > 0),
         roads.form == CONICAL,
         roads.form == AKCELIK,
+        roads.form == STAYING,
     ]
-    scale = np.select(forms, [time * roads.b, time * roads.b, roads.length * roads.b])
-    power = np.select(forms, [roads.power, (roads.power / np.maximum(roads.b, 1.0)) ** 2, knee - knee**2 / 4])
-    shift, flag = np.where(forms[2], knee / 2 - 1, -1.0), np.full(len(base), float(marginal))
+    scale = np.select(forms, [time * roads.b, time * roads.b, roads.length * roads.b, time])
+    conical = (roads.power / np.maximum(roads.b, 1.0)) ** 2
+    power = np.select(forms, [roads.power, conical, knee - knee**2 / 4, roads.power])
+    shift, flag = np.select(forms[2:], [knee / 2 - 1, roads.b], -1.0), np.full(len(base), float(marginal))
     columns: list[Column] = [
         roads.form,
         base,
@@ -156,6 +159,11 @@ def _delay(table: Floats, link: int, traffic: float) -> tuple[float, float, floa
             half_bend, slope = half_bend * traffic + slope, slope * traffic + delay
             delay = delay * traffic + (table[link, column] if column >= TERMS else 0.0)
         return delay, slope, 2 * half_bend * traffic
+    if form == STAYING:
+        curved = min(used, table[link, SHIFT])
+        delay = scale * math.expm1(-power * math.log1p(-curved))
+        steep = (delay + scale) * power / (1 - curved)
+        return delay + steep * (used - curved), steep * rate, 0.0
     if form != MM1:
         (low, low_root) = _hyperbola(table[link, SHIFT], power)
         (high, root) = _hyperbola(used + table[link, SHIFT], power)
@@ -182,6 +190,9 @@ def tangent_range(table: Floats, link: int, load: float) -> float:
         return np.inf
     if form == MM1:
         traffic = min(traffic, max(1 - table[link, RATE] * traffic, 1 - KNEE) / table[link, RATE])
+    elif form == STAYING and table[link, RATE] > 0:
+        left = 1 - min(table[link, RATE] * traffic, table[link, SHIFT])
+        traffic = left / table[link, RATE] / (1 + table[link, POWER])
     elif form == BPR2:
         traffic = min(traffic, abs(1 / table[link, RATE] - traffic))
     elif form in (CONICAL, AKCELIK):

@@ -13,7 +13,13 @@ from flowmodel.model.problem import Problem
 
 def remap_paths(paths: Paths, old: Problem, new: Problem) -> Paths:
     """Return the paths renumbered for the new problem, without those whose commodity or links it lacks."""
-    link = _new_numbers(old.network, new.network)
+    link, commodity = _new_numbers(old.network, new.network), new_commodities(old, new)
+    kept = paths.take((commodity[paths.commodity] >= 0) & (paths.total(np.where(link < 0, 1.0, 0.0)) == 0))
+    return kept._replace(commodity=commodity[kept.commodity], links=link[kept.links])
+
+
+def new_commodities(old: Problem, new: Problem) -> Ints:
+    """Return each old commodity's number in the new problem, or -1."""
     node = np.array([new.network.numbers.get(name, -1) for name in old.network.nodes], np.int64)
     commodity = np.full(len(old.demands), -1, np.int32)
     if old.demands.classes is None and new.demands.classes is None:  # Millions of pairs need vector code.
@@ -25,8 +31,7 @@ def remap_paths(paths: Paths, old: Problem, new: Problem) -> Paths:
     else:
         numbers = {key: number for number, key in enumerate(new.demands.identities())}
         commodity[:] = [numbers.get((node[s], node[t], name), -1) for s, t, name in old.demands.identities()]
-    kept = paths.take((commodity[paths.commodity] >= 0) & (paths.total(np.where(link < 0, 1.0, 0.0)) == 0))
-    return kept._replace(commodity=commodity[kept.commodity], links=link[kept.links])
+    return commodity
 
 
 def remap_prices(price: Floats, old: Network, new: Network) -> Floats:

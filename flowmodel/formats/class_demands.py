@@ -10,6 +10,7 @@ from flowmodel.errors import InputError, pluralize, quote, some_of, suggestion
 from flowmodel.formats.class_table import ClassRow, ClassTable, parse_pce
 from flowmodel.formats.columns import CLASS, read_demand_column, split_classes
 from flowmodel.formats.link_words import admits
+from flowmodel.formats.wide_zones import connect_areas
 from flowmodel.model.demands import Demands, demands_from
 from flowmodel.model.fields import USED
 from flowmodel.model.network import Network
@@ -80,6 +81,10 @@ def classes_by_table(
         refusal = f"{table.name} names no demands; give it a demands column, or name a file after the network"
         reading = ReadRecord(network.origin.notes, network.origin.fields, refusal=refusal)
         parts.append(Problem(network, demands_from({}), reading=reading))
+    widest = max((part.network for part in parts), key=lambda each: each.origin.connectors)
+    network = (
+        widest if common is not None else connect_areas(network) if widest.origin.connectors else network
+    )
     notes = [*(note for part in parts for note in part.reading.notes), *table.notes]
     classes = [name for part in parts for name in part.demands.classes or ()]
     for row in table.rows:
@@ -104,7 +109,6 @@ def classes_by_table(
         class_of=CLASS,
     )
     demands = Demands(source, target, amount, {}, tuple(classes) or None, classes[0] if classes else "")
-    network = network if common is None else common.network
     return replace(first, network=network, demands=demands, vehicles=tuple(vehicles.values()))
 
 

@@ -32,7 +32,7 @@ def read_link_column(problem: Problem, name: str, parse: Parser) -> Problem:
     )
     if np.isnan(values).all():
         return problem
-    column = values[list(network.origin.rows)]
+    column = np.pad(values[list(network.origin.rows)], (0, network.origin.connectors))
     problem = problem.having_read(listing, [name])
     return replace(problem, network=replace(network, columns={**network.columns, name: column}))
 

@@ -54,6 +54,10 @@ class DemandDraft:
         rows, columns = np.nonzero(matrix)
         self.add_all(nodes[0][rows], nodes[1][columns], matrix[rows, columns])
 
+    def goes_beyond(self, nodes: int) -> bool:
+        """Whether any row names a node after that many, which is then that of a zone of several nodes."""
+        return max(int(self.source.max(initial=-1)), int(self.target.max(initial=-1))) >= nodes
+
     def rows(self) -> Iterator[tuple[int, int, float]]:
         """Yield the source, target and amount of each row so far."""
         return zip(self.source.tolist(), self.target.tolist(), self.amount.tolist(), strict=True)

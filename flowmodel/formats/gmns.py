@@ -13,10 +13,11 @@ from flowmodel.formats.options import ReadOptions
 from flowmodel.formats.parsing.grid import Grid, parse_grid
 from flowmodel.formats.parsing.header import SEPARATORS
 from flowmodel.formats.parsing.table import Table
-from flowmodel.formats.parsing.text import Text, read_text
+from flowmodel.formats.parsing.text import Text, read_bytes, read_text
 from flowmodel.formats.parsing.vocabulary import bare
 from flowmodel.formats.speeds import Units, size_of
 from flowmodel.model.fields import IGNORED, UNUSED, USED, Field
+from flowmodel.model.origin import Kept
 from flowmodel.quantities import positive
 
 SIGNATURES = ({"linkid", "fromnodeid", "tonodeid"}, {"linkid", "fromnode", "tonodeid"})
@@ -40,7 +41,7 @@ USE_GROUPS = {"auto": ["car", "truck", "bus"], "car": ["sov", "hov2", "hov3"]}
 """The specification's groups, which use_group.csv may redefine."""
 USUAL_SPEED = 60.0
 """The speed that Path4GMNS assumes where a cell is empty."""
-ABOUT = ("datasetname", "shortlength", "crs", "geometryfieldformat", "currency", "versionnumber", "idtype")
+ABOUT = ("datasetname", "shortlength", "geometryfieldformat", "currency", "versionnumber", "idtype")
 
 
 def is_gmns(grid: Grid) -> bool:
@@ -106,8 +107,13 @@ def _read(grid: Grid, files: dict[str, Path], options: ReadOptions, with_nodes: 
         read_nodes(
             node_grid(read_text(files["node"], options.encoding), options.chosen), draft, complete=True
         )
+    if "geometry" in files and files["geometry"].is_file():
+        draft.geometries = Kept(str(files["geometry"]), read_bytes(files["geometry"]))
     for name, file in files.items():
-        if name not in READ:
+        if name == "movement" and file.is_file():
+            draft.movements = Kept(str(file), read_bytes(file))
+            draft.leave_unused(file.name, "only equilibrium and system optimum read it")
+        elif name not in READ:
             draft.leave_unused(file.name, "a table beside it")
     return draft
 
@@ -142,6 +148,9 @@ def _units(path: Path, draft: NetworkDraft, encoding: str | None) -> Units:
         if name and size_of(value):
             stated[name] = value.strip()
             draft.fields.append(Field(str(path), heading, f"{name}_unit", USED))
+        elif bare(heading) == "crs" and value.strip():
+            draft.crs = value.strip()
+            draft.fields.append(Field(str(path), heading, "crs", USED))
         elif value.strip():
             role = IGNORED if bare(heading) in ABOUT else UNUSED
             draft.fields.append(

@@ -32,8 +32,8 @@ def read_gml(text: Text, chosen: Chosen) -> NetworkDraft:
     directed = graph.value("directed")
     draft = NetworkDraft(text.name, chosen, None if directed is None else directed != "1")
     _fill(draft, items("node"), items("edge"))
-    graphs.name_graph_attributes(
-        draft, (part.tag for part in graph.children if part.tag not in ("node", "edge"))
+    graphs.read_graph_attributes(
+        draft, {part.tag: part.text for part in graph.children if part.tag not in ("node", "edge")}
     )
     return draft
 
@@ -73,7 +73,7 @@ def read_graphml(name: str, root: Element, chosen: Chosen) -> NetworkDraft:
     draft = NetworkDraft(name, chosen, None if usual_way is None else usual_way != "directed")
     draft.oriented = any("directed" in edge.attributes for edge, _ in edges)
     _fill(draft, items("node"), edges)
-    graphs.name_graph_attributes(draft, data_of(graph))
+    graphs.read_graph_attributes(draft, data_of(graph))
     return draft
 
 

@@ -1,6 +1,6 @@
 """What the readers of graphs share: their attributes are read as tables of nodes and links."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from flowmodel.formats.link_table import read_links
@@ -36,8 +36,9 @@ def add_edges(draft: NetworkDraft, edges: Sequence[Edge]) -> None:
         read_links(grid_of_records(draft.name, records), draft, [(tail, head) for _, tail, head, _ in edges])
 
 
-def name_graph_attributes(draft: NetworkDraft, names: Iterable[Any]) -> None:
-    for name in map(str, names):
+def read_graph_attributes(draft: NetworkDraft, attributes: Attributes) -> None:
+    draft.crs = str(attributes.get("crs") or draft.crs)
+    for name in map(str, attributes):
         plain = bare(name)
         if not (
             is_decorative(name) or plain in _ABOUT_GRAPHS.split() or "date" in plain or "version" in plain

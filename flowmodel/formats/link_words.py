@@ -105,6 +105,11 @@ def closures(table: Table, side: str, modes: list[str], groups: Container[str]) 
     return reasons
 
 
+def bars_cars(cell: str) -> bool:
+    """Whether a list of modes plainly admits no cars."""
+    return not _admit_cars({cell}, ()).get(cell, True)
+
+
 def _are_up(cells: set[str], words: Mapping[str, bool]) -> dict[str, bool]:
     if any(word.isdigit() and word not in words for word in map(word_in, cells)):
         return {}  # Among other codes, 0 and 1 could mean anything.

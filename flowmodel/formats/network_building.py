@@ -16,6 +16,7 @@ from flowmodel.formats.network_draft import BACKWARD, BOTH, FORWARD, Link, Netwo
 from flowmodel.formats.options import ReadOptions
 from flowmodel.formats.parsing.rates import rate_in
 from flowmodel.formats.road_cells import roads_of
+from flowmodel.formats.wide_zones import merge_centroids
 from flowmodel.formats.zones import matrix_order, settle_zones
 from flowmodel.model.network import Network, folded_name
 from flowmodel.model.origin import Origin
@@ -79,6 +80,10 @@ def build_network(draft: NetworkDraft, options: ReadOptions, uses: Sequence[str]
         modes=tuple(arc.side.modes for arc in arcs),
         for_cars=for_cars,
         order=matrix_order(options),
+        movements=draft.movements,
+        turns=draft.turns,
+        crs=draft.crs,
+        geometries=draft.geometries,
         sids=draft.sids,
         sid_depths=draft.sid_depths,
         modules=tuple(arc.side.modules for arc in arcs) if any(arc.side.modules for arc in arcs) else (),
@@ -92,7 +97,9 @@ def build_network(draft: NetworkDraft, options: ReadOptions, uses: Sequence[str]
     if (preload := np.array([arc.side.preload for arc in arcs])).any():
         columns["preload"] = preload
     network = Network(nodes, ids, tail, head, capacity, columns, position, roads, zones, origin)
-    network = under_maintenance(network, options.down or (), options.drain or ())
+    network = under_maintenance(
+        merge_centroids(network, draft.centroids), options.down or (), options.drain or ()
+    )
     return apply_factors(network, {**draft.factors, "note": draft.time_note})
 
 

@@ -10,7 +10,7 @@ from flowmodel.formats.parsing.text import Text
 from flowmodel.formats.road_cells import SILENT, Road
 from flowmodel.formats.speeds import Units
 from flowmodel.model.fields import UNUSED, Field
-from flowmodel.model.origin import Listing
+from flowmodel.model.origin import Kept, Listing
 
 FORWARD, BOTH, BACKWARD = 1, 0, -1
 
@@ -87,10 +87,16 @@ class NetworkDraft:
         """The node of each zone, by the zone's id."""
         self.barred: list[int] | None = None
         """The nodes that paths may not pass through, or None if the input does not say."""
-        self.areas = False
-        """Whether nodes lie in zones that have no centroids."""
+        self.areas: dict[str, list[int]] = {}
+        """The nodes of each zone that has no centroid."""
+        self.centroids: dict[str, list[int]] = {}
+        """All the centroids of each zone, if any zone has several."""
+        self.crs = ""
+        self.geometries: Kept | None = None
         self.sids: dict[str, int] = {}
         self.sid_depths: dict[str, int] = {}
+        self.movements: Kept | None = None
+        self.turns: Listing | None = None
 
     def add_node(self, name: str, where: str, position: tuple[object, object] | None = None) -> int:
         if not name:

@@ -74,7 +74,7 @@ def from_graph(graph: Any, chosen: Chosen) -> NetworkDraft:
         for tail, head, data in graph.edges(data=True)
     ]
     graphs.add_edges(draft, edges)
-    graphs.name_graph_attributes(draft, graph.graph)
+    graphs.read_graph_attributes(draft, graph.graph)
     return draft
 
 
@@ -112,7 +112,7 @@ def _draft(name: str, data: Any, label: str, chosen: Chosen) -> NetworkDraft:
         )
     graphs.add_edges(draft, edges)
     about = data["graph"] if isinstance(data.get("graph"), dict) else {}
-    graphs.name_graph_attributes(draft, about)
+    graphs.read_graph_attributes(draft, about)
     for other in (other for other in data if other not in ("nodes", key, "graph", "directed", "multigraph")):
         if not is_decorative(other):
             draft.leave_unused(other, "a key beside the nodes and links")

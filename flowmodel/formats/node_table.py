@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from flowmodel.errors import InputError, pluralize, quote
 from flowmodel.formats.link_words import TRUTH, word_in
@@ -14,11 +15,20 @@ from flowmodel.formats.parsing.table import Table
 from flowmodel.formats.parsing.text import Text
 from flowmodel.model.fields import IGNORED
 from flowmodel.model.network import folded_name
+from flowmodel.model.origin import DEGREES
 
 COLUMNS = ("x", "y", "zone", "is_centroid", "node_type")
 PLAIN = ("node", "x", "y")
 """The columns of a file that has no header."""
 NO_ZONE = ("", "0", "-1", "nan", "null", "none")
+LONGITUDES = ("longitude", "lon", "long", "lng")
+
+
+class _Zones(NamedTuple):
+    ids: dict[int, str]
+    """The zone of each row that has one."""
+    are_centroids: bool
+    """Whether those rows are their zones' centroids, and not just nodes that lie in them."""
 
 
 def node_grid(text: Text, chosen: Chosen) -> Grid:
@@ -57,10 +67,10 @@ def read_nodes(grid: Grid, draft: NetworkDraft, complete: bool = False) -> None:
         chosen += zip(PLAIN[1:], cells[1:], strict=True)
         draft.notes.append(f"{grid.name}: took {quote(cells[1])} and {quote(cells[2])} as x and y")
     table = Table(grid, ("node",), COLUMNS, chosen, {"node": names_nodes, "is_centroid": _are_truths})
-    names, zones = table.cells("node"), _zone_rows(table, table.cells("node"), draft)
+    names, zones = table.cells("node"), _zone_rows(table, table.cells("node"))
     numbers = [find(name) for name in names]
     for row, name in enumerate(names):
-        if numbers[row] is None and name and (complete or row in zones):
+        if numbers[row] is None and name and (complete or (zones.are_centroids and row in zones.ids)):
             numbers[row] = draft.add_node(name, grid.at(row))
     for row, (node, x, y) in enumerate(zip(numbers, table.cells("x"), table.cells("y"), strict=True)):
         if (
@@ -81,7 +91,7 @@ def read_node_attributes(grid: Grid, draft: NetworkDraft) -> None:
     table = Table(grid, (), COLUMNS, draft.chosen, {"is_centroid": _are_truths})
     for node, position in enumerate(zip(table.cells("x"), table.cells("y"), strict=True)):
         draft.place(node, position)
-    _finish(table, draft, range(len(grid)), _zone_rows(table, list(draft.numbers), draft))
+    _finish(table, draft, range(len(grid)), _zone_rows(table, list(draft.numbers)))
 
 
 def _has_nameless_position(grid: Grid, chosen: Chosen) -> bool:
@@ -96,11 +106,8 @@ def _are_truths(cells: set[str]) -> bool:
     return all(word_in(cell) in TRUTH for cell in cells)
 
 
-def _zone_rows(table: Table, names: list[str], draft: NetworkDraft) -> dict[int, str]:
-    """Return the id of each zone, by the row of its centroid.
-
-    A zone column gives either the zone that a node is the centroid of, or the one that it lies in.
-    """
+def _zone_rows(table: Table, names: list[str]) -> _Zones:
+    """A zone column gives either the zone that a node is the centroid of, or the one that it lies in."""
     ids = ["" if folded_name(cell) in NO_ZONE else cell for cell in table.cells("zone")]
     zero = [row for row, cell in enumerate(table.cells("zone")) if folded_name(cell) == "0"]
     if len(zero) == 1 and folded_name(names[zero[0]]) == "0" and sum(map(bool, ids)) == len(ids) - 1:
@@ -118,21 +125,28 @@ def _zone_rows(table: Table, names: list[str], draft: NetworkDraft) -> dict[int,
         marked = [row for row, zone in enumerate(ids) if zone and (members[zone] == 1 or zone == names[row])]
         named = all(number_in(zone) is not None for zone in members) or table.heading("zone").name != "zone"
         if len(marked) < len(members) or not named:
-            table.set_aside("zone", "it gives the area that a node lies in; mark centroids with is_centroid")
-            draft.areas = bool(members)
-            return {}
-    zones = {row: ids[row] or names[row] for row in sorted(set(marked))}
-    for zone in (zone for zone, count in Counter(zones.values()).items() if count > 1):
-        row = max(row for row, other in zones.items() if other == zone)
-        raise InputError(f"{table.grid.at(row)}: zone {quote(zone)} has a second centroid; keep one")
-    return zones
+            table.set_aside("zone", "it gives the area that a node lies in, and the demands name no zones")
+            return _Zones({row: zone for row, zone in enumerate(ids) if zone}, False)
+    return _Zones({row: ids[row] or names[row] for row in sorted(set(marked))}, True)
 
 
-def _finish(table: Table, draft: NetworkDraft, numbers: Sequence[int | None], zones: dict[int, str]) -> None:
-    if zones:
-        draft.zone_nodes = {zone: node for row, zone in zones.items() if (node := numbers[row]) is not None}
-        draft.barred = list(draft.zone_nodes.values()) if len(zones) < len(draft.numbers) else []
-        if not draft.barred:
-            table.remark(f"all {pluralize(len(zones), 'node')} are zones, so traffic may pass through them")
+def _finish(table: Table, draft: NetworkDraft, numbers: Sequence[int | None], zones: _Zones) -> None:
+    members: dict[str, list[int]] = {}
+    for row, zone in zones.ids.items():
+        if (node := numbers[row]) is not None and node not in members.get(zone, ()):
+            members.setdefault(zone, []).append(node)
+    if not zones.are_centroids:
+        draft.areas = members
+    elif members:
+        draft.zone_nodes = {zone: nodes[0] for zone, nodes in members.items()}
+        draft.centroids = members if any(len(nodes) > 1 for nodes in members.values()) else {}
+        draft.barred = [node for nodes in members.values() for node in nodes]
+        if len(zones.ids) >= len(draft.numbers):
+            draft.barred = []
+            table.remark(
+                f"all {pluralize(len(zones.ids), 'node')} are zones, so traffic may pass through them"
+            )
+    if table.heading("x").name in LONGITUDES:
+        draft.crs = draft.crs or DEGREES
     draft.notes += table.notes
     draft.fields += table.fields()

@@ -22,6 +22,16 @@ def _latency(name: object, what: str) -> str:
     return FORMS[form]
 
 
+def _crs(code: object, what: str) -> str:
+    from flowmodel.formats.geography import crs_named
+
+    if crs_named(str(code)) is None:
+        raise InputError(
+            f"{what} {quote(code)} is no system of map coordinates; write one such as EPSG:25833"
+        )
+    return str(code)
+
+
 def _encoding(name: object, what: str) -> str:
     if not isinstance(name, str):
         raise wrong_type("encoding", name, 'pass the name of a code page, such as "cp1250"')
@@ -101,6 +111,15 @@ class GraphKeywords(TypedDict, total=False):
         str | Sequence[Any] | None,
         _input("Take this link out, both ways. Repeatable.", _names, "ID", repeatable=True),
     ]
+    turns: Annotated[
+        Location | Any,
+        _travel(
+            "A table of turns' penalties and bans; none leaves movement.csv unread.", check_later, "FILE"
+        ),
+    ]
+    crs: Annotated[
+        str | int | None, _travel("The coordinates' reference system, for links.geojson.", _crs, "CODE")
+    ]
     drain: Annotated[
         str | Sequence[Any] | None,
         _input("Let no traffic pass through this node. Repeatable.", _names, "NODE", repeatable=True),
@@ -123,8 +142,8 @@ class ReadKeywords(GraphKeywords, total=False):
 class ReadOptions(SimpleNamespace):
     """Each of `ReadKeywords`, checked and put in the form that a result's settings record.
 
-    Here `nodes` and `classes` are the paths of their tables. `nodes_only_place` is set if the table of nodes
-    gives nothing but coordinates.
+    Here `nodes`, `classes` and `turns` are the paths of their tables. `nodes_only_place` is set if the table
+    of nodes gives nothing but coordinates.
     """
 
     def __init__(self, **given: Any) -> None:

@@ -22,6 +22,8 @@ from flowmodel.formats.parsing.text import decode_text
 from flowmodel.formats.parsing.vocabulary import TERMS, bare, parse_heading
 from flowmodel.formats.recognize import contents_of, demand_drafts, demands_in, network_draft
 from flowmodel.formats.sndlib import admissible_paths
+from flowmodel.formats.turn_tables import OF_TURNS, open_turns
+from flowmodel.formats.wide_zones import connect_areas
 from flowmodel.model.demands import WITHOUT_DEMANDS, Demands
 from flowmodel.model.fields import UNUSED, Field
 from flowmodel.model.network import Network
@@ -32,7 +34,12 @@ MOST_PAIRS = 100_000_000
 
 
 def read_problem(
-    network: object, demands: object, options: ReadOptions, nodes: object = None, classes: object = None
+    network: object,
+    demands: object,
+    options: ReadOptions,
+    nodes: object = None,
+    classes: object = None,
+    turns: object = None,
 ) -> Problem:
     """Read a network with one set of demands. If `demands` is None, they are those of the network's file."""
     if demands is not None and options.gravity is not None:
@@ -40,6 +47,7 @@ def read_problem(
     draft = network_draft(network, options, with_nodes=nodes is None)
     if nodes is not None:
         options = _read_nodes(nodes, draft, options)
+    options = open_turns(turns, draft, options)
     if draft.scale is not None and demands is None and options.gravity is None and options.scale is None:
         options = options.changing(scale=draft.scale)
         draft.remark(f"settings.yml multiplies the demands by {draft.scale:g}; --scale overrules that")
@@ -68,7 +76,8 @@ def _with_demands(draft: NetworkDraft, built: Network, demands: object, options:
         return next(read_matrices(built, demands, options, single=True))[1]
     own = draft.demands
     if draft.demand_table and options.gravity is None:
-        own = next(demands_in(draft.demand_table, built, single=True))
+        own = next(demands_in(draft.demand_table, connected := connect_areas(built), single=True))
+        built = connected if own.goes_beyond(len(built.nodes)) else built
     if own is None and options.gravity is None:
         own = DemandDraft(draft.name)
         own.refusal = f"{draft.name} holds no demands; {WITHOUT_DEMANDS}"
@@ -83,21 +92,24 @@ def _read_nodes(nodes: object, draft: NetworkDraft, options: ReadOptions) -> Rea
     else:
         name, data = contents_of(nodes, "nodes", "pass a path, an open file or a DataFrame of node, x and y")
         grid = node_grid(decode_text(name, data, options.encoding), options.chosen)
-    zones, complete = draft.zone_nodes, draft.gmns is not None
+    zones, areas, complete = draft.zone_nodes, draft.areas, draft.gmns is not None
     read_nodes(grid, draft, complete)
     if not isinstance(nodes, str | os.PathLike):
         return options
-    return options.changing(nodes=grid.name, nodes_only_place=not complete and draft.zone_nodes is zones)
+    only_place = not complete and draft.zone_nodes is zones and draft.areas is areas
+    return options.changing(nodes=grid.name, nodes_only_place=only_place)
 
 
 def read_matrices(
     network: Network, demands: object, options: ReadOptions, single: bool = False
 ) -> Iterator[tuple[str, Problem]]:
     """Yield the name of each traffic matrix in `demands`, and the problem that it makes on the network."""
-    for wanted in demand_drafts(demands, network, options.encoding, single):
+    connected = connect_areas(network)
+    for wanted in demand_drafts(demands, connected, options.encoding, single):
         if len({network.origin.declared_zones, wanted.declared_zones} - {None}) > 1:
             zones = f"{wanted.declared_zones} zones, and the network {network.origin.declared_zones}"
             wanted.notes.append(f"{wanted.name} declares {zones}")
+        network = connected if wanted.goes_beyond(len(network.nodes)) else network
         yield wanted.label, assemble_problem(network, wanted, options)
 
 
@@ -121,7 +133,7 @@ def _check_choice(name: str, heading: str, fields: tuple[Field, ...]) -> None:
     if name.removesuffix("_ab").removesuffix("_ba") not in TERMS:
         remedy = suggestion(name, TERMS, "write a name such as source, target, capacity, weight or demand")
         raise InputError(f"--column {choice}: evenflow has no column {quote(name)}; {remedy}")
-    if name in COUNTED:  # A table of counts is read later.
+    if name in (*COUNTED, *OF_TURNS):  # Tables of counts and of turns are read later.
         return
     if heading and not found:
         remedy = suggestion(

@@ -34,12 +34,14 @@ def settle_zones(draft: NetworkDraft, options: ReadOptions) -> Flags | None:
                 " lower the number, or mark the zones with is_centroid in --nodes"
             )
         draft.zone_nodes = {name: numbers[name] for name in names}
-        draft.barred, draft.areas = list(draft.zone_nodes.values()), False
+        draft.barred, draft.areas, draft.centroids = list(draft.zone_nodes.values()), {}, {}
     elif draft.barred and not options.through_zones:
-        zones = pluralize(len(draft.barred), "zone")
+        zones = pluralize(len(draft.centroids or draft.barred), "zone")
         draft.remark(f"no traffic passes through the {zones}; --through-zones allows it")
     if options.through_zones:
         draft.barred = []
+    if draft.centroids and not draft.barred:  # Centroids that are ordinary nodes only lie in their zones.
+        draft.areas, draft.centroids, draft.zone_nodes = draft.centroids, {}, {}
     return np.isin(np.arange(len(draft.numbers)), draft.barred) if draft.barred else None
 
 
@@ -58,14 +60,17 @@ def nodes_named(
 ) -> Ints:
     """Return the nodes of the names that one set of demands uses. `where` gives the location of each name.
 
-    The names are zone ids if `kind` is "zone", or if it is empty and every one is a zone's id.
+    The names are zone ids if `kind` is "zone", or if it is empty and every one is a zone's id. Zones of
+    several nodes yield to nodes of the same names.
     """
     origin = network.origin
-    if kind == "zone" and origin.areas:
-        raise InputError(
-            f"{where(0)}: {quote(names[0])} is a zone, but the network's zones hold several nodes each;"
-            " mark one node of each with is_centroid, or pass --zones N if nodes 1 to N are the centroids"
-        )
+    if origin.connectors and not kind and all(network.find_node(name) is not None for name in names):
+        kind = "node"
+        if names and None not in map(network.zone, names):
+            notes.append(
+                f"{where(0)}: the demands were taken to name nodes, though zones have the same ids;"
+                " if they name zones, list them under o_zone_id and d_zone_id"
+            )
     found = [network.zone(name) for name in names] if origin.zone_nodes and kind != "node" else []
     if found and None not in found:
         moved = (at for at, name in enumerate(names) if network.numbers.get(name, found[at]) != found[at])
@@ -99,10 +104,11 @@ def orders_of(network: Network) -> list[Order]:
                 f"{origin.order[at][1]}: {quote(origin.order[at][0])} is listed twice; remove one"
             )
         return [Order(nodes, "name", "")]
-    orders = [_order(network.numbers, "node")]
+    listed = network.nodes[: len(network.nodes) - len(origin.areas) * bool(origin.connectors)]
+    orders = [_order({name: network.numbers[name] for name in listed}, "node")]
     if origin.zone_nodes:
         zones = _order(dict(origin.zone_nodes), "zone")
-        return [zones] if len(zones.nodes) == len(network.nodes) else [zones, *orders]
+        return [zones] if len(zones.nodes) == len(listed) else [zones, *orders]
     return orders
 
 

@@ -11,6 +11,7 @@ import numpy as np
 from flowmodel.arrays import Flags, Floats, Ints
 from flowmodel.compiled import inner, kernel, wide
 from flowmodel.graph.search import NONE, Graph, Group, Tree, graph_of, group_of, new_tree, reach_all, search
+from flowmodel.model.junctions import with_turn_links
 from flowmodel.model.problem import Problem
 
 
@@ -96,7 +97,7 @@ def cheapest_costs(problem: Problem, price: Floats) -> Floats:
 
 def routable(problem: Problem) -> Flags:
     """Return a mask of the commodities that have positive demand and an allowed path."""
-    problem = problem.without_delay_limits if problem.has_delay_limits else problem
+    problem = with_turn_links(problem.without_delay_limits if problem.has_delay_limits else problem).routed
     group = group_of(problem, np.flatnonzero(problem.demands.amount > 0))
     # Classes without bans reach the same nodes, so their sources can be twins.
     banned = np.isinf(group.surcharges) & problem.network.usable

@@ -35,7 +35,8 @@ def warnings_of(problem: Problem, reachable: Flags) -> list[str]:
 
 def overview(problem: Problem) -> dict[str, Any]:
     network, amount, reachable = problem.network, problem.demands.amount, routable(problem)
-    capacity, links = network.capacity[network.usable], len(network.ids)
+    listed, links = network.capacity[: network.listed_links], len(network.ids)
+    capacity = listed[network.usable[: len(listed)]]
     warnings = warnings_of(problem, reachable)
     if late := breaches_of(problem):
         warnings.append(breach_text(late, problem.reading.delay_unit))
@@ -49,12 +50,13 @@ def overview(problem: Problem) -> dict[str, Any]:
         "cables": len(cables_of(network.without_maintenance)),
         "parallel_links": links - len(set(network.ends())),
         "least_capacity": float(capacity.min()) if len(capacity) else None,
-        "greatest_capacity": float(network.capacity.max()),
+        "greatest_capacity": float(listed.max()),
         "unit": unit_text(network.origin.unit) if network.origin.unit else None,
         "shortest_paths_by": "hops" if network.weight is None else "weights",
         "sids": dict(network.origin.sids) or None,
         "commodities": len(amount),
         "tunnels": None if problem.tunnels is None else len(problem.tunnels.flow),
+        "turns": None if problem.turns is None else int((problem.turns.penalties > 0).any(axis=0).sum()),
         "offered": float(amount.sum()),
         "unroutable": float(amount[~reachable].sum()),
         "ecmp_congestion": network.congestion(ecmp_loads(problem)),

@@ -13,14 +13,18 @@ from flowmodel.progress import report_progress
 ORIGINS_AT_ONCE = 64
 
 
-def skim(network: Network, zones: Ints, cost: Floats, along: Floats) -> Floats:
-    """Return a matrix for each column of `along`, whose rows are links. No path gives infinity."""
+def skim(network: Network, zones: Ints, ends: Ints, cost: Floats, along: Floats) -> Floats:
+    """Return a matrix for each column of `along`, whose rows are links. No path gives infinity.
+
+    Trips begin at the nodes `zones`, and end at the nodes `ends`.
+    """
     graph, nobody = graph_of(network), group_of(Problem(network, demands_from({})), np.empty(0, np.int64))
     found = np.empty((along.shape[1], len(zones), len(zones)))
     for first in range(0, len(zones), ORIGINS_AT_ONCE):
         report_progress("Skimming", first / len(zones))
         origins = slice(first, first + ORIGINS_AT_ONCE)
-        found[:, origins] = _sums(graph, nobody, zones[origins], zones, cost, np.ascontiguousarray(along))
+        found[:, origins] = _sums(graph, nobody, zones[origins], ends, cost, np.ascontiguousarray(along))
+    found[:, np.arange(len(zones)), np.arange(len(zones))] = 0.0
     return found
 
 

@@ -13,7 +13,7 @@ def cables_of(network: Network) -> list[list[int]]:
     circuits, pairs = network.origin.circuits or [""] * len(network.ids), network.ends()
     by_id = defaultdict[object, list[int]](list)
     unpaired = defaultdict[tuple[int, int], list[list[int]]](list)
-    for link in np.flatnonzero(network.usable).tolist():
+    for link in np.flatnonzero(network.usable[: network.listed_links]).tolist():
         by_id[circuits[link] or network.ids[link], frozenset(pairs[link])].append(link)
     cables = []
     for links in by_id.values():

@@ -12,6 +12,10 @@ from flowmodel.model.network import Columns
 
 Key = tuple[int, int, str]
 """What identifies a commodity: its source, its target and the name of its class."""
+BASE_COST = "base_cost"
+"""Under elastic demand, this column holds the cost at which a commodity makes just its demand."""
+MOST_GROWTH = 1e3
+"""However cheap a trip becomes, elastic demand grows by at most this factor."""
 WITHOUT_DEMANDS = (
     "name a demands file after the network, or make one from link counters with evenflow estimate;"
     " --gravity TOTAL only guesses"

@@ -66,6 +66,11 @@ class Network:
         return self.columns.get("weight")
 
     @property
+    def listed_links(self) -> int:
+        """The number of links that the input gave. Connectors to zones of several nodes come after them."""
+        return len(self.ids) - self.origin.connectors
+
+    @property
     def without_maintenance(self) -> "Network":
         """The network as it is when nothing is down or drained."""
         if (before := self.origin.maintenance) is None:
@@ -149,12 +154,12 @@ class Network:
 
     @cached_property
     def numbers(self) -> dict[str, int]:
-        return {name: number for number, name in enumerate(self.nodes)}
+        return {**{name: number for number, name in enumerate(self.nodes)}, **self.origin.aliases}
 
     @cached_property
     def _by_folded_name(self) -> dict[str, int | None]:
         found: dict[str, int | None] = {}
-        for number, name in enumerate(map(folded_name, self.nodes)):
+        for name, number in zip(map(folded_name, self.numbers), self.numbers.values(), strict=True):
             found[name] = None if name in found else number
         return found
 

@@ -6,6 +6,9 @@ from typing import Any, NamedTuple, Protocol
 from flowmodel.arrays import Flags, Floats
 from flowmodel.model.fields import Field
 
+DEGREES = "OGC:CRS84"
+"""Longitude and latitude on WGS 84, as GeoJSON has them."""
+
 
 class Listing(Protocol):
     """Links or demands as they were given, with the columns that only some objectives read."""
@@ -26,6 +29,13 @@ class Maintenance(NamedTuple):
     names: tuple[str, ...]
     capacity: Floats
     zones: Flags | None
+
+
+class Kept(NamedTuple):
+    """A file that only some objectives parse."""
+
+    name: str
+    data: bytes
 
 
 class Origin(NamedTuple):
@@ -50,8 +60,8 @@ class Origin(NamedTuple):
     """The node of each zone, by the zone's id. Paths may pass through those that are not in `zones`."""
     zones_settled: bool = False
     """Whether the input or an option says which nodes paths may pass through."""
-    areas: bool = False
-    """Whether nodes lie in zones that have no centroids, so that demands cannot name zones."""
+    areas: Mapping[str, Sequence[int]] = {}
+    """The nodes of each zone that has no centroid, by the zone's id."""
     modes: Sequence[str] = ()
     """What each link's cell of modes says."""
     for_cars: Sequence[bool] = ()
@@ -67,3 +77,15 @@ class Origin(NamedTuple):
     """The size and the cost of each module that the input offers for each link."""
     unbuilt: Sequence[int] = ()
     """The links in service that have no capacity yet: they state 0, or a module of theirs stands in."""
+    movements: Kept | None = None
+    """The movement.csv of a GMNS folder."""
+    turns: Listing | None = None
+    """The table of --turns."""
+    connectors: int = 0
+    """How many links, the last ones, were added to join the `areas` to their nodes. They have no `rows`."""
+    aliases: Mapping[str, int] = {}
+    """The node that stands for each further centroid of a zone, by that centroid's name."""
+    crs: str = ""
+    """The coordinates' reference system, if the input states it."""
+    geometries: Kept | None = None
+    """The geometry.csv of a GMNS folder."""

@@ -47,6 +47,8 @@ def _obstacle(problem: Problem, commodity: int) -> str:
 
     onward = network.through[network.tail] | (network.tail == source)
     if joins(own.usable & onward, True):
+        if problem.turns is not None:
+            return "Every way has a banned turn; check --turns and any movement.csv, or pass --turns none."
         if problem.tunnels is not None and commodity not in problem.tunnels.commodity and not problem.k_paths:
             return (
                 "It has no tunnel, and only listed paths are allowed;"

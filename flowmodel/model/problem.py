@@ -17,6 +17,7 @@ from flowmodel.model.paths import Paths
 from flowmodel.model.policies import Policies
 from flowmodel.model.read_record import ReadRecord
 from flowmodel.model.requests import Requests
+from flowmodel.model.turns import Turns
 from flowmodel.model.vehicles import VehicleClass
 
 
@@ -42,6 +43,9 @@ class Problem:
     """The limit on each path's delay, as a multiple of the least that its commodity could have."""
     policies: Policies | None = None
     """If this is set, even to no policies, traffic follows the IGP, and the optimum is only a bound."""
+    turns: Turns | None = None
+    elasticity: float = 0.0
+    """If it is not 0, demand falls as its cost rises above that in the demands' column `base_cost`."""
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Earlier releases' pickles have the fields of `reading` beside the others."""
@@ -101,6 +105,8 @@ class Problem:
         for at, (own, _) in enumerate(self.per_class() if self.vehicles else ()):
             if roads is not None and own.network.roads is not None and self.free_flow_cost is not None:
                 found[at] = own.network.roads.surcharge - roads.surcharge
+            if (delays := self.vehicles[at].delays) is not None:
+                found[at] += delays
             found[at, ~own.network.usable] = np.inf
         return found
 
@@ -118,7 +124,8 @@ class Problem:
         found = []
         for at, vehicle in enumerate(self.vehicles):
             network, cost = vehicle.view(self.network, self.free_flow_cost)
-            own = replace(self, network=network, vehicles=(), free_flow_cost=cost)
+            turns = self.turns and self.turns._replace(stated=self.turns.penalties[at])
+            own = replace(self, network=network, vehicles=(), free_flow_cost=cost, turns=turns)
             found.append((own, np.flatnonzero(self.vehicle_of == at)))
         return found
 

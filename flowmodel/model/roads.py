@@ -1,6 +1,6 @@
 """What a file says about its links' travel times."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -8,6 +8,8 @@ from flowmodel.arrays import Floats, Indices, Ints
 
 FORMS = ("bpr", "polynomial", "mm1", "conical", "akcelik", "bpr2")
 UNSTATED, BPR, POLYNOMIAL, MM1, CONICAL, AKCELIK, BPR2 = range(-1, len(FORMS))
+STAYING = len(FORMS)
+"""The form of a link for staying at home, which no file can name."""
 TIME_OPTIONS = ("latency", "toll_factor", "distance_factor", "classes", "free_speed")
 """The read options that only travel times and costs need."""
 KNEE = 0.999
@@ -31,6 +33,7 @@ class Roads(NamedTuple):
     AKCELIK     free_flow_time + length × b × (v − 1 + √((v − 1)² + tau × v / capacity))
     POLYNOMIAL  Σ coefficients[k] × x ^ k
     MM1         free_flow_time + 1 / (capacity − x)
+    STAYING     free_flow_time × (1 − v) ^ −power, and its tangent where v > b
 
     and costs that time + toll_factor × toll + distance_factor × length.
     """
@@ -53,7 +56,7 @@ class Roads(NamedTuple):
 
     @property
     def polynomials(self) -> Floats:
-        return self.coefficients.reshape(len(self.form), -1)
+        return self.coefficients.reshape(len(self.form), -1 if len(self.form) else 1)
 
     @property
     def surcharge(self) -> Floats:
@@ -75,3 +78,19 @@ NUMBERS = ("free_flow_time", "b", "power", "length", "toll", "tau")
 def silent_roads(links: int) -> Roads:
     time, b, power, length, toll, tau = np.full((len(NUMBERS), links), np.nan)
     return Roads(np.full(links, UNSTATED, np.int32), time, b, power, length, toll, tau, np.zeros(links))
+
+
+def constant_roads(time: Floats) -> Roads:
+    """Return links that take these times at any flow, and have no length and no toll."""
+    zeros = np.zeros(len(time))
+    return Roads(np.full(len(time), BPR, np.int32), time, zeros, zeros, zeros, zeros, zeros, zeros)
+
+
+def join_roads(roads: Roads, further: Roads) -> Roads:
+    """Return the roads followed by further ones, whose polynomials are of no higher degree."""
+    columns: dict[str, Any] = {
+        name: np.append(getattr(roads, name), getattr(further, name)) for name in ("form", *NUMBERS)
+    }
+    terms = np.zeros((len(further.form), roads.polynomials.shape[1]))
+    terms[:, : further.polynomials.shape[1]] = further.polynomials
+    return roads._replace(**columns, coefficients=np.append(roads.coefficients, terms))

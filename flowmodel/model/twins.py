@@ -17,7 +17,7 @@ def share_capacities(problem: Problem) -> Problem:
     network, notes = problem.network, problem.reading.notes
     twin, columns = _pair(network, network.origin.rows), dict(network.columns)
     if (twin < 0).all():
-        twin = _pair(network, network.capacity.tolist())
+        twin = _pair(network, network.capacity[: network.listed_links].tolist())
         if (twin < 0).all():
             raise InputError(
                 "--shared-capacity found no link that runs both ways with one capacity;"
@@ -42,9 +42,9 @@ def share_capacities(problem: Problem) -> Problem:
 
 
 def _pair(network: Network, keys: Sequence[Hashable]) -> Ints:
-    """Pair the usable links that run opposite ways and have equal keys."""
+    """Pair the usable links that run opposite ways and have equal keys. Connectors have none."""
     twin, waiting = np.full(len(network.ids), -1, np.int32), defaultdict[Hashable, list[int]](list)
-    for link, ((tail, head), key) in enumerate(zip(network.ends(), keys, strict=True)):
+    for link, ((tail, head), key) in enumerate(zip(network.ends(), keys, strict=False)):
         if network.usable[link] and (others := waiting[head, tail, key]):
             twin[link] = other = others.pop(0)
             twin[other] = link

@@ -20,6 +20,23 @@ class VehicleClass(NamedTuple):
     """The links that it may use, or None for all."""
     uses: str = ""
     """The modes from which those were found."""
+    delays: Floats | None = None
+    """What each link takes this class beyond its time. Only the further links of a transform take any."""
+
+    def with_further_links(self, count: int) -> "VehicleClass":
+        """Return the class on a network with that many more links, which are open to it."""
+        return self._replace(
+            allowed=None if self.allowed is None else np.pad(self.allowed, (0, count), constant_values=True),
+            delays=None if self.delays is None else np.pad(self.delays, (0, count)),
+        )
+
+    def with_delays(self, delays: Floats) -> "VehicleClass":
+        """Return the class with these further delays. An infinite one bans it from the link."""
+        allowed, finite = np.isfinite(delays), np.nan_to_num(delays, posinf=0.0)
+        return self._replace(
+            allowed=allowed if self.allowed is None else allowed & self.allowed,
+            delays=finite if self.delays is None else finite + self.delays,
+        )
 
     def view(self, network: Network, free_flow_cost: Floats | None) -> tuple[Network, Floats | None]:
         """Return the network with this class's bans and factors, and its links' costs when empty."""

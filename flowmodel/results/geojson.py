@@ -1,46 +1,45 @@
-"""A result's links as GeoJSON, for a GIS."""
+"""Links as GeoJSON, for a GIS."""
 
+import contextlib
 import json
-import math
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from flowmodel.arrays import Floats
-from flowmodel.model.network import Network
+from flowmodel.arrays import Column
+from flowmodel.formats.geography import Line, lines_on_earth
+from flowmodel.results.folder import GEOJSON
 from flowmodel.results.result import Outcome
+from flowmodel.results.tables import rows_of
 
 
-def places_on_earth(network: Network) -> Floats | None:
-    """Return the nodes' longitudes and latitudes, with NaN where unknown, or None if they are not such.
-
-    Whole numbers are taken for the cells of a drawing, and (0, 0) for a place that is not known.
-    """
-    if network.position is None:
-        return None
-    known = np.asarray(np.isfinite(network.position).all(axis=1) & network.position.any(axis=1))
-    given = network.position[known]
-    if 2 * known.sum() <= len(known) or (np.abs(given) > (180, 90)).any() or not (given % 1).any():
-        return None
-    return np.where(known[:, None], network.position, np.nan)
+def lines_of(outcome: Outcome) -> list[Line]:
+    """Return each link's line. A result that was read back has only its own file to tell them."""
+    with contextlib.suppress(KeyError, TypeError, ValueError, RecursionError):
+        shapes = [feature["geometry"] for feature in json.loads(outcome.attachments[GEOJSON])["features"]]
+        if len(shapes) == len(outcome.problem.network.ids):
+            return [shape and np.array(shape["coordinates"], np.float64) for shape in shapes]
+    return lines_on_earth(outcome.problem)
 
 
 def geojson_text(outcome: Outcome) -> str:
-    """Return a straight line for each link, or none if an end has no place, with its columns."""
-    network, place = outcome.problem.network, places_on_earth(outcome.problem.network)
-    assert place is not None
-    columns = {name: column.tolist() for name, column in outcome.link_figures().items()}
-    features = []
-    for link, ends in enumerate(network.ends()):
-        line = place[list(ends)]
-        figures = {
-            name: column[link] if math.isfinite(column[link]) else None for name, column in columns.items()
-        }
-        names = {
-            "link": link,
-            "id": network.ids[link],
-            "source": network.nodes[ends[0]],
-            "target": network.nodes[ends[1]],
-        }
-        geometry = None if np.isnan(line).any() else {"type": "LineString", "coordinates": line.tolist()}
-        features.append(json.dumps({"type": "Feature", "geometry": geometry, "properties": names | figures}))
+    network, names = outcome.problem.network, np.array(outcome.problem.network.nodes, object)
+    naming = {"link": np.arange(len(network.ids)), "id": np.array(network.ids, object)}
+    ends = {"source": names[network.tail], "target": names[network.head]}
+    return features_text(lines_of(outcome), {**naming, **ends, **outcome.link_figures()})
+
+
+def features_text(lines: Sequence[Line], columns: Mapping[str, Column]) -> str:
+    """Return a feature for each line, with its row of the columns. A figure that is not finite is null."""
+    finite = {
+        name: np.where(np.isinf(column), np.nan, column) if column.dtype.kind == "f" else column
+        for name, column in columns.items()
+    }
+    shapes = (
+        None if line is None else {"type": "LineString", "coordinates": line.tolist()} for line in lines
+    )
+    features = (
+        json.dumps({"type": "Feature", "geometry": shape, "properties": row})
+        for shape, row in zip(shapes, rows_of(finite), strict=True)
+    )
     return '{"type": "FeatureCollection", "features": [\n' + ",\n".join(features) + "\n]}\n"

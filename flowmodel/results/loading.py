@@ -14,7 +14,7 @@ from flowmodel.model.demands import Demands
 from flowmodel.model.network import Network
 from flowmodel.model.paths import Paths
 from flowmodel.model.problem import Problem
-from flowmodel.results.folder import COLUMNS, PRELOAD, SHARES_WITH, SUMMARY, Extras, ExtrasOf
+from flowmodel.results.folder import COLUMNS, GEOJSON, PRELOAD, SHARES_WITH, SUMMARY, Extras, ExtrasOf
 from flowmodel.results.result import FORMAT, Outcome
 
 
@@ -153,7 +153,11 @@ def load(folder: Path, extras_of: ExtrasOf) -> Outcome:
         links.further(extras),
         links.floats("flow"),
         {name: Sheet(folder, name).further(extras) for name in extras.files if name.endswith(".csv")},
-        {name: read_attachment(folder / name) for name in extras.attachments},
+        {
+            name: read_attachment(folder / name)
+            for name in extras.attachments
+            if name != GEOJSON or (folder / name).is_file()
+        },
     )
 
 

@@ -1,6 +1,9 @@
 """Reading inputs that a test writes out, and comparing what was read."""
 
+import numpy as np
+
 import evenflow
+from flowmodel.results.tables import rows_of
 
 
 def read(folder, *contents, **options):
@@ -31,3 +34,8 @@ def said(subject, words):
     """Whether exactly one warning of a Problem or a Result holds the words."""
     warnings = subject.warnings if isinstance(subject, evenflow.Problem) else subject.summary["warnings"]
     return sum(words in warning for warning in warnings) == 1
+
+
+def table_rows(result, name):
+    """Return a table of a Result as one dict per row, with None for an empty cell."""
+    return rows_of({key: np.array(column, object) for key, column in result.table(name).items()})

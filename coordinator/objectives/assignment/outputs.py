@@ -1,71 +1,56 @@
-"""What a result has beyond its flows: skims, the flows through selected links, and its classes' totals."""
+"""What a result has beyond its flows: skims, the flows through selected links, and a map."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from coordinator.objectives.assignment import SELECT_LINK, SKIMS
+from coordinator.objectives.assignment.parts import classes_of
 from coordinator.objectives.assignment.skim_file import matrix_names, omx_bytes, skim_zones
-from flowmodel.arrays import Column, Flags, Floats, sum_by
-from flowmodel.flows.certificate import paid
+from flowmodel.arrays import Column, Floats, sum_by
+from flowmodel.formats.geography import placement_of
 from flowmodel.graph.skims import skim
+from flowmodel.model.demands import Demands
+from flowmodel.model.junctions import with_turn_links
 from flowmodel.model.paths import Paths
 from flowmodel.model.problem import Problem
 from flowmodel.results.folder import GEOJSON
-from flowmodel.results.geojson import places_on_earth
 from flowmodel.results.result import Outcome
 
 
 def with_files(outcome: Outcome, problem: Problem, skims: bool, selected: Sequence[str]) -> Outcome:
     """Return the result with the files that were asked for, and with a summary that names its files."""
-    files = [GEOJSON] if places_on_earth(problem.network) is not None else []
+    to_degrees, doubts = placement_of(problem)
+    files = [*outcome.tables, *[GEOJSON] * (to_degrees is not None)]
+    about = f"{GEOJSON}: " if GEOJSON in files else f"there is no {GEOJSON}, since "
+    warnings = [*outcome.summary["warnings"], *(about + doubt for doubt in doubts)]
     if skims:
         files.append(SKIMS)
         outcome = replace(outcome, attachments={SKIMS: skims_of(problem, outcome.by_link["time"])})
     if selected:
         files.append(SELECT_LINK)
-        outcome = replace(outcome, tables={SELECT_LINK: select_links(problem, outcome.paths, selected)})
-    return replace(outcome, summary={**outcome.summary, "files": files})
-
-
-def class_rows(
-    problem: Problem, routable: Flags, vehicles: list[Floats], time: Floats
-) -> list[dict[str, Any]]:
-    """Return each class's settings and totals, given its vehicles on each link."""
-    trips = sum_by(problem.vehicle_of, problem.demands.amount * routable, len(vehicles)).tolist()
-    rows = []
-    for given, (own, _), flow, count in zip(
-        problem.vehicles, problem.per_class(), vehicles, trips, strict=True
-    ):
-        assert own.network.roads is not None
-        rows.append(
-            {
-                "class": given.name,
-                "pce": given.pce,
-                "toll_factor": given.toll_factor,
-                "distance_factor": given.distance_factor,
-                "trips": count,
-                "total_cost": paid(time + own.network.roads.surcharge, flow),
-                "total_time": paid(time, flow),
-            }
-        )
-    return rows
+        users = select_links(problem, outcome.paths, selected)
+        outcome = replace(outcome, tables={**outcome.tables, SELECT_LINK: users})
+    return replace(outcome, summary={**outcome.summary, "files": files, "warnings": warnings})
 
 
 def skims_of(problem: Problem, time: Floats) -> bytes:
     """Return the OMX file with the time, cost and distance of each class's cheapest paths at these times."""
     zones = skim_zones(problem)
+    nodes, classes = np.array(list(zones.values()), np.int32), [each.name for each in problem.vehicles[:1]]
+    ends = Demands(nodes, nodes, np.ones(len(nodes)), classes=classes * len(nodes) or None)
+    routed = with_turn_links(replace(problem, demands=ends)).routed
+    assert routed.network.roads is not None
+    time = np.append(time, routed.network.roads.free_flow_time[len(time) :])
 
     def matrices() -> Iterator[tuple[str, Floats]]:
-        for (own, _), names in zip(problem.per_class(), matrix_names(problem), strict=True):
-            roads = own.network.roads
-            assert roads is not None
-            cost = np.maximum(time + roads.surcharge, 0.0)
-            along = np.column_stack([time, cost, roads.length])
-            nodes = np.array(list(zones.values()), np.int32)
-            yield from zip(names, skim(own.network, nodes, cost, along), strict=True)
+        for (own, _), costs, names in zip(
+            routed.per_class(), classes_of(routed), matrix_names(problem), strict=True
+        ):
+            cost = np.maximum(time + costs.surcharge, 0.0)
+            along = np.column_stack([time + costs.delays, cost, costs.roads.length])
+            yield from zip(names, skim(own.network, nodes, routed.demands.target, cost, along), strict=True)
 
     return omx_bytes(list(zones), matrices())
 

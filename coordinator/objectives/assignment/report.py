@@ -16,12 +16,22 @@ from flowmodel.results.result import Outcome
 def _key_figures(summary: Summary) -> list[KeyFigure]:
     meaning = "Beckmann's sum of integrals" if summary["objective"] == "equilibrium" else "the total cost"
     total, gap = summary["total_cost"], summary["gap"]
+    elasticity = summary["settings"].get("elasticity")
+    meaning += ", less the trips' worth" * bool(elasticity)
     rows = [
         KeyFigure("Objective", f"{summary['value']:,.11g}", meaning),
         KeyFigure("Bound", f"{summary['bound']:,.11g}", f"no routing does better: relative gap {gap:.3g}"),
         KeyFigure("Total cost", f"{total:,.9g}", f"{total / (summary['routed'] or 1):.6g} per trip"),
         KeyFigure("Excess", f"{summary['average_excess_cost']:.3g}", "per trip, beyond its cheapest path"),
     ]
+    if elasticity:
+        demand = f"of a demand of {amount(summary['offered'])}, at an elasticity of {elasticity:g}"
+        rows.append(KeyFigure("Trips made", amount(summary["routed"]), demand))
+    if summary.get("vehicle_distance"):
+        time = f"in a vehicle time of {summary['vehicle_time']:,.7g}"
+        rows.append(KeyFigure("Distance", f"{summary['vehicle_distance']:,.7g}", f"by all vehicles, {time}"))
+    if summary.get("toll_revenue"):
+        rows.append(KeyFigure("Tolls", f"{summary['toll_revenue']:,.7g}", "the revenue, in the tolls' unit"))
     if (expensive := summary.get("expensive_in_dags")) is not None:
         delta = summary["settings"]["delta"]
         rows.append(KeyFigure("Expensive", percent(expensive), f"of all flow, at δ = {delta:g}"))
@@ -31,7 +41,7 @@ def _key_figures(summary: Summary) -> list[KeyFigure]:
 
 
 def _charts(outcome: Outcome) -> list[Figure]:
-    time, trips = outcome.by_commodity["time"], outcome.problem.demands.amount
+    time, trips = outcome.by_commodity["time"], outcome.paths.routed(len(outcome.problem.demands))
     known = np.isfinite(time)
     counts, edges = np.histogram(time[known], 30, weights=trips[known])
     bars = {"type": "bar", "name": "Trips", "x": numbers((edges[:-1] + edges[1:]) / 2), "y": numbers(counts)}

@@ -97,7 +97,9 @@ def _check_skims(claim: Claim, time: Floats) -> None:
             raise Damaged(
                 f"{path} has no matrix {quote(name)} of {len(zones):,} zones; solve again"
             ) from None
-        least = distances(Problem(own.network, pairs), np.maximum(time + own.network.roads.surcharge, 0.0))
+        least = distances(
+            Problem(own.network, pairs, turns=own.turns), np.maximum(time + own.network.roads.surcharge, 0.0)
+        )
         least[source == target] = 0.0
         for at in np.flatnonzero(~close(stated, least))[:1]:
             ends = " to ".join(list(zones)[end] for end in divmod(int(at), len(zones)))

@@ -5,6 +5,7 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from coordinator.objectives.checks.delays import cheapest_in_time
+from coordinator.objectives.checks.turn_search import cheapest_by_turns
 from flowmodel.arrays import Floats
 from flowmodel.model.problem import Problem
 
@@ -28,6 +29,8 @@ def distances(problem: Problem, price: Floats) -> Floats:
             found[commodities] = distances(own, price)[commodities]
         return found
     price, found = np.where(network.capacity > 0, price, np.inf), np.full(len(demands), np.inf)
+    if problem.turns is not None:
+        return cheapest_by_turns(problem, price)
     if (tunnels := problem.tunnels) is not None:
         if problem.keeps_delay_limits:
             delay = tunnels.total(network.columns["delay"])

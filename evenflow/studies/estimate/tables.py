@@ -20,6 +20,7 @@ def demand_table(problem: Problem, matrices: Mapping[str, Floats]) -> dict[str, 
         [zones.get(at, name) if by_zone else name for at, name in enumerate(network.nodes)], object
     )
     first, second = ("from_node", "to_node") if zones and not by_zone else ("source", "target")
+    first, second = ("o_zone_id", "d_zone_id") if by_zone and network.origin.connectors else (first, second)
     table: dict[str, Column] = {
         first: names[demands.source[commodity]],
         second: names[demands.target[commodity]],

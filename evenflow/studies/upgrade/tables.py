@@ -74,7 +74,7 @@ def _directed_rows(given: Problem, offers: Offers, added: Floats) -> Iterator["R
         "srlg": [str(groups[row]) for row in origin.rows] if any(groups) else None,
         "circuit": origin.circuits if any(origin.circuits) else None,
     }
-    for link, gained in enumerate(offers.by_link(added).tolist()):
+    for link, gained in enumerate(offers.by_link(added)[: network.listed_links].tolist()):
         yield {
             "id": network.ids[link],
             "source": network.nodes[network.tail[link]],

@@ -45,6 +45,9 @@ NAMING = (
     "waypoints",
     "router",
     "neighbor",
+    "via",
+    "from_link",
+    "to_link",
 )
 """In these columns a cell such as NA is a name."""
 

@@ -106,6 +106,13 @@ TERMS = {
     "zone": Term("text", likely="zoneid taz tazid"),
     "is_centroid": Term("text", likely="centroid iszone"),
     "node_type": Term("text", likely="type"),
+    "via": Term("text", likely="vianode vianodeid nodeid node at junction"),
+    "from_link": Term("text", likely="iblinkid fromlinkid inlink"),
+    "to_link": Term("text", likely="oblinkid tolinkid outlink"),
+    "penalty": Term("number", likely="turnpenalty turndelay delay time cost"),
+    "banned": Term("text", likely="ban prohibited forbidden"),
+    "geometry": Term("text", likely="wkt geom thegeom shape"),
+    "geometry_id": Term("text"),
     "group": Term("text", "srlg srlgs riskgroup riskgroups"),
     "module_cost": Term("number", likely="upgradecost costpermodule"),
     "count": Term(
