@@ -38,6 +38,7 @@ NAMES = (
     "greedy",
     "equilibrium",
     "classes",
+    "turns",
     "dags",
     "delivery",
     "fair",

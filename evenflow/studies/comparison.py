@@ -217,7 +217,8 @@ def _warnings(
         igp
     ) < 2:
         found.append(f"{igp[0]} is of today's routing, and the other is re-optimized")
-    if summaries[0].get("study") != summaries[1].get("study"):
+    studies = [study_of(each) for each in summaries]
+    if studies[0] is not studies[1] and any(study and study.report.case_column for study in studies):
         found.append("these are not two studies of one kind, so only one case of each is compared")
     if len(igp) == 2:
         return found

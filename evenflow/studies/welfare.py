@@ -12,7 +12,7 @@ SURPLUS, WELFARE = "surplus", "welfare"
 
 def gains(a: Outcome, b: Outcome, notes: list[str]) -> dict[str, float]:
     """Return the change in users' surplus, and that change together with the tolls that users pay."""
-    if "toll_cost" not in a.summary.keys() & b.summary.keys() or a.summary.get("study") == "estimate":
+    if "toll_cost" not in a.summary.keys() & b.summary.keys():
         return {}
     in_b = new_commodities(a.problem, b.problem)
     ours, theirs = np.flatnonzero(in_b >= 0), in_b[in_b >= 0]

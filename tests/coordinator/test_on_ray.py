@@ -18,6 +18,7 @@ from coordinator.engines.ray.fork_server import LAUNCHER
 from coordinator.objectives.checks.result import verify
 from coordinator.objectives.congestion.certifier import CongestionCertifier
 from flowmodel.flows.lp import least_congestion
+from tests.coordinator.objectives.test_turns import generated, with_turns
 from tests.support.checker import check
 from tests.support.instances import EXAMPLES, OPTIMA, TOWNS_OPTIMUM, random_problem, repetita, towns
 from tests.support.servers import RedisServer, free_port
@@ -112,6 +113,23 @@ def test_links_and_commodities_change_live():
             run.kill(2)
     with pytest.raises(evenflow.InputError, match="has ended"):
         run.kill(0)
+
+
+def test_turns_and_elastic_demand_heal():
+    links, trips, turns, zones = generated(3)
+    base, problem = (
+        evenflow.solve(with_turns(links, trips, {}, zones), "equilibrium"),
+        with_turns(links, trips, turns, zones),
+    )
+    options = {"elasticity": 0.5, "base": base, "gap": 1e-6}
+    with evenflow.launch(problem, "equilibrium", actors=2, **options) as run:
+        run.wait(60)
+        run.kill(0)
+        run.inflict("wipe")
+        result = run.wait(60)
+    assert evenflow.verify(problem, result)
+    alone = evenflow.solve(problem, "equilibrium", **options)
+    assert result.summary["routed"] == pytest.approx(alone.summary["routed"], rel=1e-4)
 
 
 def test_the_embedded_server_is_restarted_and_the_monitor_keeps_its_history():
