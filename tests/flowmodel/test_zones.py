@@ -156,7 +156,7 @@ def test_coordinates_in_node_tables(nodes, tmp_path):
     ("demands", "options", "message"),
     [
         ("origin,destination,trips\n10,8,1", {"nodes": ZONES}, '"8" is no zone\'s id'),
-        ("o_zone_id,d_zone_id,volume\n5,6,1", {"nodes": "node,zone_id\n7,5\n8,5"}, "hold several nodes each"),
+        ("o_zone_id,d_zone_id,volume\n5,6,1", {"nodes": "node,zone_id\n7,5\n8,5"}, '"6" is no zone'),
         ("origin,destination,trips\n5,6,1", {"zones": 2}, "--zones 2: .* has no node 1"),
         (omx({"car": MATRIX, "truck": MATRIX}, {}), {}, r'2 matrices: "car", "truck"; say which, as .*:NAME'),
         (omx({"car": MATRIX}, {"a": [5, 6, 7], "b": [1, 2, 3]}), {}, r"2 lookups.*:car:LOOKUP"),

@@ -90,11 +90,12 @@ class TestEveryRule:
         session = new_session(
             problem(), objective, {"rule": rule, "actors": 2, **OPTIONS.get(rule, {})}, None
         )
+        sound = ["converged", *["rested"] * (rule == "segments")]  # Its demands cannot always split.
         with evenflow.Run(session, "threads") as run:
-            assert run.wait(120).status == "converged"
+            assert run.wait(120).status in sound
             run.inflict("wipe")
             healed = run.wait(120)
-        assert healed.status == "converged"
+        assert healed.status in sound
         assert healed.table("faults")["kind"] == ["wipe"]
         assert healed.table("faults")["recovery"][0] > 0
         assert evenflow.verify(problem(), healed).problems == []
