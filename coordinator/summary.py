@@ -77,6 +77,7 @@ def build_outcome(
         **run.further,
         "implausible": doubt or None,
         "unit": unit_text(unit) if (unit := problem.network.origin.unit) else None,
+        "network": problem.network.origin.name or None,
     }
     by_link = dict(result_parts.by_link)
     if problem.policies is not None or tuning.options["weights"] is not None:

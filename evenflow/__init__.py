@@ -18,7 +18,8 @@ if TYPE_CHECKING:
     from evenflow._export import export
     from evenflow._plans import Plan, tune, upgrade
     from evenflow._problem import Problem, read
-    from evenflow._result import Answer, Result, Route, load, report
+    from evenflow._reporting import report
+    from evenflow._result import Answer, Result, Route, load
     from evenflow._run import Run, launch, solve
     from evenflow._studies import Study, failures, replay
     from evenflow._verification import Verification, inspect, verify
@@ -60,7 +61,8 @@ _MODULES = {
     "_export": ("export",),
     "_plans": ("Plan", "tune", "upgrade"),
     "_problem": ("Problem", "read"),
-    "_result": ("Answer", "Result", "Route", "load", "report"),
+    "_result": ("Answer", "Result", "Route", "load"),
+    "_reporting": ("report",),
     "_run": ("Run", "launch", "solve"),
     "_studies": ("Study", "failures", "replay"),
     "_verification": ("Verification", "inspect", "verify"),

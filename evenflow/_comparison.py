@@ -6,6 +6,9 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from evenflow._comparison_folder import MAP, NODES, TABLE, TOTALS
 from evenflow._folders import load_outcome
 from evenflow._notebook import html_table
 from evenflow._result import Result
@@ -19,8 +22,6 @@ from flowmodel.results.folder import REPORT, SUMMARY
 from flowmodel.results.geojson import features_text
 from flowmodel.results.result import Outcome
 from flowmodel.results.tables import rows_of
-
-TABLE, TOTALS, MAP = "compare.csv", "compare.json", "compare.geojson"
 
 
 class Comparison:
@@ -51,12 +52,20 @@ class Comparison:
                 write_table(Path(work, TABLE), self._found.links)
                 Path(work, REPORT).write_text(comparison_page(self._found), "utf-8")
                 Path(work, TOTALS).write_text(json.dumps(self._found.summary, indent=2) + "\n", "utf-8")
-                if (lines := comparison.lines_of_both(self._found)) is None:
-                    (folder / MAP).unlink(missing_ok=True)
-                else:
+                if (lines := comparison.lines_of_both(self._found)) is not None:
                     Path(work, MAP).write_text(features_text(lines, self._found.links), "utf-8")
-                for name in (TOTALS, TABLE, REPORT, *[MAP] * (lines is not None)):
-                    Path(work, name).replace(folder / name)
+                if (position := (network := self._found.network).position) is not None:
+                    nodes = {
+                        "node": np.array(network.nodes, object),
+                        "x": position[:, 0],
+                        "y": position[:, 1],
+                    }
+                    write_table(Path(work, NODES), nodes)
+                for name in (TOTALS, TABLE, REPORT, MAP, NODES):
+                    if Path(work, name).exists():
+                        Path(work, name).replace(folder / name)
+                    else:
+                        (folder / name).unlink(missing_ok=True)
         except OSError as error:
             raise InputError(f"--out {folder}: {cause(error)}; choose another place") from None
 
@@ -89,7 +98,7 @@ def _named_outcome(result: object, argument: str) -> tuple[str, Outcome]:
 def check_place(folder: Path) -> None:
     if (folder / SUMMARY).exists():
         raise InputError(f"--out {folder} holds a result; choose another folder")
-    for name in () if (folder / TOTALS).exists() else (TABLE, REPORT, MAP):
+    for name in () if (folder / TOTALS).exists() else (TABLE, REPORT, MAP, NODES):
         if (folder / name).exists():
             raise InputError(
                 f"--out {folder}: it holds a {name} that is not from a comparison; choose another folder"

@@ -2,8 +2,6 @@
 
 import copy
 from collections.abc import Hashable
-from dataclasses import replace
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,15 +11,10 @@ from evenflow._folders import load_outcome, save_outcome
 from evenflow._notebook import html_table
 from evenflow.reports.wording import effort_text, warning_lines
 from evenflow.studies import measure_of, study_of
-from evenflow.studies.fit import fits_of
 from flowmodel.arrays import ranges
 from flowmodel.errors import InputError, Location, as_path, quote, wrong_type
 from flowmodel.options import one_of
-from flowmodel.progress import phase
-from flowmodel.results.folder import REPORT
-from flowmodel.results.loading import Damaged
 from flowmodel.results.result import Named, Outcome
-from flowmodel.results.saving import save_report
 from flowmodel.results.tables import link_cells, node_cells, tables_of
 
 
@@ -182,22 +175,3 @@ class Result:
 def load(directory: Location) -> Result:
     """Open a result folder."""
     return Result(load_outcome(as_path(directory, "directory")))
-
-
-def report(directory: Location, *, counts: Any = None) -> Path:
-    """Write a result folder's report.html again, and return its path. It shows the fit to any `counts`."""
-    from evenflow.reports import document
-
-    with phase(f"Reading {(folder := as_path(directory, 'directory'))}"):
-        outcome = load_outcome(folder)
-    fit, notes = None, list(outcome.summary.get("warnings", ()))
-    if counts is not None:
-        fit = fits_of([outcome], counts, notes)[0]
-        outcome = replace(outcome, summary={**outcome.summary, "warnings": notes})
-    try:
-        with phase("Drawing the report"):
-            page = document.report(outcome, fit)
-    except (KeyError, TypeError, ValueError) as error:
-        raise Damaged(f"{folder}: the result is not whole ({error!r}); solve again") from None
-    save_report(folder, page)
-    return folder / REPORT

@@ -129,7 +129,7 @@ def live_session(
     except BaseException:
         dashboard.close()
         raise
-    dashboard.show(session)
+    dashboard.show(session, keeping.out if keeping else None)
     session.at_end(dashboard.close)
     return session, dashboard.url
 

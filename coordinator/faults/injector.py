@@ -24,6 +24,7 @@ from flowmodel.flows.changes import Change, apply_change
 
 HARMLESS = ("kill", "pause", "sleep", "slow", "delay")
 """The faults that leave the problem and the routing on the board as they are."""
+HINDRANCES = {"pause": "paused", "sleep": "asleep", "slow": "slowed", "delay": "delayed"}
 
 
 @dataclass
@@ -63,12 +64,26 @@ class FaultInjector:
         self._next_random = self._random.expovariate(self.chaos) if self.chaos else math.inf
         self._open_faults: list[_OpenFault] = []
         self._slowdowns: dict[str, tuple[float, float]] = {}
+        self._paused_after: dict[int, int] = {}
+        """For each actor that was paused, how often it had been restarted before."""
         for fault in self._planned:
             self.check(fault)
 
     @property
     def unhealed(self) -> bool:
         return bool(self._open_faults)
+
+    def hindrances(self) -> dict[int, str]:
+        """Return a word for each actor that a fault holds back. A pause ends when its actor is replaced."""
+        now, actors = time.monotonic(), self._engine.actors
+        return {
+            slot: HINDRANCES[kind]
+            for fault in self._open_faults
+            if (kind := fault.record["kind"]) in HINDRANCES and now < fault.lasts_until
+            for slot in fault.victims
+            if kind != "pause"
+            or (actors[slot].running and actors[slot].restarts == self._paused_after.get(slot))
+        }
 
     @property
     def open_records(self) -> list[dict[str, Any]]:
@@ -250,6 +265,7 @@ class FaultInjector:
                 open_fault.restarts[slot] = engine.actors[slot].restarts
                 engine.kill(slot, fault.seconds or 0.0)
             elif fault.kind == "pause":
+                self._paused_after[slot] = engine.actors[slot].restarts
                 engine.pause(slot, fault.seconds or 0.0)
             elif fault.kind in ("sleep", "slow", "delay"):
                 amount = fault.factor if fault.kind == "slow" else fault.lag

@@ -36,7 +36,10 @@ class Timeline(NamedTuple):
 def listing(
     title: str, header: Sequence[str], rows: Sequence[Sequence[str]], texts: Sequence[int]
 ) -> Listing:
-    """Return a table for the page or the terminal. `texts` numbers the columns that are not figures."""
+    """Return a table for the page or the terminal. `texts` numbers the columns that are not figures.
+
+    The page also takes the key `marks`, with a word for some rows by their numbers.
+    """
     return {"title": title, "header": list(header), "rows": [list(row) for row in rows], "texts": list(texts)}
 
 

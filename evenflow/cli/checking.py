@@ -133,10 +133,23 @@ def _column_lines(columns: list[dict[str, str]]) -> Iterator[str]:
 
 
 def report(
-    result: Annotated[Path, Argument(metavar="DIR", help="A result folder.")], counts: Counts = None
+    folders: Annotated[
+        list[Path], Argument(metavar="DIR...", help="Folders of results, studies or comparisons.")
+    ],
+    counts: Counts = None,
+    brief: Annotated[
+        bool, Option("--brief", help="Write one printable page of them all, for a manager.")
+    ] = False,
+    out: Annotated[
+        Path | None, Option(metavar="FILE", help="Where the brief goes: brief.html by default.")
+    ] = None,
+    currency: Annotated[str | None, Option(metavar="NAME", help="What the brief's costs are in.")] = None,
 ) -> None:
-    """Write a result's report.html again, with its fit to any counts."""
-    from evenflow import _result
+    """Write each folder's report.html again, with its fit to any counts, or else a brief."""
+    from evenflow import _reporting
 
     with nothing_to_lose():
-        print(f"Written: {_result.report(result, counts=counts)}")
+        for some in [folders] if brief else [[each] for each in folders]:
+            print(
+                f"Written: {_reporting.report(*some, counts=counts, brief=brief, out=out, currency=currency)}"
+            )

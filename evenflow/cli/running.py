@@ -45,7 +45,7 @@ def carry_out(command: Command, resume: Path | None = None) -> int:
                 say(f"Dashboard: {dashboard.url}")
             session = _prepare(command, keeping)
         if dashboard is not None:
-            dashboard.show(session)
+            dashboard.show(session, command.output.out)
         return _follow(command, session)
 
 

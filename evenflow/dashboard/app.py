@@ -1,8 +1,11 @@
 """The dashboard's routes. Whoever reaches the port may look; only the holder of the token may act."""
 
 import json
+import math
 import secrets
-from dataclasses import dataclass
+import threading
+import time
+from dataclasses import dataclass, field
 
 from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, generate_latest
 from starlette.applications import Starlette
@@ -15,7 +18,7 @@ from starlette.routing import Route
 
 from evenflow.dashboard.live_view import LiveView
 from evenflow.dashboard.metrics import RunCollector
-from evenflow.reports.document import Contents, page
+from evenflow.reports.page import Contents, page
 from evenflow.reports.wording import fault_text
 from flowmodel.errors import InputError
 from flowmodel.progress import long_phases
@@ -31,6 +34,15 @@ class Site:
 
     name: str
     live_view: LiveView | None = None
+    report: str = ""
+    """Where the run's report will be, if it is to have one."""
+    ended: bool = False
+    asked: float = -math.inf
+    """When a page last asked for the state."""
+    told: threading.Event = field(default_factory=threading.Event)
+    """It is set once a page has been told that the run has ended."""
+    run: str = field(default_factory=lambda: secrets.token_hex(4))
+    """It tells a page when another run has taken the port."""
 
 
 def app_for(site: Site, token: str) -> Starlette:
@@ -40,8 +52,13 @@ def app_for(site: Site, token: str) -> Starlette:
     def state(request: Request) -> Response:
         seen, source, target = (_integer(request, name) for name in ("seen", "source", "target"))
         contents: Contents = {"title": site.name, "state": "starting", "subtitle": "", "serial": -1}
-        contents |= {"timelines": [], "faults": [], "actors": [], "phases": list(map(str, long_phases()))}
-        if site.live_view is not None:
+        contents |= {"timelines": [], "tables": [], "actors": [], "phases": list(map(str, long_phases()))}
+        contents |= {"run": site.run, "report": site.report}
+        site.asked = time.monotonic()
+        if site.ended:
+            contents["state"] = "ended"
+            site.told.set()
+        elif site.live_view is not None:
             contents |= site.live_view.contents(seen, None if source < 0 else (source, target))
         return JSONResponse(contents, headers=HEADERS)
 
@@ -71,6 +88,12 @@ def app_for(site: Site, token: str) -> Starlette:
             record = await run_in_threadpool(live_view.session.answer, {"command": "fault", "fault": fields})
         except InputError as error:
             return _reply(str(error), 400)
+        if "link" in record and "capacity" not in record:
+            network = live_view.session.publisher.original.network.stated
+            if not network.capacity[network.links_called(record["link"])].any():
+                return _reply(
+                    f"{record['link']} is down, as it was when the run began; give it a capacity.", 200
+                )
         return _reply(f"Done: {fault_text(record)}", 200)
 
     routes = [

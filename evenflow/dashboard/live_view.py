@@ -4,14 +4,14 @@ import contextlib
 import math
 import threading
 import time
+from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from billboard.board import BoardUnavailable
+from billboard.board import MONITOR, BoardUnavailable
 from billboard.codec import unseal
-from coordinator.faults.recoveries import recoveries
 from coordinator.monitoring.history import History
 from coordinator.objectives import create_certifier
 from coordinator.objectives.certifier import Certifier
@@ -19,8 +19,9 @@ from coordinator.running.session import Session
 from coordinator.summary import RunFacts, build_outcome
 from evenflow.reports.charts import rounds_clock, through_time
 from evenflow.reports.detail import detail
-from evenflow.reports.document import Contents, Layouts, cases_of, fault_rows, map_contents, routing_contents
-from evenflow.reports.wording import healing_text
+from evenflow.reports.document import Layouts, cases_of, fault_tables, map_contents, routing_contents
+from evenflow.reports.page import Contents
+from evenflow.reports.wording import alert_text, healing_text
 from flowmodel.errors import pluralize
 from flowmodel.model.network import Network
 from flowmodel.progress import long_phases
@@ -40,6 +41,7 @@ class LiveView:
         self._serial, self._next_look = 0, 0.0
         self._seen: tuple[bytes, bytes] | None = None
         self._last_loads = np.zeros(len(session.publisher.original.network.ids))
+        self._changed_links = set[int]()
         self._stale: tuple[Network, Contents] | None = None
 
     def outcome(self) -> Outcome | None:
@@ -88,9 +90,9 @@ class LiveView:
             "subtitle": f"{tuning.objective} by {tuning.rule}: {' on '.join(sizes)}.",
             "timelines": through_time(tuning.objective, metrics, faults, tuning.gap) if metrics else [],
             "clock": rounds_clock(metrics),
-            "faults": fault_rows(faults),
-            "recoveries": recoveries(faults),
-            "actors": session.supervisor.roster(),
+            "tables": fault_tables(faults),
+            "actors": self._actors(),
+            "network": job.problem.network.origin.name,
             "scalable": job.problem.requests is None,
         }
         with self._lock:
@@ -104,8 +106,32 @@ class LiveView:
                 self._rest(began)
             elif outcome is None and session.opened:
                 contents["stale"] = self._stale_map(job.problem.network.stated)
-                contents["cases"] = []
-            return contents | {"serial": self._serial}
+            shown = {"alert": alert_text(self._summary(outcome)), "altered": self._altered()}
+            return contents | shown | {"serial": self._serial}
+
+    def _summary(self, outcome: Outcome | None) -> Mapping[str, Any]:
+        """Return the routing's summary or, while there is none, what demand has a path."""
+        job = self.session.publisher.job
+        amount = job.problem.demands.amount
+        return (
+            outcome.summary
+            if outcome
+            else {"offered": amount.sum(), "unroutable": amount[~job.routable].sum()}
+        )
+
+    def _actors(self) -> list[dict[str, Any]]:
+        hindrances = self.session.injector.hindrances()
+        return [
+            actor | {"hindrance": hindrances.get(MONITOR if actor["role"] == "monitor" else actor["id"])}
+            for actor in self.session.supervisor.roster()
+        ]
+
+    def _altered(self) -> dict[int, tuple[float, float]]:
+        """Return the capacity, now and at first, of each link that has been seen to change."""
+        publisher = self.session.publisher
+        now, first = (each.network.stated.capacity for each in (publisher.job.problem, publisher.original))
+        self._changed_links.update(np.flatnonzero(now != first).tolist())
+        return {link: (float(now[link]), float(first[link])) for link in self._changed_links}
 
     def _rest(self, began: float) -> None:
         now = time.monotonic()

@@ -3,14 +3,20 @@
 import secrets
 import socket
 import threading
+import time
+from pathlib import Path
 
 import uvicorn
 
 from coordinator.running.session import Session
 from evenflow.dashboard.app import Site, app_for
 from evenflow.dashboard.live_view import LiveView
-from flowmodel.errors import InputError, cause
+from flowmodel.errors import InputError, cause, printable
 from flowmodel.quantities import whole
+from flowmodel.results.folder import REPORT
+
+LINGER_SECONDS = 1.5
+"""If a page has asked within this time, the server waits as long again to tell it that the run has ended."""
 
 
 class Dashboard:
@@ -39,10 +45,15 @@ class Dashboard:
         )
         self._thread.start()
 
-    def show(self, session: Session) -> None:
+    def show(self, session: Session, out: Path | None = None) -> None:
+        """`out` is the folder that the result will go to."""
+        self._site.report = "" if out is None else printable(str(out.absolute() / REPORT))
         self._site.live_view = LiveView(session, self._site.name)
 
     def close(self) -> None:
+        self._site.ended = True
+        if time.monotonic() - self._site.asked < LINGER_SECONDS:
+            self._site.told.wait(LINGER_SECONDS)
         self._server.should_exit = True
         self._thread.join()
         self._socket.close()

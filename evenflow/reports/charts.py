@@ -63,7 +63,7 @@ def through_time(objective: str, metrics: Metrics, faults: Faults, target: float
     values = np.asarray(metrics.get("value", ()), np.float64)
     if report.limit and NEAR_LIMIT < np.nanmax([0.0, *values]) / report.limit < 10:
         charts[0]["data"].append(level_line("Capacity", [0, end], report.limit, "dot"))
-    if np.isnan(metrics.get("value", ())).any():
+    if np.isnan(values).any() or (np.asarray(metrics.get("routed_share", ())) < 1 - 1e-9).any():
         routed = {"routed_share": "Routed"}
         charts.append(
             timeline("routed", "Share of demand that is routed", routed, tickformat=".0%", range=[0, 1.05])

@@ -8,7 +8,8 @@ import numpy as np
 from coordinator.objectives import objective_named
 from coordinator.objectives.figures import BLUE, ORANGE, Figure, chart, level_line, numbers, safe
 from coordinator.objectives.reporting import KeyFigure, Listing, listing
-from evenflow.reports.document import Layouts, maps_of, page
+from evenflow.reports.detail import places
+from evenflow.reports.document import Layouts, maps_of
 from evenflow.reports.network_map import (
     IDLE,
     MOST_CLICKABLE,
@@ -21,13 +22,14 @@ from evenflow.reports.network_map import (
     width_key,
     xy,
 )
+from evenflow.reports.page import Contents, page
 from evenflow.studies import measure_of
 from evenflow.studies.comparison import OF_ROADS, OF_STUDIES, Comparison, changes
 from evenflow.studies.fit_report import fit_chart
 from evenflow.studies.reporting import caveat, follows_igp, shows_ecmp
 from evenflow.studies.welfare import SURPLUS, WELFARE
 from flowmodel.arrays import Floats
-from flowmodel.number_text import amount, fullness, traffic
+from flowmodel.number_text import amount, fullness, percent, traffic
 
 MOST_ROWS, TILES = 500, 4
 UNCHANGED = 0.01
@@ -104,7 +106,7 @@ def links_table(comparison: Comparison, most: int = MOST_ROWS) -> Listing:
 
 def comparison_page(comparison: Comparison) -> str:
     summary, layouts = comparison.summary, Layouts.of(comparison.network)
-    tiles, fits = [], comparison.fits
+    tiles, fits, results = [], comparison.fits, comparison.results
     for row in (row for row in _shown(comparison) if row["change"] or row["figure"] == "value"):
         before, after, signed, share = _cells(comparison, row)
         change = f"{share} of" if share == WITHIN_GAP else f"{share or 'changed'} from"
@@ -113,7 +115,9 @@ def comparison_page(comparison: Comparison) -> str:
         "tiles": tiles[:TILES],
         "nodes": comparison.network.nodes,
         "map": change_map(comparison, layouts.usual),
-        "even": None if layouts.even is None else {"map": change_map(comparison, layouts.even)},
+        "even": None
+        if layouts.even is None
+        else {"map": change_map(comparison, layouts.even), **places(comparison.network, layouts.even)},
         "charts": [],
         "table": cases_table(comparison) or links_table(comparison),
         "warnings": summary["warnings"],
@@ -134,11 +138,42 @@ def comparison_page(comparison: Comparison) -> str:
             _scatter(comparison),
             *([fit_chart(dict(zip("AB", fits, strict=True)))] if fits else []),
         ],
-        "faults": [],
-        "side_table": totals_table(comparison),
-        "last_table": links_table(comparison) if "cases" in summary else None,
+        "network": " and ".join(
+            dict.fromkeys(filter(None, (each.summary.get("network") for each in results)))
+        ),
+        "alert": _alert(comparison),
+        "tables": [totals_table(comparison), links_table(comparison) if "cases" in summary else None],
+        "detail": _detail(comparison, layouts.usual),
     }
     return page({**contents, "routing": routing, "cases": cases})
+
+
+def _alert(comparison: Comparison) -> str:
+    sides = zip("AB", (each.summary for each in comparison.results), strict=True)
+    lost = [f"{percent(s['unroutable'] / s['offered'])} in {side}" for side, s in sides if s["unroutable"]]
+    text = (
+        f"Some demand has no path: {' and '.join(lost)}. The figures leave it out, so a fall may be no gain."
+    )
+    return text * bool(lost)
+
+
+def _detail(comparison: Comparison, place: Floats) -> Contents:
+    """Return what the panel shows of each link: every figure of compare.csv, in A and in B."""
+    network, links = comparison.network, comparison.links
+    names = (name.removesuffix("_change") for name in links if name.endswith("_change"))
+    return {
+        "tail": network.tail.tolist(),
+        "head": network.head.tolist(),
+        "ids": network.ids,
+        **places(network, place),
+        "change": numbers(changes(comparison), 5),
+        "sides": {
+            name[0].upper() + name[1:].replace("_", " "): [
+                numbers(links[f"{name}_{side}"], 5) for side in "ab"
+            ]
+            for name in names
+        },
+    }
 
 
 def change_map(comparison: Comparison, place: Floats) -> Figure:
@@ -221,7 +256,7 @@ def _caveat(comparison: Comparison) -> str:
 def _own_case(comparison: Comparison) -> str:
     """Say which case of two studies the links' flows are of."""
     summary = comparison.results[1].summary
-    if "cases" not in comparison.summary:
+    if "cases" not in comparison.summary or "study" not in summary:
         return ""
     return ", at the last step" if summary[summary["study"]].get("steps", 1) > 1 else ", intact"
 

@@ -11,6 +11,7 @@ from flowmodel.arrays import Floats, Longs
 from flowmodel.compiled import kernel
 from flowmodel.model.network import Network
 from flowmodel.model.paths import Paths
+from flowmodel.model.problem import Problem
 from flowmodel.results.folder import ECMP_FLOW
 from flowmodel.results.result import Outcome
 
@@ -22,18 +23,7 @@ MOST_HOPS, MOST_COMMODITIES = 250_000, 20_000
 def detail(outcome: Outcome, place: Floats, wanted: tuple[int, int] | None = None) -> dict[str, Any]:
     """Return the details by column, which keeps them small. The `wanted` pair is listed whatever its size."""
     network, demands = outcome.problem.network, outcome.problem.demands
-    paths = outcome.paths if outcome.paths.flow.all() else outcome.paths.take(outcome.paths.flow > 0)
-    first_path = np.searchsorted(paths.commodity, np.arange(len(demands) + 1))
-    most = int(np.clip(USERS_IN_ALL // len(network.ids), 1, MOST_USERS))
-    who, flow, crowd = _largest_users(paths, first_path, len(network.ids), most)
-    users = [
-        [
-            demands.source[top[:count]].tolist(),
-            demands.target[top[:count]].tolist(),
-            numbers(amounts[:count], 4),
-        ]
-        for top, amounts, count in zip(who, flow, crowd, strict=True)
-    ]
+    paths, first_path = _carrying(outcome.paths, len(demands))
     priority = demands.amount.copy()
     if wanted is not None:
         priority[(demands.source == wanted[0]) & (demands.target == wanted[1])] = np.inf
@@ -41,8 +31,9 @@ def detail(outcome: Outcome, place: Floats, wanted: tuple[int, int] | None = Non
     listed = listed[np.cumsum(np.diff(paths.start[first_path])[listed]) <= MOST_HOPS]
     routes: dict[str, list[Any]] = {}
     for commodity in listed.tolist():
+        named = [demands.classes[commodity]] if demands.classes else []
         routes.setdefault(f"{demands.source[commodity]} {demands.target[commodity]}", []).extend(
-            [float(f"{paths.flow[path]:.5g}"), paths.links_of(path).tolist()]
+            [float(f"{paths.flow[path]:.5g}"), paths.links_of(path).tolist(), *named]
             for path in range(first_path[commodity], first_path[commodity + 1])
         )
     return {
@@ -58,11 +49,44 @@ def detail(outcome: Outcome, place: Floats, wanted: tuple[int, int] | None = Non
         else None,
         "time": numbers(outcome.by_link["time"], 5) if "time" in outcome.by_link else None,
         **places(network, place),
-        "users": users,
-        "crowd": crowd.tolist(),
+        "preload": numbers(network.preload, 6) if network.preload.any() else None,
+        "twin": None if network.twin is None else network.twin.tolist(),
+        "pce": any(row["pce"] != 1 for row in outcome.summary.get("classes", ())),
+        **_users(outcome.problem, paths, first_path, USERS_IN_ALL),
         "routes": routes,
         "partial": len(listed) < len(demands),
     }
+
+
+def class_detail(outcome: Outcome, name: str) -> dict[str, Any]:
+    """Return the details that differ when the page shows one vehicle class."""
+    demands, room = outcome.problem.demands, USERS_IN_ALL // len(outcome.summary["classes"])
+    ours = np.array(demands.classes or [""] * len(demands), object) == name
+    paths, first_path = _carrying(outcome.paths.take(ours[outcome.paths.commodity]), len(demands))
+    own_flow = numbers(outcome.by_link[f"flow_{name}"], 5)
+    return {"only": name, "ownFlow": own_flow, **_users(outcome.problem, paths, first_path, room)}
+
+
+def _carrying(paths: Paths, commodities: int) -> tuple[Paths, Longs]:
+    """Return the paths that have flow, and where each commodity's begin."""
+    paths = paths if paths.flow.all() else paths.take(paths.flow > 0)
+    return paths, np.searchsorted(paths.commodity, np.arange(commodities + 1))
+
+
+def _users(problem: Problem, paths: Paths, first_path: Longs, room: int) -> dict[str, Any]:
+    """List each link's largest users by source, target, flow and any class, about `room` of them in all."""
+    demands, links = problem.demands, len(problem.network.ids)
+    who, flow, crowd = _largest_users(paths, first_path, links, int(np.clip(room // links, 1, MOST_USERS)))
+    users = [
+        [
+            demands.source[top[:count]].tolist(),
+            demands.target[top[:count]].tolist(),
+            numbers(amounts[:count], 4),
+            *([[demands.classes[each] for each in top[:count].tolist()]] if demands.classes else []),
+        ]
+        for top, amounts, count in zip(who, flow, crowd, strict=True)
+    ]
+    return {"users": users, "crowd": crowd.tolist()}
 
 
 def places(network: Network, place: Floats) -> dict[str, Any]:

@@ -1,24 +1,20 @@
-"""The page's contents as data, and the one HTML file that holds them with the script that draws them."""
+"""The page's contents as data."""
 
-import base64
-import hashlib
-import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
-from functools import cache
-from importlib import resources, util
-from pathlib import Path
 from typing import Any, NamedTuple
 
 from coordinator.faults.recoveries import recoveries
 from coordinator.objectives.figures import Figure
-from coordinator.objectives.reporting import report_of
+from coordinator.objectives.reporting import Listing, listing, report_of
 from coordinator.objectives.validation import takes
 from evenflow.reports.charts import Faults, of_routing, rounds_clock, through_time
-from evenflow.reports.detail import detail, places
+from evenflow.reports.detail import class_detail, detail, places
 from evenflow.reports.layout import even_positions, positions
 from evenflow.reports.network_map import network_map
-from evenflow.reports.wording import effort_text, fault_text, option_text, overload_text
+from evenflow.reports.page import Contents, page
+from evenflow.reports.short_names import with_short_names
+from evenflow.reports.wording import alert_text, effort_text, fault_text, option_text, overload_text
 from evenflow.studies import study_of
 from evenflow.studies.declaration import StudyKind
 from evenflow.studies.fit_report import fit_chart, fit_listing, fit_tiles
@@ -33,7 +29,6 @@ from flowmodel.results.folder import (
 )
 from flowmodel.results.result import Outcome
 
-Contents = dict[str, Any]
 MOST_FAULT_ROWS, MOST_BREACH_ROWS, MOST_CLASS_MAPS = 200, 500, 8
 
 
@@ -74,18 +69,22 @@ def other_case(name: str, note: str, outcome: Outcome, layouts: Layouts) -> Cont
 def cases_of(outcome: Outcome, layouts: Layouts, name: str = "") -> list[Contents]:
     """Return the routing's own case, and then that of shortest paths or those of the vehicle classes."""
     if ECMP_FLOW in outcome.by_link:
-        own = {
+        first = {
             "name": name or ("Today" if follows_igp(outcome) else "Optimized"),
             "note": name + caveat(outcome) * bool(name),
         }
         ecmp = _only_loads(outcome, outcome.problem.network.capacity, outcome.by_link[ECMP_FLOW])
         title, note = f"{name}, ECMP".lstrip(", "), "All demand on shortest paths"
-        return [own, other_case(title, note, ecmp, layouts)] if shows_ecmp(outcome) else [own]
-    cases = [{"name": name or "All", "note": name}]
+        return [first, other_case(title, note, ecmp, layouts)] if shows_ecmp(outcome) else [first]
+    cases: list[Contents] = [{"name": name or "All", "note": name}]
     for row in [row for row in outcome.summary.get("classes", ()) if row["class"]][:MOST_CLASS_MAPS]:
         volumes = outcome.by_link[f"flow_{row['class']}"] * row["pce"]
         maps = map_contents(outcome.problem.network, outcome.loads, layouts, volumes)
-        cases.append({"name": row["class"], "note": "Widths are of this class, and colours of all", **maps})
+        note, own = (
+            "Widths and paths are of this class, and colours of all",
+            class_detail(outcome, row["class"]),
+        )
+        cases.append({"name": row["class"], "note": note, **maps, "detail": own})
     return cases
 
 
@@ -119,10 +118,15 @@ def settings_rows(summary: Mapping[str, Any]) -> list[tuple[str, str]]:
     return [*flags, *((name, summary[name]) for name in ("engine", "version") if summary.get(name))]
 
 
-def fault_rows(faults: Faults) -> list[Sequence[str]]:
-    return [
+def fault_tables(faults: Faults) -> list[Listing | None]:
+    """Return the table of recoveries by kind, and that of the latest faults."""
+    rows = [
         (f"{f['at']:.2f} s", fault_text(f), "not yet" if f["recovery"] is None else f"{f['recovery']:.2f} s")
         for f in faults[-MOST_FAULT_ROWS:][::-1]
+    ]
+    return [
+        recoveries(faults),
+        listing("Faults", ("At", "Fault", "Recovered in"), rows, [1]) if rows else None,
     ]
 
 
@@ -143,6 +147,7 @@ def _timelines(outcome: Outcome) -> list[Figure]:
 
 def report(outcome: Outcome, fit: Table | None = None) -> str:
     """`fit` puts counts beside the flows."""
+    outcome = with_short_names(outcome)
     summary, layouts = outcome.summary, Layouts.of(outcome.problem.network)
     ending = report_of(summary["objective"]).ending(summary)
     subtitle = (
@@ -153,21 +158,19 @@ def report(outcome: Outcome, fit: Table | None = None) -> str:
         if follows_igp(outcome)
         else f"{summary['objective']} by {summary['rule']}",
         "state": summary["status"],
-        "subtitle": f"{summary.get('implausible') or ''} {subtitle}".lstrip(),
+        "network": summary.get("network"),
+        "alert": alert_text(summary),
+        "subtitle": subtitle,
         "timelines": _timelines(outcome),
         "clock": None if "study" in summary or follows_igp(outcome) else rounds_clock(outcome.metrics),
-        "faults": fault_rows(summary["faults"]),
-        "recoveries": recoveries(summary["faults"]),
+        "tables": [*fault_tables(summary["faults"]), breach_listing(outcome, MOST_BREACH_ROWS)],
         "routing": routing_contents(outcome, layouts),
         "detail": detail(outcome, layouts.usual),
     }
     if (study := study_of(summary)) is not None:
         contents = _of_study(study, outcome, contents, layouts)
     else:
-        contents |= {
-            "cases": cases_of(outcome, layouts),
-            "side_table": breach_listing(outcome, MOST_BREACH_ROWS),
-        }
+        contents["cases"] = cases_of(outcome, layouts)
     return page(contents if fit is None else _with_fit(contents, fit, summary.get("unit")))
 
 
@@ -175,7 +178,7 @@ def _with_fit(contents: Contents, fit: Table, unit: str | None) -> Contents:
     routing = contents["routing"]
     routing = routing | {"tiles": [*fit_tiles(fit, unit), *routing["tiles"][:3]]}
     routing["charts"] = [fit_chart({"Modelled": fit}) | {"key": "counts", "leads": True}, *routing["charts"]]
-    return contents | {"routing": routing, "last_table": fit_listing(fit, unit, MOST_ROWS)}
+    return contents | {"routing": routing, "tables": [*contents["tables"], fit_listing(fit, unit, MOST_ROWS)]}
 
 
 def _of_study(study: StudyKind, outcome: Outcome, contents: Contents, layouts: Layouts) -> Contents:
@@ -189,10 +192,9 @@ def _of_study(study: StudyKind, outcome: Outcome, contents: Contents, layouts: L
     contents = contents | {
         "title": study.title,
         "state": "",
-        "faults": [],
-        "recoveries": None,
-        "side_table": further[0] if further else None,
-        "last_table": further[1] if further[1:] else None,
+        "alert": " ".join(filter(None, [contents["alert"], study.report.alert(outcome)])),
+        "timelines": [chart for chart in contents["timelines"] if not _is_blank(chart)],
+        "tables": further,
         "routing": routing,
     }
     if not study.report.own_case:
@@ -207,33 +209,6 @@ def _of_study(study: StudyKind, outcome: Outcome, contents: Contents, layouts: L
     return contents | {"cases": [*cases, *cases_of(outcome, layouts, own)]}
 
 
-def page(contents: Contents | None) -> str:
-    """Return the HTML. With no contents it asks its server for them, and may make no other request."""
-    scripts, hashes = _scripts()
-    policy = f"default-src 'none'; script-src {hashes}; style-src 'unsafe-inline'; img-src data: blob:"
-    data = json.dumps(contents, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c")
-    parts = {
-        "POLICY": policy + "; connect-src 'self'" * (contents is None),
-        "STYLE": _asset("page.css"),
-        "SCRIPTS": f'<script type="application/json" id="contents">{data}</script>\n{scripts}',
-    }
-    pieces = _asset("page.html").split("@@")
-    return "".join(parts[piece] if at % 2 else piece for at, piece in enumerate(pieces))
-
-
-@cache
-def _scripts() -> tuple[str, str]:
-    """Return the scripts and their hashes. Plotly's is read as a file, since importing plotly is slow."""
-    plotly = util.find_spec("plotly")
-    assert plotly is not None
-    library = (Path(str(plotly.origin)).parent / "package_data" / "plotly.min.js").read_text("utf-8")
-    sources = [
-        library,
-        "\n".join(_asset(f"{name}.js") for name in ("dom", "selection", "page", "actors", "live")),
-    ]
-    digests = (base64.b64encode(hashlib.sha256(source.encode()).digest()).decode() for source in sources)
-    return "\n".join(f"<script>{s}</script>" for s in sources), " ".join(f"'sha256-{d}'" for d in digests)
-
-
-def _asset(name: str) -> str:
-    return (resources.files(__package__) / "assets" / name).read_text("utf-8")
+def _is_blank(chart: Figure) -> bool:
+    """Whether a chart has lines or points, and all of them are at 0."""
+    return all(trace["type"] == "scatter" and not any(trace["y"]) for trace in chart["data"])

@@ -124,7 +124,7 @@ def map_of(traces: Sequence[Figure], network: Network, place: Floats) -> Figure:
         "yaxis": hidden | {"scaleanchor": "x"},
         "margin": {"l": 4, "r": 4, "t": 4, "b": 4},
         "showlegend": True,
-        "legend": {"x": 0, "y": 1, "bgcolor": "rgba(255, 255, 255, 0.8)", "itemclick": False},
+        "legend": {"x": 0, "y": 1, "yanchor": "bottom", "orientation": "h", "itemclick": False},
         "dragmode": "pan",
         "hovermode": "closest",
     }

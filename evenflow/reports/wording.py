@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from flowmodel.errors import pluralize, printable, some_of
+from flowmodel.number_text import percent
 from flowmodel.results.folder import ECMP_FLOW
 
 if TYPE_CHECKING:
@@ -21,6 +22,15 @@ def effort_text(outcome: "Outcome") -> str:
         f" by {pluralize(summary['actors'], 'actor')} ({summary['rule']}, on {summary['engine']}):"
         f" solved in {seconds['solve']:.2f} s, {seconds['total']:.1f} s in all."
     )
+
+
+def alert_text(summary: Mapping[str, Any]) -> str:
+    """Say what a reader must know first: that demand has no path, or that the inputs look wrong."""
+    lost, offered = summary["unroutable"], summary["offered"]
+    text = summary.get(
+        "implausible"
+    ) or f"{percent(lost / (offered or 1))} of the demand has no path." * bool(lost)
+    return printable(text + " The figures below leave that demand out." * (0 < lost < offered))
 
 
 def overload_text(outcome: "Outcome") -> str:

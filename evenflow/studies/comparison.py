@@ -33,6 +33,8 @@ OF_STUDIES = ("worst_congestion", "worst_ecmp", "overloading", "ecmp_overloading
 OF_FITS = ("geh_under_5", "rmse")
 LATER = (ECMP_FLOW, WEIGHT, "worst_utilization", "worst_ecmp_utilization")
 """The last columns of compare.csv, each if both results have it."""
+BULKY = ("faults", "changes", "warnings", "shared")
+"""A comparison keeps each result's summary without these."""
 NOISY_GAP = 1e-5
 """At a coarser gap than this, two solutions of one road network differ visibly."""
 
@@ -96,6 +98,9 @@ def compare(a: Outcome, b: Outcome, names: tuple[str, str], counts: object = Non
     }
     if cases := _cases(a, b):
         summary["cases"] = cases
+    summary["results"] = [
+        {key: each.summary[key] for key in each.summary if key not in BULKY} for each in (a, b)
+    ]
     return Comparison((a, b), network, links, summary, fits)
 
 

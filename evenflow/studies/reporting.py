@@ -3,19 +3,19 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from coordinator.objectives import objective_named
 from coordinator.objectives.certifier import INFEASIBLE
 from coordinator.objectives.declaration import CONGESTION_COLUMN
-from coordinator.objectives.figures import Figure
+from coordinator.objectives.figures import Figure, safe
 from coordinator.objectives.options import IGP
 from coordinator.objectives.reporting import KeyFigure, Listing, listing
 from evenflow.studies.tables import Table, ranking_of
 from flowmodel.arrays import Column, Indices
-from flowmodel.errors import printable
+from flowmodel.errors import pluralize, printable
 from flowmodel.number_text import fullness, traffic
 from flowmodel.results.folder import (
     BREACHES,
@@ -27,7 +27,12 @@ from flowmodel.results.folder import (
 )
 from flowmodel.results.result import Outcome
 
+if TYPE_CHECKING:
+    from evenflow.studies.briefing import Briefing
+
 MOST_ROWS = 2000
+AXIS_LETTERS = 36
+"""About this many letters fit under a chart on a phone."""
 Spelling = Callable[[Any], str]
 
 
@@ -66,16 +71,31 @@ class StudyReport:
     case_column: str = ""
     """The column that names its rows, if `compare` can match them."""
     maps: Callable[[Outcome], list[OtherMap]] = worst_maps
+    alert: Callable[[Outcome], str] = lambda _: ""
+    """Says that demand has no path in some of its cases, if it has none."""
+    briefing: Callable[[Outcome], "Briefing"] | None = None
+    """Finds its part of a brief. Without it, the result that its folder holds speaks for it."""
 
     def listings(self, outcome: Outcome, most: int = MOST_ROWS) -> list[Listing]:
         return [each for each in self.tables(outcome, most) if each is not None]
 
 
-def case_name(outcome: Outcome, case: int) -> str:
+def case_name(outcome: Outcome, case: int, intact: str = "intact") -> str:
     """Name a row of a plan's cases.csv."""
     table, totals = outcome.tables[CASES], outcome.summary[outcome.summary["study"]]
     matrix = f" at {table['matrix_name'][case]}" * (totals["matrices"] > 1)
-    return f"{table['failure'][case]} down{matrix}" if table["failure"][case] else f"intact{matrix}"
+    return f"{table['failure'][case]} down{matrix}" if table["failure"][case] else f"{intact}{matrix}"
+
+
+def cut_off_alert(outcome: Outcome, lost: Column, name_of: Callable[[int], str], noun: str) -> str:
+    """Say in how many rows of a table some demand has no path, and in which the most."""
+    if not lost.any():
+        return ""
+    most, worst = traffic(float(lost.max()), outcome.summary.get("unit")), name_of(int(lost.argmax()))
+    return printable(
+        f"In {np.count_nonzero(lost):,} of {pluralize(len(lost), noun)} some demand has no path:"
+        f" up to {most}, {worst}. That demand counts in no congestion."
+    )
 
 
 def follows_igp(outcome: Outcome) -> bool:
@@ -133,6 +153,27 @@ def worst_figures(outcome: Outcome, table: Table, where: Column, ecmp_where: Col
     if shows_ecmp(outcome):
         figures.append(worst_figure(outcome, "Worst under ECMP", table, "ecmp", ecmp_where))
     return figures
+
+
+def by_matrix(figure: Figure, table: Table, column: str = "", sign: int = 1) -> Figure:
+    """Label a chart's steps with their matrices, and mark the peak of any column."""
+    steps, names = table["step"].tolist(), [safe(name) for name in table["matrix"]]
+    count = max(AXIS_LETTERS // (max(map(len, names)) + 2), 2)
+    ticks = np.unique(((np.arange(count) + 0.5) * len(steps) / count).astype(int)).tolist()
+    figure["layout"]["xaxis"] |= {
+        "tickangle": 0,
+        "tickvals": [steps[at] for at in ticks],
+        "ticktext": [names[at] for at in ticks],
+    }
+    if column and np.isfinite(table[column]).any():
+        peak = int(np.nanargmax(sign * table[column]))
+        label = {"x": steps[peak], "y": float(table[column][peak]), "text": f"Worst at {names[peak]}"}
+        inwards = {
+            "ax": -30 if 2 * peak >= len(steps) else 30,
+            "xanchor": "right" if 2 * peak >= len(steps) else "left",
+        }
+        figure["layout"]["annotations"] = [label | inwards | {"ay": 28, "arrowhead": 2, "bgcolor": "white"}]
+    return figure
 
 
 def shown_columns(outcome: Outcome, table: Table, wanted: Sequence[str]) -> list[str]:

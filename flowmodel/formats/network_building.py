@@ -83,6 +83,7 @@ def build_network(draft: NetworkDraft, options: ReadOptions, uses: Sequence[str]
         movements=draft.movements,
         turns=draft.turns,
         crs=draft.crs,
+        name=draft.title,
         geometries=draft.geometries,
         sids=draft.sids,
         sid_depths=draft.sid_depths,

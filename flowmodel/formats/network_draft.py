@@ -1,6 +1,8 @@
 """The draft that every reader of networks fills in, so that all formats share checks, defaults and notes."""
 
 import math
+import re
+from pathlib import Path
 from typing import NamedTuple
 
 from flowmodel.errors import InputError, quote, suggestion
@@ -49,6 +51,7 @@ class Link(NamedTuple):
 class NetworkDraft:
     def __init__(self, name: str, chosen: Chosen = (), undirected: bool | None = False) -> None:
         self.name, self.chosen = name, chosen
+        self.graph_name = ""
         self.undirected = undirected
         """Whether links run both ways, or None for a graph that does not say."""
         self.oriented = True
@@ -97,6 +100,16 @@ class NetworkDraft:
         self.sid_depths: dict[str, int] = {}
         self.movements: Kept | None = None
         self.turns: Listing | None = None
+
+    @property
+    def title(self) -> str:
+        """The graph's own name, or the file's without its ending. A file called links has its folder's."""
+        if self.graph_name or re.fullmatch(r"the [\w ]+", self.name):
+            return self.graph_name
+        path = Path(self.name.removeprefix("topohub:"))
+        stem = re.sub(r"(?:[._]net|[._]links)?(?:\.[A-Za-z]\w{1,6})?(?:\.gz)?$", "", path.name)
+        is_generic = stem.casefold() in ("link", "links", "edges", "net", "network")
+        return path.absolute().parent.name or stem if is_generic else stem
 
     def add_node(self, name: str, where: str, position: tuple[object, object] | None = None) -> int:
         if not name:

@@ -75,6 +75,7 @@ def from_graph(graph: Any, chosen: Chosen) -> NetworkDraft:
     ]
     graphs.add_edges(draft, edges)
     graphs.read_graph_attributes(draft, graph.graph)
+    draft.graph_name = str(graph.graph.get("name") or "")
     return draft
 
 

@@ -89,3 +89,5 @@ class Origin(NamedTuple):
     """The coordinates' reference system, if the input states it."""
     geometries: Kept | None = None
     """The geometry.csv of a GMNS folder."""
+    name: str = ""
+    """What pages call the network."""

@@ -42,7 +42,7 @@ def test_a_verdict_says_that_it_is_for_an_optimum_and_what_shortest_paths_do(tmp
     assert max(by_name["Worst under ECMP"]["detail"]["utilization"]) == pytest.approx(rows["ecmp"].max())
     assert by_name["Worst under ECMP"]["note"].startswith(rows["failure"][rows["ecmp"].argmax()])
     assert list(by_name) == ["Worst case", "Worst under ECMP", "Intact", "Intact, ECMP"]
-    upgrades = page["side_table"]
+    upgrades = page["tables"][0]
     assert re.match(
         "Upgrades: 1 directed link beyond 100% if re-optimized, and 3 on shortest", upgrades["title"]
     )

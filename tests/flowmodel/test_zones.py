@@ -223,4 +223,4 @@ def test_a_run_that_routes_nothing_does_not_say_converged(tmp_path):
     shown = cli("solve", tmp_path / "links", tmp_path / "demands", "--out", tmp_path / "out", code=3).stdout
     assert shown.startswith("Nothing was routed")
     assert "Converged" not in shown
-    assert '"subtitle":"Nothing was routed' in (tmp_path / "out" / "report.html").read_text()
+    assert '"alert":"Nothing was routed' in (tmp_path / "out" / "report.html").read_text()

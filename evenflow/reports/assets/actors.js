@@ -10,25 +10,28 @@ function showActors(actors) {
   const crowded = actors.length > MOST_ROWS;
   const listed = actors.filter(({ id }) => !crowded || id === chosenActor || id === "monitor");
   const agents = crowded ? actors.filter(({ role }) => role === "agent") : [];
-  refresh($("actors"), [token(), actors.length, chosenActor], () => [
-    ...(crowded ? [element("div", { className: "crowd" }, ...agents.map(actorSquare))] : []),
-    table(["Actor", "Alive", "Restarts", "Steps/s", "Last step", ""], listed.map(({ id }) => [String(id), "", "", "", "", actorButtons(id)]), []),
-  ]);
-  $("actors").querySelectorAll(".crowd button").forEach((square, at) => {
-    const { id, alive, steps_per_second: rate } = agents[at];
-    const state = !alive ? "down" : rate ? "busy" : "resting";
-    Object.assign(square, { className: state, textContent: alive ? "" : "×", title: `Actor ${id}: ${state}` });
-  });
-  $("actors").querySelectorAll("tbody tr").forEach((row, at) => {
-    const { alive, restarts, steps_per_second: rate, step_age: age } = listed[at];
-    const cells = [alive ? "yes" : "no", restarts, rate.toFixed(0), age === null ? "none" : `${age.toFixed(0)} s ago`];
-    cells.forEach((text, column) => (row.cells[column + 1].textContent = text));
-    row.cells[1].className = alive ? "" : "down";
-  });
+  const row = ({ id, alive, hindrance, restarts, steps_per_second: rate, step_age: age }) => [
+    String(id),
+    element("span", { className: hindrance ? "hindered" : alive ? "" : "down" }, hindrance ?? (alive ? "alive" : "dead")),
+    String(restarts),
+    rate.toFixed(0),
+    age === null ? "none" : `${age.toFixed(0)} s ago`,
+    actorButtons(id),
+  ];
+  fill(
+    $("actors"),
+    element("div", { className: "crowd" }, ...agents.map(actorSquare)),
+    table(["Actor", "State", "Restarts", "Steps/s", "Last step", "Faults"], listed.map(row), []),
+  );
 }
 
-function actorSquare({ id }) {
-  return Object.assign(button("", () => (chosenActor = id)), { ariaPressed: id === chosenActor, ariaLabel: `Actor ${id}` });
+function actorSquare({ id, alive, hindrance, steps_per_second: rate }) {
+  const state = hindrance ? "hindered" : !alive ? "down" : rate ? "busy" : "resting";
+  const square = button({ hindered: "‖", down: "×" }[state] ?? "", () => (chosenActor = id), state);
+  square.title = `Actor ${id}: ${hindrance ?? state}`;
+  square.setAttribute("aria-label", square.title);
+  square.setAttribute("aria-pressed", id === chosenActor);
+  return square;
 }
 
 function actorButtons(actor) {

@@ -1,22 +1,28 @@
 // Draws the contents that evenflow/reports/document.py describes.
 
 function show(contents) {
-  document.title = `evenflow: ${contents.title}`;
+  const network = contents.network || "evenflow";
+  document.title = `${network}: ${contents.title}`;
+  $("network").textContent = network;
   $("title").textContent = contents.title;
   $("subtitle").textContent = contents.subtitle;
-  showState(contents.state, contents.cause);
   if (contents.routing) showRouting(contents.routing);
   if (contents.detail) view.own.detail = contents.detail;
-  if (contents.stale) Object.assign(view.own, contents.stale);
   if (contents.cases) view.cases = contents.cases;
-  $("stage").hidden = !view.own.map;
+  view.stale = contents.stale ?? null;
+  view.altered = contents.altered ?? {};
+  showAlert(contents.alert);
+  showState(contents.state, contents.cause);
+  $("stage").hidden = !view.scene.map;
+  document.body.classList.toggle("staged", Boolean(view.scene.map));
+  showTables([view.routing?.table, ...contents.tables]);
   showTimelines(contents);
-  $("faults-card").hidden = !contents.faults.length;
-  refresh($("faults"), contents.faults, () => [table(["At", "Fault", "Recovered in"], contents.faults, [1])]);
-  showListing("side-table", contents.side_table ?? contents.recoveries);
-  showListing("last-table", contents.last_table);
-  if (contents.routing || (contents.stale && changed($("map"), contents.stale))) showSelection();
-  if (contents.routing) changed($("map"), null);
+  if (changed($("map"), [contents.stale, contents.altered]) || contents.routing) showSelection();
+}
+
+function showAlert(text = "") {
+  if ($("alert").textContent !== text) $("alert").textContent = text;
+  $("alert").hidden = !text;
 }
 
 let byRounds = false;
@@ -28,9 +34,10 @@ function showTimelines(contents) {
   showCharts(charts.sort((a, b) => Boolean(b.leads) - Boolean(a.leads)));
   for (const { key } of ofRouting) $(`chart-${key}`).classList.add("of-routing");
   view.timed = contents;
-  const choice = (name, at) =>
-    Object.assign(button(name, () => ((byRounds = at === 1), showTimelines(view.timed))), { ariaPressed: at === Number(byRounds) });
-  refresh($("across"), [Boolean(clock), byRounds], () => (clock ? ["By seconds", "By rounds"].map(choice) : []));
+  showSwitch("across", clock ? ["By seconds", "By rounds"] : [], Number(byRounds), (at) => {
+    byRounds = at === 1;
+    showTimelines(view.timed);
+  });
 }
 
 // Returns the timeline with each time replaced by the rounds that had passed by then.
@@ -58,16 +65,28 @@ function inRounds({ data, layout, ...rest }, { seconds, rounds }) {
   };
 }
 
+// No state looks good while there is an alert.
 function showState(state, cause = "") {
-  Object.assign($("state"), { textContent: state, className: `pill ${state}` });
-  $("cause").textContent = cause;
+  if ($("state").textContent !== state) $("state").textContent = state;
+  $("state").className = $("alert").hidden ? `pill ${state}` : "pill alarmed";
+  if ($("cause").textContent !== cause) $("cause").textContent = cause;
 }
 
-function showListing(id, listing) {
-  $(`${id}-card`).hidden = !listing;
-  if (!listing) return;
-  $(`${id}-card`).querySelector("h2").textContent = listing.title;
-  refresh($(id), listing, () => [table(listing.header, listing.rows, listing.texts)]);
+// A table keeps its place in the list, where null stands for one that there is not.
+function showTables(listings) {
+  listings.forEach((listing, at) => {
+    if (!listing && !$(`table-${at}`)) return;
+    if (!$(`table-${at}`)) {
+      const holder = element("div", { id: `table-${at}`, className: "scroll", tabIndex: 0, role: "group" });
+      $("tables").append(element("section", { className: "card", style: `order: ${at}` }, element("h2"), holder));
+      keepFitting(holder);
+    }
+    const holder = $(`table-${at}`);
+    holder.parentElement.hidden = !listing;
+    if (!listing) return;
+    holder.previousSibling.textContent = holder.ariaLabel = listing.title;
+    refresh(holder, listing, () => [table(listing.header, listing.rows, listing.texts, listing.marks)]);
+  });
 }
 
 function showRouting(routing) {
@@ -75,9 +94,8 @@ function showRouting(routing) {
   Object.assign(view.own, { map: routing.map, even: routing.even });
   const tile = ([name, value, remark]) =>
     element("div", { className: "card" }, element("h2", {}, name), element("b", {}, value), element("small", {}, remark));
-  $("tiles").replaceChildren(...routing.tiles.map(tile));
+  fill($("tiles"), ...routing.tiles.map(tile));
   refresh($("node-names"), routing.nodes, () => (routing.nodes ?? []).map((value) => element("option", { value })));
-  showListing("table", routing.table);
   $("warnings-card").hidden = !routing.warnings.length;
   refresh($("warnings"), routing.warnings, () => routing.warnings.map((text) => element("li", {}, text)));
   $("settings-card").hidden = false;
@@ -90,24 +108,43 @@ function showCharts(charts) {
   const staged = !$("stage").hidden;
   $("charts").className = !staged ? "wide" : charts.length > 5 ? "many" : "";
   for (const { key, title } of charts.filter(({ key }) => !$(`chart-${key}`))) {
-    const plot = element("div", { id: `chart-${key}`, className: "plot" });
+    const plot = element("div", { id: `chart-${key}`, className: "plot", role: "img", ariaLabel: `Chart: ${title}` });
     $("charts").append(element("div", { className: "card" }, element("h2", {}, title), plot));
     new ResizeObserver(() => plot.data && Plotly.Plots.resize(plot)).observe(plot);
   }
+  for (const plot of document.querySelectorAll(".plot")) plot.parentElement.hidden = !charts.some(({ key }) => plot.id === `chart-${key}`);
   charts.forEach(({ key, data, layout }, at) => {
     const card = $(`chart-${key}`).parentElement;
     const holder = $(staged && at === 0 ? "lead" : "charts");
     if (card.parentElement !== holder) holder.append(card);
     card.style.order = at;
-    Plotly.react($(`chart-${key}`), data, layout, { displayModeBar: false });
+    Plotly.react($(`chart-${key}`), data, { ...layout, ...dragging() }, { displayModeBar: false });
   });
 }
 
 const embedded = JSON.parse($("contents").textContent);
+const firstTable = () => $("stage").querySelector("[id^=table-]") ?? $("tables").querySelector(".scroll");
+
+// A report has no actors to show, so its first table takes their place. The panel stays next to the map.
+function arrange() {
+  const first = embedded && view.scene.map && firstTable();
+  const beside = $(first || narrow.matches ? "left" : "side");
+  if (first && !$("side").contains(first)) $("side").prepend(first.parentElement);
+  if ($("closer").parentElement !== beside) beside.append($("closer"));
+}
+
 if (embedded) {
-  // A report has no actors to show, so its main table takes their place on the first screen.
-  const first = embedded.routing.table ? $("table-card") : $("side-table-card");
-  if (embedded.routing.map) $("side").prepend(first);
   $("closer").hidden = !embedded.detail;
+  $("pick-pair").hidden = Boolean(embedded.detail?.sides);
   show(embedded);
+}
+arrange();
+[$("selection"), $("actors")].forEach(keepFitting);
+narrow.onchange = () => (arrange(), view.timed && showTimelines(view.timed), showSelection());
+// Each table shows its marked row, if it has one.
+for (const holder of document.querySelectorAll("[id^=table-]")) {
+  fit(holder);
+  const row = holder.querySelector(".marked");
+  const below = row ? row.getBoundingClientRect().bottom - holder.getBoundingClientRect().bottom : 0;
+  if (below > 0) holder.scrollTop = below + holder.clientHeight / 2;
 }

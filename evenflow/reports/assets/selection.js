@@ -1,148 +1,195 @@
-// The chosen link or pair of nodes: its panel, and its highlight on the map.
+// The panel beside the map: the busiest links, what a search finds, or the chosen link, node or pair of nodes.
 
-// `own` has the maps and the detail of the run's routing. Other `cases` may bring their own in its place.
-const view = {
-  routing: null,
-  own: {},
-  cases: [],
-  chosenCase: 0,
-  even: false,
-  link: null,
-  pair: null,
-  linkControls: () => [],
-  onSelect: () => {},
-  get scene() {
-    return { ...this.own, ...this.cases[this.chosenCase] };
-  },
-  get detail() {
-    return this.scene.detail;
-  },
-};
 const NO_PATHS = "The paths of this case are not kept.";
+const [MOST_BUSIEST, MOST_LISTED] = [12, 50];
+// The rows of the panel's list, while it is the same list.
+let listed = null;
 
-function select(link, pair) {
-  Object.assign(view, { link, pair });
-  if (pair) [$("source").value, $("target").value] = pair.map((node) => view.routing.nodes[node]);
+function select(chosen, takesFocus = true) {
+  [view.chosen, listed] = [chosen, null];
+  if (chosen.pair) [$("source").value, $("target").value] = chosen.pair.map(nodeName);
+  if (!chosen.query) $("query").value = "";
+  $("pair-error").textContent = "";
+  $("selection").classList.remove("stacked");
   showSelection();
+  $("selection").scrollTop = 0;
+  if (takesFocus) $("selection").focus({ preventScroll: true });
+  if (takesFocus) $("closer").scrollIntoView({ block: "nearest" });
   view.onSelect();
 }
 
-const pairName = (source, target) => `${view.routing.nodes[source]} → ${view.routing.nodes[target]}`;
-const linkName = (link) => pairName(view.detail.tail[link], view.detail.head[link]);
-const utilization = (link) => view.detail.utilization[link];
-const linkButton = (link) => button(linkName(link), () => select(link, null), "plain");
-const routes = () => view.detail.routes[view.pair.join(" ")];
+// Returns the rows to list. While the pointer or the focus is on the list, they keep their places.
+function steady(rows) {
+  if (!listed?.length || !$("selection").querySelector("table:hover, table:focus-within")) listed = rows;
+  return listed;
+}
+
+const goTo = (label, chosen) => button(label, () => select(chosen), "plain");
+const back = () => goTo(view.detail.sides ? "Back to the largest changes" : "Back to the busiest links", {});
+const heading = (text) => element("h3", {}, text);
 const traffic = (amount) => `${figure(amount)} ${view.detail.unit ?? ""}`.trim();
-const back = () => button("Back to the busiest links", () => select(null, null), "plain");
+const capacityOf = (link) => view.altered[link]?.[0] ?? view.detail.capacity[link];
+const fullness = (link) => (capacityOf(link) ? percent(view.detail.utilization[link]) : "down");
+const signed = (amount) => (amount > 0 ? "+" : "") + figure(amount);
+
+function linkTable(links) {
+  const { ids, tail, head, utilization, ecmp, sides, change } = view.detail;
+  // An id is shown unless it only repeats the ends.
+  const plain = (link) => [`${nodeName(tail[link])}-${nodeName(head[link])}`, `${nodeName(head[link])}-${nodeName(tail[link])}`];
+  const name = (link) => linkName(link) + (plain(link).some((each) => each.toLowerCase() === ids[link].toLowerCase()) ? "" : ` (${ids[link]})`);
+  const cells = (link) =>
+    sides
+      ? [signed(change[link])]
+      : [
+          element("span", { className: !capacityOf(link) || utilization[link] > 1.000001 ? "down" : "" }, fullness(link)),
+          ...(ecmp ? [capacityOf(link) ? percent(ecmp[link]) : ""] : []),
+        ];
+  const header = sides ? ["Change of flow"] : ["Utilization", ...(ecmp ? ["ECMP"] : [])];
+  return table(["Link", ...header], steady(links).map((link) => [goTo(name(link), { link }), ...cells(link)]));
+}
+
+function busiestFirst(links) {
+  const { utilization, change } = view.detail;
+  const rank = change?.map(Math.abs) ?? utilization;
+  return links.sort((a, b) => rank[b] - rank[a]);
+}
 
 function busiestPanel() {
-  const { ids, capacity, ecmp } = view.detail;
-  const closed = [...ids.keys()].filter((link) => !capacity[link]).slice(0, 4);
-  const busiest = [...ids.keys()].sort((a, b) => utilization(b) - utilization(a)).slice(0, 8);
-  const rows = [...closed, ...busiest.filter((link) => capacity[link])].map((link) => [
-    linkButton(link),
-    element("span", { className: !capacity[link] || utilization(link) > 1.000001 ? "down" : "" }, capacity[link] ? percent(utilization(link)) : "down"),
-    ...(ecmp ? [capacity[link] ? percent(ecmp[link]) : ""] : []),
-  ]);
-  return [element("h3", {}, "Busiest links"), table(["Link", "Utilization", ...(ecmp ? ["ECMP"] : [])], rows)];
+  const { ids, sides, capacity } = view.detail;
+  const isDown = (link) => !sides && !(view.altered[link]?.[0] ?? capacity[link]);
+  const [links, title] = [[...ids.keys()], sides ? "Largest changes" : view.stale ? "Busiest links of the last valid routing" : "Busiest links"];
+  const down = links.filter(isDown).sort((a, b) => Boolean(view.altered[b]) - Boolean(view.altered[a]));
+  const busiest = busiestFirst(links.filter((link) => !isDown(link))).slice(0, MOST_BUSIEST);
+  return [heading(title), linkTable([...down.slice(0, 4), ...busiest, ...down.slice(4, MOST_LISTED)])];
+}
+
+function foundPanel(query) {
+  const words = query.toLowerCase().split(/[\s>→]+/).filter(Boolean);
+  const fits = (text) => words.every((word) => text.toLowerCase().includes(word));
+  const exactFirst = (found, name) => found.sort((a, b) => (name(b) === query) - (name(a) === query));
+  const nodes = exactFirst([...view.routing.nodes.keys()].filter((node) => fits(nodeName(node))), nodeName);
+  const links = busiestFirst(linksWhere((from, to, id) => fits(`${pairName(from, to)} ${id}`)));
+  exactFirst(links, (link) => view.own.detail.ids[link]);
+  const count = (found, noun) => `${figure(found.length)} ${noun}${found.length === 1 ? "" : "s"}`;
+  return [
+    heading(`Found ${count(nodes, "node")} and ${count(links, "link")}`),
+    element("div", { className: "actions" }, ...nodes.slice(0, MOST_BUSIEST).map((node) => button(nodeName(node), () => select({ node })))),
+    ...(links.length ? [linkTable(links.slice(0, MOST_LISTED))] : []),
+    back(),
+  ];
+}
+
+function nodePanel(node) {
+  const links = busiestFirst(linksWhere((from, to) => from === node || to === node));
+  return [heading(nodeName(node)), links.length ? linkTable(links) : hint("It has no links."), back()];
+}
+
+// Says what makes up a link's utilization.
+function loadText(link) {
+  const { ids, flow, preload, twin, time, ecmp, only, ownFlow, pce } = view.detail;
+  if (view.stale) return `${ids[link]} ${capacityOf(link) ? `has a capacity of ${traffic(capacityOf(link))}` : "is down"}. There is no valid routing yet.`;
+  if (!capacityOf(link)) return `${ids[link]} carries ${figure(flow[link])} and is down.`;
+  const other = twin?.[link] ?? -1;
+  const beside = [
+    ...(preload?.[link] ? [`a preload of ${traffic(preload[link])}`] : []),
+    ...(other < 0 ? [] : [`${traffic(flow[other] + (preload?.[other] ?? 0))} the other way, which shares its capacity`]),
+  ];
+  const whole = `${traffic(capacityOf(link))}${pce ? " PCE" : ""}`;
+  return [
+    beside.length
+      ? `${ids[link]} carries ${traffic(flow[link])}. With ${beside.join(" and ")}, that is ${fullness(link)} of ${whole}.`
+      : `${ids[link]} carries ${figure(flow[link])} of ${whole}: ${fullness(link)}.`,
+    only === undefined ? "" : `Of the class ${only} it has ${figure(ownFlow[link])} vehicles.`,
+    time ? `It takes ${figure(time[link])}.` : "",
+    ecmp ? `Under ECMP it is ${percent(ecmp[link])} full.` : "",
+  ].filter(Boolean).join(" ");
+}
+
+function usersOf(link, twoWay) {
+  const { users, crowd, pathless, only, pce } = view.detail;
+  if (view.stale) return hint("");
+  if (pathless) return hint(NO_PATHS);
+  const [sources, targets, flows, classes] = users[link];
+  const found = new Map(flows.map((amount, at) => [JSON.stringify([sources[at], targets[at], classes?.[at]]), amount]));
+  const rows = steady([...found.keys()]).map((key) => {
+    const [source, target, name] = JSON.parse(key);
+    const label = pairName(source, target) + (name && only === undefined ? ` (${name})` : "");
+    return [goTo(label, { pair: [source, target] }), found.has(key) ? traffic(found.get(key)) : "less"];
+  });
+  if (rows.length) return table([`Largest ${flows.length} of ${figure(crowd[link])} users`, pce ? "Vehicles" : "Flow"], rows);
+  return hint(`No routed traffic${only === undefined ? "" : ` of the class ${only}`} uses it${twoWay ? " in this direction" : ""}.`);
 }
 
 function linkPanel(link) {
-  const { ids, capacity, flow, time, ecmp, users, crowd } = view.detail;
-  const [sources, targets, flows] = users[link];
-  const load = capacity[link] ? `of ${traffic(capacity[link])}: ${percent(utilization(link))}` : "and is down";
-  const baseline = ecmp && capacity[link] ? ` Under ECMP it is ${percent(ecmp[link])} full.` : "";
-  const rows = flows.map((amount, at) => [
-    button(pairName(sources[at], targets[at]), () => select(null, [sources[at], targets[at]]), "plain"),
-    traffic(amount),
-  ]);
+  const [{ sides, ids, change }, other] = [view.detail, opposite(link)];
+  const state = (at) => (sides ? `changes by ${signed(change[at])}` : `is ${fullness(at)}${capacityOf(at) ? " full" : ""}`);
+  const spell = (value, name) => (value === null ? "" : name.includes("tilization") ? percent(value) : figure(value));
   return [
-    element("h3", {}, linkName(link)),
-    hint(`${ids[link]} carries ${figure(flow[link])} ${load}.${time ? ` It takes ${figure(time[link])}.` : ""}${baseline}`),
-    ...view.linkControls(link),
-    rows.length ? table([`Largest ${rows.length} of ${figure(crowd[link])} users`, "Flow"], rows) : hint(view.detail.pathless ? NO_PATHS : "Nobody uses it."),
+    heading(linkName(link)),
+    element("div", { className: "actions" }, ...view.linkControls(link)),
+    element("div", {}, ...(other === undefined ? [] : [goTo(`The other way, ${linkName(other)}, ${state(other)}`, { link: other })])),
+    hint(sides ? ids[link] : loadText(link)),
+    sides
+      ? table(["Figure", "A", "B"], Object.entries(sides).map(([name, both]) => [name, ...both.map((side) => spell(side[link], name))]))
+      : usersOf(link, other !== undefined),
     back(),
   ];
 }
 
 function pairPanel([source, target]) {
-  const title = element("h3", {}, pairName(source, target));
-  if (view.detail.pathless) return [title, hint(NO_PATHS), back()];
+  const { pathless, partial, only, head } = view.detail;
+  const title = heading(pairName(source, target) + (only === undefined ? "" : ` (${only})`));
+  if (pathless || view.stale) return [title, hint(pathless ? NO_PATHS : "There is no valid routing yet."), back()];
   if (!routes()?.length) {
-    const unlisted = view.detail.partial && !routes();
+    const unlisted = partial && !routes();
     return [title, hint(unlisted ? "Only the largest commodities are listed here; paths.csv has all." : "Nothing is routed between these."), back()];
   }
   const total = routes().reduce((sum, [flow]) => sum + flow, 0);
-  const rows = [...routes()]
+  const rows = routes()
     .sort((a, b) => b[0] - a[0])
-    .slice(0, 50)
-    .map(([flow, links]) => [
-      [source, ...links.map((link) => view.detail.head[link])].map((node) => view.routing.nodes[node]).join(" → "),
+    .slice(0, MOST_LISTED)
+    .map(([flow, links, name]) => [
+      [source, ...links.map((link) => head[link])].map(nodeName).join(" → ") + (name && only === undefined ? ` (${name})` : ""),
       traffic(flow),
       percent(flow / total),
     ]);
   return [title, table(["Path", "Flow", "Split"], rows), back()];
 }
 
-function highlight() {
-  const { tail, head } = view.detail;
-  const { place, middle } = (view.even && view.scene.even) || view.detail;
-  const links = view.link !== null ? [view.link] : view.pair ? (routes() ?? []).flatMap(([, path]) => path) : [];
-  const along = (axis) =>
-    [...new Set(links)].flatMap((link) => [place[2 * tail[link] + axis], middle[2 * link + axis], place[2 * head[link] + axis], null]);
-  return { type: "scatter", name: "chosen", showlegend: false, mode: "lines", hoverinfo: "skip", x: along(0), y: along(1), line: { color: "#56b4e9", width: 13 } };
-}
-
-// Hides each name that would cover an earlier one. Zooming in brings it back.
-function thinLabels() {
-  const shown = [];
-  for (const label of $("map").querySelectorAll(".textpoint")) {
-    const box = label.getBoundingClientRect();
-    const covers = shown.some((b) => box.left < b.right + 3 && b.left < box.right + 3 && box.top < b.bottom && b.top < box.bottom);
-    label.style.visibility = covers ? "hidden" : "";
-    if (!covers) shown.push(box);
-  }
-}
-
-function showSwitch(id, names, chosen, choose) {
-  const choice = (name, at) => Object.assign(button(name, () => (choose(at), showSelection())), { ariaPressed: at === chosen });
-  refresh($(id), [names, chosen], () => names.map(choice));
+function panel() {
+  const { query, link, node, pair } = view.chosen;
+  if (link !== undefined) return linkPanel(link);
+  return node !== undefined ? nodePanel(node) : pair ? pairPanel(pair) : query ? foundPanel(query) : busiestPanel();
 }
 
 function showSelection() {
   if (!view.scene.map) return;
-  if (view.detail) {
-    const panel = view.link !== null ? linkPanel(view.link) : view.pair ? pairPanel(view.pair) : busiestPanel();
-    refresh($("selection"), [view.link, panel.map((part) => part.textContent)], () => panel);
-  }
-  const map = $("map");
-  const first = !map.data;
-  const { data, layout } = ((view.even && view.scene.even) || view.scene).map;
+  if (view.detail) fill($("selection"), ...panel());
   const names = view.cases.map(({ name }) => name);
-  $("case-note").textContent = $("case-note").title = view.scene.note ?? view.scene.name ?? "";
-  showSwitch("cases", names.length > 1 ? names : [], view.chosenCase, (at) => (view.chosenCase = at));
-  showSwitch("layouts", view.scene.even ? ["Geographic", "Even"] : [], Number(view.even), (at) => (view.even = at === 1));
-  Plotly.react(map, view.detail ? [highlight(), ...data] : data, { ...layout, uirevision: `even ${view.even}` }, {
-    responsive: true,
-    displaylogo: false,
-    modeBarButtons: [["zoomIn2d", "zoomOut2d", "zoom2d", "pan2d", "autoScale2d", "toImage"]],
+  $("case-note").textContent = view.scene.note ?? "";
+  showSwitch("cases", names.length > 1 ? names : [], view.chosenCase, (at) => {
+    view.chosenCase = at;
+    showSelection();
   });
-  if (first) {
-    map.on("plotly_afterplot", thinLabels);
-    map.on("plotly_click", ({ points }) => points[0].data.name === "links" && select(points[0].customdata, null));
-    thinLabels();
-    new ResizeObserver(() => Plotly.Plots.resize(map)).observe(map);
-  }
+  showSwitch("layouts", view.scene.even ? ["Geographic", "Even"] : [], Number(view.even), (at) => {
+    [view.even, view.ranges] = [at === 1, null];
+    showSelection();
+  });
+  showMap();
 }
 
+$("query").oninput = () => view.detail && select($("query").value.trim() ? { query: $("query").value } : {}, false);
+$("find").onsubmit = (event) => {
+  event.preventDefault();
+  $("selection").querySelector("button")?.focus();
+};
+$("pick-pair").oninput = () => ($("pair-error").textContent = "");
 $("pick-pair").onsubmit = (event) => {
   event.preventDefault();
-  const inputs = [$("source"), $("target")];
-  if (!view.routing) return;
-  const pair = inputs.map((input) => view.routing.nodes.indexOf(input.value));
-  if (!pair.includes(-1)) return select(null, pair);
-  const wrong = inputs[pair.indexOf(-1)];
-  wrong.setCustomValidity("No node has this name.");
-  wrong.reportValidity();
-  wrong.oninput = () => wrong.setCustomValidity("");
+  if (!view.detail) return;
+  const [names, { nodes }] = [[$("source").value, $("target").value], view.routing];
+  const alike = (name) => nodes.findIndex((node) => node.toLowerCase() === name.trim().toLowerCase());
+  const pair = names.map((name) => (nodes.includes(name) ? nodes.indexOf(name) : alike(name)));
+  if (pair.includes(-1)) $("pair-error").textContent = `No node is called "${names[pair.indexOf(-1)]}".`;
+  else select({ pair });
 };

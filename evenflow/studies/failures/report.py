@@ -7,10 +7,13 @@ from coordinator.objectives.declaration import CONGESTION_COLUMN
 from coordinator.objectives.figures import AS_PERCENT, GREEN, ORANGE, Figure, chart, level_line, line, safe
 from coordinator.objectives.reporting import KeyFigure, Listing, listing
 from evenflow.studies.failures import FAILURES, MATRICES
+from evenflow.studies.failures.briefing import briefing
 from evenflow.studies.reporting import (
     StudyReport,
     breach_listing,
+    by_matrix,
     caveat,
+    cut_off_alert,
     follows_igp,
     routing_name,
     rows_listing,
@@ -93,7 +96,8 @@ def _hours(outcome: Outcome) -> Figure:
     traces = [line(routing_name(outcome), at, table["congestion"]) | names]
     traces += [line("ECMP", at, table["ecmp"], ORANGE) | names] if shows_ecmp(outcome) else []
     traces += [line("Intact", at, table["intact"], GREEN) | names, level_line("Limit", at[[0, -1]], limit)]
-    return chart("hours", "The worst failure at each step", traces, "step", rangemode="tozero", **AS_PERCENT)
+    figure = chart("hours", "The worst failure at each step", traces, "", rangemode="tozero", **AS_PERCENT)
+    return by_matrix(figure, table, "congestion")
 
 
 def _tables(outcome: Outcome, most: int) -> list[Listing | None]:
@@ -147,4 +151,9 @@ def _upgrades(outcome: Outcome, most: int) -> Listing | None:
     return listing(title, list(columns), rows, [0, 1, 2, 7]) if rows else None
 
 
-REPORT = StudyReport(_key_figures, _charts, _tables, "Intact", "failure")
+def _alert(outcome: Outcome) -> str:
+    table = outcome.tables[FAILURES.rows_file]
+    return cut_off_alert(outcome, table["stranded"], lambda row: f"after {table['failure'][row]}", "failure")
+
+
+REPORT = StudyReport(_key_figures, _charts, _tables, "Intact", "failure", alert=_alert, briefing=briefing)

@@ -6,10 +6,13 @@ from coordinator.objectives.declaration import CONGESTION_COLUMN
 from coordinator.objectives.figures import AS_PERCENT, BLUE, GREEN, ORANGE, Figure, chart, line, safe
 from coordinator.objectives.reporting import KeyFigure, Listing, listing
 from evenflow.studies.replay import REPLAY
+from evenflow.studies.replay.briefing import briefing
 from evenflow.studies.reporting import (
     StudyReport,
     breach_listing,
+    by_matrix,
     caveat,
+    cut_off_alert,
     follows_igp,
     rows_listing,
     shown_columns,
@@ -45,14 +48,15 @@ def _charts(outcome: Outcome) -> list[Figure]:
     traces = [
         line(name, at, table[column], colour) | names for name, column, colour in columns if column in shown
     ]
-    charts = [chart("replay", "Congestion at each step", traces, "step", rangemode="tozero", **AS_PERCENT)]
+    figure = chart("replay", "Congestion at each step", traces, "", rangemode="tozero", **AS_PERCENT)
+    charts = [by_matrix(figure, table, CONGESTION_COLUMN)]
     if ranking.beside_congestion:
-        value = [line(ranking.label, at, table[ranking.column])]
-        charts.insert(0, chart("value", f"{ranking.label} at each step", value, "step", rangemode="tozero"))
+        value = [line(ranking.label, at, table[ranking.column]) | names]
+        figure = chart("value", f"{ranking.label} at each step", value, "", rangemode="tozero")
+        charts.insert(0, by_matrix(figure, table, ranking.column, ranking.sign))
     if "moved" in shown:
-        charts.append(
-            chart("moved", "Traffic moved", [line("Moved", at, table["moved"])], "step", **AS_PERCENT)
-        )
+        moved = [line("Moved", at, table["moved"]) | names]
+        charts.append(by_matrix(chart("moved", "Traffic moved", moved, "", **AS_PERCENT), table))
     return charts
 
 
@@ -62,6 +66,7 @@ def _tables(outcome: Outcome, most: int) -> list[Listing | None]:
     peaks = [own.argmax(), *(table[name].argmax() for name in (CONGESTION_COLUMN, "ecmp") if name in table)]
     rows = np.union1d(np.linspace(0, count - 1, min(count, most)).astype(int), peaks)
     main = rows_listing(outcome, REPLAY.rows_file, shown_columns(outcome, table, SHOWN), rows)
+    main["marks"] = {int(np.searchsorted(rows, peaks[0])): "worst"}
     return [main, _peaks(outcome, most), breach_listing(outcome, most)]
 
 
@@ -96,4 +101,9 @@ def _peaks(outcome: Outcome, most: int) -> Listing | None:
     return listing(title, header, rows, [0, 1, 5])
 
 
-REPORT = StudyReport(_key_figures, _charts, _tables, "Last step", "matrix")
+def _alert(outcome: Outcome) -> str:
+    table = outcome.tables[REPLAY.rows_file]
+    return cut_off_alert(outcome, table["unroutable"], lambda row: f"at {table['matrix'][row]}", "step")
+
+
+REPORT = StudyReport(_key_figures, _charts, _tables, "Last step", "matrix", alert=_alert, briefing=briefing)

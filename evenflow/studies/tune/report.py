@@ -8,7 +8,8 @@ from coordinator.objectives.figures import AS_PERCENT, Figure, chart, level_line
 from coordinator.objectives.reporting import KeyFigure, Listing, listing
 from evenflow.studies.reporting import OtherMap, StudyReport, breach_listing, case_name
 from evenflow.studies.tune import BEFORE_CAPACITY, BEFORE_FLOW, CHANGES, POLICY, STEP
-from evenflow.studies.tune.wording import changes_text
+from evenflow.studies.tune.briefing import briefing
+from evenflow.studies.tune.wording import CUT_OFF, changes_text
 from flowmodel.arrays import Floats
 from flowmodel.errors import printable
 from flowmodel.number_text import fullness
@@ -85,4 +86,12 @@ def _maps(outcome: Outcome) -> list[OtherMap]:
     return maps
 
 
-REPORT = StudyReport(_key_figures, _charts, _tables, "Afterwards", maps=_maps)
+def _alert(outcome: Outcome) -> str:
+    return "".join(
+        f"{text[0].upper()}{text[1:]}." for text in outcome.summary["warnings"] if text.startswith(CUT_OFF)
+    )
+
+
+REPORT = StudyReport(
+    _key_figures, _charts, _tables, "Afterwards", maps=_maps, alert=_alert, briefing=briefing
+)

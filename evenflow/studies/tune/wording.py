@@ -10,6 +10,8 @@ from flowmodel.errors import pluralize, some_of
 from flowmodel.model.network import Network
 from flowmodel.number_text import fullness
 
+CUT_OFF = "traffic that is cut off counts in no congestion"
+
 
 def changes_text(totals: Mapping[str, Any]) -> str:
     counts = ((totals["policies"], "policy"), (totals["cables"], "weight"))
@@ -58,7 +60,7 @@ def plan_warnings(summary: Mapping[str, Any], bench: Bench, setup: Setup) -> Ite
         )
     if cutting := [bench.cases.failures[each].name for each in sorted(bench.cutting)]:
         yield (
-            f"traffic that is cut off counts in no congestion, and no plan can carry it; it is so in"
+            f"{CUT_OFF}, and no plan can carry it; it is so in"
             f" {pluralize(len(cutting), 'failure')}: {some_of(cutting, len(cutting))}"
         )
     if bench.network.weight is None and (setup.weights != bench.today.weights).any():

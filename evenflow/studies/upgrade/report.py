@@ -4,9 +4,10 @@ import numpy as np
 
 from coordinator.objectives.figures import BLUE, GREEN, GREY, Figure, chart, line, numbers, safe
 from coordinator.objectives.reporting import KeyFigure, Listing, listing
-from evenflow.studies.reporting import StudyReport, case_name
+from evenflow.studies.reporting import StudyReport, case_name, cut_off_alert
 from evenflow.studies.upgrade import UPGRADES
-from evenflow.studies.upgrade.wording import money
+from evenflow.studies.upgrade.briefing import briefing
+from evenflow.studies.upgrade.wording import modules_text, money
 from flowmodel.errors import pluralize
 from flowmodel.model.cables import name_cable
 from flowmodel.number_text import gap_text, traffic
@@ -60,10 +61,7 @@ def _tables(outcome: Outcome, most: int) -> list[Listing | None]:
     rows = [
         [
             _cable(outcome, row),
-            " + ".join(
-                f"{count} × {traffic(float(size), unit)}"
-                for count, size in (each.split(" x ") for each in table["sizes"][row].split(" + "))
-            ),
+            modules_text(table["sizes"][row], unit),
             traffic(table["capacity"][row], unit),
             money(table["cost"][row]),
             "not found in time" if np.isnan(case := table["case"][row]) else case_name(outcome, int(case)),
@@ -79,4 +77,11 @@ def _tables(outcome: Outcome, most: int) -> list[Listing | None]:
     ]
 
 
-REPORT = StudyReport(_key_figures, _charts, _tables, "Afterwards", maps=lambda _: [])
+def _alert(outcome: Outcome) -> str:
+    lost = outcome.tables[CASES]["cut_off"]
+    return cut_off_alert(outcome, lost, lambda case: case_name(outcome, case), "case")
+
+
+REPORT = StudyReport(
+    _key_figures, _charts, _tables, "Afterwards", maps=lambda _: [], alert=_alert, briefing=briefing
+)

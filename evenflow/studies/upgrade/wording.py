@@ -17,6 +17,12 @@ def money(cost: float) -> str:
     return f"{cost:,.0f}" if cost >= 1e5 else f"{cost:,.7g}"
 
 
+def modules_text(sizes: str, unit: str | None) -> str:
+    """Write a cell of the column `sizes` for people."""
+    parts = (each.split(" x ") for each in sizes.split(" + "))
+    return " + ".join(f"{count} × {traffic(float(size), unit)}" for count, size in parts)
+
+
 def order_text(summary: Mapping[str, Any]) -> str:
     totals, settings = summary["upgrade"], summary["settings"]
     routing = "under today's routing" if settings["routing"] == IGP else "if traffic is re-optimized"
