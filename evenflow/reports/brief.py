@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from functools import partial
+from pathlib import PurePath
 
 from jinja2 import Environment, StrictUndefined
 
@@ -44,7 +45,9 @@ def brief(sources: Mapping[str, Outcome | Comparison], currency: str = "") -> st
         "; ".join(clauses[:MOST_CLAUSES]) or "No changes or upgrades were studied",
     )
     short = [name for name, each in outcomes.items() if each.summary.get("status", SOUND[0]) not in SOUND]
-    notes = [f"Made by evenflow from these folders: {', '.join(sources)}."]
+    notes = [
+        f"Made by evenflow from these folders: {', '.join(PurePath(name).name or name for name in sources)}."
+    ]
     notes += ["Each plan starts from today's network, without the others."] * (
         sum(bool(p.actions) for p in parts) > 1
     )
@@ -92,7 +95,7 @@ def _of_comparison(comparison: Comparison) -> Briefing:
         [f"the tolls taken by {totals['toll_revenue']['change']:+,.0f}"] if "toll_revenue" in totals else []
     )
     listed = " and ".join(filter(None, [", ".join(changes[:-1]), *changes[-1:]])) or "none of the totals"
-    advice = f"the scenario {comparison.summary['b']} changes {listed}"
+    advice = f"the scenario {PurePath(comparison.summary['b']).name} changes {listed}"
     return of_result(comparison.results[0], IN_PASSING)._replace(advice=advice)
 
 

@@ -69,7 +69,8 @@ def through_time(objective: str, metrics: Metrics, faults: Faults, target: float
             timeline("routed", "Share of demand that is routed", routed, tickformat=".0%", range=[0, 1.05])
         )
     same = np.array_equal(metrics.get("congestion", ()), values, equal_nan=True)
-    further = [*report.timelines, *[CONGESTION] * (not same)]
+    listed = same or any(each.key == CONGESTION.key for each in report.timelines)
+    further = [*report.timelines, *[CONGESTION] * (not listed)]
     recorded = (each for each in further if np.isfinite(metrics.get(next(iter(each.columns)), ())).any())
     for each in recorded:
         shown = AS_PERCENT if each.key == CONGESTION.key else {}

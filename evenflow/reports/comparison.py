@@ -277,18 +277,18 @@ def _cells(comparison: Comparison, row: dict[str, Any]) -> tuple[str, str, str, 
     is_utilization = figure in IN_PERCENT or (
         figure == "value" and objective_named(comparison.summary["objective"]).value_is_utilization
     )
-    spell = fullness if is_utilization else "{:,.7g}".format
+    spell = fullness if is_utilization else _in_full
     if figure in ("offered", "routed", "unroutable") and (unit := results[1].summary.get("unit")):
         spell = partial(traffic, unit=unit if unit == results[0].summary.get("unit") else None)
     first, second = ("" if row[side] is None else spell(row[side]) for side in "ab")
     if figure in (SURPLUS, WELFARE):
-        return first, second, f"{change:+,.7g}", ""
+        return first, second, "+" * (change > 0) + _in_full(change), ""
     if not change:
         return first, second, *(("", "") if change is None else ("0", "0%"))
     share = change / row["a"] if row["a"] else None
     gaps = [0.0 if follows_igp(each) else each.summary["gap"] or 0.0 for each in results]
     optimized = figure == "value" or (figure == "worst_congestion" and _caveat(comparison))
-    signed = f"{change * 100:+.3g} points" if is_utilization else f"{change:+,.5g}"
+    signed = f"{change * 100:+.3g} points" if is_utilization else "+" * (change > 0) + _in_full(change, 5)
     if share is not None and optimized and abs(share) <= max(gaps):
         return first, second, signed, WITHIN_GAP
     return (
@@ -297,3 +297,8 @@ def _cells(comparison: Comparison, row: dict[str, Any]) -> tuple[str, str, str, 
         signed,
         "" if share is None else f"{share:+.2%}" if abs(share) >= 1e-4 else f"{share * 100:+.1g}%",
     )
+
+
+def _in_full(figure: float, digits: int = 7) -> str:
+    """Write a figure to so many digits, or to all of its whole ones."""
+    return f"{figure:,.0f}" if 10**digits <= abs(figure) < 1e13 else f"{figure:,.{digits}g}"

@@ -30,7 +30,7 @@ def alert_text(summary: Mapping[str, Any]) -> str:
     text = summary.get(
         "implausible"
     ) or f"{percent(lost / (offered or 1))} of the demand has no path." * bool(lost)
-    return printable(text + " The figures below leave that demand out." * (0 < lost < offered))
+    return printable(text + " The figures below leave that demand out." * bool(0 < lost < offered))
 
 
 def overload_text(outcome: "Outcome") -> str:

@@ -72,7 +72,13 @@ def ends_of(network: Network, link: int) -> tuple[str, str]:
 
 
 def link_text(network: Network, link: int) -> str:
-    return " to ".join(ends_of(network, link))
+    """Name a link by its ends. Where those are only numbers, its id may say more."""
+    ends, link_id = ends_of(network, link), network.ids[link]
+    if not all(end.isdigit() for end in ends):
+        return " to ".join(ends)
+    return (
+        f"{link_id} ({' to '.join(ends)})" if any(map(str.isalpha, link_id)) else f"link {' to '.join(ends)}"
+    )
 
 
 def routing_text(outcome: Outcome) -> str:
@@ -87,7 +93,7 @@ def need_text(
 ) -> str:
     capacity, unit = float(network.capacity[link]), outcome.summary.get("unit")
     name = "-".join(ends_of(network, link)) if either_way else link_text(network, link)
-    return f"{name} needs {rounded(utilization * capacity, unit)} of its {rounded(capacity, unit)}"
+    return f"{name} needs {rounded(utilization * capacity, unit)} and has {rounded(capacity, unit)}"
 
 
 def link_risks(

@@ -39,14 +39,14 @@ def visit(browser, address, width=1366, height=850, touch=False):
     page, trouble = browser.new_page(viewport={"width": width, "height": height}, has_touch=touch), []
     home = address.partition("#")[0]
     page.on("console", lambda message: is_error(message) and trouble.append(message.text))
-    page.on("pageerror", lambda error: trouble.append(str(error)))
+    page.on("pageerror", lambda error: trouble.append(error.stack or str(error)))
     page.on("dialog", lambda dialog: (trouble.append(dialog.message), dialog.dismiss()))
     page.on("request", lambda request: request.url.startswith((home, "data:")) or trouble.append(request.url))
     page.set_default_timeout(60_000)
     with contextlib.closing(page):
         page.goto(address)
         yield page
-        assert trouble == []
+        assert not trouble, trouble
 
 
 def on_map(page, trace):

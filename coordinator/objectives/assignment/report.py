@@ -28,10 +28,10 @@ def _key_figures(summary: Summary) -> list[KeyFigure]:
         demand = f"of a demand of {amount(summary['offered'])}, at an elasticity of {elasticity:g}"
         rows.append(KeyFigure("Trips made", amount(summary["routed"]), demand))
     if summary.get("vehicle_distance"):
-        time = f"in a vehicle time of {summary['vehicle_time']:,.7g}"
-        rows.append(KeyFigure("Distance", f"{summary['vehicle_distance']:,.7g}", f"by all vehicles, {time}"))
+        time = f"in a vehicle time of {amount(summary['vehicle_time'])}"
+        rows.append(KeyFigure("Distance", amount(summary["vehicle_distance"]), f"by all vehicles, {time}"))
     if summary.get("toll_revenue"):
-        rows.append(KeyFigure("Tolls", f"{summary['toll_revenue']:,.7g}", "the revenue, in the tolls' unit"))
+        rows.append(KeyFigure("Tolls", amount(summary["toll_revenue"]), "the revenue, in the tolls' unit"))
     if (expensive := summary.get("expensive_in_dags")) is not None:
         delta = summary["settings"]["delta"]
         rows.append(KeyFigure("Expensive", percent(expensive), f"of all flow, at δ = {delta:g}"))

@@ -16,6 +16,7 @@ function show(contents) {
   $("stage").hidden = !view.scene.map;
   document.body.classList.toggle("staged", Boolean(view.scene.map));
   showTables([view.routing?.table, ...contents.tables]);
+  arrange();
   showTimelines(contents);
   if (changed($("map"), [contents.stale, contents.altered]) || contents.routing) showSelection();
 }
@@ -112,14 +113,14 @@ function showCharts(charts) {
     $("charts").append(element("div", { className: "card" }, element("h2", {}, title), plot));
     new ResizeObserver(() => plot.data && Plotly.Plots.resize(plot)).observe(plot);
   }
-  for (const plot of document.querySelectorAll(".plot")) plot.parentElement.hidden = !charts.some(({ key }) => plot.id === `chart-${key}`);
-  charts.forEach(({ key, data, layout }, at) => {
+  for (const plot of document.querySelectorAll("div.plot")) plot.parentElement.hidden = !charts.some(({ key }) => plot.id === `chart-${key}`);
+  charts.forEach(({ key }, at) => {
     const card = $(`chart-${key}`).parentElement;
     const holder = $(staged && at === 0 ? "lead" : "charts");
     if (card.parentElement !== holder) holder.append(card);
     card.style.order = at;
-    Plotly.react($(`chart-${key}`), data, { ...layout, ...dragging() }, { displayModeBar: false });
   });
+  for (const { key, data, layout } of charts) Plotly.react($(`chart-${key}`), data, { ...layout, ...dragging() }, { displayModeBar: false });
 }
 
 const embedded = JSON.parse($("contents").textContent);
@@ -128,6 +129,7 @@ const firstTable = () => $("stage").querySelector("[id^=table-]") ?? $("tables")
 // A report has no actors to show, so its first table takes their place. The panel stays next to the map.
 function arrange() {
   const first = embedded && view.scene.map && firstTable();
+  document.body.classList.toggle("tabled", Boolean(first));
   const beside = $(first || narrow.matches ? "left" : "side");
   if (first && !$("side").contains(first)) $("side").prepend(first.parentElement);
   if ($("closer").parentElement !== beside) beside.append($("closer"));
@@ -138,7 +140,6 @@ if (embedded) {
   $("pick-pair").hidden = Boolean(embedded.detail?.sides);
   show(embedded);
 }
-arrange();
 [$("selection"), $("actors")].forEach(keepFitting);
 narrow.onchange = () => (arrange(), view.timed && showTimelines(view.timed), showSelection());
 // Each table shows its marked row, if it has one.

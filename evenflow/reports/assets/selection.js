@@ -57,7 +57,7 @@ function busiestFirst(links) {
 function busiestPanel() {
   const { ids, sides, capacity } = view.detail;
   const isDown = (link) => !sides && !(view.altered[link]?.[0] ?? capacity[link]);
-  const [links, title] = [[...ids.keys()], sides ? "Largest changes" : view.stale ? "Busiest links of the last valid routing" : "Busiest links"];
+  const [links, title] = [[...ids.keys()], sides ? "Largest changes" : view.stale ? "Busiest links, as last seen" : "Busiest links"];
   const down = links.filter(isDown).sort((a, b) => Boolean(view.altered[b]) - Boolean(view.altered[a]));
   const busiest = busiestFirst(links.filter((link) => !isDown(link))).slice(0, MOST_BUSIEST);
   return [heading(title), linkTable([...down.slice(0, 4), ...busiest, ...down.slice(4, MOST_LISTED)])];

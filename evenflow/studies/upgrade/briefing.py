@@ -43,7 +43,7 @@ def briefing(outcome: Outcome) -> Briefing:
     ]
     cases = f" in all {totals['cases']:,} cases studied" * (totals["cases"] > 1)
     keeps = f"every link within {limit}{cases}" + routing_text(outcome) * (not follows_igp(outcome))
-    cost = " for {cost}" * is_priced
+    cost = ", costing {cost}," * is_priced
     advice = (
         f"an order of {modules}{cost} would keep {keeps}"
         if actions

@@ -14,7 +14,7 @@ from flowmodel.number_text import gap_text, traffic
 from flowmodel.results.folder import CASES
 from flowmodel.results.result import Outcome
 
-MOST_BARS = 20
+MOST_BARS = 10
 
 
 def _key_figures(outcome: Outcome) -> list[KeyFigure]:

@@ -29,12 +29,12 @@ def test_the_brief_of_the_planning_tutorial_is_one_page_that_a_manager_can_act_o
         today, danger, advice = page.locator(".sentence").all_inner_texts()
         assert "Leipzig to Munich, is 74% full at 17:00" in today
         assert "Of 9 failures studied, 3 would fill a link beyond 80%" in danger
-        assert "from 74% to 52% with nothing to buy; an order of 2 modules for 50,000 EUR" in advice
+        assert "from 74% to 52% with nothing to buy; an order of 2 modules, costing 50,000 EUR" in advice
         risks, actions = (page.locator(f"#{name} tr").all_inner_texts()[1:] for name in ("risks", "actions"))
         assert [risk.split("\t")[-1] for risk in risks] == [
             f"{each}% full" for each in (134, 134, 100.3, 78, 76)
         ]
-        assert "Munich to Leipzig needs 53.5 Gbit/s of its 40 Gbit/s" in risks[0]
+        assert "Munich to Leipzig needs 53.5 Gbit/s and has 40 Gbit/s" in risks[0]
         assert [action.split("\t")[-1] for action in actions] == [
             *["none"] * 3,
             *["25,000 EUR"] * 2,
@@ -91,7 +91,7 @@ def test_long_names_and_long_plans_keep_to_one_page(browser, tmp_path):
         assert "has no path" in page.locator("#risks tr").nth(1).inner_text()
         assert sheets(page) == 1
         page.emulate_media(media="print")
-        assert page.locator("figure").bounding_box()["height"] > 130
+        assert page.locator("figure").bounding_box()["height"] > 80
 
 
 def test_names_stay_text_and_other_files_stay_whole(browser, folder_of, tmp_path):

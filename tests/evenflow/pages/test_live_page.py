@@ -62,7 +62,7 @@ def test_the_demo_shows_congestion_rise_and_fall_and_ends_with_its_report(browse
         expect(page.locator("#table-1")).to_contain_text("link2 of 2")
         expect(page.locator("#settings")).to_contain_text("--pace5")
         expect(page.locator("#settings")).to_contain_text("--time-limitnot set")
-        assert within_first_screen(page, "map", "chart-value", "table-1")
+        assert within_first_screen(page, "map", "chart-value", "table-1 table")
 
 
 def test_a_hundred_actors_and_hundreds_of_faults_stay_readable(browser):

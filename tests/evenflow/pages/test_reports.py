@@ -148,6 +148,7 @@ def report_of(folder):
 def test_every_report_is_readable_on_a_laptop_and_a_phone_and_passes_axe(name, browser, folder_of):
     with visit(browser, report_of(folder_of(name)), 1366, 768) as page:
         assert page.inner_text("#network") in ("examples", "town", "backbone")
+        assert page.locator("div.plot:empty").count() == 0
         assert (unreadable(page), violations(page)) == ([], [])
         page.set_viewport_size({"width": 390, "height": 844})
         until(lambda: unreadable(page) == [], 20)
