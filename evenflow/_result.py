@@ -96,7 +96,8 @@ class Result:
     def table(self, name: str) -> dict[str, Any]:
         """Return "links", "commodities", "paths", "metrics" or "faults" by column, for `pandas.DataFrame`.
 
-        The columns are those of the result folder's files, as numpy arrays or lists.
+        Any further table of the result folder, such as "turns", can be named too. The columns are those of
+        the files, as numpy arrays or lists.
         """
         outcome = self._outcome
         tables = {file.removesuffix(".csv"): table for file, table in tables_of(outcome).items()}

@@ -19,7 +19,7 @@ from flowmodel.results.folder import SOUND
 from flowmodel.results.result import Outcome
 
 MOST_ACTIONS, MOST_CLAUSES = 6, 3
-LONGEST_CELL, LONGEST_SENTENCE = 84, 300
+LONGEST_CELL, LONGEST_SENTENCE = 84, 320
 """Longer texts are cut, so that the brief keeps to one page."""
 COMPARED = {
     "congestion": "the busiest link's load",

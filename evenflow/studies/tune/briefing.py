@@ -18,6 +18,7 @@ from evenflow.studies.briefing import (
 from evenflow.studies.reporting import case_name
 from evenflow.studies.tune import BEFORE_CAPACITY, BEFORE_FLOW, CHANGES, POLICY
 from flowmodel.errors import pluralize
+from flowmodel.results.folder import CASES
 from flowmodel.results.result import Outcome
 
 
@@ -41,9 +42,10 @@ def briefing(outcome: Outcome) -> Briefing:
         else:
             what = f"Change the routing weight of {source}-{target} from {table['old'][row]} to {new}"
             actions.append(Action(what, effect, ends=ends_of(network, int(table["link"][row]))))
+    scope = "after any failure studied" if any(outcome.tables[CASES]["failure"]) else "with nothing down"
     advice = (
-        f"{pluralize(len(actions), 'change')} of routing would take the busiest link from {before} to"
-        f" {whole_percent(summary['value'])} with nothing to buy"
+        f"{pluralize(len(actions), 'change')} of routing, at no cost, would take the busiest link {scope}"
+        f" from {before} to {whole_percent(summary['value'])}"
         if actions
         else "no change of routing was found that helps"
     )

@@ -29,7 +29,7 @@ def test_the_brief_of_the_planning_tutorial_is_one_page_that_a_manager_can_act_o
         today, danger, advice = page.locator(".sentence").all_inner_texts()
         assert "Leipzig to Munich, is 74% full at 17:00" in today
         assert "Of 9 failures studied, 3 would fill a link beyond 80%" in danger
-        assert "from 74% to 52% with nothing to buy; an order of 2 modules, costing 50,000 EUR" in advice
+        assert "with nothing down from 74% to 52%; an order of 2 modules, costing 50,000 EUR" in advice
         risks, actions = (page.locator(f"#{name} tr").all_inner_texts()[1:] for name in ("risks", "actions"))
         assert [risk.split("\t")[-1] for risk in risks] == [
             f"{each}% full" for each in (134, 134, 100.3, 78, 76)
