@@ -2,6 +2,7 @@
 
 import os
 import re
+import shlex
 import shutil
 import subprocess
 import sys
@@ -11,6 +12,7 @@ import pytest
 import yaml
 
 from benchmarks.page import with_tables
+from tests.support.commands import cli
 from tests.support.instances import EXAMPLES, ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -22,13 +24,20 @@ def blocks(page):
 
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name)
 @pytest.mark.processes
-def test_examples_run(page, tmp_path):
+def test_examples_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     shutil.copytree(EXAMPLES, tmp_path / "examples")
     env = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
     for language, code in blocks(page):
-        command = ["sh", "-ec", code] if language == "sh" else [sys.executable, "-c", code]
-        done = subprocess.run(command, cwd=tmp_path, env=env, capture_output=True, text=True)
-        assert done.returncode == 0, code + done.stderr
+        for line in code.replace("\\\n", "").splitlines() if language == "sh" else [code]:
+            if (
+                line.startswith("evenflow ") and page.name != "README.md"
+            ):  # A process would take a second more.
+                cli(*shlex.split(line, comments=True)[1:])
+            else:
+                command = ["sh", "-ec", line] if language == "sh" else [sys.executable, "-c", line]
+                done = subprocess.run(command, env=env, capture_output=True, text=True)
+                assert done.returncode == 0, line + done.stderr
     ignored = {line.strip("/") for line in (ROOT / ".gitignore").read_text().splitlines()}
     assert {path.name for path in tmp_path.iterdir()} - {"examples"} <= ignored
 

@@ -192,7 +192,9 @@ class FaultInjector:
     def inflict(self, fault: Fault, seconds: float, drawn: bool = False) -> None:
         if fault.kind in ("link", "demand"):
             until = None if fault.seconds is None else seconds + fault.seconds
-            self.changes.make(Made(self._change(fault), until, drawn))
+            self.changes.make(Made(change := self._change(fault), until, drawn))
+            if fault.link is not None and fault.capacity is None and not any(change["capacity"]):
+                fault = fault._replace(capacity=0.0)  # A link that began closed is not recorded as back.
         self._strike_and_record(fault, seconds)
 
     def cease(self, seconds: float) -> None:

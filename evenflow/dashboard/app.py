@@ -88,12 +88,8 @@ def app_for(site: Site, token: str) -> Starlette:
             record = await run_in_threadpool(live_view.session.answer, {"command": "fault", "fault": fields})
         except InputError as error:
             return _reply(str(error), 400)
-        if "link" in record and "capacity" not in record:
-            network = live_view.session.publisher.original.network.stated
-            if not network.capacity[network.links_called(record["link"])].any():
-                return _reply(
-                    f"{record['link']} is down, as it was when the run began; give it a capacity.", 200
-                )
+        if record.get("capacity") == 0 and fields.get("capacity") is None:
+            return _reply(f"{record['link']} is down, as it was when the run began; give it a capacity.", 200)
         return _reply(f"Done: {fault_text(record)}", 200)
 
     routes = [

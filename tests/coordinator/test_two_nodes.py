@@ -13,7 +13,7 @@ import psutil
 import pytest
 
 from coordinator.engines.ray.guard import QUIET, private_home
-from tests.support.commands import FAIR_SHARE, Background, cli, python
+from tests.support.commands import Background, cli, python
 from tests.support.instances import ROOT, TOWNS, TOWNS_OPTIMUM
 from tests.support.servers import BINARY
 from tests.support.waiting import until
@@ -52,7 +52,7 @@ class Cluster:
 
     def start(self, folder):
         self.env = os.environ | QUIET | private_home(folder) | {"RAY_AUTH_TOKEN": secrets.token_hex(16)}
-        self.env |= {"RAY_AUTH_MODE": "token", **FAIR_SHARE}
+        self.env["RAY_AUTH_MODE"] = "token"
         self._spawn(
             self.head,
             BINARY,
@@ -117,6 +117,7 @@ def cluster():
 
 
 @pytest.mark.processes
+@pytest.mark.large
 def test_a_run_spans_two_nodes_and_survives_a_partition_and_the_loss_of_one(cluster, tmp_path):
     def hosts(status):
         return {actor["host"] for actor in status["actors"]}

@@ -21,8 +21,6 @@ from flowmodel.progress import log
 from tests.support.waiting import until
 
 COMMAND = (sys.executable, "-m", "evenflow")
-FAIR_SHARE = {"RAY_worker_niceness": "0"}
-"""Ray lowers its workers' priority, so that other tests could starve the actors of this one."""
 
 
 def cli(*arguments, code=0, prefix=(), **options):

@@ -16,6 +16,7 @@ from flowmodel.graph.search import graph_of, group_of
 from flowmodel.results.loading import Damaged
 from tests.support.checker import rows
 from tests.support.instances import random_problem
+from tests.support.sizes import large_but
 
 RULES = ["primal-dual", "strict"]
 
@@ -47,7 +48,7 @@ def overbooking(result, requests):
     return worst
 
 
-@pytest.mark.parametrize("kind", ["random", "rising", "hogs", "timed"])
+@pytest.mark.parametrize("kind", large_but(["random", "rising", "hogs", "timed"], "random", "hogs"))
 def test_two_thirds_of_the_offline_optimum_at_every_prefix_and_loads_within_bounds(kind, tmp_path):
     graph, requests = stream(kind, 2, 30)
     (problem, loose), (_, strict) = (decided(graph, requests, rule) for rule in RULES)

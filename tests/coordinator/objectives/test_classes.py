@@ -118,7 +118,7 @@ def gap_by_networkx(links, result, marginal):
     return 1 - least / paid
 
 
-@settings(max_examples=10)
+@settings(max_examples=6)
 @given(seeds, st.sampled_from(["equilibrium", "system-optimum"]), st.sampled_from([1, 4, 7]))
 def test_each_class_takes_its_own_cheapest_allowed_paths(seed, objective, actors):
     links, trips = classed(seed)

@@ -139,7 +139,7 @@ def test_a_comparison_matches_links_that_moved_came_and_went(tmp_path):
     assert "'=new" in (tmp_path / "both" / "compare.csv").read_text()
     with chromium() as browser, visit(browser, (tmp_path / "both" / "report.html").as_uri()) as page:
         assert "Closed in B" in page.text_content("#map")
-        assert "<b>Ferry" in page.inner_text("#table")
+        assert "<b>Ferry" in page.inner_text("#table-0")
         page.click("#cases button:text-is('A')")
         page.wait_for_selector("#map :text('Volume / capacity')")
     assert (

@@ -14,6 +14,7 @@ import pytest
 from coordinator.engines.kernels import Needs, warm_up
 from tests.support.commands import Background, cli, marked_processes
 from tests.support.instances import TOWNS, TOWNS_OPTIMUM
+from tests.support.sizes import large_but
 from tests.support.waiting import until
 
 pytestmark = pytest.mark.processes
@@ -54,7 +55,7 @@ def test_a_run_keeps_to_loopback_and_leaves_nothing(scratch, tmp_path):
     assert marked_processes(str(folder)) == []
 
 
-@pytest.mark.parametrize("how", ["ctrl-c", "sigterm", "sigterm while starting"])
+@pytest.mark.parametrize("how", large_but(["ctrl-c", "sigterm", "sigterm while starting"], "ctrl-c"))
 def test_an_interrupted_run_writes_its_best_result(how, tmp_path):
     warm_up(Needs("congestion", "greedy"))  # A run that is interrupted while it compiles has no result.
     with Background(*TOWNS, "--rule", "greedy", "--actors", 1, "--out", tmp_path) as run:
@@ -81,6 +82,7 @@ def test_sigkill_of_the_command_leaves_no_process(scratch):
         assert list(folder.iterdir()) == []
 
 
+@pytest.mark.large
 def test_a_watched_run_heals_after_everything(server, tmp_path, ray):
     def healed(also=lambda status: True, optimum=TOWNS_OPTIMUM):
         status = run.converged(also)

@@ -2,7 +2,6 @@
 
 import contextlib
 import itertools
-import os
 import re
 import subprocess
 from urllib.parse import urlsplit
@@ -13,7 +12,7 @@ from playwright.sync_api import expect
 import evenflow
 from evenflow.dashboard.server import Dashboard
 from tests.support.browser import on_map, unreadable, violations, visit, within_first_screen
-from tests.support.commands import COMMAND, FAIR_SHARE
+from tests.support.commands import COMMAND
 from tests.support.instances import EXAMPLES, towns
 from tests.support.pages import fetch
 from tests.support.runs import on_threads
@@ -21,12 +20,12 @@ from tests.support.waiting import until
 
 
 @pytest.mark.processes
+@pytest.mark.large
 def test_the_demo_shows_congestion_rise_and_fall_and_ends_with_its_report(browser, tmp_path):
     """The run is watched, so that a slow browser still finds its whole timeline."""
     demo = subprocess.Popen(
         [*COMMAND, "demo", "--watch"],
         cwd=tmp_path,
-        env=os.environ | FAIR_SHARE,
         stderr=subprocess.PIPE,
         text=True,
     )
@@ -65,6 +64,7 @@ def test_the_demo_shows_congestion_rise_and_fall_and_ends_with_its_report(browse
         assert within_first_screen(page, "map", "chart-value", "table-1 table")
 
 
+@pytest.mark.large
 def test_a_hundred_actors_and_hundreds_of_faults_stay_readable(browser):
     faults = [{"kind": "delay", "at": at / 500, "seconds": 0.01, "lag": 0.001} for at in range(300)]
     problem = evenflow.read("topohub:sndlib/nobel-germany", capacity=100)

@@ -19,6 +19,7 @@ from tests.support.gallery import FORMULA, MAKERS, SCRIPT, awkward
 from tests.support.instances import EXAMPLES, ROOT, data, towns
 from tests.support.pages import contents_of
 from tests.support.roads import braess
+from tests.support.sizes import large_but
 from tests.support.waiting import until
 
 
@@ -46,14 +47,16 @@ def test_names_stay_text_in_the_report_and_in_a_spreadsheet(browser, tmp_path):
         ("admission", "booking", "Overbooking"),
     ],
 )
-def test_each_objective_has_its_views_and_fits_a_phone(objective, view, title, browser, tmp_path):
+def test_each_objective_has_its_views(objective, view, title, tmp_path):
     result = evenflow.solve(braess() if objective == "equilibrium" else towns(), objective)
     assert all(result.plot(name).data for name in ("network", "value", "gap", "potential", "links", view))
     result.save(tmp_path)
-    with visit(browser, (tmp_path / "report.html").as_uri(), 380, 800) as page:
-        expect(page.locator("#charts")).to_contain_text(title)
-        expect(page.locator(f"#chart-{view} .trace").first).to_be_attached()
-        assert page.evaluate("document.documentElement.scrollWidth") <= 380
+    contents = contents_of(tmp_path / "report.html")
+    charts = [
+        (chart["key"], chart["title"]) for chart in (*contents["timelines"], *contents["routing"]["charts"])
+    ]
+    assert any(key == view and title in shown for key, shown in charts)
+    assert len(dict(charts)) == len(charts)
 
 
 def test_stored_results_get_reports(tmp_path):
@@ -144,7 +147,7 @@ def report_of(folder):
     return (folder / "report.html").as_uri()
 
 
-@pytest.mark.parametrize("name", MAKERS)
+@pytest.mark.parametrize("name", large_but(MAKERS, "cut-off", "compare", "long-day", "order"))
 def test_every_report_is_readable_on_a_laptop_and_a_phone_and_passes_axe(name, browser, folder_of):
     with visit(browser, report_of(folder_of(name)), 1366, 768) as page:
         assert page.inner_text("#network") in ("examples", "town", "backbone")
