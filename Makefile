@@ -19,17 +19,18 @@ test: .venv/installed-test
 	$(KERNELS)
 	$(BIN)/pytest $(WORKERS) $(QUICK)
 
-test-all: .venv/installed-dev test-lowest
+# The environment of the lowest versions has only the `test` extra, so it shows that a new user's `make test`
+# can import its files.
+test-all: .venv/installed-dev .venv/installed-lowest
+	if [ -d $(LOWEST) ]; then $(LOWEST)/bin/pytest --collect-only -qq $(QUICK); fi
 	$(KERNELS)
 	$(BIN)/pytest $(WORKERS)
 
-# The lowest versions have wheels only for the oldest Python, so the others skip this. That environment has
-# only the `test` extra, so it also shows that a new user's `make test` can import its files.
+# The lowest versions have wheels only for the oldest Python, so the others skip this.
 test-lowest: .venv/installed-lowest
-	if [ -d $(LOWEST) ]; then $(LOWEST)/bin/pytest --collect-only -qq $(QUICK) && \
-	  $(LOWEST)/bin/pytest tests/test_dependencies.py; fi
+	if [ -d $(LOWEST) ]; then $(LOWEST)/bin/pytest tests/test_dependencies.py; fi
 
-test-large: .venv/installed-dev
+test-large: .venv/installed-dev test-lowest
 	$(BIN)/pytest $(WORKERS) -m large
 
 lint: .venv/installed-dev

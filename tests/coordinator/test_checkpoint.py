@@ -15,7 +15,8 @@ from tests.support.runs import capacities, on_threads
 from tests.support.waiting import until
 
 
-@pytest.mark.parametrize("kills", [1, pytest.param(2, marks=pytest.mark.large)])
+@pytest.mark.large
+@pytest.mark.parametrize("kills", [1, 2])
 @pytest.mark.processes
 def test_no_acknowledged_change_is_lost_to_sigkill(kills, tmp_path):
     assert all(kill.acknowledged for kill in chain(7, kills, tmp_path))

@@ -60,6 +60,7 @@ def test_every_combination_runs_and_the_tables_agree(tmp_path):
     assert rows_of(tmp_path / "earlier-faults.csv") == faults
 
 
+@pytest.mark.large
 def test_the_manuals_experiment_runs(tmp_path):
     """It runs with one seed here."""
     shutil.copytree(EXAMPLES, tmp_path / "examples")

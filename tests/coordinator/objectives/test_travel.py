@@ -52,7 +52,7 @@ def test_the_published_objectives_and_flows(name, tmp_path):
 @pytest.mark.parametrize("name", large_but(PUBLISHED, "Anaheim"))
 def test_the_published_objectives_on_ray_with_actors_killed(name, tmp_path):
     (tmp_path / "kills").write_text('fault = [{kind = "kill", actor = 0, at = 0.02}]')
-    with evenflow.launch(city(name), "equilibrium", gap=1e-6, actors=2, faults=tmp_path / "kills") as run:
+    with evenflow.launch(city(name), "equilibrium", gap=1e-7, actors=2, faults=tmp_path / "kills") as run:
         result = run.wait(120)
     assert result.status == "converged"
     assert result.summary["faults"][0]["recovery"] > 0
