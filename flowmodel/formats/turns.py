@@ -40,6 +40,8 @@ class _Row(NamedTuple):
 def read_turns(problem: Problem) -> Problem:
     """Return the problem with its turns, if it has any. The rows of --turns overrule movement.csv."""
     origin, given = problem.network.origin, problem.network.origin.turns
+    if given is None and origin.movements is None:
+        return problem
     if problem.restricted and given is not None:
         raise InputError(
             "--turns needs every path to be allowed; drop it, or the limits on paths and any rule of your own"
@@ -112,12 +114,11 @@ class _Reader:
         self.notes, self.fields = list[str](), list[Field]()
         self._ends = self._network.ends()
         self._between, self._called = defaultdict[Pair, list[int]](list), defaultdict[str, list[int]](list)
+        for link, ends in enumerate(self._ends):
+            self._between[ends].append(link)
+            self._called[folded_name(self._network.ids[link])].append(link)
 
     def rows(self, grid: Grid) -> Iterator[_Row]:
-        if not self._between:
-            for link, ends in enumerate(self._ends):
-                self._between[ends].append(link)
-                self._called[folded_name(self._network.ids[link])].append(link)
         movements, chosen = _lists_movements(grid), turn_choices(self._network.origin.chosen)
         table = Table(grid, (), (*BY_LINKS, *BY_NODES, "penalty", "banned", "class", "modes"), chosen)
         if not (all(map(table.has, BY_NODES)) or all(map(table.has, BY_LINKS))):

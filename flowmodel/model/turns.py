@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flowmodel.arrays import Floats, Indices, Ints, Longs, ranges, starts_of, sum_by
+from flowmodel.arrays import Floats, Indices, Ints, Longs, ranges, starts_of
 from flowmodel.model.network import Network
 from flowmodel.model.paths import Paths
 
@@ -33,11 +33,6 @@ class Turns(NamedTuple):
         places = np.flatnonzero(onward)
         turn = self.find(paths.links[places], paths.links[places + 1])
         return np.searchsorted(paths.start, places[turn >= 0], "right") - 1, turn[turn >= 0]
-
-    def paid_by(self, paths: Paths, vehicle_of: Ints) -> Floats:
-        """Return the penalties along each path. `vehicle_of` is each commodity's class."""
-        path, turn = self.made_by(paths)
-        return sum_by(path, self.penalties[vehicle_of[paths.commodity[path]], turn], len(paths.flow))
 
 
 def pair_key(first: Indices, second: Indices) -> Longs:
