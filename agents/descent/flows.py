@@ -12,8 +12,8 @@ import numpy as np
 from agents.descent.balance import load_change
 from agents.descent.bundles import Branches, Bundles, Classes, find_bundles, spell_branches, spread_split
 from flowmodel.arrays import Floats
-from flowmodel.flows.repair import SUM_TOLERANCE
 from flowmodel.flows.routing import Routing, join_routings, link_loads
+from flowmodel.model.paths import SUM_TOLERANCE
 from flowmodel.parallel import in_parallel, lazy
 
 

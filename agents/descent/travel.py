@@ -16,7 +16,7 @@ from agents.rule import Reading
 from billboard.codec import Record, number
 from flowmodel.arrays import Floats
 from flowmodel.flows.certificate import excess_cost, paid, paid_by
-from flowmodel.flows.elastic import first_staying, shortfall_of
+from flowmodel.flows.elastic import first_staying, road_mask, shortfall_of
 from flowmodel.flows.pricing import Curves, link_state_at
 from flowmodel.flows.routing import class_loads
 from flowmodel.graph.search import Group
@@ -65,7 +65,7 @@ class TravelDescent(Descent, TravelRule[Parts]):
         if not self.job.problem.elasticity:
             return {"gap_share": excess_cost(graph, group, price, flows.loads, by_class) / certificate.cost}
         short = shortfall_of(self.transform, graph, group, price, flows.loads)
-        driven = np.where(np.arange(len(price)) < self._roads.stop, flows.loads, 0.0)
+        driven = np.where(road_mask(self.job.problem), flows.loads, 0.0)
         excess = max(paid_by(group, price, driven, by_class) - short.least, 0.0)
         return {"gap_share": (excess + short.misfit) / certificate.cost}
 

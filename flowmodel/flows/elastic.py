@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from flowmodel.arrays import Floats, Indices
+from flowmodel.arrays import Flags, Floats, Indices
 from flowmodel.flows.certificate import paid
 from flowmodel.graph.distances import cheapest_costs, distances
 from flowmodel.graph.parts import parts_of
@@ -38,6 +38,11 @@ def travel_transform(problem: Problem) -> Transform:
 def first_staying(problem: Problem) -> int:
     """Return the link on which a routed problem's first commodity stays at home. No road comes after it."""
     return len(problem.network.ids) - len(problem.demands) * bool(problem.elasticity)
+
+
+def road_mask(problem: Problem) -> Flags:
+    """Return a mask of a routed problem's links that are not for staying at home."""
+    return np.arange(len(problem.network.ids)) < first_staying(problem)
 
 
 def _add_staying(problem: Problem) -> Stage | None:
@@ -104,7 +109,7 @@ def shortfall_of(
 ) -> Shortfall:
     """Measure a group of the routed problem, given its loads or those of all traffic."""
     real, first = transform.real, first_staying(transform.routed)
-    on_roads = np.where(np.arange(len(price)) < first, price, np.inf)
+    on_roads = np.where(road_mask(transform.routed), price, np.inf)
     parts = parts_of(group, len(price)) if all_cores else [group]
     cost = np.concatenate(in_parallel(lambda part: distances(graph, part, on_roads), parts))
     made = np.maximum(group.demand - loads[first + group.commodity], 0.0)

@@ -6,11 +6,8 @@ from flowmodel.arrays import Flags, Floats, Ints, starts_of
 from flowmodel.compiled import inner, kernel, wide
 from flowmodel.flows.routing import Routing, cheapest_routing, fold, prefixes_end, unfold
 from flowmodel.graph.search import NONE, Graph, Group, group_of, is_in_time, is_open
-from flowmodel.model.paths import Paths, join_paths
+from flowmodel.model.paths import SUM_TOLERANCE, Paths, join_paths
 from flowmodel.model.problem import Problem
-
-SUM_TOLERANCE = 1e-10
-"""The relative error allowed between the sum of a commodity's flows and its demand."""
 
 
 @inner

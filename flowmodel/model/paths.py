@@ -9,6 +9,8 @@ from flowmodel.arrays import Flags, Floats, Indices, Ints, Longs, ranges, starts
 
 NODE_SEPARATOR = " > "
 """The text between two nodes of a path in a table."""
+SUM_TOLERANCE = 1e-10
+"""The relative error allowed between the sum of a commodity's flows and its demand."""
 PATHS_AT_ONCE = 4096
 """The number of paths per batch, small enough that one number per link of theirs fits the CPU cache."""
 

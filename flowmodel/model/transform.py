@@ -13,13 +13,10 @@ import numpy as np
 
 from flowmodel.arrays import Flags, Floats, Indices, starts_of
 from flowmodel.model.network import Network
-from flowmodel.model.paths import Paths, join_paths
+from flowmodel.model.paths import SUM_TOLERANCE, Paths, join_paths
 from flowmodel.model.problem import Problem
 from flowmodel.model.roads import Roads, join_roads
 from flowmodel.model.turns import pair_key, places_of
-
-LEAST_LACK = 1e-10
-"""Paths that carry all but this share of a demand are taken to carry it all."""
 
 
 class Stage(NamedTuple):
@@ -65,7 +62,7 @@ class Transform(NamedTuple):
             paths, before = _joined_up(paths, problem, len(before.network.ids)), problem
             if uncarried is not None:
                 lacking = problem.demands.amount - paths.routed(count)
-                short = np.flatnonzero(lacking > LEAST_LACK * problem.demands.amount)
+                short = np.flatnonzero(lacking > SUM_TOLERANCE * problem.demands.amount)
                 paths = join_paths([paths, uncarried(short, lacking[short])])
         return paths
 

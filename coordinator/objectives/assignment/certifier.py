@@ -27,7 +27,7 @@ from coordinator.objectives.inline_solver import solve_inline
 from coordinator.objectives.validation import tuning_for
 from flowmodel.arrays import Floats
 from flowmodel.flows.certificate import excess_cost, paid, paid_by
-from flowmodel.flows.elastic import first_staying, shortfall_of
+from flowmodel.flows.elastic import road_mask, shortfall_of
 from flowmodel.flows.latency import beckmann, ramp_error
 from flowmodel.flows.pricing import link_state_at, travel
 from flowmodel.flows.routing import class_loads
@@ -50,7 +50,7 @@ class AssignmentCertifier(FlowCertifier):
         self._times = travel(routed.network, weighted=False)
         self._timed_prices = travel(routed.network, self._rule.marginal, weighted=False)
         self._classes = classes_of(routed)
-        self._is_road = np.arange(self._rule.link_count) < first_staying(routed)
+        self._is_road = road_mask(routed)
         self._latest: Assessment | None = None
 
     def assess(self, view: View, entries: Entries, search: bool) -> Assessment:
