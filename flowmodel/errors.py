@@ -48,6 +48,16 @@ def printable(text: str) -> str:
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
 
 
+def shortened(text: str, most: int) -> str:
+    """Return the text in at most that many letters. If it is cut, the last of them is an ellipsis."""
+    return text if len(text) <= most else text[: most - 1] + "…"
+
+
+def capitalized(text: str) -> str:
+    """Return the text with a capital first letter. Unlike `str.capitalize`, this leaves the others alone."""
+    return text[:1].upper() + text[1:]
+
+
 def suggestion(name: str, known: Iterable[str], otherwise: str) -> str:
     """Return "did you mean" with the closest known name, or the general remedy if none is close."""
     folded = {other.casefold(): other for other in known}

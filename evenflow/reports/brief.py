@@ -10,11 +10,12 @@ from jinja2 import Environment, StrictUndefined
 from evenflow.reports.brief_map import drawing
 from evenflow.reports.page import asset
 from evenflow.reports.short_names import with_short_names
+from evenflow.reports.wording import networks_text
 from evenflow.studies import study_of
 from evenflow.studies.briefing import IN_PASSING, MOST_RISKS, Action, Briefing, Risk, of_result, whole_percent
 from evenflow.studies.comparison import Comparison
 from evenflow.studies.upgrade.wording import money
-from flowmodel.errors import InputError, pluralize, printable
+from flowmodel.errors import InputError, capitalized, pluralize, printable, shortened
 from flowmodel.results.folder import SOUND
 from flowmodel.results.result import Outcome
 
@@ -53,16 +54,15 @@ def brief(sources: Mapping[str, Outcome | Comparison], currency: str = "") -> st
     )
     notes += [f"The search stopped short of its target in {', '.join(short)}."] * bool(short)
     doubts = [each.summary["implausible"] for each in outcomes.values() if each.summary.get("implausible")]
-    names = dict.fromkeys(filter(None, (each.summary.get("network") for each in outcomes.values())))
     environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True)
     environment.filters |= {
         "cell": partial(_cut, most=LONGEST_CELL),
         "sentence": partial(_cut, most=LONGEST_SENTENCE),
     }
     return environment.from_string(asset("brief.html")).render(
-        network=" and ".join(names) or "The network",
+        network=networks_text(each.summary for each in outcomes.values()) or "The network",
         alert=doubts[0] if doubts else "",
-        sentences=[f"{text[0].upper()}{text[1:]}." for text in sentences],
+        sentences=[f"{capitalized(text)}." for text in sentences],
         caption=view.caption,
         map=drawing(
             view, [risk.ends for risk in risks], [each.ends for part in parts for each in part.actions]
@@ -153,4 +153,4 @@ def _price(cost: float | None, currency: str) -> str:
 
 
 def _cut(text: str, most: int) -> str:
-    return printable(text if len(text) <= most else text[: most - 1] + "…")
+    return printable(shortened(text, most))

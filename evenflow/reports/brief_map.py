@@ -10,7 +10,7 @@ from evenflow.reports.layout import positions
 from evenflow.reports.network_map import ALARM, IDLE, OVER_TOLERANCE, SHADES, scale_of
 from evenflow.studies.briefing import View
 from flowmodel.arrays import Floats
-from flowmodel.errors import printable
+from flowmodel.errors import printable, shortened
 
 Ends = tuple[str, str] | None
 WIDTH, HEIGHT, MARGIN = 540, 300, np.array([55, 20])
@@ -82,9 +82,7 @@ def _labels(
     """Name the nodes in that order, leaving out each name that would cover something."""
     taken, labels = [(x, y + 4, text + "  ") for x, y, text in badges], list[tuple[float, float, str]]()
     for node in dict.fromkeys(order):
-        name = printable(
-            names[node] if len(names[node]) <= LONGEST_LABEL else names[node][: LONGEST_LABEL - 1] + "…"
-        )
+        name = printable(shortened(names[node], LONGEST_LABEL))
         x, y = round(float(place[node, 0]), 1), round(float(place[node, 1]) - 7, 1)
         is_free = all(
             abs(x - a) > LETTER * (len(name) + len(t)) / 2 or abs(y - b) > 13 for a, b, t in (*taken, *labels)

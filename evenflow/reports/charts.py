@@ -23,6 +23,7 @@ from coordinator.objectives.reporting import Timeline, report_of
 from evenflow.reports.fault_marks import mark_faults
 from evenflow.studies.reporting import shows_ecmp
 from flowmodel.arrays import Floats
+from flowmodel.errors import capitalized
 from flowmodel.results.folder import ECMP_FLOW
 from flowmodel.results.result import Outcome
 
@@ -45,7 +46,7 @@ def through_time(objective: str, metrics: Metrics, faults: Faults, target: float
 
     end = max(metrics.get("seconds", ()), default=0.0)
     name, report = OBJECTIVES[objective].label, report_of(objective)
-    name = name[0].upper() + name[1:]
+    name = capitalized(name)
     bounded = np.isfinite(metrics.get("bound", ())).any()
     shown = AS_PERCENT if OBJECTIVES[objective].value_is_utilization else {}
     charts = [

@@ -23,12 +23,14 @@ from evenflow.reports.network_map import (
     xy,
 )
 from evenflow.reports.page import Contents, page
+from evenflow.reports.wording import networks_text
 from evenflow.studies import measure_of
 from evenflow.studies.comparison import OF_ROADS, OF_STUDIES, Comparison, changes
 from evenflow.studies.fit_report import fit_chart
 from evenflow.studies.reporting import caveat, follows_igp, shows_ecmp
 from evenflow.studies.welfare import SURPLUS, WELFARE
 from flowmodel.arrays import Floats
+from flowmodel.errors import capitalized
 from flowmodel.number_text import amount, fullness, percent, traffic
 
 MOST_ROWS, TILES = 500, 4
@@ -138,9 +140,7 @@ def comparison_page(comparison: Comparison) -> str:
             _scatter(comparison),
             *([fit_chart(dict(zip("AB", fits, strict=True)))] if fits else []),
         ],
-        "network": " and ".join(
-            dict.fromkeys(filter(None, (each.summary.get("network") for each in results)))
-        ),
+        "network": networks_text(each.summary for each in results),
         "alert": _alert(comparison),
         "tables": [totals_table(comparison), links_table(comparison) if "cases" in summary else None],
         "detail": _detail(comparison, layouts.usual),
@@ -168,9 +168,7 @@ def _detail(comparison: Comparison, place: Floats) -> Contents:
         **places(network, place),
         "change": numbers(changes(comparison), 5),
         "sides": {
-            name[0].upper() + name[1:].replace("_", " "): [
-                numbers(links[f"{name}_{side}"], 5) for side in "ab"
-            ]
+            capitalized(name.replace("_", " ")): [numbers(links[f"{name}_{side}"], 5) for side in "ab"]
             for name in names
         },
     }
@@ -268,7 +266,7 @@ def _title(comparison: Comparison, row: dict[str, Any]) -> str:
     text = {"value": label, **TITLES, **trips}.get(figure, figure.replace("_", " ")) + comma + rest
     text += _own_case(comparison) * (figure not in OF_STUDIES)
     text += _caveat(comparison) * (row["figure"] in OF_OPTIMA)
-    return str(text[0].upper() + text[1:])
+    return capitalized(text)
 
 
 def _cells(comparison: Comparison, row: dict[str, Any]) -> tuple[str, str, str, str]:

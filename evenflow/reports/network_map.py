@@ -10,6 +10,7 @@ import numpy as np
 
 from coordinator.objectives.figures import GREY, INK, Figure, base_layout, numbers, safe
 from flowmodel.arrays import Flags, Floats
+from flowmodel.errors import shortened
 from flowmodel.model.network import Network
 from flowmodel.number_text import amount
 
@@ -197,7 +198,7 @@ def _dots(network: Network, place: Floats, scale: float) -> Figure:
         "type": "scatter",
         "name": "nodes",
         "mode": "markers+text" if shown <= MOST_LABELS else "markers",
-        "text": [safe(name if len(name) <= 24 else name[:23] + "…") for name in network.nodes[:shown]],
+        "text": [safe(shortened(name, 24)) for name in network.nodes[:shown]],
         "textposition": "top center",
         "textfont": {"size": 10, "color": INK, "shadow": "0 0 2px white, 0 0 2px white, 0 0 3px white"},
         "cliponaxis": False,

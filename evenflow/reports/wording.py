@@ -33,6 +33,11 @@ def alert_text(summary: Mapping[str, Any]) -> str:
     return printable(text + " The figures below leave that demand out." * bool(0 < lost < offered))
 
 
+def networks_text(summaries: Iterable[Mapping[str, Any]]) -> str:
+    """Name the networks of some results, each once."""
+    return " and ".join(dict.fromkeys(filter(None, (each.get("network") for each in summaries))))
+
+
 def overload_text(outcome: "Outcome") -> str:
     """Count the links that are over capacity, in the result and on shortest paths, unless none is."""
     if ECMP_FLOW not in outcome.by_link:

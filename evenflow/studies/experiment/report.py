@@ -22,7 +22,7 @@ from coordinator.objectives.figures import (
 from coordinator.objectives.reporting import KeyFigure, Listing, listing
 from evenflow.studies.reporting import StudyReport
 from flowmodel.arrays import Column, Flags
-from flowmodel.errors import pluralize
+from flowmodel.errors import capitalized, pluralize
 from flowmodel.number_text import percent
 from flowmodel.results.folder import FAULTS, SOUND
 from flowmodel.results.result import Outcome
@@ -52,7 +52,7 @@ def charts(outcome: Outcome) -> list[Figure]:
         ends = outcome.tables["curves.csv"]["seconds"][[0, -1]]
         gap["data"].append(level_line("Target", ends, target))
     span_decades(gap, target)
-    value = chart("value", f"{label[0].upper()}{label[1:]}: {spread}", _bands(outcome, "value"), "seconds")
+    value = chart("value", f"{capitalized(label)}: {spread}", _bands(outcome, "value"), "seconds")
     value["layout"]["yaxis"] |= (
         AS_PERCENT if OBJECTIVES[outcome.summary["objective"]].value_is_utilization else {}
     )

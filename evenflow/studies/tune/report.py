@@ -11,7 +11,7 @@ from evenflow.studies.tune import BEFORE_CAPACITY, BEFORE_FLOW, CHANGES, POLICY,
 from evenflow.studies.tune.briefing import briefing
 from evenflow.studies.tune.wording import CUT_OFF, changes_text
 from flowmodel.arrays import Floats
-from flowmodel.errors import printable
+from flowmodel.errors import capitalized, printable
 from flowmodel.number_text import fullness
 from flowmodel.results.folder import CASES, WORST_CAPACITY, WORST_FLOW
 from flowmodel.results.result import Outcome
@@ -88,7 +88,7 @@ def _maps(outcome: Outcome) -> list[OtherMap]:
 
 def _alert(outcome: Outcome) -> str:
     return "".join(
-        f"{text[0].upper()}{text[1:]}." for text in outcome.summary["warnings"] if text.startswith(CUT_OFF)
+        f"{capitalized(text)}." for text in outcome.summary["warnings"] if text.startswith(CUT_OFF)
     )
 
 
